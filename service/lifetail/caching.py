@@ -1,0 +1,42 @@
+"""A cache bounded in bytes, safe to share between threads."""
+
+from collections.abc import Callable, Hashable
+from threading import Lock
+from typing import Any, TypeVar
+
+from cachetools import LRUCache
+
+T = TypeVar("T")
+_ENTRY_OVERHEAD = 512
+
+
+class Cache:
+    def __init__(self, megabytes: float) -> None:
+        self._entries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(
+            megabytes * 2**20, getsizeof=lambda entry: entry[1]
+        )
+        self._lock = Lock()
+
+    def peek(self, key: Hashable) -> Any:
+        with self._lock:
+            entry = self._entries.get(key)
+        return None if entry is None else entry[0]
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The cached value, or else `compute()`, which is weighed by its `nbytes`."""
+        if (found := self.peek(key)) is not None:
+            return found
+        value = compute()
+        # A value larger than the whole cache is kept alone: recomputing it for each use would be far worse.
+        size = min(getattr(value, "nbytes", 0) + _ENTRY_OVERHEAD, int(self._entries.maxsize))
+        with self._lock:
+            self._entries[key] = (value, size)
+        return value
+
+    def keys(self) -> list[Any]:
+        with self._lock:
+            return list(self._entries)
+
+    def drop(self, key: Hashable) -> None:
+        with self._lock:
+            self._entries.pop(key, None)

@@ -1,0 +1,62 @@
+"""The one hierarchy of refusals, and the warnings that travel with results."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something to know before relying on a result."""
+
+    code: str
+    """Stable name of the warning."""
+    message: str
+    """What was noticed, and what to do about it."""
+
+    __pydantic_config__: ClassVar[Any] = {"use_attribute_docstrings": True}
+
+
+class LifetailError(Exception):
+    """A refusal. `detail` gives cause and remedy; `where` names the field, or the file, row and column."""
+
+    status: ClassVar[int] = 500
+    title: ClassVar[str] = "Internal error"
+
+    def __init__(self, code: str, detail: str, **where: Any) -> None:
+        super().__init__(code, detail)
+        self.code = code
+        self.detail = detail
+        self.where = {name: value for name, value in where.items() if value is not None}
+
+    def __str__(self) -> str:
+        return self.detail
+
+    def problem(self) -> dict[str, Any]:
+        """The refusal as an RFC 9457 problem document."""
+        head = {"type": f"urn:lifetail:problem:{self.code}", "title": self.title, "status": self.status}
+        return {**head, "code": self.code, "detail": self.detail, **self.where}
+
+
+class Invalid(LifetailError):
+    status = 422
+    title = "The input cannot be used"
+
+
+class NotFound(LifetailError):
+    status = 404
+    title = "Not found"
+
+
+class Conflict(LifetailError):
+    status = 409
+    title = "Conflict"
+
+
+class TooLarge(LifetailError):
+    status = 413
+    title = "The input is too large"
+
+
+class Unavailable(LifetailError):
+    status = 503
+    title = "The service cannot take work"

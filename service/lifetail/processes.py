@@ -1,0 +1,21 @@
+"""Manners shared by Lifetail's processes."""
+
+import os
+import threading
+import time
+
+
+def exit_with_parent(parent: int) -> None:
+    """A child must not outlive a parent that was killed outright."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def yield_to_quotes() -> None:
+    """Long work takes the processor only as far as the API leaves it free."""
+    os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 10))

@@ -1,0 +1,55 @@
+"""The LIFETAIL_* settings."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from platformdirs import user_data_path
+from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from lifetail.errors import Invalid, TooLarge
+
+
+def _default_data_dir() -> Path:
+    return Path("/var/lib/lifetail") if os.geteuid() == 0 else user_data_path("lifetail")
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="LIFETAIL_", env_ignore_empty=True, frozen=True)
+
+    database_url: str | None = Field(None, repr=False)
+    data_dir: Path = Field(default_factory=_default_data_dir)
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    workers: int = Field(2, ge=0)
+    sample: bool = True
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    cache_mb: PositiveInt = 600
+    drain_seconds: PositiveFloat = 30
+    stalled_seconds: PositiveFloat = 6
+
+    max_upload_mb: PositiveFloat = 128
+    max_unpacked_mb: PositiveFloat = 256
+    max_json_mb: PositiveFloat = 32
+    max_json_depth: PositiveInt = 20
+    max_file_cells: PositiveInt = 25_000_000
+    max_cells: PositiveInt = 500_000
+    max_policies: PositiveInt = 1_200_000
+    max_trials: PositiveInt = 100_000
+    max_grid: PositiveInt = 500
+    max_queued_jobs: PositiveInt = 1_000
+    max_job_seconds: PositiveFloat = 3_600
+    max_attempts: PositiveInt = 3
+
+    def limit(self, name: str, amount: float, what: str, field: str | None = None) -> None:
+        """Refuse an `amount` above the setting `name`. Sizes in bytes are a 413, counts a 422."""
+        if amount > (allowed := getattr(self, name)):
+            variable = f"LIFETAIL_{name.upper()}"
+            detail = (
+                f"The limit on {what} is {allowed:,.10g}, and this request passes it. Send less, or raise "
+                f"{variable}."
+            )
+            raise (TooLarge if name.endswith("_mb") else Invalid)(
+                "limit_exceeded", detail, field=field, limit=variable
+            )
