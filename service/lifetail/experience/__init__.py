@@ -1,0 +1,1 @@
+"""Deaths and exposures on an age-by-year grid."""

@@ -1,0 +1,157 @@
+"""Whether deaths and exposures are believable, and belong together."""
+
+import numpy as np
+from scipy.special import gammainc
+
+from lifetail.arrays import BoolArray
+from lifetail.errors import Invalid, Notice
+from lifetail.experience.grid import Experience, age_label
+from lifetail.spans import in_runs
+
+# Chance of flagging a sound dataset, shared among all its cells.
+_FALSE_ALARM = 1e-4
+_OLD_AGE = 90
+
+
+def check(experience: Experience) -> list[Notice]:
+    """Refuse what cannot be mortality data, and warn of what is doubtful."""
+    counted = np.isfinite(experience.deaths) & (experience.exposure > 0)
+    _refuse_impossible(experience, counted)
+    notices = (
+        _missing_cells(experience),
+        _absent_years(experience),
+        _deaths_without_exposure(experience),
+        _high_rates(experience, counted),
+        _low_rates(experience, counted),
+        _unrelated_cohort_sizes(experience),
+    )
+    return [notice for notice in notices if notice]
+
+
+def _example(experience: Experience, cells: BoolArray) -> str:
+    sex, age, year = np.argwhere(cells)[0]
+    label = age_label(experience.ages[age], experience.widths[age])
+    return f"{experience.sexes[sex]}, age {label}, {experience.years[year]}"
+
+
+def _refuse_impossible(experience: Experience, counted: BoolArray) -> None:
+    young = (experience.ages < _OLD_AGE)[:, None]
+    given = experience.rates[np.isfinite(experience.rates) & young]
+    if given.size and np.mean(given > 1) > 0.1:
+        detail = (
+            "Many rates below age 90 are above 1. Give rates as fractions (0.01), not per 1,000 or 100,000."
+        )
+        raise Invalid("rates_not_fractions", detail, field="rates")
+    cells = counted & young if (counted & young).any() else counted
+    deaths, exposure = experience.deaths[cells], experience.exposure[cells]
+    if deaths.size > 1 and np.array_equal(deaths, exposure):
+        detail = (
+            "Deaths and exposures are the same numbers. Send the deaths file and the exposures file once "
+            "each."
+        )
+        raise Invalid("deaths_equal_exposures", detail, field="exposures")
+    if deaths.sum() > 20 and deaths.sum() > exposure.sum() * (1 if (counted & young).any() else 1.5):
+        raise Invalid(
+            "deaths_exceed_exposures",
+            f"Deaths ({deaths.sum():,.0f}) exceed exposures ({exposure.sum():,.0f}). The two are swapped, of "
+            "different populations, or in different units. Check which is which, and send them again.",
+            field="deaths",
+        )
+    elderly = counted & ((experience.ages >= 60) & (experience.ages < _OLD_AGE))[:, None]
+    if elderly.sum() >= 100 and np.mean(experience.deaths[elderly] > experience.exposure[elderly] + 20) > 0.2:
+        raise Invalid(
+            "different_populations",
+            "Deaths exceed exposures in over a fifth of the cells at ages 60-89, so the two are of different "
+            "populations or in different units. Send the deaths and exposures of one population.",
+            field="exposures",
+        )
+
+
+def _missing_cells(experience: Experience) -> Notice | None:
+    measures = [m for m in (experience.deaths, experience.exposure, experience.rates) if np.isfinite(m).any()]
+    listed = experience.listed
+    # A hole between listed ages is missing too; ages above a year's last are just not part of that year.
+    between = (
+        np.logical_or.accumulate(listed, axis=1) & np.logical_or.accumulate(listed[:, ::-1], axis=1)[:, ::-1]
+    )
+    expected = listed | (between & (experience.widths == 1)[:, None])
+    missing = expected & np.any([np.isnan(measure) for measure in measures[:2]], axis=0)
+    singles = experience.ages[experience.widths == 1]
+    gaps = np.setdiff1d(np.arange(singles.min(), singles.max()), singles) if singles.size else singles
+    gaps = gaps if (experience.widths <= 1).all() else gaps[:0]
+    if not missing.any() and not gaps.size:
+        return None
+    found = (
+        [f"{missing.sum():,} cells lack a value (first: {_example(experience, missing)})"]
+        if missing.any()
+        else []
+    )
+    found += [f"ages {in_runs(gaps)} are absent"] if gaps.size else []
+    return Notice(
+        "missing_cells", f"{', and '.join(found)}. They are missing, not zero, and carry no weight."
+    )
+
+
+def _absent_years(experience: Experience) -> Notice | None:
+    absent = experience.years[~experience.listed.any(axis=(0, 1))]
+    if not absent.size:
+        return None
+    return Notice("missing_years", f"The years {in_runs(absent)} are absent. They are missing, not zero.")
+
+
+def _deaths_without_exposure(experience: Experience) -> Notice | None:
+    # Rounding leaves a death or two without exposure at the very top ages of sound data.
+    cells = (experience.exposure == 0) & (experience.deaths > np.where(experience.ages < 100, 2, 5)[:, None])
+    if not cells.any():
+        return None
+    found = f"{cells.sum():,} cells have deaths but no exposure (first: {_example(experience, cells)})."
+    return Notice("deaths_without_exposure", f"{found} They carry no weight; check the exposures.")
+
+
+def _high_rates(experience: Experience, counted: BoolArray) -> Notice | None:
+    ceiling = np.where((experience.ages > 0) & (experience.ages < 70), 0.5, 1.0)[:, None]
+    # Those who die early in the year add almost no exposure, so allow each cell one more person-year.
+    expected = np.broadcast_to(ceiling, counted.shape) * (experience.exposure + 1)
+    cells = counted & (experience.deaths > expected)
+    cells[cells] = gammainc(experience.deaths[cells], expected[cells]) < _FALSE_ALARM / max(counted.sum(), 1)
+    if not cells.any():
+        return None
+    return Notice(
+        "implausible_rates",
+        f"{cells.sum():,} cells have death rates above 1 (0.5 at ages 1-69) by more than chance explains "
+        f"(first: {_example(experience, cells)}). Check them, or keep them out of fits.",
+    )
+
+
+def _low_rates(experience: Experience, counted: BoolArray) -> Notice | None:
+    old = counted & ((experience.ages >= 80) & (experience.ages < _OLD_AGE))[:, None]
+    deaths, exposure = experience.deaths[old].sum(), experience.exposure[old].sum()
+    if exposure < 2000 or deaths > 0.015 * exposure:
+        return None
+    return Notice(
+        "implausible_rates",
+        f"The death rate at ages 80-89 is {deaths / exposure:.2g}, far below that of any known population. "
+        "Check that deaths and exposures are of one population and in the same units.",
+    )
+
+
+def _unrelated_cohort_sizes(experience: Experience) -> Notice | None:
+    """A large or small birth cohort shows in a population's deaths just as in its exposures."""
+    adult = (experience.widths == 1) & (experience.ages >= 50) & (experience.ages < _OLD_AGE)
+    deaths, exposure = experience.deaths[:, adult], experience.exposure[:, adult]
+    usable = (deaths > 30) & (exposure > 0)
+    bumps = [np.diff(np.log(np.where(usable, counts, np.nan)), n=2, axis=1) for counts in (deaths, exposure)]
+    known = np.isfinite(bumps[0])
+    in_deaths, in_exposure = bumps[0][known], bumps[1][known]
+    if known.sum() < 200 or in_exposure.std() < 0.01:
+        return None
+    in_exposure = in_exposure - in_exposure.mean()
+    slope = in_deaths @ in_exposure / (in_exposure @ in_exposure)
+    error = np.std(in_deaths - slope * in_exposure) / np.linalg.norm(in_exposure)
+    if slope + 4 * error > 0.35:
+        return None
+    return Notice(
+        "populations_may_differ",
+        "Large and small birth cohorts in the exposures do not show in the deaths. Check that both are of "
+        "the same population.",
+    )

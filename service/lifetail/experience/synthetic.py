@@ -1,0 +1,37 @@
+"""An invented population with the features of real ones, for the sample and for tests."""
+
+import numpy as np
+
+from lifetail.experience.grid import OPEN, Experience
+
+_TOP_AGE = 110
+
+
+def synthetic_experience(births: float = 60_000, last_year: int = 2024, seed: int = 1) -> Experience:
+    """Fifty years of women and men: a logistic law, uneven improvement, a cohort wave and Poisson noise."""
+    # The legacy generator's stream is frozen, so every installation gets the same sample.
+    random = np.random.RandomState(seed)
+    ages, years = np.arange(_TOP_AGE + 1), np.arange(last_year - 49, last_year + 1)
+    age, cohort = ages[:, None], years - ages[:, None]
+    progress = np.cumsum(1 + random.normal(0, 0.9, len(years)))
+    pace = np.interp(age, [0, 70, 90, 105], [0.024, 0.02, 0.011, 0.002])
+    tilt = np.cumsum(random.normal(0, 0.006, len(years))) * np.clip(age - 75, -20, 20) / 20
+    change = -pace * (progress - progress[-1]) + tilt - 0.04 * np.exp(-(((cohort - 1935) / 7) ** 2))
+    sizes = births * np.exp(random.normal(0, 0.03, np.ptp(cohort) + 1))[cohort - cohort.min()]
+
+    odds = np.stack([np.exp(0.125 * (age - 104.0)), np.exp(0.112 * (age - 102.5))])
+    level = odds / (1 + odds) + np.array([3e-4, 6e-4])[:, None, None] + 0.003 * np.exp(-2.0 * age)
+    rates = level * np.exp(change)
+    exposure = np.round(sizes * np.exp(rates / 2 - np.cumsum(rates, axis=1)), 2)
+    deaths = random.poisson(rates * exposure).astype(float)
+    return Experience(
+        kind="period",
+        sexes=("female", "male"),
+        ages=ages,
+        widths=np.where(ages == _TOP_AGE, OPEN, 1),
+        years=years,
+        deaths=deaths,
+        exposure=exposure,
+        rates=np.full(deaths.shape, np.nan),
+        listed=np.ones(deaths.shape, dtype=bool),
+    )

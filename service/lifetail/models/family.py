@@ -1,0 +1,89 @@
+"""Every model is one predictor with different terms.
+
+predictor(x, t) = alpha(x) + sum_i beta_i(x) kappa_i(t) + loading(x) gamma(t - x)
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lifetail.arrays import FloatArray, IntArray
+
+Method = Literal["partial", "full"]
+
+
+@dataclass(frozen=True)
+class AgeScale:
+    """What the loadings take from the sample. It stays the same at ages beyond the sample."""
+
+    mean: float
+    variance: float
+    pivot: float
+
+    @classmethod
+    def of(cls, ages: IntArray, pivot: float | None) -> "AgeScale":
+        return cls(float(ages.mean()), float(ages.var()), np.nan if pivot is None else pivot)
+
+
+Loading = Callable[[IntArray, AgeScale], FloatArray]
+
+
+def level(x: IntArray, scale: AgeScale) -> FloatArray:
+    return np.ones(len(x))
+
+
+def slope(x: IntArray, scale: AgeScale) -> FloatArray:
+    return x.astype(float) - scale.mean
+
+
+def curvature(x: IntArray, scale: AgeScale) -> FloatArray:
+    return (x - scale.mean) ** 2 - scale.variance
+
+
+def below_mean(x: IntArray, scale: AgeScale) -> FloatArray:
+    return np.maximum(scale.mean - x, 0)
+
+
+def to_pivot(x: IntArray, scale: AgeScale) -> FloatArray:
+    return scale.pivot - x.astype(float)
+
+
+def estimated(x: IntArray, scale: AgeScale) -> FloatArray:
+    """A loading with one free parameter for each age. This is only where its search starts."""
+    return np.full(len(x), 1 / len(x))
+
+
+@dataclass(frozen=True)
+class Model:
+    age_effect: bool
+    period: tuple[Loading, ...]
+    cohort: Loading | None = None
+    default_method: Method = "full"
+
+    @property
+    def bilinear(self) -> bool:
+        return self.period == (estimated,)
+
+    def period_loadings(self, ages: IntArray, scale: AgeScale) -> FloatArray:
+        """(ages, factors)."""
+        return np.column_stack([loading(ages, scale) for loading in self.period])
+
+    def cohort_loading(self, ages: IntArray, scale: AgeScale) -> FloatArray:
+        return self.cohort(ages, scale) if self.cohort else np.zeros(len(ages))
+
+
+MODELS = {
+    "cbdx1": Model(age_effect=True, period=(level,), cohort=level, default_method="partial"),
+    "cbdx2": Model(age_effect=True, period=(level, slope), cohort=level, default_method="partial"),
+    "cbdx3": Model(age_effect=True, period=(level, slope, curvature), cohort=level, default_method="partial"),
+    "lee_carter": Model(age_effect=True, period=(estimated,)),
+    "renshaw_haberman": Model(age_effect=True, period=(estimated,), cohort=level),
+    "apc": Model(age_effect=True, period=(level,), cohort=level),
+    "cbd": Model(age_effect=False, period=(level, slope)),
+    "m6": Model(age_effect=False, period=(level, slope), cohort=level),
+    "m7": Model(age_effect=False, period=(level, slope, curvature), cohort=level),
+    "m8": Model(age_effect=False, period=(level, slope), cohort=to_pivot),
+    "plat": Model(age_effect=True, period=(level, slope, below_mean), cohort=level),
+}

@@ -1,0 +1,184 @@
+"""From a series and a specification to a fitted model."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.errors import Invalid
+from lifetail.models.family import AgeScale, Model
+from lifetail.models.newton import Effects, Structure
+from lifetail.models.sample import Sample
+from lifetail.models.solver import Likelihood, least_squares_start, maximise
+
+TRUSTED_CELLS = 5
+
+
+@dataclass(frozen=True)
+class Fit:
+    sample: Sample
+    effects: Effects
+    steps: int
+
+    @property
+    def nbytes(self) -> int:
+        return 6 * self.sample.deaths.nbytes
+
+    @cached_property
+    def predictor(self) -> FloatArray:
+        """(ages, fitted years)."""
+        return _structure(self.sample, with_cohorts=False).predictor(self.effects)
+
+    @cached_property
+    def fitted_deaths(self) -> FloatArray:
+        return self.sample.link.moments(self.predictor, self.sample.at_risk)[0]
+
+    @cached_property
+    def residuals(self) -> FloatArray:
+        """Deviance residuals, NaN in the cells without weight."""
+        sample = self.sample
+        deviance = sample.link.deviance(sample.deaths, self.fitted_deaths, sample.at_risk)
+        signed = np.sign(sample.deaths - self.fitted_deaths) * np.sqrt(np.maximum(deviance, 0))
+        return np.where(sample.exposure > 0, signed, np.nan)
+
+    @property
+    def deviance(self) -> float:
+        return float(np.nansum(self.residuals**2))
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.sample.link.saturated(self.sample.deaths, self.sample.at_risk) - self.deviance / 2
+
+    @property
+    def observations(self) -> int:
+        return int((self.sample.exposure > 0).sum())
+
+    @property
+    def parameter_count(self) -> int:
+        model = self.sample.model
+        (ages, factors), years = self.effects.beta.shape, len(self.sample.years)
+        cohorts = max(int(self.sample.has_cohort_effect.sum()) - _absorbed_trends(model), 0)
+        return factors * years + (ages - factors) * model.age_effect + (ages - 1) * model.bilinear + cohorts
+
+    @property
+    def trusted(self) -> BoolArray:
+        """Cohorts whose effect a projection keeps."""
+        return self.sample.has_cohort_effect & (self.sample.cohort_cells >= TRUSTED_CELLS)
+
+
+def fit(sample: Sample, start: Effects | None = None) -> Fit:
+    """Maximum likelihood. `start` is the optimum for similar deaths, where there is one."""
+    model, deaths, at_risk = sample.model, sample.deaths, sample.at_risk
+    joint = model.cohort is not None and sample.specification.method == "full"
+    if joint:
+        # The effect of a cohort without deaths is minus infinity, so its cells say nothing of the rest.
+        at_risk = at_risk * (
+            sample.has_cohort_effect[sample.cohort_of] | (sample.cohort_loading == 0)[:, None]
+        )
+    likelihood, structure = Likelihood(sample.link, deaths, at_risk), _structure(sample, with_cohorts=joint)
+    if start is not None:
+        gauge = structure.cohort_gauge
+        gamma = start.gamma * sample.has_cohort_effect * joint
+        gamma = gamma if gauge is None else gamma - gauge @ (gamma @ gauge)
+        effects, steps = maximise(likelihood, structure, replace(start, gamma=gamma))
+    elif joint and model.bilinear:
+        effects, steps = _best_local_optimum(likelihood, structure, _zero(sample))
+    else:
+        effects, steps = maximise(
+            likelihood, structure, least_squares_start(likelihood, structure, _zero(sample))
+        )
+    if model.cohort is not None and not joint:
+        effects = replace(effects, gamma=_cohorts_given_the_rest(sample, structure, effects))
+    return Fit(sample, _normalised(model, effects), steps)
+
+
+def _zero(sample: Sample) -> Effects:
+    beta = sample.model.period_loadings(sample.ages, sample.scale)
+    kappa = np.zeros((beta.shape[1], len(sample.years)))
+    return Effects(np.zeros(len(beta)), beta, kappa, np.zeros(len(sample.cohorts)))
+
+
+def _structure(sample: Sample, *, with_cohorts: bool) -> Structure:
+    model = sample.model
+    gauge = (
+        _trends(sample.cohorts, sample.has_cohort_effect, _absorbed_trends(model)) if with_cohorts else None
+    )
+    return Structure(model.age_effect, model.bilinear, sample.cohort_of, sample.cohort_loading, gauge)
+
+
+def _trends(cohorts: IntArray, estimated: BoolArray, count: int) -> FloatArray:
+    """Orthonormal polynomials over the estimated cohorts."""
+    centred = (cohorts - cohorts.mean()) / len(cohorts)
+    return np.linalg.qr(np.vander(centred, count, increasing=True) * estimated[:, None])[0]
+
+
+@cache
+def _absorbed_trends(model: Model) -> int:
+    """How many powers of the cohort the model's other terms can imitate. Gamma is kept free of them."""
+    ages, years = np.arange(9), np.arange(8)
+    scale = AgeScale.of(ages, pivot=12.0)
+    beta = np.sqrt(ages + 1.0)[:, None] if model.bilinear else model.period_loadings(ages, scale)
+    for power in range(len(years) if model.cohort else 0):
+        trend = model.cohort_loading(ages, scale)[:, None] * (years - ages[:, None]) ** power
+        trend = trend - model.age_effect * trend.mean(axis=1, keepdims=True)
+        if not np.allclose(beta @ np.linalg.lstsq(beta, trend)[0], trend, atol=1e-6):
+            return power
+    return 0
+
+
+def _best_local_optimum(likelihood: Likelihood, structure: Structure, zero: Effects) -> tuple[Effects, int]:
+    """With a free loading and cohorts there are several optima: try from the fit without either."""
+    periods_only = replace(structure, cohort_gauge=None)
+    starts = [maximise(likelihood, periods_only, least_squares_start(likelihood, periods_only, zero))[0]]
+    with suppress(Invalid):
+        assert structure.cohort_gauge is not None
+        estimated = np.abs(structure.cohort_gauge[:, 0]) > 1e-9
+        gauge = _trends(np.arange(len(estimated)), estimated, 2)
+        starts.append(least_squares_start(likelihood, replace(structure, cohort_gauge=gauge), zero))
+    optima, failures = [], []
+    for start in starts:
+        try:
+            optima.append(maximise(likelihood, structure, start))
+        except Invalid as failure:
+            failures.append(failure)
+    if not optima:
+        raise failures[0]
+    return min(optima, key=lambda optimum: likelihood.loss(structure.predictor(optimum[0])))
+
+
+def _cohorts_given_the_rest(sample: Sample, structure: Structure, effects: Effects) -> FloatArray:
+    """Each cohort's own optimum. With the log link and a loading of 1 it is ln(actual / fitted deaths)."""
+    link = sample.link
+    loading, count = sample.cohort_loading[:, None], len(sample.cohorts)
+    largest_step = 1 / np.abs(loading).max()
+    for _ in range(200):
+        mean, variance = link.moments(structure.predictor(effects), sample.at_risk)
+        score = structure.by_cohort(loading * (sample.deaths - mean), count)
+        information = structure.by_cohort(loading**2 * variance, count)
+        step = np.divide(
+            score, information, out=np.zeros(count), where=sample.has_cohort_effect & (information > 0)
+        )
+        effects = replace(effects, gamma=effects.gamma + np.clip(step, -largest_step, largest_step))
+        if np.abs(step).max() < 1e-7 * largest_step:
+            return effects.gamma
+    detail = (
+        "The cohort effects did not converge: a cohort has too few lives. Raise clip_cohorts, or fit "
+        "fewer ages."
+    )
+    raise Invalid("not_converged", detail, field="clip_cohorts")
+
+
+def _normalised(model: Model, effects: Effects) -> Effects:
+    """The same rates, with a free beta that sums to one and, beside an age effect, kappas that sum to
+    zero."""
+    if model.bilinear:
+        total = effects.beta.sum()
+        effects = replace(effects, beta=effects.beta / total, kappa=effects.kappa * total)
+    if model.age_effect:
+        mean = effects.kappa.mean(axis=1)
+        effects = replace(
+            effects, alpha=effects.alpha + effects.beta @ mean, kappa=effects.kappa - mean[:, None]
+        )
+    return effects
