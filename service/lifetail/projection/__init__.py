@@ -1,0 +1,1 @@
+"""Factor dynamics, old-age tails and scenarios."""

@@ -1,0 +1,37 @@
+"""Signs that a projection should not be trusted."""
+
+import numpy as np
+
+from lifetail.errors import Notice
+from lifetail.projection.surface import Projection
+
+_ASTRAY_SHARE = 0.01
+_MOST_REACHING_120 = 1e-3
+
+
+def diagnose(projection: Projection) -> list[Notice]:
+    return [*projection.central.extension.notices, *_astray(projection)]
+
+
+def _astray(projection: Projection) -> list[Notice]:
+    """Follows a life aged 70 in the last fitted year, or the nearest age in the sample."""
+    frame = projection.frame
+    age = int(np.clip(70, frame.sample_ages.min, frame.sample_ages.max))
+    old, oldest = max(age, min(95, frame.max_age - 2)), min(120, frame.max_age - 1)
+    if oldest <= old:
+        return []
+    q = projection.simulated.q_along(frame.last_fitted_year - age, age)
+    falling = np.mean(q[oldest - age] < q[old - age])
+    reaching = np.prod(1 - q[: oldest - age], axis=0).mean()
+    if falling <= _ASTRAY_SHARE and (oldest < 120 or reaching <= _MOST_REACHING_120):
+        return []
+    return [
+        Notice(
+            "tail_astray",
+            f"In {falling:.1%} of trials mortality is lower at {oldest} than at {old}, and "
+            f"{reaching:.2%} of lives "
+            f"aged {age} reach {oldest}. Values that rest on the oldest ages are not credible. Choose "
+            "the tapered "
+            "tail, or fit older ages.",
+        )
+    ]

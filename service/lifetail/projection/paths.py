@@ -1,0 +1,122 @@
+"""Simulated factor paths. A life needs one diagonal of the rates, so the cube of them is never built."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetail.arrays import FloatArray
+from lifetail.models.family import MODELS, AgeScale, Model
+from lifetail.models.links import LINKS
+from lifetail.models.sample import Specification
+from lifetail.projection.dynamics import Dynamics
+from lifetail.projection.shocks import Purpose, normals
+from lifetail.spans import Span
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The ages and years that a projection covers."""
+
+    specification: Specification
+    first_fitted_year: int
+    last_fitted_year: int
+    last_valuation_year: int
+    max_age: int
+
+    @property
+    def model(self) -> Model:
+        return MODELS[self.specification.model]
+
+    @property
+    def sample_ages(self) -> Span:
+        return self.specification.ages
+
+    @property
+    def scale(self) -> AgeScale:
+        return AgeScale.of(self.sample_ages.values(), self.specification.pivot_age)
+
+    @property
+    def ages(self) -> Span:
+        return Span(self.sample_ages.min, self.max_age)
+
+    @property
+    def cohorts(self) -> Span:
+        return Span(self.years.min - self.max_age, self.last_valuation_year + 1 - self.sample_ages.min)
+
+    @property
+    def years(self) -> Span:
+        """A life born in mid-year and valued on the first day takes part of its rates from the year
+        before."""
+        return Span(self.last_fitted_year - 1, self.last_valuation_year + len(self.ages))
+
+    def first_age(self, cohort: int) -> int:
+        return max(self.sample_ages.min, self.years.min - cohort)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The model's own rates. The last axis is trials, or 1 where all trials agree."""
+
+    frame: Frame
+    ages: Span
+    alpha: FloatArray  # (ages, trials)
+    beta: FloatArray  # (ages, factors, trials)
+    kappa: FloatArray  # (years, factors, trials)
+    cohort_loading: FloatArray  # (ages, 1)
+    gamma: FloatArray  # (cohorts, trials)
+
+    def along_cohort(self, cohort: int, ages: Span) -> FloatArray:
+        """Central death rates, (ages, trials)."""
+        years = Span(cohort + ages.min, cohort + ages.max).within(self.frame.years)
+        return self._rates(ages, self.kappa[years], self.gamma[cohort - self.frame.cohorts.min])
+
+    def across_year(self, year: int, ages: Span) -> FloatArray:
+        """Central death rates, (ages, trials). Cohorts born after the last one served take its effect."""
+        cohorts = np.minimum(year - ages.values(), self.frame.cohorts.max) - self.frame.cohorts.min
+        return self._rates(ages, self.kappa[None, year - self.frame.years.min], self.gamma[cohorts])
+
+    def _rates(self, ages: Span, kappa: FloatArray, gamma: FloatArray) -> FloatArray:
+        rows = ages.within(self.ages)
+        if self.beta.shape[2] == 1:
+            predictor = (self.beta[rows].transpose(0, 2, 1) @ kappa)[:, 0]
+        else:
+            predictor = (self.beta[rows] * kappa).sum(axis=1)
+        predictor += self.alpha[rows]
+        predictor += gamma if (self.cohort_loading == 1).all() else self.cohort_loading[rows] * gamma
+        return LINKS[self.frame.specification.link].rate(predictor)
+
+
+def simulate(frame: Frame, dynamics: Dynamics, trials: int, seed: int | None) -> Paths:
+    """Trial i uses parameter set i modulo their number. Without a seed there are no shocks."""
+
+    def by_trial(values: FloatArray) -> FloatArray:
+        return values if values.shape[-1] == 1 else values[..., np.arange(trials) % values.shape[-1]]
+
+    def shocks(purpose: Purpose, label: int, factors: int) -> FloatArray:
+        return np.zeros((factors, trials)) if seed is None else normals(seed, purpose, label, factors, trials)
+
+    factors, root = len(dynamics.drift), by_trial(dynamics.shock_root)
+    drift = by_trial(dynamics.drift) + (
+        by_trial(dynamics.drift_root) * shocks(Purpose.DRIFT, 0, factors)
+    ).sum(axis=1)
+    kappa = np.empty((len(frame.years), factors, trials))
+    kappa[:2] = by_trial(dynamics.recent_kappa)
+    for row, year in enumerate(range(frame.last_fitted_year + 1, frame.years.max + 1), start=2):
+        kappa[row] = kappa[row - 1] + drift + (root * shocks(Purpose.PERIOD, year, factors)).sum(axis=1)
+
+    known, persistence, sd = (
+        by_trial(part) for part in (dynamics.gamma, dynamics.persistence, dynamics.cohort_sd)
+    )
+    first_known = frame.first_fitted_year - frame.sample_ages.max
+    gamma, current, started = np.zeros((len(frame.cohorts), trials)), np.zeros(trials), False
+    for cohort in range(first_known, frame.cohorts.max + 1):
+        own = known[cohort - first_known] if cohort - first_known < len(known) else np.full(1, np.nan)
+        if np.isnan(own).any() and started:
+            current = persistence * current + sd * shocks(Purpose.COHORT, cohort, 1)[0]
+        current, started = np.where(np.isnan(own), current, own), started or not np.isnan(own).all()
+        if cohort >= frame.cohorts.min:
+            gamma[cohort - frame.cohorts.min] = current
+
+    ages, beta = frame.sample_ages, dynamics.beta if frame.model.bilinear else dynamics.beta[..., :1]
+    loading = frame.model.cohort_loading(ages.values(), frame.scale)[:, None]
+    return Paths(frame, ages, by_trial(dynamics.alpha), by_trial(beta), kappa, loading, gamma)

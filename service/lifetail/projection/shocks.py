@@ -1,0 +1,30 @@
+"""Standard normal shocks that never change.
+
+NumPy promises the streams of SeedSequence and PCG64's raw bits, but not those of its distributions, so the
+bits are turned into normals here. A shock depends only on seed, purpose, label and trial: projections with
+one seed share them. Stored projections rest on this file, so its numbers must stay as they are.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from scipy.special import ndtri
+
+from lifetail.arrays import FloatArray
+
+
+class Purpose(IntEnum):
+    PERIOD = 1
+    COHORT = 2
+    DRIFT = 3
+    RESAMPLING = 4
+
+
+def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:
+    bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)).random_raw(count)
+    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def normals(seed: int, purpose: Purpose, label: int, factors: int, trials: int) -> FloatArray:
+    """(factors, trials). `label` is a calendar year or a year of birth."""
+    return ndtri(np.array([uniforms(seed, (purpose, label, factor), trials) for factor in range(factors)]))
