@@ -1,0 +1,1 @@
+"""Contracts, discount curves, bases and portfolios."""

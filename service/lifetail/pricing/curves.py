@@ -1,0 +1,65 @@
+"""Discounting. All rates compound yearly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import log1p
+
+import numpy as np
+
+from lifetail.arrays import FloatArray
+from lifetail.errors import Invalid
+
+LONGEST_TERM = 300.0
+_HORIZON = 1000.0
+
+
+def check_rate(rate: float, field: str | None, **where: object) -> None:
+    """Refuse a yearly rate that is more likely a percentage."""
+    if not -0.2 < rate < 0.5:
+        detail = f"{rate:g} would be {rate * 100:g}% a year, outside -20% to 50%. Rates are fractions:"
+        raise Invalid(
+            "rate_not_a_fraction", f"{detail} write {rate / 100:g} for {rate:g}%.", field=field, **where
+        )
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The log of the discount factor, linear between `terms`, which run from zero to beyond any payment."""
+
+    terms: FloatArray
+    log_discount: FloatArray
+
+    @classmethod
+    def flat(cls, rate: float) -> "Curve":
+        return cls(np.array([0, _HORIZON]), np.array([0, -_HORIZON * log1p(rate)]))
+
+    @classmethod
+    def from_spot_rates(
+        cls, terms: Sequence[float] | FloatArray, rates: Sequence[float] | FloatArray
+    ) -> "Curve":
+        """The last forward rate is held beyond the last term."""
+        order = np.argsort(terms)
+        times = np.append(0.0, np.asarray(terms)[order])
+        if not np.diff(times).all():
+            twice = times[1:][np.diff(times) == 0][0]
+            raise Invalid(
+                "duplicate_term",
+                f"The term {twice:g} has two rates. Give each term once.",
+                field="spot_rates",
+            )
+        logs = -times * np.log1p(np.append(0.0, np.asarray(rates)[order]))
+        forward = (logs[-2] - logs[-1]) / (times[-1] - times[-2])
+        if not -0.25 < forward < 1:
+            detail = (
+                f"The last two spot rates imply a forward rate of {np.expm1(min(forward, 9)):.0%}, which "
+                "would be held for ever."
+            )
+            raise Invalid(
+                "implausible_forward_rate", f"{detail} Check them, or add a later term.", field="spot_rates"
+            )
+        return cls(np.append(times, _HORIZON), np.append(logs, logs[-1] - forward * (_HORIZON - times[-1])))
+
+    def discount(self, times: FloatArray) -> FloatArray:
+        if len(self.terms) == 2:
+            return np.exp(times * (self.log_discount[1] / _HORIZON))
+        return np.exp(np.interp(times, self.terms, self.log_discount))
