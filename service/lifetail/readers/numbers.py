@@ -1,0 +1,101 @@
+"""Numbers as people write them: decimal and thousands marks, percent signs, and marks for a missing value."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from math import isfinite, nan
+
+from lifetail.readers.source import Native, Source
+
+_MISSING = frozenset(
+    {
+        "",
+        ".",
+        "..",
+        "...",
+        "…",
+        "-",
+        "--",
+        "\u2013",
+        "\u2014",
+        ":",
+        "*",
+        "x",
+        "/",
+        "?",
+        "\\n",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+    }
+    | {"#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "k.a.", "missing", "suppressed", "not applicable"}
+    | {"not available", "unreliable", "[x]", "[z]", "[c]"}
+)
+_DECORATION = re.compile(
+    r"^(?:[$€£]|eur|gbp|usd|sek|chf)\s*|\s*(?:[$€£]|eur|gbp|usd|sek|chf|kr|\*+| [bdepr]{1,2})$"
+)
+_SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "'": " ", "\u2019": " ", "\u2212": "-"})
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{thousands}]\d{{3}})+|(?: \d{{3}})+)"
+    return re.compile(
+        rf"([-+]?(?=[{decimal}]?\d)(?:{grouped}|\d*)(?:[{decimal}]\d*)?(?:e[-+]?\d{{1,3}})?)( ?%)?", re.ASCII
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {".": str.maketrans("", "", ", "), ",": str.maketrans(",", ".", ". ")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """NaN for a missing value, None for anything that is not a number."""
+    decimal = "." if type(cell) is Native else decimal
+    if not (match := _PATTERNS[decimal].fullmatch(cell)):
+        if is_missing(cell):
+            return nan
+        match = _PATTERNS[decimal].fullmatch(_DECORATION.sub("", cell[:60].lower().translate(_SPACES)))
+    if not match:
+        return None
+    value = float(match[1].translate(_PLAIN[decimal])) / (100 if match[2] else 1)
+    return value if isfinite(value) else None
+
+
+def is_number(cell: str) -> bool:
+    return not is_missing(cell) and any(parse_number(cell, decimal) is not None for decimal in ".,")
+
+
+def decimal_mark(source: Source, columns: Iterable[Collection[str]]) -> str:
+    """The mark that the cells themselves show. `columns` are the distinct cells of each quantity."""
+    votes: Counter[str] = Counter()
+    doubtful = None
+    for cells in () if source.hints.decimal else columns:
+        ambiguous = []
+        for cell in (cell for cell in cells if type(cell) is not Native and ("," in cell or "." in cell)):
+            with_point, with_comma = parse_number(cell, "."), parse_number(cell, ",")
+            if (with_point is None) != (with_comma is None):
+                votes["," if with_point is None else "."] += 1
+                if votes.total() > 200:
+                    break
+            elif with_point != with_comma and not is_missing(cell):
+                ambiguous.append(cell)
+        doubtful = doubtful or next(iter(sorted(ambiguous)), None)
+        # Fixed decimals would not leave 987 bare, and free ones would not keep the zero of 1,230.
+        bare = [cell for cell in cells if cell.isdigit() and cell != "0"]
+        if bare and max(map(len, bare)) <= 3:
+            votes.update({"." if "," in cell else "," for cell in ambiguous if cell.endswith("0")})
+    reading = source.reading
+    if doubtful and not votes and ("," in doubtful or reading.separator != ","):
+        detail = (
+            f"{doubtful!r} may have a decimal or a thousands mark, and no other number tells. Set decimal "
+            "to point or comma."
+        )
+        raise source.refusal("ambiguous_number", detail, field="decimal")
+    stated = {"point": ".", "comma": ","}.get(source.hints.decimal or "", source.hints.decimal)
+    reading.decimal = stated or max(".,", key=lambda mark: votes[mark])
+    return reading.decimal

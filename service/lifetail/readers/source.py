@@ -1,0 +1,115 @@
+"""An uploaded file, the caller's hints about it, and the account of how it was read."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from lifetail.errors import Invalid, Notice
+from lifetail.settings import Settings
+from lifetail.spans import Setting, in_runs
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The fields that settle what a file leaves open."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    columns: str | None = None
+    where: str | None = None
+    sex_codes: str | None = None
+    date_order: str | None = None
+
+    def pairs(self, name: str) -> dict[str, str]:
+        """A field of the form `a=b;c=d`."""
+        text = getattr(self, name) or ""
+        items = [
+            item.partition("=") for item in text.replace(",", ";" if name == "sex_codes" else ",").split(";")
+        ]
+        if any(key.strip() and not value.strip() for key, _, value in items):
+            raise Invalid(
+                "bad_field", f"{name} must be pairs such as a=b, separated by semicolons.", field=name
+            )
+        return {key.strip(): value.strip() for key, _, value in items if key.strip()}
+
+
+@dataclass
+class FileReading(Setting):
+    """How one file was read."""
+
+    part: str
+    """The form part that held the file."""
+    file: str
+    """The file's name."""
+    format: str = ""
+    """Text, XTbML or workbook, after any gzip or zip around it."""
+    sheet: str | None = None
+    """The sheet, or the member of an archive, that was read."""
+    encoding: str | None = None
+    """Character encoding of a text file."""
+    separator: str | None = None
+    """What separates a text file's columns."""
+    decimal: str | None = None
+    """The decimal mark."""
+    date_order: str | None = None
+    """Order of day, month and year in the dates, where the file has any."""
+    header_row: int | None = None
+    """Number of the row that labels the columns, from 1."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """What each recognised column was taken to hold."""
+    left_out: list[str] = field(default_factory=list)
+    """Rows and columns that were not read as data, and why."""
+
+
+class Native(str):
+    """A workbook's number. Its decimal mark is a point, whatever the text cells around it use."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of trimmed cells, without trailing blanks. `separator` is None in a workbook."""
+
+    name: str | None
+    rows: list[list[str]]
+    format: str
+    encoding: str | None = None
+    separator: str | None = None
+
+
+@dataclass
+class Source:
+    part: str
+    name: str
+    content: bytes
+    hints: Hints
+    settings: Settings
+    notices: list[Notice] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._reading = FileReading(self.part, self.name)
+        self._skipped: dict[str, list[int]] = defaultdict(list)
+
+    @property
+    def reading(self) -> FileReading:
+        for reason, rows in self._skipped.items():
+            runs = in_runs(rows)
+            listed = runs if len(runs) < 80 else runs[: runs.rindex(",", 0, 80)] + ", ..."
+            self._reading.left_out.append(f"{len(rows):,} row{'s' * (len(rows) > 1)} ({listed}): {reason}")
+        self._skipped.clear()
+        return self._reading
+
+    def use(self, sheet: Sheet) -> None:
+        reading = self._reading
+        reading.format, reading.sheet = sheet.format, sheet.name
+        reading.encoding, reading.separator = sheet.encoding, sheet.separator
+
+    def skip(self, row: int, reason: str) -> None:
+        self._skipped[reason].append(row)
+
+    def refusal(self, code: str, detail: str, **where: Any) -> Invalid:
+        place = "".join(
+            f", {name} {where[name]}" for name in ("row", "column") if where.get(name) is not None
+        )
+        return Invalid(
+            code, f"{self.name}{place}: {detail}", **{"field": self.part, "file": self.name, **where}
+        )

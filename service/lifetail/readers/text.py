@@ -1,0 +1,120 @@
+"""Text files: their encoding, and what separates their columns."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from lifetail.errors import Notice
+from lifetail.readers.source import Sheet, Source
+
+WHITESPACE = " "
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"[-+]?\d[\d.,]*\+?")
+_PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+
+
+def decode(source: Source, content: bytes) -> tuple[str, str]:
+    """The text and its encoding."""
+    head = content[:2000]
+    encoding = source.hints.encoding or next(
+        (name for mark, name in _MARKS if content.startswith(mark)), None
+    )
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text, encoding = content.decode(encoding or "utf-8"), encoding or "utf-8"
+    except (UnicodeError, LookupError, ValueError):
+        if encoding:
+            detail = f"The file is not valid {encoding}. Save it as UTF-8, or name its encoding."
+            raise source.refusal("bad_encoding", detail, field="encoding") from None
+        # Digits are the same in every code page, and tables have too few words to tell the pages apart.
+        text, encoding = content.decode("cp1252", "replace"), "cp1252"
+        message = (
+            f"{source.name} is not Unicode, and was read as Windows-1252. If accents look wrong, set "
+            "encoding."
+        )
+        source.notices.append(Notice("encoding_assumed", message))
+    if _CONTROL.search(text := text.rstrip("\0")):
+        raise source.refusal(
+            "no_table", "This is neither text nor a workbook. Send CSV, an HMD text file, xlsx, xls or ods."
+        )
+    return text, encoding
+
+
+def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
+    text, encoding = decode(source, content)
+    stream = io.StringIO(text, newline=None)
+    del text
+    head = list(islice(stream, 400))
+    declared = _DECLARED.match(head[0]) if head else None
+    separator = declared[1] if declared and declared[1] in ",;|\t:" else _separator(head)
+    stream.seek(0)
+    rows, cells = [], 0
+    # Most cells repeat, and sharing them is what lets a million rows fit in memory.
+    seen: dict[str, str] = {}
+    try:
+        for raw in _split(stream, separator):
+            row = [seen.get(cell) or seen.setdefault(cell, cell.strip(_PADDING)) for cell in raw]
+            while row and not row[-1]:
+                row.pop()
+            rows.append(row)
+            if (cells := cells + len(raw) + 1) > source.settings.max_file_cells:
+                source.settings.limit("max_file_cells", cells, "cells in a file", source.part)
+    except csv.Error:
+        detail = "A quotation mark is not closed, or a cell is enormous. Save the file again as CSV."
+        raise source.refusal("no_table", detail, row=len(rows) + 1) from None
+    if any("\n" in cell and cell.count(separator) > 2 and _swallows_rows(cell, separator) for cell in seen):
+        row_number = next(
+            n for n, row in enumerate(rows, 1) if any(_swallows_rows(c, separator) for c in row)
+        )
+        raise source.refusal(
+            "no_table", "A quotation mark is not closed, and hides later rows. Close it.", row=row_number
+        )
+    return Sheet(name, rows, "text", encoding, separator)
+
+
+def _swallows_rows(cell: str, separator: str) -> bool:
+    return any(
+        len(parts := line.split(separator)) > 1 and _numeric_share([parts]) > 0.3
+        for line in cell.split("\n")[1:]
+    )
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator != WHITESPACE:
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    word = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+    return ([quoted or bare for quoted, bare in word.findall(line)] for line in lines)
+
+
+def _separator(head: list[str]) -> str:
+    lines = [line[:20_000] for line in head if any(map(str.isdigit, line))]
+    try:
+        tables = {
+            separator: list(_split(lines, separator)) for separator in (";", "\t", "|", ",", WHITESPACE)
+        }
+    except csv.Error:
+        return ","
+    numeric = {separator: _numeric_share(table) for separator, table in tables.items()}
+    for separator in (";", "\t", "|"):
+        # These rarely occur inside a cell, whereas commas and spaces are also decimal and thousands marks.
+        if sum(len(row) > 1 for row in tables[separator]) > len(lines) / 2 and numeric[separator] > 0:
+            return separator
+    return max(numeric, key=lambda separator: numeric[separator])
+
+
+def _numeric_share(table: list[list[str]]) -> float:
+    """The share of cells that look like numbers, counting none in a row that was not split."""
+    numbers = sum(bool(_NUMBER_LIKE.fullmatch(cell.strip())) for row in table if len(row) > 1 for cell in row)
+    return numbers / max(sum(bool(cell.strip()) for row in table for cell in row), 1)
