@@ -1,0 +1,1 @@
+"""PostgreSQL: its tables and queries, its migrations, and the embedded server."""

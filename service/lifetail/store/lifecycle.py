@@ -1,0 +1,49 @@
+"""An analysis's status. Delivery is at least once, so every write names the attempt that makes it."""
+
+from typing import Any
+
+from sqlalchemy import Connection, column, exists, func, select, table, update
+
+from lifetail.store.records import UNFINISHED, Record
+from lifetail.store.tables import resources
+
+
+def note_job(connection: Connection, resource_id: str, job_id: int) -> None:
+    connection.execute(update(resources).where(resources.c.id == resource_id).values(job_id=job_id))
+
+
+def claim(connection: Connection, resource_id: str) -> Record | None:
+    """Start a new attempt, which ousts any earlier one. None if the analysis is finished or gone."""
+    statement = update(resources).where(resources.c.id == resource_id, resources.c.status.in_(UNFINISHED))
+    statement = statement.values(status="running", progress=0.0, attempt=resources.c.attempt + 1)
+    row = connection.execute(statement.returning(resources)).mappings().first()
+    return Record(**row) if row else None
+
+
+def report(connection: Connection, attempt: Record, **values: Any) -> bool:
+    """Write as this attempt. False if it was cancelled, deleted or ousted."""
+    own = (
+        resources.c.id == attempt.id,
+        resources.c.attempt == attempt.attempt,
+        resources.c.status == "running",
+    )
+    if values.get("status") in ("succeeded", "failed"):
+        values["finished_at"] = func.now()
+    return connection.execute(update(resources).where(*own).values(**values)).rowcount == 1
+
+
+def cancel(connection: Connection, resource_id: str) -> bool:
+    statement = update(resources).where(resources.c.id == resource_id, resources.c.status.in_(UNFINISHED))
+    return connection.execute(statement.values(status="cancelled", finished_at=func.now())).rowcount == 1
+
+
+def release(connection: Connection, attempt: Record) -> bool:
+    return report(connection, attempt, status="queued", progress=0.0)
+
+
+def without_job(connection: Connection) -> list[str]:
+    """Unfinished analyses that the queue has forgotten, as when a job ended but could not say how."""
+    jobs = table("procrastinate_jobs", column("id"))
+    forgotten = resources.c.status.in_(UNFINISHED), ~exists().where(jobs.c.id == resources.c.job_id)
+    query = select(resources.c.id).where(*forgotten, resources.c.job_id.is_not(None))
+    return list(connection.execute(query.with_for_update(skip_locked=True)).scalars())

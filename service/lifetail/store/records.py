@@ -1,0 +1,167 @@
+"""Reading and writing resources. Callers own the transaction."""
+
+import io
+import re
+import secrets
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, delete, exc, func, insert, null, select, update
+
+from lifetail import VERSION
+from lifetail.errors import Conflict, NotFound
+from lifetail.store.tables import arrays, dependencies, resources
+
+Arrays = Mapping[str, Any]
+UNFINISHED = ("queued", "running")
+_POSSIBLE_ID = re.compile(r"[\w-]{1,64}", re.ASCII)
+_COMPRESS_ABOVE = 2**22
+
+
+@dataclass(frozen=True)
+class Record:
+    id: str
+    position: int
+    kind: str
+    status: str
+    progress: float
+    request: dict[str, Any]
+    result: Any
+    warnings: list[dict[str, str]]
+    error: dict[str, Any] | None
+    version: str
+    locked: bool
+    attempt: int
+    job_id: int | None
+    created_at: datetime
+    finished_at: datetime | None
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A resource about to be stored. It is finished if it has a result."""
+
+    kind: str
+    request: dict[str, Any]
+    warnings: list[dict[str, str]]
+    result: Any = None
+    npz: bytes | None = None
+    inputs: Iterable[str] = ()
+    id: str = field(default_factory=lambda: secrets.token_hex(12))
+
+
+def pack(named: Arrays) -> bytes:
+    """Named arrays as an npz archive, which any NumPy can open and which holds no code."""
+    buffer = io.BytesIO()
+    large = sum(np.asarray(array).nbytes for array in named.values()) > _COMPRESS_ABOVE
+    (np.savez_compressed if large else np.savez)(buffer, allow_pickle=False, **named)
+    return buffer.getvalue()
+
+
+def create(connection: Connection, draft: Draft) -> Record:
+    done = draft.result is not None
+    values = {"id": draft.id, "kind": draft.kind, "request": draft.request, "warnings": draft.warnings}
+    statement = insert(resources).values(
+        **values,
+        result=draft.result,
+        version=VERSION,
+        status="succeeded" if done else "queued",
+        progress=float(done),
+        finished_at=func.now() if done else None,
+    )
+    record = Record(**connection.execute(statement.returning(resources)).mappings().one())
+    if draft.npz is not None:
+        attach(connection, draft.id, draft.npz)
+    if rows := [{"resource_id": draft.id, "input_id": one} for one in draft.inputs]:
+        try:
+            connection.execute(insert(dependencies), rows)
+        except exc.IntegrityError:
+            raise Conflict(
+                "input_deleted", "An input was deleted just now. Create it again, and retry."
+            ) from None
+    return record
+
+
+def attach(connection: Connection, resource_id: str, npz: bytes) -> None:
+    connection.execute(insert(arrays), {"resource_id": resource_id, "npz": npz})
+
+
+def _columns(with_result: bool) -> list[Any]:
+    return [
+        column if with_result or column.name != "result" else null().label("result") for column in resources.c
+    ]
+
+
+def fetch(
+    connection: Connection, resource_id: str, *kinds: str, field: str | None = None, with_result: bool = True
+) -> Record:
+    row = None
+    if _POSSIBLE_ID.fullmatch(resource_id):
+        query = select(*_columns(with_result)).where(resources.c.id == resource_id)
+        row = connection.execute(query).mappings().first()
+    if row is None or row["kind"] not in kinds:
+        wanted = " or ".join(kinds).replace("_", " ")
+        hint = (
+            f"That id is a {row['kind'].replace('_', ' ')}'s"
+            if row
+            else "It never existed, or it was deleted"
+        )
+        detail = (
+            f"There is no {wanted} with the id {resource_id[:80]!a}. {hint}. Use the id of an existing "
+            f"{wanted}."
+        )
+        raise NotFound("unknown_id", detail, field=field)
+    return Record(**row)
+
+
+def fetch_arrays(connection: Connection, resource_id: str) -> Arrays:
+    query = select(arrays.c.npz).where(arrays.c.resource_id == resource_id)
+    if (npz := connection.execute(query).scalar()) is None:
+        raise NotFound("unknown_id", f"{resource_id} was deleted just now. Create it again.")
+    with np.load(io.BytesIO(npz), allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def page(
+    connection: Connection, kind: str, limit: int, before: int | None, *, with_result: bool
+) -> list[Record]:
+    """Newest first."""
+    query = select(*_columns(with_result)).where(resources.c.kind == kind)
+    query = query if before is None else query.where(resources.c.position < before)
+    rows = connection.execute(query.order_by(resources.c.position.desc()).limit(limit)).mappings()
+    return [Record(**row) for row in rows]
+
+
+def lineage(connection: Connection, resource_id: str) -> list[Record]:
+    """The resource and all that it rests on, newest first and without their results."""
+    found = select(resources.c.id).where(resources.c.id == resource_id).cte(recursive=True)
+    found = found.union(select(dependencies.c.input_id).join(found, dependencies.c.resource_id == found.c.id))
+    query = select(*_columns(with_result=False)).join(found, resources.c.id == found.c.id)
+    return [
+        Record(**row) for row in connection.execute(query.order_by(resources.c.position.desc())).mappings()
+    ]
+
+
+def existing(connection: Connection, ids: Iterable[str]) -> set[str]:
+    return set(connection.execute(select(resources.c.id).where(resources.c.id.in_(list(ids)))).scalars())
+
+
+def set_locked(connection: Connection, resource_id: str, *, locked: bool) -> None:
+    connection.execute(update(resources).where(resources.c.id == resource_id).values(locked=locked))
+
+
+def remove(connection: Connection, record: Record) -> None:
+    # The row lock makes a racing lock request, or a racing new dependant, wait for the outcome.
+    this = resources.c.id == record.id
+    if connection.execute(select(resources.c.locked).where(this).with_for_update()).scalar():
+        raise Conflict("locked", f"This {record.kind} is locked for use in production. Unlock it first.")
+    query = select(resources.c.kind, resources.c.id).join(
+        dependencies, dependencies.c.resource_id == resources.c.id
+    )
+    if users := connection.execute(query.where(dependencies.c.input_id == record.id).limit(5)).all():
+        names = ", ".join(f"{kind} {user}" for kind, user in users)
+        raise Conflict("in_use", f"Other resources rest on this {record.kind} ({names}). Delete those first.")
+    connection.execute(delete(resources).where(this))

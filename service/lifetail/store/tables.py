@@ -1,0 +1,68 @@
+"""The schema. Every dataset, basis and analysis is one row of `resources`."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    false,
+    func,
+    text,
+)
+
+metadata = MetaData()
+
+resources = Table(
+    "resources",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("position", BigInteger, Identity(), nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("progress", Double, nullable=False),
+    # json rather than jsonb, which would reorder keys and rewrite numbers.
+    Column("request", JSON, nullable=False),
+    Column("result", JSON(none_as_null=True)),
+    Column("warnings", JSON, nullable=False),
+    Column("error", JSON(none_as_null=True)),
+    Column("version", Text, nullable=False),
+    Column("locked", Boolean, nullable=False, server_default=false()),
+    Column("attempt", Integer, nullable=False, server_default="0"),
+    Column("job_id", BigInteger),
+    Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("finished_at", DateTime(timezone=True)),
+    Index("resources_by_kind", "kind", "position"),
+    Index("resources_unfinished", "created_at", postgresql_where=text("status IN ('queued', 'running')")),
+)
+
+arrays = Table(
+    "arrays",
+    metadata,
+    Column("resource_id", Text, ForeignKey("resources.id", ondelete="CASCADE"), primary_key=True),
+    Column("npz", LargeBinary, nullable=False),
+)
+
+dependencies = Table(
+    "dependencies",
+    metadata,
+    Column("resource_id", Text, ForeignKey("resources.id", ondelete="CASCADE"), primary_key=True),
+    Column("input_id", Text, ForeignKey("resources.id", ondelete="RESTRICT"), primary_key=True),
+    Index("dependencies_by_input", "input_id"),
+)
+
+milestones = Table(
+    "milestones",
+    metadata,
+    Column("name", Text, primary_key=True),
+    comment="Things done once in a database's life, such as loading the sample",
+)
