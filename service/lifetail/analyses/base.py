@@ -1,0 +1,32 @@
+"""What an analysis consists of. Queueing, waiting, progress, cancelling and storage are written
+elsewhere, once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from lifetail.resources.kinds import Kind
+from lifetail.resources.library import Context
+from lifetail.resources.schema import Schema
+from lifetail.store.records import Arrays, Draft
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`arrays` are kept for later analyses and views. `derived` is a new resource, stored with the result."""
+
+    result: Schema
+    arrays: Arrays | None = None
+    derived: Draft | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis(Kind):
+    """`prepare` runs in the API: it checks what it can at once, opens every input, and fills in the defaults.
+
+    `run` gets that resolved request in a worker. The request's docstring describes the route.
+    """
+
+    request: type[Schema]
+    prepare: Callable[[Any, Context], Schema]
+    run: Callable[[Any, Context], Outcome]

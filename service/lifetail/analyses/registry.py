@@ -1,0 +1,11 @@
+"""Every kind of analysis. A new one joins this list."""
+
+from lifetail.analyses import fit, projection
+
+ANALYSES = {
+    analysis.name: analysis
+    for analysis in (
+        fit.FITS,
+        projection.PROJECTIONS,
+    )
+}

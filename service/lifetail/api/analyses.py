@@ -1,0 +1,80 @@
+"""Starting and cancelling an analysis of any kind."""
+
+from typing import Annotated, Any
+
+from fastapi import FastAPI, Query, Request, Response
+from pydantic import Field
+from starlette.concurrency import run_in_threadpool
+
+from lifetail.analyses.base import Analysis
+from lifetail.api import problems
+from lifetail.api.bodies import answer, parse_json
+from lifetail.api.collections import LONGEST_WAIT, id_parameter, route_names, settled
+from lifetail.api.envelopes import path_of, present, resource_model
+from lifetail.api.node import Node, node_of
+from lifetail.api.openapi import json_body
+from lifetail.errors import Conflict
+from lifetail.jobs import queue
+from lifetail.resources.schema import Schema
+from lifetail.store import records
+from lifetail.store.records import Record
+
+
+class StartQuery(Schema):
+    wait: float = Field(20, ge=0, le=LONGEST_WAIT)
+    """Seconds to wait for the work to end before answering 202."""
+
+
+def add_analysis(app: FastAPI, analysis: Analysis) -> None:
+    model = resource_model(analysis)
+    identifier: Any = id_parameter(analysis)
+    summary, _, description = (analysis.request.__doc__ or "").partition("\n")
+
+    @app.post(
+        f"/v1/{analysis.collection}",
+        status_code=201,
+        response_model=model,
+        responses={202: {"model": model, "description": "The work goes on. Follow Location."}},
+        description=" ".join(description.split()),
+        openapi_extra=json_body(app, analysis.request),
+        **route_names(analysis, "create_{}", summary.rstrip(".")),
+    )
+    async def start(request: Request, query: Annotated[StartQuery, Query()]) -> Response:
+        node = node_of(request)
+        record = await run_in_threadpool(_submit, node, analysis, await request.body())
+        return _outcome(analysis, await settled(node, analysis, record.id, query.wait))
+
+    @app.post(
+        f"/v1/{analysis.collection}/{{id}}/cancel",
+        response_model=model,
+        **route_names(analysis, "cancel_{}", "Cancel this {}"),
+    )
+    def cancel(request: Request, id: identifier) -> Response:
+        with node_of(request).library.engine.begin() as connection:
+            queue.cancel(connection, records.fetch(connection, id, analysis.name, with_result=False))
+            record = records.fetch(connection, id, analysis.name)
+        if record.status != "cancelled":
+            raise Conflict(
+                "already_finished",
+                f"The {analysis.name} has {record.status} already. Delete it if it is not wanted.",
+            )
+        return answer(present(analysis, record))
+
+
+def _submit(node: Node, analysis: Analysis, body: bytes) -> Record:
+    draft = queue.prepare(node.library, analysis, parse_json(body, analysis.request, node.settings))
+    with node.library.engine.begin() as connection:
+        record = records.create(connection, draft)
+        queue.enqueue(connection, record.id)
+    return record
+
+
+def _outcome(analysis: Analysis, record: Record) -> Response:
+    location = {"Location": path_of(analysis, record.id)}
+    if record.status in ("failed", "cancelled"):
+        problem = (
+            record.error
+            or Conflict("cancelled", "The analysis was cancelled. Send it again to run it.").problem()
+        )
+        return problems.respond({**problem, "instance": location["Location"]}, location)
+    return answer(present(analysis, record), 201 if record.status == "succeeded" else 202, location)

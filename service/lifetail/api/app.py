@@ -1,0 +1,46 @@
+"""The application, put together from the registered kinds."""
+
+from functools import partial
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from lifetail import VERSION
+from lifetail.analyses.registry import ANALYSES
+from lifetail.api import problems
+from lifetail.api.analyses import add_analysis
+from lifetail.api.collections import add_collection
+from lifetail.api.health import add_health
+from lifetail.api.openapi import document
+from lifetail.api.quotes import add_quotes
+from lifetail.api.uploads import add_upload
+from lifetail.resources.registry import UPLOADS
+
+_DESCRIPTION = (
+    "Upload deaths and exposures, fit a model, project it to age 150, and price annuities on it. "
+    "Rates are fractions: 0.01 is 1%. The examples use a synthetic sample, and work unedited."
+)
+
+
+def create_app() -> FastAPI:
+    """Whoever serves it sets `app.state.node`."""
+    app: FastAPI = FastAPIOffline(
+        title="Lifetail",
+        version=VERSION,
+        description=_DESCRIPTION,
+        license_info={"name": "Apache-2.0", "identifier": "Apache-2.0"},
+        redoc_url=None,
+        swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
+    )
+    app.state.bodies = []
+    problems.install(app)
+    add_quotes(app)
+    for upload in UPLOADS.values():
+        add_upload(app, upload)
+        add_collection(app, upload)
+    for analysis in ANALYSES.values():
+        add_analysis(app, analysis)
+        add_collection(app, analysis)
+    add_health(app)
+    app.openapi = partial(document, app)  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,79 @@
+"""Reading requests and writing answers. Bodies are parsed here, not by FastAPI, so that limits come first."""
+
+import re
+from typing import Any, TypeVar
+
+import numpy as np
+from fastapi import Request, Response
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
+from starlette.datastructures import UploadFile
+
+from lifetail.errors import Invalid
+from lifetail.resources.schema import refusal_of
+from lifetail.settings import Settings
+
+Model = TypeVar("Model", bound=BaseModel)
+Files = dict[str, tuple[str, bytes]]
+_STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def answer(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(to_json(content, inf_nan_mode="null"), status, headers, "application/json")
+
+
+def check_depth(body: bytes, settings: Settings) -> None:
+    if body.count(b"[") + body.count(b"{") > settings.max_json_depth:
+        brackets = np.frombuffer(_STRINGS.sub(b"", body).translate(None, _NOT_BRACKETS), np.uint8)
+        # Bit 1 is set in both opening brackets and in neither closing one.
+        depth = np.cumsum((brackets & 2).astype(np.int8) - 1, dtype=np.int32).max(initial=0)
+        settings.limit("max_json_depth", int(depth), "the nesting of JSON")
+
+
+def parse_json(body: bytes, model: type[Model], settings: Settings) -> Model:
+    check_depth(body, settings)
+    try:
+        return model.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValidationError as error:
+        raise refusal_of(error) from None
+
+
+def validate(content: Any, model: type[Model]) -> Model:
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        raise refusal_of(error) from None
+
+
+def is_form(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
+
+
+async def read_form(request: Request, parts: list[str]) -> tuple[dict[str, str], Files]:
+    """Fields and files. Empty ones, which browsers send for inputs left alone, count as absent."""
+    fields: dict[str, str] = {}
+    files: Files = {}
+    async with request.form(max_files=10, max_fields=50) as form:
+        for name, value in form.multi_items():
+            if name in fields or name in files:
+                raise Invalid("invalid_request", f"{name} was sent twice. Send it once.", field=name)
+            if isinstance(value, UploadFile):
+                if name not in parts:
+                    raise Invalid(
+                        "invalid_request",
+                        f"{name} is not a file part here. Use {', '.join(parts)}.",
+                        field=name,
+                    )
+                if (content := await value.read()) or value.filename:
+                    files[name] = (
+                        "".join(filter(str.isprintable, value.filename or ""))[-200:] or name,
+                        content,
+                    )
+            elif value and name in parts:
+                raise Invalid(
+                    "invalid_request", f"{name} must be a file. With curl, write -F {name}=@path.", field=name
+                )
+            elif value:
+                fields[name] = value
+    return fields, files

@@ -1,0 +1,142 @@
+"""The routes that every collection has: list, get, delete, its views, and for a basis its lock."""
+
+import asyncio
+import time
+from typing import Annotated, Any, get_args
+
+from fastapi import FastAPI, Path, Query, Request, Response
+from pydantic import Field
+from starlette.concurrency import run_in_threadpool
+
+from lifetail.analyses.base import Analysis
+from lifetail.api.bodies import answer
+from lifetail.api.downloads import MEDIA_TYPES, export_result, read_view
+from lifetail.api.envelopes import page_model, present, resource_model
+from lifetail.api.node import Node, node_of
+from lifetail.jobs import queue
+from lifetail.resources.kinds import Kind, View
+from lifetail.resources.library import require_success
+from lifetail.resources.schema import RowsQuery, Schema
+from lifetail.store import records
+from lifetail.store.records import UNFINISHED, Record
+
+LONGEST_WAIT = 60
+
+
+class PageQuery(Schema):
+    limit: int = Field(50, ge=1, le=1000)
+    """Most items on the page."""
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
+    """The next_cursor of the page before. Default: the first page."""
+
+
+class ResourceQuery(RowsQuery):
+    table: str | None = Field(None, max_length=60)
+    """With csv or xlsx, which list in the result to give. Default: rows, or else the first."""
+
+
+class WaitingQuery(ResourceQuery):
+    wait: float = Field(0, ge=0, le=LONGEST_WAIT)
+    """Seconds to wait for the work to end."""
+
+
+def id_parameter(kind: Kind) -> Any:
+    sample = [f"sample-{kind.name}"] if kind.name in ("dataset", "fit", "projection") else None
+    return Annotated[str, Path(description=f"The {kind.name.replace('_', ' ')}'s id.", examples=sample)]
+
+
+def route_names(kind: Kind, action: str, summary: str) -> dict[str, Any]:
+    return {
+        "tags": [kind.collection],
+        "operation_id": action.format(kind.name).replace("-", "_"),
+        "summary": summary.format(kind.name.replace("_", " ")),
+    }
+
+
+def other_formats(query: type[Schema]) -> dict[int | str, dict[str, Any]]:
+    names = get_args(query.model_fields["format"].annotation) if "format" in query.model_fields else ()
+    return {200: {"content": {MEDIA_TYPES[name]: {} for name in names if name != "json"}}}
+
+
+async def settled(node: Node, kind: Kind, resource_id: str, wait: float) -> Record:
+    """The resource once it has ended, or as it stands after `wait` seconds."""
+    started = time.monotonic()
+    while True:
+        record = await run_in_threadpool(node.library.record, resource_id, kind.name)
+        waited = time.monotonic() - started
+        if record.status not in UNFINISHED or waited >= wait or node.draining:
+            return record
+        # Polling survives any outage, and this pace adds at most a tenth to the wait.
+        await asyncio.sleep(min(max(waited / 10, 0.003), 0.25, wait - waited))
+
+
+def add_collection(app: FastAPI, kind: Kind) -> None:
+    base, model, is_analysis = f"/v1/{kind.collection}", resource_model(kind), isinstance(kind, Analysis)
+    identifier: Any = id_parameter(kind)
+    query_model: Any = WaitingQuery if is_analysis else ResourceQuery
+
+    @app.get(base, response_model=page_model(kind), **route_names(kind, "list_{}", f"List {kind.collection}"))
+    def list_page(request: Request, query: Annotated[PageQuery, Query()]) -> Response:
+        with node_of(request).library.engine.connect() as connection:
+            before = int(query.cursor) if query.cursor else None
+            found = records.page(connection, kind.name, query.limit + 1, before, with_result=not is_analysis)
+        items = found[: query.limit]
+        cursor = str(items[-1].position) if len(found) > len(items) else None
+        return answer({"items": [present(kind, record) for record in items], "next_cursor": cursor})
+
+    names = route_names(kind, "get_{}", "Get one {}")
+
+    @app.get(base + "/{id}", response_model=model, responses=other_formats(query_model), **names)
+    async def get(request: Request, id: identifier, query: Annotated[query_model, Query()]) -> Response:
+        node = node_of(request)
+        record = await settled(node, kind, id, getattr(query, "wait", 0))
+        if query.format == "json":
+            return answer(present(kind, record))
+        return (await node.aside(export_result, kind, id, query.table, query.format)).response()
+
+    @app.delete(base + "/{id}", status_code=204, **route_names(kind, "delete_{}", "Delete one {}"))
+    def delete(request: Request, id: identifier) -> None:
+        library = node_of(request).library
+        with library.engine.begin() as connection:
+            record = records.fetch(connection, id, kind.name, with_result=False)
+            queue.cancel(connection, record)
+            records.remove(connection, record)
+        library.opened.drop(id)
+
+    for view in kind.views:
+        _add_view(app, kind, view)
+    for action in ("lock", "unlock") if kind.is_basis else ():
+        _add_lock(app, kind, action)
+
+
+def _add_view(app: FastAPI, kind: Kind, view: View) -> None:
+    identifier: Any = id_parameter(kind)
+    query_model: Any = view.query
+    names = route_names(
+        kind, f"get_{{}}_{view.name}", (view.read.__doc__ or "").partition("\n")[0].rstrip(".")
+    )
+
+    @app.get(
+        f"/v1/{kind.collection}/{{id}}/{view.name}",
+        response_model=view.response,
+        responses=other_formats(query_model),
+        **names,
+    )
+    async def read(request: Request, id: identifier, query: Annotated[query_model, Query()]) -> Response:
+        return (await node_of(request).aside(read_view, kind, view, id, query)).response()
+
+
+def _add_lock(app: FastAPI, kind: Kind, action: str) -> None:
+    identifier: Any = id_parameter(kind)
+    summary = "Lock this {} against deletion" if action == "lock" else "Unlock this {}"
+
+    @app.post(
+        f"/v1/{kind.collection}/{{id}}/{action}",
+        response_model=resource_model(kind),
+        **route_names(kind, action + "_{}", summary),
+    )
+    def set_lock(request: Request, id: identifier) -> Response:
+        with node_of(request).library.engine.begin() as connection:
+            require_success(records.fetch(connection, id, kind.name, with_result=False))
+            records.set_locked(connection, id, locked=action == "lock")
+            return answer(present(kind, records.fetch(connection, id, kind.name)))

@@ -1,0 +1,139 @@
+"""A result or a view in the format asked for."""
+
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import Any, NamedTuple, get_args
+
+from fastapi import Response
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+from lifetail.errors import Invalid
+from lifetail.outputs.rows import as_csv, as_workbook
+from lifetail.resources.kinds import Kind, View
+from lifetail.resources.library import Context, Library, require_success
+from lifetail.resources.schema import Schema
+from lifetail.store import records
+from lifetail.store.records import Record
+
+MEDIA_TYPES = {
+    "json": "application/json",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "xtbml": "application/xml",
+    "svg": "image/svg+xml",
+    "png": "image/png",
+}
+
+
+class Download(NamedTuple):
+    """`name` is made of ids and fixed words, never of a user's text."""
+
+    content: bytes
+    format: str
+    name: str
+
+    def response(self) -> Response:
+        suffix = {"csv": "csv", "xlsx": "xlsx", "xtbml": "xml"}.get(self.format)
+        headers = {"Content-Disposition": f'attachment; filename="{self.name}.{suffix}"'} if suffix else None
+        return Response(self.content, headers=headers, media_type=MEDIA_TYPES[self.format])
+
+
+def row_model(model: type[BaseModel], table: str) -> type[BaseModel] | None:
+    """The model of the rows in one field of a result, if it holds rows."""
+    inner = get_args(model.model_fields[table].annotation) if table in model.model_fields else ()
+    return inner[0] if inner and isinstance(inner[0], type) and issubclass(inner[0], BaseModel) else None
+
+
+def tables_of(model: type[BaseModel]) -> list[str]:
+    listed = [
+        name
+        for name, field in model.model_fields.items()
+        if getattr(field.annotation, "__origin__", None) is list
+    ]
+    return sorted((name for name in listed if row_model(model, name)), key=lambda name: name != "rows")
+
+
+def export_result(library: Library, kind: Kind, resource_id: str, table: str | None, form: str) -> Download:
+    record, tables = library.record(resource_id, kind.name), tables_of(kind.result)
+    require_success(record)
+    if (table := table or next(iter(tables), "rows")) not in tables:
+        remedy = f"Set table to one of {', '.join(tables)}" if tables else "Follow its links for tables"
+        raise Invalid(
+            "unknown_table", f"A {kind.name} has no such table. {remedy}.", field="table", choices=tables
+        )
+    return _rows(library, record, table, record.result[table], row_model(kind.result, table), form, {})
+
+
+def read_view(library: Library, kind: Kind, view: View, resource_id: str, query: Schema) -> Download:
+    record, form = library.record(resource_id, kind.name), getattr(query, "format", "json")
+    require_success(record)
+    content = view.read(record, query, Context(library))
+    if isinstance(content, bytes):
+        return Download(content, form, f"{record.kind}-{record.id}-{view.name}")
+    if form == "json":
+        return Download(to_json(content, inf_nan_mode="null"), form, view.name)
+    return _rows(
+        library,
+        record,
+        view.name,
+        content["rows"],
+        row_model(view.response, "rows"),
+        form,
+        query.model_dump(),
+    )
+
+
+def _rows(
+    library: Library,
+    record: Record,
+    name: str,
+    rows: Any,
+    model: type[BaseModel] | None,
+    form: str,
+    query: Mapping[str, Any],
+) -> Download:
+    first = next(rows := iter(rows), None)
+    columns = list(_spread(first) if first else model.model_fields if model else ())
+    rows = map(_spread, chain([first] if first else [], rows))
+    if form == "csv":
+        content = as_csv(columns, rows)
+    else:
+        content = as_workbook(
+            columns, rows, [("table", name), *_flatten("query", query), *_provenance(library, record)]
+        )
+    return Download(content, form, f"{record.kind}-{record.id}-{name}")
+
+
+def _spread(row: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A list in a row, such as kappa, becomes the columns kappa_1, kappa_2 and so on."""
+    if not any(type(value) is list for value in row.values()):
+        return row
+    flat: dict[str, Any] = {}
+    for name, value in row.items():
+        flat |= (
+            {f"{name}_{n}": item for n, item in enumerate(value, 1)} if type(value) is list else {name: value}
+        )
+    return flat
+
+
+def _provenance(library: Library, record: Record) -> Iterator[tuple[str, Any]]:
+    """The resource, and in turn everything that it rests on."""
+    with library.engine.connect() as connection:
+        lineage = records.lineage(connection, record.id)
+    for one in lineage:
+        yield from (
+            (one.kind, one.id),
+            ("version", f"Lifetail {one.version}"),
+            ("created_at", one.created_at.isoformat()),
+        )
+        yield from _flatten("request", one.request)
+        yield from ((f"warning.{warning['code']}", warning["message"]) for warning in one.warnings)
+
+
+def _flatten(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, dict):
+            yield from _flatten(f"{prefix}.{name}", value)
+        elif value is not None:
+            yield f"{prefix}.{name}", value

@@ -1,0 +1,86 @@
+"""What surrounds a stored resource's own fields, in the schema and in the answer."""
+
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any, Literal
+
+from pydantic import Field, create_model
+
+from lifetail.analyses.base import Analysis
+from lifetail.api.problems import Problem
+from lifetail.errors import Notice
+from lifetail.resources.kinds import Kind
+from lifetail.resources.schema import Schema
+from lifetail.store.records import Record
+
+
+class Resource(Schema):
+    id: str | None
+    """Names the resource. Null only in the answer to a dry run."""
+    warnings: list[Notice]
+    """What to know before relying on it."""
+    locked: bool
+    """Whether it is a basis that is locked against deletion."""
+    version: str
+    """The version of Lifetail that made it."""
+    created_at: datetime
+    """When it was accepted, in UTC."""
+    links: dict[str, str]
+    """Paths of the resource itself, and of its further tables and charts."""
+
+
+class AnalysisResource(Resource):
+    status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
+    """Where the work stands."""
+    progress: float
+    """Fraction of the work done."""
+    error: Problem | None
+    """Why it failed. Null unless it did."""
+    finished_at: datetime | None
+    """When it ended, in UTC. Null until then."""
+
+
+def title_of(kind: Kind) -> str:
+    return kind.name.title().replace("_", "")
+
+
+@cache
+def resource_model(kind: Kind) -> type[Schema]:
+    result: Any = kind.result
+    if not isinstance(kind, Analysis):
+        return create_model(title_of(kind), __base__=(kind.result, Resource))
+    return create_model(
+        title_of(kind),
+        __base__=AnalysisResource,
+        request=(kind.request, Field(description="The request with every default filled in.")),
+        result=(
+            result | None,
+            Field(description="The result. Null until it has succeeded, and in lists."),
+        ),
+    )
+
+
+def page_model(kind: Kind) -> type[Schema]:
+    return create_model(
+        f"{title_of(kind)}Page",
+        __base__=Schema,
+        items=(list[resource_model(kind)], Field(description="Newest first.")),  # type: ignore[misc, arg-type]
+        next_cursor=(str | None, Field(description="The cursor of the next page. Null on the last.")),
+    )
+
+
+def path_of(kind: Kind, resource_id: str) -> str:
+    return f"/v1/{kind.collection}/{resource_id}"
+
+
+def present(kind: Kind, record: Record) -> dict[str, Any]:
+    path = path_of(kind, record.id)
+    links = {"self": path}
+    if record.status == "succeeded":
+        links |= {view.name: f"{path}/{view.name}" for view in kind.views}
+    own = record.result
+    if isinstance(kind, Analysis):
+        own = {name: getattr(record, name) for name in ("status", "progress", "request", "result", "error")}
+        own["finished_at"] = record.finished_at and record.finished_at.astimezone(UTC)
+    shared = {"warnings": record.warnings, "locked": record.locked, "version": record.version}
+    return {"id": record.id, **own, **shared, "created_at": record.created_at.astimezone(UTC), "links": links}

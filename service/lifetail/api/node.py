@@ -1,0 +1,79 @@
+"""What one API process holds between requests."""
+
+import asyncio
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from importlib import import_module
+from typing import Any, TypeVar
+
+from fastapi import Request
+
+from lifetail.errors import TooLarge
+from lifetail.processes import exit_with_parent, yield_to_quotes
+from lifetail.resources.library import Library
+from lifetail.settings import Settings
+
+T = TypeVar("T")
+_ASIDE_PROCESSES = 3
+_library: Library
+
+
+class Node:
+    """Reading files and drawing hold the interpreter for long, so they run in processes beside this one."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.library = Library(settings)
+        self.draining = False
+        self._pool = self._start_pool()
+
+    def _start_pool(self) -> ProcessPoolExecutor:
+        context = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(_ASIDE_PROCESSES, context, _begin, (self.settings, os.getpid()))
+        pool.submit(int)
+        return pool
+
+    async def aside(self, task: Callable[..., T], *arguments: Any) -> T:
+        """`task(library, *arguments)` in another process. A process that dies takes its pool's tasks with it,
+        so each gets a second try."""
+        for _ in range(2):
+            pool = self._pool
+            try:
+                return await asyncio.wrap_future(pool.submit(_perform, task, *arguments))
+            except BrokenProcessPool:
+                if self._pool is pool:
+                    self._pool = self._start_pool()
+            except MemoryError:
+                break
+        raise TooLarge(
+            "out_of_memory", "The request needs more memory than the service has. Send or ask for less."
+        )
+
+    def close(self) -> None:
+        for process in multiprocessing.active_children():
+            process.kill()
+        self._pool.shutdown(cancel_futures=True)
+        self.library.engine.dispose()
+
+
+def node_of(request: Request) -> Node:
+    return request.app.state.node
+
+
+def _begin(settings: Settings, parent: int) -> None:
+    global _library
+    # A terminal or a supervisor signals the whole group, and the parent decides when this process ends.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    exit_with_parent(parent)
+    import_module("lifetail.api.app")
+    yield_to_quotes()
+    _library = Library(settings.model_copy(update={"cache_mb": max(settings.cache_mb // 4, 1)}))
+
+
+def _perform(task: Callable[..., T], *arguments: Any) -> T:
+    return task(_library, *arguments)

@@ -1,0 +1,102 @@
+"""Every failure as an RFC 9457 problem document."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic_core import to_json
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.routing import Match
+
+from lifetail.errors import Invalid, LifetailError, Unavailable
+from lifetail.resources.schema import Schema, refusal_of
+from lifetail.store.database import AWAY
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class Fault(Schema):
+    detail: str
+    """What is wrong, and what to change."""
+    field: str | None = None
+    """The field at fault, if it is one."""
+    row: int | None = None
+    """The row at fault, counted from 1, if it is one."""
+    column: str | None = None
+    """The column at fault, if it is one."""
+
+
+class Problem(Fault):
+    """An RFC 9457 problem document."""
+
+    type: str
+    """A URI for the kind of problem."""
+    title: str
+    """The class of problem, in words."""
+    status: int
+    """The HTTP status."""
+    code: str
+    """Stable name of the problem."""
+    file: str | None = None
+    """The file at fault, if it is one."""
+    instance: str | None = None
+    """Path of the analysis that failed, if one did."""
+    faults: list[Fault] | None = None
+    """Up to 100 faults, where there may be several."""
+    choices: list[str] | None = None
+    """What the field can be set to, where the caller must choose."""
+    limit: str | None = None
+    """The setting that holds the limit, if one was passed."""
+
+
+def database_away() -> Unavailable:
+    return Unavailable("database_unavailable", "The database cannot be reached. Retry in a few seconds.")
+
+
+def respond(problem: dict[str, Any], headers: dict[str, str] | None = None) -> Response:
+    status, headers = problem["status"], dict(headers or {})
+    if status in (429, 503):
+        headers["Retry-After"] = "2"
+    if status == 401:
+        headers["WWW-Authenticate"] = "Bearer"
+    return Response(to_json(problem), status, headers, MEDIA_TYPE)
+
+
+def _routing_problem(request: Request, error: HTTPException) -> Response:
+    path = ascii(request.url.path[:200])
+    code, title, detail = {
+        404: ("unknown_route", "Not found", f"There is no route {path}. /docs lists the routes."),
+        405: (
+            "method_not_allowed",
+            "Method not allowed",
+            f"{path} does not take {request.method}. /docs lists the routes.",
+        ),
+    }.get(
+        error.status_code,
+        ("malformed_request", "Bad request", f"{str(error.detail).rstrip('.')}. Correct the request."),
+    )
+    headers = {}
+    if error.status_code == 405:
+        routes = (route for route in request.app.routes if route.matches(request.scope)[0] != Match.NONE)
+        headers["Allow"] = ", ".join(
+            sorted({method for route in routes for method in getattr(route, "methods", ["GET"])})
+        )
+    return respond(
+        {**LifetailError(code, detail).problem(), "title": title, "status": error.status_code}, headers
+    )
+
+
+async def _handle(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _routing_problem(request, error)
+    if isinstance(error, RequestValidationError):
+        error = refusal_of([{**fault, "loc": fault["loc"][1:]} for fault in error.errors()])
+    elif isinstance(error, ClientDisconnect):
+        error = Invalid("incomplete_request", "The connection closed before the body ended. Send it again.")
+    return respond((error if isinstance(error, LifetailError) else database_away()).problem())
+
+
+def install(app: FastAPI) -> None:
+    for kind in (LifetailError, RequestValidationError, HTTPException, ClientDisconnect, *AWAY):
+        app.add_exception_handler(kind, _handle)

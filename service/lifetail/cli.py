@@ -1,0 +1,106 @@
+"""The command line. Each command imports what it needs, so that the light ones start quickly."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from lifetail.errors import LifetailError, Unavailable
+from lifetail.logs import configure_logs
+from lifetail.serving.database import reach_database
+from lifetail.settings import Settings
+from lifetail.store.database import AWAY, connect
+from lifetail.store.embedded import running_url
+from lifetail.store.migrate import migrate as migrate_database
+
+app = typer.Typer(
+    help="Mortality projections and annuity pricing.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        help="Folder of the embedded database. Default: your user data folder; as root, /var/lib/lifetail."
+    ),
+]
+
+
+def _settings(**flags: Any) -> Settings:
+    settings = Settings(**{name: value for name, value in flags.items() if value is not None})
+    configure_logs(settings.log_level)
+    return settings
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, typer.Option(help="Address to listen on. Default: 127.0.0.1.")] = None,
+    port: Annotated[
+        int | None, typer.Option(help="Port to listen on; 0 takes a free one. Default: 8000.")
+    ] = None,
+    data_dir: DataDir = None,
+    workers: Annotated[int | None, typer.Option(help="Worker processes; 0 is allowed. Default: 2.")] = None,
+) -> None:
+    """Migrate the database, then run the API and its workers."""
+    from lifetail.serving.server import serve
+
+    serve(_settings(host=host, port=port, data_dir=data_dir, workers=workers))
+
+
+@app.command()
+def worker(data_dir: DataDir = None, parent: Annotated[int | None, typer.Option(hidden=True)] = None) -> None:
+    """Run one worker, on LIFETAIL_DATABASE_URL or beside a running `serve`."""
+    import asyncio
+
+    from lifetail.jobs.worker import Worker
+    from lifetail.processes import exit_with_parent, yield_to_quotes
+    from lifetail.resources.library import Library
+
+    settings = _settings(data_dir=data_dir)
+    if not (url := settings.database_url or running_url(settings.data_dir)):
+        raise Unavailable(
+            "no_database",
+            "A worker needs a database. Set LIFETAIL_DATABASE_URL, or start `lifetail serve` first.",
+        )
+    library = Library(settings.model_copy(update={"database_url": url}))
+    if parent:
+        exit_with_parent(parent)
+    else:
+        migrate_database(library.engine)
+    yield_to_quotes()
+    asyncio.run(Worker(library).run())
+
+
+@app.command()
+def migrate(data_dir: DataDir = None) -> None:
+    """Bring the database's schema up to this version."""
+    with reach_database(_settings(data_dir=data_dir)) as settings:
+        migrate_database(connect(settings.database_url or ""))
+    typer.echo("The database is up to date.", err=True)
+
+
+@app.command()
+def openapi() -> None:
+    """Print the OpenAPI document."""
+    from lifetail.api.app import create_app
+
+    typer.echo(json.dumps(create_app().openapi(), indent=1))
+
+
+def run() -> None:
+    try:
+        app(prog_name="lifetail")
+    except LifetailError as refusal:
+        sys.exit(f"lifetail: {refusal.detail}")
+    except ValidationError as error:
+        faults = (
+            f"LIFETAIL_{str(fault['loc'][0]).upper()} or its flag: {fault['msg']}" for fault in error.errors()
+        )
+        sys.exit(f"lifetail: {'; '.join(faults)}.")
+    except AWAY as error:
+        cause = " ".join(str(getattr(error, "orig", error)).split())
+        sys.exit(f"lifetail: The database cannot be reached ({cause}). Check LIFETAIL_DATABASE_URL.")

@@ -1,0 +1,40 @@
+"""Putting analyses on the queue, and taking them off."""
+
+from typing import Any
+
+from procrastinate import App, SyncPsycopgConnector
+from sqlalchemy import Connection
+
+from lifetail.analyses.base import Analysis
+from lifetail.resources.library import Context, Library
+from lifetail.resources.schema import Schema, as_json
+from lifetail.store import lifecycle
+from lifetail.store.records import Draft, Record
+
+TASK = "lifetail.analyse"
+# Never opened: every call below brings the connection of the transaction that it belongs to.
+_queue = App(connector=SyncPsycopgConnector())
+
+
+def _driver(connection: Connection) -> Any:
+    return connection.connection.driver_connection
+
+
+def prepare(library: Library, analysis: Analysis, request: Schema) -> Draft:
+    context = Context(library)
+    resolved = analysis.prepare(request, context)
+    return Draft(
+        analysis.name, resolved.model_dump(mode="json"), as_json(context.notices), inputs=context.used
+    )
+
+
+def enqueue(connection: Connection, resource_id: str) -> None:
+    """In the caller's transaction, so that there is never a row without its job."""
+    job_id = _queue.configure_task(TASK, connection=_driver(connection)).defer(resource_id=resource_id)
+    lifecycle.note_job(connection, resource_id, job_id)
+
+
+def cancel(connection: Connection, record: Record) -> None:
+    """A running job notices at its next report. A waiting one is taken off the queue."""
+    if lifecycle.cancel(connection, record.id) and record.job_id:
+        _queue.job_manager.cancel_job_by_id(record.job_id, delete_job=True, connection=_driver(connection))

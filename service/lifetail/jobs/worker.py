@@ -1,0 +1,150 @@
+"""A worker process: one job at a time, watched from the event loop."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+
+import structlog
+from procrastinate import App, JobContext, PsycopgConnector
+
+from lifetail.errors import Invalid, LifetailError
+from lifetail.jobs import queue
+from lifetail.jobs.attempt import Attempt, Stopped, patiently
+from lifetail.jobs.recovery import recover_forever
+from lifetail.resources.library import Library
+from lifetail.store import lifecycle
+from lifetail.store.database import AWAY, conninfo
+from lifetail.store.records import Record
+
+log = structlog.get_logger()
+_REPORT_EVERY = 0.1
+_GRACE_TO_STOP = 10.0
+
+
+class Worker:
+    def __init__(self, library: Library) -> None:
+        self._library, self._settings = library, library.settings
+        self._heartbeat = self._settings.stalled_seconds / 6
+        self._draining = asyncio.Event()
+        self._out_of_time = threading.Event()
+        connector = PsycopgConnector(
+            conninfo=conninfo(self._settings.database_url or ""), min_size=1, max_size=3, timeout=3
+        )
+        self._app = App(connector=connector)
+        self._app.task(name=queue.TASK, pass_context=True)(self._analyse)
+
+    async def run(self) -> None:
+        """SIGTERM lets the job finish, for a while. SIGINT hands it back to the queue at once."""
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGTERM, self._drain, self._settings.drain_seconds)
+        loop.add_signal_handler(signal.SIGINT, self._drain, 0)
+        while not self._draining.is_set():
+            try:
+                await self._serve_until_disconnected()
+            except (*AWAY, OSError):
+                log.warning("worker lost the database, and will reconnect")
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._draining.wait(), 0.5)
+
+    def _drain(self, seconds: float) -> None:
+        self._draining.set()
+        asyncio.get_running_loop().call_later(seconds, self._out_of_time.set)
+
+    async def _serve_until_disconnected(self) -> None:
+        # Opening the queue's pool would wait half a minute for an absent database, deaf to signals.
+        await asyncio.to_thread(lambda: self._library.engine.connect().close())
+        async with self._app.open_async():
+            fetching = asyncio.create_task(
+                self._app.run_worker_async(
+                    install_signal_handlers=False,
+                    delete_jobs="always",
+                    # Wake-ups can be lost, so poll as well.
+                    fetch_job_polling_interval=0.1,
+                    update_heartbeat_interval=self._heartbeat,
+                    stalled_worker_timeout=max(60.0, 10 * self._settings.stalled_seconds),
+                )
+            )
+            others = [
+                asyncio.create_task(task)
+                for task in (self._draining.wait(), recover_forever(self._app, self._library))
+            ]
+            await asyncio.wait([fetching, *others], return_when=asyncio.FIRST_COMPLETED)
+            for task in (*others, fetching):
+                task.cancel()
+            # Cancelled, Procrastinate takes no new job and waits for the one that it has.
+            for outcome in await asyncio.gather(fetching, *others, return_exceptions=True):
+                if isinstance(outcome, Exception):
+                    raise outcome
+
+    async def _analyse(self, context: JobContext, resource_id: str) -> None:
+        with suppress(Stopped):
+            record = await asyncio.to_thread(patiently, partial(self._claim, resource_id), self._out_of_time)
+            if record is None:
+                return
+            attempt = Attempt(self._library, record)
+            if context.job.attempts < self._settings.max_attempts:
+                await self._watch(attempt, context.job.worker_id)
+                return
+            detail = (
+                f"The worker died in each of {context.job.attempts} attempts, perhaps for lack of memory. "
+                "Ask for less, or give the workers more."
+            )
+            await asyncio.to_thread(attempt.fail, LifetailError("worker_lost", detail))
+
+    def _claim(self, resource_id: str) -> Record | None:
+        with self._library.engine.begin() as connection:
+            return lifecycle.claim(connection, resource_id)
+
+    async def _watch(self, attempt: Attempt, worker_id: int | None) -> None:
+        loop, ended = asyncio.get_running_loop(), asyncio.Event()
+
+        def compute() -> None:
+            attempt.run()
+            with suppress(RuntimeError):
+                loop.call_soon_threadsafe(ended.set)
+
+        threading.Thread(target=compute, daemon=True).start()
+        started = last_beat = time.monotonic()
+        while not await _within(ended, _REPORT_EVERY):
+            if self._out_of_time.is_set():
+                attempt.stop.set()
+                await asyncio.to_thread(self._hand_back, attempt.record)
+                return
+            with suppress(*AWAY):
+                # Procrastinate stops its own heartbeat while it drains, and the job would look stalled.
+                if worker_id is not None and time.monotonic() - last_beat > self._heartbeat:
+                    await self._app.job_manager.update_heartbeat(worker_id)
+                    last_beat = time.monotonic()
+                if not await asyncio.to_thread(self._still_wanted, attempt, time.monotonic() - started):
+                    attempt.stop.set()
+                    if not await _within(ended, _GRACE_TO_STOP) and not self._draining.is_set():
+                        log.warning(
+                            "a job would not stop, so the worker starts afresh", resource_id=attempt.record.id
+                        )
+                        os.execv(sys.executable, sys.orig_argv)
+                    return
+
+    def _still_wanted(self, attempt: Attempt, seconds: float) -> bool:
+        try:
+            self._settings.limit("max_job_seconds", seconds, "a job's time in seconds")
+        except Invalid as refusal:
+            with self._library.engine.begin() as connection:
+                lifecycle.report(connection, attempt.record, status="failed", error=refusal.problem())
+            return False
+        return attempt.report()
+
+    def _hand_back(self, record: Record) -> None:
+        with suppress(*AWAY), self._library.engine.begin() as connection:
+            if lifecycle.release(connection, record):
+                queue.enqueue(connection, record.id)
+
+
+async def _within(event: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        await asyncio.wait_for(event.wait(), seconds)
+    return event.is_set()

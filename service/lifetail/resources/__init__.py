@@ -1,0 +1,1 @@
+"""What every stored resource shares, and the kinds that callers upload."""

@@ -1,0 +1,79 @@
+"""Descriptions of a kind of resource. The API builds its routes from them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_type_hints
+
+from pydantic import Field
+
+from lifetail.readers.source import Hints, Source
+from lifetail.resources.library import Context
+from lifetail.resources.schema import Schema, Text
+from lifetail.settings import Settings
+from lifetail.store.records import Draft, Record
+
+
+@dataclass(frozen=True)
+class View:
+    """A GET route below a resource, named for its function and described by its docstring.
+
+    `read(record, query, context)` returns plain data in the form of `response`, or a finished file.
+    """
+
+    read: Callable[[Record, Any, Context], Mapping[str, Any] | bytes]
+    response: type[Schema]
+
+    @property
+    def name(self) -> str:
+        return self.read.__name__.replace("_", "-")
+
+    @property
+    def query(self) -> type[Schema]:
+        return get_type_hints(self.read)["query"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Kind:
+    name: str
+    """As stored, in the singular."""
+    collection: str
+    """As in the route."""
+    result: type[Schema]
+    views: tuple[View, ...] = ()
+    is_basis: bool = False
+
+
+class UploadFields(Schema):
+    """The form fields that every upload takes."""
+
+    name: Text | None = None
+    """A label of your own. Default: the file's name."""
+    dry_run: bool = False
+    """Answer with how the file would be read, and store nothing."""
+    encoding: str | None = Field(None, pattern=r"^[A-Za-z0-9_-]{1,30}$")
+    """Encoding of a text file, such as cp1250. Default: UTF-8 or UTF-16 if it is that, else Windows-1252."""
+    decimal: Literal["point", "comma", ".", ","] | None = None
+    """The decimal mark. Default: as the numbers themselves show."""
+    columns: str | None = Field(None, max_length=2000, pattern=r"^[^\x00]*$")
+    """Which column plays which part, as in `age=Alter;deaths=Tote`. Default: as their labels say."""
+    where: str | None = Field(None, max_length=2000, pattern=r"^[^\x00]*$")
+    """Read only the rows with these values, as in `region=Wales;cause=All`. Default: all rows."""
+    sex_codes: Text | None = None
+    """What the codes in the sex column mean, as in `1=male;2=female;0=total`. Default: codes are refused."""
+
+    def sources(self, files: Mapping[str, tuple[str, bytes]], settings: Settings) -> dict[str, Source]:
+        hints = Hints(**self.model_dump(include=set(Hints.__dataclass_fields__)))
+        return {part: Source(part, name, content, hints, settings) for part, (name, content) in files.items()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Upload(Kind):
+    """`from_files(fields, sources, settings)` and `from_json(body, settings)` give what is to be stored."""
+
+    parts: Mapping[str, str]
+    """File parts, with their descriptions."""
+    fields: type[UploadFields]
+    body: type[Schema]
+    from_files: Callable[[Any, dict[str, Source], Settings], Draft]
+    from_json: Callable[[Any, Settings], Draft]
+    required_parts: tuple[str, ...] = field(default=())

@@ -1,0 +1,113 @@
+"""Opening stored resources. They never change, so what was opened once can be kept."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from lifetail.caching import Cache
+from lifetail.errors import Conflict, Notice
+from lifetail.resources.schema import as_notices
+from lifetail.settings import Settings
+from lifetail.store import records
+from lifetail.store.database import connect
+from lifetail.store.records import Arrays, Record
+
+T_co = TypeVar("T_co", covariant=True)
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Stored(Generic[T_co]):
+    """How a kind of resource is rebuilt from its record and its arrays."""
+
+    kind: str
+    decode: Callable[[Record, Arrays, "Library"], T_co]
+
+
+@dataclass(frozen=True)
+class Opened(Generic[T_co]):
+    """The record comes without its result."""
+
+    record: Record
+    value: T_co
+
+    @property
+    def nbytes(self) -> int:
+        return getattr(self.value, "nbytes", 2**16)
+
+    def warnings(self, *codes: str) -> list[Notice]:
+        return [notice for notice in as_notices(self.record.warnings) if notice.code in codes]
+
+
+class Library:
+    """One for each process."""
+
+    def __init__(self, settings: Settings) -> None:
+        assert settings.database_url
+        self.settings = settings
+        self.engine = connect(settings.database_url)
+        self.opened = Cache(settings.cache_mb * 0.4)
+        self.derived = Cache(settings.cache_mb * 0.6)
+
+    def record(
+        self, resource_id: str, *kinds: str, field: str | None = None, with_result: bool = True
+    ) -> Record:
+        with self.engine.connect() as connection:
+            return records.fetch(connection, resource_id, *kinds, field=field, with_result=with_result)
+
+    def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> Opened[T]:
+        decoders = {stored.kind: stored.decode for stored in kinds}
+        record = self.record(resource_id, *decoders, field=field, with_result=False)
+        require_success(record, field)
+
+        def load() -> Opened[T]:
+            with self.engine.connect() as connection:
+                arrays = records.fetch_arrays(connection, resource_id)
+            return Opened(record, decoders[record.kind](record, arrays, self))
+
+        return self.opened.get(resource_id, load)
+
+    def held(self, resource_id: str, *kinds: Stored[T]) -> Opened[T] | None:
+        """What is open already, without asking the database whether it still exists."""
+        opened: Opened[Any] | None = self.opened.peek(resource_id)
+        return opened if opened and any(opened.record.kind == stored.kind for stored in kinds) else None
+
+    def forget_deleted(self) -> None:
+        held = self.opened.keys()
+        with self.engine.connect() as connection:
+            for resource_id in set(held) - records.existing(connection, held):
+                self.opened.drop(resource_id)
+
+
+def require_success(record: Record, field: str | None = None) -> None:
+    if record.status != "succeeded":
+        remedy = "Wait for it with ?wait=" if record.status in records.UNFINISHED else "Run it again"
+        detail = f"The {record.kind} {record.id} is {record.status}, and has no result. {remedy}."
+        raise Conflict("not_succeeded", detail, field=field)
+
+
+@dataclass
+class Context:
+    """What an analysis may use: stored resources, the limits, warnings and progress."""
+
+    library: Library
+    progress: Callable[[float], None] = lambda done: None
+    """Takes the fraction done. It raises when the work should stop, so call it often."""
+    used: set[str] = field(default_factory=set)
+    notices: list[Notice] = field(default_factory=list)
+    resource_id: str = ""
+    """Of the analysis that is running."""
+
+    @property
+    def settings(self) -> Settings:
+        return self.library.settings
+
+    def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> T:
+        """The resource's value. Whatever rests on synthetic data says so."""
+        opened = self.library.open(resource_id, *kinds, field=field)
+        self.used.add(resource_id)
+        self.notices += opened.warnings("synthetic_data")
+        return opened.value
+
+    def warn(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code, message))

@@ -1,0 +1,114 @@
+"""The base of every request and result. A field's docstring is its description in OpenAPI."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from datetime import date
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from lifetail.errors import Invalid, Notice
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+def example(value: Any) -> ConfigDict:
+    """The body that Swagger UI offers. Each must work unedited against the sample."""
+    return ConfigDict(json_schema_extra={"examples": [value]})
+
+
+def _written_out(value: Any) -> Any:
+    """Left to itself, pydantic would read a number such as 2014 as seconds since 1970."""
+    if isinstance(value, str) and value[4:5] == "-":
+        return date.fromisoformat(value.removesuffix("T00:00:00"))
+    if not isinstance(value, date):
+        raise ValueError("write a date as 2026-01-31")
+    return value
+
+
+EARLIEST_DATE, LATEST_DATE = date(1600, 1, 1), date(2400, 1, 1)
+
+
+def _plausible(value: Any) -> date:
+    if not EARLIEST_DATE <= (day := _written_out(value)) <= LATEST_DATE:
+        raise ValueError(f"give a date between {EARLIEST_DATE} and {LATEST_DATE}")
+    return day
+
+
+Date = Annotated[date, BeforeValidator(_plausible)]
+Text = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
+Id = Annotated[str, Field(min_length=1, max_length=64)]
+Year = Annotated[int, Field(ge=1500, le=2600)]
+Age = Annotated[int, Field(ge=0, le=150)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
+DEFAULT_SEED = 20220150
+
+
+class RowsQuery(Schema):
+    format: Literal["json", "csv", "xlsx"] = "json"
+    """json gives the whole answer; csv and xlsx give its rows."""
+
+
+def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Columns as flat objects, with null where a number does not exist. A scalar fills its column."""
+    listed = [plain(column) for column in np.broadcast_arrays(*map(np.asarray, columns.values()))]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*listed, strict=True)]
+
+
+def plain(values: Any) -> Any:
+    """An array or a number as Python's own, with None for NaN and infinity."""
+    array = np.asarray(values)
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        array = np.where(np.isfinite(array), array.astype(object), None)  # type: ignore[call-overload]
+    return array.tolist()
+
+
+def as_json(notices: Iterable[Notice]) -> list[dict[str, str]]:
+    return [asdict(notice) for notice in dict.fromkeys(notices)]
+
+
+def as_notices(warnings: Iterable[dict[str, str]]) -> list[Notice]:
+    return [Notice(**warning) for warning in warnings]
+
+
+_REMEDIES = {
+    "missing": "is required. Add it",
+    "extra_forbidden": "is not a known field. Check its spelling, or remove it",
+    "unexpected_keyword_argument": "is not a known field. Check its spelling, or remove it",
+}
+
+
+def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
+    faults = []
+    for error in errors:
+        path = list(error["loc"])
+        if "tail" in path[:-1]:
+            # After a union's name, pydantic puts the tag that chose its member.
+            tag = path.index("tail") + 1
+            path = path[:tag] + path[tag + 1 :] if isinstance(path[tag], str) else path
+        name = ".".join(map(str, path))[:200].encode(errors="replace").decode() or None
+        said = error["msg"].removeprefix("Value error, ").rstrip(".").encode(errors="replace").decode()[:500]
+        detail = (
+            f"{name} {_REMEDIES[error['type']]}."
+            if error["type"] in _REMEDIES
+            else f"{name or 'The body'}: {said}."
+        )
+        faults.append({"field": name, "detail": detail})
+    return faults
+
+
+def refusal_of(error: ValidationError | Iterable[Any]) -> Invalid:
+    errors = (
+        error.errors(include_url=False, include_input=False)
+        if isinstance(error, ValidationError)
+        else list(error)
+    )
+    faults = faults_of(errors[:100])
+    code = "malformed_json" if errors[0]["type"] == "json_invalid" else "invalid_request"
+    return Invalid(
+        code, " ".join(fault["detail"] for fault in faults[:3]), field=faults[0]["field"], faults=faults
+    )

@@ -1,0 +1,64 @@
+"""The terms of a contract, which quotes and policy files share."""
+
+from operator import attrgetter
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from lifetail.pricing.contracts import LONGEST_DEFERMENT, LONGEST_GUARANTEE, Contract
+from lifetail.resources.schema import Date, Schema
+
+Number = Annotated[float, Field(strict=True)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=1e15)]
+Frequency = Literal[1, 2, 4, 12]
+Timing = Literal["advance", "arrears"]
+
+
+class LifeTerms(Schema):
+    age: Number | None = Field(None, ge=0, le=200)
+    """Exact age at the valuation date, in years; it may be fractional. Give this or date_of_birth."""
+    date_of_birth: Date | None = None
+    """Date of birth. Give this or age."""
+    age_rating: Number = Field(0, ge=-50, le=50)
+    """Years added to the age. The life is priced as one born that much earlier."""
+    mortality_multiplier: Number = Field(1, gt=0, le=20)
+    """Factor on every q, capped at a q of 1: 1.25 is 125%."""
+    select_duration: int | None = Field(None, ge=0, le=150)
+    """Whole years since selection. Required on a select table, and refused on any other basis."""
+
+
+class ContractTerms(Schema):
+    frequency: Frequency
+    """Payments a year."""
+    timing: Timing
+    """Whether each payment falls at the start or the end of its period."""
+    annual_amount: Amount | None = None
+    """Money paid in a year; for a policy in force, the amount now being paid. Default: 1."""
+    deferment_years: Number = Field(0, ge=0, le=LONGEST_DEFERMENT)
+    """Years before the first payment period begins."""
+    term_years: Number | None = Field(None, gt=0, le=200)
+    """Years of payment from the end of the deferment. Default: for life."""
+    guarantee_years: Number = Field(0, ge=0, le=LONGEST_GUARANTEE)
+    """Years of payment from the end of the deferment that are certain once the first life reaches it."""
+    escalation: Number = 0
+    """Yearly increase as a fraction, first applied to the second year's payments."""
+    start_date: Date | None = None
+    """When a policy in force began. Deferment, payment dates, escalation, term and guarantee count from it.
+    Default: the valuation date."""
+    first_life_dead: bool = False
+    """The first life has died, so only a guarantee that has begun and a reversion are left."""
+    reversion: Number | None = Field(None, ge=0, le=2)
+    """Fraction of the payment that goes on to the second life: 0.5 is 50%. Default: none."""
+    overlap: bool = False
+    """Pay the reversion during the guarantee too."""
+    while_both_live: bool = False
+    """Pay only until the first of the two deaths."""
+    deaths_within_year: Literal["uniform", "constant_force"] = "uniform"
+    """How deaths are spread within a year of age."""
+
+    def contract(self) -> Contract:
+        frequency, timing, amount, *others = _CONTRACT_FIELDS(self)
+        return Contract(frequency, timing, 1.0 if amount is None else amount, *others)
+
+
+_CONTRACT_FIELDS = attrgetter(*Contract._fields)

@@ -1,0 +1,1 @@
+"""Running the service: the database, the API and the workers together."""
