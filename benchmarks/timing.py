@@ -1,0 +1,56 @@
+"""What the benchmarks share."""
+
+import statistics
+import tempfile
+import time
+from contextlib import contextmanager
+
+from lifetail.readers.counts import read_counts
+from lifetail.readers.experience import assemble
+from lifetail.readers.layout import read_layout
+from lifetail.readers.source import Hints, Source
+from lifetail.settings import Settings
+from tests.harness import DATA, Server
+
+
+class Skipped(Exception):
+    pass
+
+
+def seconds(action, repeats=5):
+    """The median time, after one run to warm up."""
+    action()
+    return statistics.median(once(action)[0] for _ in range(repeats))
+
+
+def once(action):
+    started = time.perf_counter()
+    result = action()
+    return time.perf_counter() - started, result
+
+
+def duration(value):
+    return f"{value:.2f} s" if value >= 1 else f"{value * 1000:.3g} ms"
+
+
+@contextmanager
+def served(workers=1, **settings):
+    with tempfile.TemporaryDirectory() as folder, Server(folder, workers, **settings) as server:
+        yield server
+
+
+def data_file(name):
+    if not (DATA / name).exists():
+        raise Skipped(f"{name} is not in LIFETAIL_TEST_DATA")
+    return DATA / name
+
+
+def hmd_files(population):
+    return {part: data_file(f"hmd/{population}/{part.title()}_1x1.txt") for part in ("deaths", "exposures")}
+
+
+def read_experience(**parts):
+    settings = Settings()
+    sources = [Source(part, path.name, path.read_bytes(), Hints(), settings) for part, path in parts.items()]
+    files = [read_counts(read_layout(source, None, "sheet"), source.part, None, None) for source in sources]
+    return assemble(files, settings).experience

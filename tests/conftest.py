@@ -1,0 +1,66 @@
+import json
+import os
+from functools import cache
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from lifetail.experience.synthetic import synthetic_experience
+from tests.harness import DATA, ROOT, Server
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("server"), workers=2) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def api(server):
+    return server.client
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        reason = f"The publishers' data is not at {DATA}. Point LIFETAIL_TEST_DATA to it."
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def hmd(api, data):
+    """The id of a population's dataset, uploaded when first asked for."""
+
+    @cache
+    def upload(folder, shape="1x1"):
+        folder = data / "hmd" / folder.removeprefix("hmd/")
+        return api.upload(
+            "datasets", deaths=folder / f"Deaths_{shape}.txt", exposures=folder / f"Exposures_{shape}.txt"
+        )["id"]
+
+    return upload
+
+
+@pytest.fixture(scope="session")
+def england_wales(api, data):
+    return api.upload("datasets", {"sex": "male"}, file=data / "england_wales_male.csv")["id"]
+
+
+@pytest.fixture(scope="session")
+def synthetic():
+    return synthetic_experience()
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
