@@ -1,0 +1,16 @@
+FROM python:3.11-slim-bookworm
+
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY migrations migrations
+COPY service service
+RUN pip install --no-cache-dir -c constraints.txt . \
+    && useradd --create-home --uid 10001 lifetail \
+    && install -d -o lifetail -g lifetail /data
+
+USER 10001
+WORKDIR /home/lifetail
+ENV LIFETAIL_DATA_DIR=/data
+EXPOSE 8000
+ENTRYPOINT ["lifetail"]
+CMD ["serve", "--host", "0.0.0.0"]

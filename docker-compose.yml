@@ -1,0 +1,45 @@
+# PostgreSQL, the API and its workers. docs/operations.md has the three commands that start it.
+x-lifetail: &lifetail
+  build: .
+  init: true
+  restart: unless-stopped
+  stop_grace_period: 45s
+  environment:
+    LIFETAIL_DATABASE_URL: postgresql://lifetail@database/lifetail
+    PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD to a secret of your own}
+  depends_on:
+    database:
+      condition: service_healthy
+
+services:
+  database:
+    image: postgres:16
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: lifetail
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD to a secret of your own}
+    volumes:
+      - database:/var/lib/postgresql/data
+    healthcheck:
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=lifetail]
+      interval: 2s
+      retries: 30
+
+  api:
+    <<: *lifetail
+    command: [serve, --host, 0.0.0.0, --workers, "0"]
+    ports:
+      - 127.0.0.1:8000:8000
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/readyz')"]
+      interval: 5s
+      start_period: 30s
+
+  worker:
+    <<: *lifetail
+    command: [worker]
+    deploy:
+      replicas: 2
+
+volumes:
+  database:
