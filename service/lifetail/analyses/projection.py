@@ -110,7 +110,7 @@ def _prepare(request: ProjectionRequest, context: Context) -> Schema:
 def _run(request: ProjectionRequest, context: Context) -> Outcome:
     fitted = context.open(request.fit_id, FIT)
     share = 0.6 if request.refits else 0.0
-    projection, notices = project(fitted, request.choices(), lambda done: context.progress(share * done))
+    projection, notices = project(fitted, request.choices(), context.stage(0, share))
     frame, best = projection.frame, projection.best_estimate
     effective_q = np.empty((len(frame.cohorts), len(frame.ages)))
     for row, cohort in enumerate(frame.cohorts.values().tolist()):

@@ -19,9 +19,10 @@ from lifetail.pricing.lives import DEAD, Life, place_life
 from lifetail.resources.curves import CURVE, Interest
 from lifetail.resources.library import Stored
 from lifetail.resources.schema import Date, Id, Probability, Schema, example, rows_of
+from lifetail.resources.tables import TABLE
 from lifetail.resources.terms import Amount, ContractTerms, LifeTerms, Number
 
-BASES: tuple[Stored[Basis], ...] = (PROJECTION,)
+BASES: tuple[Stored[Basis], ...] = (PROJECTION, TABLE)
 Opener = Callable[..., Any]
 """Takes an id, the kinds that it may be, and `field`; gives the resource's value."""
 
@@ -178,9 +179,9 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     policy = _policy(request, open_stored)
     curve = request.interest.curve(lambda curve_id: open_stored(curve_id, CURVE, field="interest.curve_id"))
     annuity = Annuity(policy, curve, decimal_year(request.valuation_date) if request.valuation_date else 0.0)
-    notices = policy.first.basis.notices_at(policy.first.age)
+    notices = policy.first.notices()
     if second := policy.second:
-        others = second.basis.notices_at(second.age) + comparability([policy.first.basis, second.basis])
+        others = second.notices() + comparability([policy.first.basis, second.basis])
         notices = list(dict.fromkeys(notices + others))
     scale = 1.0
     if request.premium is not None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.caching import Cache
-from lifetail.errors import Notice
+from lifetail.errors import Invalid, Notice
 from lifetail.projection.surface import Projection
 from lifetail.spans import Span
 
@@ -23,7 +23,6 @@ class Basis(ABC):
     ages: Span
     valuation_years: Span | None = None
     """None where the rates do not depend on the date."""
-    select_period: int = 0
     trials: int = 0
     seed: int | None = None
 
@@ -34,9 +33,17 @@ class Basis(ABC):
     def q(self, cohort: int, age: int, multiplier: float, select_duration: int | None) -> FloatArray:
         """Death probabilities from `age` on. The last is 1."""
 
-    def notices_at(self, age: float) -> list[Notice]:
-        """What to know before pricing a life of this age."""
+    def notices_for(self, cohort: int, age: float) -> list[Notice]:
+        """What to know before pricing this life."""
         return []
+
+    def check_selection(self, age: int, select_duration: int | None) -> None:
+        if select_duration is not None:
+            raise Invalid(
+                "not_a_select_table",
+                "The basis has no select rates. Remove select_duration.",
+                field="select_duration",
+            )
 
     def deviations(self, cohort: int, multiplier: float, valuation: float) -> FloatArray:
         """Each trial's survival from the valuation date relative to its mean, less 1: (years on, trials).
@@ -78,7 +85,7 @@ class ProjectedBasis(Basis):
     def nbytes(self) -> int:
         return self.projection.nbytes + 2**23
 
-    def notices_at(self, age: float) -> list[Notice]:
+    def notices_for(self, cohort: int, age: float) -> list[Notice]:
         return self.notices
 
     def q(self, cohort: int, age: int, multiplier: float, select_duration: int | None) -> FloatArray:

@@ -67,15 +67,16 @@ class Policy(NamedTuple):
 
 
 def write_policy(contract: Contract, first: Life, second: Life | None, valuation_date: date | None) -> Policy:
-    _check_lives(contract, second)
+    check_contract(contract, second=second is not None)
+    return Policy(contract, _schedule(contract, valuation_date), first, second)
+
+
+def check_contract(contract: Contract, *, second: bool) -> None:
     check_rate(contract.escalation, "escalation")
     if contract.term_years is not None and contract.guarantee_years > contract.term_years:
         detail = "guarantee_years is longer than term_years. Shorten the guarantee, or lengthen the term."
         raise Invalid("guarantee_exceeds_term", detail, field="guarantee_years")
-    return Policy(contract, _schedule(contract, valuation_date), first, second)
 
-
-def _check_lives(contract: Contract, second: Life | None) -> None:
     joint = contract.reversion is not None or contract.while_both_live
     if second and not joint:
         raise Invalid(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, Notice
 from lifetail.pricing.basis import HORIZON, Basis, Deceased
 from lifetail.pricing.dates import decimal_year, years_between
 
@@ -48,6 +48,9 @@ class Life(NamedTuple):
             if self.later_share
             else [own]
         )
+
+    def notices(self) -> list[Notice]:
+        return self.basis.notices_for(self.cohort, self.age)
 
     def shocked(self, factor: float) -> "Life":
         return Life(
@@ -92,7 +95,7 @@ def place_life(
             "covers it."
         )
         raise Invalid("age_outside_basis", detail, field=field)
-    _check_selection(basis, select_duration)
+    basis.check_selection(int(rated), select_duration)
     if years is None or valuation_date is None:
         return Life(basis, rated, 0, 0.0, mortality_multiplier, select_duration)
     check_valuation_date(basis, valuation_date)
@@ -109,21 +112,6 @@ def check_valuation_date(basis: Basis, valuation_date: date) -> None:
             f"valuation_date {valuation_date} is outside the basis, which values lives in the years {years}."
         )
         raise Invalid("date_outside_basis", f"{detail} Change the date or the basis.", field="valuation_date")
-
-
-def _check_selection(basis: Basis, select_duration: int | None) -> None:
-    if basis.select_period and select_duration is None:
-        detail = (
-            f"The basis is a select table. Give select_duration: 0 if just selected, {basis.select_period} "
-            "for ultimate rates."
-        )
-        raise Invalid("select_duration_needed", detail, field="select_duration")
-    if not basis.select_period and select_duration is not None:
-        raise Invalid(
-            "not_a_select_table",
-            "The basis has no select rates. Remove select_duration.",
-            field="select_duration",
-        )
 
 
 def interpolate(nodes: FloatArray, positions: FloatArray, years: int) -> FloatArray:

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import AliasChoices, Field, model_validator
 
+from lifetail.arrays import FloatArray
+from lifetail.errors import Notice
 from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate
+from lifetail.readers.curves import read_curve
+from lifetail.readers.source import FileReading, Source
+from lifetail.resources.kinds import Upload, UploadFields
 from lifetail.resources.library import Library, Stored
-from lifetail.resources.schema import Id, Schema
-from lifetail.store.records import Arrays, Record
+from lifetail.resources.schema import Id, Schema, Text, as_json, example, rows_of
+from lifetail.settings import Settings
+from lifetail.store.records import Arrays, Draft, Record, pack
 
 
 class SpotRate(Schema):
@@ -25,6 +32,7 @@ def spot_curve(spot_rates: list[SpotRate], field: str) -> Curve:
     return Curve.from_spot_rates([spot.term for spot in spot_rates], [spot.rate for spot in spot_rates])
 
 
+_UNUSUAL_RATE = 0.15
 _flat = lru_cache(256)(Curve.flat)
 
 
@@ -60,3 +68,76 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> Curve:
 
 
 CURVE = Stored("curve", _decode)
+
+
+class CurveFields(UploadFields):
+    sheet: Text | None = None
+    """The sheet that holds the curve. Default: the only one with a table."""
+    column: Text | None = None
+    """Label of the column of spot rates, such as Euro. Default: the only one."""
+
+
+class CurveBody(Schema):
+    model_config = example(
+        {"name": "Synthetic curve", "rows": [{"term": 1, "rate": 0.02}, {"term": 30, "rate": 0.03}]}
+    )
+
+    name: Text | None = None
+    """A label of your own. Default: none."""
+    rows: list[SpotRate] = Field(
+        min_length=1, max_length=4000, validation_alias=AliasChoices("rows", "spot_rates")
+    )
+    """Spot rates by term."""
+
+
+class CurveSummary(Schema):
+    name: str | None
+    """The caller's label, or the file's name."""
+    rows: list[SpotRate]
+    """Spot rates by term."""
+    reading: list[FileReading]
+    """How the file was read, and what was left out."""
+
+
+def _draft(
+    name: str | None, terms: FloatArray, rates: FloatArray, request: dict[str, Any], source: Source | None
+) -> Draft:
+    Curve.from_spot_rates(terms, rates)
+    order, notices = np.argsort(terms), list(source.notices) if source else []
+    if (highest := np.abs(rates).max()) > _UNUSUAL_RATE:
+        notices.append(
+            Notice(
+                "high_rates",
+                f"The curve reaches {highest:.0%} a year. If the file holds percentages, divide them by 100.",
+            )
+        )
+    arrays = {"terms": terms[order], "rates": rates[order]}
+    rows = rows_of({"term": terms[order], "rate": rates[order]})
+    summary = CurveSummary(name=name, rows=rows, reading=[source.reading] if source else [])
+    return Draft("curve", request, as_json(notices), summary.model_dump(mode="json"), pack(arrays))
+
+
+def _from_files(form: CurveFields, sources: dict[str, Source], settings: Settings) -> Draft:
+    source = sources["file"]
+    return _draft(
+        form.name or source.name, *read_curve(source, form.sheet, form.column), form.settings(), source
+    )
+
+
+def _from_json(body: CurveBody, settings: Settings) -> Draft:
+    spot_curve(body.rows, "rows")
+    terms, rates = np.array([(row.term, row.rate) for row in body.rows]).T
+    return _draft(body.name, terms, rates, {}, None)
+
+
+CURVES = Upload(
+    name="curve",
+    collection="curves",
+    result=CurveSummary,
+    parts={"file": "Spot rates by term in years, as text or a workbook such as EIOPA's."},
+    required_parts=("file",),
+    fields=CurveFields,
+    body=CurveBody,
+    from_files=_from_files,
+    from_json=_from_json,
+)

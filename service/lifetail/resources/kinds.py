@@ -61,6 +61,10 @@ class UploadFields(Schema):
     sex_codes: Text | None = None
     """What the codes in the sex column mean, as in `1=male;2=female;0=total`. Default: codes are refused."""
 
+    def settings(self) -> dict[str, Any]:
+        """What is recorded with the upload."""
+        return self.model_dump(mode="json", exclude={"dry_run"})
+
     def sources(self, files: Mapping[str, tuple[str, bytes]], settings: Settings) -> dict[str, Source]:
         hints = Hints(**self.model_dump(include=set(Hints.__dataclass_fields__)))
         return {part: Source(part, name, content, hints, settings) for part, (name, content) in files.items()}

@@ -109,5 +109,9 @@ class Context:
         self.notices += opened.warnings("synthetic_data")
         return opened.value
 
+    def stage(self, start: float, end: float) -> Callable[[float], None]:
+        """Progress for a part of the work that takes it from `start` to `end`."""
+        return lambda done: self.progress(start + (end - start) * done)
+
     def warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))

@@ -1,0 +1,174 @@
+"""Spot rates by term: a column of terms, and labelled columns of rates beside it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetail.arrays import FloatArray
+from lifetail.errors import Invalid
+from lifetail.pricing.curves import LONGEST_TERM, check_rate
+from lifetail.readers.containers import choose_sheet
+from lifetail.readers.header import DEEPEST_HEADER, cell
+from lifetail.readers.labels import DIMENSIONS, fold, words
+from lifetail.readers.layout import row_filter
+from lifetail.readers.numbers import decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.source import Sheet, Source
+
+_TERM_WORDS = {
+    "term",
+    "terms",
+    "maturity",
+    "maturities",
+    "tenor",
+    "duration",
+    "t",
+    "echeance",
+    "maturite",
+    "terme",
+}
+_TERM_WORDS |= {
+    "laufzeit",
+    "plazo",
+    "vencimiento",
+    "looptijd",
+    "loptid",
+    *(w for w, d in DIMENSIONS.items() if d == "year"),
+}
+_MONTHS = {"month", "months", "mois", "monate", "meses", "maanden", "manader"}
+_WITH_UNIT = re.compile(r"([\d.,]+) ?(?:(m|mo|months?)|y|yrs?|years?|ans?|jahre?|anos?|jaar|ar)")
+
+
+@dataclass(frozen=True)
+class _Block:
+    """`labels` holds, for each column, the texts above the first row of numbers."""
+
+    first_row: int
+    term_column: int
+    labels: dict[int, list[str]]
+
+    def label(self, column: int) -> str:
+        return next(iter(self.labels[column]), "")
+
+
+def _is_term(text: str) -> bool:
+    return is_number(text) or bool(_WITH_UNIT.fullmatch(fold(text)))
+
+
+def _find(source: Source, sheet: Sheet) -> _Block | None:
+    named, head = source.hints.pairs("columns").get("term"), sheet.rows[:DEEPEST_HEADER]
+    for index, row in enumerate(head):
+        filled = [column for column, text in enumerate(row) if text]
+        above = [r for r in head[:index] if sum(map(bool, r)) > 1]
+        # In text the header is one row, and a title may have been split into cells above it.
+        above = above[-1:] if sheet.separator and above and not any(map(is_number, above[-1])) else above
+        labels = {c: [t for r in above if (t := cell(r, c)) and not is_number(t)] for c in range(len(row))}
+        called = [
+            c
+            for c in filled
+            if any(
+                fold(t) == fold(named) if named else _TERM_WORDS & set(words(t)[:2]) for t in labels[c][-1:]
+            )
+        ]
+        term = next(iter(called or filled), 0)
+        if len(filled) > 1 and _is_term(row[term]) and any(is_number(row[c]) for c in filled if c != term):
+            return _Block(index, term, labels)
+    return None
+
+
+def read_curve(source: Source, sheet_name: str | None, wanted: str | None) -> tuple[FloatArray, FloatArray]:
+    sheet = choose_sheet(source, sheet_name, "sheet", lambda sheet: _find(source, sheet))
+    if (block := _find(source, sheet)) is None:
+        raise source.refusal(
+            "no_table", "No curve was found. It needs a column of terms in years, and one of spot rates."
+        )
+    column = _rate_column(source, sheet, block, wanted or source.hints.pairs("columns").get("rate"))
+    picked, rows = row_filter(source, [block.label(c) for c in block.labels]), []
+    for number, row in enumerate(sheet.rows, 1):
+        term, rate = cell(row, block.term_column), cell(row, column)
+        if number <= block.first_row or not picked(row) or not (_is_term(term) or is_number(rate)):
+            if row and (number > block.first_row or is_number(rate)):
+                source.skip(number, "no term, or not picked by where")
+        elif (
+            len(row) > max(len(block.labels), *map(len, sheet.rows[: block.first_row + 1]))
+            and sheet.separator
+        ):
+            raise source.refusal(
+                "ragged_row",
+                "The row has more cells than the header. Look for a stray separator.",
+                row=number,
+            )
+        else:
+            unit = _WITH_UNIT.fullmatch(fold(term))
+            in_months = unit[2] if unit else _MONTHS & set(words(block.label(block.term_column)))
+            rows.append((number, unit[1] if unit else term, 12 if in_months else 1, rate))
+    source.reading.header_row = block.first_row or None
+    source.reading.columns = {"term": block.label(block.term_column), "rate": block.label(column)}
+    mark = decimal_mark(source, [{row[1] for row in rows}, {row[3] for row in rows}])
+    percent = "%" in block.label(column) or "percent" in words(block.label(column))
+    points = [_point(source, *row, mark, block.label(column), percent=percent) for row in rows]
+    if not (points := [point for point in points if point[0] > 0]):
+        raise source.refusal(
+            "no_table", "The curve has no term above zero. Check the file, and any where field."
+        )
+    terms, rates = np.array(points).T
+    return terms, rates
+
+
+def _point(
+    source: Source,
+    row: int,
+    term_text: str,
+    per_year: int,
+    rate_text: str,
+    mark: str,
+    label: str,
+    *,
+    percent: bool,
+) -> tuple[float, float]:
+    term, rate = parse_number(term_text, mark), parse_number(rate_text, mark)
+    if term is None or not 0 <= (term := term / per_year) <= LONGEST_TERM or 0 < term < 0.001:
+        raise source.refusal(
+            "unreadable_term",
+            f"{term_text[:40]!r} is no term from 0 to {LONGEST_TERM:g} years. Correct it.",
+            row=row,
+        )
+    if rate is None or is_missing(rate_text):
+        raise source.refusal(
+            "not_a_number",
+            f"{rate_text[:40]!r} is not a rate. Correct it, or remove the row.",
+            row=row,
+            column=label,
+        )
+    rate = rate / 100 if percent and "%" not in rate_text else rate
+    try:
+        check_rate(rate, None)
+    except Invalid as refusal:
+        raise source.refusal(refusal.code, refusal.detail, row=row, column=label or None) from None
+    return term, rate
+
+
+def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None) -> int:
+    first = sheet.rows[block.first_row]
+    numeric = [column for column, text in enumerate(first) if column != block.term_column and is_number(text)]
+    labelled = [column for column in numeric if block.labels[column]]
+    if not labelled and len(numeric) > 1:
+        detail = (
+            "The columns of rates have no labels. If these are formulas, recalculate the workbook and "
+            "save it again."
+        )
+        raise source.refusal("no_table", detail)
+    matches = (
+        [c for c in labelled if fold(wanted) in map(fold, block.labels[c])] if wanted else labelled or numeric
+    )
+    if len(matches) != 1:
+        choices = [block.label(column) for column in labelled]
+        detail = f"The columns of rates are {', '.join(choices) or 'unlabelled'}. Name one in column."
+        raise source.refusal("column_needed", detail, field="column", choices=choices)
+    if {"factor", "factors", "forward", "par"} & set(words(block.label(matches[0]))):
+        detail = (
+            f"{block.label(matches[0])!r} does not sound like spot rates. Convert it, and label the column "
+            "rate."
+        )
+        raise source.refusal("not_spot_rates", detail, field="column")
+    return matches[0]

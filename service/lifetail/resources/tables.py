@@ -1,0 +1,249 @@
+"""Tables: published mortality rates, as a basis for prices."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from lifetail.errors import Invalid, Notice
+from lifetail.pricing.tables import Grid, TableBasis, check_scale, close, q_from_survivors, require_complete
+from lifetail.readers.source import FileReading, Source
+from lifetail.readers.tables import Choice, Found, grid_of, read_table
+from lifetail.resources.kinds import Upload, UploadFields, View
+from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.schema import (
+    Age,
+    RowsQuery,
+    Schema,
+    Text,
+    Year,
+    as_json,
+    as_notices,
+    example,
+    rows_of,
+)
+from lifetail.settings import Settings
+from lifetail.spans import Span
+from lifetail.store.records import Arrays, Draft, Record, pack
+
+_GRIDS = ("ultimate", "select", "scale")
+
+
+class TableOptions(Schema):
+    base_year: Year | None = None
+    """The calendar year of the table's rates. Required with an improvement scale."""
+    year: Year | None = None
+    """Keep only this year of a table by age and year, as a table by age. Default: all years."""
+
+
+class TableFields(TableOptions, UploadFields):
+    sheet: Text | None = None
+    """The sheet of `file`. Default: the only one with a table."""
+    table: Text | None = None
+    """Which of the file's tables, columns or sexes to read: its number from 1, or its name. Default: the
+    only one."""
+    improvement_sheet: Text | None = None
+    """The sheet of `improvement`. Default: the only one with a table."""
+    improvement_table: Text | None = None
+    """Which of that file's scales to read. Default: the only one."""
+
+
+class TableRow(Schema):
+    age: Age
+    """Age in years; in a select rate, the age at selection."""
+    year: Year | None = None
+    """Calendar year, in a table by age and year. Default: none."""
+    duration: int | None = Field(None, ge=0, le=150)
+    """Whole years since selection, from 0, in a select rate. Default: an ultimate rate."""
+    q: float | None = Field(None, ge=0, le=1)
+    """Probability of dying within the year. Give this or l."""
+    l: float | None = Field(None, ge=0, le=1e18)  # noqa: E741
+    """Number of survivors at this exact age. Give this or q."""
+
+
+class ScaleRow(Schema):
+    age: Age
+    """Age in years."""
+    year: Year | None = None
+    """In a two-dimensional scale, the year into which the rate leads. Default: every year."""
+    rate: float
+    """Yearly fall in q, as a fraction: 0.01 is 1%."""
+
+
+class TableBody(TableOptions):
+    model_config = example(
+        {
+            "name": "Synthetic table",
+            "rows": [{"age": 98, "q": 0.3}, {"age": 99, "q": 0.4}, {"age": 100, "q": 1}],
+        }
+    )
+
+    name: Text | None = None
+    """A label of your own. Default: none."""
+    rows: list[TableRow] = Field(min_length=1)
+    """The table."""
+    improvement: list[ScaleRow] | None = Field(None, min_length=1)
+    """An improvement scale. Default: none."""
+
+
+class TableSummary(Schema):
+    name: str | None
+    """The caller's label, or the file's name."""
+    ages: Span
+    """Ages covered, in years. q is 1 at the last."""
+    valuation_years: Span | None
+    """Calendar years in which a life can be valued. Null where the rates do not depend on the date."""
+    select_period: int
+    """Years of select rates. Zero in an ultimate table."""
+    base_year: int | None
+    """The year from which the improvement scale runs."""
+    improvement_ages: Span | None
+    """Ages of the improvement scale. Null without one."""
+    improvement_years: Span | None
+    """Years of a two-dimensional scale. Its last column is held."""
+    reading: list[FileReading]
+    """How each file was read, and what was left out."""
+
+
+def _draft(
+    name: str | None, found: Found, scale: Grid | None, options: TableOptions, sources: list[Source]
+) -> Draft:
+    table = found.grid if options.year is None else _one_year(found.grid, options.year)
+    require_complete(table, "file")
+    table, notices = q_from_survivors(table) if found.survivors else (table, [])
+    table, closing = close(table)
+    if found.select:
+        close(found.select)
+    if scale:
+        check_scale(table, scale, options.base_year)
+    basis = TableBasis(table, found.select, scale, options.base_year, [])
+    summary = TableSummary(
+        name=name,
+        ages=basis.ages,
+        valuation_years=basis.valuation_years,
+        select_period=found.select.values.shape[1] if found.select else 0,
+        base_year=options.base_year,
+        improvement_ages=scale.ages if scale else None,
+        improvement_years=scale.years if scale else None,
+        reading=[source.reading for source in sources],
+    )
+    arrays: dict[str, Any] = {}
+    for label, grid in zip(_GRIDS, (table, found.select, scale), strict=True):
+        if grid:
+            arrays |= {
+                label: grid.values,
+                f"{label}_origin": [grid.first_age, -1 if grid.first_column is None else grid.first_column],
+            }
+    warnings = as_json([*(notice for source in sources for notice in source.notices), *notices, *closing])
+    request = options.model_dump(mode="json", exclude={"rows", "improvement", "dry_run"})
+    return Draft("table", request, warnings, summary.model_dump(mode="json"), pack(arrays))
+
+
+def _one_year(grid: Grid, year: int) -> Grid:
+    if not grid.years or not grid.years.covers(Span(year, year)):
+        raise Invalid(
+            "year_not_in_data",
+            f"The table has {f'the years {grid.years}' if grid.years else 'no years'}. Change or "
+            "remove year.",
+            field="year",
+        )
+    return replace(grid, values=grid.values[:, [year - grid.years.min]], first_column=None)
+
+
+def _from_files(form: TableFields, sources: dict[str, Source], settings: Settings) -> Draft:
+    found, scale = read_table(sources["file"], Choice(form.sheet, form.table), scale=False), None
+    if source := sources.get("improvement"):
+        choice = Choice(
+            form.improvement_sheet, form.improvement_table, "improvement_sheet", "improvement_table"
+        )
+        scale = read_table(source, choice, scale=True).grid
+    return _draft(form.name or sources["file"].name, found, scale, form, list(sources.values()))
+
+
+def _grid(cells: list[tuple[int, int | None, float | None]], field: str) -> Grid:
+    keyed = {(age, column): np.nan if value is None else value for age, column, value in cells}
+    if len(keyed) < len(cells):
+        raise Invalid(
+            "duplicate_cell", f"{field} gives an age twice for one year or duration. Remove one.", field=field
+        )
+    return grid_of(keyed, field)
+
+
+def _from_json(body: TableBody, settings: Settings) -> Draft:
+    survivors = all(row.q is None for row in body.rows)
+    ultimate = _grid(
+        [(row.age, row.year, row.l if survivors else row.q) for row in body.rows if row.duration is None],
+        "rows",
+    )
+    select = [(row.age, row.duration, row.q) for row in body.rows if row.duration is not None]
+    if select and (min(row[1] or 0 for row in select) > 0 or ultimate.years):
+        raise Invalid(
+            "no_table", "Select rates start at duration 0, and take no year. Check the rows.", field="rows"
+        )
+    scale = (
+        _grid([(row.age, row.year, row.rate) for row in body.improvement], "improvement")
+        if body.improvement
+        else None
+    )
+    return _draft(
+        body.name,
+        Found(ultimate, _grid(list(select), "rows") if select else None, survivors),
+        scale,
+        body,
+        [],
+    )
+
+
+def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
+    def grid(label: str) -> Grid | None:
+        first_age, first_column = arrays[f"{label}_origin"].tolist() if label in arrays else (0, 0)
+        return (
+            Grid(first_age, arrays[label], None if first_column < 0 else first_column)
+            if label in arrays
+            else None
+        )
+
+    ultimate, select, scale = map(grid, _GRIDS)
+    assert ultimate
+    notices: list[Notice] = [
+        notice for notice in as_notices(record.warnings) if notice.code == "table_closed"
+    ]
+    return TableBasis(ultimate, select, scale, record.request["base_year"], notices)
+
+
+TABLE = Stored("table", _decode)
+
+
+class TableCells(Schema):
+    rows: list[TableRow]
+    """q as stored, before any improvement: the ultimate rates, then the select ones."""
+
+
+def cells(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
+    """The table's rates."""
+    basis, rows = context.open(record.id, TABLE), []
+    for grid in filter(None, (basis.ultimate, basis.select)):
+        row, column = np.nonzero(np.isfinite(grid.values))
+        years = {"year": column + grid.years.min} if grid.years and grid is basis.ultimate else {}
+        durations = {"duration": None if grid is basis.ultimate else column} if basis.select else {}
+        rows += rows_of({"age": row + grid.first_age, **years, **durations, "q": grid.values[row, column]})
+    return {"rows": rows}
+
+
+TABLES = Upload(
+    name="table",
+    collection="tables",
+    result=TableSummary,
+    parts={
+        "file": "q or l by age, or q by age and year, as text, a workbook or XTbML.",
+        "improvement": "An improvement scale by age, or by age and year.",
+    },
+    required_parts=("file",),
+    fields=TableFields,
+    body=TableBody,
+    from_files=_from_files,
+    from_json=_from_json,
+    views=(View(cells, TableCells),),
+    is_basis=True,
+)
