@@ -19,6 +19,10 @@ class Trials:
         self._stakes: dict[Track, FloatArray] = defaultdict(lambda: np.zeros(HORIZON + 2))
         self._joint_stakes: dict[tuple[Track, Track], FloatArray] = defaultdict(lambda: np.zeros(HORIZON + 2))
 
+    def __len__(self) -> int:
+        """How many cohorts and pairs are held."""
+        return len(self._stakes) + len(self._covariances)
+
     def dependence(self, firsts: Sequence[Life], seconds: Sequence[Life]) -> FloatArray:
         """Mean joint survival over the product of the means, (couples, years on). Lives share their trial."""
         factors = np.ones((len(firsts), HORIZON + 2))

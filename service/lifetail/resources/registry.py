@@ -1,5 +1,8 @@
 """Every kind of upload. A new one joins this list."""
 
+from lifetail.resources.curves import CURVES
 from lifetail.resources.datasets import DATASETS
+from lifetail.resources.portfolios import PORTFOLIOS
+from lifetail.resources.tables import TABLES
 
-UPLOADS = {upload.name: upload for upload in (DATASETS,)}
+UPLOADS = {upload.name: upload for upload in (DATASETS, TABLES, CURVES, PORTFOLIOS)}

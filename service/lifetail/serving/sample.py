@@ -12,6 +12,8 @@ from lifetail.jobs import queue
 from lifetail.jobs.attempt import Attempt
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
+from lifetail.resources.portfolios import PORTFOLIOS, PortfolioBody
+from lifetail.resources.schema import as_json
 from lifetail.store import lifecycle, records
 from lifetail.store.database import Lock, hold
 from lifetail.store.records import Draft
@@ -20,6 +22,14 @@ from lifetail.store.tables import milestones
 _SYNTHETIC = Notice(
     "synthetic_data", "This rests on the synthetic sample, which is no real population. Pay no money on it."
 )
+_BOOK = {
+    "name": "Synthetic sample book",
+    "frequency": 12,
+    "timing": "advance",
+    "rows": [
+        {"policy_id": f"S{n}", "sex": "male", "age": 60 + 1.5 * n, "annual_amount": 12000} for n in range(20)
+    ],
+}
 _ANALYSES: tuple[tuple[str, dict[str, Any]], ...] = (
     ("fit", {"dataset_id": "sample-dataset", "sex": "male", "exclude_years": []}),
     ("projection", {"fit_id": "sample-fit"}),
@@ -33,6 +43,8 @@ def load_sample(library: Library) -> None:
         if guard.execute(select(milestones).where(milestones.c.name == "sample")).first():
             return
         _ensure(library, draft_dataset(synthetic_experience(), "Synthetic sample population", [_SYNTHETIC]))
+        book = PORTFOLIOS.from_json(PortfolioBody.model_validate(_BOOK), library.settings)
+        _ensure(library, replace(book, warnings=as_json([_SYNTHETIC])))
         for kind, request in _ANALYSES:
             analysis = ANALYSES[kind]
             _ensure(library, queue.prepare(library, analysis, analysis.request.model_validate(request)))

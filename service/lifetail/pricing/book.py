@@ -1,0 +1,73 @@
+"""A whole book of policies, on the kernel that prices one."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from lifetail.arrays import FloatArray
+from lifetail.pricing.annuity import LONGEVITY_SHOCK
+from lifetail.pricing.basis import HORIZON
+from lifetail.pricing.contracts import Policy
+from lifetail.pricing.curves import Curve
+from lifetail.pricing.flows import chances, kind_of, lay_out, value_at_stake
+from lifetail.pricing.trials import Trials
+
+# Payments a year, summed over the policies valued side by side: few enough to stay in the processor's cache.
+_CHUNK = 768
+_MOST_PAIRS_HELD = 30_000
+
+
+class Book:
+    """Takes policies batch by batch, and keeps only their totals."""
+
+    def __init__(self, curve: Curve, valuation: float) -> None:
+        self._curve, self._valuation = curve, valuation
+        self._trials, self._shocked_trials = Trials(valuation), Trials(valuation)
+        self._moved: FloatArray | None = None
+        self.expected_payments, self.present_values = np.zeros(HORIZON), np.zeros(HORIZON)
+
+    def add(self, policies: Sequence[Policy], progress: Callable[[float], None]) -> FloatArray:
+        """Each policy's net value and shocked value, (2, policies)."""
+        values, done = np.empty((2, len(policies))), 0
+        for places in _chunks(policies):
+            values[:, places] = self._value([policies[place] for place in places])
+            progress((done := done + len(places)) / len(policies))
+            if len(self._trials) > _MOST_PAIRS_HELD:
+                self.movements(lambda _, done=done: progress(done / len(policies)))  # type: ignore[misc]
+        return values
+
+    def movements(self, progress: Callable[[float], None]) -> FloatArray | None:
+        """The total in each trial less its expected value. None where no policy is on a projection."""
+        if (moved := self._trials.movements(progress)) is not None:
+            count = len(moved) if self._moved is None else min(len(moved), len(self._moved))
+            self._moved = moved[:count] + (0 if self._moved is None else self._moved[:count])
+        self._trials, self._shocked_trials = Trials(self._valuation), Trials(self._valuation)
+        return self._moved
+
+    def _value(self, policies: list[Policy]) -> tuple[FloatArray, FloatArray]:
+        payments = lay_out(policies)
+        present, years = payments.amounts * self._curve.discount(payments.times), payments.times.shape[2]
+        odds = chances(policies, payments, self._trials)
+        shocked = chances(
+            [policy.shocked(LONGEVITY_SHOCK) for policy in policies], payments, self._shocked_trials
+        )
+        by_year = np.einsum("pmy,pmy->py", present, odds.total)
+        self.present_values[:years] += by_year.sum(axis=0)
+        self.expected_payments[:years] += np.einsum("pmy,pmy->y", payments.amounts, odds.total)
+        for policy, *stakes in zip(policies, *value_at_stake(payments, odds, present), strict=True):
+            self._trials.add(policy.first, policy.second, stakes)
+        return by_year.sum(axis=1), np.einsum("pmy,pmy->p", present, shocked.total)
+
+
+def _chunks(policies: Sequence[Policy]) -> Iterator[list[int]]:
+    """Like with like, so that neighbours share their horizon and the cohorts that they draw on."""
+    kinds = defaultdict(list)
+    for place, policy in enumerate(policies):
+        kinds[kind_of(policy)].append((policy.first.multiplier, policy.first.age, place))
+    chunks = []
+    for (frequency, *_), members in kinds.items():
+        members.sort()
+        size = min(_CHUNK // frequency, 128)
+        chunks += [members[start : start + size] for start in range(0, len(members), size)]
+    return ([place for *_, place in chunk] for chunk in sorted(chunks))

@@ -1,0 +1,230 @@
+"""A book of policies by column: each column is its distinct values, and a code for each policy."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cache, cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import from_json, to_json
+
+from lifetail.errors import Invalid
+from lifetail.experience.grid import Sex
+from lifetail.pricing.contracts import Contract, check_contract
+from lifetail.readers.policies import ColumnType
+from lifetail.resources.schema import Date, Text
+from lifetail.resources.terms import Amount, ContractTerms, Frequency, LifeTerms, Number, Timing
+from lifetail.store.records import Arrays
+
+MOST_FAULTS = 100
+LIFE_COLUMNS = ("basis", *LifeTerms.model_fields)
+SECOND_LIFE_COLUMNS = tuple(f"second_{name}" for name in LIFE_COLUMNS)
+
+
+class PolicyRow(ContractTerms, LifeTerms):
+    policy_id: Text
+    """Your own name for the policy. No two may be the same."""
+    sex: Sex | None = None
+    """Sex of the first life. Required unless basis is given."""
+    basis: Text | None = None
+    """A key of a valuation's bases. Default: the sex."""
+    annual_amount: Amount
+    """Money paid in a year; for a policy in force, the amount now being paid."""
+    frequency: Frequency | None = None  # type: ignore[assignment]
+    """Payments a year. Default: the portfolio's."""
+    timing: Timing | None = None  # type: ignore[assignment]
+    """Whether each payment falls at the start or the end of its period. Default: the portfolio's."""
+    second_sex: Sex | None = None
+    """Sex of the second life, if there is one."""
+    second_basis: Text | None = None
+    """A key of a valuation's bases. Default: second_sex."""
+    second_age: Number | None = Field(None, ge=0, le=200)
+    """Exact age of the second life in years. Give this or second_date_of_birth."""
+    second_date_of_birth: Date | None = None
+    """Date of birth of the second life."""
+    second_age_rating: Number = Field(0, ge=-50, le=50)
+    """Years added to the second life's age."""
+    second_mortality_multiplier: Number = Field(1, gt=0, le=20)
+    """Factor on the second life's q."""
+    second_select_duration: int | None = Field(None, ge=0, le=150)
+    """Whole years since the second life's selection, on a select table."""
+
+
+def _type_of(name: str) -> ColumnType:
+    if name == "policy_id" or name.endswith("basis"):
+        return "text"
+    if name in ("timing", "deaths_within_year"):
+        return "word"
+    return (
+        "sex"
+        if name.endswith("sex")
+        else "date"
+        if "date" in name
+        else "flag"
+        if PolicyRow.model_fields[name].annotation is bool
+        else "number"
+    )
+
+
+COLUMN_TYPES = {name: _type_of(name) for name in PolicyRow.model_fields}
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter[Any]:
+    field = PolicyRow.model_fields[name]
+    return TypeAdapter(Annotated[field.annotation, *field.metadata, Field()])  # type: ignore[arg-type]
+
+
+def default_of(name: str) -> Any:
+    field = PolicyRow.model_fields[name]
+    return None if field.is_required() else field.default
+
+
+@dataclass
+class PolicyColumns:
+    arrays: Arrays
+
+    def __len__(self) -> int:
+        return len(self.arrays["row"])
+
+    @property
+    def nbytes(self) -> int:
+        return 4 * sum(array.nbytes for array in self.arrays.values())
+
+    @cached_property
+    def _decoded(self) -> dict[str, list[Any]]:
+        return {}
+
+    def distinct(self, name: str) -> list[Any]:
+        if name not in self._decoded:
+            values = (
+                from_json(self.arrays[f"{name}.values"].tobytes())
+                if f"{name}.values" in self.arrays
+                else [default_of(name)]
+            )
+            dates = COLUMN_TYPES[name] == "date"
+            self._decoded[name] = (
+                [value and date.fromisoformat(value) for value in values] if dates else values
+            )
+        return self._decoded[name]
+
+    def column(self, name: str, part: slice) -> list[Any]:
+        values = self.distinct(name)
+        if f"{name}.codes" not in self.arrays:
+            return values * len(self.arrays["row"][part])
+        return [values[code] for code in self.arrays[f"{name}.codes"][part].tolist()]
+
+    def rows(self, names: Sequence[str], part: slice) -> Iterator[tuple[Any, ...]]:
+        return zip(*(self.column(name, part) for name in names), strict=True)
+
+    def batches(self, size: int) -> list[slice]:
+        return [slice(start, start + size) for start in range(0, len(self), size)]
+
+
+class Faults:
+    """The first faults of a book, by row and column."""
+
+    def __init__(self, labels: Mapping[str, str] | None = None) -> None:
+        self.found: list[dict[str, Any]] = []
+        self._labels = labels or {}
+
+    def add(self, row: int, column: str | None, detail: str) -> None:
+        self.found.append(
+            {"row": int(row), "column": self._labels.get(column or "", column), "detail": detail}
+        )
+
+    def refuse(self, code: str, **where: Any) -> None:
+        if listed := sorted(self.found, key=lambda fault: fault["row"])[:MOST_FAULTS]:
+            first, count = listed[0], f"{len(listed)}{' or more' * (len(listed) == MOST_FAULTS)}"
+            place = f"row {first['row']}" + (f", column {first['column']}" if first["column"] else "")
+            detail = (
+                f"The policies are refused whole. Faults found: {count}, listed in faults. The first is in "
+                f"{place}: {first['detail']}"
+            )
+            raise Invalid(code, detail, row=first["row"], column=first["column"], faults=listed, **where)
+
+
+def encode_column(
+    name: str, cells: Sequence[Any], parse: Callable[[Any], Any], rows: Sequence[int], faults: Faults
+) -> tuple[Arrays, Any]:
+    """The column's arrays, and which policies have a fault in it. Each distinct cell is checked once."""
+    positions: dict[Any, int] = {}
+    codes = np.array([positions.setdefault(cell, len(positions)) for cell in cells], dtype=np.int32)
+    values, errors, validate, default = [], {}, _adapter(name).validate_python, default_of(name)
+    for code, cell in enumerate(positions):
+        try:
+            value = parse(cell)
+            values.append(default if value is None else validate(value))
+        except ValueError as error:
+            said = (
+                f"is refused: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
+                if isinstance(error, ValidationError)
+                else error
+            )
+            errors[code] = f"{str(cell)[:40]!r} {said}."
+            values.append(default)
+    faulty = np.isin(codes, list(errors))
+    for place in np.flatnonzero(faulty)[:MOST_FAULTS]:
+        faults.add(rows[place], name, errors[codes[place]])
+    return {f"{name}.values": np.frombuffer(to_json(values), np.uint8), f"{name}.codes": codes}, faulty
+
+
+def check_policies(book: PolicyColumns, skip: Any, faults: Faults) -> None:
+    """What no single cell shows. Policies marked in `skip` have a fault already."""
+    seen: dict[str, int] = {}
+    found = 0
+    for part in book.batches(50_000):
+        columns = (
+            book.rows(names, part) for names in (Contract._fields, LIFE_COLUMNS[:3], SECOND_LIFE_COLUMNS[:3])
+        )
+        for row, skipped, policy_id, terms, first, second in zip(
+            book.arrays["row"][part].tolist(),
+            skip[part].tolist(),
+            book.column("policy_id", part),
+            *columns,
+            strict=True,
+        ):
+            try:
+                if policy_id is not None and (earlier := seen.setdefault(policy_id, row)) != row:
+                    raise Invalid(
+                        "duplicate_policy",
+                        f"The id is also in row {earlier}. Give each policy its own.",
+                        field="policy_id",
+                    )
+                if not skipped:
+                    _check_policy(policy_id, Contract(*terms), first, second)
+            except Invalid as fault:
+                faults.add(row, fault.where["field"], fault.detail)
+                if (found := found + 1) == MOST_FAULTS:
+                    return
+
+
+def _check_policy(
+    policy_id: str | None, contract: Contract, first: tuple[Any, ...], second: tuple[Any, ...]
+) -> None:
+    for name, value in (
+        ("policy_id", policy_id),
+        ("annual_amount", contract.annual_amount),
+        ("frequency", contract.frequency),
+        ("timing", contract.timing),
+    ):
+        if value is None:
+            raise Invalid("missing_value", f"{name} is missing. Fill it in.", field=name)
+    has_second = second != (None, None, None)
+    for prefix, (basis, age, born), needed in (
+        ("", first, not contract.first_life_dead),
+        ("second_", second, has_second),
+    ):
+        if needed and basis is None:
+            raise Invalid(
+                "missing_value", f"{prefix}sex is missing. Fill in it or {prefix}basis.", field=f"{prefix}sex"
+            )
+        if needed and (age is None) == (born is None):
+            raise Invalid(
+                "age_needed",
+                f"Give either {prefix}age or {prefix}date_of_birth, and not both.",
+                field=f"{prefix}age",
+            )
+    check_contract(contract, second=has_second)
