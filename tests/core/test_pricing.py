@@ -153,9 +153,9 @@ def test_after_the_first_death_the_guarantee_and_the_reversion_are_left(overlap)
 def survival_by_trial(life, times):
     """(times, trials), straight from the definition."""
     projection, total = life.basis.projection, 0
-    for track, share in life.tracks():
-        alive = projection.survivors(track.cohort)
-        ages = projection.frame.first_age(track.cohort) + np.arange(len(alive))
+    for cohort, share in ((life.cohort, 1 - life.later_share), (life.cohort + 1, life.later_share)):
+        alive = projection.survivors(cohort)
+        ages = projection.frame.first_age(cohort) + np.arange(len(alive))
         total += (
             share
             * np.array(

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from fastapi import Request
 
 from lifetail.errors import TooLarge
-from lifetail.processes import exit_with_parent, yield_to_quotes
+from lifetail.processes import collect_garbage_rarely, exit_with_parent, yield_to_quotes
 from lifetail.resources.library import Library
 from lifetail.settings import Settings
 
@@ -72,6 +72,7 @@ def _begin(settings: Settings, parent: int) -> None:
     exit_with_parent(parent)
     import_module("lifetail.api.app")
     yield_to_quotes()
+    collect_garbage_rarely()
     _library = Library(settings.model_copy(update={"cache_mb": max(settings.cache_mb // 4, 1)}))
 
 

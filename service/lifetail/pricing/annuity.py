@@ -19,7 +19,7 @@ class Annuity:
     """`valuation` is the date as a decimal year."""
 
     def __init__(self, policy: Policy, curve: Curve, valuation: float) -> None:
-        self._policy, self._curve, self._valuation = policy, curve, valuation
+        self._policy, self._valuation = policy, valuation
         self._trials = Trials(valuation)
         self._payments = lay_out([policy])
         self._chances = chances([policy], self._payments, self._trials)
@@ -32,7 +32,7 @@ class Annuity:
         """The value in each trial, or None where no life is on a projection."""
         if self._by_trial is None:
             stakes = value_at_stake(self._payments, self._chances, self._present)
-            self._trials.add(self._policy.first, self._policy.second, [stake[0] for stake in stakes])
+            self._trials.add([self._policy], stakes)
             moved = self._trials.movements()
             self._by_trial = None if moved is None else np.maximum(self.value + moved, 0)
         return self._by_trial
@@ -48,7 +48,8 @@ class Annuity:
         return sqrt(variance(life, stake, self._valuation) / life.basis.trials)
 
     def shocked_value(self) -> float:
-        return Annuity(self._policy.shocked(LONGEVITY_SHOCK), self._curve, self._valuation).value
+        shocked = chances([self._policy], self._payments, self._trials, LONGEVITY_SHOCK)
+        return float(np.vdot(self._present, shocked.total))
 
     def duration(self) -> float | None:
         """Macaulay duration in years."""

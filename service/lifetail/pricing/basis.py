@@ -66,10 +66,10 @@ class Basis(ABC):
 
 @dataclass(eq=False)
 class ProjectedBasis(Basis):
-    """`effective_q` is (cohorts, ages): the q that gives mean survival, worked out once."""
+    """`effective_q` is (cohorts, ages): the q that gives mean survival, if it has been worked out."""
 
     projection: Projection
-    effective_q: FloatArray
+    effective_q: FloatArray | None
     cache: Cache
     notices: list[Notice] = field(default_factory=list)
 
@@ -89,7 +89,7 @@ class ProjectedBasis(Basis):
         return self.notices
 
     def q(self, cohort: int, age: int, multiplier: float, select_duration: int | None) -> FloatArray:
-        if multiplier == 1:
+        if multiplier == 1 and self.effective_q is not None:
             by_age = self.effective_q[cohort - self.projection.frame.cohorts.min]
         else:
             key = (self._token, "q", cohort, multiplier)

@@ -49,15 +49,14 @@ class Book:
         payments = lay_out(policies)
         present, years = payments.amounts * self._curve.discount(payments.times), payments.times.shape[2]
         odds = chances(policies, payments, self._trials)
-        shocked = chances(
-            [policy.shocked(LONGEVITY_SHOCK) for policy in policies], payments, self._shocked_trials
-        )
+        shocked = chances(policies, payments, self._shocked_trials, LONGEVITY_SHOCK)
         by_year = np.einsum("pmy,pmy->py", present, odds.total)
         self.present_values[:years] += by_year.sum(axis=0)
         self.expected_payments[:years] += np.einsum("pmy,pmy->y", payments.amounts, odds.total)
-        for policy, *stakes in zip(policies, *value_at_stake(payments, odds, present), strict=True):
-            self._trials.add(policy.first, policy.second, stakes)
-        return by_year.sum(axis=1), np.einsum("pmy,pmy->p", present, shocked.total)
+        self._trials.add(policies, value_at_stake(payments, odds, present))
+        return by_year.sum(axis=1), np.vecdot(
+            present.reshape(len(policies), -1), shocked.total.reshape(len(policies), -1)
+        )
 
 
 def _chunks(policies: Sequence[Policy]) -> Iterator[list[int]]:

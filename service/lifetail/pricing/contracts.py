@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lifetail.errors import Invalid
 from lifetail.pricing.curves import check_rate
 from lifetail.pricing.dates import add_months, whole_months, years_between
-from lifetail.pricing.lives import DEAD, Life
+from lifetail.pricing.lives import Life
 
 LONGEST_DEFERMENT = 100
 LONGEST_GUARANTEE = 60
@@ -56,14 +56,10 @@ class Policy(NamedTuple):
     @property
     def years(self) -> int:
         """Whole years within which every payment falls."""
-        frequency, (first_time, payments, guaranteed, *_) = self.contract.frequency, self.schedule
+        frequency, (first_time, payments, guaranteed) = self.contract.frequency, self.schedule[:3]
         lifetime = max(self.first.years_left, self.second.years_left if self.second else 0)
         certain = first_time + guaranteed / frequency if guaranteed else 0
         return int(min(max(lifetime, certain), first_time + payments / frequency)) + 1
-
-    def shocked(self, factor: float) -> "Policy":
-        first = DEAD if self.first is DEAD else self.first.shocked(factor)
-        return Policy(self.contract, self.schedule, first, self.second and self.second.shocked(factor))
 
 
 def write_policy(contract: Contract, first: Life, second: Life | None, valuation_date: date | None) -> Policy:
@@ -147,7 +143,8 @@ def _in_force(contract: Contract, start_date: date, today: date | None) -> tuple
         start = years_between(today, add_months(start_date, deferment))
         return start, start + arrears / frequency, 0, 0
     periods = (months - deferment) // step
-    last, following = (add_months(start_date, deferment + count * step) for count in (periods, periods + 1))
+    last = add_months(start_date, deferment + periods * step)
+    following = add_months(start_date, deferment + (periods + 1) * step)
     paid = periods + (not arrears and last < today)
     first_time = years_between(today, following) if last < today else arrears / frequency
     return 0.0, first_time, paid, paid - periods // frequency * frequency

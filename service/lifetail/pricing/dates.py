@@ -2,6 +2,7 @@
 
 from calendar import isleap, monthrange
 from datetime import date
+from functools import lru_cache
 
 
 def add_months(start: date, months: int) -> date:
@@ -16,11 +17,14 @@ def whole_months(start: date, end: date) -> int:
     return months - (add_months(start, months) > end)
 
 
+# A book has far fewer distinct dates than policies.
+@lru_cache(2**16)
 def years_between(start: date, end: date) -> float:
     years = whole_months(start, end) // 12
     last, following = add_months(start, 12 * years), add_months(start, 12 * years + 12)
     return years + (end - last).days / (following - last).days
 
 
+@lru_cache(2**16)
 def decimal_year(day: date) -> float:
     return day.year + (day.toordinal() - date(day.year, 1, 1).toordinal()) / (365 + isleap(day.year))

@@ -6,6 +6,8 @@ share their frequency, their rule for deaths within a year, and whether they hav
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
+from math import inf
 
 import numpy as np
 
@@ -32,6 +34,7 @@ class Payments:
     times: FloatArray
     amounts: FloatArray
     guaranteed: BoolArray | None
+    """Stops, as do the chances that rest on it, at the last year with a guaranteed payment."""
     start: FloatArray
 
 
@@ -52,66 +55,91 @@ class Chances:
 
 
 def lay_out(policies: Sequence[Policy]) -> Payments:
-    frequency, years = policies[0].contract.frequency, max(policy.years for policy in policies)
-    columns = np.array([policy.schedule for policy in policies]).T[:, :, None, None]
-    first_time, payments, guaranteed, instalment, growth, phase, start = columns
-    skipped = np.floor(first_time * frequency + 1e-9)
-    year, in_first_year = _COUNT[:years], _COUNT[:frequency, None] - skipped
+    frequency, years = policies[0].contract.frequency, max([policy.years for policy in policies])
+    schedules = [policy.schedule for policy in policies]
+    table = np.fromiter(chain.from_iterable(schedules), float)
+    first_time, _, guaranteed, instalment, growth, phase, start = table.reshape(len(policies), -1).T[
+        :, :, None, None
+    ]
+    # A payment's number is `in_first_year` plus frequency times `year`. Those below zero fall before the
+    # first.
+    skipped, year = np.floor(first_time * frequency + 1e-9), _COUNT[:years]
+    in_first_year = _COUNT[:frequency, None] - skipped
     within = np.maximum(first_time + in_first_year / frequency, 0)
-    number = in_first_year + frequency * year
-    amounts = np.where((number >= 0) & (number < payments), instalment, 0.0)
-    if any(policy.contract.escalation for policy in policies):
-        amounts *= growth**year
-        amounts *= growth ** ((in_first_year + phase) // frequency)
-    certain = number < guaranteed if any(policy.schedule.guaranteed for policy in policies) else None
+    amounts = (instalment * growth ** ((in_first_year + phase) // frequency)) * growth**year
+    for index, (schedule, before) in enumerate(zip(schedules, skipped.ravel().tolist(), strict=True)):
+        if before:
+            _cancel(amounts[index], 0, int(before))
+        if schedule.payments < inf:
+            _cancel(amounts[index], int(before + schedule.payments), None)
+    certain = None
+    if any(schedule.guaranteed for schedule in schedules):
+        remaining = np.where(guaranteed > 0, guaranteed - in_first_year, 0)
+        certain = frequency * year[: int(remaining.max()) // frequency + 1] < remaining
     return Payments(within[:, :, 0], within + year, amounts, certain, start[:, 0])
 
 
-def chances(policies: Sequence[Policy], payments: Payments, trials: Trials) -> Chances:
-    """With a reversion r the weight is p1 + r p2 (1 - p1), where p1 includes the guarantee."""
-    years, constant_force = (
-        payments.times.shape[2],
-        policies[0].contract.deaths_within_year == "constant_force",
-    )
-    firsts = [policy.first for policy in policies]
-    living = p1 = survival(firsts, payments.within, years, constant_force=constant_force)
-    held = None
-    if payments.guaranteed is not None:
-        held = payments.guaranteed * _reaching_start(firsts, payments.start, constant_force=constant_force)
-        living = np.where(payments.guaranteed, 0.0, p1)
-    if policies[0].second is None:
-        return Chances(living if held is None else living + held, living, held)
+def _cancel(amounts: FloatArray, first: int, stop: int | None) -> None:
+    """Zero a run of one policy's payments, counted in order of time."""
+    amounts.T.flat[first:stop] = 0
 
-    seconds = [policy.second for policy in policies if policy.second]
+
+def chances(policies: Sequence[Policy], payments: Payments, trials: Trials, shock: float = 1.0) -> Chances:
+    """With a reversion r the weight is p1 + r p2 (1 - p1), where p1 includes the guarantee."""
+    years, certain = payments.times.shape[2], payments.guaranteed
+    constant_force = policies[0].contract.deaths_within_year == "constant_force"
+    firsts = _shocked([policy.first for policy in policies], shock)
+    first = survival(firsts, payments.within, years, constant_force=constant_force)
+    early, held, alive_in_guarantee = np.s_[..., : 0 if certain is None else certain.shape[2]], None, None
+    if certain is not None:
+        held = certain * _reaching_start(firsts, payments.start, constant_force=constant_force)
+        alive_in_guarantee = first[early] * certain
+        first[early] -= alive_in_guarantee
+    if policies[0].second is None:
+        if held is None:
+            return Chances(first, first)
+        total = first.copy()
+        total[early] += held
+        return Chances(total, first, held)
+
+    seconds = _shocked([policy.second for policy in policies if policy.second], shock)
     p2 = survival(seconds, payments.within, years, constant_force=constant_force)
     terms = [
         (c.reversion or 0.0, c.overlap, c.while_both_live) for c in (policy.contract for policy in policies)
     ]
     reversion, overlap, while_both = np.array(terms, dtype=float).T[:, :, None, None]
-    first, second = living * (1 - while_both), p2 * reversion
-    both = p2 * (while_both - reversion)
-    both *= p1 if held is None else np.where(overlap > 0, p1, living)
-    dependence = trials.dependence(firsts, seconds)
-    total = first + second + both * interpolate(dependence, payments.within, years)
-    if held is None:
-        return Chances(np.maximum(total, 0), first, None, second, both)
-    held_and_second = held * second * (overlap - 1)
-    total += held + held_and_second * _at_start(
-        interpolate(dependence, payments.start % 1, HORIZON), payments.start
-    )
-    return Chances(np.maximum(total, 0), first, held, second, both, held_and_second)
+    dependence, second, both = trials.dependence(firsts, seconds), p2 * reversion, p2 * first
+    both *= while_both - reversion
+    first *= 1 - while_both
+    total, held_and_second = first + second, None
+    if held is not None:
+        both[early] -= overlap * alive_in_guarantee * second[early]
+        held_and_second = held * second[early] * (overlap - 1)
+        at_start = _at_start(interpolate(dependence, payments.start % 1, held.shape[2]), payments.start)
+        total[early] += held + held_and_second * at_start
+    total += both * interpolate(dependence, payments.within, years)
+    return Chances(np.maximum(total, 0, out=total), first, held, second, both, held_and_second)
+
+
+def _shocked(lives: list[Life], factor: float) -> list[Life]:
+    return lives if factor == 1 else [life.shocked(factor) for life in lives]
 
 
 def _reaching_start(lives: Sequence[Life], start: FloatArray, *, constant_force: bool) -> FloatArray:
     """(policies, 1, 1). Once payments have begun the guarantee holds, whoever has died since."""
-    if not start.any():
-        return np.ones((len(lives), 1, 1))
-    alive = survival(lives, start % 1, int(start.max()) + 1, constant_force=constant_force)
-    return np.where(start[:, :, None] > 0, _at_start(alive, start), 1.0)
+    reaching = np.ones((len(lives), 1, 1))
+    if (deferred := np.flatnonzero(start)).size:
+        waiting, start = [lives[index] for index in deferred], start[deferred]
+        reaching[deferred] = _at_start(
+            survival(waiting, start % 1, int(start.max()) + 1, constant_force=constant_force), start
+        )
+    return reaching
 
 
 def _at_start(by_year: FloatArray, start: FloatArray) -> FloatArray:
-    return np.take_along_axis(by_year, start.astype(int)[:, :, None], axis=2)
+    return np.take_along_axis(
+        by_year, np.minimum(start.astype(int), by_year.shape[2] - 1)[:, :, None], axis=2
+    )
 
 
 def value_at_stake(payments: Payments, odds: Chances, present: FloatArray) -> tuple[FloatArray, ...]:
@@ -124,15 +152,16 @@ def value_at_stake(payments: Payments, odds: Chances, present: FloatArray) -> tu
     shares[:, 0] = 1 - payments.within
 
     def by_year(chance: FloatArray) -> FloatArray:
-        split = shares @ (chance * present)
+        years = chance.shape[2]
+        split = shares @ (chance * present[..., :years])
         stake = np.zeros((len(present), present.shape[2] + 1))
-        stake[:, :-1] = split[:, 0]
-        stake[:, 1:] += split[:, 1]
+        stake[:, :years] = split[:, 0]
+        stake[:, 1 : years + 1] += split[:, 1]
         return stake
 
     def at_start(chance: FloatArray) -> FloatArray:
         nearness = np.maximum(1 - np.abs(payments.start - _COUNT[: present.shape[2] + 1]), 0)
-        return nearness * (chance * present).sum(axis=(1, 2))[:, None]
+        return nearness * (chance * present[..., : chance.shape[2]]).sum(axis=(1, 2))[:, None]
 
     first = by_year(odds.first) if odds.held is None else by_year(odds.first) + at_start(odds.held)
     if odds.second is None or odds.both is None:

@@ -18,14 +18,6 @@ _WINDOWS = np.arange(3)[:, None] + np.arange(HORIZON)
 _CERTAIN_DEATH = 1e6
 
 
-class Track(NamedTuple):
-    """One cohort's rates on one basis."""
-
-    basis: Basis
-    cohort: int
-    multiplier: float
-
-
 class Life(NamedTuple):
     """Born a fraction `later_share` into the year `cohort`. The age includes any rating."""
 
@@ -39,15 +31,6 @@ class Life(NamedTuple):
     @property
     def years_left(self) -> float:
         return self.basis.ages.max + 1 - self.age
-
-    def tracks(self) -> list[tuple[Track, float]]:
-        """The cohorts that the life draws on, with their shares."""
-        own = (Track(self.basis, self.cohort, self.multiplier), 1 - self.later_share)
-        return (
-            [own, (Track(self.basis, self.cohort + 1, self.multiplier), self.later_share)]
-            if self.later_share
-            else [own]
-        )
 
     def notices(self) -> list[Notice]:
         return self.basis.notices_for(self.cohort, self.age)
@@ -128,8 +111,8 @@ def survival(lives: Sequence[Life], within: FloatArray, years: int, *, constant_
         own = basis.survivors(cohort, whole, multiplier, duration)
         later = basis.survivors(cohort + 1, whole, multiplier, duration) if later_share else own
         rows += [own[: years + 2], later[: years + 2]]
-        facts.append((age - whole, 1 - later_share, later_share))
-    alive, columns = np.array(rows).reshape(len(lives), 2, -1), np.array(facts)
+        facts += [age - whole, 1 - later_share, later_share]
+    alive, columns = np.concatenate(rows).reshape(len(lives), 2, -1), np.array(facts).reshape(-1, 3)
     lived, shares = columns[:, :1], columns[:, 1:]
     if not constant_force:
         blended = (shares / (1 - lived + lived * alive[:, :, 1]))[:, None, :] @ alive

@@ -2,12 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.pricing.basis import HORIZON
-from lifetail.pricing.lives import Life, Track
+from lifetail.pricing.basis import HORIZON, Basis
+from lifetail.pricing.contracts import Policy
+from lifetail.pricing.lives import Life
+
+K = TypeVar("K")
+Shares = tuple[list[K], FloatArray]
+
+
+class Track(NamedTuple):
+    """One cohort's rates on one basis."""
+
+    basis: Basis
+    cohort: int
+    multiplier: float
 
 
 class Trials:
@@ -25,19 +38,17 @@ class Trials:
 
     def dependence(self, firsts: Sequence[Life], seconds: Sequence[Life]) -> FloatArray:
         """Mean joint survival over the product of the means, (couples, years on). Lives share their trial."""
-        factors = np.ones((len(firsts), HORIZON + 2))
-        for factor, first, second in zip(factors, firsts, seconds, strict=True):
-            for pair, share in _pairs(first, second):
-                factor += share * self._covariance(pair)
-        return factors
+        pairs, shares = _pairs(_tracks(firsts), _tracks(seconds))
+        return 1 + shares.T @ np.array([self._covariance(pair) for pair in pairs]).reshape(-1, HORIZON + 2)
 
-    def add(self, first: Life, second: Life | None, stakes: Sequence[FloatArray]) -> None:
-        """`stakes` are one policy's rows of `value_at_stake`."""
-        for life, stake in zip((first, second), stakes, strict=False):
-            for track, share in life.tracks() if life and life.basis.trials else ():
-                self._stakes[track][: len(stake)] += share * stake
-        for pair, share in _pairs(first, second) if second else ():
-            self._joint_stakes[pair][: len(stakes[2])] += share * stakes[2]
+    def add(self, policies: Sequence[Policy], stakes: Sequence[FloatArray]) -> None:
+        """`stakes` are the policies' `value_at_stake`."""
+        sides = [_tracks([policy.first for policy in policies])]
+        if seconds := [policy.second for policy in policies if policy.second]:
+            sides.append(_tracks(seconds))
+            _accumulate(self._joint_stakes, *_pairs(*sides), stakes[2])
+        for (tracks, shares), stake in zip(sides, stakes, strict=False):
+            _accumulate(self._stakes, tracks, shares, stake)
 
     def movements(self, progress: Callable[[float], None] = lambda done: None) -> FloatArray | None:
         """Each trial's value less the expected value, over the fewest trials of any basis. None without
@@ -78,11 +89,29 @@ class Trials:
         return known
 
 
-def _pairs(first: Life, second: Life) -> list[tuple[tuple[Track, Track], float]]:
-    if not (first.basis.trials and second.basis.trials):
-        return []
-    others = second.tracks()
-    return [((one, other), share * part) for one, share in first.tracks() for other, part in others]
+def _tracks(lives: Sequence[Life]) -> Shares[Track]:
+    """The simulated cohorts that the lives draw on, and each one's share in each life: (tracks, lives)."""
+    rows: dict[tuple[Basis, int, float], int] = {}
+    shares = np.zeros((2 * len(lives), len(lives)))
+    for column, (basis, _, cohort, later_share, multiplier, _) in enumerate(lives):
+        if basis.trials:
+            shares[rows.setdefault((basis, cohort, multiplier), len(rows)), column] = 1 - later_share
+            if later_share:
+                shares[rows.setdefault((basis, cohort + 1, multiplier), len(rows)), column] = later_share
+    return [Track(*key) for key in rows], shares[: len(rows)]
+
+
+def _pairs(first: Shares[Track], second: Shares[Track]) -> Shares[tuple[Track, Track]]:
+    ones, others = np.nonzero(first[1] @ second[1].T)
+    pairs = [
+        (first[0][one], second[0][other]) for one, other in zip(ones.tolist(), others.tolist(), strict=True)
+    ]
+    return pairs, first[1][ones] * second[1][others]
+
+
+def _accumulate(totals: dict[K, FloatArray], keys: list[K], shares: FloatArray, stakes: FloatArray) -> None:
+    for key, stake in zip(keys, shares @ stakes, strict=True):
+        totals[key][: len(stake)] += stake
 
 
 def variance(life: Life, stake: FloatArray, valuation: float) -> float:
