@@ -15,7 +15,7 @@ _NEIGHBOURS = 12
 
 def diagnose(fit: Fit) -> list[Notice]:
     sample = fit.sample
-    notices = (_shocks(sample), _gaps(sample), _raised_exposure(sample), _offsetting_trends(fit))
+    notices = (*_shocks(sample), _gaps(sample), _raised_exposure(sample), _offsetting_trends(fit))
     return [notice for notice in notices if notice]
 
 
@@ -49,24 +49,29 @@ def _excess(years: IntArray, level: FloatArray, ordinary: np.ndarray) -> FloatAr
     return level - y.mean(axis=1) + (centred * y).sum(axis=1) / (centred**2).sum(axis=1) * x.mean(axis=1)
 
 
-def _shocks(sample: Sample) -> Notice | None:
-    found = shock_years(sample)
+def _shocks(sample: Sample) -> list[Notice]:
     # The pandemic bent the trend even where it left no single year standing out.
-    years = sorted({*found.tolist(), *(set(PANDEMIC_YEARS) & set(sample.years.tolist()))})
+    years = sorted({*shock_years(sample).tolist(), *(set(PANDEMIC_YEARS) & set(sample.years.tolist()))})
     if not years:
-        return None
-    at_end = sample.years[-1] in years
-    effect = (
-        "A projection starts from the last of them, and carries it on for ever"
-        if at_end
-        else "They distort drift and variance"
-    )
-    listed = sorted({*years, *sample.specification.exclude_years})
-    return Notice(
-        "shock_years",
-        f"The years {', '.join(map(str, years))} are outliers or pandemic years. {effect}. To leave "
-        f"them out, set exclude_years to {listed}.",
-    )
+        return []
+    remedy = f"set exclude_years to {sorted({*years, *sample.specification.exclude_years})}"
+    named = ", ".join(map(str, years))
+    notices = [
+        Notice(
+            "shock_years",
+            f"These are outliers or pandemic years, which distort drift and variance: {named}. To "
+            f"leave them out, {remedy}.",
+        )
+    ]
+    if (last := sample.years[-1]) in years:
+        notices.append(
+            Notice(
+                "shock_jump_off",
+                f"Projections start from {last}, a shock year, and carry its level on for ever. In the "
+                f"fit, {remedy}.",
+            )
+        )
+    return notices
 
 
 def _gaps(sample: Sample) -> Notice | None:

@@ -22,6 +22,9 @@ class Log:
         capped = np.minimum(predictor, _MAX_LOG_RATE)
         return np.exp(capped, out=capped)
 
+    def predictor(self, rate: FloatArray) -> FloatArray:
+        return np.log(rate)
+
     def crude(self, deaths: FloatArray, at_risk: FloatArray) -> FloatArray:
         """The predictor that reproduces the deaths, which must be positive."""
         return np.log(deaths / at_risk)
@@ -51,6 +54,9 @@ class Logit(Log):
 
     def rate(self, predictor: FloatArray) -> FloatArray:
         return np.log1p(np.exp(np.minimum(predictor, 700.0)))
+
+    def predictor(self, rate: FloatArray) -> FloatArray:
+        return np.log(np.expm1(rate))
 
     def crude(self, deaths: FloatArray, at_risk: FloatArray) -> FloatArray:
         return np.log(deaths / np.maximum(at_risk - deaths, np.minimum(0.5, at_risk / 2)))

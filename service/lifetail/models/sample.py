@@ -70,6 +70,9 @@ class Sample:
     def cohort_loading(self) -> FloatArray:
         return self.model.cohort_loading(self.ages, self.scale)
 
+    def with_deaths(self, deaths: FloatArray) -> "Sample":
+        return Sample(self.specification, self.years, deaths, self.exposure)
+
     def by_cohort(self, cells: FloatArray | BoolArray) -> FloatArray:
         """Sums over the cells in which the cohort effect acts."""
         acting = cells * (self.cohort_loading != 0)[:, None]

@@ -1,18 +1,23 @@
 """From a fit and the caller's choices to a projection."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from lifetail.errors import Invalid, Notice
+from lifetail.models.bootstrap import bootstrap
 from lifetail.models.fitting import Fit
 from lifetail.models.sample import Sample
-from lifetail.projection.dynamics import estimate_dynamics
-from lifetail.projection.paths import Frame
+from lifetail.projection.dynamics import Dynamics, estimate_dynamics
+from lifetail.projection.graduation import graduate, is_thin
+from lifetail.projection.paths import Frame, simulate
 from lifetail.projection.surface import Projection
 from lifetail.projection.tails.base import Tail
 
 VALUATION_YEARS = 30
+_SHORT = 10
 Uncertainty = Literal["process", "drift", "bootstrap"]
 JumpOff = Literal["fitted", "observed"]
 Graduation = Literal["auto", "none"]
@@ -47,5 +52,67 @@ def project(
     fit: Fit, choices: Choices, progress: Callable[[float], None] = lambda done: None
 ) -> tuple[Projection, list[Notice]]:
     frame = frame_of(fit.sample, choices.max_age)
-    dynamics = estimate_dynamics(fit, choices.drift_years, uncertain_drift=choices.uncertainty != "process")
-    return Projection(frame, dynamics, dynamics, choices.tail, choices.trials, choices.seed), []
+    graduating = choices.graduation == "auto" and choices.tail.graduates and is_thin(fit)
+
+    def dynamics_of(fitted: Fit) -> Dynamics:
+        smooth = graduate(fitted) if graduating else fitted
+        dynamics = estimate_dynamics(
+            smooth, choices.drift_years, uncertain_drift=choices.uncertainty != "process"
+        )
+        return _from_observed(dynamics, fitted.sample, frame) if choices.jump_off == "observed" else dynamics
+
+    best = dynamics = dynamics_of(fit)
+    notices = _cautions(fit.sample, choices, graduating=graduating)
+    if choices.refits:
+        sets = [dynamics_of(refitted) for refitted in bootstrap(fit, choices.refits, choices.seed, progress)]
+        dynamics = Dynamics.pooled(sets)
+        if failed := choices.refits - len(sets):
+            notices.append(
+                Notice(
+                    "refits_failed",
+                    f"{failed} of {choices.refits} refits did not converge, and were left out.",
+                )
+            )
+    return Projection(
+        frame, best, dynamics, choices.tail.calibrated(fit), choices.trials, choices.seed
+    ), notices
+
+
+def _from_observed(dynamics: Dynamics, sample: Sample, frame: Frame) -> Dynamics:
+    """Shift each age so that the last fitted year has its observed rate.
+
+    A cell without deaths counts half a death, or its fitted deaths if those are fewer. One without weight
+    keeps its fitted rate.
+    """
+    link, deaths, at_risk = sample.link, sample.deaths[:, -1], sample.at_risk[:, -1]
+    central = simulate(frame, dynamics, 1, None).across_year(frame.last_fitted_year, frame.sample_ages)[:, 0]
+    fitted, seen = link.predictor(central), at_risk > 0
+    deaths = np.where(deaths > 0, deaths, np.minimum(0.5, link.moments(fitted, at_risk)[0]))
+    shift = np.zeros(len(fitted))
+    shift[seen] = link.crude(deaths[seen], at_risk[seen]) - fitted[seen]
+    return replace(dynamics, alpha=dynamics.alpha + shift[:, None])
+
+
+def _cautions(sample: Sample, choices: Choices, *, graduating: bool) -> list[Notice]:
+    top, fewest = sample.ages[-1], sample.deaths[:, -1].min()
+    cautions = {
+        "graduated": graduating
+        and (
+            "The data is thin, so its age effects were smoothed and its cohort effects weighted by their "
+            "credibility. To keep them as fitted, set graduation to none."
+        ),
+        "short_history": min(len(sample.years), choices.drift_years or _SHORT) < _SHORT
+        and (
+            f"The trend rests on fewer than {_SHORT} years, which is too few to project for decades. Fit "
+            "more years, or lengthen drift_years."
+        ),
+        "low_top_age": top < 85
+        and f"The fit ends at age {top}, so most of an annuitant's life falls to the tail. Fit older ages.",
+        "noisy_jump_off": choices.jump_off == "observed"
+        and fewest < 100
+        and (
+            f"Some ages have only {fewest:.0f} deaths in the last year, and their chance error is carried "
+            "on for ever. Set jump_off to fitted."
+        ),
+    }
+    return [Notice(code, message) for code, message in cautions.items() if isinstance(message, str)]

@@ -17,7 +17,6 @@ class Purpose(IntEnum):
     PERIOD = 1
     COHORT = 2
     DRIFT = 3
-    RESAMPLING = 4
 
 
 def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:

@@ -86,7 +86,9 @@ class Projection:
         p = self.simulated.rates(cohort, self.frame.max_age)
         np.exp(np.negative(p, out=p), out=p)
         if multiplier != 1:
-            p[:-1] = np.maximum(1 - multiplier * (1 - p[:-1]), 0)
+            p *= multiplier
+            p[:-1] += 1 - multiplier
+            p.clip(0, 1, out=p)
         return survivors(p)
 
     def effective_q(self, cohort: int, multiplier: float = 1.0) -> FloatArray:

@@ -1,0 +1,1 @@
+"""Mortality laws, the plateau, the aging rate and hazard estimators."""
