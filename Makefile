@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
-.PHONY: run test lint openapi bench clean
+.PHONY: run test lint openapi bench backtest clean
 
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
@@ -22,6 +22,9 @@ openapi: $(INSTALLED)
 
 bench: $(DEV_INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)
+
+backtest: $(DEV_INSTALLED)
+	$(BIN)/python -m benchmarks.standard_backtest $(ARGS)
 
 clean:
 	rm -rf .venv

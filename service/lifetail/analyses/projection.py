@@ -15,30 +15,31 @@ from lifetail.projection.building import Choices, Graduation, JumpOff, Uncertain
 from lifetail.projection.diagnostics import diagnose
 from lifetail.projection.dynamics import random_walk
 from lifetail.projection.tails.base import FittedTail
-from lifetail.projection.tails.formulas import PolynomialTail
+from lifetail.projection.tails.tapered import TaperedTail
 from lifetail.resources.library import Context
 from lifetail.resources.schema import DEFAULT_SEED, Id, Schema, Seed, example
 from lifetail.spans import Span
 
 _DEFAULT_REFITS = 200
+_DEFAULT_DRIFT_YEARS = 20
 
 
 class ProjectionSettings(Schema):
     tail: TailSettings | None = None
-    """How rates continue past the fit's oldest age. Default: polynomial."""
+    """How rates continue past the fit's oldest age. Default: tapered."""
     max_age: int = Field(150, ge=60, le=150)
     """The age in years at which q is 1."""
     trials: int = Field(5000, ge=10)
     """Number of simulated futures."""
     seed: Seed = DEFAULT_SEED
     """Projections with one seed share their shocks by trial and calendar year."""
-    uncertainty: Uncertainty = "process"
+    uncertainty: Uncertainty = "drift"
     """process is future shocks alone; drift adds the error in the drift; bootstrap also refits on
     resampled deaths."""
     refits: int | None = Field(None, ge=10, le=10_000)
     """With bootstrap, the number of refits that the trials share. Default: 200, or the trials if fewer."""
     drift_years: int | None = Field(None, ge=1, le=1000)
-    """How many of the latest yearly steps the drift is taken from. Default: all of the fit's."""
+    """How many of the latest yearly steps the drift is taken from. Default: 20, or all if fewer."""
     jump_off: JumpOff = "fitted"
     """Whether the last fitted year starts from the model's rates or the observed ones."""
     graduation: Graduation = "auto"
@@ -92,8 +93,8 @@ def resolve_projection(settings: ProjectionSettings, sample: Sample, context: Co
             field="refits",
         )
     resolved = {
-        "tail": (settings.tail or PolynomialTail("polynomial")).resolved(frame_of(sample, settings.max_age)),
-        "drift_years": settings.drift_years or steps,
+        "tail": (settings.tail or TaperedTail("tapered")).resolved(frame_of(sample, settings.max_age)),
+        "drift_years": settings.drift_years or min(steps, _DEFAULT_DRIFT_YEARS),
         "refits": min(settings.refits or _DEFAULT_REFITS, settings.trials) if bootstrap else None,
     }
     return settings.model_copy(update=resolved)
@@ -101,9 +102,8 @@ def resolve_projection(settings: ProjectionSettings, sample: Sample, context: Co
 
 def _prepare(request: ProjectionRequest, context: Context) -> Schema:
     fitted = context.open(request.fit_id, FIT, field="fit_id")
-    context.notices += context.library.open(request.fit_id, FIT).warnings(
-        "shock_years", "large_cohort_effects"
-    )
+    inherited = ("shock_years", "shock_jump_off", "large_cohort_effects", "pandemic_years_excluded")
+    context.notices += context.library.open(request.fit_id, FIT).warnings(*inherited)
     return resolve_projection(request, fitted.sample, context)
 
 

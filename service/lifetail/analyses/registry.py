@@ -1,6 +1,6 @@
 """Every kind of analysis. A new one joins this list."""
 
-from lifetail.analyses import fit, projection, valuation
+from lifetail.analyses import backtest, fit, projection, sensitivity, valuation
 
 ANALYSES = {
     analysis.name: analysis
@@ -8,5 +8,7 @@ ANALYSES = {
         fit.FITS,
         projection.PROJECTIONS,
         valuation.VALUATIONS,
+        backtest.BACKTESTS,
+        sensitivity.SENSITIVITIES,
     )
 }

@@ -28,6 +28,7 @@ _PRICE_WARNINGS = (
     "shock_jump_off",
     "short_history",
     "low_top_age",
+    "plateau_reached",
 )
 
 

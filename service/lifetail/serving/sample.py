@@ -31,7 +31,7 @@ _BOOK = {
     ],
 }
 _ANALYSES: tuple[tuple[str, dict[str, Any]], ...] = (
-    ("fit", {"dataset_id": "sample-dataset", "sex": "male", "exclude_years": []}),
+    ("fit", {"dataset_id": "sample-dataset", "sex": "male"}),
     ("projection", {"fit_id": "sample-fit"}),
 )
 

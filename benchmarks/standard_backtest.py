@@ -1,0 +1,135 @@
+"""`python -m benchmarks.standard_backtest [defaults|choices|models|convergence ...]` prints the manual's
+tables.
+
+Each sex of eleven HMD populations, from the origins 1989, 1999 and 2009, compared up to 2019.
+"""
+
+import sys
+from functools import cache
+from typing import get_args
+
+from benchmarks.timing import hmd_files, read_experience
+from lifetail.analyses.backtest import Candidate, try_candidate
+from lifetail.errors import Invalid
+from lifetail.models.defaults import PANDEMIC_YEARS, default_years
+from lifetail.models.family import MODELS
+from lifetail.models.fitting import fit
+from lifetail.models.sample import Specification, take_sample
+from lifetail.projection.backtest import Scores
+from lifetail.projection.tails import AnyTail
+from lifetail.resources.library import Context, Library
+from lifetail.settings import Settings
+from lifetail.spans import Span
+from tests.harness import DATA
+
+POPULATIONS = ("AUS", "BEL", "DEUTW", "DNK", "ESP", "FRATNP", "GBR_NP", "ITA", "JPN", "SWE", "USA")
+ORIGINS, LAST_YEAR = (1989, 1999, 2009), 2019
+TAILS = [get_args(tail.__dataclass_fields__["method"].type)[0] for tail in get_args(AnyTail)]
+CHOICES = {
+    "the defaults": {},
+    "the paper's method": {"tail": {"method": "polynomial"}, "uncertainty": "process", "drift_years": 29},
+    "`uncertainty: process`": {"uncertainty": "process"},
+    "`uncertainty: bootstrap`": {"uncertainty": "bootstrap", "refits": 50},
+    **{f"`drift_years: {years}`": {"drift_years": years} for years in (10, 15, 25, 29)},
+    "`jump_off: observed`": {"jump_off": "observed"},
+    "`method: full`": {"method": "full"},
+    "`clip_cohorts: 3`": {"clip_cohorts": 3},
+    **{f"{years} years": {"window_years": years} for years in (20, 25, 35, 40)},
+    **{
+        f"ages {low}-{high}": {"ages": {"min": low, "max": high}}
+        for low, high in ((40, 95), (50, 95), (60, 95), (55, 90), (55, 99))
+    },
+}
+
+
+@cache
+def series(population, sex):
+    return experience(population).series(sex)
+
+
+@cache
+def experience(population):
+    return read_experience(**hmd_files(population))
+
+
+def backtest(settings, sexes=("female", "male")):
+    """The scores, and the refusals. The library is never asked for anything, so it never connects."""
+    context, candidate = Context(Library(Settings(database_url="postgresql://"))), Candidate(**settings)
+    comparisons, refusals = [], []
+    for population in POPULATIONS:
+        for sex, origin in ((sex, origin) for sex in sexes for origin in ORIGINS):
+            try:
+                comparisons.append(
+                    try_candidate(candidate, series(population, sex), origin, LAST_YEAR, context)
+                )
+            except Invalid as refusal:
+                refusals.append(refusal.code)
+    return Scores.of(comparisons), refusals
+
+
+def line(label, scores):
+    figures = (
+        f"{scores.tail_error:.3f} | {scores.tail_bias:+.3f} | {scores.annuity_error:.2%} | "
+        f"{scores.annuity_bias:+.2%} | {scores.coverage:.0%}"
+    )
+    print(f"| {label} | {figures} |", flush=True)
+
+
+def head(*columns):
+    print(f"\n| {' | '.join(columns)} |\n|{' --- |' * len(columns)}")
+
+
+SCORES = ("Tail error", "Tail bias", "Annuity error", "Annuity bias", "Coverage")
+
+
+def defaults():
+    head("Defaults", *SCORES)
+    for label, sexes in (("both sexes", ("female", "male")), ("women", ("female",)), ("men", ("male",))):
+        line(label, backtest({}, sexes)[0])
+
+
+def choices():
+    head("Setting", *SCORES)
+    for label, settings in CHOICES.items():
+        line(label, backtest(settings)[0])
+
+
+def models():
+    head("Model", "Tail", "Fits failed of 66", *SCORES)
+    for model in MODELS:
+        for tail in TAILS:
+            scores, refusals = backtest({"model": model, "tail": {"method": tail}})
+            if "tail_unsuited" not in refusals:
+                line(f"`{model}` | `{tail}` | {len(refusals)}", scores)
+
+
+def convergence():
+    """Every population and sex at ages 55-95, on the default years, by full maximum likelihood."""
+    head("Model", "Link", "Fits", "Failed")
+    every = [
+        (path.name, sex) for path in sorted((DATA / "hmd").iterdir()) for sex in ("female", "male", "total")
+    ]
+    for model, link in ((model, link) for model in MODELS for link in ("log", "logit")):
+        failed = []
+        for population, sex in every:
+            years = default_years(series(population, sex), None)
+            excluded = tuple(year for year in PANDEMIC_YEARS if year <= years.max)
+            try:
+                fit(
+                    take_sample(
+                        series(population, sex),
+                        Specification(Span(55, 95), years, excluded, model, link, "full", 0, 110),
+                    )
+                )
+            except Invalid:
+                failed.append(f"{population} {sex}")
+        print(
+            f"| `{model}` | {link} | {len(every)} | {len(failed)}{': ' * bool(failed)}{', '.join(failed)} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (defaults, choices, models, convergence)}
+    for name in sys.argv[1:] or tables:
+        tables[name]()
