@@ -87,6 +87,9 @@ class Optimum:
     def sound(self) -> BoolArray:
         return self.converged & (self.theta[:, B] > FLATTEST) & (self.theta[:, B] < STEEPEST)
 
+    def take(self, fits: np.ndarray) -> "Optimum":
+        return Optimum(self.theta[fits], self.kernel[fits], self.converged[fits])
+
     def or_better(self, other: "Optimum") -> "Optimum":
         better = other.kernel > self.kernel + 1e-7
         return Optimum(

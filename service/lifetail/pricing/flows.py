@@ -129,7 +129,7 @@ def _reaching_start(lives: Sequence[Life], start: FloatArray, *, constant_force:
     """(policies, 1, 1). Once payments have begun the guarantee holds, whoever has died since."""
     reaching = np.ones((len(lives), 1, 1))
     if (deferred := np.flatnonzero(start)).size:
-        waiting, start = [lives[index] for index in deferred], start[deferred]
+        waiting, start = [lives[index] for index in deferred.tolist()], start[deferred]
         reaching[deferred] = _at_start(
             survival(waiting, start % 1, int(start.max()) + 1, constant_force=constant_force), start
         )

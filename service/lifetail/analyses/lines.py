@@ -1,0 +1,106 @@
+"""The part of a request that picks periods or cohorts out of a dataset."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lifetail.arrays import IntArray
+from lifetail.errors import Invalid
+from lifetail.experience.grid import Experience, Series, Sex
+from lifetail.experience.lines import Lines, lines_held, take_lines
+from lifetail.resources.library import Context
+from lifetail.resources.schema import Id, Schema, Year
+from lifetail.spans import Span
+
+
+class LinesRequest(Schema):
+    dataset_id: Id
+    """A period or a cohort dataset."""
+    sex: Sex | None = None
+    """The series to use. Default: the dataset's only one."""
+    ages: Span | None = None
+    years: Span | list[Year] | None = None
+    """Calendar years, as a range or a list; in a cohort dataset, years of birth. Default: all that have
+    data."""
+    cohorts: Span | list[Year] | None = None
+    """Years of birth, as a range or a list, in place of years. In period data they follow the diagonals."""
+    pool: int = Field(1, ge=1, le=1000)
+    """How many neighbouring years or cohorts to pool into each row."""
+
+    @model_validator(mode="after")
+    def _one_axis(self) -> Self:
+        if self.years is not None and self.cohorts is not None:
+            raise ValueError("give years or cohorts, and not both")
+        if [] in (self.years, self.cohorts):
+            raise ValueError("name at least one year or cohort")
+        return self
+
+    def resolved(self, data: Experience, usual: Span, beyond: int = 0) -> Self:
+        """`beyond` is how many ages past `ages` the method reads."""
+        series = data.series(self.sex, self.ages or usual)
+        ages = self.ages or usual_ages(series, usual, beyond)
+        if len(ages) < 5:
+            raise Invalid("too_few_ages", f"ages {ages} are too few. Give at least 5.", field="ages")
+        read = Span(ages.min, ages.max + beyond)
+        if beyond and ages.max <= series.ages[-1] < read.max:
+            detail = (
+                f"ages {ages} need rates up to age {read.max}, and the data ends at {series.ages[-1]}. "
+                "Lower ages.max."
+            )
+            raise Invalid("ages_outside_data", detail, field="ages")
+        chosen = self.cohorts or self.years
+        if chosen is None:
+            if not (held := lines_held(series, read, diagonals=False)).size:
+                raise Invalid(
+                    "ages_outside_data", f"The data has no rates at ages {ages}. Choose others.", field="ages"
+                )
+            chosen = Span.of(held)
+        by_cohort = self.cohorts is not None or data.kind == "cohort"
+        axes = {"years": None if by_cohort else chosen, "cohorts": chosen if by_cohort else None}
+        resolved = self.model_copy(update={"sex": data.choose_sex(self.sex), "ages": ages, **axes})
+        resolved.lines(data, beyond)
+        return resolved
+
+    def lines(self, data: Experience, beyond: int = 0) -> Lines:
+        """Of a resolved request."""
+        chosen = self.cohorts or self.years
+        assert self.ages and chosen
+        labels: IntArray = chosen.values() if isinstance(chosen, Span) else np.unique(chosen)
+        ages, field = Span(self.ages.min, self.ages.max + beyond), "cohorts" if self.cohorts else "years"
+        diagonals = self.cohorts is not None and data.kind == "period"
+        return take_lines(data.series(self.sex, ages), ages, labels, field, diagonals=diagonals).pooled(
+            self.pool
+        )
+
+    def labels(self, lines: Lines) -> dict[str, IntArray | None]:
+        """The columns of `LineLabel`."""
+        year, cohort = (None, lines.first) if self.cohorts else (lines.first, None)
+        return {"year": year, "cohort": cohort, "pooled_until": lines.last if self.pool > 1 else None}
+
+    def warn_of_pooling(self, context: Context) -> None:
+        if self.pool > 1:
+            context.warn(
+                "pooling_bias",
+                "Pooled years or cohorts mix different mortality, which biases toward deceleration. "
+                "Compare with pool 1.",
+            )
+
+
+class LineLabel(Schema):
+    year: int | None
+    """Calendar year, or the first pooled. Null for a cohort's aging rate."""
+    cohort: int | None
+    """Year of birth, or the first pooled. Null for a period."""
+    pooled_until: int | None
+    """The last year or cohort pooled. Null without pooling."""
+
+
+def usual_ages(series: Series, usual: Span, beyond: int = 0) -> Span:
+    """As many of the usual ages as the data has."""
+    held = series.ages[np.isfinite(series.rates).any(axis=1)]
+    if not (ages := held[(held >= usual.min) & (held <= min(usual.max, held.max(initial=0) - beyond))]).size:
+        raise Invalid(
+            "ages_outside_data", f"The data has no rates at the default ages {usual}. Set ages.", field="ages"
+        )
+    return Span.of(ages)
