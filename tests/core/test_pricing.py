@@ -94,6 +94,12 @@ def test_last_survivor_is_the_two_singles_less_the_joint(life, second, terms):
     assert value(life, second, reversion=1, **terms) == pytest.approx(expected, rel=1e-10)
 
 
+@given(lives, lives, conventions, extras)
+def test_a_joint_life_is_the_same_either_way_round(life, second, terms, more):
+    terms |= more | {"while_both_live": True}
+    assert value(life, second, **terms) == pytest.approx(value(second, life, **terms), rel=1e-10)
+
+
 @given(lives, st.none() | lives, conventions, extras)
 def test_value_is_never_negative_and_falls_as_interest_or_mortality_rises(life, second, terms, more):
     terms |= more | ({"reversion": 0.6} if second else {})

@@ -96,6 +96,11 @@ def test_a_premium_buys_the_amount_whose_price_it_is(api, makeham):
     assert (quote["price"], quote["annual_amount"]) == pytest.approx((100_000, 100_000 / 1.1 / 13.54979))
 
 
+def test_a_dead_lifes_guarantee_without_a_start_date_is_warned_of(api):
+    (warning,) = api.quote(first_life_dead=True, guarantee_years=10, **YEARLY)["warnings"]
+    assert warning["code"] == "guarantee_from_today"
+
+
 def test_a_batch_answers_each_quote_in_order(api, makeham):
     quotes = [{"life": {"basis_id": makeham, "age": age}, **YEARLY} for age in (65, 5, 80)]
     items = api.post("/v1/quotes/batch", json={"quotes": [*quotes, 7]}).json()["items"]

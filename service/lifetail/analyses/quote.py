@@ -13,7 +13,7 @@ from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid, Notice
 from lifetail.pricing.annuity import Annuity, life_expectancy
 from lifetail.pricing.basis import Basis, comparability
-from lifetail.pricing.contracts import Policy, write_policy
+from lifetail.pricing.contracts import Policy, notices_of, write_policy
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, Life, place_life
 from lifetail.resources.curves import CURVE, Interest
@@ -179,10 +179,9 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     policy = _policy(request, open_stored)
     curve = request.interest.curve(lambda curve_id: open_stored(curve_id, CURVE, field="interest.curve_id"))
     annuity = Annuity(policy, curve, decimal_year(request.valuation_date) if request.valuation_date else 0.0)
-    notices = policy.first.notices()
-    if second := policy.second:
-        others = second.notices() + comparability([policy.first.basis, second.basis])
-        notices = list(dict.fromkeys(notices + others))
+    notices = notices_of(policy)
+    if policy.second:
+        notices = list(dict.fromkeys(notices + comparability([policy.first.basis, policy.second.basis])))
     scale = 1.0
     if request.premium is not None:
         if annuity.value < 1e-9:
@@ -192,7 +191,7 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
             )
             raise Invalid("nothing_payable", detail, field="premium")
         scale = request.premium / (annuity.value * (1 + request.loading))
-    elif annuity.value == 0 and request.annual_amount:
+    elif annuity.value == 0 and request.annual_amount and policy.schedule.payments:
         notices = [
             *notices,
             Notice("nothing_payable", "No payment is expected under these terms, so the value is zero."),

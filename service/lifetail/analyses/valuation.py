@@ -14,7 +14,7 @@ from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
 from lifetail.pricing.basis import Basis, comparability
 from lifetail.pricing.book import Book
-from lifetail.pricing.contracts import Contract, Policy, write_policy
+from lifetail.pricing.contracts import Contract, Policy, notices_of, write_policy
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, Life, check_valuation_date, place_life
@@ -170,8 +170,7 @@ def _run(request: ValuationRequest, context: Context) -> Outcome:
         policies = list(_policies(columns, part, bases, request.valuation_date, faults))
         if not faults.found:
             values[:, part] = book.add(policies, progress)
-            lives = (life for policy in policies for life in (policy.first, policy.second) if life)
-            context.notices += {notice: None for life in lives for notice in life.notices()}
+            context.notices += {notice: None for policy in policies for notice in notices_of(policy)}
     faults.refuse("policies_outside_bases", field="portfolio_id")
     net_value, shocked_value = values.sum(axis=1).tolist()
     moved = book.movements(context.stage(0.9, 1))

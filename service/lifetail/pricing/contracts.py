@@ -4,7 +4,7 @@ from datetime import date
 from math import ceil, floor, inf
 from typing import NamedTuple
 
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, Notice
 from lifetail.pricing.curves import check_rate
 from lifetail.pricing.dates import add_months, whole_months, years_between
 from lifetail.pricing.lives import Life
@@ -60,6 +60,24 @@ class Policy(NamedTuple):
         lifetime = max(self.first.years_left, self.second.years_left if self.second else 0)
         certain = first_time + guaranteed / frequency if guaranteed else 0
         return int(min(max(lifetime, certain), first_time + payments / frequency)) + 1
+
+
+_GUARANTEE_RESTARTED = Notice(
+    "guarantee_from_today",
+    "The first life is dead and there is no start_date, so the whole guarantee is still to come. Give start_date if part of it has run.",
+)
+_EXPIRED = Notice(
+    "nothing_payable", "A term has run out, or is shorter than a payment period, so nothing is payable."
+)
+
+
+def notices_of(policy: Policy) -> list[Notice]:
+    contract, notices = policy.contract, policy.first.notices()
+    if policy.second:
+        notices = notices + policy.second.notices()
+    if contract.first_life_dead and contract.guarantee_years and contract.start_date is None:
+        notices = [*notices, _GUARANTEE_RESTARTED]
+    return notices if policy.schedule.payments else [*notices, _EXPIRED]
 
 
 def write_policy(contract: Contract, first: Life, second: Life | None, valuation_date: date | None) -> Policy:
@@ -127,7 +145,9 @@ def _in_force(contract: Contract, start_date: date, today: date | None) -> tuple
     frequency, arrears, step = contract.frequency, contract.timing == "arrears", 12 // contract.frequency
     deferment = round(contract.deferment_years * 12)
     if abs(contract.deferment_years * 12 - deferment) > 0.01:
-        detail = "With a start_date, payments fall on calendar dates. Give deferment_years in whole months."
+        detail = (
+            "With a start_date, the deferment ends on a calendar date. Give deferment_years in whole months."
+        )
         raise Invalid("deferment_not_in_months", detail, field="deferment_years")
     if start_date >= today:
         start = years_between(today, start_date) + contract.deferment_years

@@ -116,6 +116,10 @@ def chances(policies: Sequence[Policy], payments: Payments, trials: Trials, shoc
         both[early] -= overlap * alive_in_guarantee * second[early]
         held_and_second = held * second[early] * (overlap - 1)
         at_start = _at_start(interpolate(dependence, payments.start % 1, held.shape[2]), payments.start)
+        # A joint life has ended, and its guarantee with it, if either life dies in the deferment.
+        held *= 1 + while_both * (
+            at_start * _reaching_start(seconds, payments.start, constant_force=constant_force) - 1
+        )
         total[early] += held + held_and_second * at_start
     total += both * interpolate(dependence, payments.within, years)
     return Chances(np.maximum(total, 0, out=total), first, held, second, both, held_and_second)
