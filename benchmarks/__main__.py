@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.timing import Skipped
 
-NAMES = ("main_job", "valuation", "laws")
+NAMES = ("main_job", "valuation", "laws", "improvement")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown: {', '.join(unknown)}. Choose among {', '.join(NAMES)}.")

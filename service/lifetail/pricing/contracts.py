@@ -64,7 +64,8 @@ class Policy(NamedTuple):
 
 _GUARANTEE_RESTARTED = Notice(
     "guarantee_from_today",
-    "The first life is dead and there is no start_date, so the whole guarantee is still to come. Give start_date if part of it has run.",
+    "The first life is dead and there is no start_date, so the whole guarantee is still to come. Give "
+    "start_date if part of it has run.",
 )
 _EXPIRED = Notice(
     "nothing_payable", "A term has run out, or is shorter than a payment period, so nothing is payable."

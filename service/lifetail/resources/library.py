@@ -103,10 +103,10 @@ class Context:
         return self.library.settings
 
     def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> T:
-        """The resource's value. Whatever rests on synthetic data says so."""
+        """The resource's value. Whatever rests on synthetic or derived data says so."""
         opened = self.library.open(resource_id, *kinds, field=field)
         self.used.add(resource_id)
-        self.notices += opened.warnings("synthetic_data")
+        self.notices += opened.warnings("synthetic_data", "derived_data")
         return opened.value
 
     def stage(self, start: float, end: float) -> Callable[[float], None]:

@@ -52,7 +52,8 @@ class ContractTerms(Schema):
     overlap: bool = False
     """Pay the reversion during the guarantee too."""
     while_both_live: bool = False
-    """Pay only until the first of the two deaths. A guarantee holds if both lives reach the deferment's end."""
+    """Pay only until the first of the two deaths. A guarantee holds if both lives reach the deferment's
+    end."""
     deaths_within_year: Literal["uniform", "constant_force"] = "uniform"
     """How deaths are spread within a year of age."""
 

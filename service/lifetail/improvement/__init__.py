@@ -1,0 +1,1 @@
+"""Smoothers of old-age rates, and segmented regression of their trend."""
