@@ -1,5 +1,12 @@
 """Synthetic files in the layouts that users send."""
 
+import io
+import zipfile
+from xml.sax.saxutils import escape
+
+import xlsxwriter
+import xlwt
+
 from lifetail.experience.grid import age_label
 from lifetail.experience.synthetic import synthetic_experience
 
@@ -43,3 +50,60 @@ def csv_text(rows, separator=","):
     columns = list(dict.fromkeys(name for row in rows for name in row))
     lines = [columns, *([row.get(name, "") for name in columns] for row in rows)]
     return "".join(separator.join(map(str, line)) + "\n" for line in lines)
+
+
+def text(grid, separator=",", end="\n"):
+    return "".join(separator.join(map(str, row)) + end for row in grid)
+
+
+def zipped(**members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def xlsx(grid, amend=lambda book, sheet: None):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True, "default_date_format": "dd/mm/yyyy"}) as book:
+        sheet = book.add_worksheet("data")
+        for number, row in enumerate(grid):
+            sheet.write_row(number, 0, row)
+        amend(book, sheet)
+    return buffer.getvalue()
+
+
+def xls(grid):
+    book, buffer = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("data")
+    for number, row in enumerate(grid):
+        for column, value in enumerate(row):
+            sheet.write(number, column, value)
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def ods(grid, row_attributes=""):
+    def cell(value):
+        kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+        return (
+            "<table:table-cell "
+            f"office:value-type={kind}><text:p>{escape(str(value))}</text:p></table:table-cell>"
+        )
+
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    rows = "".join(
+        f"<table:table-row {row_attributes}>{''.join(map(cell, row))}</table:table-row>" for row in grid
+    )
+    table = f'<table:table table:name="data">{rows}</table:table>'
+    body = f"<office:body><office:spreadsheet>{table}</office:spreadsheet></office:body>"
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest/>",
+        "content.xml": f"<office:document-content {spaces}>{body}</office:document-content>",
+    }
+    return zipped(**members)

@@ -7,11 +7,13 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.charts import k_chart
 from lifetail.analyses.lines import LineLabel, LinesRequest
 from lifetail.errors import Invalid
 from lifetail.oldage.aging import FEWEST_POINTS, aging_rates, in_groups, poisson_test, regress
 from lifetail.oldage.laws import Counts
 from lifetail.resources.datasets import DATASET
+from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example, rows_of
 from lifetail.spans import Span, in_runs
@@ -193,4 +195,5 @@ AGING_RATES = Analysis(
     result=AgingRateResult,
     prepare=_prepare,
     run=_run,
+    views=(View(k_chart),),
 )

@@ -8,12 +8,14 @@ from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.candidates import BasisSettings, build
+from lifetail.analyses.charts import errors_chart
 from lifetail.analyses.fit import fittable_series
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Series, Sex
 from lifetail.models.defaults import PANDEMIC_YEARS, YEARS
 from lifetail.projection.backtest import Comparison, Scores, compare, rank
 from lifetail.resources.datasets import DATASET
+from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Schema, Text, Year, example, plain, rows_of
 from lifetail.spans import Span
@@ -262,4 +264,5 @@ BACKTESTS = Analysis(
     result=BacktestResult,
     prepare=_prepare,
     run=_run,
+    views=(View(errors_chart),),
 )

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.charts import effects_chart, residuals_chart
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Experience, Series, Sex
 from lifetail.models.defaults import PANDEMIC_YEARS, default_ages, default_years
@@ -261,5 +262,5 @@ FITS = Analysis(
     result=FitResult,
     prepare=_prepare,
     run=_run,
-    views=(View(residuals, Residuals),),
+    views=(View(residuals, Residuals), View(effects_chart), View(residuals_chart)),
 )

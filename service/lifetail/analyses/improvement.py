@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.charts import segments_chart
 from lifetail.analyses.smoothing import MethodScore, SmootherName, SmoothingRequest, smoothed
 from lifetail.errors import Invalid, Notice
 from lifetail.improvement.segments import FEWEST_YEARS, Loss, Trend, fit_trend
@@ -263,5 +264,5 @@ IMPROVEMENTS = Analysis(
     result=ImprovementResult,
     prepare=_prepare,
     run=_run,
-    views=(View(scale, Scale),),
+    views=(View(scale, Scale), View(segments_chart)),
 )

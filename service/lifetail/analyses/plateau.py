@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.charts import laws_chart
 from lifetail.analyses.lines import LineLabel, LinesRequest
 from lifetail.arrays import BoolArray, FloatArray
 from lifetail.oldage.global_search import search_globally
@@ -21,6 +22,7 @@ from lifetail.oldage.plateau import (
     parameters,
 )
 from lifetail.resources.datasets import DATASET
+from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example, rows_of
 from lifetail.spans import Span, in_runs
@@ -289,4 +291,5 @@ PLATEAUS = Analysis(
     result=PlateauResult,
     prepare=_prepare,
     run=_run,
+    views=(View(laws_chart),),
 )

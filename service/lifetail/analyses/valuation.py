@@ -9,9 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.quote import BASES, Distribution, Quantile, distribution_of
 from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
+from lifetail.outputs.charts import futures
 from lifetail.pricing.basis import Basis, comparability
 from lifetail.pricing.book import Book
 from lifetail.pricing.contracts import Contract, Policy, notices_of, write_policy
@@ -29,7 +31,7 @@ from lifetail.resources.policy_columns import (
     PolicyColumns,
 )
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
-from lifetail.resources.schema import Date, Id, Probability, RowsQuery, Schema, Text, example, rows_of
+from lifetail.resources.schema import Date, Id, PagedRowsQuery, Probability, Schema, Text, example, rows_of
 from lifetail.store.records import Arrays, Record
 
 _BATCH = 100_000
@@ -216,13 +218,6 @@ def expected_shortfall(totals: FloatArray, probability: float) -> float:
 VALUATION: Stored[Arrays] = Stored("valuation", lambda record, arrays, library: arrays)
 
 
-class PoliciesQuery(RowsQuery):
-    limit: int | None = Field(None, ge=1, le=100_000)
-    """Most policies on the page. Default: 1,000 in json, and all in csv and xlsx."""
-    cursor: str | None = Field(None, pattern=r"^[0-9]{1,9}$")
-    """The next_cursor of the page before. Default: the first page."""
-
-
 class PolicyValue(Schema):
     policy_id: str
     """As in the portfolio."""
@@ -239,11 +234,10 @@ class PolicyValues(Schema):
     """The cursor of the next page. Null on the last."""
 
 
-def policies(record: Record, query: PoliciesQuery, context: Context) -> dict[str, Any]:
+def policies(record: Record, query: PagedRowsQuery, context: Context) -> dict[str, Any]:
     """Each policy's value."""
     book, values = context.open(record.request["portfolio_id"], PORTFOLIO), context.open(record.id, VALUATION)
-    start = int(query.cursor or 0)
-    part = slice(start, start + (query.limit or (1000 if query.format == "json" else len(book))))
+    part, cursor = query.page(len(book))
     columns = (
         book.column("policy_id", part),
         values["net_values"][part].tolist(),
@@ -253,7 +247,16 @@ def policies(record: Record, query: PoliciesQuery, context: Context) -> dict[str
         {"policy_id": name, "net_value": net, "shocked_value": shocked}
         for name, net, shocked in zip(*columns, strict=True)
     )
-    return {"rows": rows, "next_cursor": str(part.stop) if part.stop < len(book) else None}
+    return {"rows": rows, "next_cursor": cursor}
+
+
+def distribution_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
+    """Chart the total's distribution."""
+    totals, result = context.open(record.id, VALUATION)["totals"], record.result
+    of = "one policy" if result["policies"] == 1 else f"{result['policies']:,} policies"
+    return chart(
+        record, query, lambda figure: futures.distribution(figure, totals, result["distribution"], of)
+    )
 
 
 VALUATIONS = Analysis(
@@ -263,5 +266,5 @@ VALUATIONS = Analysis(
     result=ValuationResult,
     prepare=_prepare,
     run=_run,
-    views=(View(policies, PolicyValues),),
+    views=(View(policies, PolicyValues), View(distribution_chart)),
 )

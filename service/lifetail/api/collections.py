@@ -5,6 +5,7 @@ import time
 from typing import Annotated, Any, get_args
 
 from fastapi import FastAPI, Path, Query, Request, Response
+from fastapi.responses import JSONResponse
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
@@ -119,6 +120,7 @@ def _add_view(app: FastAPI, kind: Kind, view: View) -> None:
     @app.get(
         f"/v1/{kind.collection}/{{id}}/{view.name}",
         response_model=view.response,
+        response_class=JSONResponse if view.response else Response,
         responses=other_formats(query_model),
         **names,
     )

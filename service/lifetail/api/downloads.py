@@ -73,15 +73,8 @@ def read_view(library: Library, kind: Kind, view: View, resource_id: str, query:
         return Download(content, form, f"{record.kind}-{record.id}-{view.name}")
     if form == "json":
         return Download(to_json(content, inf_nan_mode="null"), form, view.name)
-    return _rows(
-        library,
-        record,
-        view.name,
-        content["rows"],
-        row_model(view.response, "rows"),
-        form,
-        query.model_dump(),
-    )
+    model = row_model(view.response, "rows") if view.response else None
+    return _rows(library, record, view.name, content["rows"], model, form, query.model_dump())
 
 
 def _rows(

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import xlsxwriter
@@ -16,6 +17,8 @@ _LONGEST_TEXT = 32_000
 
 
 def _flat(value: Any) -> Any:
+    if isinstance(value, date):
+        return value.isoformat()
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 

@@ -1,6 +1,6 @@
-"""Summaries over trials, along a cohort or across a year."""
+"""Summaries over trials, along a cohort, across a year, or cell by cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,11 +43,27 @@ def across_year(projection: Projection, year: int, age: int | None, coverage: fl
     return _summarise(ages, np.full(len(ages), year), q, central[:, 0], None, coverage)
 
 
+def tabulate(
+    projection: Projection, last_year: int | None, quantile: float | None
+) -> tuple[Span, FloatArray]:
+    """The years, and q as (ages, years): central, or each cell at a quantile of its own trials."""
+    frame, ages, first_year = projection.frame, projection.frame.ages, projection.frame.last_fitted_year
+    last_year = first_year + 100 if last_year is None else last_year
+    _require("last_year", last_year, Span(first_year + 1, first_year + 150))
+    # The corner of young ages in late years needs later cohorts. Shocks go by year, so no other cell changes.
+    longer = replace(projection, frame=replace(frame, last_valuation_year=last_year))
+    surface, years = longer.central if quantile is None else longer.simulated, Span(first_year, last_year)
+    q = np.ones((len(ages), len(years)))
+    for cohort in range(first_year - ages.max + 1, last_year - ages.min + 1):
+        along = np.arange(max(ages.min, first_year - cohort), min(ages.max - 1, last_year - cohort) + 1)
+        trials = -np.expm1(-surface.rates(cohort, int(along[-1]))[-len(along) :])
+        q[along - ages.min, cohort + along - first_year] = np.quantile(trials, quantile or 0.5, axis=1)
+    return years, q
+
+
 def _require(name: str, value: int, served: Span) -> None:
     if not served.min <= value <= served.max:
-        detail = (
-            f"{name} {value} is outside this projection, which serves {name}s {served}. Choose one of these."
-        )
+        detail = f"{name} {value} is outside this projection, which serves {served}. Choose one of these."
         raise Invalid(f"{name}_outside_basis", detail, field=name)
 
 

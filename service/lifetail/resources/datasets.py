@@ -10,7 +10,7 @@ from pydantic import Field
 from lifetail.errors import Invalid, Notice
 from lifetail.experience.checks import check
 from lifetail.experience.grid import OPEN, SEXES, Experience, Kind, Sex, age_label
-from lifetail.readers.counts import NO_SEX, Counts, describe, first_duplicate, read_counts
+from lifetail.readers.counts import LARGEST_COUNT, NO_SEX, Counts, describe, first_duplicate, read_counts
 from lifetail.readers.experience import ExposureType, assemble
 from lifetail.readers.labels import parse_age
 from lifetail.readers.layout import read_layout
@@ -22,7 +22,7 @@ from lifetail.settings import Settings
 from lifetail.spans import Span
 from lifetail.store.records import Arrays, Draft, Record, pack
 
-Count = Annotated[float, Field(ge=0, le=1e12)]
+Count = Annotated[float, Field(ge=0, le=LARGEST_COUNT)]
 
 
 class DatasetOptions(Schema):
@@ -111,8 +111,8 @@ class DatasetSummary(Schema):
     """What the exposures were given as. They are stored as central."""
     cells: int
     """Number of cells."""
-    total_deaths: dict[str, float]
-    """Deaths by sex."""
+    total_deaths: dict[str, float | None]
+    """Deaths by sex. Null where the dataset has none."""
     reading: list[FileReading]
     """How each file was read, and what was left out."""
     derived_from: Derivation | None
@@ -143,9 +143,10 @@ def draft_dataset(
         ],
         exposure_type=exposure_type,
         cells=int(experience.listed.sum()),
-        total_deaths=dict(
-            zip(experience.sexes, np.nansum(experience.deaths, axis=(1, 2)).round(2), strict=True)
-        ),
+        total_deaths={
+            sex: np.nansum(deaths).round(2) if np.isfinite(deaths).any() else None
+            for sex, deaths in zip(experience.sexes, experience.deaths, strict=True)
+        },
         reading=list(reading),
         derived_from=derived_from,
     )

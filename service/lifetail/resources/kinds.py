@@ -21,7 +21,7 @@ class View:
     """
 
     read: Callable[[Record, Any, Context], Mapping[str, Any] | bytes]
-    response: type[Schema]
+    response: type[Schema] | None = None
 
     @property
     def name(self) -> str:

@@ -9,8 +9,8 @@ from pydantic import AliasChoices, Field, SkipValidation, field_validator
 from lifetail.errors import Invalid, Notice
 from lifetail.readers.policies import read_policies
 from lifetail.readers.source import FileReading, Source
-from lifetail.resources.kinds import Upload, UploadFields
-from lifetail.resources.library import Library, Stored
+from lifetail.resources.kinds import Upload, UploadFields, View
+from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.policy_columns import (
     COLUMN_TYPES,
     MOST_FAULTS,
@@ -20,7 +20,7 @@ from lifetail.resources.policy_columns import (
     check_policies,
     encode_column,
 )
-from lifetail.resources.schema import Schema, Text, as_json, example
+from lifetail.resources.schema import PagedRowsQuery, Schema, Text, as_json, example
 from lifetail.resources.terms import Frequency, Timing
 from lifetail.settings import Settings
 from lifetail.store.records import Arrays, Draft, Record, pack
@@ -202,6 +202,28 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> PolicyColumns:
 
 
 PORTFOLIO = Stored("portfolio", _decode)
+
+
+class Policies(Schema):
+    rows: list[PolicyRow]
+    """In the order given, with the columns that were given."""
+    next_cursor: str | None
+    """The cursor of the next page. Null on the last."""
+
+
+def policies(record: Record, query: PagedRowsQuery, context: Context) -> dict[str, Any]:
+    """The policies as they were read."""
+    book = context.open(record.id, PORTFOLIO)
+    part, cursor = query.page(len(book))
+    names = [
+        name for name in dict.fromkeys(["policy_id", "sex", *COLUMN_TYPES]) if f"{name}.values" in book.arrays
+    ]
+    return {
+        "rows": (dict(zip(names, row, strict=True)) for row in book.rows(names, part)),
+        "next_cursor": cursor,
+    }
+
+
 PORTFOLIOS = Upload(
     name="portfolio",
     collection="portfolios",
@@ -212,4 +234,5 @@ PORTFOLIOS = Upload(
     body=PortfolioBody,
     from_files=_from_files,
     from_json=_from_json,
+    views=(View(policies, Policies),),
 )

@@ -53,6 +53,19 @@ class RowsQuery(Schema):
     """json gives the whole answer; csv and xlsx give its rows."""
 
 
+class PagedRowsQuery(RowsQuery):
+    limit: int | None = Field(None, ge=1, le=100_000)
+    """Most rows on the page. Default: 1,000 in json, and all in csv and xlsx."""
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,9}$")
+    """The next_cursor of the page before. Default: the first page."""
+
+    def page(self, count: int) -> tuple[slice, str | None]:
+        """The rows to give out of `count`, and the next page's cursor."""
+        start = int(self.cursor or 0)
+        stop = start + (self.limit or (1000 if self.format == "json" else count))
+        return slice(start, stop), str(stop) if stop < count else None
+
+
 def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Columns as flat objects, with null where a number does not exist. A scalar fills its column."""
     listed = [plain(column) for column in np.broadcast_arrays(*map(np.asarray, columns.values()))]

@@ -1,0 +1,1 @@
+"""Charts. Each is a function that draws plain data on a figure, which `canvas` turns into SVG or PNG."""

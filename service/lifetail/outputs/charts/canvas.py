@@ -1,0 +1,87 @@
+"""The look that all charts share. Matplotlib is imported on first use, so only a process that draws pays."""
+
+import io
+from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lifetail.arrays import FloatArray
+
+Figure: TypeAlias = Any
+Axes: TypeAlias = Any
+Rows = Sequence[Mapping[str, Any]]
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+GREY = "#555555"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+_DASHES = ("-", "--", "-.", ":")
+_STYLE: Any = {
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    # A user's text stays text: dollar signs start no formula.
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "lifetail",
+}
+
+
+def render(draw: Callable[[Figure], str], footnote: str, form: str) -> bytes:
+    """`draw` returns the chart's title."""
+    import matplotlib.figure
+    import matplotlib.style
+
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = matplotlib.figure.Figure((9, 5.4), layout="constrained")
+        title = draw(figure)
+        figure.suptitle(title, x=0.01, ha="left", fontsize=13, fontweight="bold")
+        figure.supxlabel(footnote, x=0.01, ha="left", fontsize=8, color=GREY)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=form, dpi=130, metadata={"Title": title, "Date": None})
+    return buffer.getvalue()
+
+
+def column(rows: Rows, name: str) -> FloatArray:
+    """With NaN, which is drawn as a gap, for null."""
+    return np.array([row[name] for row in rows], dtype=float)
+
+
+def line_styles(count: int) -> list[dict[str, str]]:
+    """Lines differ in their dashes too, so that they survive printing in grey."""
+    styles = zip(range(count), cycle(COLOURS), cycle(_DASHES))
+    return [{"color": colour, "linestyle": dashes} for _, colour, dashes in styles]
+
+
+def label(axes: Axes, x: str, y: str, title: str = "") -> None:
+    """Ages and years run along x, so its ticks are whole."""
+    axes.set(xlabel=x, ylabel=y, title=title)
+    axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
+
+
+def logarithmic(axes: Axes) -> None:
+    """Call once the data is drawn. Ticks are plain numbers."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axes.set_yscale("log", nonpositive="mask")
+    lowest, highest = axes.get_ylim()
+    decades = np.log10(highest / lowest)
+    steps = (1,) if decades > 3.5 else (1, 2, 5) if decades > 0.9 else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def shortened(text: str, most: int = 40) -> str:
+    printable = "".join(filter(str.isprintable, text))
+    return printable if len(printable) <= most else printable[: most - 1] + "…"

@@ -1,0 +1,107 @@
+"""A fit's effects and residuals."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifetail.arrays import FloatArray, IntArray
+from lifetail.outputs.charts.canvas import (
+    BLUE,
+    GREY,
+    VERMILION,
+    Axes,
+    Figure,
+    Rows,
+    column,
+    label,
+    logarithmic,
+)
+
+
+class Splice(NamedTuple):
+    """A projection's rates in its last fitted year, and the polynomial that continues alpha if it has one."""
+
+    method: str
+    year: int
+    first_tail_age: int
+    ages: IntArray
+    rates: FloatArray
+    alpha: FloatArray | None
+
+
+def effects(figure: Figure, fit: Mapping[str, Any], name: str, splice: Splice | None = None) -> str:
+    by_age, by_year, by_cohort = fit["age_effects"], fit["period_effects"], fit["cohort_effects"]
+    has_alpha, factors = by_age[0]["alpha"] is not None, len(by_year[0]["kappa"])
+    count = bool(splice) + has_alpha + factors + bool(by_cohort)
+    across = 3 if count in (3, 5, 6) else 2
+    down = -(-count // across)
+    figure.set_size_inches(11, 1 + 3 * down)
+    panels = (figure.add_subplot(down, across, place + 1) for place in range(count))
+    if has_alpha:
+        _age_effect(next(panels), by_age, splice)
+    if splice:
+        _spliced_rates(next(panels), splice)
+    years = column(by_year, "year").astype(int)
+    for factor, fitted in enumerate(column(by_year, "kappa").T, 1):
+        kappa = np.full(years[-1] - years[0] + 1, np.nan)
+        kappa[years - years[0]] = fitted
+        (axes := next(panels)).plot(np.arange(years[0], years[-1] + 1), kappa, ".-", color=BLUE, markersize=4)
+        label(axes, "Calendar year", f"kappa {factor}", f"Period factor {factor}")
+    if by_cohort:
+        _cohort_effect(next(panels), by_cohort)
+    return f"Fitted effects{' and the spliced tail' if splice else ''}: {name}"
+
+
+def _age_effect(axes: Axes, rows: Rows, splice: Splice | None) -> None:
+    axes.plot(column(rows, "age"), column(rows, "alpha"), color=BLUE, label="Fitted")
+    if splice and splice.alpha is not None:
+        tail = splice.ages >= splice.first_tail_age
+        axes.plot(splice.ages[tail], splice.alpha[tail], "--", color=VERMILION, label="Polynomial")
+        axes.legend()
+    label(axes, "Age (years)", "alpha", "Age effect")
+
+
+def _spliced_rates(axes: Axes, splice: Splice) -> None:
+    tail = splice.ages >= splice.first_tail_age
+    axes.plot(splice.ages[~tail], splice.rates[~tail], color=BLUE, label="Model")
+    axes.plot(splice.ages[tail], splice.rates[tail], "--", color=VERMILION, label=f"Tail: {splice.method}")
+    logarithmic(axes)
+    label(axes, "Age (years)", "Deaths per person-year", f"Death rate in {splice.year}")
+    axes.legend()
+
+
+def _cohort_effect(axes: Axes, rows: Rows) -> None:
+    cohorts, gamma, trusted = column(rows, "cohort"), column(rows, "gamma"), column(rows, "trusted") == 1
+    axes.plot(cohorts, np.where(trusted, gamma, np.nan), color=BLUE)
+    axes.plot(cohorts[~trusted], gamma[~trusted], "o", color=GREY, mfc="none", ms=4, label="Seen too little")
+    label(axes, "Year of birth", "gamma", "Cohort effect")
+    axes.legend()
+
+
+def residuals(figure: Figure, fit: Mapping[str, Any], name: str) -> str:
+    ages, years = column(fit["age_effects"], "age"), column(fit["period_effects"], "year").astype(int)
+    grid = np.full((len(ages), years[-1] - years[0] + 1), np.nan)
+    grid[:, years - years[0]] = np.array(fit["residuals"], dtype=float)
+    axes, reach = figure.subplots(), max(float(np.nanquantile(np.abs(grid), 0.99)), 2)
+    extent = (years[0] - 0.5, years[-1] + 0.5, ages[0] - 0.5, ages[-1] + 0.5)
+    image = axes.imshow(
+        grid,
+        "RdBu_r",
+        aspect="auto",
+        interpolation="none",
+        vmin=-reach,
+        vmax=reach,
+        origin="lower",
+        extent=extent,
+    )
+    axes.grid(False)
+    axes.set_facecolor("#999999")
+    figure.colorbar(image, extend="both", label="Deviance residual (above 0: more deaths than fitted)")
+    label(
+        axes,
+        "Calendar year",
+        "Age (years)",
+        "Stripes are structure that the model misses. Grey is not fitted.",
+    )
+    return f"Residuals: {name}"

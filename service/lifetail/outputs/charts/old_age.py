@@ -1,0 +1,96 @@
+"""The oldest ages: laws and their plateau, the aging rate, and trends of improvement."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lifetail.outputs.charts.canvas import (
+    BLUE,
+    GREY,
+    VERMILION,
+    Figure,
+    Rows,
+    column,
+    label,
+    line_styles,
+    logarithmic,
+)
+
+GAMPES_PLATEAU = 0.7
+_LAWS = {
+    "gamma_gompertz": "Gamma-Gompertz",
+    "gamma_gompertz_makeham": "Gamma-Gompertz-Makeham",
+    "gompertz": "Gompertz",
+    "gompertz_makeham": "Gompertz-Makeham",
+}
+
+
+def laws(figure: Figure, row: Mapping[str, Any], rates: Rows, name: str) -> str:
+    axes, ages = figure.subplots(), column(rates, "age")
+    axes.plot(ages, column(rates, "observed"), "o", color="black", ms=4, label="Observed", zorder=3)
+    for (law, title), style in zip(_LAWS.items(), line_styles(len(_LAWS)), strict=True):
+        if np.isfinite(hazard := column(rates, law)).any():
+            axes.plot(ages, hazard, label=title + " (lowest AIC)" * (law == row["best_law"]), **style)
+    axes.axhline(GAMPES_PLATEAU, color=GREY, linestyle=":", label=f"Gampe's plateau: {GAMPES_PLATEAU}")
+    plateau, lower, upper = row["plateau"], row["plateau_lower"], row["plateau_upper"]
+    if plateau is not None:
+        axes.axhline(plateau, color="black", linewidth=1, label=f"Gamma-Gompertz plateau: {plateau:.2f}")
+    logarithmic(axes)
+    if plateau is not None and lower is not None:
+        bottom, top = axes.get_ylim()
+        top = max(top, 1.1 * min(upper or np.inf, 3 * plateau))
+        end = f"to {upper:.2f}" if upper else "upwards"
+        axes.axhspan(
+            lower,
+            upper or top,
+            color="black",
+            alpha=0.08,
+            linewidth=0,
+            label=f"Its interval: {lower:.2f} {end}",
+        )
+        axes.set_ylim(bottom, top)
+    label(axes, "Age (years)", "Deaths per person-year", row["reason"] or "")
+    axes.legend(loc="lower right")
+    return f"Death rates under four laws: {name}"
+
+
+def aging_rate(figure: Figure, row: Mapping[str, Any], points: Rows, name: str) -> str:
+    axes, ages = figure.subplots(), column(points, "age")
+    axes.plot(ages, column(points, "k"), "o", color=BLUE, ms=5, label="Observed")
+    if row["slope"] is not None:
+        text = f"Least squares: slope {row['slope']:.2g}" + (
+            f", p = {row['p_value']:.2g}" if row["p_value"] is not None else ""
+        )
+        axes.plot(ages, row["intercept"] + row["slope"] * ages, color=VERMILION, label=text)
+    label(axes, "Age x (years)", "k(x): rise in ln m per year of age", row["verdict"].replace(". ", ".\n"))
+    axes.legend()
+    return f"Life-table aging rate: {name}"
+
+
+def segments(figure: Figure, rows: Rows, result: Mapping[str, Any], name: str) -> str:
+    """One trend for each of `rows`."""
+    axes = figure.subplots()
+    for row, style in zip(rows, line_styles(len(rows)), strict=True):
+        points = [point for point in result["rates"] if point["age"] == row["age"]]
+        years, trend = column(points, "year"), column(points, "trend")
+        axes.plot(years, column(points, "rate"), ".", color=style["color"], ms=4, alpha=0.6)
+        text = (
+            f"Age {row['age']}: {np.expm1(row['slope']):+.2%} since "
+            f"{row['segment_start']}{', weak' * row['weak']}"
+        )
+        axes.plot(years, trend, label=text, **style)
+        breaks = np.isin(
+            years, [part["first_year"] for part in result["segments"] if part["age"] == row["age"]][1:]
+        )
+        axes.plot(years[breaks], trend[breaks], "D", color=style["color"], mec="black", ms=6)
+    if rows:
+        logarithmic(axes)
+        figure.legend(loc="outside right center", reverse=True, title="Latest yearly change")
+    note = (
+        "Dots are each year's rates, and diamonds are breaks"
+        if rows
+        else "No age has enough years for a trend"
+    )
+    label(axes, "Calendar year", "Deaths per person-year", note)
+    return f"Trends in mortality: {name}"

@@ -1,0 +1,45 @@
+"""q by age and year in XTbML, the Society of Actuaries' format for tables."""
+
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from lifetail.arrays import FloatArray
+from lifetail.spans import Span
+
+
+def _add(parent: Element, tag: str, text: object = None, **attributes: str) -> Element:
+    element = SubElement(parent, tag, attributes)
+    element.text = None if text is None else str(text)
+    return element
+
+
+def as_xtbml(q: FloatArray, ages: Span, years: Span, *, name: str, comments: str) -> bytes:
+    """`q` is (ages, years)."""
+    root = Element("XTbML")
+    about = _add(root, "ContentClassification")
+    _add(about, "TableIdentity", 0)
+    _add(about, "ProviderName", "Lifetail")
+    _add(about, "ContentType", "Population Mortality", tc="84")
+    _add(about, "TableName", name)
+    _add(about, "TableDescription", name)
+    _add(about, "Comments", comments)
+
+    table = _add(root, "Table")
+    metadata = _add(table, "MetaData")
+    _add(metadata, "ScalingFactor", 0)
+    _add(metadata, "DataType", "Floating Point", tc="2")
+    _add(metadata, "TableDescription", name)
+    for axis, scale, code, span in (("Age", "Age", "3", ages), ("Year", "Ordinal Date", "2", years)):
+        definition = _add(metadata, "AxisDef", id=axis)
+        _add(definition, "ScaleType", scale, tc=code)
+        _add(definition, "AxisName", axis)
+        _add(definition, "MinScaleValue", span.min)
+        _add(definition, "MaxScaleValue", span.max)
+        _add(definition, "Increment", 1)
+
+    values = _add(table, "Values")
+    for age, row in enumerate(q.tolist(), ages.min):
+        line = _add(_add(values, "Axis", t=str(age)), "Axis")
+        for year, value in enumerate(row, years.min):
+            _add(line, "Y", value, t=str(year))
+    indent(root)
+    return tostring(root, "utf-8", xml_declaration=True)

@@ -1,0 +1,42 @@
+"""Swagger UI in headless Chromium, which may reach nothing but the server."""
+
+import json
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.harness import Server
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("chromium is not on PATH")
+    with sync_playwright() as playwright:
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        browser = playwright.chromium.launch(executable_path=chromium, args=[offline, "--no-proxy-server"])
+        yield browser.new_page()
+        browser.close()
+
+
+def try_out(page, operation, file=None):
+    block = page.locator(f"[id$='-{operation}']")
+    block.locator(".opblock-summary-control").click()
+    block.get_by_role("button", name="Try it out").click()
+    if file:
+        block.locator("tr[data-property-name='file'] input[type=file]").set_input_files(file)
+    block.get_by_role("button", name="Execute").click()
+    return json.loads(block.locator(".live-responses-table .highlight-code code").inner_text())
+
+
+def test_swagger_ui_authorizes_uploads_a_file_and_gets_a_price(page, tmp_path):
+    requested, file = [], tmp_path / "synthetic.csv"
+    file.write_text("sex,year,age,deaths,exposure\nmale,2020,80,5,100\nmale,2020,81,6,90\n")
+    page.on("request", lambda request: requested.append(request.url))
+    with Server(tmp_path, workers=0) as server:
+        page.goto(f"{server.address}/docs")
+        assert try_out(page, "create_dataset", file)["total_deaths"] == {"male": 11}
+        assert try_out(page, "create_quote")["price"] > 100_000
+    assert [url for url in requested if not url.startswith((server.address, "data:", "blob:"))] == []
