@@ -1,32 +1,26 @@
-"""Opening a file: gzip and zip, workbooks, and text."""
+"""Opening a file: any gzip or zip around it, and the choice among its sheets."""
 
 import gzip
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Callable
-from datetime import date, datetime
 from functools import cache, partial
-from typing import Any, TypeVar
-
-from python_calamine import CalamineError, CalamineWorkbook
 
 from lifetail.errors import Invalid
-from lifetail.readers.source import Native, Sheet, Source
+from lifetail.readers.source import BROKEN_ARCHIVE, Sheet, Source
 from lifetail.readers.text import split_text
+from lifetail.readers.workbooks import Workbook
 
-T = TypeVar("T")
 _OLE = b"\xd0\xcf\x11\xe0"
 _DEEPEST = 3
-_BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError)
 
 
 def members(source: Source) -> dict[str | None, bytes]:
     """The files inside any gzip or zip. A lone file has no name."""
     try:
         return _unpack(source, source.content, _DEEPEST)
-    except _BROKEN_ARCHIVE:
+    except BROKEN_ARCHIVE:
         raise source.refusal(
             "broken_archive", "The archive is damaged or has a password. Save it again."
         ) from None
@@ -66,10 +60,10 @@ def sheets(source: Source) -> dict[str | None, Callable[[], Sheet]]:
     found: dict[str | None, Callable[[], Sheet]] = {}
     for member, content in members(source).items():
         if content.startswith((b"PK\x03\x04", _OLE)):
-            book = _calamine(source, partial(CalamineWorkbook.from_filelike, io.BytesIO(content)))
-            for title in book.sheet_names:
+            book = Workbook(source, content)
+            for title in book.titles:
                 name = f"{member}/{title}" if member else title
-                found[name] = cache(partial(_worksheet, source, book, title, name))
+                found[name] = cache(partial(book.sheet, title, name))
         else:
             found[member] = cache(partial(split_text, source, content, member))
     if not found:
@@ -109,40 +103,3 @@ def _holds(load: Callable[[], Sheet], holds_table: Callable[[Sheet], object]) ->
         if refusal.code != "no_table":
             raise
         return False
-
-
-def _calamine(source: Source, action: Callable[[], T]) -> T:
-    try:
-        return action()
-    except BaseException as error:
-        # A panic in the Rust parser arrives as an exception outside Python's usual hierarchy.
-        if (
-            not isinstance(error, CalamineError | ValueError | OverflowError | OSError)
-            and "Panic" not in type(error).__name__
-        ):
-            raise
-        detail = (
-            "The workbook is damaged, has a password, or is no spreadsheet. Save it again as xlsx or CSV."
-        )
-        raise source.refusal("broken_workbook", detail) from None
-
-
-def _worksheet(source: Source, book: CalamineWorkbook, title: str, name: str) -> Sheet:
-    sheet = _calamine(source, lambda: book.get_sheet_by_name(title))
-    rows, columns = sheet.end or (0, 0)
-    source.settings.limit("max_file_cells", (rows + 1) * (columns + 1), "cells in a file", source.part)
-    table = [[_as_text(value) for value in row] for row in _calamine(source, lambda: sheet.to_python(False))]
-    for row in table:
-        while row and not row[-1]:
-            row.pop()
-    return Sheet(name, table, "workbook")
-
-
-def _as_text(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        return Native(int(value) if abs(value) < 1e18 and value == int(value) else repr(value))
-    if isinstance(value, date):
-        return (value.date() if isinstance(value, datetime) else value).isoformat()
-    return str(value).replace("\0", "").strip()

@@ -12,6 +12,7 @@ from lifetail.readers.layout import Layout
 
 MEASURES = ("deaths", "exposure", "rates")
 NO_SEX = -1
+LARGEST_COUNT = 1e12
 _PART_MEASURES = {"deaths": "deaths", "exposures": "exposure", "rates": "rates"}
 _POPULATION = re.compile(r"(.+?)\s*,\s*(?:deaths?|exposure|population size)", re.IGNORECASE)
 
@@ -47,19 +48,23 @@ def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) ->
     source, title = layout.source, layout.header.title
     measures = _choose_columns(layout, _PART_MEASURES.get(part))
     columns = list(measures)
-    source.settings.limit("max_cells", len(columns) * len(layout.rows) / 3, "cells in a dataset", source.part)
+    in_a_cell = len({row.measure for row in layout.rows}) * len(set(measures.values()))
+    source.settings.limit(
+        "max_cells", len(columns) * len(layout.rows) / in_a_cell, "cells in a dataset", source.part
+    )
     values = layout.numbers(columns)
     keys = _keys(layout, measures, _stated_sex(layout, sex), year)
     kept = keys[:, 0] == MEASURES.index(_PART_MEASURES[part]) if part in _PART_MEASURES else keys[:, 0] >= 0
     places, keys, flat = np.flatnonzero(kept), keys[kept], values.ravel()[kept]
-    if (flat < 0).any():
-        row, column = divmod(places[(flat < 0).argmax()], len(columns))
+    if (impossible := (flat < 0) | (flat > LARGEST_COUNT)).any():
+        row, column = divmod(places[impossible.argmax()], len(columns))
+        fault = "negative" if values[row, column] < 0 else "excessive"
         detail = (
-            f"{values[row, column]:g} is negative, which no count or rate can be. Correct it, or leave it "
-            "blank if it is missing."
+            f"{values[row, column]:g} is {fault} for a count or a rate. Correct it, or leave it blank if it "
+            "is missing."
         )
         raise source.refusal(
-            "negative_count", detail, row=layout.rows[row].number, column=layout.label(columns[column])
+            f"{fault}_count", detail, row=layout.rows[row].number, column=layout.label(columns[column])
         )
     if twins := first_duplicate(keys):
         first, second = (layout.rows[places[twin] // len(columns)] for twin in twins)

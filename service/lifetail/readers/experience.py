@@ -183,6 +183,8 @@ def _drop_subtotals(grid: FloatArray, listed: BoolArray, ages: IntArray, widths:
 
 def _shared_years(grid: FloatArray, years: IntArray) -> list[Notice]:
     known = np.array([layer for layer in np.isfinite(grid) if layer.any()])
+    if not known.size:
+        raise Invalid("no_table", "Every value is missing, or lacks its neighbouring year. Check the data.")
     if not known.all(axis=0).any():
         detail = (
             "The files have no sex, age and year in common. Send files of one population, with the same "

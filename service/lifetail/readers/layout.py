@@ -121,6 +121,8 @@ def layout_of(source: Source, sheet: Sheet) -> Layout:
         )
         raise source.refusal("no_table", detail)
     source.reading.header_row = header.index + 1
+    for number in (number for number, row in enumerate(sheet.rows[: header.index], 1) if row):
+        source.skip(number, "above the header")
     rows = list(_labelled_rows(source, sheet, header))
     if not rows:
         raise source.refusal(
@@ -228,6 +230,10 @@ def _labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row
                 )
             source.skip(number, "notes or labels without numbers")
             continue
+        if _is_closing_total(cells, columns):
+            source.skip(number, "totals, or unknown age or sex")
+            set_apart = True
+            continue
         labels |= {name: text for name, text in own.items() if text}
         if not wanted(cells):
             source.skip(number, "not picked by where")
@@ -262,6 +268,15 @@ def _labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row
             yield row
     if doubt and doubt.code == "grouped_years":
         raise doubt
+
+
+def _is_closing_total(cells: list[str], columns: dict[str, int]) -> bool:
+    """The row starts with a word such as Total, and has a blank or a sum where a later column gives the
+    age."""
+    first = next(column for column, text in enumerate(cells) if text)
+    if first >= columns.get("age", 0) or parse_age(age := cell(cells, columns["age"])):
+        return False
+    return sex_in(cells[first]) == "total" and (not age or age.isdigit())
 
 
 def _is_data(cells: list[str], own: dict[str, str], values: list[int]) -> bool:

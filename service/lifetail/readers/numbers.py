@@ -35,7 +35,9 @@ _MISSING = frozenset(
 _DECORATION = re.compile(
     r"^(?:[$€£]|eur|gbp|usd|sek|chf)\s*|\s*(?:[$€£]|eur|gbp|usd|sek|chf|kr|\*+| [bdepr]{1,2})$"
 )
-_SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "'": " ", "\u2019": " ", "\u2212": "-"})
+_LOOKALIKES = str.maketrans("\xa0\u202f\u2009'\u2019\u2212", "     -") | {
+    wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)
+}
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -59,7 +61,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     if not (match := _PATTERNS[decimal].fullmatch(cell)):
         if is_missing(cell):
             return nan
-        match = _PATTERNS[decimal].fullmatch(_DECORATION.sub("", cell[:60].lower().translate(_SPACES)))
+        match = _PATTERNS[decimal].fullmatch(_DECORATION.sub("", cell[:60].lower().translate(_LOOKALIKES)))
     if not match:
         return None
     value = float(match[1].translate(_PLAIN[decimal])) / (100 if match[2] else 1)

@@ -1,5 +1,7 @@
 """An uploaded file, the caller's hints about it, and the account of how it was read."""
 
+import zipfile
+import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,6 +9,9 @@ from typing import Any
 from lifetail.errors import Invalid, Notice
 from lifetail.settings import Settings
 from lifetail.spans import Setting, in_runs
+
+BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError)
+"""What the standard library raises on a damaged gzip or zip."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,8 @@ class Source:
     content: bytes
     hints: Hints
     settings: Settings
+    row_limit: str = "max_cells"
+    """The setting that bounds the file's rows."""
     notices: list[Notice] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -201,7 +201,12 @@ def _from_columns(layout: Layout, columns: list[int], sex: str | None) -> Found:
             if key in cells:
                 raise layout.duplicate(origins[key], row, f"Age {age}", columns)
             cells[key], origins[key] = value / _unit(headings[column].text), row
-    return Found(grid_of(cells, source.part), survivors=headings[columns[0]].measure == "l")
+    grid = grid_of(cells, source.part)
+    for number in {
+        row.number for (age, _), row in origins.items() if not grid.ages.min <= age <= grid.ages.max
+    }:
+        source.skip(number, "ages without a value, at either end")
+    return Found(grid, survivors=headings[columns[0]].measure == "l")
 
 
 def _unit(label: str) -> float:

@@ -5,12 +5,13 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, repeat
 
 from lifetail.errors import Notice
 from lifetail.readers.source import Sheet, Source
 
 WHITESPACE = " "
+_SHORT_FILE = 50_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,8 +39,7 @@ def decode(source: Source, content: bytes) -> tuple[str, str]:
         if encoding:
             detail = f"The file is not valid {encoding}. Save it as UTF-8, or name its encoding."
             raise source.refusal("bad_encoding", detail, field="encoding") from None
-        # Digits are the same in every code page, and tables have too few words to tell the pages apart.
-        text, encoding = content.decode("cp1252", "replace"), "cp1252"
+        text, encoding = _as_windows(content), "cp1252"
         message = (
             f"{source.name} is not Unicode, and was read as Windows-1252. If accents look wrong, set "
             "encoding."
@@ -52,6 +52,18 @@ def decode(source: Source, content: bytes) -> tuple[str, str]:
     return text, encoding
 
 
+def _as_windows(content: bytes) -> str:
+    """Digits are the same in every code page, and tables have too few words to tell the pages apart. A file
+    that is UTF-8 but for some stray bytes has only those read as Windows-1252."""
+    text = content.decode("utf-8", "surrogateescape")
+    valid = len(content.decode("utf-8", "ignore")) - len(content.decode("ascii", "ignore"))
+    if valid <= len(text) - len(content.decode("utf-8", "ignore")):
+        return content.decode("cp1252", "replace")
+    return text.translate(
+        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    )
+
+
 def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
     text, encoding = decode(source, content)
     stream = io.StringIO(text, newline=None)
@@ -59,6 +71,8 @@ def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
     head = list(islice(stream, 400))
     declared = _DECLARED.match(head[0]) if head else None
     separator = declared[1] if declared and declared[1] in ",;|\t:" else _separator(head)
+    stream.seek(0)
+    _check_size(source, stream, separator)
     stream.seek(0)
     rows, cells = [], 0
     # Most cells repeat, and sharing them is what lets a million rows fit in memory.
@@ -74,18 +88,28 @@ def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
     except csv.Error:
         detail = "A quotation mark is not closed, or a cell is enormous. Save the file again as CSV."
         raise source.refusal("no_table", detail, row=len(rows) + 1) from None
-    if any("\n" in cell and cell.count(separator) > 2 and _swallows_rows(cell, separator) for cell in seen):
-        row_number = next(
-            n for n, row in enumerate(rows, 1) if any(_swallows_rows(c, separator) for c in row)
-        )
+    if swollen := {cell for cell in seen.values() if "\n" in cell and _swallows_rows(cell, separator)}:
+        number = next(number for number, row in enumerate(rows, 1) if swollen & set(row))
         raise source.refusal(
-            "no_table", "A quotation mark is not closed, and hides later rows. Close it.", row=row_number
+            "no_table", ("A quotation mark is not closed, and hides later rows. Close it."), row=number
         )
     return Sheet(name, rows, "text", encoding, separator)
 
 
+def _check_size(source: Source, stream: io.StringIO, separator: str) -> None:
+    """Refuse a long file by a quick count, before it is split. A short one is counted exactly later on, when
+    its titles and notes are known."""
+    rows = cells = 0
+    while lines := stream.readlines(2**20):
+        rows += sum(map(bool, map(str.strip, lines, repeat(_PADDING + separator))))
+        cells += len(lines) + (separator != WHITESPACE) * "".join(lines).count(separator)
+        source.settings.limit("max_file_cells", cells, "cells in a file", source.part)
+        if rows > _SHORT_FILE and not source.hints.where:
+            source.settings.limit(source.row_limit, rows - 1, "rows below a file's first", source.part)
+
+
 def _swallows_rows(cell: str, separator: str) -> bool:
-    return any(
+    return cell.count(separator) > 2 and any(
         len(parts := line.split(separator)) > 1 and _numeric_share([parts]) > 0.3
         for line in cell.split("\n")[1:]
     )
@@ -94,7 +118,8 @@ def _swallows_rows(cell: str, separator: str) -> bool:
 def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     if separator != WHITESPACE:
         return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    word = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+    # A no-break space is a thousands mark where three digits follow it, and elsewhere a space like any other.
+    word = re.compile(r'"([^"]*)"|(\d{1,3}(?:[\xa0\u202f]\d{3})+(?:[.,]\d+)?(?!\S)|\S+)')
     return ([quoted or bare for quoted, bare in word.findall(line)] for line in lines)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, get_type_hints
+from typing import Any, ClassVar, Literal, get_type_hints
 
 from pydantic import Field
 
@@ -46,6 +46,8 @@ class Kind:
 class UploadFields(Schema):
     """The form fields that every upload takes."""
 
+    row_limit: ClassVar[str] = "max_cells"
+
     name: Text | None = None
     """A label of your own. Default: the file's name."""
     dry_run: bool = False
@@ -67,7 +69,10 @@ class UploadFields(Schema):
 
     def sources(self, files: Mapping[str, tuple[str, bytes]], settings: Settings) -> dict[str, Source]:
         hints = Hints(**self.model_dump(include=set(Hints.__dataclass_fields__)))
-        return {part: Source(part, name, content, hints, settings) for part, (name, content) in files.items()}
+        return {
+            part: Source(part, name, content, hints, settings, self.row_limit)
+            for part, (name, content) in files.items()
+        }
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

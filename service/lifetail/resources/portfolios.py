@@ -1,7 +1,7 @@
 """Portfolios: books of policies, to be valued on any bases."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import AliasChoices, Field, SkipValidation, field_validator
@@ -42,6 +42,8 @@ class PortfolioOptions(Schema):
 
 
 class PortfolioFields(PortfolioOptions, UploadFields):
+    row_limit: ClassVar[str] = "max_policies"
+
     sheet: Text | None = None
     """The sheet that holds the policies. Default: the only one with their columns."""
     date_order: Literal["dmy", "mdy"] | None = None
