@@ -11,8 +11,8 @@ from lifetail.pricing.curves import LONGEST_TERM, check_rate
 from lifetail.readers.containers import choose_sheet
 from lifetail.readers.header import DEEPEST_HEADER, cell
 from lifetail.readers.labels import DIMENSIONS, fold, words
-from lifetail.readers.layout import row_filter
 from lifetail.readers.numbers import decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.rows import row_filter
 from lifetail.readers.source import Sheet, Source
 
 _TERM_WORDS = {

@@ -11,8 +11,8 @@ from lifetail.readers.containers import choose_sheet
 from lifetail.readers.dates import date_order, parse_date
 from lifetail.readers.header import DEEPEST_HEADER, cell
 from lifetail.readers.labels import DIMENSIONS, SEXES, fold, words
-from lifetail.readers.layout import row_filter
 from lifetail.readers.numbers import decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.rows import row_filter
 from lifetail.readers.sexes import read_sexes
 from lifetail.readers.source import Sheet, Source
 from lifetail.readers.text import WHITESPACE

@@ -15,7 +15,8 @@ from lifetail.readers import xtbml
 from lifetail.readers.containers import choose_sheet, members
 from lifetail.readers.header import find_header
 from lifetail.readers.labels import OLDEST_AGE, fold, words
-from lifetail.readers.layout import Layout, Row, layout_of
+from lifetail.readers.layout import Layout, layout_of
+from lifetail.readers.rows import Row
 from lifetail.readers.source import Source
 
 Cells = Mapping[tuple[int, int | None], float]

@@ -1,0 +1,259 @@
+"""The rows of a table by age, each with its age, year and sex. Titles, totals and footnotes are set aside."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from lifetail.errors import Invalid
+from lifetail.experience.grid import Sex
+from lifetail.readers.header import DIMENSION_NAMES, Header, cell
+from lifetail.readers.labels import fold, heading, is_not_an_age, is_unknown, parse_age, parse_year, sex_in
+from lifetail.readers.numbers import is_number
+from lifetail.readers.sexes import read_sexes
+from lifetail.readers.source import Sheet, Source
+from lifetail.readers.text import WHITESPACE
+
+
+class Row(NamedTuple):
+    """`number` counts from 1. A label that the table gives in its headings is None here."""
+
+    number: int
+    cells: list[str]
+    age: tuple[int, int] | None
+    year: tuple[int, int] | None
+    cohort: tuple[int, int] | None
+    sex: Sex | None
+    measure: str | None
+
+
+def row_filter(source: Source, labels: list[str]) -> Callable[[list[str]], bool]:
+    """The test that the `where` field sets."""
+    columns, tests = {fold(label): column for column, label in enumerate(labels)}, []
+    for label, value in source.hints.pairs("where").items():
+        if fold(label) not in columns:
+            detail = (
+                f"where names the column {label!r}. The columns are {', '.join(filter(None, labels[:30]))}."
+            )
+            raise source.refusal("unknown_column", detail, field="where")
+        tests.append((columns[fold(label)], value.casefold()))
+    return lambda row: all(cell(row, column).casefold() == value for column, value in tests)
+
+
+def told_apart(header: Header, one: list[str], other: list[str], used: list[int]) -> str | None:
+    differing = [
+        (found.text, cell(one, column))
+        for column, found in enumerate(header.headings)
+        if column not in used
+        and found.text
+        and not (found.dimension or found.measure or found.year or found.age or found.sex)
+        if cell(one, column) != cell(other, column)
+    ]
+    if not differing:
+        return None
+    names = ", ".join(label for label, _ in differing)
+    return (
+        f"The rows differ in {names}, and are never summed. Pick one series with where, as in "
+        f"{'='.join(differing[-1])}."
+    )
+
+
+def _dimension_columns(source: Source, header: Header, body: list[list[str]]) -> dict[str, int]:
+    """Of two columns for one label, such as Year and Year Code, take the more legible unless they
+    disagree."""
+    parsers: dict[str, Callable[[str], Any]] = {
+        "age": parse_age,
+        "year": parse_year,
+        "cohort": parse_year,
+        "sex": sex_in,
+    }
+    chosen = {}
+    for name in DIMENSION_NAMES:
+        if not (columns := header.columns_of(name)):
+            continue
+        if len(columns) > 1:
+            read = {
+                column: [parsers.get(name, str)(cell(row, column)) for row in body[:500]]
+                for column in columns
+            }
+            columns.sort(key=lambda column: read[column].count(None))
+            pairs = [
+                pair for column in columns[1:] for pair in zip(read[columns[0]], read[column], strict=True)
+            ]
+            if any(a and b and a[0] != b[0] for a, b in pairs):
+                labels = [header.headings[column].text for column in columns]
+                detail = (
+                    f"{' and '.join(labels)} could each be the {name}. Name one in columns, as in "
+                    f"{name}={labels[0]}."
+                )
+                raise source.refusal("ambiguous_column", detail, field="columns")
+        chosen[name] = columns[0]
+        source.reading.columns[name] = header.headings[columns[0]].text or f"column {columns[0] + 1}"
+    return chosen
+
+
+def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]:
+    body = sheet.rows[header.index + 1 :]
+    columns = _dimension_columns(source, header, body)
+    key = columns.get("age", min(columns.values()))
+    values = [column for column in range(len(header.headings)) if column not in columns.values()]
+    wanted = row_filter(source, [found.text for found in header.headings])
+    sexes = _sexes(source, header, body, columns, values)
+    section_sex = _section_sex([row for row in sheet.rows[: header.index] if row][-1:])
+    section_year, labels = None, dict.fromkeys(columns, "")
+    doubt: Invalid | None = None
+    set_apart = False
+    for number, cells in enumerate(body, header.index + 2):
+        if not cells:
+            set_apart = True
+            continue
+        if cells == sheet.rows[header.index]:
+            continue
+        own = {name: cell(cells, column) for name, column in columns.items()}
+        if not _is_data(cells, own, values):
+            section_sex = _section_sex([cells]) or section_sex
+            section_year = (
+                parse_year(cells[-1]) or section_year if sum(map(bool, cells)) == 1 else section_year
+            )
+            labels |= {"sex": cells[-1]} if sum(map(bool, cells)) == 1 and sexes.get(cells[-1]) else {}
+            if (
+                heading(cell(cells, key)).plain
+                and heading(cell(cells, key)).dimension
+                and sum(map(bool, cells)) > 1
+            ):
+                doubt = doubt or source.refusal(
+                    "several_tables", "A second table with other columns begins. Send one table.", row=number
+                )
+            source.skip(number, "notes or labels without numbers")
+            continue
+        if _is_closing_total(cells, columns):
+            source.skip(number, "totals, or unknown age or sex")
+            set_apart = True
+            continue
+        labels |= {name: text for name, text in own.items() if text}
+        if not wanted(cells):
+            source.skip(number, "not picked by where")
+            continue
+        row = _label(number, cells, labels if any(own.values()) else own, sexes, section_sex, section_year)
+        unread = next(
+            (
+                name
+                for name in columns
+                if getattr(row, name) is None and (name != "cohort" or "year" not in own)
+            ),
+            None,
+        )
+        if any(
+            is_not_an_age(labels.get(name, "")) for name in ("age", "year") if getattr(row, name) is None
+        ) or (unread == "sex" and is_unknown(labels["sex"])):
+            source.skip(number, "totals, or unknown age or sex")
+            set_apart = True
+        elif unread:
+            # Below the table this is a scratch cell. It is a fault once data follows it.
+            doubt = doubt or _unreadable(
+                source, number, unread, own[unread], header.headings[columns[unread]].text
+            )
+            if not set_apart and any(own.values()):
+                raise doubt
+            source.skip(number, "below the table")
+        elif doubt:
+            raise doubt
+        else:
+            _check_width(source, sheet, header, row)
+            set_apart = False
+            yield row
+    if doubt and doubt.code == "grouped_years":
+        raise doubt
+
+
+def _is_closing_total(cells: list[str], columns: dict[str, int]) -> bool:
+    """The row starts with a word such as Total, and has a blank or a sum where a later column gives the
+    age."""
+    first = next(column for column, text in enumerate(cells) if text)
+    if first >= columns.get("age", 0) or parse_age(age := cell(cells, columns["age"])):
+        return False
+    return sex_in(cells[first]) == "total" and (not age or age.isdigit())
+
+
+def _is_data(cells: list[str], own: dict[str, str], values: list[int]) -> bool:
+    """A row of missing values is data. So is one with a number, unless it is a sentence split into words."""
+    age, year = parse_age(own.get("age", "")), parse_year(own.get("year", own.get("cohort", "")))
+    if age or (year and "age" not in own):
+        return True
+    filled = [text for column in values if (text := cell(cells, column))]
+    numbers = sum(map(is_number, filled))
+    return numbers > 0 and (bool(year) or numbers >= len(filled) / 3)
+
+
+def _label(
+    number: int,
+    cells: list[str],
+    labels: dict[str, str],
+    sexes: dict[str, Sex | None],
+    section_sex: Sex | None,
+    section_year: tuple[int, int] | None,
+) -> Row:
+    return Row(
+        number,
+        cells,
+        age=parse_age(labels.get("age", "")),
+        year=parse_year(labels["year"]) if "year" in labels else section_year,
+        cohort=parse_year(labels.get("cohort", "")),
+        sex=sexes.get(labels["sex"]) if "sex" in labels else section_sex,
+        measure=heading(labels["measure"]).measure if "measure" in labels else None,
+    )
+
+
+def _section_sex(rows: list[list[str]]) -> Sex | None:
+    """A short line such as "Males" or "Table 2: women" labels the block below it."""
+    text = " ".join(" ".join(row) for row in rows).strip()
+    sex = sex_in(text) if len(text.split()) <= 5 else None
+    return sex if sex != "total" or len(text.split()) <= 2 else None
+
+
+def _sexes(
+    source: Source, header: Header, body: list[list[str]], columns: dict[str, int], values: list[int]
+) -> dict[str, Sex | None]:
+    if "sex" not in columns:
+        return {}
+    column = columns["sex"]
+    cells = {cell(row, column) for row in body if len(row) > 1 or (row and len(row[0]) < 20)} - {""}
+    try:
+        return read_sexes(source, cells, header.headings[column].text)
+    except Invalid as refusal:
+        # Say in one answer all that the caller must settle.
+        seen: dict[tuple[str, ...], list[str]] = {}
+        for row in () if source.hints.where else body[:50_000]:
+            twin = seen.setdefault(tuple(cell(row, c) for c in columns.values()), row)
+            if twin is not row and (advice := told_apart(header, twin, row, [])):
+                detail = f"{refusal.detail} Also, several rows share each year, age and sex. {advice}"
+                raise Invalid(refusal.code, detail, **refusal.where) from None
+        raise
+
+
+def _unreadable(source: Source, number: int, name: str, text: str, column: str) -> Invalid:
+    if name in ("year", "cohort") and re.fullmatch(r"\d{4}\s*[-/]\s*\d{2,4}", fold(text)):
+        detail = (
+            f"{text} is a period of several years, as in the HMD's 1x5 and 5x5 files. Send single years "
+            "(1x1 or 5x1)."
+        )
+        return source.refusal("grouped_years", detail, row=number, column=column or None)
+    example = {
+        "age": "80, 85-89 or 110+",
+        "sex": "female, male or total",
+        "measure": "deaths or exposure",
+    }.get(name, "2010")
+    detail = f"{text[:40]!r} is not a valid {name}. Write it as in {example}."
+    return source.refusal(f"unreadable_{name}", detail, row=number, column=column or None)
+
+
+def _check_width(source: Source, sheet: Sheet, header: Header, row: Row) -> None:
+    """A stray or lost separator would shift every later cell into the wrong column."""
+    extra = len(row.cells) - len(header.headings)
+    if (extra > 0 and sheet.separator) or (extra < 0 and sheet.separator == WHITESPACE):
+        detail = (
+            f"The row has {len(row.cells)} cells and the header {len(header.headings)}. Look for a stray "
+            "or lost separator, or a cut-off file."
+        )
+        raise source.refusal("ragged_row", detail, row=row.number)
+    if extra > 0:
+        source.skip(row.number, "only the cells to the right of the table")
