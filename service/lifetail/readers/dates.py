@@ -22,6 +22,8 @@ _MONTHS = (
     "dec dez dic",
 )
 _TIME = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]00:?00)?$")
+_WEEKDAY = re.compile(r"mardi|martes|maandag")
+"""The days of the week that begin like a month."""
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
@@ -60,8 +62,9 @@ def date_order(source: Source, cells: Iterable[str]) -> str:
 def parse_date(text: str, order: str, *, birth: bool) -> date:
     """Raises ValueError, with the remedy."""
     bare = _bare(text)
-    if re.fullmatch(r"\d{5}", bare):
-        return _SPREADSHEET_EPOCH + timedelta(int(bare))
+    # A spreadsheet's count of days, unless it could be a year.
+    if serial := re.fullmatch(r"(\d{5}|[3-9]\d{3})(?:[.,]0+)?", bare):
+        return _SPREADSHEET_EPOCH + timedelta(int(serial[1]))
     if re.fullmatch(r"(1[89]|2[01])\d{6}", bare):
         year, month, day = bare[:4], bare[4:6], bare[6:]
     elif match := _NUMERIC.fullmatch(bare):
@@ -69,7 +72,7 @@ def parse_date(text: str, order: str, *, birth: bool) -> date:
             *((1, 3, 4) if len(match[1]) == 4 else (4, 3, 1) if order == "dmy" else (4, 1, 3))
         )
     else:
-        numbers, names = re.findall(r"\d+", bare), re.findall(r"[a-z]{3,}", bare)
+        numbers, names = re.findall(r"\d+", bare), re.findall(r"[a-z]{3,}", _WEEKDAY.sub("", bare))
         months = [
             n
             for n, starts in enumerate(_MONTHS, 1)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,12 +10,27 @@ from lifetail.experience.grid import OPEN, Sex
 
 OLDEST_AGE = 150
 _YEARS = range(1500, 2400)
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉᵖʳ⁽⁾"
+_SIGNS = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    | dict.fromkeys(_SUPERSCRIPTS, "")
+    | {"\u2265": ">=", "\u2264": "<="}
+)
+_FOOTNOTE = re.compile(
+    rf"(?<=\S)(?: ?(?:[*†‡{_SUPERSCRIPTS}]|[(\[](?:note )?(?:\d\d?|[a-z])[)\]])| (?:\d|[a-z])\))+$"
+)
+PERIOD = re.compile(r"\b\d{4} ?[-/] ?(?:\d{4}|\d\d)\b(?![-/])")
 
 
 def fold(text: str) -> str:
     """Lower case without accents. A character lost to a wrong encoding is dropped."""
-    plain = text.replace("\u2013", "-").replace("\u2014", "-").replace("\u2265", ">=")
+    plain = text if text.isascii() else text.translate(_SIGNS)
     return unicodedata.normalize("NFKD", plain).encode("ascii", "ignore").decode().lower().strip()
+
+
+def unmarked(text: str) -> str:
+    """A short label or a number, without the marks that point to its footnotes."""
+    return _FOOTNOTE.sub("", text)
 
 
 def words(text: str) -> list[str]:
@@ -56,8 +72,8 @@ MEASURES = _vocabulary(
     exposure="exposure exposures exposed ex ext etr nx population populations pop pops person personyears "
     "exposition bevölkerung bestand einwohner población exposición expuestos bevolking "
     "blootstelling folkmängd medelfolkmängd befolkning exponering risktid",
-    q="q qx probability probabilité sterbewahrscheinlichkeit probabilidad sterftekans dödsrisk dödsrisker",
-    l="l lx survivors survivants überlebende supervivientes overlevenden kvarlevande",
+    q="q qx qy probability probabilité sterbewahrscheinlichkeit probabilidad sterftekans dödsrisk dödsrisker",
+    l="l lx ly survivors survivants überlebende supervivientes overlevenden kvarlevande",
 )
 SEXES = _vocabulary(
     female="female females woman women girls femme femmes féminin weiblich frau frauen mujer mujeres "
@@ -74,10 +90,18 @@ _UNKNOWN = _vocabulary(
 _AGE_WORDS = _vocabulary(
     unit="age aged ages âge alter edad leeftijd ålder year years yr yrs y x old an ans jahr jahre "
     "jahren jährige jähriger año años jaar jarigen år de d von van from and und et ou or of o en "
-    "och eller than que dan än st on in a à to bis till met t m tot",
+    "och eller than que dan än st on in a à to bis till met tot at time death",
     over="over plus more older above up mehr älter más ouder meer äldre däröver ge",
     under="under less below lt unter moins menos menor menores jonger minder yngre",
 )
+_NOT_OBSERVED = _vocabulary(
+    other="expected attendus erwartete esperadas verwachte förväntade expectancy",
+)
+_SURVIVAL = _vocabulary(
+    survival="survival surviving survie überlebenswahrscheinlichkeit supervivencia overlevingskans",
+)
+_PER_HEAD = re.compile(r"\b(?:per|pour|por|pro|je) (?:cada )?(?:1[ ,.0]{2}|thousand|mil)")
+BIRTH = {"birth", "naissance", "nacimiento"}
 _LETTERS = {"x": "age", "t": "year", "an": "year", "d": "deaths", "e": "exposure"}
 
 
@@ -101,14 +125,21 @@ def sex_in(text: str) -> Sex | None:
 
 
 def measures_in(text: str) -> list[str]:
-    """In order of mention. "Death rates" are rates."""
-    found = [MEASURES[word] for word in words(text) if word in MEASURES]
+    """In order of mention. "Death rates" and "deaths per 1,000" are rates."""
+    tokens = words(re.sub(r"(?i)\blife[ _-]?years", "exposure", text))
+    found = [MEASURES[word] for word in tokens if word in MEASURES]
+    if found[:1] == ["deaths"] and _PER_HEAD.search(fold(text)):
+        found = [measure for measure in found if measure == "q"] or ["rates"]
     return [measure for measure in found if measure != "deaths" or not {"rates", "q"} & set(found)]
 
 
 def is_not_an_age(text: str) -> bool:
     """A total over ages, or an unknown age."""
     return any(word in _UNKNOWN or SEXES.get(word) == "total" for word in words(text))
+
+
+def is_survival(text: str) -> bool:
+    return any(word in _SURVIVAL for word in words(text))
 
 
 def is_unknown(text: str) -> bool:
@@ -118,7 +149,10 @@ def is_unknown(text: str) -> bool:
 @lru_cache(4096)
 def parse_age(text: str) -> tuple[int, int] | None:
     """The first age of a group, and its width."""
-    folded = re.sub(r"(?<=\d)[.,]0+$", "", fold(text[:80]))
+    # A code may stand before the label, as in "Y80: 80 years".
+    folded = re.sub(r"^[a-z_]+\d[\w-]*: ?|(?<=\d)[.,]0+$", "", fold(unmarked(text[:80]))).replace("t/m", "-")
+    if interval := re.fullmatch(r"\[(\d+), ?(\d+|inf)\)", folded):
+        folded = f"{interval[1]}+" if interval[2] == "inf" else f"{interval[1]} to under {interval[2]}"
     tokens = words(folded)
     numbers = [int(token) for token in tokens if token.isdigit()]
     meanings = {_AGE_WORDS.get(token) for token in tokens if not token.isdigit()}
@@ -133,16 +167,28 @@ def parse_age(text: str) -> tuple[int, int] | None:
     if len(numbers) == 2:
         width = numbers[1] - first + (not under and ("tot" not in tokens or "met" in tokens))
         return (first, width) if width > 0 and re.search(r"\d.*[-a-z_].*\d", folded) else None
+    if under and re.search(r"<=|\d.* (?:and|or|et|ou|und|o|of|en|och|eller) ", folded):
+        return 0, first + 1
     if under or "st" in tokens:
         return (0, first) if first and (under or first == 1) else None
-    return first, OPEN if "over" in meanings or re.search(r"\+|>=|-$", folded) else 1
+    return first, OPEN if "over" in meanings or re.search(r"\+|>|-$", folded) else 1
+
+
+def shared_bounds(groups: Collection[tuple[int, int]]) -> dict[tuple[int, int], tuple[int, int]]:
+    """Groups such as 80-85 and 85-90 stop short of their second age. Gives those that do, corrected."""
+    starts = {first for first, width in groups if width != 1}
+    ranges = sorted(group for group in groups if group[1] not in (1, OPEN))
+    short = [(first, width) for first, width in ranges if first + width - 1 in starts]
+    # The last group has no neighbour to tell by, and goes with the rest.
+    short = ranges if len(short) > 1 and short == ranges[:-1] else short
+    return {(first, width): (first, width - 1) for first, width in short}
 
 
 @lru_cache(4096)
 def parse_year(text: str) -> tuple[int, int] | None:
     """The year, and -1 or +1 where a sign marks the eve or the morrow of a change of territory."""
     match = re.fullmatch(
-        r"[xy]?(\d)[ ,.']?(\d{3})(?:[.,]0+|-01-01)?([-+])?(?: ?\*+| ?\(?[pre]\)?)?", fold(text[:40])
+        r"[xy]?(\d)[ ,.']?(\d{3})(?:[.,]0+|-01-01)?([-+])?(?: ?[pre])?", fold(unmarked(text[:40]))
     )
     if not match or (year := int(match[1] + match[2])) not in _YEARS:
         return None
@@ -163,14 +209,18 @@ def heading(text: str) -> Heading:
         )
     measures, named = measures_in(text), {DIMENSIONS[token] for token in tokens if token in DIMENSIONS}
     years = [int(token) for token in tokens if token.isdigit() and int(token) in _YEARS]
-    plain = 0 < len(tokens) <= 3 and all(
-        t in DIMENSIONS or t in MEASURES or t in SEXES or t.isdigit() for t in tokens
+    core = words(re.sub(r"\(.*\)", "", text[:300]))
+    plain = 0 < len(core) <= 3 and all(
+        t in DIMENSIONS or t in MEASURES or t in SEXES or t.isdigit() for t in core
     )
     # "Age at death" labels ages; "mid-year population" and "both sexes" label values.
     labels = not measures or (measures == ["deaths"] and tokens[0] in DIMENSIONS)
     if named and labels and not years and not sex_in(text) and len(tokens) <= 6:
         dimension = next(name for name in ("age", "cohort", "year", "sex") if name in named)
-        born = dimension == "year" and {"birth", "naissance", "nacimiento"} & set(tokens)
+        born = dimension == "year" and BIRTH & set(tokens)
         return Heading(text, "cohort" if born else dimension, plain=plain)
     measure = "q" if "q" in measures else measures[0] if measures else None
-    return Heading(text, None, measure, sex_in(text), years[0] if len(years) == 1 else None, plain=plain)
+    if _NOT_OBSERVED.keys() & tokens or (measure == "q" and is_survival(text)):
+        measure = None
+    single = len(years) == 1 and not PERIOD.search(fold(text))
+    return Heading(text, None, measure, sex_in(text), years[0] if single else None, plain=plain)

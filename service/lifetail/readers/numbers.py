@@ -3,8 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
+from decimal import Decimal
 from math import isfinite, nan
 
+from lifetail.readers.labels import unmarked
 from lifetail.readers.source import Native, Source
 
 _MISSING = frozenset(
@@ -32,9 +34,10 @@ _MISSING = frozenset(
     | {"#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "k.a.", "missing", "suppressed", "not applicable"}
     | {"not available", "unreliable", "[x]", "[z]", "[c]"}
 )
-_DECORATION = re.compile(
-    r"^(?:[$€£]|eur|gbp|usd|sek|chf)\s*|\s*(?:[$€£]|eur|gbp|usd|sek|chf|kr|\*+| [bdepr]{1,2})$"
-)
+CURRENCY = re.compile(r"[$€£]|eur|gbp|usd|sek|chf|kr")
+_FLAGS = " [bcdefprsuz]{1,3}"
+_DECORATION = re.compile(rf"^(?:{CURRENCY.pattern})\s*|\s*(?:{CURRENCY.pattern}|{_FLAGS})$")
+_FLAGGED_GAP = re.compile(f":{_FLAGS}")
 _LOOKALIKES = str.maketrans("\xa0\u202f\u2009'\u2019\u2212", "     -") | {
     wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)
 }
@@ -43,7 +46,8 @@ _LOOKALIKES = str.maketrans("\xa0\u202f\u2009'\u2019\u2212", "     -") | {
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:(?:[{thousands}]\d{{3}})+|(?: \d{{3}})+)"
     return re.compile(
-        rf"([-+]?(?=[{decimal}]?\d)(?:{grouped}|\d*)(?:[{decimal}]\d*)?(?:e[-+]?\d{{1,3}})?)( ?%)?", re.ASCII
+        rf"([-+]?(?=[{decimal}]?\d)(?:{grouped}|\d*)(?:[{decimal}]\d*)?(?:e[-+]?\d{{1,3}})?)(?: ?([%‰]))?",
+        re.ASCII,
     )
 
 
@@ -52,7 +56,7 @@ _PLAIN = {".": str.maketrans("", "", ", "), ",": str.maketrans(",", ".", ". ")}
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or bool(_FLAGGED_GAP.fullmatch(cell))
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
@@ -61,10 +65,13 @@ def parse_number(cell: str, decimal: str) -> float | None:
     if not (match := _PATTERNS[decimal].fullmatch(cell)):
         if is_missing(cell):
             return nan
-        match = _PATTERNS[decimal].fullmatch(_DECORATION.sub("", cell[:60].lower().translate(_LOOKALIKES)))
+        bare = _DECORATION.sub("", unmarked(cell[:60].lower().translate(_LOOKALIKES)))
+        match = _PATTERNS[decimal].fullmatch(re.sub(r"(?<=\d[.,])--?$", "0", bare))
     if not match:
         return None
-    value = float(match[1].translate(_PLAIN[decimal])) / (100 if match[2] else 1)
+    value = float(digits := match[1].translate(_PLAIN[decimal]))
+    if match[2] and isfinite(value):
+        value = float(Decimal(digits).scaleb(-2 if match[2] == "%" else -3))
     return value if isfinite(value) else None
 
 
@@ -72,8 +79,9 @@ def is_number(cell: str) -> bool:
     return not is_missing(cell) and any(parse_number(cell, decimal) is not None for decimal in ".,")
 
 
-def decimal_mark(source: Source, columns: Iterable[Collection[str]]) -> str:
-    """The mark that the cells themselves show. `columns` are the distinct cells of each quantity."""
+def decimal_mark(source: Source, columns: Iterable[Collection[str]], *, wary: bool = False) -> str:
+    """The mark that the cells themselves show. `columns` are the distinct cells of each quantity. Commas
+    between the columns speak for a decimal point, unless `wary` is set."""
     votes: Counter[str] = Counter()
     doubtful = None
     for cells in () if source.hints.decimal else columns:
@@ -92,7 +100,7 @@ def decimal_mark(source: Source, columns: Iterable[Collection[str]]) -> str:
         if bare and max(map(len, bare)) <= 3:
             votes.update({"." if "," in cell else "," for cell in ambiguous if cell.endswith("0")})
     reading = source.reading
-    if doubtful and not votes and ("," in doubtful or reading.separator != ","):
+    if doubtful and not votes and (wary or "," in doubtful or reading.separator != ","):
         detail = (
             f"{doubtful!r} may have a decimal or a thousands mark, and no other number tells. Set decimal "
             "to point or comma."

@@ -21,7 +21,7 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
-_NUMBER_LIKE = re.compile(r"[-+]?\d[\d.,]*\+?")
+_NUMBER_LIKE = re.compile(r"[-+]?\d[\d.,]*[+%]?")
 _PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
 
 
@@ -93,7 +93,16 @@ def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
         raise source.refusal(
             "no_table", ("A quotation mark is not closed, and hides later rows. Close it."), row=number
         )
-    return Sheet(name, rows, "text", encoding, separator)
+    return Sheet(name, _with_keys_split(rows) if separator == "\t" else rows, "text", encoding, separator)
+
+
+def _with_keys_split(rows: list[list[str]]) -> list[list[str]]:
+    """A first column labelled as in sex,age\\time holds several labels, with commas between them."""
+    keys, crossed, _ = rows[0][0].partition("\\") if rows and rows[0] else ("", "", "")
+    if not crossed or "," not in keys or any(row and row[0].count(",") != keys.count(",") for row in rows):
+        return rows
+    rows[0][0] = keys
+    return [row and [*row[0].split(","), *row[1:]] for row in rows]
 
 
 def _check_size(source: Source, stream: io.StringIO, separator: str) -> None:
