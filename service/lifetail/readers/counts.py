@@ -7,8 +7,11 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.experience.grid import SEXES, Kind, Sex, age_label
+from lifetail.readers.header import cell
 from lifetail.readers.labels import measures_in, sex_in, words
 from lifetail.readers.layout import Layout
+from lifetail.readers.numbers import parse_number
+from lifetail.readers.quantities import YEAR_END, as_fractions, as_persons, counting_day, is_initial
 
 MEASURES = ("deaths", "exposure", "rates")
 NO_SEX = -1
@@ -27,6 +30,7 @@ class Counts:
     kind: Kind | None = None
     population: str | None = None
     january: bool = False
+    initial: bool = False
 
 
 def first_duplicate(keys: IntArray) -> tuple[int, int] | None:
@@ -54,6 +58,11 @@ def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) ->
     )
     values = layout.numbers(columns)
     keys = _keys(layout, measures, _stated_sex(layout, sex), year)
+    held = keys[:, 0].reshape(values.shape)
+    values = as_fractions(layout, columns, values, held == MEASURES.index("rates"))
+    values = as_persons(
+        layout, columns, values, held == MEASURES.index("deaths"), held == MEASURES.index("exposure")
+    )
     kept = keys[:, 0] == MEASURES.index(_PART_MEASURES[part]) if part in _PART_MEASURES else keys[:, 0] >= 0
     places, keys, flat = np.flatnonzero(kept), keys[kept], values.ravel()[kept]
     if (impossible := (flat < 0) | (flat > LARGEST_COUNT)).any():
@@ -73,35 +82,42 @@ def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) ->
         raise source.refusal(
             "no_table", f"The table holds no {_PART_MEASURES.get(part, 'values')}. Check the file."
         )
-    by_birth = layout.header.columns_of("cohort") and not layout.header.columns_of("year")
     stated = re.search(r"\((period|cohort) \dx\d+\)", title.lower())
     kind: Kind | None = (
-        "cohort" if by_birth or (stated and stated[1] == "cohort") else "period" if stated else None
+        "cohort"
+        if layout.header.by_birth or (stated and stated[1] == "cohort")
+        else "period"
+        if stated
+        else None
     )
     name = _POPULATION.match(title)
-    january = part != "deaths" and bool(
-        re.search(r"population size|\b1(st)? january|january 1\b", title.lower())
-    )
-    return Counts(keys, flat, kind, " ".join(words(name[1])) if name else None, january)
+    labels = [layout.label(column) for column in columns if measures[column] in ("exposure", None)]
+    exposed = keys[:, 0] == MEASURES.index("exposure")
+    day = counting_day(layout, labels) if exposed.any() else None
+    keys[exposed, 4] += day == YEAR_END
+    initial = bool(exposed.any()) and is_initial(title, labels)
+    return Counts(keys, flat, kind, " ".join(words(name[1])) if name else None, bool(day), initial)
 
 
 def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]:
     """The columns to read, each with its measure, or None where a column of the rows gives it."""
     source, headings = layout.source, layout.header.headings
     labelled = {column: found.measure for column, found in enumerate(headings) if found.measure}
-    if {"q", "l"} & set(labelled.values()) and "l" in labelled.values() and wanted != "rates":
+    held = set(labelled.values())
+    if ("l" in held and wanted != "rates") or (held & {"q", "l"} and not held & set(MEASURES)):
         detail = (
             "This is a life table, not counts. Send it to POST /v1/tables, or as the part rates to read "
             "its mx."
         )
         raise source.refusal("life_table", detail)
-    if labelled := {column: measure for column, measure in labelled.items() if measure in MEASURES}:
+    by_row = bool(layout.header.columns_of("measure")) or layout.stacked
+    labelled = {column: measure for column, measure in labelled.items() if measure in MEASURES}
+    if labelled and not layout.stacked:
         held = set(labelled.values())
         if wanted and wanted not in held:
             raise _swapped(layout, sorted(held)[0])
         useful = {wanted} if wanted else held - {"rates"} if {"deaths", "exposure"} <= held else held
         return {column: measure for column, measure in labelled.items() if measure in useful}
-    by_row = bool(layout.header.columns_of("measure"))
     titled = [measure for measure in measures_in(layout.header.title[:200]) if measure in MEASURES]
     if wanted and titled and wanted not in titled and not by_row:
         raise _swapped(layout, titled[0])
@@ -113,7 +129,11 @@ def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]
         )
         raise source.refusal("measure_needed", detail, field="columns")
     columns = [c for c, found in enumerate(headings) if not found.dimension and (found.year or found.age)]
-    columns = columns or [c for c, found in enumerate(headings) if not found.dimension and found.sex]
+    columns = columns or [
+        c
+        for c, found in enumerate(headings)
+        if not found.dimension and found.sex and not _holds_words(layout, c)
+    ]
     if not columns and len(columns := layout.value_columns()) != 1:
         choices = ", ".join(map(layout.label, columns[:12])) or "none holds numbers"
         detail = (
@@ -122,6 +142,10 @@ def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]
         )
         raise source.refusal("ambiguous_column", detail, field="columns")
     return dict.fromkeys(columns, None if by_row else measure)
+
+
+def _holds_words(layout: Layout, column: int) -> bool:
+    return all(parse_number(cell(row.cells, column), mark) is None for row in layout.rows for mark in ".,")
 
 
 def _swapped(layout: Layout, held: str) -> Exception:

@@ -126,7 +126,8 @@ def _exposure_type(files: Sequence[Counts], keys: IntArray, given: ExposureType 
             "january_population."
         )
         raise Invalid("exposure_type_contradicted", detail, field="exposure_type")
-    return given or ("january_population" if january else "central")
+    initial = any(file.initial for file in files)
+    return given or ("january_population" if january else "initial" if initial else "central")
 
 
 def _mean_populations(keys: IntArray, values: FloatArray) -> tuple[IntArray, FloatArray]:

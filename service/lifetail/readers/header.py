@@ -1,12 +1,26 @@
 """Finding the header of a table by age, long or wide, below whatever titles stand above it."""
 
+import re
 from dataclasses import dataclass
 from itertools import islice
 
-from lifetail.readers.labels import Heading, fold, heading, is_not_an_age, parse_age, parse_year, sex_in
+from lifetail.readers.labels import (
+    BIRTH,
+    DIMENSIONS,
+    Heading,
+    fold,
+    heading,
+    is_not_an_age,
+    parse_age,
+    parse_year,
+    sex_in,
+    words,
+)
 from lifetail.readers.numbers import is_number
 from lifetail.readers.sexes import initials
 from lifetail.readers.source import Sheet, Source
+from lifetail.readers.text import WHITESPACE
+from lifetail.readers.units import base_in, multiple_in
 
 DEEPEST_HEADER = 200
 _WIDEST = 5000
@@ -23,11 +37,13 @@ _MEASURE_NAMES |= {"q": "q", "l": "l"}
 
 @dataclass(frozen=True)
 class Header:
-    """`index` is that of the header's last row. `title` is the text above it."""
+    """`index` is that of the header's last row. `title` is the text above it. `by_birth` says that
+    the table's years are years of birth."""
 
     index: int
     headings: list[Heading]
     title: str
+    by_birth: bool
 
     def columns_of(self, dimension: str) -> list[int]:
         return [column for column, found in enumerate(self.headings) if found.dimension == dimension]
@@ -35,6 +51,12 @@ class Header:
 
 def cell(row: list[str], column: int) -> str:
     return row[column] if column < len(row) else ""
+
+
+def is_subheading(text: str) -> bool:
+    """A sex or a year in the age column, where a pivot table puts it above its ages."""
+    found = heading(text)
+    return found.plain and not found.measure and bool(found.year or found.sex in ("female", "male"))
 
 
 def find_header(source: Source, sheet: Sheet) -> Header | None:
@@ -47,13 +69,18 @@ def find_header(source: Source, sheet: Sheet) -> Header | None:
         if not body:
             continue
         # R leaves the label of its row names out.
-        short = len(body[0]) == len(row) + 1 and parse_year(row[0]) is not None
+        counted = sheet.separator == WHITESPACE and all(
+            len(r) == len(row) + 1 and r[0] == str(number) for number, r in enumerate(body, 1)
+        )
+        short = len(body[0]) == len(row) + 1 and (counted or parse_year(row[0]) is not None)
         headings = [named.get(fold(text), heading(text))._replace(text=text) for text in [""] * short + row]
-        headings = _with_rows_above(_with_initials(headings), sheet.rows[max(index - 2, 0) : index], named)
+        upper = sheet.rows[max(index - 2, 0) : index]
+        headings = _with_rows_above(_with_initials(_with_ages(headings)), upper, named)
         headings = _by_content(headings, body)
         if _heads(headings, below):
             title = " ".join(" ".join(filter(None, above)) for above in sheet.rows[:index] if above)
-            return Header(index, _preferring(headings, named), title[:2000])
+            headings = _with_units(_preferring(headings, named), sheet.rows[index + 1])
+            return Header(index, headings, title[:2000], _by_birth(headings, upper))
     return None
 
 
@@ -84,10 +111,45 @@ def _preferring(headings: list[Heading], named: dict[str, Heading]) -> list[Head
     ]
 
 
+def _by_birth(headings: list[Heading], upper: list[list[str]]) -> bool:
+    dimensions = {found.dimension for found in headings}
+    if dimensions & {"year", "cohort"}:
+        return "year" not in dimensions
+    corner = [found.text for found in headings if found.dimension == "age"]
+    for text in (*corner, *(text for row in upper for text in row)):
+        tokens = set(words(text)) - {"of", "de"}
+        if all(token in DIMENSIONS or token in BIRTH for token in tokens) and (
+            tokens & BIRTH or "cohort" in map(DIMENSIONS.get, tokens)
+        ):
+            return any(found.year for found in headings)
+    return False
+
+
+def _with_units(headings: list[Heading], below: list[str]) -> list[Heading]:
+    """A row of units below the labels belongs to them."""
+    if any(map(is_number, below)):
+        return headings
+    return [
+        found._replace(text=f"{found.text} ({unit})")
+        if not found.dimension and (base_in(unit := cell(below, column)) or multiple_in(unit))
+        else found
+        for column, found in enumerate(headings)
+    ]
+
+
+def _with_ages(headings: list[Heading]) -> list[Heading]:
+    """Labels such as F80 or "Males 80" give an age too, where a run of them stands for an age column."""
+    matches = [re.fullmatch(r"([a-z]+)[ _.]*(\d.*)", fold(found.text)) for found in headings]
+    ages = [m and (sex_in(m[1]) or m[1] in initials([])) and parse_age(m[2]) for m in matches]
+    if sum(map(bool, ages)) < 3 or any(found.dimension == "age" for found in headings):
+        return headings
+    return [found._replace(age=age) if age else found for found, age in zip(headings, ages, strict=True)]
+
+
 def _with_initials(headings: list[Heading]) -> list[Heading]:
     """Columns labelled M and F, or deaths_m and deaths_f, are sexes only where both are there."""
     letters = [
-        next((w for w in fold(h.text).replace("_", " ").replace(".", " ").split() if len(w) == 1), "")
+        next((w for w in re.split(r"[\s\d_.()]", fold(h.text)) if len(w) == 1 and w not in "deqlx"), "")
         for h in headings
     ]
     sexes = initials(letters)
@@ -131,11 +193,8 @@ def _by_content(headings: list[Heading], body: list[list[str]]) -> list[Heading]
     for column, found in enumerate(headings[: across[0] if across else len(headings)]):
         cells = [text for row in body if (text := cell(row, column))]
         taken = {other.dimension for other in headings}
-        crossed = (
-            found.dimension in ("age", "year")
-            and across
-            and len(found.text.split()) + found.text.count("/") + found.text.count("\\") > 1
-        )
+        # A corner's label may name what runs across, and not what runs down.
+        crossed = found.dimension in ("age", "year") and across
         if not cells or found.sex or found.measure or (found.dimension and not crossed):
             continue
         years, ages = sum(map(bool, map(parse_year, cells))), sum(map(bool, map(parse_age, cells)))
@@ -170,6 +229,8 @@ def _heads(headings: list[Heading], below: list[list[str]]) -> bool:
     for row in below[:3]:
         if age_columns and any(parse_age(cell(row, c)) or is_not_an_age(cell(row, c)) for c in age_columns):
             return True
+        if any(is_subheading(cell(row, c)) for c in age_columns) and any(map(is_number, row[1:])):
+            continue
         if (
             any(map(is_number, row))
             or any(heading(text).dimension for text in row)
@@ -177,9 +238,11 @@ def _heads(headings: list[Heading], below: list[list[str]]) -> bool:
         ):
             break
     first = [found.age[0] for found in headings if found.age]
-    increasing = len(first) > 2 and first[:3] == sorted(set(first[:3]))
+    ordered = len(first) > 2 and (
+        first[0] < first[1] < first[2] or first[0] - first[1] == first[1] - first[2] in (1, 5)
+    )
     return (
         not age_columns
-        and increasing
+        and ordered
         and any(found.dimension in ("year", "cohort", "sex") for found in headings)
     )

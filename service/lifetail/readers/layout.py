@@ -1,6 +1,6 @@
 """A table by age: its header, its labelled rows, and the numbers in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
 from lifetail.readers.containers import choose_sheet
 from lifetail.readers.header import Header, cell, find_header
+from lifetail.readers.labels import measures_in, shared_bounds
 from lifetail.readers.numbers import decimal_mark, is_number, parse_number
 from lifetail.readers.rows import Row, labelled_rows, told_apart
 from lifetail.readers.source import Sheet, Source
@@ -20,13 +21,24 @@ class Layout:
     header: Header
     rows: list[Row]
 
+    @property
+    def stacked(self) -> bool:
+        """Whether each measure is a block with a title of its own."""
+        return self.rows[0].measure is not None and not self.header.columns_of("measure")
+
     def label(self, column: int) -> str:
         return self.header.headings[column].text or f"number {column + 1}"
+
+    def ages(self) -> set[tuple[int, int]]:
+        down, across = {row.age for row in self.rows}, {found.age for found in self.header.headings}
+        return set(filter(None, down | across))
 
     def value_columns(self) -> list[int]:
         """Columns that are no label of the rows, and hold some number."""
         unlabelled = [
-            column for column, found in enumerate(self.header.headings) if not found.dimension and found.text
+            column
+            for column, found in enumerate(self.header.headings)
+            if not found.dimension and found.text and not found.text.startswith("Unnamed: ")
         ]
         return [
             column for column in unlabelled if any(is_number(cell(row.cells, column)) for row in self.rows)
@@ -110,4 +122,28 @@ def layout_of(source: Source, sheet: Sheet) -> Layout:
         raise source.refusal(
             "no_table", "The table has no rows of data. Check the file, and any where field."
         )
-    return Layout(source, sheet, header, rows)
+    if len({found.year for found in header.headings} - {None}) > 1 and not header.columns_of("year"):
+        rows = [row._replace(year=None) for row in rows]
+    if short := shared_bounds(Layout(source, sheet, header, rows).ages()):
+        rows = [row._replace(age=short[row.age]) if row.age in short else row for row in rows]
+        headings = [h._replace(age=short[h.age]) if h.age in short else h for h in header.headings]
+        header = replace(header, headings=headings)
+        source.reading.columns["age groups"] = "each stops short of the age at which the next begins"
+    return Layout(source, sheet, header, _with_block_measures(header, rows))
+
+
+def _with_block_measures(header: Header, rows: list[Row]) -> list[Row]:
+    """Deaths above and exposures below, each under its own title."""
+    measures = {title: measures_in(title) for title in {row.title for row in rows}}
+    if (
+        header.columns_of("measure")
+        or len({found.measure for found in header.headings} - {None}) > 1
+        or not all(measures.values())
+    ):
+        return rows
+    # The first block's title follows that of the whole file.
+    first = rows[0].title
+    own = {title: found[-(title == first)] for title, found in measures.items()}
+    if len(set(own.values())) < 2 or any(len(set(measures[title])) > 1 for title in own if title != first):
+        return rows
+    return [row._replace(measure=own[row.title]) for row in rows]

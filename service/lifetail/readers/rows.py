@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Sex
-from lifetail.readers.header import DIMENSION_NAMES, Header, cell
+from lifetail.readers.blocks import Block, first_block
+from lifetail.readers.header import DIMENSION_NAMES, Header, cell, is_subheading
 from lifetail.readers.labels import fold, heading, is_not_an_age, is_unknown, parse_age, parse_year, sex_in
 from lifetail.readers.numbers import is_number
 from lifetail.readers.sexes import read_sexes
@@ -15,7 +16,8 @@ from lifetail.readers.text import WHITESPACE
 
 
 class Row(NamedTuple):
-    """`number` counts from 1. A label that the table gives in its headings is None here."""
+    """`number` counts from 1. A label that the table gives in its headings is None here. `title` is
+    the text above the row's block."""
 
     number: int
     cells: list[str]
@@ -24,6 +26,7 @@ class Row(NamedTuple):
     cohort: tuple[int, int] | None
     sex: Sex | None
     measure: str | None
+    title: str
 
 
 def row_filter(source: Source, labels: list[str]) -> Callable[[list[str]], bool]:
@@ -98,22 +101,22 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
     values = [column for column in range(len(header.headings)) if column not in columns.values()]
     wanted = row_filter(source, [found.text for found in header.headings])
     sexes = _sexes(source, header, body, columns, values)
-    section_sex = _section_sex([row for row in sheet.rows[: header.index] if row][-1:])
-    section_year, labels = None, dict.fromkeys(columns, "")
+    block = first_block(header.title, [row for row in sheet.rows[: header.index] if row])
+    labels = dict.fromkeys(columns, "")
+    notes: list[list[str]] = []
     doubt: Invalid | None = None
-    set_apart = False
+    set_apart = started = False
     for number, cells in enumerate(body, header.index + 2):
         if not cells:
             set_apart = True
             continue
         if cells == sheet.rows[header.index]:
+            block = block.below(notes[-1], heads=True) if notes else block
             continue
         own = {name: cell(cells, column) for name, column in columns.items()}
         if not _is_data(cells, own, values):
-            section_sex = _section_sex([cells]) or section_sex
-            section_year = (
-                parse_year(cells[-1]) or section_year if sum(map(bool, cells)) == 1 else section_year
-            )
+            block = block.below(cells)
+            notes.append(cells)
             labels |= {"sex": cells[-1]} if sum(map(bool, cells)) == 1 and sexes.get(cells[-1]) else {}
             if (
                 heading(cell(cells, key)).plain
@@ -125,6 +128,13 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
                 )
             source.skip(number, "notes or labels without numbers")
             continue
+        if len(columns) == 1 and "age" in own and not parse_age(own["age"]) and is_subheading(own["age"]):
+            block = block.below([own["age"]])
+            source.skip(number, "totals, or unknown age or sex")
+            continue
+        if notes and started:
+            block = block._replace(title=" ".join(text for note in notes[-3:] for text in note if text))
+        notes, started = [], True
         if _is_closing_total(cells, columns):
             source.skip(number, "totals, or unknown age or sex")
             set_apart = True
@@ -133,7 +143,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
         if not wanted(cells):
             source.skip(number, "not picked by where")
             continue
-        row = _label(number, cells, labels if any(own.values()) else own, sexes, section_sex, section_year)
+        row = _label(number, cells, labels if any(own.values()) else own, sexes, block)
         unread = next(
             (
                 name
@@ -189,25 +199,18 @@ def _label(
     cells: list[str],
     labels: dict[str, str],
     sexes: dict[str, Sex | None],
-    section_sex: Sex | None,
-    section_year: tuple[int, int] | None,
+    block: Block,
 ) -> Row:
     return Row(
         number,
         cells,
         age=parse_age(labels.get("age", "")),
-        year=parse_year(labels["year"]) if "year" in labels else section_year,
+        year=parse_year(labels["year"]) if "year" in labels else block.year,
         cohort=parse_year(labels.get("cohort", "")),
-        sex=sexes.get(labels["sex"]) if "sex" in labels else section_sex,
+        sex=sexes.get(labels["sex"]) if "sex" in labels else block.sex,
         measure=heading(labels["measure"]).measure if "measure" in labels else None,
+        title=block.title,
     )
-
-
-def _section_sex(rows: list[list[str]]) -> Sex | None:
-    """A short line such as "Males" or "Table 2: women" labels the block below it."""
-    text = " ".join(" ".join(row) for row in rows).strip()
-    sex = sex_in(text) if len(text.split()) <= 5 else None
-    return sex if sex != "total" or len(text.split()) <= 2 else None
 
 
 def _sexes(

@@ -72,13 +72,15 @@ class Native(str):
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows of trimmed cells, without trailing blanks. `separator` is None in a workbook."""
+    """Rows of trimmed cells, without trailing blanks. `separator` is None in a workbook.
+    `hides_percent` is set where a number that is shown as a percentage arrives without its sign."""
 
     name: str | None
     rows: list[list[str]]
     format: str
     encoding: str | None = None
     separator: str | None = None
+    hides_percent: bool = False
 
 
 @dataclass

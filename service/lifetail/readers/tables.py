@@ -1,25 +1,30 @@
 """Mortality tables and improvement scales, from text, workbooks and XTbML."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import isnan
 
 import numpy as np
 
+from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
 from lifetail.experience.grid import OPEN
 from lifetail.pricing.tables import Grid
 from lifetail.readers import xtbml
 from lifetail.readers.containers import choose_sheet, members
 from lifetail.readers.header import find_header
-from lifetail.readers.labels import OLDEST_AGE, fold, words
+from lifetail.readers.labels import OLDEST_AGE, fold, is_survival, words
 from lifetail.readers.layout import Layout, layout_of
+from lifetail.readers.quantities import as_fractions
 from lifetail.readers.rows import Row
 from lifetail.readers.source import Source
 
 Cells = Mapping[tuple[int, int | None], float]
+_OTHER_FUNCTIONS = {"mx", "px", "py", "p", "mu", "mux", "central", "force", "hazard", "expectancy"}
+_OLD_AGE = 80
 
 
 @dataclass(frozen=True)
@@ -149,21 +154,22 @@ def _from_parts(source: Source, ultimate: xtbml.Part, select: xtbml.Part | None)
 def _from_layout(layout: Layout, *, scale: bool) -> list[tuple[str, Callable[[], Found]]]:
     """Columns that differ only in their year or age are one table, and each sex in the rows is another."""
     headings = layout.header.headings
-    if layout.header.columns_of("cohort") and not layout.header.columns_of("year"):
+    if layout.header.by_birth:
         raise layout.source.refusal(
             "no_table", "The table is by year of birth. Send it by age and calendar year."
         )
     columns = layout.value_columns()
     for measure in () if scale else ("q", "l"):
         if labelled := [column for column in columns if headings[column].measure == measure]:
-            columns = labelled
+            # Beside lx, Lx is the years lived.
+            columns = [c for c in labelled if not re.search(r"\bL[(_]?x", headings[c].text)] or labelled
             break
     else:
         columns = [
             c
             for c in columns
             if headings[c].measure not in ("deaths", "exposure", "q", "l")
-            and (scale or "mx" not in words(headings[c].text))
+            and (scale or not _is_other_function(headings[c].text))
         ]
     groups = defaultdict(list)
     for column in columns:
@@ -178,20 +184,28 @@ def _from_layout(layout: Layout, *, scale: bool) -> list[tuple[str, Callable[[],
         ].append(column)
     sexes = list(dict.fromkeys(row.sex for row in layout.rows))
     return [
-        (f"{label} {sex or ''}".strip() or "rates", partial(_from_columns, layout, group, sex))
+        (f"{label} {sex or ''}".strip() or "rates", partial(_from_columns, layout, group, sex, scale=scale))
         for label, group in groups.items()
         for sex in sexes
     ]
 
 
-def _from_columns(layout: Layout, columns: list[int], sex: str | None) -> Found:
+def _is_other_function(label: str) -> bool:
+    """Central rates, forces of mortality, chances of survival and expectations are not q."""
+    tokens = words(re.sub("[\u00b5\u03bc]", "mu ", label).replace("(x)", "x").replace("_x", "x"))
+    return bool(_OTHER_FUNCTIONS & set(tokens)) or is_survival(label)
+
+
+def _from_columns(layout: Layout, columns: list[int], sex: str | None, *, scale: bool) -> Found:
     source, headings = layout.source, layout.header.headings
     source.settings.limit("max_cells", len(columns) * len(layout.rows), "cells in a table", source.part)
     cells: dict[tuple[int, int | None], float] = {}
     origins: dict[tuple[int, int | None], Row] = {}
-    for row, values in zip(layout.rows, layout.numbers(columns).tolist(), strict=True):
+    for row, values in zip(layout.rows, _fractions(layout, columns, scale=scale).tolist(), strict=True):
         for column, value in zip(columns, values, strict=True) if row.sex == sex else ():
             age, width = row.age or headings[column].age or (0, -1)
+            if scale and age == 0 and width > 1:
+                age, width = width - 1, 1
             if width not in (1, OPEN):
                 detail = (
                     "The table has age groups, and a basis needs single ages. Send a complete table, not "
@@ -201,7 +215,7 @@ def _from_columns(layout: Layout, columns: list[int], sex: str | None) -> Found:
             key = age, row.year[0] if row.year else headings[column].year if len(columns) > 1 else None
             if key in cells:
                 raise layout.duplicate(origins[key], row, f"Age {age}", columns)
-            cells[key], origins[key] = value / _unit(headings[column].text), row
+            cells[key], origins[key] = value, row
     grid = grid_of(cells, source.part)
     for number in {
         row.number for (age, _), row in origins.items() if not grid.ages.min <= age <= grid.ages.max
@@ -210,11 +224,13 @@ def _from_columns(layout: Layout, columns: list[int], sex: str | None) -> Found:
     return Found(grid, survivors=headings[columns[0]].measure == "l")
 
 
-def _unit(label: str) -> float:
-    """What a label such as "1000 qx" or "rate (%)" says that the values are multiplied by."""
-    digits = [
-        word
-        for word in words(label.replace(",", "").replace(" 000", "000"))
-        if word in ("1000", "10000", "100000")
-    ]
-    return float(digits[0]) if digits else 1000.0 if "‰" in label else 100.0 if "%" in label else 1.0
+def _fractions(layout: Layout, columns: list[int], *, scale: bool) -> FloatArray:
+    values = layout.numbers(columns)
+    if layout.header.headings[columns[0]].measure == "l":
+        return values
+    # Where no q of the old is above 1, a title's "per 100,000" is the radix.
+    if not scale and max(layout.ages(), default=(0, 1))[0] >= _OLD_AGE and not (values > 1).any():
+        layout = replace(
+            layout, header=replace(layout.header, title=""), rows=[r._replace(title="") for r in layout.rows]
+        )
+    return as_fractions(layout, columns, values, np.isfinite(values))

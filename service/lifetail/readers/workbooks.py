@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any, TypeVar
 from xml.etree.ElementTree import ParseError
 
@@ -21,6 +22,7 @@ _VALUELESS_CELL = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,7})"(?:[^<>]* t="e"[^<>]*>(?:<f[^<>]*>(?:[^<]*</f>)?)?<v>(#[^<]{1,20})'
     rb'|(?![^<>]* t="str")[^<>/]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
 )
+_STYLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^<>]*? s="(\d{1,9})"[^<>]*(?<!/)>')
 _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(\s[^<>]*)?>")
 _ODS_REPEAT = re.compile(rb"""-repeated=["'](\d{1,12})""")
 
@@ -32,17 +34,22 @@ class Workbook:
     def __init__(self, source: Source, content: bytes) -> None:
         self._source, self._content = source, content
         self._parts: dict[str, str] = {}
+        self._percent_styles: set[bytes] = set()
+        self._hides_percent = True
         if content.startswith(b"PK"):
             self._guarded(self._survey)
         self._book = self._guarded(lambda: CalamineWorkbook.from_filelike(io.BytesIO(content)))
         self.titles = self._book.sheet_names
 
     def sheet(self, title: str, name: str) -> Sheet:
-        valueless = self._guarded(lambda: self._inspect(title))
+        valueless, percentages = self._guarded(lambda: self._inspect(title))
         sheet = self._guarded(lambda: self._book.get_sheet_by_name(title))
         last_row, last_column = sheet.end or (0, 0)
         self._limit((last_row + 1) * (last_column + 1))
         table = [[_as_text(value) for value in row] for row in self._guarded(lambda: sheet.to_python(False))]
+        for number, column in percentages:
+            for row in table[number - 1 : number]:
+                row[column - 1 : column] = map(_as_percentage, row[column - 1 : column])
         for number, column, text in valueless:
             table += [[] for _ in range(number - len(table))]
             table[number - 1] += [""] * (column - len(table[number - 1]))
@@ -50,7 +57,7 @@ class Workbook:
         for row in table:
             while row and not row[-1]:
                 row.pop()
-        return Sheet(name, table, "workbook")
+        return Sheet(name, table, "workbook", hides_percent=self._hides_percent)
 
     def _limit(self, cells: int) -> None:
         self._source.settings.limit("max_file_cells", cells, "cells in a file", self._source.part)
@@ -58,8 +65,12 @@ class Workbook:
     def _survey(self) -> None:
         with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
             if "content.xml" in archive.namelist():
-                self._limit(_ods_cells(archive.read("content.xml")))
+                self._limit(_ods_cells(xml := archive.read("content.xml")))
+                self._hides_percent = b'"percentage"' in xml
                 return
+            self._hides_percent = False
+            if "xl/styles.xml" in archive.namelist():
+                self._percent_styles = _percent_styles(archive.read("xl/styles.xml"))
             book, relations = (
                 fromstring(archive.read(path), forbid_dtd=True)
                 for path in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
@@ -69,10 +80,11 @@ class Workbook:
             target = targets[next((value for key, value in sheet.items() if key.endswith("}id")), None)]
             self._parts[sheet.get("name", "")] = "xl/" + target.removeprefix("/").removeprefix("xl/")
 
-    def _inspect(self, title: str) -> list[tuple[int, int, str]]:
-        """Checks an xlsx sheet's extent. Gives row, column and text of each cell that has no value."""
+    def _inspect(self, title: str) -> tuple[list[tuple[int, int, str]], list[tuple[int, int]]]:
+        """Checks an xlsx sheet's extent. Gives row, column and text of each cell that has no value, and row
+        and column of each that is shown as a percentage."""
         rows = columns = 0
-        valueless = []
+        valueless, percentages = [], []
         for xml in self._blocks(self._parts[title]) if self._parts else ():
             if places := _FILLED_CELL.findall(xml):
                 letters, numbers = map(set, zip(*places, strict=True))
@@ -83,7 +95,13 @@ class Workbook:
                     (max(int(row), 1), _column_number(column), error.decode() or "#NOT_CALCULATED")
                     for column, row, error in _VALUELESS_CELL.findall(xml)
                 ]
-        return valueless
+            if self._percent_styles:
+                percentages += [
+                    (int(row), _column_number(column))
+                    for column, row, style in _STYLED_CELL.findall(xml)
+                    if style in self._percent_styles
+                ]
+        return valueless, percentages
 
     def _blocks(self, part: str) -> Iterator[bytes]:
         """The part's XML in pieces that end with a cell."""
@@ -109,6 +127,22 @@ class Workbook:
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))
+
+
+def _percent_styles(xml: bytes) -> set[bytes]:
+    """A quoted or escaped % is mere text, and does not scale the number shown."""
+    styles = fromstring(xml, forbid_dtd=True)
+    formats = {"9", "10"} | {
+        custom.get("numFmtId")
+        for custom in styles.findall("{*}numFmts/{*}numFmt")
+        if "%" in re.sub(r'"[^"]*"|[\\_].', "", custom.get("formatCode", ""))
+    }
+    used = enumerate(styles.findall("{*}cellXfs/{*}xf"))
+    return {b"%d" % number for number, style in used if style.get("numFmtId") in formats}
+
+
+def _as_percentage(text: str) -> str:
+    return Native(f"{Decimal(text).scaleb(2):f}%") if type(text) is Native else text
 
 
 def _ods_cells(xml: bytes) -> int:
