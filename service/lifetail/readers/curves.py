@@ -1,7 +1,7 @@
 """Spot rates by term: a column of terms, and labelled columns of rates beside it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from lifetail.errors import Invalid
 from lifetail.pricing.curves import LONGEST_TERM, check_rate
 from lifetail.readers.containers import choose_sheet
 from lifetail.readers.header import DEEPEST_HEADER, cell
-from lifetail.readers.labels import DIMENSIONS, fold, words
+from lifetail.readers.labels import DIMENSIONS, fold, parse_year, words
 from lifetail.readers.numbers import decimal_mark, is_missing, is_number, parse_number
 from lifetail.readers.rows import row_filter
 from lifetail.readers.source import Sheet, Source
+from lifetail.readers.units import base_in, check_percent, has_own_base, note_unit
 
 _TERM_WORDS = {
     "term",
@@ -35,8 +36,15 @@ _TERM_WORDS |= {
     "loptid",
     *(w for w, d in DIMENSIONS.items() if d == "year"),
 }
-_MONTHS = {"month", "months", "mois", "monate", "meses", "maanden", "manader"}
-_WITH_UNIT = re.compile(r"([\d.,]+) ?(?:(m|mo|months?)|y|yrs?|years?|ans?|jahre?|anos?|jaar|ar)")
+_UNITS = {
+    1: "y yr yrs year years a an ans annee annees j jahr jahre ano anos jaar jaren ar",
+    12: "m mo mth mths month months mois monat monate mes meses maand maanden mnd man manad manader",
+    365 / 7: "w wk week weeks semaine semaines woche wochen semana semanas weken vecka veckor",
+    365: "d day days jour jours tag tage dia dias dag dagen dagar",
+}
+_PER_YEAR = {word: count for count, listed in _UNITS.items() for word in listed.split()}
+_WITH_UNIT = re.compile(rf"([\d.,]+)[ -]?({'|'.join(_PER_YEAR)})")
+_NOT_SPOT = {"factor", "factors", "forward", "par", "swap", "continuous", "continuously", "stetig"}
 
 
 @dataclass(frozen=True)
@@ -76,18 +84,37 @@ def _find(source: Source, sheet: Sheet) -> _Block | None:
     return None
 
 
+def _upright(source: Source, sheet: Sheet) -> Sheet:
+    """A curve whose terms run across is turned so that they run down."""
+    found = _find(source, sheet)
+    for index, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
+        named = not found and row and _TERM_WORDS & set(words(row[0])[:2])
+        if 3 < len(row) < 5000 and all(
+            _WITH_UNIT.fullmatch(fold(t)) or (named and is_number(t)) for t in row[1:]
+        ):
+            below = [r for r in sheet.rows[index + 1 :] if len(r) > 1]
+            if below and not any(_is_term(r[0]) and not parse_year(r[0]) for r in below):
+                source.settings.limit("max_file_cells", len(row) * len(below), "cells in a file", source.part)
+                turned = [[cell(r, column) for r in (row, *below)] for column in range(len(row))]
+                return replace(sheet, rows=[[" ".join(r)] for r in sheet.rows[:index] if r] + turned)
+    return sheet
+
+
 def read_curve(source: Source, sheet_name: str | None, wanted: str | None) -> tuple[FloatArray, FloatArray]:
-    sheet = choose_sheet(source, sheet_name, "sheet", lambda sheet: _find(source, sheet))
+    sheet = choose_sheet(source, sheet_name, "sheet", lambda sheet: _find(source, _upright(source, sheet)))
+    sheet = _upright(source, sheet)
     if (block := _find(source, sheet)) is None:
         raise source.refusal(
             "no_table", "No curve was found. It needs a column of terms in years, and one of spot rates."
         )
     column = _rate_column(source, sheet, block, wanted or source.hints.pairs("columns").get("rate"))
     picked, rows = row_filter(source, [block.label(c) for c in block.labels]), []
+    said = [word for word in words(" ".join(block.labels[block.term_column])) if len(word) > 3]
+    per_year = next((_PER_YEAR[word] for word in said if word in _PER_YEAR), 1)
     for number, row in enumerate(sheet.rows, 1):
         term, rate = cell(row, block.term_column), cell(row, column)
         if number <= block.first_row or not picked(row) or not (_is_term(term) or is_number(rate)):
-            if row and (number > block.first_row or is_number(rate)):
+            if row and (number > block.first_row or is_number(rate) or _is_term(term)):
                 source.skip(number, "no term, or not picked by where")
         elif (
             len(row) > max(len(block.labels), *map(len, sheet.rows[: block.first_row + 1]))
@@ -100,13 +127,13 @@ def read_curve(source: Source, sheet_name: str | None, wanted: str | None) -> tu
             )
         else:
             unit = _WITH_UNIT.fullmatch(fold(term))
-            in_months = unit[2] if unit else _MONTHS & set(words(block.label(block.term_column)))
-            rows.append((number, unit[1] if unit else term, 12 if in_months else 1, rate))
+            rows.append((number, unit[1] if unit else term, _PER_YEAR[unit[2]] if unit else per_year, rate))
     source.reading.header_row = block.first_row or None
     source.reading.columns = {"term": block.label(block.term_column), "rate": block.label(column)}
     mark = decimal_mark(source, [{row[1] for row in rows}, {row[3] for row in rows}])
-    percent = "%" in block.label(column) or "percent" in words(block.label(column))
-    points = [_point(source, *row, mark, block.label(column), percent=percent) for row in rows]
+    bare = [parse_number(row[3], mark) or 0 for row in rows if not has_own_base(row[3])]
+    base = _base(source, sheet, block, column, bare)
+    points = [_point(source, *row, mark, block.label(column), base) for row in rows]
     if not (points := [point for point in points if point[0] > 0]):
         raise source.refusal(
             "no_table", "The curve has no term above zero. Check the file, and any where field."
@@ -115,16 +142,32 @@ def read_curve(source: Source, sheet_name: str | None, wanted: str | None) -> tu
     return terms, rates
 
 
+def _title(sheet: Sheet, block: _Block) -> str:
+    """The lines above the curve that hold no label of a column."""
+    labels = {text for texts in block.labels.values() for text in texts}
+    return " ".join(" ".join(row) for row in sheet.rows[: block.first_row] if not labels & set(row))
+
+
+def _base(source: Source, sheet: Sheet, block: _Block, column: int, bare: list[float]) -> float:
+    """What the rates that have no sign of their own are given per."""
+    labelled = base_in(" ".join(block.labels[column]))
+    if not bare or not (base := labelled or base_in(_title(sheet, block))):
+        return 1
+    if base == 100:
+        check_percent(source, sheet, block.label(column), bare)
+    note_unit(source, f"per {base:,.0f}", titled=not labelled)
+    return base
+
+
 def _point(
     source: Source,
     row: int,
     term_text: str,
-    per_year: int,
+    per_year: float,
     rate_text: str,
     mark: str,
     label: str,
-    *,
-    percent: bool,
+    base: float,
 ) -> tuple[float, float]:
     term, rate = parse_number(term_text, mark), parse_number(rate_text, mark)
     if term is None or not 0 <= (term := term / per_year) <= LONGEST_TERM or 0 < term < 0.001:
@@ -140,7 +183,7 @@ def _point(
             row=row,
             column=label,
         )
-    rate = rate / 100 if percent and "%" not in rate_text else rate
+    rate = rate if has_own_base(rate_text) else rate / base
     try:
         check_rate(rate, None)
     except Invalid as refusal:
@@ -165,10 +208,15 @@ def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None
         choices = [block.label(column) for column in labelled]
         detail = f"The columns of rates are {', '.join(choices) or 'unlabelled'}. Name one in column."
         raise source.refusal("column_needed", detail, field="column", choices=choices)
-    if {"factor", "factors", "forward", "par"} & set(words(block.label(matches[0]))):
+    label, title = block.label(matches[0]), _title(sheet, block)
+    # A title may name what the spot rates were derived from, and "par" is also a French word.
+    titled = {"forward", "continuously"} & set(words(title))
+    if _NOT_SPOT & set(words(label)) - ({"swap"} if {"spot", "zero"} & set(words(label)) else set()) or (
+        titled and "spot" not in words(label) and ("continuously" in titled or "spot" not in words(title))
+    ):
         detail = (
-            f"{block.label(matches[0])!r} does not sound like spot rates. Convert it, and label the column "
-            "rate."
+            f"{(title[:80] if titled else label)!r} does not sound like spot rates, compounded yearly. "
+            "Convert them, and label the column spot rate."
         )
         raise source.refusal("not_spot_rates", detail, field="column")
     return matches[0]
