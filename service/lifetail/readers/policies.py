@@ -1,6 +1,7 @@
 """A policy file as columns of values. Every row below the header is a policy or a fault, or is listed as
 left out."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -10,54 +11,25 @@ from lifetail.errors import Notice
 from lifetail.readers.containers import choose_sheet
 from lifetail.readers.dates import date_order, parse_date
 from lifetail.readers.header import DEEPEST_HEADER, cell
-from lifetail.readers.labels import DIMENSIONS, SEXES, fold, words
-from lifetail.readers.numbers import decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.labels import SEXES, fold, words
+from lifetail.readers.numbers import CURRENCY, decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.policy_words import (
+    FLAGS,
+    FREQUENCIES,
+    SECOND_LIFE,
+    SYNONYMS,
+    TERM_STEMS,
+    TIMINGS,
+    UNIT_WORDS,
+)
 from lifetail.readers.rows import row_filter
 from lifetail.readers.sexes import read_sexes
 from lifetail.readers.source import Sheet, Source
 from lifetail.readers.text import WHITESPACE
+from lifetail.readers.units import base_in, has_own_base, multiple_in, unclear_percent
 
 ColumnType = Literal["text", "word", "number", "date", "sex", "flag"]
-_OTHER_NAMES = {
-    "policy_id": "id policy policynumber policyno",
-    "date_of_birth": (
-        "dob birthdate born datedenaissance geburtsdatum fechadenacimiento geboortedatum fodelsedatum"
-    ),
-    "annual_amount": "annualpension annualannuity",
-}
-_SYNONYMS = {word: name for name, listed in _OTHER_NAMES.items() for word in listed.split()}
-_SYNONYMS |= {word: meaning for word, meaning in DIMENSIONS.items() if meaning in ("age", "sex")}
-_FLAGS = dict.fromkeys(
-    ["true", "yes", "y", "t", "1", "oui", "vrai", "ja", "wahr", "si", "verdadero", "waar", "sant"], True
-)
-_FLAGS |= dict.fromkeys(
-    [
-        "false",
-        "no",
-        "n",
-        "f",
-        "0",
-        "non",
-        "faux",
-        "nein",
-        "falsch",
-        "falso",
-        "nee",
-        "onwaar",
-        "nej",
-        "falskt",
-    ],
-    False,
-)
-_FREQUENCIES = {
-    "yearly": 1,
-    "annual": 1,
-    "annually": 1,
-    "halfyearly": 2,
-    "semiannual": 2,
-    "quarterly": 4,
-    "monthly": 12,
-}
+_FRACTIONS = ("escalation", "reversion", "mortality_multiplier", "second_mortality_multiplier")
 
 
 @dataclass(frozen=True)
@@ -81,17 +53,19 @@ def _names(source: Source, row: list[str], types: Mapping[str, ColumnType]) -> l
             field="columns",
         )
     exact = {name.replace("_", ""): name for name in types if name not in named.values()}
-    labels = ["".join(words(text)) for text in row]
+    labels = ["".join(word for word in words(text) if word not in UNIT_WORDS) for text in row]
     # A synonym yields to the column's own name.
     spare = {
         word: name
-        for word, name in _SYNONYMS.items()
+        for word, name in SYNONYMS.items()
         if name in exact.values() and name.replace("_", "") not in labels
     }
     spare |= {
-        f"second{word}": f"second_{name}"
-        for word, name in _SYNONYMS.items()
-        if f"second_{name}" in exact.values()
+        label: f"second_{name}"
+        for word, name in (SYNONYMS | {"dateofbirth": "date_of_birth"}).items()
+        if f"second_{name}" in exact.values() and f"second{name.replace('_', '')}" not in labels
+        for life in SECOND_LIFE
+        for label in (life + word, word + life)
     }
     return [
         named.get(fold(text)) or exact.get(label) or spare.get(label)
@@ -113,7 +87,7 @@ def read_policies(source: Source, sheet_name: str | None, types: Mapping[str, Co
         )
         raise source.refusal("no_table", detail)
     header = sheet.rows[index]
-    columns = _columns(source, header, types)
+    columns = _columns(source, header, sheet.rows[index + 1 :], types)
     source.reading.header_row, wanted = index + 1, row_filter(source, header)
     numbers, rows, ragged = [], [], []
     for number, row in enumerate(sheet.rows, 1):
@@ -155,7 +129,9 @@ def _is_note(row: list[str], columns: dict[str, int], *, last: bool) -> bool:
     return total or (last and len(row) == 1 and len(row[0].split()) > 1)
 
 
-def _columns(source: Source, header: list[str], types: Mapping[str, ColumnType]) -> dict[str, int]:
+def _columns(
+    source: Source, header: list[str], body: list[list[str]], types: Mapping[str, ColumnType]
+) -> dict[str, int]:
     names, columns, unknown = _names(source, header, types), {}, []
     for column, (name, label) in enumerate(zip(names, header, strict=True)):
         if name in columns:
@@ -175,6 +151,9 @@ def _columns(source: Source, header: list[str], types: Mapping[str, ColumnType])
         near = get_close_matches(plain, absent, 1, 0.85) or [
             name for name in absent if name in (f"{plain}_years", plain.removesuffix("_rate"))
         ]
+        terms = [name for name in absent if _bears_on(label, name)]
+        if terms and any(is_number(cell(row, header.index(label))) for row in body):
+            near = near or terms
         if near:
             detail = f"The column looks like {near[0]}. Rename it, or set columns to {near[0]}={label}."
             raise source.refusal("unknown_column", detail, column=label)
@@ -190,13 +169,62 @@ def _columns(source: Source, header: list[str], types: Mapping[str, ColumnType])
     return columns
 
 
+def _bears_on(label: str, name: str) -> bool:
+    tokens = words(label)
+    if name == "reversion" and base_in(label) and set(SECOND_LIFE) & set(tokens):
+        return True
+    return name in TERM_STEMS and any(re.match(TERM_STEMS[name], token) for token in tokens)
+
+
+def _number_parser(source: Source, name: str, label: str, cells: set[str], mark: str) -> Callable[[str], Any]:
+    """Reads a column in the unit that its label states."""
+    base = base_in(label) if name in _FRACTIONS else None
+    if name.endswith(("_years", "age", "duration")) and {"month", "months"} & set(words(label)):
+        base = 12
+    multiple = multiple_in(label) if name == "annual_amount" else None
+    bare = [abs(parse_number(text, mark) or 0) for text in cells if not has_own_base(text)] if base else []
+    if base == 100 and any(value > 0 for value in bare) and not any(value > 1 for value in bare):
+        raise unclear_percent(source, label)
+    if base or multiple:
+        source.reading.columns[name] += f" (divided by {base:g})" if base else f" (times {multiple:,.0f})"
+
+    def parse(text: str) -> Any:
+        if name == "frequency" and (count := FREQUENCIES.get("".join(words(text)))):
+            return count
+        value = parse_number(text, mark) if text != "x" else None
+        if has_own_base(text):
+            value = _or_refuse(value if name in _FRACTIONS else None, "a number, and no percentage here")
+        elif value is not None and (base or multiple):
+            value = value / base if base else round(value * (multiple or 1), 6)
+        value = _or_refuse(value, f"a number with the decimal mark {mark!r}")
+        return value if value % 1 else int(value)
+
+    return parse
+
+
+def _check_currency(source: Source, amounts: set[str], label: str) -> None:
+    codes = {"€": "eur", "£": "gbp", "$": "usd", "kr": "sek"}
+    signs = CURRENCY.findall(
+        " ".join(filter(is_number, (a for a in amounts if not a.replace(".", "").isdigit()))).lower()
+    )
+    if len(found := sorted({codes.get(sign, sign).upper() for sign in set(signs)})) > 1:
+        detail = f"The amounts are in {' and '.join(found)}, which cannot be added. Send one currency a file."
+        raise source.refusal("mixed_currencies", detail, column=label)
+
+
 def _parsers(
     source: Source, cells: dict[str, list[str]], labels: dict[str, str], types: Mapping[str, ColumnType]
 ) -> dict[str, Callable[[str], Any]]:
     distinct = {
         name: set(column) - {""} for name, column in cells.items() if types[name] not in ("text", "word")
     }
-    mark = decimal_mark(source, [found for name, found in distinct.items() if types[name] == "number"])
+    amounts = distinct.get("annual_amount", set())
+    _check_currency(source, amounts, labels.get("annual_amount", ""))
+    # Money has no three decimals, so 12.000 is in doubt even between commas.
+    wary = any(text[-4:-3] == "." for text in amounts)
+    mark = decimal_mark(
+        source, [found for name, found in distinct.items() if types[name] == "number"], wary=wary
+    )
     order = date_order(
         source, (text for name, found in distinct.items() if types[name] == "date" for text in found)
     )
@@ -204,6 +232,9 @@ def _parsers(
     def parser(name: str) -> Callable[[str], Any]:
         kind = types[name]
         sexes = read_sexes(source, distinct[name], labels[name]) if kind == "sex" else {}
+        number = (
+            _number_parser(source, name, labels[name], distinct[name], mark) if kind == "number" else None
+        )
 
         def parse(text: str) -> Any:
             if kind == "text" or not text or (is_missing(text) and text != "x"):
@@ -211,20 +242,14 @@ def _parsers(
             if kind == "date":
                 return parse_date(text, order, birth="birth" in name)
             if kind == "word":
-                return "_".join(word for word in words(text) if word != "in")
-            if kind == "number":
-                value = parse_number(text, mark) if text != "x" else None
-                value = (
-                    _FREQUENCIES.get("".join(words(text))) if value is None and name == "frequency" else value
-                )
-                return _or_refuse(
-                    value if value is None or value % 1 else int(value),
-                    f"a number with the decimal mark {mark!r}",
-                )
+                plain = [word for word in words(text) if word != "in"]
+                return TIMINGS.get("".join(plain)) or "_".join(plain)
+            if number:
+                return number(text)
             return (
                 _or_refuse(sexes[text], "female or male")
                 if kind == "sex"
-                else _or_refuse(_FLAGS.get(fold(text)), "true or false")
+                else _or_refuse(FLAGS.get(fold(text)), "true or false")
             )
 
         return parse
