@@ -2,16 +2,22 @@
 
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
+from sqlalchemy import Connection
 
 from lifetail.errors import LifetailError, Unavailable
 from lifetail.logs import configure_logs
 from lifetail.serving.database import reach_database
 from lifetail.settings import Settings
+from lifetail.store import keys
+from lifetail.store.backup import back_up
+from lifetail.store.backup import restore as restore_database
 from lifetail.store.database import AWAY, connect
 from lifetail.store.embedded import running_url
 from lifetail.store.migrate import migrate as migrate_database
@@ -22,6 +28,8 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
+key_commands = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
+app.add_typer(key_commands, name="keys")
 DataDir = Annotated[
     Path | None,
     typer.Option(
@@ -34,6 +42,16 @@ def _settings(**flags: Any) -> Settings:
     settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     configure_logs(settings.log_level)
     return settings
+
+
+@contextmanager
+def _transaction(data_dir: Path | None) -> Iterator[Connection]:
+    """On a database that has been migrated first."""
+    with reach_database(_settings(data_dir=data_dir)) as url:
+        migrate_database(engine := connect(url))
+        with engine.begin() as connection:
+            yield connection
+        engine.dispose()
 
 
 @app.command()
@@ -79,9 +97,68 @@ def worker(data_dir: DataDir = None, parent: Annotated[int | None, typer.Option(
 @app.command()
 def migrate(data_dir: DataDir = None) -> None:
     """Bring the database's schema up to this version."""
-    with reach_database(_settings(data_dir=data_dir)) as settings:
-        migrate_database(connect(settings.database_url or ""))
-    typer.echo("The database is up to date.", err=True)
+    with _transaction(data_dir):
+        typer.echo("The database is up to date.", err=True)
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(help="The file to write.")], data_dir: DataDir = None
+) -> None:
+    """Write everything that is stored to one file. The service may be running."""
+    settings = _settings(data_dir=data_dir)
+    if not settings.database_url and not (settings.data_dir / "postgres").exists():
+        raise Unavailable(
+            "no_database", f"There is no database in {settings.data_dir}. Name its folder with --data-dir."
+        )
+    with reach_database(settings) as url:
+        back_up(url, file)
+    typer.echo(f"The backup is in {file}.", err=True)
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, typer.Argument(help="A file from `lifetail backup`.", exists=True, dir_okay=False)],
+    data_dir: DataDir = None,
+) -> None:
+    """Load a backup into a new data folder or an empty database."""
+    with reach_database(_settings(data_dir=data_dir)) as url:
+        restore_database(url, file)
+    typer.echo("The backup is restored.", err=True)
+
+
+@key_commands.command("create")
+def create_key(
+    name: Annotated[str, typer.Argument(help="Who or what will use the key.")],
+    scope: Annotated[
+        keys.Scope, typer.Option(help="read may quote and read; write may do everything.")
+    ] = "write",
+    data_dir: DataDir = None,
+) -> None:
+    """Make a key and print it, this once. From the first key on, every request needs one."""
+    with _transaction(data_dir) as connection:
+        secret = keys.create(connection, name, scope)
+    typer.echo(secret)
+
+
+@key_commands.command("list")
+def list_keys(data_dir: DataDir = None) -> None:
+    """Print each key's id, scope, dates and name."""
+    with _transaction(data_dir) as connection:
+        typer.echo(f"{'id':12}  scope  {'created':10}  {'revoked':10}  name")
+        for key in keys.every(connection):
+            revoked = f"{key.revoked_at:%F}" if key.revoked_at else "-"
+            typer.echo(f"{key.id}  {key.scope:5}  {key.created_at:%F}  {revoked:10}  {key.name}")
+
+
+@key_commands.command("revoke")
+def revoke_key(
+    name: Annotated[str, typer.Argument(help="The key's name or id.")], data_dir: DataDir = None
+) -> None:
+    """Revoke a key. Every node refuses it within 5 seconds."""
+    with _transaction(data_dir) as connection:
+        keys.revoke(connection, name)
+    typer.echo("The key is revoked.", err=True)
 
 
 @app.command()

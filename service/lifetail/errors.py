@@ -42,6 +42,16 @@ class Invalid(LifetailError):
     title = "The input cannot be used"
 
 
+class Unauthorized(LifetailError):
+    status = 401
+    title = "A valid key is needed"
+
+
+class Forbidden(LifetailError):
+    status = 403
+    title = "Not allowed"
+
+
 class NotFound(LifetailError):
     status = 404
     title = "Not found"
@@ -55,6 +65,11 @@ class Conflict(LifetailError):
 class TooLarge(LifetailError):
     status = 413
     title = "The input is too large"
+
+
+class Busy(LifetailError):
+    status = 429
+    title = "Too much work is waiting"
 
 
 class Unavailable(LifetailError):

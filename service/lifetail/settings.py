@@ -8,7 +8,7 @@ from platformdirs import user_data_path
 from pydantic import Field, PositiveFloat, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from lifetail.errors import Invalid, TooLarge
+from lifetail.errors import Busy, Invalid, TooLarge
 
 
 def _default_data_dir() -> Path:
@@ -33,6 +33,7 @@ class Settings(BaseSettings):
     max_unpacked_mb: PositiveFloat = 256
     max_json_mb: PositiveFloat = 32
     max_json_depth: PositiveInt = 20
+    max_json_values: PositiveInt = 3_000_000
     max_file_cells: PositiveInt = 25_000_000
     max_cells: PositiveInt = 500_000
     max_policies: PositiveInt = 1_200_000
@@ -43,13 +44,14 @@ class Settings(BaseSettings):
     max_attempts: PositiveInt = 3
 
     def limit(self, name: str, amount: float, what: str, field: str | None = None) -> None:
-        """Refuse an `amount` above the setting `name`. Sizes in bytes are a 413, counts a 422."""
+        """Refuse an `amount` above the setting `name`. Sizes in bytes are a 413, a full queue a 429, and
+        counts a 422."""
         if amount > (allowed := getattr(self, name)):
             variable = f"LIFETAIL_{name.upper()}"
+            error = Busy if name == "max_queued_jobs" else TooLarge if name.endswith("_mb") else Invalid
+            remedy = "Retry later" if error is Busy else "Send less"
             detail = (
-                f"The limit on {what} is {allowed:,.10g}, and this request passes it. Send less, or raise "
+                f"The limit on {what} is {allowed:,.10g}, and this request passes it. {remedy}, or raise "
                 f"{variable}."
             )
-            raise (TooLarge if name.endswith("_mb") else Invalid)(
-                "limit_exceeded", detail, field=field, limit=variable
-            )
+            raise error("limit_exceeded", detail, field=field, limit=variable)

@@ -44,6 +44,8 @@ class PricedTerms(ContractTerms):
 
 
 class QuoteRequest(PricedTerms):
+    """An annuity on one life or two. It is priced at once, and not stored."""
+
     model_config = example(
         {
             "life": {"basis_id": "sample-projection", "age": 70},

@@ -4,17 +4,19 @@ from typing import Annotated, Any
 
 from fastapi import FastAPI, Query, Request, Response
 from pydantic import Field
-from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.base import Analysis
+from lifetail.analyses.registry import ANALYSES
 from lifetail.api import problems
-from lifetail.api.bodies import answer, parse_json
+from lifetail.api.bodies import answer, parse_json, read_json
 from lifetail.api.collections import LONGEST_WAIT, id_parameter, route_names, settled
 from lifetail.api.envelopes import path_of, present, resource_model
-from lifetail.api.node import Node, node_of
+from lifetail.api.node import node_of
 from lifetail.api.openapi import json_body
+from lifetail.api.storing import Caller, IdempotencyKey
 from lifetail.errors import Conflict
 from lifetail.jobs import queue
+from lifetail.resources.library import Library
 from lifetail.resources.schema import Schema
 from lifetail.store import records
 from lifetail.store.records import Record
@@ -39,10 +41,13 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
         openapi_extra=json_body(app, analysis.request),
         **route_names(analysis, "create_{}", summary.rstrip(".")),
     )
-    async def start(request: Request, query: Annotated[StartQuery, Query()]) -> Response:
+    async def start(
+        request: Request, query: Annotated[StartQuery, Query()], once: IdempotencyKey = None
+    ) -> Response:
         node = node_of(request)
-        record = await run_in_threadpool(_submit, node, analysis, await request.body())
-        return _outcome(analysis, await settled(node, analysis, record.id, query.wait))
+        body = await read_json(request, node.settings)
+        resource_id = await node.digest(_submit, body, analysis.name, Caller.of(request, once))
+        return _outcome(analysis, await settled(node, analysis, resource_id, query.wait))
 
     @app.post(
         f"/v1/{analysis.collection}/{{id}}/cancel",
@@ -61,12 +66,15 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
         return answer(present(analysis, record))
 
 
-def _submit(node: Node, analysis: Analysis, body: bytes) -> Record:
-    draft = queue.prepare(node.library, analysis, parse_json(body, analysis.request, node.settings))
-    with node.library.engine.begin() as connection:
-        record = records.create(connection, draft)
-        queue.enqueue(connection, record.id)
-    return record
+def _submit(library: Library, body: bytes, kind: str, caller: Caller) -> str:
+    request = parse_json(body, ANALYSES[kind].request, library.settings)
+    ticket = caller.ticket(kind, lambda: request.model_dump(mode="json", exclude_unset=True))
+    draft = queue.prepare(library, ANALYSES[kind], request)
+    with library.engine.begin() as connection:
+        record = caller.store(connection, draft, ticket)
+        if record.id == draft.id:
+            queue.admit(connection, record.id, library.settings)
+    return record.id
 
 
 def _outcome(analysis: Analysis, record: Record) -> Response:

@@ -8,10 +8,12 @@ from fastapi_offline import FastAPIOffline
 from lifetail import VERSION
 from lifetail.analyses.registry import ANALYSES
 from lifetail.api import problems
+from lifetail.api.access import DOCS_ASSETS
 from lifetail.api.analyses import add_analysis
 from lifetail.api.collections import add_collection
-from lifetail.api.health import add_health
+from lifetail.api.gate import Gate
 from lifetail.api.openapi import document
+from lifetail.api.operations import add_operations
 from lifetail.api.quotes import add_quotes
 from lifetail.api.uploads import add_upload
 from lifetail.resources.registry import UPLOADS
@@ -30,6 +32,7 @@ def create_app() -> FastAPI:
         description=_DESCRIPTION,
         license_info={"name": "Apache-2.0", "identifier": "Apache-2.0"},
         redoc_url=None,
+        static_url=DOCS_ASSETS,
         swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
     )
     app.state.bodies = []
@@ -41,6 +44,7 @@ def create_app() -> FastAPI:
     for analysis in ANALYSES.values():
         add_analysis(app, analysis)
         add_collection(app, analysis)
-    add_health(app)
+    add_operations(app)
+    app.add_middleware(Gate)
     app.openapi = partial(document, app)  # type: ignore[method-assign]
     return app

@@ -8,6 +8,7 @@ from fastapi import Request, Response
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 from starlette.datastructures import UploadFile
+from starlette.types import Message
 
 from lifetail.errors import Invalid
 from lifetail.resources.schema import refusal_of
@@ -23,7 +24,28 @@ def answer(content: Any, status: int = 200, headers: dict[str, str] | None = Non
     return Response(to_json(content, inf_nan_mode="null"), status, headers, "application/json")
 
 
-def check_depth(body: bytes, settings: Settings) -> None:
+def _limited(request: Request, settings: Settings, name: str, what: str) -> Request:
+    """Refuses at once by the declared length, and else as soon as the body passes the limit."""
+    size = 0
+
+    async def receive() -> Message:
+        nonlocal size
+        message = await request.receive()
+        size += len(message.get("body", b""))
+        settings.limit(name, size / 2**20, what)
+        return message
+
+    settings.limit(name, int(request.headers.get("content-length", 0)) / 2**20, what)
+    return Request(request.scope, receive)
+
+
+async def read_json(request: Request, settings: Settings) -> bytes:
+    body = await _limited(request, settings, "max_json_mb", "a JSON body's size in MiB").body()
+    return body.removeprefix(b"\xef\xbb\xbf")
+
+
+def _check_shape(body: bytes, settings: Settings) -> None:
+    settings.limit("max_json_values", body.count(b",") + 1, "values in a JSON body")
     if body.count(b"[") + body.count(b"{") > settings.max_json_depth:
         brackets = np.frombuffer(_STRINGS.sub(b"", body).translate(None, _NOT_BRACKETS), np.uint8)
         # Bit 1 is set in both opening brackets and in neither closing one.
@@ -32,9 +54,9 @@ def check_depth(body: bytes, settings: Settings) -> None:
 
 
 def parse_json(body: bytes, model: type[Model], settings: Settings) -> Model:
-    check_depth(body, settings)
+    _check_shape(body, settings)
     try:
-        return model.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"))
+        return model.model_validate_json(body)
     except ValidationError as error:
         raise refusal_of(error) from None
 
@@ -50,10 +72,11 @@ def is_form(request: Request) -> bool:
     return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
 
 
-async def read_form(request: Request, parts: list[str]) -> tuple[dict[str, str], Files]:
+async def read_form(request: Request, parts: list[str], settings: Settings) -> tuple[dict[str, str], Files]:
     """Fields and files. Empty ones, which browsers send for inputs left alone, count as absent."""
     fields: dict[str, str] = {}
     files: Files = {}
+    request = _limited(request, settings, "max_upload_mb", "an upload's size in MiB")
     async with request.form(max_files=10, max_fields=50) as form:
         for name, value in form.multi_items():
             if name in fields or name in files:

@@ -14,6 +14,13 @@ from lifetail.resources.schema import Schema
 from lifetail.store.records import Record
 
 
+class Creator(Schema):
+    id: str
+    """The key's id, as `lifetail keys list` shows it."""
+    name: str
+    """The key's name."""
+
+
 class Resource(Schema):
     id: str | None
     """Names the resource. Null only in the answer to a dry run."""
@@ -25,6 +32,8 @@ class Resource(Schema):
     """The version of Lifetail that made it."""
     created_at: datetime
     """When it was accepted, in UTC."""
+    created_by: Creator | None
+    """The key that made it. Null if the service had no keys."""
     links: dict[str, str]
     """Paths of the resource itself, and of its further tables and charts."""
 
@@ -82,5 +91,5 @@ def present(kind: Kind, record: Record) -> dict[str, Any]:
     if isinstance(kind, Analysis):
         own = {name: getattr(record, name) for name in ("status", "progress", "request", "result", "error")}
         own["finished_at"] = record.finished_at and record.finished_at.astimezone(UTC)
-    shared = {"warnings": record.warnings, "locked": record.locked, "version": record.version}
+    shared = {name: getattr(record, name) for name in ("warnings", "locked", "version", "created_by")}
     return {"id": record.id, **own, **shared, "created_at": record.created_at.astimezone(UTC), "links": links}

@@ -11,13 +11,18 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from fastapi import Request
+from starlette.concurrency import run_in_threadpool
 
+from lifetail.api.metrics import Metrics
+from lifetail.api.watch import Watch
 from lifetail.errors import TooLarge
+from lifetail.logs import configure_logs
 from lifetail.processes import collect_garbage_rarely, exit_with_parent, yield_to_quotes
 from lifetail.resources.library import Library
 from lifetail.settings import Settings
 
 T = TypeVar("T")
+SMALL_BODY = 2**15
 _ASIDE_PROCESSES = 3
 _library: Library
 
@@ -28,6 +33,7 @@ class Node:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.library = Library(settings)
+        self.watch, self.metrics = Watch(self.library), Metrics(self.library.engine)
         self.draining = False
         self._pool = self._start_pool()
 
@@ -53,7 +59,14 @@ class Node:
             "out_of_memory", "The request needs more memory than the service has. Send or ask for less."
         )
 
+    async def digest(self, task: Callable[..., T], body: bytes, *arguments: Any) -> T:
+        """`task(library, body, *arguments)`: in a thread for a small body, and aside for a large one."""
+        if len(body) > SMALL_BODY:
+            return await self.aside(task, body, *arguments)
+        return await run_in_threadpool(task, self.library, body, *arguments)
+
     def close(self) -> None:
+        self.watch.close()
         for process in multiprocessing.active_children():
             process.kill()
         self._pool.shutdown(cancel_futures=True)
@@ -70,6 +83,7 @@ def _begin(settings: Settings, parent: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     exit_with_parent(parent)
+    configure_logs(settings.log_level)
     import_module("lifetail.api.app")
     yield_to_quotes()
     collect_garbage_rarely()

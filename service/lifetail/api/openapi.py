@@ -8,10 +8,16 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from lifetail.api.access import HEALTH
 from lifetail.api.problems import MEDIA_TYPE, Problem
 from lifetail.resources.kinds import Upload
 
 _REFERENCE = "#/components/schemas/{model}"
+_KEY = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "A key from `lifetail keys create NAME`. None is needed until the first is made.",
+}
 
 
 def _reference(model: type[BaseModel]) -> dict[str, str]:
@@ -82,6 +88,10 @@ def document(app: FastAPI) -> dict[str, Any]:
                 **problem,
             }
             operation["responses"]["5XX"] = {"description": "The service cannot answer now.", **problem}
+        schema["components"]["securitySchemes"] = {"key": _KEY}
+        schema["security"] = [{"key": []}]
+        for path in HEALTH:
+            schema["paths"][path]["get"]["security"] = []
         _state_defaults(schema)
         app.openapi_schema = schema
     return app.openapi_schema

@@ -87,16 +87,24 @@ def _routing_problem(request: Request, error: HTTPException) -> Response:
     )
 
 
+def refusal_for(error: Exception) -> LifetailError | None:
+    """None for a fault of our own."""
+    if isinstance(error, RequestValidationError):
+        return refusal_of([{**fault, "loc": fault["loc"][1:]} for fault in error.errors()])
+    if isinstance(error, ClientDisconnect):
+        return Invalid("incomplete_request", "The connection closed before the body ended. Send it again.")
+    if isinstance(error, AWAY):
+        return database_away()
+    return error if isinstance(error, LifetailError) else None
+
+
 async def _handle(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return _routing_problem(request, error)
-    if isinstance(error, RequestValidationError):
-        error = refusal_of([{**fault, "loc": fault["loc"][1:]} for fault in error.errors()])
-    elif isinstance(error, ClientDisconnect):
-        error = Invalid("incomplete_request", "The connection closed before the body ended. Send it again.")
-    return respond((error if isinstance(error, LifetailError) else database_away()).problem())
+    raise error
 
 
 def install(app: FastAPI) -> None:
-    for kind in (LifetailError, RequestValidationError, HTTPException, ClientDisconnect, *AWAY):
+    """In place of FastAPI's own answers. What is not about routing goes on to the gate."""
+    for kind in (RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _handle)

@@ -1,14 +1,15 @@
 """Quotes, singly and in batches."""
 
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from pydantic import Field, SkipValidation
-from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.quote import Opener, Quote, QuoteRequest, quote
-from lifetail.api.bodies import answer, parse_json, validate
-from lifetail.api.node import node_of
+from lifetail.api.bodies import answer, parse_json, read_json, validate
+from lifetail.api.node import SMALL_BODY, node_of
 from lifetail.api.openapi import json_body
 from lifetail.api.problems import Problem
 from lifetail.errors import LifetailError
@@ -19,6 +20,8 @@ LARGEST_BATCH = 1000
 
 
 class QuoteBatch(Schema):
+    """Each quote is answered in order, with its result or its problem."""
+
     model_config = example({"quotes": QuoteRequest.model_config["json_schema_extra"]["examples"]})  # type: ignore[index]
 
     quotes: list[SkipValidation[QuoteRequest]] = Field(max_length=LARGEST_BATCH)
@@ -43,46 +46,46 @@ class _Cold(Exception):
     """The quote needs something that this process has not opened yet."""
 
 
-def _opener(library: Library, *, may_block: bool) -> Opener:
-    def open_stored(resource_id: str, *kinds: Stored[Any], field: str) -> Any:
-        if (opened := library.held(resource_id, *kinds)) is None:
-            if not may_block:
-                raise _Cold
-            opened = library.open(resource_id, *kinds, field=field)
-        return opened.value
+def _held(library: Library, resource_id: str, *kinds: Stored[Any], field: str) -> Any:
+    if (opened := library.held(resource_id, *kinds)) is None:
+        raise _Cold
+    return opened.value
 
-    return open_stored
+
+def _opener(library: Library) -> Opener:
+    """Asks the database once for each id."""
+    return cache(lambda resource_id, *kinds, field: library.open(resource_id, *kinds, field=field).value)
+
+
+def _answer_one(library: Library, body: bytes, open_stored: Opener | None = None) -> Response:
+    return answer(quote(parse_json(body, QuoteRequest, library.settings), open_stored or _opener(library)))
 
 
 async def answer_quote(request: Request) -> Response:
+    """A warm quote is answered on the event loop: a thread would cost more than the sum itself."""
     node = node_of(request)
-    terms = parse_json(await request.body(), QuoteRequest, node.settings)
-    try:
-        return answer(quote(terms, _opener(node.library, may_block=False)))
-    except _Cold:
-        return answer(await run_in_threadpool(quote, terms, _opener(node.library, may_block=True)))
+    if len(body := await read_json(request, node.settings)) <= SMALL_BODY:
+        with suppress(_Cold):
+            return _answer_one(node.library, body, partial(_held, node.library))
+    return await node.digest(_answer_one, body)
 
 
-def _answer_batch(library: Library, body: bytes) -> Response:
+def _answer_many(library: Library, body: bytes) -> Response:
     # A bare list of quotes is taken as well.
     wrapped = b'{"quotes":%b}' % body if body.lstrip().startswith(b"[") else body
-    items, open_stored = [], _opener(library, may_block=True)
+    items, open_stored = [], _opener(library)
     for content in parse_json(wrapped, QuoteBatch, library.settings).quotes:
         try:
-            items.append(
-                {
-                    "status": 200,
-                    "result": quote(validate(content, QuoteRequest), open_stored),
-                    "problem": None,
-                }
-            )
+            result = quote(validate(content, QuoteRequest), open_stored)
+            items.append({"status": 200, "result": result, "problem": None})
         except LifetailError as refusal:
             items.append({"status": refusal.status, "result": None, "problem": refusal.problem()})
     return answer({"items": items})
 
 
 async def answer_batch(request: Request) -> Response:
-    return await run_in_threadpool(_answer_batch, node_of(request).library, await request.body())
+    node = node_of(request)
+    return await node.digest(_answer_many, await read_json(request, node.settings))
 
 
 def add_quotes(app: FastAPI) -> None:
@@ -104,5 +107,6 @@ def add_quotes(app: FastAPI) -> None:
             tags=["quotes"],
             operation_id=name,
             summary=summary,
+            description=" ".join((body.__doc__ or "").split()),
             openapi_extra=extra,
         )(endpoint)

@@ -1,23 +1,32 @@
 """Uploads of any kind, as a form or as JSON."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import FastAPI, Query, Request, Response
+from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
 from lifetail import VERSION
-from lifetail.api.bodies import Files, answer, is_form, parse_json, read_form, validate
+from lifetail.api.bodies import Files, answer, is_form, parse_json, read_form, read_json, validate
 from lifetail.api.collections import route_names
 from lifetail.api.envelopes import path_of, present, resource_model
 from lifetail.api.node import Node, node_of
 from lifetail.api.openapi import upload_body
+from lifetail.api.storing import Caller, IdempotencyKey
 from lifetail.errors import Invalid
 from lifetail.resources.kinds import Upload, UploadFields
 from lifetail.resources.library import Library
 from lifetail.resources.schema import Schema
-from lifetail.store import records
+from lifetail.store.idempotency import Ticket
 from lifetail.store.records import Draft, Record
+
+Read = tuple[Draft, Ticket | None]
+
+
+class UploadQuery(Schema):
+    dry_run: bool = False
+    """Answer with what would be stored, and store nothing."""
 
 
 def add_upload(app: FastAPI, upload: Upload) -> None:
@@ -31,45 +40,46 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
         openapi_extra=upload_body(app, upload),
         **route_names(upload, "create_{}", "Upload a {}"),
     )
-    async def create(request: Request) -> Response:
-        node = node_of(request)
+    async def create(
+        request: Request, query: Annotated[UploadQuery, Query()], once: IdempotencyKey = None
+    ) -> Response:
+        node, caller, dry_run = node_of(request), Caller.of(request, once), query.dry_run
         if is_form(request):
-            fields, files = await read_form(request, list(upload.parts))
-            form = validate({**request.query_params, **fields}, upload.fields)
-            draft, dry_run = await node.aside(_read_files, upload, form, files), form.dry_run
+            fields, files = await read_form(request, list(upload.parts), node.settings)
+            form = validate(fields, upload.fields)
+            dry_run = dry_run or form.dry_run
+            draft, ticket = await node.aside(_read_files, upload, form, files, caller)
         else:
-            dry_run = validate(dict(request.query_params), DryRun).dry_run
-            draft = await node.aside(_read_json, upload, await request.body())
+            draft, ticket = await node.aside(
+                _read_json, upload, await read_json(request, node.settings), caller
+            )
         if dry_run:
             return answer(_preview(draft))
-        record = await run_in_threadpool(_store, node, draft)
+        record = await run_in_threadpool(_store, node, caller, draft, ticket)
         return answer(present(upload, record), 201, {"Location": path_of(upload, record.id)})
 
 
-class DryRun(Schema):
-    dry_run: bool = False
-    """Answer with what would be stored, and store nothing."""
-
-
-def _read_files(library: Library, upload: Upload, form: UploadFields, files: Files) -> Draft:
+def _read_files(library: Library, upload: Upload, form: UploadFields, files: Files, caller: Caller) -> Read:
     for part in upload.required_parts:
         if part not in files:
             raise Invalid(
                 "files_needed", f"The part {part} is missing. With curl, add -F {part}=@path.", field=part
             )
-    return upload.from_files(form, form.sources(files, library.settings), library.settings)
+    ticket = caller.ticket(upload.name, lambda: (form.settings(), files))
+    return upload.from_files(form, form.sources(files, library.settings), library.settings), ticket
 
 
-def _read_json(library: Library, upload: Upload, body: bytes) -> Draft:
-    if not body.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"[")):
+def _read_json(library: Library, upload: Upload, body: bytes, caller: Caller) -> Read:
+    if not body.lstrip().startswith((b"{", b"[")):
         detail = f"Send JSON, or a multipart form. With curl, write -F {next(iter(upload.parts))}=@path."
         raise Invalid("malformed_json", detail)
-    return upload.from_json(parse_json(body, upload.body, library.settings), library.settings)
+    draft = upload.from_json(parse_json(body, upload.body, library.settings), library.settings)
+    return draft, caller.ticket(upload.name, lambda: from_json(body))
 
 
-def _store(node: Node, draft: Draft) -> Record:
+def _store(node: Node, caller: Caller, draft: Draft, ticket: Ticket | None) -> Record:
     with node.library.engine.begin() as connection:
-        return records.create(connection, draft)
+        return caller.store(connection, draft, ticket)
 
 
 def _preview(draft: Draft) -> dict[str, Any]:
@@ -78,6 +88,7 @@ def _preview(draft: Draft) -> dict[str, Any]:
         "locked": False,
         "version": VERSION,
         "created_at": datetime.now(UTC),
+        "created_by": None,
         "links": {},
     }
     return {"id": None, **draft.result, **shared}

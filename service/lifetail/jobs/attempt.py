@@ -4,6 +4,7 @@ end."""
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import structlog
@@ -15,7 +16,7 @@ from lifetail.analyses.registry import ANALYSES
 from lifetail.errors import LifetailError
 from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import as_json, as_notices
-from lifetail.store import lifecycle, records
+from lifetail.store import lifecycle, records, workload
 from lifetail.store.database import AWAY
 from lifetail.store.records import Record
 
@@ -41,10 +42,13 @@ class Attempt:
     def __init__(self, library: Library, record: Record) -> None:
         self.record, self.progress = record, 0.0
         self.stop = threading.Event()
-        self._library = library
+        self._library, self._started = library, time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
 
     def run(self) -> None:
-        started = time.monotonic()
         try:
             try:
                 self._succeed(*patiently(self._compute, self.stop))
@@ -63,7 +67,7 @@ class Attempt:
             "attempt ended",
             kind=self.record.kind,
             resource_id=self.record.id,
-            seconds=round(time.monotonic() - started, 3),
+            seconds=round(self.seconds, 3),
         )
 
     def report(self) -> bool:
@@ -96,7 +100,7 @@ class Attempt:
             if npz is not None:
                 records.attach(connection, self.record.id, npz)
             if outcome.derived is not None:
-                records.create(connection, outcome.derived)
+                records.create(connection, replace(outcome.derived, created_by=self.record.created_by))
 
         self._end(
             keep, status="succeeded", progress=1.0, result=outcome.result, warnings=as_json(context.notices)
@@ -107,5 +111,6 @@ class Attempt:
             with self._library.engine.begin() as connection:
                 if lifecycle.report(connection, self.record, version=VERSION, **values):
                     keep(connection)
+                    workload.note_time(connection, self.record.kind, values["status"], self.seconds)
 
         patiently(write, self.stop)

@@ -8,7 +8,9 @@ from sqlalchemy import Connection
 from lifetail.analyses.base import Analysis
 from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import Schema, as_json
-from lifetail.store import lifecycle
+from lifetail.settings import Settings
+from lifetail.store import lifecycle, workload
+from lifetail.store.database import Lock, hold
 from lifetail.store.records import Draft, Record
 
 TASK = "lifetail.analyse"
@@ -26,6 +28,13 @@ def prepare(library: Library, analysis: Analysis, request: Schema) -> Draft:
     return Draft(
         analysis.name, resolved.model_dump(mode="json"), as_json(context.notices), inputs=context.used
     )
+
+
+def admit(connection: Connection, resource_id: str, settings: Settings) -> None:
+    """Queue a new analysis, whose row this transaction has written, unless too many wait."""
+    hold(connection, Lock.QUEUE)
+    settings.limit("max_queued_jobs", workload.unfinished(connection)["queued"][0], "queued jobs")
+    enqueue(connection, resource_id)
 
 
 def enqueue(connection: Connection, resource_id: str) -> None:

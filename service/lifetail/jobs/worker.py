@@ -109,7 +109,7 @@ class Worker:
                 loop.call_soon_threadsafe(ended.set)
 
         threading.Thread(target=compute, daemon=True).start()
-        started = last_beat = time.monotonic()
+        last_beat = time.monotonic()
         while not await _within(ended, _REPORT_EVERY):
             if self._out_of_time.is_set():
                 attempt.stop.set()
@@ -120,7 +120,7 @@ class Worker:
                 if worker_id is not None and time.monotonic() - last_beat > self._heartbeat:
                     await self._app.job_manager.update_heartbeat(worker_id)
                     last_beat = time.monotonic()
-                if not await asyncio.to_thread(self._still_wanted, attempt, time.monotonic() - started):
+                if not await asyncio.to_thread(self._still_wanted, attempt):
                     attempt.stop.set()
                     if not await _within(ended, _GRACE_TO_STOP) and not self._draining.is_set():
                         log.warning(
@@ -129,12 +129,11 @@ class Worker:
                         os.execv(sys.executable, sys.orig_argv)
                     return
 
-    def _still_wanted(self, attempt: Attempt, seconds: float) -> bool:
+    def _still_wanted(self, attempt: Attempt) -> bool:
         try:
-            self._settings.limit("max_job_seconds", seconds, "a job's time in seconds")
+            self._settings.limit("max_job_seconds", attempt.seconds, "a job's time in seconds")
         except Invalid as refusal:
-            with self._library.engine.begin() as connection:
-                lifecycle.report(connection, attempt.record, status="failed", error=refusal.problem())
+            attempt.fail(refusal)
             return False
         return attempt.report()
 

@@ -77,7 +77,7 @@ class DatasetBody(DatasetOptions):
 
     name: Text | None = None
     """A label of your own. Default: none."""
-    rows: list[Cell] = Field(min_length=1)
+    rows: list[Cell] = Field(min_length=1, fail_fast=True)
     """One object for each sex, year and age."""
 
 
@@ -206,6 +206,7 @@ def _from_files(form: DatasetFields, sources: dict[str, Source], settings: Setti
 
 
 def _from_json(body: DatasetBody, settings: Settings) -> Draft:
+    settings.limit("max_cells", len(body.rows), "cells in a dataset", "rows")
     cells = []
     for index, row in enumerate(body.rows):
         group = parse_age(row.age) if isinstance(row.age, str) else (row.age, row.age_width or OPEN)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+from sqlalchemy import Connection
+
 from lifetail.caching import Cache
 from lifetail.errors import Conflict, Notice
 from lifetail.resources.schema import as_notices
@@ -72,9 +74,8 @@ class Library:
         opened: Opened[Any] | None = self.opened.peek(resource_id)
         return opened if opened and any(opened.record.kind == stored.kind for stored in kinds) else None
 
-    def forget_deleted(self) -> None:
-        held = self.opened.keys()
-        with self.engine.connect() as connection:
+    def forget_deleted(self, connection: Connection) -> None:
+        if held := self.opened.keys():
             for resource_id in set(held) - records.existing(connection, held):
                 self.opened.drop(resource_id)
 

@@ -88,6 +88,8 @@ def as_notices(warnings: Iterable[dict[str, str]]) -> list[Notice]:
     return [Notice(**warning) for warning in warnings]
 
 
+# Pydantic describes all its errors or none, and millions of descriptions would fill the memory.
+_MOST_LISTED = 50_000
 _REMEDIES = {
     "missing": "is required. Add it",
     "extra_forbidden": "is not a known field. Check its spelling, or remove it",
@@ -115,6 +117,9 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
 
 
 def refusal_of(error: ValidationError | Iterable[Any]) -> Invalid:
+    if isinstance(error, ValidationError) and error.error_count() > _MOST_LISTED:
+        detail = f"The body has {error.error_count():,} faults. Send a part of it to see what they are."
+        return Invalid("invalid_request", detail)
     errors = (
         error.errors(include_url=False, include_input=False)
         if isinstance(error, ValidationError)

@@ -81,9 +81,9 @@ class TableBody(TableOptions):
 
     name: Text | None = None
     """A label of your own. Default: none."""
-    rows: list[TableRow] = Field(min_length=1)
+    rows: list[TableRow] = Field(min_length=1, fail_fast=True)
     """The table."""
-    improvement: list[ScaleRow] | None = Field(None, min_length=1)
+    improvement: list[ScaleRow] | None = Field(None, min_length=1, max_length=200_000)
     """An improvement scale. Default: none."""
 
 
@@ -171,6 +171,7 @@ def _grid(cells: list[tuple[int, int | None, float | None]], field: str) -> Grid
 
 
 def _from_json(body: TableBody, settings: Settings) -> Draft:
+    settings.limit("max_cells", len(body.rows), "cells in a table", "rows")
     survivors = all(row.q is None for row in body.rows)
     ultimate = _grid(
         [(row.age, row.year, row.l if survivors else row.q) for row in body.rows if row.duration is None],

@@ -9,8 +9,8 @@ from lifetail.store.embedded import FolderInUse, embedded_server, running_url
 
 
 @contextmanager
-def reach_database(settings: Settings) -> Iterator[Settings]:
-    """Settings with a URL: the external database, the embedded one that `serve` is running, or else the
+def reach_database(settings: Settings) -> Iterator[str]:
+    """A URL for the external database, the embedded one that `serve` is running, or else the
     embedded one started for the while."""
     deadline, url = monotonic() + 30, settings.database_url
     with ExitStack() as stack:
@@ -22,4 +22,4 @@ def reach_database(settings: Settings) -> Iterator[Settings]:
                     if monotonic() > deadline:
                         raise
                     sleep(0.1)
-        yield settings.model_copy(update={"database_url": url})
+        yield url

@@ -3,9 +3,11 @@
 import signal
 import socket
 from contextlib import ExitStack
+from ipaddress import ip_address
 from types import FrameType
 
 import uvicorn
+from sqlalchemy import Engine
 
 from lifetail.api.app import create_app
 from lifetail.api.node import Node
@@ -13,6 +15,7 @@ from lifetail.errors import Unavailable
 from lifetail.serving.sample import load_sample
 from lifetail.serving.supervisor import Supervisor
 from lifetail.settings import Settings
+from lifetail.store import keys
 from lifetail.store.database import connect
 from lifetail.store.embedded import embedded_server
 from lifetail.store.migrate import migrate
@@ -48,6 +51,8 @@ def serve(settings: Settings) -> None:
         settings = settings.model_copy(update={"database_url": database.url}) if database else settings
         engine = connect(settings.database_url or "")
         migrate(engine)
+        if not ip_address(listener.getsockname()[0]).is_loopback:
+            _require_key(engine, settings)
         engine.dispose()
 
         supervisor = Supervisor(settings, database)
@@ -71,6 +76,16 @@ def serve(settings: Settings) -> None:
             if signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, server.handle_exit)
         server.run([listener])
+
+
+def _require_key(engine: Engine, settings: Settings) -> None:
+    with engine.connect() as connection:
+        if all(key.revoked_at for key in keys.every(connection)):
+            detail = (
+                f"Listening on {settings.host} needs an API key. Make one with `lifetail keys create NAME`, "
+                "or use --host 127.0.0.1."
+            )
+            raise Unavailable("key_needed", detail)
 
 
 def _bind(settings: Settings) -> socket.socket:

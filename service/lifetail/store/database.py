@@ -39,6 +39,7 @@ class Lock(IntEnum):
     MIGRATION = 0x6C696665_00000001
     SAMPLE = 0x6C696665_00000002
     RECOVERY = 0x6C696665_00000003
+    QUEUE = 0x6C696665_00000004
 
 
 def conninfo(url: str) -> str:

@@ -22,7 +22,7 @@ import psutil
 
 from lifetail.errors import Unavailable
 
-_MAJOR_VERSION = "16"
+MAJOR_VERSION = 16
 _UNPRIVILEGED_USERS = ("postgres", "daemon", "nobody")
 _PATIENCE = 120.0
 _RUNTIME_PREFIX = "lifetail-pg-"
@@ -61,10 +61,9 @@ class EmbeddedServer:
     def start(self) -> None:
         if not (self._cluster / "PG_VERSION").exists():
             self._initialise()
-        if (found := (self._cluster / "PG_VERSION").read_text().strip()) != _MAJOR_VERSION:
+        if (found := (self._cluster / "PG_VERSION").read_text().strip()) != str(MAJOR_VERSION):
             detail = (
-                f"{self._cluster} was made by PostgreSQL {found}, and the embedded server is "
-                f"{_MAJOR_VERSION}."
+                f"{self._cluster} was made by PostgreSQL {found}, and the embedded server is {MAJOR_VERSION}."
             )
             raise Unavailable("wrong_postgres_version", f"{detail} Restore a backup into a new data folder.")
         self._stop_orphan()

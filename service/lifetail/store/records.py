@@ -38,6 +38,7 @@ class Record:
     job_id: int | None
     created_at: datetime
     finished_at: datetime | None
+    created_by: dict[str, str] | None
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Draft:
     result: Any = None
     npz: bytes | None = None
     inputs: Iterable[str] = ()
+    created_by: dict[str, str] | None = None
     id: str = field(default_factory=lambda: secrets.token_hex(12))
 
 
@@ -67,6 +69,7 @@ def create(connection: Connection, draft: Draft) -> Record:
     statement = insert(resources).values(
         **values,
         result=draft.result,
+        created_by=draft.created_by,
         version=VERSION,
         status="succeeded" if done else "queued",
         progress=float(done),

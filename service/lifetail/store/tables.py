@@ -41,6 +41,7 @@ resources = Table(
     Column("job_id", BigInteger),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("finished_at", DateTime(timezone=True)),
+    Column("created_by", JSON(none_as_null=True)),
     Index("resources_by_kind", "kind", "position"),
     Index("resources_unfinished", "created_at", postgresql_where=text("status IN ('queued', 'running')")),
 )
@@ -65,4 +66,35 @@ milestones = Table(
     metadata,
     Column("name", Text, primary_key=True),
     comment="Things done once in a database's life, such as loading the sample",
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("scope", Text, nullable=False),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("revoked_at", DateTime(timezone=True)),
+    Index("api_keys_in_use", "name", unique=True, postgresql_where=text("revoked_at IS NULL")),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("resource_id", Text, ForeignKey("resources.id", ondelete="CASCADE"), nullable=False),
+    Index("idempotency_keys_by_resource", "resource_id"),
+)
+
+job_times = Table(
+    "job_times",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("status", Text, primary_key=True),
+    Column("bound", Double, primary_key=True),
+    Column("jobs", BigInteger, nullable=False),
+    Column("seconds", Double, nullable=False),
 )

@@ -1,10 +1,13 @@
-"""Liveness and readiness."""
+"""Liveness, readiness and metrics."""
 
 from typing import Literal
 
 from fastapi import FastAPI, Request
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from lifetail.api.node import node_of
+from lifetail.api.problems import database_away
 from lifetail.errors import Unavailable
 from lifetail.resources.schema import Schema
 
@@ -14,15 +17,27 @@ class Health(Schema):
     """Any other state is a problem document."""
 
 
-def add_health(app: FastAPI) -> None:
+def add_operations(app: FastAPI) -> None:
     @app.get("/healthz", tags=["operations"], operation_id="get_health", summary="Whether the process lives")
     async def healthz() -> Health:
         return Health()
 
     @app.get("/readyz", tags=["operations"], operation_id="get_readiness", summary="Whether it can take work")
-    def readyz(request: Request) -> Health:
+    async def readyz(request: Request) -> Health:
         node = node_of(request)
         if node.draining:
             raise Unavailable("draining", "This process is stopping. Use another.")
-        node.library.engine.connect().close()
+        await node.watch.look_again()
+        if not node.watch.current:
+            raise database_away()
         return Health()
+
+    @app.get(
+        "/metrics",
+        tags=["operations"],
+        operation_id="get_metrics",
+        summary="Prometheus metrics",
+        response_class=PlainTextResponse,
+    )
+    def metrics(request: Request) -> PlainTextResponse:
+        return PlainTextResponse(node_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,0 +1,60 @@
+"""Storing what a POST makes: under the caller's key, and once however often it is retried."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+from fastapi import Header, Request
+from sqlalchemy import Connection
+
+from lifetail.store import idempotency, records
+from lifetail.store.idempotency import Ticket
+from lifetail.store.keys import Key
+from lifetail.store.records import Draft, Record
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description=(
+            "Any unique text. A retry with the same text and body returns the first resource. Default: none."
+        ),
+    ),
+]
+
+
+def _digest(*parts: Any) -> str:
+    def of_bytes(content: bytes) -> str:
+        return hashlib.sha256(content).hexdigest()
+
+    return of_bytes(json.dumps(parts, sort_keys=True, default=of_bytes).encode())
+
+
+@dataclass(frozen=True)
+class Caller:
+    key: Key | None
+    idempotency_key: str | None
+
+    @classmethod
+    def of(cls, request: Request, idempotency_key: str | None) -> "Caller":
+        return cls(request.scope["key"], idempotency_key)
+
+    def ticket(self, kind: str, content: Callable[[], Any]) -> Ticket | None:
+        """`content` is the body as plain data, so that its spacing, order and form boundary do not count."""
+        if self.idempotency_key is None:
+            return None
+        return Ticket(_digest(self.key and self.key.id, self.idempotency_key), _digest(kind, content()))
+
+    def store(self, connection: Connection, draft: Draft, ticket: Ticket | None) -> Record:
+        """An earlier request's resource, if there is one, and else the draft's."""
+        if ticket and (earlier := idempotency.earlier(connection, ticket)):
+            return records.fetch(connection, earlier, draft.kind)
+        signed = replace(draft, created_by={"id": self.key.id, "name": self.key.name} if self.key else None)
+        record = records.create(connection, signed)
+        if ticket:
+            idempotency.remember(connection, ticket, record.id)
+        return record

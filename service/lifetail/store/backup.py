@@ -1,0 +1,60 @@
+"""Backups, in the custom format of pg_dump."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from sqlalchemy import inspect
+
+from lifetail.errors import Conflict, Unavailable
+from lifetail.store.database import Lock, connect, conninfo, hold
+from lifetail.store.embedded import MAJOR_VERSION, binaries
+from lifetail.store.migrate import migrate
+
+
+def back_up(url: str, file: Path) -> None:
+    """One consistent snapshot, also while the service runs. Only its owner can read the file."""
+    if file.exists():
+        raise Conflict("file_exists", f"{file} exists. Choose another name, or remove it.")
+    try:
+        with tempfile.NamedTemporaryFile(dir=file.parent, prefix=f".{file.name}.") as partial:
+            _run("pg_dump", url, "--format=custom", f"--file={partial.name}")
+            os.link(partial.name, file)
+    except OSError as error:
+        raise Unavailable(
+            "backup_failed", f"Cannot write {file}: {error.strerror}. Choose another."
+        ) from None
+
+
+def restore(url: str, file: Path) -> None:
+    """All or nothing, and never over existing data."""
+    engine = connect(url)
+    with engine.begin() as connection:
+        hold(connection, Lock.MIGRATION)
+        if inspect(connection).has_table("resources"):
+            detail = (
+                "This database is in use by Lifetail. Restore into a new data folder, or an empty database."
+            )
+            raise Conflict("database_not_empty", detail)
+        _run("pg_restore", url, "--single-transaction", "--no-owner", "--no-privileges", str(file.absolute()))
+    migrate(engine)
+    engine.dispose()
+
+
+def _run(program: str, url: str, *arguments: str) -> None:
+    engine = connect(url)
+    engine.connect().close()
+    engine.dispose()
+    # pg_dump refuses a server that is newer than itself.
+    newer = int((engine.dialect.server_version_info or (0,))[0]) > MAJOR_VERSION
+    path = (newer and shutil.which(program)) or binaries() / program
+    # A command line is open to every user of the machine, so the password goes by the environment.
+    target = conninfo_to_dict(conninfo(url))
+    secret = {"PGPASSWORD": str(target.pop("password"))} if "password" in target else {}
+    command = [str(path), f"--dbname={make_conninfo('', **target)}", "--no-password", *arguments]
+    done = subprocess.run(command, env=os.environ | secret, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise Unavailable("backup_failed", f"{program} failed, and changed nothing:\n{done.stderr.strip()}")

@@ -1,0 +1,60 @@
+"""API keys. A key is 256 random bits, so a fast hash is enough to keep it out of the database."""
+
+import hashlib
+import re
+import secrets
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from sqlalchemy import Connection, func, or_, select, update
+from sqlalchemy.dialects.postgresql import insert
+
+from lifetail.errors import Conflict, Invalid, NotFound
+from lifetail.store.tables import api_keys
+
+Scope = Literal["read", "write"]
+_NAME = re.compile(r"\w[\w .@+-]{0,63}")
+
+
+@dataclass(frozen=True)
+class Key:
+    id: str
+    name: str
+    scope: Scope
+    digest: str
+    created_at: datetime
+    revoked_at: datetime | None
+
+
+def digest_of(secret: bytes) -> str:
+    return hashlib.sha256(secret).hexdigest()
+
+
+def create(connection: Connection, name: str, scope: Scope) -> str:
+    """The key itself, which cannot be had again."""
+    if not _NAME.fullmatch(name):
+        raise Invalid("bad_key_name", "Name a key with up to 64 letters, digits, spaces and . _ - + @.")
+    secret = f"lifetail_{secrets.token_hex(32)}"
+    values = {"id": secrets.token_hex(6), "name": name, "scope": scope, "digest": digest_of(secret.encode())}
+    if not connection.execute(
+        insert(api_keys).values(values).on_conflict_do_nothing().returning(api_keys.c.id)
+    ).first():
+        raise Conflict(
+            "key_exists", f"A key named {name!r} is in use. Choose another name, or revoke it first."
+        )
+    return secret
+
+
+def every(connection: Connection) -> list[Key]:
+    """Revoked keys are kept for good: they show that the service was once closed."""
+    return [
+        Key(**row) for row in connection.execute(select(api_keys).order_by(api_keys.c.created_at)).mappings()
+    ]
+
+
+def revoke(connection: Connection, name_or_id: str) -> None:
+    named = or_(api_keys.c.name == name_or_id, api_keys.c.id == name_or_id)
+    statement = update(api_keys).where(named, api_keys.c.revoked_at.is_(None)).values(revoked_at=func.now())
+    if not connection.execute(statement).rowcount:
+        raise NotFound("unknown_key", "No key in use has that name or id. `lifetail keys list` shows them.")
