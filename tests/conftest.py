@@ -32,9 +32,7 @@ def api(server):
 
 @pytest.fixture(scope="session")
 def data():
-    if not DATA.is_dir():
-        reason = f"The publishers' data is not at {DATA}. Point LIFETAIL_TEST_DATA to it."
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    require(DATA.is_dir(), f"The publishers' data is not at {DATA}. Point LIFETAIL_TEST_DATA to it.")
     return DATA
 
 
@@ -60,6 +58,12 @@ def england_wales(api, data):
 @pytest.fixture(scope="session")
 def synthetic():
     return synthetic_experience()
+
+
+def require(present, reason):
+    """What a developer's machine may lack, CI must have."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 
 def reference(name):

@@ -17,6 +17,16 @@ DATA = Path(os.environ.get("LIFETAIL_TEST_DATA", ROOT.parent / "shared" / "data"
 COMMAND = [sys.executable, "-m", "lifetail"]
 
 
+QUOTE = {
+    "life": {"basis_id": "sample-projection", "age": 70.5},
+    "valuation_date": "2026-01-01",
+    "interest": {"rate": 0.01},
+    "frequency": 1,
+    "timing": "arrears",
+    "quantiles": [0.05, 0.95],
+}
+
+
 def environment(**settings):
     clean = {name: value for name, value in os.environ.items() if not name.startswith("LIFETAIL_")}
     return clean | {f"LIFETAIL_{name.upper()}": str(value) for name, value in settings.items()}
@@ -122,6 +132,14 @@ class Server:
 
     def start(self):
         return self.launch().ready()
+
+    def command(self, *arguments):
+        return command(*arguments, "--data-dir", self.data_dir, **self.settings)
+
+    def make_key(self, name, scope="write"):
+        made = self.command("keys", "create", name, "--scope", scope)
+        assert made.returncode == 0, made.stderr
+        return made.stdout.strip()
 
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)

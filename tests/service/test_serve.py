@@ -1,15 +1,6 @@
 import signal
 
-from tests.harness import Server, alive, command, until
-
-QUOTE = {
-    "life": {"basis_id": "sample-projection", "age": 70.5},
-    "valuation_date": "2026-01-01",
-    "interest": {"rate": 0.01},
-    "frequency": 1,
-    "timing": "arrears",
-    "quantiles": [0.05, 0.95],
-}
+from tests.harness import QUOTE, Client, Server, alive, command, until
 
 
 def test_ctrl_c_leaves_no_process_and_a_restart_gives_the_same_digits(tmp_path):
@@ -38,3 +29,19 @@ def test_kill_9_in_mid_job_loses_nothing(tmp_path):
     with server:
         assert server.client.read(path, wait=60)["status"] == "succeeded"
         assert not any(map(alive, left))
+
+
+def test_a_backup_of_a_running_service_restores_whole_and_never_over_data(tmp_path):
+    file, copy = tmp_path / "backup.dump", Server(tmp_path / "copy")
+    with Server(tmp_path / "original", workers=0) as server:
+        waiting = server.client.post("/v1/fits?wait=0", json={"dataset_id": "sample-dataset", "sex": "male"})
+        before, key = server.client.quote(**QUOTE), server.make_key("kept")
+        assert server.command("backup", file).returncode == 0 and file.stat().st_mode & 0o077 == 0
+        assert "exists" in server.command("backup", file).stderr
+        assert "new data folder" in server.command("restore", file).stderr
+    (cut := tmp_path / "cut.dump").write_bytes(file.read_bytes()[:-5000])
+    assert copy.command("restore", cut).returncode == 1
+    assert copy.command("restore", file).returncode == 0
+    with copy, Client(copy.address, key) as client:
+        assert client.quote(**QUOTE) == before
+        assert client.read(waiting.headers["location"], wait=30)["status"] == "succeeded"

@@ -1,19 +1,20 @@
 """Swagger UI in headless Chromium, which may reach nothing but the server."""
 
 import json
-import os
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.conftest import require
 from tests.harness import Server
 
 
 @pytest.fixture
 def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("chromium is not on PATH")
+    require(
+        chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium is not on PATH."
+    )
     with sync_playwright() as playwright:
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         browser = playwright.chromium.launch(executable_path=chromium, args=[offline, "--no-proxy-server"])
@@ -36,7 +37,13 @@ def test_swagger_ui_authorizes_uploads_a_file_and_gets_a_price(page, tmp_path):
     file.write_text("sex,year,age,deaths,exposure\nmale,2020,80,5,100\nmale,2020,81,6,90\n")
     page.on("request", lambda request: requested.append(request.url))
     with Server(tmp_path, workers=0) as server:
+        key = server.make_key("browser")
         page.goto(f"{server.address}/docs")
-        assert try_out(page, "create_dataset", file)["total_deaths"] == {"male": 11}
+        page.locator(".auth-wrapper .authorize").click()
+        page.locator(".auth-container input").fill(key)
+        page.locator(".auth-btn-wrapper .authorize").click()
+        page.locator(".btn-done").click()
+        dataset = try_out(page, "create_dataset", file)
+        assert (dataset["total_deaths"], dataset["created_by"]["name"]) == ({"male": 11}, "browser")
         assert try_out(page, "create_quote")["price"] > 100_000
     assert [url for url in requested if not url.startswith((server.address, "data:", "blob:"))] == []

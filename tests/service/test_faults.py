@@ -1,0 +1,173 @@
+"""Two API processes and two workers on one external PostgreSQL, and what befalls them."""
+
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+
+import httpx
+import psycopg
+import pytest
+
+from tests.conftest import require
+from tests.harness import QUOTE, Client, Server, command, problem, until
+from tests.postgres import BINARIES, Postgres
+
+SLOW = {"fit_id": "sample-fit", "trials": 40_000}
+JOBS = [
+    ("projections", {"fit_id": "sample-fit", "trials": 3000, "seed": n})
+    if n % 10 == 0
+    else (
+        "fits",
+        {"dataset_id": "sample-dataset", "sex": "male", "ages": {"min": 40 + n % 20, "max": 85 + n // 20}},
+    )
+    for n in range(200)
+]
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    require(BINARIES, "PostgreSQL is not installed in /usr/lib/postgresql.")
+    with Postgres() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def nodes(postgres, tmp_path_factory):
+    """Started together on an empty database, so that they race to migrate it and to load the sample."""
+    settings = {"database_url": postgres.url(), "stalled_seconds": 2, "max_attempts": 3}
+    servers = [Server(tmp_path_factory.mktemp("node"), **settings) for _ in range(2)]
+    with ExitStack() as stack:
+        for server in servers:
+            stack.callback(server.launch().stop)
+        yield [server.ready() for server in servers]
+
+
+def sql(postgres, statement):
+    with psycopg.connect(postgres.url(), autocommit=True) as connection:
+        cursor = connection.execute(statement)
+        return cursor.fetchall() if cursor.description else None
+
+
+def kill_workers(nodes):
+    for worker in (worker for node in nodes for worker in node.worker_processes()):
+        worker.kill()
+
+
+def submit(nodes, run, number):
+    """As a careful client does: the same Idempotency-Key to either node, until one answers."""
+    collection, request = JOBS[number]
+
+    def accepted():
+        for node in nodes[:: 1 if number % 2 else -1]:
+            with suppress(httpx.TransportError):
+                answer = node.client.post(
+                    f"/v1/{collection}?wait=0", json=request, headers={"Idempotency-Key": f"{run}{number}"}
+                )
+                assert answer.status_code in (201, 202, 503), answer.text
+                if answer.is_success:
+                    return answer.headers["location"]
+        return None
+
+    return until(accepted, 60)
+
+
+def outcomes(node, paths):
+    found = [node.client.read(path, wait=60) for path in paths]
+    return [(one["status"], one["result"], one["warnings"]) for one in found]
+
+
+def test_no_job_is_lost_doubled_or_stuck_among_crashes(postgres, nodes):
+    def finished():
+        return sql(postgres, "SELECT count(*) FROM resources WHERE status = 'succeeded'")[0][0]
+
+    def paced(number):
+        time.sleep(0.1)
+        return submit(nodes, "stormy", number)
+
+    quiet = outcomes(nodes[0], [submit(nodes, "quiet", number) for number in range(len(JOBS))])
+    before = finished()
+    with ThreadPoolExecutor(2) as pool:
+        paths = pool.map(paced, range(len(JOBS)))
+        until(lambda: finished() > before + 20)
+        kill_workers(nodes)
+        until(lambda: finished() > before + 50)
+        nodes[1].stop(signal.SIGKILL)
+        nodes[1].launch()
+        until(lambda: finished() > before + 80)
+        assert finished() < before + len(JOBS)
+        postgres.crash()
+        time.sleep(1)
+        postgres.start()
+        nodes[1].stop(signal.SIGKILL)
+        nodes[1].start()
+        paths = list(paths)
+    assert outcomes(nodes[1], paths) == quiet and {status for status, *_ in quiet} == {"succeeded"}
+    assert sql(postgres, "SELECT count(*) FROM resources") == [(before + len(JOBS),)]
+    until(lambda: sql(postgres, "SELECT count(*) FROM procrastinate_jobs") == [(0,)])
+
+
+def test_without_the_database_requests_get_503_until_it_is_back(postgres, nodes):
+    client = nodes[0].client
+    before = client.quote(**QUOTE)
+    postgres.crash()
+    try:
+        for answer in (client.get("/v1/fits"), client.get("/readyz"), client.post("/v1/quotes", json=QUOTE)):
+            assert problem(answer, "database_unavailable", 503) and answer.headers["retry-after"]
+        assert client.read("/healthz") == {"status": "ok"}
+    finally:
+        postgres.start()
+    until(lambda: client.get("/readyz").is_success, 5)
+    assert client.quote(**QUOTE) == before and client.create("fits", **JOBS[1][1])["status"] == "succeeded"
+
+
+def test_a_basis_deleted_on_one_node_stops_quoting_on_the_other(nodes):
+    one, other = (node.client for node in nodes)
+    path = one.create("projections", fit_id="sample-fit", trials=50)["links"]["self"]
+    request = QUOTE | {"life": {"basis_id": path.rpartition("/")[2], "age": 70}}
+    assert one.quote(**request) == other.quote(**request)
+    one.delete(path)
+    until(lambda: other.post("/v1/quotes", json=request).status_code == 404, 5)
+
+
+def test_a_job_that_keeps_killing_its_worker_fails_with_the_reason(postgres, nodes):
+    path = nodes[0].client.post("/v1/projections?wait=0", json=SLOW).headers["location"]
+    for attempt in (1, 2, 3):
+        query = f"SELECT 1 FROM resources WHERE status = 'running' AND attempt = {attempt}"
+        until(lambda query=query: sql(postgres, query))
+        kill_workers(nodes)
+    assert nodes[0].client.read(path, wait=30)["error"]["code"] == "worker_lost"
+
+
+def test_sigterm_lets_the_running_job_finish(postgres, nodes):
+    path = nodes[0].client.post("/v1/projections?wait=0", json=SLOW).headers["location"]
+    until(lambda: nodes[0].client.read(path)["progress"] > 0)
+    for node in nodes:
+        node.process.terminate()
+    assert [node.process.wait(40) for node in nodes] == [0, 0]
+    assert sql(postgres, f"SELECT status, attempt FROM resources WHERE id = '{path.rpartition('/')[2]}'") == [
+        ("succeeded", 1)
+    ]
+    for node in [node.launch() for node in nodes]:
+        node.ready()
+
+
+def test_a_backup_restores_and_a_newer_schema_is_refused(postgres, nodes, tmp_path):
+    sql(postgres, "CREATE DATABASE copy")
+    assert nodes[0].command("backup", tmp_path / "dump").returncode == 0
+    assert command("restore", tmp_path / "dump", database_url=postgres.url("copy")).returncode == 0
+    with psycopg.connect(postgres.url("copy")) as copy:
+        query = "SELECT resource_id, md5(npz) FROM arrays ORDER BY 1"
+        assert copy.execute(query).fetchall() == sql(postgres, query) != []
+        copy.execute("UPDATE alembic_version SET version_num = '9999'")
+    refused = command("serve", "--port", 0, database_url=postgres.url("copy"))
+    assert refused.returncode == 1 and "newer than Lifetail" in refused.stderr
+
+
+def test_a_revoked_key_stops_on_every_node_and_the_service_stays_closed(nodes):
+    key = nodes[0].make_key("only")
+    clients = [Client(node.address, key) for node in nodes]
+    assert clients[0].quote(**QUOTE) == clients[1].quote(**QUOTE)
+    assert nodes[0].command("keys", "revoke", "only").returncode == 0
+    until(lambda: {client.post("/v1/quotes", json=QUOTE).status_code for client in clients} == {401}, 5)
+    problem(nodes[1].client.get("/v1/fits"), "key_needed", 401)
