@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
-.PHONY: run test lint openapi bench backtest clean
+.PHONY: run test lint openapi release bench backtest clean
 
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
@@ -19,6 +19,9 @@ lint: $(DEV_INSTALLED)
 
 openapi: $(INSTALLED)
 	$(BIN)/lifetail openapi > openapi/openapi.json
+
+release: $(DEV_INSTALLED) openapi
+	$(BIN)/python -m tests.released.record
 
 bench: $(DEV_INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)

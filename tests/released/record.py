@@ -1,0 +1,126 @@
+"""`make release` keeps what this version promises: its OpenAPI document, a synthetic database with one of
+every
+resource, and the answers that it gave. A folder that has been released is never changed."""
+
+import gzip
+import json
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from lifetail import VERSION
+from lifetail.analyses.registry import ANALYSES
+from lifetail.experience.synthetic import synthetic_experience
+from lifetail.resources.registry import UPLOADS
+from tests.books import VALUATION_DATE, mixed_policies
+from tests.files import cells_of, csv_text
+from tests.harness import Client, Server
+
+TERMS = {"valuation_date": str(VALUATION_DATE), "frequency": 12, "timing": "advance"}
+PROJECTIONS = [
+    ({}, {}),
+    ({}, {"tail": {"method": "polynomial"}, "uncertainty": "process"}),
+    ({"model": "m7", "link": "logit"}, {"tail": {"method": "model"}}),
+    ({"model": "lee_carter"}, {"tail": {"method": "kannisto"}, "uncertainty": "bootstrap", "refits": 10}),
+    ({"model": "apc"}, {"tail": {"method": "gamma_gompertz"}, "jump_off": "observed"}),
+    ({"model": "plat"}, {"tail": {"method": "gompertz"}}),
+    ({"model": "m8"}, {"tail": {"method": "linear"}}),
+    ({"model": "cbdx2", "method": "full"}, {"tail": {"method": "denuit_goderniaux"}}),
+]
+
+
+def store_bases(api, dataset_id):
+    fit = {"dataset_id": dataset_id, "ages": {"min": 50, "max": 95}}
+    projections = [
+        api.create(
+            "projections", fit_id=api.create("fits", **fit, **model)["id"], trials=50, max_age=115, **settings
+        )
+        for model, settings in PROJECTIONS
+    ]
+    q = [{"age": age, "q": min(1, 0.01 * 1.1 ** (age - 60))} for age in range(40, 111)]
+    scale = [{"age": 60, "year": year, "rate": (2040 - year) / 1000} for year in range(2021, 2026)]
+    table = api.create("tables", rows=q, improvement=scale, base_year=2020)
+    select = api.create("tables", rows=q + [{"age": age, "duration": 0, "q": 0.005} for age in range(60, 80)])
+    lives = [{"basis_id": basis["id"], "age": 70.3} for basis in (*projections, table)]
+    return [*lives, {"basis_id": select["id"], "age": 70, "select_duration": 0}]
+
+
+def store_studies(api, data):
+    ages, years = {"min": 85, "max": 90}, {"min": 2018, "max": 2019}
+    api.create("plateaus", **data, years=years)
+    api.create("aging-rates", **data, years=years)
+    api.create("smoothings", **data, years=years, smoother="pspline")
+    api.create("improvements", **data, ages=ages, smoother="none")
+    api.create("rebuilds", **data, from_age=90)
+    api.create("backtests", **data, origins=[2014], candidates=[{"trials": 50, "window_years": 10}])
+    groups = [
+        {"year": 2019, "age": f"{age}-{age + 4}", "deaths": age, "exposure": 9e4 / age}
+        for age in range(60, 100, 5)
+    ]
+    api.create("ungroupings", dataset_id=api.create("datasets", sex="male", rows=groups)["id"])
+
+
+def record(api):
+    cells = cells_of(synthetic_experience(), ages=range(50, 110), years=range(2005, 2020))
+    data = {"dataset_id": api.upload("datasets", {"name": "Synthetic"}, file=csv_text(cells))["id"]}
+    lives = store_bases(api, data["dataset_id"])
+    store_studies(api, data)
+    interest = {
+        "curve_id": api.create("curves", rows=[{"term": 1, "rate": 0.02}, {"term": 30, "rate": 0.03}])["id"]
+    }
+    valuation = {
+        "portfolio_id": api.upload("portfolios", file=csv_text(list(mixed_policies(30))))["id"],
+        "bases": {"male": lives[0]["basis_id"], "female": lives[1]["basis_id"]},
+        "valuation_date": TERMS["valuation_date"],
+        "interest": interest,
+    }
+    api.post(f"/v1/projections/{lives[0]['basis_id']}/lock")
+    for name in ("sensitivity", "plateau_survey", "plateau_simulation", "hazard_estimate"):
+        (example,) = ANALYSES[name].request.model_config["json_schema_extra"]["examples"]
+        api.create(
+            ANALYSES[name].collection,
+            **json.loads(
+                json.dumps(example).replace("sample-dataset", data["dataset_id"]).replace("female", "male")
+            ),
+        )
+
+    quotes = [{"life": life} for life in lives]
+    quotes += [
+        {
+            "life": lives[0] | {"mortality_multiplier": 1.3},
+            "second_life": lives[1],
+            "reversion": 0.5,
+            "guarantee_years": 5,
+        }
+    ]
+    quotes = [
+        one | TERMS | {"interest": interest, "quantiles": [0.1, 0.9], "include": ["shocked_value"]}
+        for one in quotes
+    ]
+    valued = api.create("valuations", **valuation)["result"]
+    reads = {}
+    for kind in (*UPLOADS.values(), *ANALYSES.values()):
+        items = api.read(f"/v1/{kind.collection}")["items"]
+        assert items, f"the database needs a {kind.name}"
+        for name, path in (link for item in items for link in item["links"].items()):
+            if not name.endswith("chart") and name != "table":
+                path += {"cohort": "?age=70", "period": "?year=2030"}.get(name, "")
+                reads[path] = api.get(path).raise_for_status().json()
+    return {
+        "reads": reads,
+        "quotes": [[one, api.quote(**one)] for one in quotes],
+        "valuation": [valuation, valued],
+    }
+
+
+if __name__ == "__main__":
+    if (folder := Path(__file__).parent / VERSION).exists():
+        sys.exit(f"{folder} exists. Raise the version first.")
+    with tempfile.TemporaryDirectory() as scratch, Server(scratch, sample=False) as server:
+        key = server.make_key("fixture")
+        answers = {"key": key, **record(Client(server.address, key))}
+        folder.mkdir()
+        server.command("backup", folder / "database.dump").check_returncode()
+    (folder / "answers.json.gz").write_bytes(gzip.compress(json.dumps(answers).encode(), mtime=0))
+    shutil.copy(folder.parents[2] / "openapi" / "openapi.json", folder)

@@ -1,0 +1,81 @@
+"""Programs written against each release keep working, and what it stored opens whole."""
+
+import copy
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.harness import ROOT, Client, Server
+from tests.released.breaks import breaks
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/database.dump"))
+CURRENT = json.loads((ROOT / "openapi" / "openapi.json").read_text())
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def assert_holds(found, expected, where):
+    """Everything expected is there, with numbers to 1e-10. Later versions may add fields."""
+    if isinstance(expected, dict):
+        for name in expected.keys() - {"version"}:
+            assert_holds(found[name], expected[name], f"{where}.{name}")
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_holds(*pair, where)
+    elif found != expected:
+        assert found == pytest.approx(expected, rel=1e-10), where
+
+
+@each_release
+def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path):
+    answers, server = (
+        json.loads(gzip.decompress((release / "answers.json.gz").read_bytes())),
+        Server(tmp_path),
+    )
+    server.command("restore", release / "database.dump").check_returncode()
+    with server, Client(server.address, answers["key"]) as api:
+        for path, expected in answers["reads"].items():
+            assert_holds(api.get(path).json(), expected, path)
+        for request, expected in answers["quotes"]:
+            assert_holds(api.quote(**request), expected, "quote")
+        request, expected = answers["valuation"]
+        assert_holds(api.create("valuations", **request)["result"], expected, "valuation")
+
+
+@each_release
+def test_the_interface_has_not_broken(release):
+    assert breaks(json.loads((release / "openapi.json").read_text()), CURRENT) == []
+
+
+def fields(document, name):
+    return document["components"]["schemas"][name]["properties"]
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        (lambda new: new["paths"].pop("/v1/quotes"), "post /v1/quotes is gone"),
+        (lambda new: fields(new, "Quote").pop("price"), "price is gone"),
+        (lambda new: fields(new, "Quote")["price"].update(type="string"), "price has another type"),
+        (lambda new: fields(new, "QuoteRequest")["timing"]["enum"].pop(), "timing takes fewer values"),
+        (
+            lambda new: fields(new, "QuoteRequest")["loading"].update(maximum=0.5),
+            "loading takes fewer values",
+        ),
+        (
+            lambda new: fields(new, "QuoteRequest")["loading"].update(default=0.1),
+            "loading has another default",
+        ),
+        (lambda new: fields(new, "TaperedTail").pop("fade_age"), "fade_age is gone"),
+        (
+            lambda new: new["components"]["schemas"]["FitRequest"]["required"].append("sex"),
+            "sex has become required",
+        ),
+        (lambda new: fields(new, "Quote").update(more={"type": "number"}), None),
+    ],
+)
+def test_a_break_is_noticed_and_an_addition_is_not(change, expected):
+    change(new := copy.deepcopy(CURRENT))
+    found = breaks(CURRENT, new)
+    assert RELEASES and (any(expected in fault for fault in found) if expected else found == [])
