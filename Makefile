@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
-.PHONY: run test lint openapi release bench backtest clean
+.PHONY: run test lint openapi release bench peers backtest clean
 
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
@@ -25,6 +25,9 @@ release: $(DEV_INSTALLED) openapi
 
 bench: $(DEV_INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)
+
+peers: $(DEV_INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt pystmomo==0.1.1
 
 backtest: $(DEV_INSTALLED)
 	$(BIN)/python -m benchmarks.standard_backtest $(ARGS)

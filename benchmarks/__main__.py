@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.timing import Skipped
 
-NAMES = ("main_job", "valuation", "laws", "improvement")
+NAMES = ("fits", "simulation", "service", "scaling", "valuation", "main_job", "laws", "improvement", "limits")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown: {', '.join(unknown)}. Choose among {', '.join(NAMES)}.")
@@ -13,6 +13,7 @@ print("| Benchmark | Work | Measured | Target | Met |\n| --- | --- | --- | --- |
 for name in sys.argv[1:] or NAMES:
     try:
         for work, measured, target, met in import_module(f"benchmarks.{name}").run():
-            print(f"| `{name}` | {work} | {measured} | {target} | {'yes' if met else '**no**'} |", flush=True)
+            verdict = {True: "yes", False: "**no**", None: ""}[met]
+            print(f"| `{name}` | {work} | {measured} | {target} | {verdict} |", flush=True)
     except Skipped as reason:
         print(f"| `{name}` | skipped: {reason} | | | |", flush=True)

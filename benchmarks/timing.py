@@ -2,8 +2,11 @@
 
 import statistics
 import tempfile
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+import psutil
 
 from lifetail.readers.counts import read_counts
 from lifetail.readers.experience import assemble
@@ -15,6 +18,33 @@ from tests.harness import DATA, Server
 
 class Skipped(Exception):
     pass
+
+
+def skipped(peer):
+    return f"skipped: {peer} is not installed", "", "", None
+
+
+class PeakMemory:
+    """`peak` is the most memory, in MiB, that any one of the server's child processes held."""
+
+    def __init__(self, server):
+        self._server, self.peak, self._done = server, 0, threading.Event()
+        self._watcher = threading.Thread(target=self._watch)
+
+    def _watch(self):
+        while not self._done.wait(0.1):
+            with suppress(psutil.NoSuchProcess):
+                self.peak = max(
+                    self.peak, *(child.memory_info().rss / 2**20 for child in self._server.descendants())
+                )
+
+    def __enter__(self):
+        self._watcher.start()
+        return self
+
+    def __exit__(self, *error):
+        self._done.set()
+        self._watcher.join()
 
 
 def seconds(action, repeats=5):

@@ -1,34 +1,8 @@
 """A book of synthetic monthly policies, a third with a second life, over 5,000 trials."""
 
-import threading
-from contextlib import suppress
-
-import psutil
-
-from benchmarks.timing import duration, once, served
+from benchmarks.timing import PeakMemory, duration, once, served
 from tests.books import VALUATION_DATE, mixed_policies
 from tests.files import csv_text
-
-
-class PeakMemory(threading.Thread):
-    """The most memory, in MiB, that any one of the server's processes held."""
-
-    def __init__(self, server):
-        super().__init__()
-        self.server, self.peak, self.done = server, 0, threading.Event()
-        self.start()
-
-    def run(self):
-        while not self.done.wait(0.1):
-            with suppress(psutil.NoSuchProcess):
-                self.peak = max(
-                    self.peak, *(process.memory_info().rss for process in self.server.descendants())
-                )
-
-    def result(self):
-        self.done.set()
-        self.join()
-        return self.peak / 2**20
 
 
 def valuation_request(api, count):
@@ -51,17 +25,13 @@ def value(api, request):
 
 
 def measure(count):
-    with served() as server:
-        memory = PeakMemory(server)
-        try:
-            request = valuation_request(server.client, count)
-            taken, result = once(lambda: value(server.client, request))
-        finally:
-            peak = memory.result()
+    with served() as server, PeakMemory(server) as memory:
+        request = valuation_request(server.client, count)
+        taken, result = once(lambda: value(server.client, request))
     assert (
         result["policies"] == count and abs(result["distribution"]["mean"] / result["net_value"] - 1) < 1e-3
     )
-    return taken, peak
+    return taken, memory.peak
 
 
 def run():

@@ -75,7 +75,7 @@ def worker(data_dir: DataDir = None, parent: Annotated[int | None, typer.Option(
     import asyncio
 
     from lifetail.jobs.worker import Worker
-    from lifetail.processes import collect_garbage_rarely, exit_with_parent, yield_to_quotes
+    from lifetail.processes import exit_with_parent, yield_to_quotes
     from lifetail.resources.library import Library
 
     settings = _settings(data_dir=data_dir)
@@ -90,7 +90,6 @@ def worker(data_dir: DataDir = None, parent: Annotated[int | None, typer.Option(
     else:
         migrate_database(library.engine)
     yield_to_quotes()
-    collect_garbage_rarely()
     asyncio.run(Worker(library).run())
 
 

@@ -1,9 +1,15 @@
 """Manners shared by Lifetail's processes."""
 
+import ctypes
 import gc
 import os
 import threading
 import time
+
+# By default glibc hands each large array back to the kernel, and the next one pays for its pages again. It
+# also reserves 64 MiB of addresses for each thread, which counts against a cap on memory.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_GLIBC_OPTIONS = {_M_TRIM_THRESHOLD: 2**26, _M_MMAP_THRESHOLD: 2**25, _M_ARENA_MAX: 2}
 
 
 def exit_with_parent(parent: int) -> None:
@@ -22,8 +28,14 @@ def yield_to_quotes() -> None:
     os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 10))
 
 
-def collect_garbage_rarely() -> None:
-    """Call once the imports are done. A book is millions of small tuples without cycles, and at its usual
-    pace the collector spends a sixth of a valuation looking through them."""
-    gc.freeze()
+def tune_for_numerics() -> None:
+    """Call before NumPy is imported."""
+    # One BLAS thread: the matrices are small, and the digits must not depend on the core count.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[variable] = "1"
+    # Imports and books of policies make millions of objects without cycles. At its usual pace the collector
+    # spends a sixth of the time looking through them.
     gc.set_threshold(100_000, 5, 5)
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for option, value in _GLIBC_OPTIONS.items():
+            mallopt(option, value)

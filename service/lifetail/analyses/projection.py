@@ -2,7 +2,6 @@
 
 from dataclasses import fields
 
-import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
@@ -112,10 +111,7 @@ def _run(request: ProjectionRequest, context: Context) -> Outcome:
     share = 0.6 if request.refits else 0.0
     projection, notices = project(fitted, request.choices(), context.stage(0, share))
     frame, best = projection.frame, projection.best_estimate
-    effective_q = np.empty((len(frame.cohorts), len(frame.ages)))
-    for row, cohort in enumerate(frame.cohorts.values().tolist()):
-        effective_q[row] = projection.effective_q(cohort)
-        context.progress(share + (1 - share) * row / len(effective_q))
+    effective_q = projection.effective_table(context.stage(share, 1))
     context.notices += notices + diagnose(projection)
     result = ProjectionResult(
         drift=best.drift[:, 0].tolist(),

@@ -17,7 +17,7 @@ from lifetail.api.metrics import Metrics
 from lifetail.api.watch import Watch
 from lifetail.errors import TooLarge
 from lifetail.logs import configure_logs
-from lifetail.processes import collect_garbage_rarely, exit_with_parent, yield_to_quotes
+from lifetail.processes import exit_with_parent, tune_for_numerics, yield_to_quotes
 from lifetail.resources.library import Library
 from lifetail.settings import Settings
 
@@ -83,10 +83,10 @@ def _begin(settings: Settings, parent: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     exit_with_parent(parent)
+    tune_for_numerics()
     configure_logs(settings.log_level)
     import_module("lifetail.api.app")
     yield_to_quotes()
-    collect_garbage_rarely()
     _library = Library(settings.model_copy(update={"cache_mb": max(settings.cache_mb // 4, 1)}))
 
 

@@ -1,6 +1,7 @@
 """A worker process: one job at a time, watched from the event loop."""
 
 import asyncio
+import gc
 import os
 import signal
 import sys
@@ -40,6 +41,7 @@ class Worker:
 
     async def run(self) -> None:
         """SIGTERM lets the job finish, for a while. SIGINT hands it back to the queue at once."""
+        gc.freeze()
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGTERM, self._drain, self._settings.drain_seconds)
         loop.add_signal_handler(signal.SIGINT, self._drain, 0)

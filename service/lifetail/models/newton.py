@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from lifetail.arrays import FloatArray, IntArray
@@ -56,6 +57,12 @@ class Structure:
         cohorts = 0 if self.cohort_gauge is None else len(self.cohort_gauge)
         return slice(0, beta), slice(beta, gamma), slice(gamma, gamma + cohorts)
 
+    @cached_property
+    def cells_by_cohort(self) -> IntArray:
+        """Each cell's place in a flat array of (cohorts, years)."""
+        years = self.cohort_of.shape[1]
+        return (self.cohort_of * years + np.arange(years)).ravel()
+
     def predictor(self, effects: Effects) -> FloatArray:
         cohort = self.cohort_loading[:, None] * effects.gamma[self.cohort_of]
         return effects.alpha[:, None] + effects.beta @ effects.kappa + cohort
@@ -81,30 +88,49 @@ def newton_step(
     beta = effects.beta
     factors, years = effects.kappa.shape
     products = (beta[:, :, None] * beta[:, None, :]).reshape(len(beta), -1)
-    whiten = np.linalg.inv(np.linalg.cholesky((weight.T @ products).reshape(years, factors, factors)))
-    whitened_beta = (beta @ whiten.transpose(2, 1, 0).reshape(factors, -1)).reshape(-1, factors, years)
-    period_score = np.einsum("akt,at->kt", whitened_beta, residual).ravel()
+    whiten = _inverse_roots((products.T @ weight).reshape(factors, factors, years))
+    period_score = (whiten * (beta.T @ residual)).sum(axis=1)
 
     hessian, score = _age_cohort_system(structure, effects, weight, residual)
-    coupling = _coupling(structure, effects, weight[:, None, :] * whitened_beta)
+    coupling = _coupling(structure, effects, weight * (beta @ whiten))
     if exact and structure.free_beta:
-        coupling[structure.blocks[1]] -= residual * whiten[:, 0, 0]
+        coupling[0, structure.blocks[1]] -= residual * whiten[0, 0]
     solution = score
     if len(score):
         diagonal = hessian.diagonal().copy()
-        hessian -= coupling @ coupling.T
+        for part in coupling:
+            _add_product(hessian, part, -1)
         _fix_gauge(structure, effects, hessian, diagonal)
-        hessian.flat[:: len(score) + 1] += damping * diagonal + (diagonal == 0)
-        solution = _solve(hessian, score - coupling @ period_score, diagonal)
+        hessian.ravel()[:: len(score) + 1] += damping * diagonal + (diagonal == 0)
+        solution = _solve(hessian, score - np.matvec(coupling, period_score).sum(axis=0), diagonal)
 
-    remaining = (period_score - solution @ coupling).reshape(factors, years)
+    remaining = period_score - solution @ coupling
     in_alpha, in_beta, in_gamma = (solution[block] for block in structure.blocks)
     return Effects(
         alpha=in_alpha if structure.age_effect else np.zeros_like(effects.alpha),
         beta=in_beta[:, None] if structure.free_beta else np.zeros_like(beta),
-        kappa=np.einsum("tjk,jt->kt", whiten, remaining),
+        kappa=(whiten * remaining[:, None]).sum(axis=0),
         gamma=in_gamma if len(in_gamma) else np.zeros_like(effects.gamma),
     )
+
+
+def _inverse_roots(blocks: FloatArray) -> FloatArray:
+    """The inverse of each year's Cholesky factor, (factors, factors, years). On blocks this small,
+    elimination
+    side by side is several times faster than LAPACK one by one."""
+    size = len(blocks)
+    rows = np.concatenate([blocks, np.eye(size)[:, :, None].repeat(blocks.shape[2], axis=2)], axis=1)
+    for pivot, row in enumerate(rows):
+        if not row[pivot].min() > 0:
+            raise np.linalg.LinAlgError
+        row /= np.sqrt(row[pivot])
+        rows[pivot + 1 :] -= row[pivot + 1 : size, None] * row
+    return rows[:, size:]
+
+
+def _add_product(upper: FloatArray, rows: FloatArray, times: float) -> None:
+    """Add `times` rows @ rows.T to an upper triangle, in place."""
+    dsyrk(times, rows.T, 1.0, upper.T, trans=True, lower=True, overwrite_c=True)
 
 
 def _age_cohort_system(
@@ -131,18 +157,18 @@ def _age_cohort_system(
 
 
 def _coupling(structure: Structure, effects: Effects, weighted_beta: FloatArray) -> FloatArray:
-    """The Hessian's block between the other effects and whitened kappa."""
+    """The Hessian's block between the other effects and whitened kappa, as (factors, effects, years)."""
     alpha, beta, gamma = structure.blocks
-    _, factors, years = weighted_beta.shape
-    coupling = np.zeros((gamma.stop, factors, years))
+    factors, _, years = weighted_beta.shape
+    coupling = np.zeros((factors, gamma.stop, years))
     if structure.age_effect:
-        coupling[alpha] = weighted_beta
+        coupling[:, alpha] = weighted_beta
     if structure.free_beta:
-        coupling[beta] = weighted_beta * effects.kappa
+        coupling[:, beta] = weighted_beta * effects.kappa
     if structure.cohort_gauge is not None:
-        loaded = weighted_beta * structure.cohort_loading[:, None, None]
-        coupling[gamma][structure.cohort_of, :, np.arange(years)] = loaded.transpose(0, 2, 1)
-    return coupling.reshape(gamma.stop, factors * years)
+        for part, cells in zip(coupling, weighted_beta * structure.cohort_loading[:, None], strict=True):
+            part[gamma].ravel()[structure.cells_by_cohort] = cells.ravel()
+    return coupling
 
 
 def _fix_gauge(structure: Structure, effects: Effects, hessian: FloatArray, diagonal: FloatArray) -> None:
@@ -153,7 +179,9 @@ def _fix_gauge(structure: Structure, effects: Effects, hessian: FloatArray, diag
         structure.blocks, (unit_beta, unit_beta, structure.cohort_gauge), strict=True
     ):
         if directions is not None and block.stop > block.start:
-            hessian[block, block] += (diagonal[block].mean() * directions) @ directions.T
+            moves = np.zeros((len(hessian), directions.shape[1]))
+            moves[block] = directions
+            _add_product(hessian, moves, diagonal[block].sum() / len(directions))
 
 
 def _solve(upper: FloatArray, score: FloatArray, diagonal: FloatArray) -> FloatArray:

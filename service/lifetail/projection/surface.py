@@ -1,5 +1,6 @@
 """Death rates by trial for every cohort served: the model within its ages, and the tail beyond."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -90,6 +91,15 @@ class Projection:
             p[:-1] += 1 - multiplier
             p.clip(0, 1, out=p)
         return survivors(p)
+
+    def effective_table(self, progress: Callable[[float], None] = lambda done: None) -> FloatArray:
+        """`effective_q` as (cohorts, ages)."""
+        cohorts = self.frame.cohorts.values().tolist()
+        table = np.empty((len(cohorts), len(self.frame.ages)))
+        for row, cohort in enumerate(cohorts):
+            table[row] = self.effective_q(cohort)
+            progress(row / len(cohorts))
+        return table
 
     def effective_q(self, cohort: int, multiplier: float = 1.0) -> FloatArray:
         """The q by age that gives mean survival. Ages before the cohort's first are NaN."""

@@ -1,5 +1,6 @@
 """`lifetail serve`."""
 
+import gc
 import signal
 import socket
 from contextlib import ExitStack
@@ -75,6 +76,8 @@ def serve(settings: Settings) -> None:
         for number in _STOP_SIGNALS:
             if signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, server.handle_exit)
+        # A full collection through all that was imported would hold up a quote for a tenth of a second.
+        gc.freeze()
         server.run([listener])
 
 
