@@ -6,6 +6,7 @@ import traceback
 from typing import Any
 
 import structlog
+from pydantic_core import to_json
 from structlog.typing import EventDict
 
 
@@ -15,9 +16,7 @@ def _trace_without_values(logger: Any, method: str, event: EventDict) -> EventDi
         error = (
             info
             if isinstance(info, BaseException)
-            else info[1]
-            if isinstance(info, tuple)
-            else sys.exc_info()[1]
+            else (info if isinstance(info, tuple) else sys.exc_info())[1]
         )
         frames = traceback.extract_tb(error.__traceback__) if error else []
         event["exception"] = type(error).__name__
@@ -32,7 +31,9 @@ def configure_logs(level: str) -> None:
         structlog.processors.TimeStamper(fmt="iso"),
         _trace_without_values,
     ]
-    render = structlog.processors.JSONRenderer()
+    render = structlog.processors.JSONRenderer(
+        lambda event, default: to_json(event, fallback=default).decode()
+    )
     structlog.configure(
         processors=[*steps, render],
         wrapper_class=structlog.make_filtering_bound_logger(level),

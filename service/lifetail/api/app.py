@@ -14,7 +14,7 @@ from lifetail.api.collections import add_collection
 from lifetail.api.gate import Gate
 from lifetail.api.openapi import document
 from lifetail.api.operations import add_operations
-from lifetail.api.quotes import add_quotes
+from lifetail.api.quotes import QuoteShortcut, add_quotes
 from lifetail.api.uploads import add_upload
 from lifetail.resources.registry import UPLOADS
 
@@ -31,6 +31,8 @@ def create_app() -> FastAPI:
         version=VERSION,
         description=_DESCRIPTION,
         license_info={"name": "Apache-2.0", "identifier": "Apache-2.0"},
+        # FastAPI's telemetry would export exception messages, which may quote a policyholder's data.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         redoc_url=None,
         static_url=DOCS_ASSETS,
         swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
@@ -45,6 +47,7 @@ def create_app() -> FastAPI:
         add_analysis(app, analysis)
         add_collection(app, analysis)
     add_operations(app)
+    app.add_middleware(QuoteShortcut)
     app.add_middleware(Gate)
     app.openapi = partial(document, app)  # type: ignore[method-assign]
     return app

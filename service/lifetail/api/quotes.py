@@ -6,6 +6,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from pydantic import Field, SkipValidation
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from lifetail.analyses.quote import Opener, Quote, QuoteRequest, quote
 from lifetail.api.bodies import answer, parse_json, read_json, validate
@@ -88,25 +89,29 @@ async def answer_batch(request: Request) -> Response:
     return await node.digest(_answer_many, await read_json(request, node.settings))
 
 
+class QuoteShortcut:
+    """Takes a single quote past FastAPI's routing and dependencies, which cost a third as much as its
+    price."""
+
+    path = "/v1/quotes"
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        responder = self._app
+        if scope.get("path") == self.path and scope["method"] == "POST":
+            scope["route"] = self
+            responder = await answer_quote(Request(scope, receive))
+        await responder(scope, receive, send)
+
+
 def add_quotes(app: FastAPI) -> None:
-    for path, endpoint, body, model, name, summary in (
-        ("/v1/quotes", answer_quote, QuoteRequest, Quote, "create_quote", "Price an annuity"),
-        (
-            "/v1/quotes/batch",
-            answer_batch,
-            QuoteBatch,
-            BatchAnswer,
-            "create_quote_batch",
-            "Price up to 1,000 annuities",
-        ),
-    ):
-        extra = json_body(app, body)
-        app.post(
-            path,
-            response_model=model,
-            tags=["quotes"],
-            operation_id=name,
-            summary=summary,
-            description=" ".join((body.__doc__ or "").split()),
-            openapi_extra=extra,
-        )(endpoint)
+    def described(body: type[Schema], name: str, summary: str) -> dict[str, Any]:
+        about = {"operation_id": name, "summary": summary, "description": body.__doc__}
+        return {"tags": ["quotes"], "openapi_extra": json_body(app, body), **about}
+
+    single = described(QuoteRequest, "create_quote", "Price an annuity")
+    batch = described(QuoteBatch, "create_quote_batch", "Price up to 1,000 annuities")
+    app.post(QuoteShortcut.path, response_model=Quote, **single)(answer_quote)
+    app.post("/v1/quotes/batch", response_model=BatchAnswer, **batch)(answer_batch)
