@@ -1,4 +1,4 @@
-# PostgreSQL, the API and its workers. docs/operations.md has the three commands that start it.
+# PostgreSQL, the API and its workers. docs/operations.md has the commands that start it.
 x-lifetail: &lifetail
   build: .
   init: true

@@ -1,0 +1,51 @@
+"""The manual's commands run as written, and its tables name what exists."""
+
+import re
+import subprocess
+
+import pytest
+
+from lifetail.settings import Settings
+from tests.files import hmd_text
+from tests.harness import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STRICT = 'set -euo pipefail\ncurl() { command curl --fail --noproxy "*" "$@"; }\n'
+
+
+def run_requests(page, server, folder):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    script = "".join(block for block in blocks if not block.startswith("make "))
+    script = STRICT + script.replace("http://127.0.0.1:8000", server.address)
+    done = subprocess.run(["bash", "-c", script], cwd=folder, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_readme_gives_a_price_and_a_chart(server, tmp_path):
+    assert '"price":' in run_requests("README.md", server, tmp_path)
+    assert (tmp_path / "survival.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_walk_through_goes_from_files_to_a_locked_basis(server, tmp_path):
+    (tmp_path / "Deaths_1x1.txt").write_text(hmd_text("deaths"))
+    (tmp_path / "Exposures_1x1.txt").write_text(hmd_text("exposure"))
+    shown = run_requests("docs/walk-through.md", server, tmp_path)
+    assert float(re.search(r'"price":([\d.]+)', shown)[1]) == pytest.approx(100_000)
+    assert "\nA2," in shown and shown.endswith("True\n")
+
+
+def test_every_setting_and_route_is_in_the_manual(api):
+    operations, interface = ((ROOT / "docs" / name).read_text() for name in ("operations.md", "interface.md"))
+    assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in operations] == []
+    parts = {part for path in api.read("/openapi.json")["paths"] if "v1" in path for part in path.split("/")}
+    assert [part for part in parts if part not in interface] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (file or page.name)).read_text(), re.MULTILINE)
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
+        ]
