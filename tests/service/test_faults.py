@@ -1,6 +1,8 @@
 """Two API processes and two workers on one external PostgreSQL, and what befalls them."""
 
+import shutil
 import signal
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -9,11 +11,13 @@ import httpx
 import psycopg
 import pytest
 
+from lifetail.store.database import connect
 from tests.conftest import require
 from tests.harness import QUOTE, Client, Server, command, problem, until
 from tests.postgres import BINARIES, Postgres
 
 SLOW = {"fit_id": "sample-fit", "trials": 40_000}
+BEATING = "SELECT id FROM procrastinate_workers WHERE last_heartbeat > now() - interval '0.8 s'"
 JOBS = [
     ("projections", {"fit_id": "sample-fit", "trials": 3000, "seed": n})
     if n % 10 == 0
@@ -137,6 +141,50 @@ def test_a_job_that_keeps_killing_its_worker_fails_with_the_reason(postgres, nod
         until(lambda query=query: sql(postgres, query))
         kill_workers(nodes)
     assert nodes[0].client.read(path, wait=30)["error"]["code"] == "worker_lost"
+
+
+def test_an_ousted_worker_leaves_the_job_to_its_successor(postgres, nodes):
+    until(lambda: len(sql(postgres, BEATING)) == 2)
+    path = nodes[0].client.post("/v1/projections?wait=0", json=SLOW).headers["location"]
+    until(lambda: nodes[0].client.read(path)["progress"] > 0)
+    # What recovery does to a worker that is slow, and not dead.
+    retry = "SELECT procrastinate_retry_job_v2(id, now(), NULL, NULL, NULL) FROM procrastinate_jobs"
+    assert len(sql(postgres, retry)) == 1
+    assert nodes[0].client.read(path, wait=60)["status"] == "succeeded"
+    assert sql(postgres, f"SELECT attempt FROM resources WHERE id = '{path.rpartition('/')[2]}'") == [(2,)]
+
+
+def test_heartbeats_go_on_after_one_has_failed(postgres, nodes):
+    waiting = "FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE '%update_heartbeat%'"
+    until(lambda: len(sql(postgres, BEATING)) == 2)
+    with psycopg.connect(postgres.url()) as blocker:
+        blocker.execute("SELECT FROM procrastinate_workers FOR NO KEY UPDATE")
+        until(lambda: len(sql(postgres, f"SELECT pid {waiting}")) == 2)
+        sql(postgres, f"SELECT pg_terminate_backend(pid, 1000) {waiting}")
+    time.sleep(1)
+    until(lambda: len(sql(postgres, BEATING)) == 2, 5)
+
+
+def test_the_database_soon_frees_the_locks_of_a_machine_that_vanished(postgres):
+    engine = connect(postgres.url())
+    for _ in ("a new connection", "the same after a rollback"):
+        with engine.connect() as connection:
+            assert connection.exec_driver_sql("SHOW tcp_keepalives_idle").scalar() == "10"
+    engine.dispose()
+
+
+def test_a_database_that_needs_tls_is_backed_up_over_it(tmp_path):
+    require(BINARIES and shutil.which("openssl"), "PostgreSQL or OpenSSL is not installed.")
+    with Postgres() as secured:
+        data, url = secured.folder / "data", f"{secured.url()}?sslmode=require"
+        certify = "openssl req -x509 -nodes -subj /CN=localhost -keyout server.key -out server.crt"
+        subprocess.run(certify.split(), cwd=data, check=True, capture_output=True)
+        shutil.chown(data / "server.key", data.owner())
+        sql(secured, "ALTER SYSTEM SET ssl = on")
+        secured.crash()
+        secured.start()
+        done = command("backup", tmp_path / "dump", database_url=url)
+        assert done.returncode == 0, done.stderr
 
 
 def test_sigterm_lets_the_running_job_finish(postgres, nodes):

@@ -1,34 +1,31 @@
+import errno
 import signal
+from unittest.mock import Mock
 
+from lifetail.serving.supervisor import Supervisor
+from lifetail.settings import Settings
 from tests.harness import QUOTE, Client, Server, alive, command, until
 
 
-def test_ctrl_c_leaves_no_process_and_a_restart_gives_the_same_digits(tmp_path):
-    server = Server(tmp_path).start()
-    try:
-        before, processes = server.client.quote(**QUOTE), server.descendants()
-        second = command("serve", "--port", 0, "--data-dir", server.data_dir)
-        assert second.returncode == 1 and "Another Lifetail is using" in second.stderr
-    finally:
-        assert server.stop() == 0
-    until(lambda: not any(map(alive, processes)), 3)
-    with server:
-        assert server.client.quote(**QUOTE) == before
-
-
-def test_kill_9_in_mid_job_loses_nothing(tmp_path):
+def test_kill_9_in_mid_job_loses_nothing_and_ctrl_c_leaves_no_process(tmp_path):
     server = Server(tmp_path, stalled_seconds=1.5).start()
     try:
+        before = server.client.quote(**QUOTE)
+        second = command("serve", "--port", 0, "--data-dir", server.data_dir)
+        assert second.returncode == 1 and "Another Lifetail is using" in second.stderr
         path = server.client.post(
             "/v1/projections?wait=0", json={"fit_id": "sample-fit", "trials": 30_000}
         ).headers["location"]
         until(lambda: server.client.read(path)["progress"] > 0)
-        left = server.descendants()
+        orphans = server.descendants()
     finally:
         server.stop(signal.SIGKILL)
     with server:
         assert server.client.read(path, wait=60)["status"] == "succeeded"
-        assert not any(map(alive, left))
+        assert server.client.quote(**QUOTE) == before and not any(map(alive, orphans))
+        processes = server.descendants()
+    assert server.process.returncode == 0
+    until(lambda: not any(map(alive, processes)), 3)
 
 
 def test_a_backup_of_a_running_service_restores_whole_and_never_over_data(tmp_path):
@@ -45,3 +42,14 @@ def test_a_backup_of_a_running_service_restores_whole_and_never_over_data(tmp_pa
     with copy, Client(copy.address, key) as client:
         assert client.quote(**QUOTE) == before
         assert client.read(waiting.headers["location"], wait=30)["status"] == "succeeded"
+
+
+def test_a_worker_is_replaced_even_if_the_first_try_fails(monkeypatch):
+    dead, living = Mock(pid=1, returncode=-9), Mock(**{"poll.return_value": None})
+    spawn = Mock(side_effect=[dead, OSError(errno.ENOMEM, "Cannot allocate memory"), living])
+    monkeypatch.setattr(Supervisor, "_spawn", spawn)
+    supervisor = Supervisor(Settings(workers=1), None)
+    try:
+        until(lambda: spawn.call_count == 3, 3)
+    finally:
+        supervisor.stop()

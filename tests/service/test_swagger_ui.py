@@ -36,7 +36,8 @@ def test_swagger_ui_authorizes_uploads_a_file_and_gets_a_price(page, tmp_path):
     requested, file = [], tmp_path / "synthetic.csv"
     file.write_text("sex,year,age,deaths,exposure\nmale,2020,80,5,100\nmale,2020,81,6,90\n")
     page.on("request", lambda request: requested.append(request.url))
-    with Server(tmp_path, workers=0) as server:
+    # Limits that are too low for the sample must not keep it from loading.
+    with Server(tmp_path, workers=0, max_trials=100, max_policies=5) as server:
         key = server.make_key("browser")
         page.goto(f"{server.address}/docs")
         page.locator(".auth-wrapper .authorize").click()

@@ -16,6 +16,7 @@ from procrastinate import App, JobContext, PsycopgConnector
 from lifetail.errors import Invalid, LifetailError
 from lifetail.jobs import queue
 from lifetail.jobs.attempt import Attempt, Stopped, patiently
+from lifetail.jobs.bookkeeping import Bookkeeping
 from lifetail.jobs.recovery import recover_forever
 from lifetail.resources.library import Library
 from lifetail.store import lifecycle
@@ -37,6 +38,7 @@ class Worker:
             conninfo=conninfo(self._settings.database_url or ""), min_size=1, max_size=3, timeout=3
         )
         self._app = App(connector=connector)
+        self._app.job_manager = Bookkeeping(connector, library.engine)
         self._app.task(name=queue.TASK, pass_context=True)(self._analyse)
 
     async def run(self) -> None:

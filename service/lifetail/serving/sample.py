@@ -1,5 +1,6 @@
 """The synthetic sample that a first start loads, under fixed ids."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
 from lifetail.resources.portfolios import PORTFOLIOS, PortfolioBody
 from lifetail.resources.schema import as_json
+from lifetail.settings import Settings
 from lifetail.store import lifecycle, records
 from lifetail.store.database import Lock, hold
 from lifetail.store.records import Draft
@@ -38,6 +40,9 @@ _ANALYSES: tuple[tuple[str, dict[str, Any]], ...] = (
 
 def load_sample(library: Library) -> None:
     """Once in a database's life, so that a deleted sample stays deleted. It needs no worker."""
+    # The operator's limits are for callers. A low one must not keep the service from starting.
+    library = copy(library)
+    library.settings = Settings.model_construct()
     with library.engine.begin() as guard:
         hold(guard, Lock.SAMPLE)
         if guard.execute(select(milestones).where(milestones.c.name == "sample")).first():

@@ -36,13 +36,16 @@ class Supervisor:
 
     def _watch(self) -> None:
         while not self._stopping.wait(0.5):
-            for index, worker in enumerate(self._workers):
-                if worker.poll() is not None:
-                    log.warning("worker died, and is replaced", pid=worker.pid, status=worker.returncode)
-                    self._workers[index] = self._spawn()
             try:
+                for index, worker in enumerate(self._workers):
+                    if worker.poll() is not None:
+                        log.warning("worker died, and is replaced", pid=worker.pid, status=worker.returncode)
+                        self._workers[index] = self._spawn()
                 if self._database:
                     self._database.revive()
+            except OSError:
+                # The lack of memory that killed a process may also keep the next from starting.
+                log.exception("a process could not be started, and will be tried again")
             except LifetailError as failure:
                 log.error("embedded database is down", detail=failure.detail)
 

@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import inspect
 
@@ -44,13 +45,23 @@ def restore(url: str, file: Path) -> None:
     engine.dispose()
 
 
+def _locate(program: str, url: str) -> str | Path:
+    """The bundled programs speak no TLS, and pg_dump refuses a server that is newer than itself."""
+    with psycopg.connect(conninfo(url)) as connection:
+        encrypted, version = connection.pgconn.ssl_in_use, connection.info.server_version // 10_000
+    if (encrypted or version > MAJOR_VERSION) and (installed := shutil.which(program)):
+        return installed
+    if encrypted:
+        detail = (
+            f"The database uses TLS, and the bundled {program} cannot. Put PostgreSQL {version}'s own on "
+            "PATH, or add ?sslmode=disable to LIFETAIL_DATABASE_URL."
+        )
+        raise Unavailable("backup_failed", detail)
+    return binaries() / program
+
+
 def _run(program: str, url: str, *arguments: str) -> None:
-    engine = connect(url)
-    engine.connect().close()
-    engine.dispose()
-    # pg_dump refuses a server that is newer than itself.
-    newer = int((engine.dialect.server_version_info or (0,))[0]) > MAJOR_VERSION
-    path = (newer and shutil.which(program)) or binaries() / program
+    path = _locate(program, url)
     # A command line is open to every user of the machine, so the password goes by the environment.
     target = conninfo_to_dict(conninfo(url))
     secret = {"PGPASSWORD": str(target.pop("password"))} if "password" in target else {}

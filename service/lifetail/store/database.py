@@ -8,7 +8,7 @@ import psycopg
 import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, Engine, exc, func, select
+from sqlalchemy import Connection, Engine, event, exc, func, select
 
 from lifetail.errors import Invalid
 
@@ -54,7 +54,7 @@ def conninfo(url: str) -> str:
 
 
 def connect(url: str) -> Engine:
-    return sqlalchemy.create_engine(
+    engine = sqlalchemy.create_engine(
         "postgresql+psycopg://",
         connect_args=conninfo_to_dict(conninfo(url)),
         pool_pre_ping=True,
@@ -65,6 +65,18 @@ def connect(url: str) -> Engine:
         json_serializer=lambda value: to_json(value, inf_nan_mode="null"),
         json_deserializer=from_json,
     )
+    event.listen(engine, "connect", _ask_to_be_probed)
+    return engine
+
+
+def _ask_to_be_probed(connection: psycopg.Connection, _record: object) -> None:
+    """The options above guard only our end. If this machine vanished in mid-transaction, the server would
+    keep its locks for two hours. These are not startup options, which a pooler may refuse."""
+    connection.execute(
+        "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3; "
+        "SET tcp_user_timeout = 60000"
+    )
+    connection.commit()
 
 
 def hold(connection: Connection, lock: int) -> None:
