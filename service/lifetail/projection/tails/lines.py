@@ -1,6 +1,6 @@
 """Tails that make some transform of the rate a straight line in age, fitted anew in every trial and year."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal, Self
 
@@ -50,8 +50,13 @@ def plateau_notices(central: Paths, plateau: float | None) -> tuple[Notice, ...]
 @dataclass(frozen=True, kw_only=True)
 class LineTail(Tail):
     method: str
-    fitted_ages: Span | None = None
-    """Ages whose rates the line is fitted to. Default: the top 16 of the sample."""
+    # A docstring here would not reach the schemas of the subclasses.
+    fitted_ages: Span | None = field(
+        default=None,
+        metadata={
+            "description": "Ages whose rates the line is fitted to. Default: the top 16 of the sample."
+        },
+    )
 
     def limit(self) -> float | None:
         """The plateau. Without one, the line is in ln m."""
