@@ -8,8 +8,10 @@ DEV_INSTALLED := .venv/.dev-installed
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
 
+# The tests start dozens of processes, and under PYTHONDONTWRITEBYTECODE each would compile the source.
 test: $(DEV_INSTALLED)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/python -m compileall -q service
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(DEV_INSTALLED)
 	$(BIN)/ruff check .

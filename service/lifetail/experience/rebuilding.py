@@ -6,7 +6,7 @@ Without Lexis triangles, each cell's deaths are split equally between the two co
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
@@ -72,4 +72,4 @@ class SurvivorRatios:
                 f"gives {official:,.0f}. Check official_population."
             )
             raise Invalid("official_population_unreachable", detail, field="official_population")
-        return float(brentq(miss, 0.5, 2))
+        return float(scipy.optimize.brentq(miss, 0.5, 2))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 from scipy.special import xlogy
 
 from lifetail.arrays import FloatArray, IntArray
@@ -17,7 +17,7 @@ _LONGEST_STEP = 3.0
 def spline_basis(count: int, intervals: int) -> FloatArray:
     """Cubic B-splines on equal intervals over `count` ages padded by 1% each side, (ages, splines)."""
     start, width = -0.01 * (count - 1), 1.02 * (count - 1) / intervals
-    return BSpline.design_matrix(
+    return scipy.interpolate.BSpline.design_matrix(
         np.arange(float(count)), start + width * np.arange(-3, intervals + 4), 3
     ).toarray()
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import differential_evolution
+import scipy
 
 from lifetail.arrays import FloatArray
 from lifetail.oldage.laws import FREE, Counts, Law, Optimum, maximise
@@ -34,4 +34,4 @@ def _evolve(one: Counts, free: list[int]) -> FloatArray:
         "atol": 0.05,
         "maxiter": 300,
     }
-    return differential_evolution(loss, _BOUNDS[free], rng=1, **options).x
+    return scipy.optimize.differential_evolution(loss, _BOUNDS[free], rng=1, **options).x

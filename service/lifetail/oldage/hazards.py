@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from lifetail.arrays import FloatArray
 
@@ -26,7 +26,7 @@ class Gompertz:
 
 def monthly(cumulative: FloatArray) -> FloatArray:
     """The cumulative hazard at every month, by a monotone cubic through the whole ages."""
-    return PchipInterpolator(np.arange(len(cumulative)), cumulative)(
+    return scipy.interpolate.PchipInterpolator(np.arange(len(cumulative)), cumulative)(
         np.arange(12 * len(cumulative) - 11) / 12
     )
 
