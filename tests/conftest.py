@@ -21,7 +21,7 @@ def one_blas_thread():
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("server"), workers=2) as running:
+    with Server(tmp_path_factory.mktemp("server")) as running:
         yield running
 
 

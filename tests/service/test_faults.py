@@ -187,19 +187,6 @@ def test_a_database_that_needs_tls_is_backed_up_over_it(tmp_path):
         assert done.returncode == 0, done.stderr
 
 
-def test_sigterm_lets_the_running_job_finish(postgres, nodes):
-    path = nodes[0].client.post("/v1/projections?wait=0", json=SLOW).headers["location"]
-    until(lambda: nodes[0].client.read(path)["progress"] > 0)
-    for node in nodes:
-        node.process.terminate()
-    assert [node.process.wait(40) for node in nodes] == [0, 0]
-    assert sql(postgres, f"SELECT status, attempt FROM resources WHERE id = '{path.rpartition('/')[2]}'") == [
-        ("succeeded", 1)
-    ]
-    for node in [node.launch() for node in nodes]:
-        node.ready()
-
-
 def test_a_backup_restores_and_a_newer_schema_is_refused(postgres, nodes, tmp_path):
     sql(postgres, "CREATE DATABASE copy")
     assert nodes[0].command("backup", tmp_path / "dump").returncode == 0
@@ -219,3 +206,14 @@ def test_a_revoked_key_stops_on_every_node_and_the_service_stays_closed(nodes):
     assert nodes[0].command("keys", "revoke", "only").returncode == 0
     until(lambda: {client.post("/v1/quotes", json=QUOTE).status_code for client in clients} == {401}, 5)
     problem(nodes[1].client.get("/v1/fits"), "key_needed", 401)
+
+
+def test_sigterm_lets_the_running_job_finish(postgres, nodes):
+    client = Client(nodes[0].address, nodes[0].make_key("last"))
+    path = client.post("/v1/projections?wait=0", json=SLOW).headers["location"]
+    until(lambda: client.read(path)["progress"] > 0)
+    for node in nodes:
+        node.process.terminate()
+    assert [node.process.wait(40) for node in nodes] == [0, 0]
+    query = f"SELECT status, attempt FROM resources WHERE id = '{path.rpartition('/')[2]}'"
+    assert sql(postgres, query) == [("succeeded", 1)]

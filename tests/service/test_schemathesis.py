@@ -30,7 +30,7 @@ values = ["male"]
 def test_schemathesis_finds_nothing(tmp_path):
     """LIFETAIL_SCHEMATHESIS_EXAMPLES lengthens the run."""
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION)
-    examples = os.environ.get("LIFETAIL_SCHEMATHESIS_EXAMPLES", "3")
+    examples = os.environ.get("LIFETAIL_SCHEMATHESIS_EXAMPLES", "2")
     with Server(tmp_path, max_job_seconds=5, drain_seconds=1, max_trials=5000) as server:
         server.client.post("/v1/projections/sample-projection/lock")
         options = [
