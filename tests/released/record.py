@@ -1,6 +1,7 @@
-"""`make release` keeps what this version promises: its OpenAPI document, a synthetic database with one of
-every
-resource, and the answers that it gave. A folder that has been released is never changed."""
+"""`make release` keeps what this version promises, in a folder that is never changed.
+
+It holds the OpenAPI document, a synthetic database with one of every resource, and the answers that it gave.
+"""
 
 import gzip
 import json

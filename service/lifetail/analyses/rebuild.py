@@ -174,18 +174,18 @@ def _run(request: RebuildRequest, context: Context) -> Outcome:
         rates=np.full(deaths.shape, np.nan),
         listed=listed,
     )
-    low = " Where mortality is falling, uncorrected survivor ratios come out low in the last years." * (
-        request.method == "survivor_ratios"
-    )
-    heaped = f" Deaths in the open group count at age {top}, which overstates the rates just below it." * (
-        top < 110
-    )
-    caution = (
-        f"Exposures from age {request.from_age} are rebuilt from deaths, and assume no "
-        f"migration.{low}{heaped}"
-    )
-    draft = derive(request, child, request.method, caution, context)
+    draft = derive(request, child, request.method, _caution(request, top), context)
     return Outcome(RebuildResult(dataset_id=draft.id, corrections=corrections, rows=rows), derived=draft)
+
+
+def _caution(request: RebuildRequest, top_age: int) -> str:
+    caution = f"Exposures from age {request.from_age} are rebuilt from deaths, and assume no migration."
+    if request.method == "survivor_ratios":
+        caution += " Where mortality is falling, uncorrected survivor ratios come out low in the last years."
+    if top_age < 110:
+        caution += f" Deaths in the open group count at age {top_age}, "
+        caution += "which overstates the rates just below it."
+    return caution
 
 
 REBUILDS = Analysis(

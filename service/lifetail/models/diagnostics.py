@@ -109,7 +109,6 @@ def _offsetting_trends(fit: Fit) -> Notice | None:
     return Notice(
         "large_cohort_effects",
         f"The cohort effects are large (typically {typical:.2f} on the scale of the link) and offset "
-        "the other terms. A projection "
-        "treats them as noise about zero, and may be far off. Set method to partial, or backtest "
-        "against cbdx3.",
+        "the other terms. A projection treats them as noise about zero, and may be far off. Set method to "
+        "partial, or backtest against cbdx3.",
     )

@@ -115,9 +115,10 @@ def newton_step(
 
 
 def _inverse_roots(blocks: FloatArray) -> FloatArray:
-    """The inverse of each year's Cholesky factor, (factors, factors, years). On blocks this small,
-    elimination
-    side by side is several times faster than LAPACK one by one."""
+    """The inverse of each year's Cholesky factor, (factors, factors, years).
+
+    On blocks this small, elimination side by side is several times faster than LAPACK one by one.
+    """
     size = len(blocks)
     rows = np.concatenate([blocks, np.eye(size)[:, :, None].repeat(blocks.shape[2], axis=2)], axis=1)
     for pivot, row in enumerate(rows):

@@ -14,6 +14,8 @@ from lifetail.readers.sexes import read_sexes
 from lifetail.readers.source import Sheet, Source
 from lifetail.readers.text import WHITESPACE
 
+_TOTALS = "totals, or unknown age or sex"
+
 
 class Row(NamedTuple):
     """`number` counts from 1. A label that the table gives in its headings is None here. `title` is
@@ -118,11 +120,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             block = block.below(cells)
             notes.append(cells)
             labels |= {"sex": cells[-1]} if sum(map(bool, cells)) == 1 and sexes.get(cells[-1]) else {}
-            if (
-                heading(cell(cells, key)).plain
-                and heading(cell(cells, key)).dimension
-                and sum(map(bool, cells)) > 1
-            ):
+            if _heads_a_table(cells, key):
                 doubt = doubt or source.refusal(
                     "several_tables", "A second table with other columns begins. Send one table.", row=number
                 )
@@ -130,13 +128,13 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             continue
         if len(columns) == 1 and "age" in own and not parse_age(own["age"]) and is_subheading(own["age"]):
             block = block.below([own["age"]])
-            source.skip(number, "totals, or unknown age or sex")
+            source.skip(number, _TOTALS)
             continue
         if notes and started:
             block = block._replace(title=" ".join(text for note in notes[-3:] for text in note if text))
         notes, started = [], True
         if _is_closing_total(cells, columns):
-            source.skip(number, "totals, or unknown age or sex")
+            source.skip(number, _TOTALS)
             set_apart = True
             continue
         labels |= {name: text for name, text in own.items() if text}
@@ -144,18 +142,9 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             source.skip(number, "not picked by where")
             continue
         row = _label(number, cells, labels if any(own.values()) else own, sexes, block)
-        unread = next(
-            (
-                name
-                for name in columns
-                if getattr(row, name) is None and (name != "cohort" or "year" not in own)
-            ),
-            None,
-        )
-        if any(
-            is_not_an_age(labels.get(name, "")) for name in ("age", "year") if getattr(row, name) is None
-        ) or (unread == "sex" and is_unknown(labels["sex"])):
-            source.skip(number, "totals, or unknown age or sex")
+        unread = _first_unread(row, own)
+        if _is_total_or_unknown(row, labels, unread):
+            source.skip(number, _TOTALS)
             set_apart = True
         elif unread:
             # Below the table this is a scratch cell. It is a fault once data follows it.
@@ -173,6 +162,22 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             yield row
     if doubt and doubt.code == "grouped_years":
         raise doubt
+
+
+def _heads_a_table(cells: list[str], key: int) -> bool:
+    found = heading(cell(cells, key))
+    return bool(found.plain and found.dimension and sum(map(bool, cells)) > 1)
+
+
+def _first_unread(row: Row, own: dict[str, str]) -> str | None:
+    """The first label that has a column and made no sense. Beside a year, a cohort is not needed."""
+    needed = (name for name in own if name != "cohort" or "year" not in own)
+    return next((name for name in needed if getattr(row, name) is None), None)
+
+
+def _is_total_or_unknown(row: Row, labels: dict[str, str], unread: str | None) -> bool:
+    texts = (labels.get(name, "") for name in ("age", "year") if getattr(row, name) is None)
+    return any(map(is_not_an_age, texts)) or (unread == "sex" and is_unknown(labels["sex"]))
 
 
 def _is_closing_total(cells: list[str], columns: dict[str, int]) -> bool:
