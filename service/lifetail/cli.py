@@ -44,10 +44,23 @@ def _settings(**flags: Any) -> Settings:
     return settings
 
 
+def _has_database(settings: Settings) -> bool:
+    return bool(settings.database_url) or (settings.data_dir / "postgres").exists()
+
+
+def _existing(data_dir: Path | None) -> Settings:
+    """Settings for a command that would mislead if a mistyped folder gave it a new, empty database."""
+    if not _has_database(settings := _settings(data_dir=data_dir)):
+        raise Unavailable(
+            "no_database", f"There is no database in {settings.data_dir}. Name its folder with --data-dir."
+        )
+    return settings
+
+
 @contextmanager
-def _transaction(data_dir: Path | None) -> Iterator[Connection]:
+def _transaction(settings: Settings) -> Iterator[Connection]:
     """On a database that has been migrated first."""
-    with reach_database(_settings(data_dir=data_dir)) as url:
+    with reach_database(settings) as url:
         migrate_database(engine := connect(url))
         with engine.begin() as connection:
             yield connection
@@ -96,7 +109,7 @@ def worker(data_dir: DataDir = None, parent: Annotated[int | None, typer.Option(
 @app.command()
 def migrate(data_dir: DataDir = None) -> None:
     """Bring the database's schema up to this version."""
-    with _transaction(data_dir):
+    with _transaction(_settings(data_dir=data_dir)):
         typer.echo("The database is up to date.", err=True)
 
 
@@ -105,12 +118,7 @@ def backup(
     file: Annotated[Path, typer.Argument(help="The file to write.")], data_dir: DataDir = None
 ) -> None:
     """Write everything that is stored to one file. The service may be running."""
-    settings = _settings(data_dir=data_dir)
-    if not settings.database_url and not (settings.data_dir / "postgres").exists():
-        raise Unavailable(
-            "no_database", f"There is no database in {settings.data_dir}. Name its folder with --data-dir."
-        )
-    with reach_database(settings) as url:
+    with reach_database(_existing(data_dir)) as url:
         back_up(url, file)
     typer.echo(f"The backup is in {file}.", err=True)
 
@@ -135,15 +143,19 @@ def create_key(
     data_dir: DataDir = None,
 ) -> None:
     """Make a key and print it, this once. From the first key on, every request needs one."""
-    with _transaction(data_dir) as connection:
+    settings = _settings(data_dir=data_dir)
+    which = "the" if _has_database(settings) else "a NEW"
+    with _transaction(settings) as connection:
         secret = keys.create(connection, name, scope)
     typer.echo(secret)
+    if not settings.database_url:
+        typer.echo(f"The key is for {which} database in {settings.data_dir}, and no other.", err=True)
 
 
 @key_commands.command("list")
 def list_keys(data_dir: DataDir = None) -> None:
     """Print each key's id, scope, dates and name."""
-    with _transaction(data_dir) as connection:
+    with _transaction(_existing(data_dir)) as connection:
         typer.echo(f"{'id':12}  scope  {'created':10}  {'revoked':10}  name")
         for key in keys.every(connection):
             revoked = f"{key.revoked_at:%F}" if key.revoked_at else "-"
@@ -155,7 +167,7 @@ def revoke_key(
     name: Annotated[str, typer.Argument(help="The key's name or id.")], data_dir: DataDir = None
 ) -> None:
     """Revoke a key. Every node refuses it within 5 seconds."""
-    with _transaction(data_dir) as connection:
+    with _transaction(_existing(data_dir)) as connection:
         keys.revoke(connection, name)
     typer.echo("The key is revoked.", err=True)
 

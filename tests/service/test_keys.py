@@ -16,7 +16,9 @@ FIT = {"dataset_id": "sample-dataset", "sex": "male"}
 def closed(tmp_path_factory):
     """The first key is made before the first start, and the second while it runs."""
     server = Server(tmp_path_factory.mktemp("closed"))
-    server.keys = {"write": server.make_key("actuary")}
+    first = server.command("keys", "create", "actuary")
+    assert f"NEW database in {server.data_dir}" in first.stderr
+    server.keys = {"write": first.stdout.strip()}
     with server:
         server.keys["read"] = server.make_key("pricing app", "read")
         server.writer, server.reader = (Client(server.address, key) for key in server.keys.values())

@@ -145,16 +145,13 @@ def _prepare(request: BacktestRequest, context: Context) -> Schema:
     last_year = request.last_year or (
         min(held.max, before_pandemic) if origins[-1] < before_pandemic else held.max
     )
-    if (
-        last_year > held.max
-        or origins[-1] >= last_year
-        or origins[0] < max(held.min, last_year - _LONGEST_HORIZON)
-    ):
-        detail = (
-            f"The data has the years {held}. Choose last_year ({last_year}) within them, and origins at "
-            f"most {_LONGEST_HORIZON} years before it."
+    _check_years(origins, last_year, held)
+    if last_year >= PANDEMIC_YEARS[0] and origins[0] < PANDEMIC_YEARS[-1]:
+        message = (
+            "The years compared include the pandemic, which no candidate could foresee, so the scores say "
+            f"little. Set last_year to {before_pandemic}, with origins before it."
         )
-        raise Invalid("years_outside_data", detail, field="last_year" if last_year > held.max else "origins")
+        context.warn("pandemic_years_compared", message)
     candidates, names = [], [candidate.name or _name(candidate) for candidate in request.candidates]
     for number, (candidate, name) in enumerate(zip(request.candidates, names, strict=True), 1):
         context.settings.limit("max_trials", candidate.trials, "trials", f"candidates.{number - 1}.trials")
@@ -171,6 +168,19 @@ def _prepare(request: BacktestRequest, context: Context) -> Schema:
             "candidates": candidates,
         }
     )
+
+
+def _check_years(origins: list[int], last_year: int, held: Span) -> None:
+    if last_year > held.max:
+        detail = f"The data has the years {held}. Choose last_year within them."
+        raise Invalid("years_outside_data", detail, field="last_year")
+    earliest = max(held.min, last_year - _LONGEST_HORIZON)
+    if not earliest <= origins[0] <= origins[-1] < last_year:
+        detail = (
+            f"An origin needs data up to it, and 1 to {_LONGEST_HORIZON} years to compare after it. The data "
+            f"has the years {held} and last_year is {last_year}: choose origins before that, from {earliest}."
+        )
+        raise Invalid("years_outside_data", detail, field="origins")
 
 
 def try_candidate(

@@ -13,7 +13,7 @@ from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid, Notice
 from lifetail.pricing.annuity import Annuity, life_expectancy
 from lifetail.pricing.basis import Basis, comparability
-from lifetail.pricing.contracts import Policy, notices_of, write_policy
+from lifetail.pricing.contracts import Policy, check_born_by_start, notices_of, write_policy
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, Life, place_life
 from lifetail.resources.curves import CURVE, Interest
@@ -173,7 +173,9 @@ def _policy(request: QuoteRequest, open_stored: Opener) -> Policy:
 
     first = life(request.life, "life") if request.life and not request.first_life_dead else DEAD
     second = life(request.second_life, "second_life") if request.second_life else None
-    return write_policy(request.contract(), first, second, request.valuation_date)
+    contract = request.contract()
+    check_born_by_start(contract, request.life.date_of_birth if request.life else None)
+    return write_policy(contract, first, second, request.valuation_date)
 
 
 def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
@@ -181,7 +183,7 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     policy = _policy(request, open_stored)
     curve = request.interest.curve(lambda curve_id: open_stored(curve_id, CURVE, field="interest.curve_id"))
     annuity = Annuity(policy, curve, decimal_year(request.valuation_date) if request.valuation_date else 0.0)
-    notices = notices_of(policy)
+    notices = [*notices_of(policy), *curve.notices]
     if policy.second:
         notices = list(dict.fromkeys(notices + comparability([policy.first.basis, policy.second.basis])))
     scale = 1.0
@@ -194,18 +196,16 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
             raise Invalid("nothing_payable", detail, field="premium")
         scale = request.premium / (annuity.value * (1 + request.loading))
     elif annuity.value == 0 and request.annual_amount and policy.schedule.payments:
-        notices = [
-            *notices,
-            Notice("nothing_payable", "No payment is expected under these terms, so the value is zero."),
-        ]
+        notices.append(
+            Notice("nothing_payable", "No payment is expected under these terms, so the value is zero.")
+        )
 
     distribution = None
     if request.quantiles:
         if (values := annuity.by_trial()) is None:
-            notices = [
-                *notices,
-                Notice("no_uncertainty", "A table has no trials, so every quantile is the net value."),
-            ]
+            notices.append(
+                Notice("no_uncertainty", "A table has no trials, so every quantile is the net value.")
+            )
         distribution = distribution_of(
             None if values is None else scale * values, scale * annuity.value, request.quantiles
         )

@@ -29,6 +29,7 @@ _PRICE_WARNINGS = (
     "short_history",
     "low_top_age",
     "plateau_reached",
+    "model_backtests_poorly",
 )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from itertools import permutations
 from math import sqrt
 from typing import Any
 
@@ -13,6 +14,7 @@ from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.quote import BASES, Distribution, Quantile, distribution_of
 from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
+from lifetail.experience.grid import Sex
 from lifetail.outputs.charts import futures
 from lifetail.pricing.basis import Basis, comparability
 from lifetail.pricing.book import Book
@@ -22,7 +24,7 @@ from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, Life, check_valuation_date, place_life
 from lifetail.resources.curves import CURVE, Interest
 from lifetail.resources.kinds import View
-from lifetail.resources.library import Context, Stored
+from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.policy_columns import (
     LIFE_COLUMNS,
     MOST_FAULTS,
@@ -31,7 +33,18 @@ from lifetail.resources.policy_columns import (
     PolicyColumns,
 )
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
-from lifetail.resources.schema import Date, Id, PagedRowsQuery, Probability, Schema, Text, example, rows_of
+from lifetail.resources.schema import (
+    Date,
+    Id,
+    PagedRowsQuery,
+    Probability,
+    Schema,
+    Text,
+    as_notices,
+    example,
+    rows_of,
+)
+from lifetail.resources.tables import sex_of_table
 from lifetail.store.records import Arrays, Record
 
 _BATCH = 100_000
@@ -113,7 +126,7 @@ def _inputs(request: ValuationRequest, context: Context) -> tuple[PolicyColumns,
 
 
 def _prepare(request: ValuationRequest, context: Context) -> Schema:
-    book, bases, _ = _inputs(request, context)
+    book, bases, curve = _inputs(request, context)
     keys = basis_keys(book)
     if absent := [key for key in keys if key not in bases]:
         detail = f"The policies need a basis for {', '.join(map(repr, absent[:10]))}. Add it to bases."
@@ -131,10 +144,20 @@ def _prepare(request: ValuationRequest, context: Context) -> Schema:
     for key in keys if request.valuation_date else ():
         check_valuation_date(bases[key], request.valuation_date or date.min)
     context.notices += comparability(bases[key] for key in keys)
-    context.notices += context.library.open(request.portfolio_id, PORTFOLIO).warnings(
-        "frequency_assumed", "timing_assumed"
-    )
+    context.notices += curve.notices
+    context.notices += as_notices(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
+    for sex, other in permutations(("female", "male")):
+        if sex in keys and _sex_of(request.bases[sex], context.library) == other:
+            message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
+            context.warn("basis_of_other_sex", message)
     return request
+
+
+def _sex_of(basis_id: str, library: Library) -> Sex | None:
+    record = library.record(basis_id, "projection", "table")
+    if record.kind == "table":
+        return sex_of_table(record)
+    return library.record(record.request["fit_id"], "fit", with_result=False).request["sex"]
 
 
 def _policies(

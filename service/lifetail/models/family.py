@@ -61,6 +61,8 @@ class Model:
     period: tuple[Loading, ...]
     cohort: Loading | None = None
     default_method: Method = "full"
+    backtests_poorly: bool = False
+    """Its annuity error in the standard backtest is over three times the default's."""
 
     @property
     def bilinear(self) -> bool:
@@ -79,11 +81,11 @@ MODELS = {
     "cbdx2": Model(age_effect=True, period=(level, slope), cohort=level, default_method="partial"),
     "cbdx3": Model(age_effect=True, period=(level, slope, curvature), cohort=level, default_method="partial"),
     "lee_carter": Model(age_effect=True, period=(estimated,)),
-    "renshaw_haberman": Model(age_effect=True, period=(estimated,), cohort=level),
+    "renshaw_haberman": Model(age_effect=True, period=(estimated,), cohort=level, backtests_poorly=True),
     "apc": Model(age_effect=True, period=(level,), cohort=level),
     "cbd": Model(age_effect=False, period=(level, slope)),
     "m6": Model(age_effect=False, period=(level, slope), cohort=level),
     "m7": Model(age_effect=False, period=(level, slope, curvature), cohort=level),
-    "m8": Model(age_effect=False, period=(level, slope), cohort=to_pivot),
+    "m8": Model(age_effect=False, period=(level, slope), cohort=to_pivot, backtests_poorly=True),
     "plat": Model(age_effect=True, period=(level, slope, below_mean), cohort=level),
 }

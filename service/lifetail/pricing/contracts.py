@@ -5,7 +5,7 @@ from math import ceil, floor, inf
 from typing import NamedTuple
 
 from lifetail.errors import Invalid, Notice
-from lifetail.pricing.curves import check_rate
+from lifetail.pricing.curves import check_rate, doubt_rate
 from lifetail.pricing.dates import add_months, whole_months, years_between
 from lifetail.pricing.lives import Life
 
@@ -13,6 +13,7 @@ LONGEST_DEFERMENT = 100
 LONGEST_GUARANTEE = 60
 # In payment periods. Lets 0.083333 stand for a twelfth of a year.
 _ROUNDING = 1e-4
+_DOUBTFUL_AGE = 115
 
 
 class Contract(NamedTuple):
@@ -72,18 +73,37 @@ _EXPIRED = Notice(
 )
 
 
+_TOO_OLD = Notice(
+    "doubtful_age",
+    f"A life is {_DOUBTFUL_AGE} or older. Check for an unreported death, or a stand-in date of birth such as "
+    "1900-01-01.",
+)
+
+
 def notices_of(policy: Policy) -> list[Notice]:
-    contract, notices = policy.contract, policy.first.notices()
-    if policy.second:
-        notices = notices + policy.second.notices()
+    contract, schedule, first, second = policy
+    notices = [*first.notices(), *doubt_rate(contract.escalation, "An escalation")]
+    if second:
+        notices += second.notices()
+    if first.age >= _DOUBTFUL_AGE or (second and second.age >= _DOUBTFUL_AGE):
+        notices.append(_TOO_OLD)
     if contract.first_life_dead and contract.guarantee_years and contract.start_date is None:
-        notices = [*notices, _GUARANTEE_RESTARTED]
-    return notices if policy.schedule.payments else [*notices, _EXPIRED]
+        notices.append(_GUARANTEE_RESTARTED)
+    if not schedule.payments:
+        notices.append(_EXPIRED)
+    return notices
 
 
 def write_policy(contract: Contract, first: Life, second: Life | None, valuation_date: date | None) -> Policy:
     check_contract(contract, second=second is not None)
     return Policy(contract, _schedule(contract, valuation_date), first, second)
+
+
+def check_born_by_start(contract: Contract, date_of_birth: date | None) -> None:
+    """Of the first life. A second may have been named since."""
+    if contract.start_date and date_of_birth and contract.start_date < date_of_birth:
+        detail = f"start_date {contract.start_date} is before the date of birth. Correct one of them."
+        raise Invalid("start_before_birth", detail, field="start_date")
 
 
 def check_contract(contract: Contract, *, second: bool) -> None:

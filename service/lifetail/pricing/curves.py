@@ -7,19 +7,28 @@ from math import log1p
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, Notice
 
 LONGEST_TERM = 300.0
 _HORIZON = 1000.0
+_LOWEST_USUAL_RATE, _HIGHEST_USUAL_RATE = -0.05, 0.15
 
 
 def check_rate(rate: float, field: str | None, **where: object) -> None:
     """Refuse a yearly rate that is more likely a percentage."""
     if not -0.2 < rate < 0.5:
-        detail = f"{rate:g} would be {rate * 100:g}% a year, outside -20% to 50%. Rates are fractions:"
+        detail = f"{rate:g} would be {rate * 100:g}% a year, not between -20% and 50%. Rates are fractions:"
         raise Invalid(
             "rate_not_a_fraction", f"{detail} write {rate / 100:g} for {rate:g}%.", field=field, **where
         )
+
+
+def doubt_rate(rate: float, what: str) -> tuple[Notice, ...]:
+    """A warning for a yearly rate that is possible, but may be a percentage."""
+    if _LOWEST_USUAL_RATE <= rate <= _HIGHEST_USUAL_RATE:
+        return ()
+    message = f"{what} is {rate:.0%} a year. If percentages were meant, divide them by 100."
+    return (Notice("unusual_rate", message),)
 
 
 @dataclass(frozen=True)
@@ -28,10 +37,12 @@ class Curve:
 
     terms: FloatArray
     log_discount: FloatArray
+    notices: tuple[Notice, ...] = ()
 
     @classmethod
     def flat(cls, rate: float) -> "Curve":
-        return cls(np.array([0, _HORIZON]), np.array([0, -_HORIZON * log1p(rate)]))
+        logs = np.array([0, -_HORIZON * log1p(rate)])
+        return cls(np.array([0, _HORIZON]), logs, doubt_rate(rate, "The interest rate"))
 
     @classmethod
     def from_spot_rates(
@@ -57,7 +68,11 @@ class Curve:
             raise Invalid(
                 "implausible_forward_rate", f"{detail} Check them, or add a later term.", field="spot_rates"
             )
-        return cls(np.append(times, _HORIZON), np.append(logs, logs[-1] - forward * (_HORIZON - times[-1])))
+        return cls(
+            np.append(times, _HORIZON),
+            np.append(logs, logs[-1] - forward * (_HORIZON - times[-1])),
+            doubt_rate(max(rates), "The highest spot rate") or doubt_rate(min(rates), "The lowest spot rate"),
+        )
 
     def discount(self, times: FloatArray) -> FloatArray:
         if len(self.terms) == 2:

@@ -73,10 +73,9 @@ def place_life(
     rated = age + age_rating
     if age < 0 or not basis.ages.min <= rated < basis.ages.max + 1:
         stated = f"Age {age:.6g}" + (f", rated {rated:.6g}," if age_rating else "")
-        detail = (
-            f"{stated} is outside the basis, which covers ages {basis.ages}. Check it, or use a basis that "
-            "covers it."
-        )
+        refit = basis.trials and rated < basis.ages.min
+        remedy = "project a fit whose ages start lower" if refit else "use a basis that covers it"
+        detail = f"{stated} is outside the basis, which covers ages {basis.ages}. Check it, or {remedy}."
         raise Invalid("age_outside_basis", detail, field=field)
     basis.check_selection(int(rated), select_duration)
     if years is None or valuation_date is None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lifetail.errors import Notice
+from lifetail.projection.paths import Frame
 from lifetail.projection.surface import Projection
 
 _ASTRAY_SHARE = 0.01
@@ -10,7 +11,17 @@ _MOST_REACHING_120 = 1e-3
 
 
 def diagnose(projection: Projection) -> list[Notice]:
-    return [*projection.central.extension.notices, *_astray(projection)]
+    return [*projection.central.extension.notices, *_astray(projection), *_poor_record(projection.frame)]
+
+
+def _poor_record(frame: Frame) -> list[Notice]:
+    if not frame.model.backtests_poorly:
+        return []
+    message = (
+        f"Out of sample, {frame.specification.model} has missed annuity values by several times as much as "
+        "cbdx3. Backtest both on your data before you price on it."
+    )
+    return [Notice("model_backtests_poorly", message)]
 
 
 def _astray(projection: Projection) -> list[Notice]:
@@ -29,9 +40,7 @@ def _astray(projection: Projection) -> list[Notice]:
         Notice(
             "tail_astray",
             f"In {falling:.1%} of trials mortality is lower at {oldest} than at {old}, and "
-            f"{reaching:.2%} of lives "
-            f"aged {age} reach {oldest}. Values that rest on the oldest ages are not credible. Choose "
-            "the tapered "
-            "tail, or fit older ages.",
+            f"{reaching:.2%} of lives aged {age} reach {oldest}. Values that rest on the oldest ages are not "
+            "credible. Choose the tapered tail, or fit older ages.",
         )
     ]

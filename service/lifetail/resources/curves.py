@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import AliasChoices, Field, model_validator
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Notice
 from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate
 from lifetail.readers.curves import read_curve
 from lifetail.readers.source import FileReading, Source
@@ -32,7 +31,6 @@ def spot_curve(spot_rates: list[SpotRate], field: str) -> Curve:
     return Curve.from_spot_rates([spot.term for spot in spot_rates], [spot.rate for spot in spot_rates])
 
 
-_UNUSUAL_RATE = 0.15
 _flat = lru_cache(256)(Curve.flat)
 
 
@@ -102,15 +100,8 @@ class CurveSummary(Schema):
 def _draft(
     name: str | None, terms: FloatArray, rates: FloatArray, request: dict[str, Any], source: Source | None
 ) -> Draft:
-    Curve.from_spot_rates(terms, rates)
-    order, notices = np.argsort(terms), list(source.notices) if source else []
-    if (highest := np.abs(rates).max()) > _UNUSUAL_RATE:
-        notices.append(
-            Notice(
-                "high_rates",
-                f"The curve reaches {highest:.0%} a year. If the file holds percentages, divide them by 100.",
-            )
-        )
+    notices = [*(source.notices if source else ()), *Curve.from_spot_rates(terms, rates).notices]
+    order = np.argsort(terms)
     arrays = {"terms": terms[order], "rates": rates[order]}
     rows = rows_of({"term": terms[order], "rate": rates[order]})
     summary = CurveSummary(name=name, rows=rows, reading=[source.reading] if source else [])

@@ -10,11 +10,12 @@ import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
+from lifetail.arrays import BoolArray
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Sex
-from lifetail.pricing.contracts import Contract, check_contract
+from lifetail.pricing.contracts import Contract, check_born_by_start, check_contract
 from lifetail.readers.policies import ColumnType
-from lifetail.resources.schema import Date, Text
+from lifetail.resources.schema import Date, Text, hint_for
 from lifetail.resources.terms import Amount, ContractTerms, Frequency, LifeTerms, Number, Timing
 from lifetail.store.records import Arrays
 
@@ -116,6 +117,11 @@ class PolicyColumns:
             return values * len(self.arrays["row"][part])
         return [values[code] for code in self.arrays[f"{name}.codes"][part].tolist()]
 
+    def stated(self, name: str) -> BoolArray:
+        """Which policies have a value other than none or zero."""
+        codes = self.arrays.get(f"{name}.codes", np.zeros(len(self), int))
+        return np.array(self.distinct(name), dtype=object).astype(bool)[codes]
+
     def rows(self, names: Sequence[str], part: slice) -> Iterator[tuple[Any, ...]]:
         return zip(*(self.column(name, part) for name in names), strict=True)
 
@@ -158,17 +164,19 @@ def encode_column(
             value = parse(cell)
             values.append(default if value is None else validate(value))
         except ValueError as error:
-            said = (
-                f"is refused: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
-                if isinstance(error, ValidationError)
-                else error
-            )
-            errors[code] = f"{str(cell)[:40]!r} {said}."
+            errors[code] = f"{str(cell)[:40]!r} {_objection(name, error)}"
             values.append(default)
     faulty = np.isin(codes, list(errors))
     for place in np.flatnonzero(faulty)[:MOST_FAULTS]:
         faults.add(rows[place], name, errors[codes[place]])
     return {f"{name}.values": np.frombuffer(to_json(values), np.uint8), f"{name}.codes": codes}, faulty
+
+
+def _objection(name: str, error: ValueError) -> str:
+    if not isinstance(error, ValidationError):
+        return f"{error}."
+    first = error.errors()[0]
+    return f"is refused: {first['msg'].removeprefix('Value error, ')}.{hint_for(name, first['type'])}"
 
 
 def check_policies(book: PolicyColumns, skip: Any, faults: Faults) -> None:
@@ -228,3 +236,4 @@ def _check_policy(
                 field=f"{prefix}age",
             )
     check_contract(contract, second=has_second)
+    check_born_by_start(contract, date_of_birth=first[2])

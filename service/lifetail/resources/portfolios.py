@@ -124,7 +124,19 @@ def _encode(
         put(f"{prefix}basis", [basis or sex for basis, sex in keys], _unchanged)
     book = PolicyColumns(arrays)
     check_policies(book, faulty, faults)
-    return book, notices
+    return book, notices + _undated(book)
+
+
+def _undated(book: PolicyColumns) -> list[Notice]:
+    """A book is mostly of policies in force, whose guarantees and terms have partly run."""
+    timed = book.stated("guarantee_years") | book.stated("term_years")
+    if not (rows := book.arrays["row"][timed & ~book.stated("start_date")]).size:
+        return []
+    message = (
+        f"Policies with a guarantee or a term but no start_date: {len(rows):,}, the first in row {rows[0]}. "
+        "They are valued as new, with all of it still to run. Give start_date for those in force."
+    )
+    return [Notice("start_date_assumed", message)]
 
 
 def _unchanged(value: Any) -> Any:

@@ -97,6 +97,26 @@ _REMEDIES = {
 }
 
 
+_FRACTIONS = {"reversion", "loading", "mortality_multiplier", "quantile", "quantiles", "coverage"}
+_SHAPES = {
+    "interest": '{"rate": 0.03}',
+    "ages": '{"min": 55, "max": 95}',
+    "fitted_ages": '{"min": 80, "max": 95}',
+    "years": '{"min": 1990, "max": 2019}',
+    "cohorts": '{"min": 1890, "max": 1899}',
+    "tail": '{"method": "kannisto"}',
+}
+
+
+def hint_for(field: str, error_type: str) -> str:
+    """For two common slips: a percentage for a fraction, and a bare value for an object."""
+    if field.removeprefix("second_") in _FRACTIONS and error_type.startswith("less_than"):
+        return " It is a fraction: write 0.5 for 50%."
+    if field in _SHAPES and error_type.startswith(("model_", "dataclass_", "dict_")):
+        return f" Write it as in {_SHAPES[field]}."
+    return ""
+
+
 def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
     faults = []
     for error in errors:
@@ -112,7 +132,8 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
             if error["type"] in _REMEDIES
             else f"{name or 'The body'}: {said}."
         )
-        faults.append({"field": name, "detail": detail})
+        own_name = next((part for part in reversed(path) if isinstance(part, str)), "")
+        faults.append({"field": name, "detail": detail + hint_for(own_name, error["type"])})
     return faults
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.errors import Invalid, Notice
+from lifetail.experience.grid import Sex
 from lifetail.pricing.tables import Grid, TableBasis, check_scale, close, q_from_survivors, require_complete
+from lifetail.readers.labels import sex_in
 from lifetail.readers.source import FileReading, Source
 from lifetail.readers.tables import Choice, Found, grid_of, read_table
 from lifetail.resources.kinds import Upload, UploadFields, View
@@ -28,6 +30,7 @@ from lifetail.spans import Span
 from lifetail.store.records import Arrays, Draft, Record, pack
 
 _GRIDS = ("ultimate", "select", "scale")
+_PRICE_WARNINGS = ("table_closed", "scale_of_other_sex")
 
 
 class TableOptions(Schema):
@@ -158,6 +161,10 @@ def _from_files(form: TableFields, sources: dict[str, Source], settings: Setting
             form.improvement_sheet, form.improvement_table, "improvement_sheet", "improvement_table"
         )
         scale = read_table(source, choice, scale=True).grid
+        sexes = [sex_in(one.reading.columns["table"]) for one in (sources["file"], source)]
+        if set(sexes) == {"female", "male"}:
+            message = f"The table is labelled {sexes[0]}, and its scale {sexes[1]}. Check both files."
+            source.notices.append(Notice("scale_of_other_sex", message))
     return _draft(form.name or sources["file"].name, found, scale, form, list(sources.values()))
 
 
@@ -207,13 +214,17 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
 
     ultimate, select, scale = map(grid, _GRIDS)
     assert ultimate
-    notices: list[Notice] = [
-        notice for notice in as_notices(record.warnings) if notice.code == "table_closed"
-    ]
+    notices = [notice for notice in as_notices(record.warnings) if notice.code in _PRICE_WARNINGS]
     return TableBasis(ultimate, select, scale, record.request["base_year"], notices)
 
 
 TABLE = Stored("table", _decode)
+
+
+def sex_of_table(record: Record) -> Sex | None:
+    """As its file labels it, if it came from one that does."""
+    readings = record.result["reading"]
+    return sex_in(readings[0]["columns"]["table"]) if readings else None
 
 
 class TableCells(Schema):

@@ -1,0 +1,120 @@
+"""Slips that would give a plausible price. Each is warned of where the price is, or refused."""
+
+import pytest
+
+from tests.harness import QUOTE, command, problem
+
+VALUATION = {name: QUOTE[name] for name in ("valuation_date", "interest")}
+POLICY = "policy_id,sex,date_of_birth,annual_amount,frequency,timing{}\nA,male,1950-04-23,1,12,advance{}\n"
+
+
+def codes(answer):
+    return {warning["code"] for warning in answer["warnings"]} - {"synthetic_data", "no_uncertainty"}
+
+
+def valued(api, file, **changes):
+    portfolio = api.upload("portfolios", file=file)
+    request = VALUATION | {"portfolio_id": portfolio["id"], "bases": {"male": "sample-projection"}}
+    return api.create("valuations", **request | changes)
+
+
+def table_file(label):
+    return f"age,{label}\n" + "".join(f"{age},{min(1, age / 99):.3f}\n" for age in range(70, 100))
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, set()),
+        ({"interest": {"rate": 0.4}}, {"unusual_rate"}),
+        ({"interest": {"rate": -0.1}}, {"unusual_rate"}),
+        ({"interest": {"spot_rates": [{"term": 1, "rate": 0.3}]}}, {"unusual_rate"}),
+        ({"escalation": 0.4}, {"unusual_rate"}),
+        ({"life": {"basis_id": "sample-projection", "date_of_birth": "1900-01-01"}}, {"doubtful_age"}),
+    ],
+)
+def test_a_quote_doubts_what_is_possible_but_unlikely(api, changes, expected):
+    assert codes(api.quote(**QUOTE | changes)) == expected
+
+
+def test_a_stored_curves_warning_reaches_its_prices(api):
+    curve = api.create("curves", rows=[{"term": 1, "rate": 0.45}])
+    interest = {"interest": {"curve_id": curve["id"]}}
+    answers = curve, api.quote(**QUOTE | interest), valued(api, POLICY.format("", ""), **interest)
+    assert [codes(answer) for answer in answers] == [{"unusual_rate"}] * 3
+
+
+@pytest.mark.parametrize(
+    ("labels", "cells", "expected"),
+    [
+        (",guarantee_years,start_date", ",10,2020-05-01", set()),
+        (",guarantee_years,start_date", ",0,", set()),
+        (",guarantee_years,start_date", ",10,", {"start_date_assumed"}),
+        (",term_years", ",10", {"start_date_assumed"}),
+        (",status", ",deceased", {"columns_left_out"}),
+    ],
+)
+def test_what_was_assumed_of_a_book_reaches_its_valuation(api, labels, cells, expected):
+    assert codes(valued(api, POLICY.format(labels, cells))) == expected
+
+
+def test_a_basis_of_the_other_sex_is_warned_of(api):
+    assert codes(
+        valued(api, POLICY.format("", "").replace("male", "female"), bases={"female": "sample-projection"})
+    ) == {"basis_of_other_sex"}
+    for label, expected in (("qx females", {"basis_of_other_sex"}), ("qx males", set()), ("qx", set())):
+        table = api.upload("tables", file=table_file(label))
+        assert codes(valued(api, POLICY.format("", ""), bases={"male": table["id"]})) == expected
+
+
+def test_a_scale_of_the_other_sex_is_warned_of_in_prices(api, data):
+    for scale, expected in (("t3609.xml", {"scale_of_other_sex"}), ("t2583.xml", set())):
+        files = {"file": data / "tables" / "t2585.xml", "improvement": data / "tables" / scale}
+        life = {"basis_id": api.upload("tables", {"base_year": 2012}, **files)["id"], "age": 70}
+        assert codes(api.quote(**QUOTE | {"life": life})) - {"table_closed"} == expected
+
+
+def test_a_policy_cannot_start_before_its_life(api):
+    life = {"basis_id": "sample-projection", "date_of_birth": "1960-01-01"}
+    problem(
+        api.post("/v1/quotes", json=QUOTE | {"life": life, "start_date": "1930-01-01"}), "start_before_birth"
+    )
+    refusal = problem(
+        api.submit("portfolios", file=POLICY.format(",start_date", ",1930-01-01")), "bad_policies"
+    )
+    assert (refusal["row"], refusal["column"]) == (2, "start_date")
+
+
+def test_a_price_on_a_model_that_backtests_poorly_says_so(api):
+    fit = api.create("fits", dataset_id="sample-dataset", sex="male", model="m8")
+    life = {"basis_id": api.create("projections", fit_id=fit["id"], trials=20)["id"], "age": 70}
+    assert "model_backtests_poorly" in codes(api.quote(**QUOTE | {"life": life}))
+
+
+def test_a_backtest_against_the_pandemic_says_so(api, hmd):
+    request = {"dataset_id": hmd("GBR_NP"), "sex": "male", "candidates": [{"trials": 20}]}
+    assert "pandemic_years_compared" in codes(api.create("backtests", **request, origins=[2019]))
+    assert "pandemic_years_compared" not in codes(api.create("backtests", **request, origins=[2018]))
+    refusal = problem(api.post("/v1/backtests", json=request | {"origins": [2022]}), "years_outside_data")
+    assert refusal["field"] == "origins" and "years to compare after it" in refusal["detail"]
+
+
+@pytest.mark.parametrize(
+    ("collection", "request_", "remedy"),
+    [
+        ("quotes", QUOTE | {"loading": 5}, "write 0.5 for 50%"),
+        ("quotes", QUOTE | {"quantiles": [5, 95]}, "write 0.5 for 50%"),
+        ("quotes", QUOTE | {"interest": 0.03}, '{"rate": 0.03}'),
+        ("quotes", QUOTE | {"life": {"basis_id": "sample-projection", "age": 50}}, "ages start lower"),
+        ("fits", {"dataset_id": "sample-dataset", "years": [1990, 2019]}, '{"min": 1990, "max": 2019}'),
+        ("projections", {"fit_id": "sample-fit", "tail": "kannisto"}, '{"method": "kannisto"}'),
+        ("portfolios", {"rows": [{"policy_id": "A", "reversion": 50}]}, "write 0.5 for 50%"),
+    ],
+)
+def test_a_refusal_shows_what_to_write(api, collection, request_, remedy):
+    assert remedy in api.post(f"/v1/{collection}", json=request_).json()["detail"]
+
+
+def test_keys_are_not_listed_from_a_mistyped_folder(tmp_path):
+    refused = command("keys", "list", "--data-dir", tmp_path / "typo")
+    assert refused.returncode == 1 and "There is no database" in refused.stderr
