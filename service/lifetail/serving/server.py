@@ -13,6 +13,7 @@ from sqlalchemy import Engine
 from lifetail.api.app import create_app
 from lifetail.api.node import Node
 from lifetail.errors import Unavailable
+from lifetail.serving.protocol import Protocol
 from lifetail.serving.sample import load_sample
 from lifetail.serving.supervisor import Supervisor
 from lifetail.settings import Settings
@@ -69,6 +70,7 @@ def serve(settings: Settings) -> None:
             access_log=False,
             server_header=False,
             proxy_headers=False,
+            http=Protocol,
             ws="none",
             timeout_graceful_shutdown=int(settings.drain_seconds) + 1,
         )

@@ -1,0 +1,34 @@
+"""uvicorn's fast HTTP protocol, mended where ordinary clients trip on it. Its h11 protocol is slower."""
+
+from httptools import HttpParserUpgrade, HttpRequestParser
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+
+class Protocol(HttpToolsProtocol):
+    def data_received(self, data: bytes) -> None:
+        """httptools skips the body of a request with an Upgrade header, and Java's HttpClient sends one by
+        default. Such a request is parsed again without it: https://github.com/Kludex/uvicorn/issues/2722."""
+        while True:
+            try:
+                return super().data_received(data)
+            except HttpParserUpgrade as offer:
+                data = self._head_without_upgrade() + data[offer.args[0] :]
+                self.parser = HttpRequestParser(self)
+                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
+
+    def _should_upgrade(self) -> bool:
+        """True keeps uvicorn from starting the request, and makes it call the method below."""
+        return any(name == b"upgrade" for name, _ in self.headers)
+
+    def handle_websocket_upgrade(self) -> None:
+        """uvicorn calls this while it handles HttpParserUpgrade, which tells where the headers end."""
+        raise
+
+    def _head_without_upgrade(self) -> bytes:
+        line = b"%b %b HTTP/%b" % (
+            self.parser.get_method(),
+            self.url,
+            self.parser.get_http_version().encode(),
+        )
+        headers = (b"%b: %b" % header for header in self.headers if header[0] != b"upgrade")
+        return b"\r\n".join((line, *headers, b"", b""))

@@ -1,0 +1,41 @@
+"""What HTTP clients other than our own do."""
+
+import json
+import socket
+import time
+from http.client import HTTPResponse
+
+import pytest
+
+from tests.harness import QUOTE
+
+
+def connect(api):
+    return socket.create_connection((api.base_url.host, api.base_url.port), timeout=3)
+
+
+def reply(connection):
+    with HTTPResponse(connection) as response:
+        response.begin()
+        return response.status, json.loads(response.read())
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+def test_an_offer_of_http2_is_ignored_and_the_body_is_read(api, chunked):
+    """The headers are those of Java's HttpClient and of `curl --http2`."""
+    content = json.dumps(QUOTE).encode()
+    request = (
+        b"POST /v1/quotes HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade, HTTP2-Settings\r\n"
+        b"Upgrade: h2c\r\nHTTP2-Settings: AAMAAABkAAQCAAAAAAIAAAAA\r\n"
+    ) + (
+        b"Transfer-Encoding: chunked\r\n\r\n%x\r\n%b\r\n0\r\n\r\n"
+        if chunked
+        else b"Content-Length: %d\r\n\r\n%b"
+    ) % (len(content), content)
+    expected = api.quote(**QUOTE)
+    with connect(api) as connection:
+        for cut in (0, request.index(b"h2c"), request.index(b"\r\n\r\n") + 4, -9):
+            connection.sendall(request[:cut])
+            time.sleep(0.01)
+            connection.sendall(request[cut:])
+            assert reply(connection) == (200, expected)
