@@ -7,7 +7,7 @@ from http.client import HTTPResponse
 
 import pytest
 
-from tests.harness import QUOTE
+from tests.harness import QUOTE, body, problem
 
 
 def connect(api):
@@ -39,3 +39,20 @@ def test_an_offer_of_http2_is_ignored_and_the_body_is_read(api, chunked):
             time.sleep(0.01)
             connection.sendall(request[cut:])
             assert reply(connection) == (200, expected)
+
+
+def test_a_form_without_its_closing_boundary_is_refused_and_not_read_in_part(api):
+    def send(content):
+        return api.post(
+            "/v1/tables", content=content, headers={"Content-Type": "multipart/form-data; boundary=b"}
+        )
+
+    form = (
+        b'--b\r\nContent-Disposition: form-data; name="file"; filename="q.csv"\r\n\r\n'
+        b"age,q\n98,0.5\n99,1\n\r\n"
+        b'--b\r\nContent-Disposition: form-data; name="dry_run"\r\n\r\ntrue\r\n'
+    )
+    problem(send(form), "malformed_request", 400)
+    problem(send(b"no form"), "malformed_request", 400)
+    problem(send(b"--b--\r\n"), "files_needed")
+    assert body(send(form + b"--b--"), 200)["id"] is None

@@ -7,7 +7,9 @@ import numpy as np
 from fastapi import Request, Response
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
-from starlette.datastructures import UploadFile
+from starlette.datastructures import FormData, UploadFile
+from starlette.exceptions import HTTPException
+from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.types import Message
 
 from lifetail.errors import Invalid
@@ -72,12 +74,32 @@ def is_form(request: Request) -> bool:
     return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
 
 
+class _WholeForm(MultiPartParser):
+    """Starlette's parser drops the last part of a form that is not closed, and says nothing."""
+
+    _closed = False
+
+    def on_end(self) -> None:
+        self._closed = True
+
+    async def parse(self) -> FormData:
+        try:
+            form = await super().parse()
+        except MultiPartException as error:
+            raise HTTPException(400, error.message) from None
+        if not self._closed:
+            await form.close()
+            raise HTTPException(400, "The form ends before its closing boundary.")
+        return form
+
+
 async def read_form(request: Request, parts: list[str], settings: Settings) -> tuple[dict[str, str], Files]:
     """Fields and files. Empty ones, which browsers send for inputs left alone, count as absent."""
     fields: dict[str, str] = {}
     files: Files = {}
     request = _limited(request, settings, "max_upload_mb", "an upload's size in MiB")
-    async with request.form(max_files=10, max_fields=50) as form:
+    form = await _WholeForm(request.headers, request.stream(), max_files=10, max_fields=50).parse()
+    try:
         for name, value in form.multi_items():
             if name in fields or name in files:
                 raise Invalid("invalid_request", f"{name} was sent twice. Send it once.", field=name)
@@ -99,4 +121,6 @@ async def read_form(request: Request, parts: list[str], settings: Settings) -> t
                 )
             elif value:
                 fields[name] = value
+    finally:
+        await form.close()
     return fields, files
