@@ -56,3 +56,12 @@ def test_a_form_without_its_closing_boundary_is_refused_and_not_read_in_part(api
     problem(send(b"no form"), "malformed_request", 400)
     problem(send(b"--b--\r\n"), "files_needed")
     assert body(send(form + b"--b--"), 200)["id"] is None
+
+
+@pytest.mark.parametrize("size", [0, 2**24])
+def test_an_early_refusal_reaches_a_client_that_sends_all_before_it_reads(api, size):
+    head = b"POST /v1/nowhere HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Length: %d\r\n\r\n"
+    with connect(api) as connection:
+        connection.sendall(head % size + bytes(size))
+        assert reply(connection)[0] == 404
+        assert connection.recv(1) == b""

@@ -5,6 +5,8 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 
 class Protocol(HttpToolsProtocol):
+    _close_after_body = False
+
     def data_received(self, data: bytes) -> None:
         """httptools skips the body of a request with an Upgrade header, and Java's HttpClient sends one by
         default. Such a request is parsed again without it: https://github.com/Kludex/uvicorn/issues/2722."""
@@ -32,3 +34,18 @@ class Protocol(HttpToolsProtocol):
         )
         headers = (b"%b: %b" % header for header in self.headers if header[0] != b"upgrade")
         return b"\r\n".join((line, *headers, b"", b""))
+
+    def on_headers_complete(self) -> None:
+        """A client that sends all before it reads, as urllib does, would get a broken pipe in place of an
+        early refusal. So `Connection: close` takes effect only once the body has arrived."""
+        earlier = self.cycle
+        super().on_headers_complete()
+        if self.cycle is not earlier:
+            self._close_after_body, self.cycle.keep_alive = not self.cycle.keep_alive, True
+
+    def on_message_complete(self) -> None:
+        super().on_message_complete()
+        if self._close_after_body:
+            self.cycle.keep_alive = False
+            if self.cycle.response_complete:
+                self.transport.close()
