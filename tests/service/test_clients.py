@@ -65,3 +65,11 @@ def test_an_early_refusal_reaches_a_client_that_sends_all_before_it_reads(api, s
         connection.sendall(head % size + bytes(size))
         assert reply(connection)[0] == 404
         assert connection.recv(1) == b""
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/v1/fits/sample-fit"])
+def test_head_is_get_without_the_body(api, path):
+    head, get = api.head(path), api.get(path)
+    assert (head.status_code, head.content) == (200, b"")
+    assert int(head.headers["content-length"]) == len(get.content)
+    assert "HEAD" in api.put(path).headers["allow"]

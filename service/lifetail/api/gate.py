@@ -40,8 +40,11 @@ class Gate:
                 head.update(message)
             await send(message)
 
+        if (method := scope["method"]) == "HEAD":
+            # FastAPI's GET routes take no HEAD. uvicorn leaves out the body, going by its own scope.
+            scope = {**scope, "method": "GET"}
         try:
-            scope["key"] = await admit(node.watch, scope["method"], scope["path"], headers)
+            scope["key"] = await admit(node.watch, method, scope["path"], headers)
             await self._app(scope, receive, send_with_id)
         except Exception as error:
             refusal = problems.refusal_for(error)
@@ -52,13 +55,13 @@ class Gate:
                 )
             if not head:
                 await problems.respond(refusal.problem())(scope, receive, send_with_id)
-        _account(node, scope, head, request_id, perf_counter() - started)
+        _account(node, method, scope, head, request_id, perf_counter() - started)
         return None
 
 
-def _account(node: Node, scope: Scope, head: Message, request_id: str, seconds: float) -> None:
+def _account(node: Node, method: str, scope: Scope, head: Message, request_id: str, seconds: float) -> None:
     """The route's template stands in for the path and the query, which are the caller's text."""
-    method = scope["method"] if scope["method"] in _METHODS else "other"
+    method = method if method in _METHODS else "other"
     route, status, key = getattr(scope.get("route"), "path", "other"), head.get("status", 0), scope.get("key")
     node.metrics.count(method, route, status, seconds)
     facts = {"request_id": request_id, "method": method, "route": route, "status": status}

@@ -79,9 +79,8 @@ def _routing_problem(request: Request, error: HTTPException) -> Response:
     headers = {}
     if error.status_code == 405:
         routes = (route for route in request.app.routes if route.matches(request.scope)[0] != Match.NONE)
-        headers["Allow"] = ", ".join(
-            sorted({method for route in routes for method in getattr(route, "methods", ["GET"])})
-        )
+        methods = {method for route in routes for method in getattr(route, "methods", ["GET"])}
+        headers["Allow"] = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
     return respond(
         {**LifetailError(code, detail).problem(), "title": title, "status": error.status_code}, headers
     )
