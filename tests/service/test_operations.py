@@ -1,11 +1,11 @@
-"""Retries and metrics."""
+"""Retries, metrics and the processes beside the API."""
 
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.harness import body, problem
+from tests.harness import alive, body, problem, until
 
 FIT = {"dataset_id": "sample-dataset", "sex": "male"}
 
@@ -64,3 +64,29 @@ def test_metrics_count_requests_and_jobs(api):
     requests, jobs = counts()
     api.create("fits", **FIT)
     assert counts() == (requests + 1, jobs + 1)
+
+
+def test_a_broken_pool_leaves_no_process_behind(server, api):
+    def download(_=None):
+        assert api.get("/v1/fits/sample-fit?format=xlsx").status_code == 200
+
+    def several_processes():
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(download, range(2)))
+        found = [
+            one for one in server.descendants() if alive(one) and "--multiprocessing-fork" in one.cmdline()
+        ]
+        return len(found) > 1 and found
+
+    first, *others = until(several_processes)
+    # As if they waited for the queue's lock, which a killed process may hold.
+    for process in others:
+        process.suspend()
+    try:
+        first.kill()
+        until(lambda: not alive(first))
+        download()
+        until(lambda: not any(map(alive, others)), 3)
+    finally:
+        for process in filter(alive, others):
+            process.kill()

@@ -52,6 +52,7 @@ class Node:
                 return await asyncio.wrap_future(pool.submit(_perform, task, *arguments))
             except BrokenProcessPool:
                 if self._pool is pool:
+                    _kill_pool_processes()
                     self._pool = self._start_pool()
             except MemoryError:
                 break
@@ -67,14 +68,19 @@ class Node:
 
     def close(self) -> None:
         self.watch.close()
-        for process in multiprocessing.active_children():
-            process.kill()
+        _kill_pool_processes()
         self._pool.shutdown(cancel_futures=True)
         self.library.engine.dispose()
 
 
 def node_of(request: Request) -> Node:
     return request.app.state.node
+
+
+def _kill_pool_processes() -> None:
+    """They ignore SIGTERM, with which a broken pool would end them itself."""
+    for process in multiprocessing.active_children():
+        process.kill()
 
 
 def _begin(settings: Settings, parent: int) -> None:
