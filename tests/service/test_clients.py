@@ -67,6 +67,10 @@ def test_an_early_refusal_reaches_a_client_that_sends_all_before_it_reads(api, s
         assert connection.recv(1) == b""
 
 
+def test_a_trailing_slash_is_not_redirected(api):
+    assert api.post("/v1/quotes/", json=QUOTE).status_code == 404
+
+
 @pytest.mark.parametrize("path", ["/healthz", "/readyz", "/v1/fits/sample-fit"])
 def test_head_is_get_without_the_body(api, path):
     head, get = api.head(path), api.get(path)

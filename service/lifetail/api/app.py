@@ -33,6 +33,8 @@ def create_app() -> FastAPI:
         license_info={"name": "Apache-2.0", "identifier": "Apache-2.0"},
         # FastAPI's telemetry would export exception messages, which may quote a policyholder's data.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+        # Behind a TLS proxy the redirect would be to http://, and the body would follow it in the clear.
+        redirect_slashes=False,
         redoc_url=None,
         static_url=DOCS_ASSETS,
         swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},

@@ -66,11 +66,7 @@ def as_workbook(
 def _write(sheet: Any, number: int, values: Iterable[Any]) -> None:
     for position, value in enumerate(map(_flat, values)):
         if isinstance(value, str):
-            # write() would take {=...} for an array formula, whatever the options say. Text in <r> tags is
-            # passed on as markup, unless it is itself written as rich text.
-            if value.startswith("<r>") and value.endswith("</r>"):
-                sheet.write_rich_string(number, position, value[:1], value[1:2], value[2:_LONGEST_TEXT])
-            else:
-                sheet.write_string(number, position, value[:_LONGEST_TEXT])
+            # write() would take {=...} for an array formula, whatever the options say.
+            sheet.write_string(number, position, value[:_LONGEST_TEXT])
         elif value is not None:
             sheet.write(number, position, value)

@@ -72,6 +72,8 @@ def serve(settings: Settings) -> None:
             proxy_headers=False,
             http=Protocol,
             ws="none",
+            # Longer than a load balancer's usual 60 s, which would else reuse a connection as it closes.
+            timeout_keep_alive=75,
             timeout_graceful_shutdown=int(settings.drain_seconds) + 1,
         )
         server = _Server(config, node, supervisor)
