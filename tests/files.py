@@ -74,12 +74,13 @@ def xlsx(grid, amend=lambda book, sheet: None):
     return buffer.getvalue()
 
 
-def xls(grid):
+def xls(grid, amend=lambda sheet: None):
     book, buffer = xlwt.Workbook(), io.BytesIO()
     sheet = book.add_sheet("data")
     for number, row in enumerate(grid):
         for column, value in enumerate(row):
             sheet.write(number, column, value)
+    amend(sheet)
     book.save(buffer)
     return buffer.getvalue()
 
@@ -87,6 +88,8 @@ def xls(grid):
 def ods(grid, row_attributes=""):
     def cell(value):
         kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+        if str(value).startswith("#"):
+            kind += ' office:string-value=""'  # As LibreOffice saves an error.
         return (
             "<table:table-cell "
             f"office:value-type={kind}><text:p>{escape(str(value))}</text:p></table:table-cell>"

@@ -1,7 +1,9 @@
 """Slips that would give a plausible price. Each is warned of where the price is, or refused."""
 
 import pytest
+import xlwt
 
+from tests.files import ods, xls
 from tests.harness import QUOTE, command, problem
 
 VALUATION = {name: QUOTE[name] for name in ("valuation_date", "interest")}
@@ -56,6 +58,31 @@ def test_a_stored_curves_warning_reaches_its_prices(api):
 )
 def test_what_was_assumed_of_a_book_reaches_its_valuation(api, labels, cells, expected):
     assert codes(valued(api, POLICY.format(labels, cells))) == expected
+
+
+BOOK = [["policy_id", "sex", "age", "annual_amount", "escalation"], ["A", "male", 70, 1]]
+# xlwt saves a formula's result as empty text. A spreadsheet would save 1/0 as the error with code 7.
+EMPTY_RESULT, DIVISION_BY_ZERO = b"\3\0\0\0\0\0\xff\xff", b"\2\0\7\0\0\0\xff\xff"
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        xls(BOOK, lambda sheet: sheet.row(1).set_cell_error(4, "#REF!")),
+        xls(BOOK, lambda sheet: sheet.write(1, 4, xlwt.Formula("1/0"))).replace(
+            EMPTY_RESULT, DIVISION_BY_ZERO
+        ),
+        ods([BOOK[0], [*BOOK[1], "#REF!"]]),
+    ],
+    ids=["xls constant", "xls formula", "ods"],
+)
+def test_an_error_cell_that_reads_as_blank_is_warned_of(api, file):
+    assert "error_cells" in codes(valued(api, file))
+
+
+def test_a_workbook_without_errors_is_not_warned_of(api):
+    for file in (xls(BOOK, lambda sheet: sheet.write(1, 4, xlwt.Formula("0"))), ods(BOOK)):
+        assert "error_cells" not in codes(api.upload("portfolios", file=file))
 
 
 def test_a_basis_of_the_other_sex_is_warned_of(api):

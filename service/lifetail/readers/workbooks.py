@@ -12,6 +12,7 @@ from xml.etree.ElementTree import ParseError
 from defusedxml.ElementTree import fromstring
 from python_calamine import CalamineError, CalamineWorkbook
 
+from lifetail.errors import Notice
 from lifetail.readers.source import BROKEN_ARCHIVE, Native, Sheet, Source
 
 T = TypeVar("T")
@@ -23,6 +24,18 @@ _VALUELESS_CELL = re.compile(
     rb'|(?![^<>]* t="str")[^<>/]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
 )
 _STYLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^<>]*? s="(\d{1,9})"[^<>]*(?<!/)>')
+# In xls, a constant's record or a formula's, with one of the seven error codes; in ods, the text shown.
+_XLS_ERROR = re.compile(
+    rb"\x05\x02\x08\x00.{6}[\x00\x07\x0f\x17\x1d\x24\x2a]\x01"
+    rb"|\x06\x00.[\x00-\x20].{3}\x00..\x02\x00[\x00\x07\x0f\x17\x1d\x24\x2a].{3}\xff\xff",
+    re.DOTALL,
+)
+_ODS_ERROR = re.compile(rb"<text:p>(?:#[A-Z/0]+[!?]|#N/A|Err:\d+)<")
+_ERRORS_UNSEEN = Notice(
+    "error_cells",
+    "The workbook has cells with errors such as #REF!, which in xls and ods read as blank. Mend them, or "
+    "save it as xlsx to have them named.",
+)
 _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(\s[^<>]*)?>")
 _ODS_REPEAT = re.compile(rb"""-repeated=["'](\d{1,12})""")
 
@@ -38,6 +51,8 @@ class Workbook:
         self._hides_percent = True
         if content.startswith(b"PK"):
             self._guarded(self._survey)
+        elif _XLS_ERROR.search(content):
+            source.notices.append(_ERRORS_UNSEEN)
         self._book = self._guarded(lambda: CalamineWorkbook.from_filelike(io.BytesIO(content)))
         self.titles = self._book.sheet_names
 
@@ -67,6 +82,8 @@ class Workbook:
             if "content.xml" in archive.namelist():
                 self._limit(_ods_cells(xml := archive.read("content.xml")))
                 self._hides_percent = b'"percentage"' in xml
+                if _ODS_ERROR.search(xml):
+                    self._source.notices.append(_ERRORS_UNSEEN)
                 return
             self._hides_percent = False
             if "xl/styles.xml" in archive.namelist():
