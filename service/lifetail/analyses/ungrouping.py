@@ -12,6 +12,8 @@ from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example
 
+_USUAL_OPEN_AGE = 90
+
 
 class UngroupingRequest(DerivingRequest):
     """Make single ages from age groups.
@@ -59,7 +61,8 @@ def _run(request: UngroupingRequest, context: Context) -> Outcome:
         )
     lowest_open = min(data.ages[data.widths == OPEN], default=request.open_age)
     extrapolated = (
-        f" Ages from {lowest_open} come from an open group, and are an extrapolation."
+        f" Ages from {lowest_open} come from an open group, and are an extrapolation"
+        + (" that can move a price by several percent." if lowest_open < _USUAL_OPEN_AGE else ".")
         if lowest_open < request.open_age
         else ""
     )

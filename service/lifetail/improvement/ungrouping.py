@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.experience.grid import OPEN, Experience
+from lifetail.improvement.open_group import ANCHOR_AGES, spread_open_group
 from lifetail.improvement.splines import Groups, smooth, spline_basis
 
 _PENALTIES = 10 ** np.arange(0, 4.1)
@@ -40,6 +41,9 @@ def ungroup(data: Experience, open_age: int, progress: Callable[[float], None]) 
             data.deaths[sex].T, data.ages - ages[0], ends - ages[0], offset, 2 if counted else 3, stage
         ).T
         exposure[sex] = lives.T
+        for group in np.flatnonzero((data.widths == OPEN) & (data.ages < open_age)).tolist():
+            given = np.isfinite(data.deaths[sex, group]) & (data.exposure[sex, group] > 0)
+            _reshape_open_group(data.years, deaths[sex].T, exposure[sex].T, data.ages[group] - ages[0], given)
     widths = np.where((ages == ages[-1]) & (data.widths == OPEN).any(), OPEN, 1)
     listed = np.isfinite(deaths) | np.isfinite(exposure)
     return Experience(
@@ -53,6 +57,20 @@ def ungroup(data: Experience, open_age: int, progress: Callable[[float], None]) 
         np.full(deaths.shape, np.nan),
         listed,
     )
+
+
+def _reshape_open_group(
+    years: IntArray, deaths: FloatArray, exposure: FloatArray, start: int, given: BoolArray
+) -> None:
+    """In place, in the years that are `given` and have the ages just below. Arrays are (years, ages)."""
+    if start < ANCHOR_AGES:
+        return
+    ages = slice(start - ANCHOR_AGES, None)
+    kept = given & np.isfinite(deaths + exposure)[:, ages].all(axis=1) & (exposure[:, start - 1] > 0)
+    if kept.any():
+        deaths[kept, start:], exposure[kept, start:] = spread_open_group(
+            years[kept], deaths[kept, ages], exposure[kept, ages]
+        )
 
 
 def _spread(
