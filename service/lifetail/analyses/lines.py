@@ -13,6 +13,8 @@ from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Schema, Year
 from lifetail.spans import Span
 
+_FIRST_SIGN_OF_PLATEAU = 90
+
 
 class LinesRequest(Schema):
     dataset_id: Id
@@ -94,6 +96,15 @@ class LineLabel(Schema):
     """Year of birth, or the first pooled. Null for a period."""
     pooled_until: int | None
     """The last year or cohort pooled. Null without pooling."""
+
+
+def warn_of_young_ages(ages: Span, context: Context) -> None:
+    if ages.max < _FIRST_SIGN_OF_PLATEAU:
+        context.warn(
+            "ages_too_young",
+            f"The ages end at {ages.max}, before mortality bends toward any plateau, so a plateau found here "
+            f"says nothing of old age. Fit ages past {_FIRST_SIGN_OF_PLATEAU}.",
+        )
 
 
 def usual_ages(series: Series, usual: Span, beyond: int = 0) -> Span:

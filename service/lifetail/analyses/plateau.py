@@ -7,7 +7,7 @@ from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.charts import laws_chart
-from lifetail.analyses.lines import LineLabel, LinesRequest
+from lifetail.analyses.lines import LineLabel, LinesRequest, warn_of_young_ages
 from lifetail.arrays import BoolArray, FloatArray
 from lifetail.oldage.global_search import search_globally
 from lifetail.oldage.laws import Counts, Law, Optimum, fit_laws
@@ -277,6 +277,8 @@ def _warn(
             f"{dispersion[loose].max():.1f})."
         )
         context.warn("overdispersed", f"{found} Use widened_lower and widened_upper.")
+    assert request.ages
+    warn_of_young_ages(request.ages, context)
     request.warn_of_pooling(context)
     context.warn(
         "modal_age_convention",

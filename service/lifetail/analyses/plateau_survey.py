@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
-from lifetail.analyses.lines import usual_ages
+from lifetail.analyses.lines import usual_ages, warn_of_young_ages
 from lifetail.analyses.plateau import AGES
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Sex
@@ -119,6 +119,7 @@ def _series(request: PlateauSurveyRequest, context: Context) -> Iterator[tuple[s
         for sex in (sex for sex in data.sexes if sex in request.sexes):
             series = data.series(sex, request.ages or AGES)
             ages = request.ages or usual_ages(series, AGES)
+            warn_of_young_ages(ages, context)
             years = lines_held(series, ages, diagonals=False)
             years = years[np.isin(years, request.years.values())] if request.years else years
             if request.years and len(years) < len(request.years):

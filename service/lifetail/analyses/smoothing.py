@@ -28,6 +28,7 @@ from lifetail.spans import Span, in_runs
 
 _AGES, _YEARS = Span(85, 109), 70
 _FEWEST_AGES = 6
+_HIGHEST_CREDIBLE_RATE = 2
 SmootherName = Literal["auto", Smoother, "none"]
 
 
@@ -151,6 +152,7 @@ def smoothed(
         if request.smoother == "auto"
         else request.smoother
     )
+    _doubt_high_rates(request, task, found[chosen], context)
     return (
         task,
         chosen,
@@ -160,6 +162,18 @@ def smoothed(
             for name, error in errors.items()
         ],
     )
+
+
+def _doubt_high_rates(request: SmoothingRequest, task: Task, estimates: Estimates, context: Context) -> None:
+    assert request.ages
+    high = estimates.rate[:, request.ages.within(task.ages)] > _HIGHEST_CREDIBLE_RATE
+    if high.any():
+        context.warn(
+            "implausible_rates",
+            f"{high.sum():,} smoothed rates at ages {in_runs(request.ages.values()[high.any(axis=0)])} are "
+            f"above {_HIGHEST_CREDIBLE_RATE}, as happens where almost no one is exposed. Trust neither them "
+            "nor their intervals: lower ages.max, or choose another smoother.",
+        )
 
 
 def _run(request: SmoothingRequest, context: Context) -> Outcome:
