@@ -121,7 +121,7 @@ def test_a_yearly_annuity_is_discounted_mean_survival(api):
         sum(row["survival_mean"] / 1.02**t for t, row in enumerate(rows)), rel=1e-10
     )
     assert (quote["price"], quote["distribution"]) == (pytest.approx(1.1 * quote["net_value"]), None)
-    assert [warning["code"] for warning in quote["warnings"]] == ["synthetic_data"]
+    assert [warning["code"] for warning in quote["warnings"]] == ["synthetic_data", "stale_basis"]
 
 
 def test_unknown_routes_and_broken_json_are_problem_documents(api):

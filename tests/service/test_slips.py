@@ -3,7 +3,7 @@
 import pytest
 import xlwt
 
-from tests.files import ods, xls
+from tests.files import cells_of, ods, xls
 from tests.harness import QUOTE, command, problem
 
 VALUATION = {name: QUOTE[name] for name in ("valuation_date", "interest")}
@@ -116,6 +116,110 @@ def test_a_price_on_a_model_that_backtests_poorly_says_so(api):
     fit = api.create("fits", dataset_id="sample-dataset", sex="male", model="m8")
     life = {"basis_id": api.create("projections", fit_id=fit["id"], trials=20)["id"], "age": 70}
     assert "model_backtests_poorly" in codes(api.quote(**QUOTE | {"life": life}))
+
+
+def priced(api, dataset_id, fit=None, projection=None, age=70, **changes):
+    fit_id = api.create("fits", dataset_id=dataset_id, sex="male", **fit or {})["id"]
+    life = {
+        "basis_id": api.create("projections", fit_id=fit_id, trials=50, **projection or {})["id"],
+        "age": age,
+    }
+    return api.quote(**QUOTE | {"life": life} | changes)
+
+
+def spoiled(api, synthetic, factor, years, ages=range(55, 96)):
+    rows = cells_of(synthetic, ages=range(55, 96), years=range(2000, 2020))
+    for row in rows:
+        row["deaths"] *= factor if row["year"] in years and row["age"] in ages else 1
+    return api.create("datasets", sex="male", rows=rows)["id"]
+
+
+@pytest.mark.parametrize(
+    ("factor", "years", "expected", "words"),
+    [
+        (1, [], set(), ""),
+        (0.85, [2019], {"shock_years", "shock_jump_off"}, "2019, far below the trend"),
+        (0.5, [2019], {"shock_years", "shock_jump_off"}, "exclude_years to [2019]"),
+        (0.5, [2016], {"shock_years"}, "exclude_years to [2016]"),
+        (0.5, range(2010, 2020), {"level_break"}, "in 2010 and stays"),
+        (0.1, range(2000, 2020), {"implausible_rates"}, "far below that of any known population"),
+    ],
+)
+def test_missing_deaths_are_warned_of_in_the_price(api, synthetic, factor, years, expected, words):
+    quote = priced(api, spoiled(api, synthetic, factor, years))
+    assert codes(quote) - {"tail_astray"} == expected
+    assert words in " ".join(warning["message"] for warning in quote["warnings"])
+
+
+def test_impossible_rates_are_warned_of_only_where_they_are_fitted(api, synthetic):
+    dataset_id = spoiled(api, synthetic, 10, [2005], [95])
+    assert "implausible_rates" in codes(priced(api, dataset_id))
+    assert codes(priced(api, dataset_id, {"ages": {"min": 55, "max": 94}})) == set()
+
+
+@pytest.mark.parametrize(
+    ("fit", "projection", "age", "expected"),
+    [
+        ({}, {"max_age": 96}, 70, {"lives_cut_short"}),
+        ({}, {"max_age": 110}, 70, set()),
+        ({}, {"max_age": 110}, 105, {"lives_cut_short"}),
+        ({"years": {"min": 1995, "max": 2014}}, {}, 70, {"stale_basis"}),
+        ({"years": {"min": 1995, "max": 2016}}, {}, 70, set()),
+    ],
+)
+def test_a_basis_that_ends_too_soon_is_warned_of(api, fit, projection, age, expected):
+    assert codes(priced(api, "sample-dataset", fit, projection, age, valuation_date="2026-01-01")) == expected
+
+
+def test_a_model_that_misses_its_data_is_warned_of_in_the_price(api, hmd):
+    assert "poor_fit" in codes(priced(api, hmd("SWE"), {"model": "cbd", "ages": {"min": 0, "max": 95}}))
+    assert codes(priced(api, hmd("SWE"))) == set()
+
+
+def test_an_open_group_at_85_gives_the_lives_and_the_price_of_its_single_ages(api, hmd):
+    def cells(dataset_id, year=2019):
+        return api.read(f"/v1/datasets/{dataset_id}/cells", sex="male", year=year)["rows"]
+
+    groups = {f"{age}-{age + 4}": slice(age, age + 5) for age in range(40, 85, 5)} | {"85+": slice(85, None)}
+    rows = [
+        {"year": year, "age": label}
+        | {name: sum(row[name] for row in single[ages]) for name in ("deaths", "exposure")}
+        for year, single in ((year, cells(hmd("SWE"), year)) for year in range(1994, 2025))
+        for label, ages in groups.items()
+    ]
+    grouped = api.create("datasets", sex="male", rows=rows)["id"]
+    child = api.create("ungroupings", dataset_id=grouped)["result"]["dataset_id"]
+    ours, theirs = ({row["age"]: row["exposure"] for row in cells(one)} for one in (child, hmd("SWE")))
+    assert [ours[age] for age in (90, 95, 100)] == pytest.approx(
+        [theirs[age] for age in (90, 95, 100)], rel=0.3
+    )
+    quote = priced(api, child)
+    assert quote["price"] == pytest.approx(priced(api, hmd("SWE"))["price"], rel=0.02)
+    assert codes(quote) == {"derived_data"}
+
+
+def test_a_sensitivity_names_the_warnings_within_its_mean(api):
+    request = {"dataset_id": "sample-dataset", "sex": "male", "settings": {"trials": 20}}
+    request["contract"] = VALUATION | {"life": {"age": 70}, "frequency": 1, "timing": "arrears"}
+    answer = api.create("sensitivities", **request, grid={"model": ["cbdx3", "m8"]})
+    assert "model_backtests_poorly" in answer["warnings"][-1]["message"]
+
+
+def test_rates_smoothed_over_almost_no_one_are_warned_of(api, hmd):
+    request = {
+        "dataset_id": hmd("ISL"),
+        "sex": "male",
+        "smoother": "pclm",
+        "years": {"min": 2000, "max": 2019},
+    }
+    assert "implausible_rates" in codes(api.create("smoothings", **request))
+    assert "implausible_rates" not in codes(api.create("smoothings", **request, ages={"min": 85, "max": 95}))
+
+
+def test_a_plateau_from_young_ages_is_warned_of(api):
+    request = {"dataset_id": "sample-dataset", "sex": "male", "years": [2019]}
+    assert "ages_too_young" in codes(api.create("plateaus", **request, ages={"min": 50, "max": 75}))
+    assert "ages_too_young" not in codes(api.create("plateaus", **request))
 
 
 def test_a_backtest_against_the_pandemic_says_so(api, hmd):

@@ -9,6 +9,7 @@ from lifetail.analyses.fit import FIT
 from lifetail.analyses.projection_views import VIEWS
 from lifetail.analyses.stored_projection import TailSettings, encode
 from lifetail.errors import Invalid
+from lifetail.models.diagnostics import BEARING_ON_PRICES
 from lifetail.models.sample import Sample
 from lifetail.projection.building import Choices, Graduation, JumpOff, Uncertainty, frame_of, project
 from lifetail.projection.diagnostics import diagnose
@@ -101,7 +102,7 @@ def resolve_projection(settings: ProjectionSettings, sample: Sample, context: Co
 
 def _prepare(request: ProjectionRequest, context: Context) -> Schema:
     fitted = context.open(request.fit_id, FIT, field="fit_id")
-    inherited = ("shock_years", "shock_jump_off", "large_cohort_effects", "pandemic_years_excluded")
+    inherited = (*BEARING_ON_PRICES, "pandemic_years_excluded")
     context.notices += context.library.open(request.fit_id, FIT).warnings(*inherited)
     return resolve_projection(request, fitted.sample, context)
 

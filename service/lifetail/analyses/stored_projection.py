@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import Field, TypeAdapter
 
 from lifetail.arrays import FloatArray
+from lifetail.models.diagnostics import BEARING_ON_PRICES
 from lifetail.pricing.basis import ProjectedBasis
 from lifetail.projection.dynamics import Dynamics
 from lifetail.projection.paths import Frame
 from lifetail.projection.surface import Projection
 from lifetail.projection.tails import AnyTail
-from lifetail.resources.library import Library, Stored
+from lifetail.resources.library import DATA_WARNINGS, Library, Stored
 from lifetail.resources.schema import as_notices
 from lifetail.store.records import Arrays, Record
 
@@ -22,10 +23,10 @@ _FRAME: TypeAdapter[Frame] = TypeAdapter(Frame)
 _TAIL: TypeAdapter[AnyTail] = TypeAdapter(TailSettings)
 # Whoever gets a price may never see the projection, so these warnings go with every price.
 _PRICE_WARNINGS = (
-    "synthetic_data",
+    *DATA_WARNINGS,
+    *BEARING_ON_PRICES,
     "tail_astray",
-    "large_cohort_effects",
-    "shock_jump_off",
+    "noisy_jump_off",
     "short_history",
     "low_top_age",
     "plateau_reached",

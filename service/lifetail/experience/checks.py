@@ -1,9 +1,12 @@
 """Whether deaths and exposures are believable, and belong together."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.special import gammainc
 
-from lifetail.arrays import BoolArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid, Notice
 from lifetail.experience.grid import Experience, age_label
 from lifetail.spans import in_runs
@@ -17,12 +20,13 @@ def check(experience: Experience) -> list[Notice]:
     """Refuse what cannot be mortality data, and warn of what is doubtful."""
     counted = np.isfinite(experience.deaths) & (experience.exposure > 0)
     _refuse_impossible(experience, counted)
+    counts = experience.ages, experience.deaths, experience.exposure
     notices = (
         _missing_cells(experience),
         _absent_years(experience),
         _deaths_without_exposure(experience),
-        _high_rates(experience, counted),
-        _low_rates(experience, counted),
+        _high_rates(*counts, partial(_example, experience)),
+        _low_rates(*counts),
         _unrelated_cohort_sizes(experience),
     )
     return [notice for notice in notices if notice]
@@ -108,29 +112,44 @@ def _deaths_without_exposure(experience: Experience) -> Notice | None:
     return Notice("deaths_without_exposure", f"{found} They carry no weight; check the exposures.")
 
 
-def _high_rates(experience: Experience, counted: BoolArray) -> Notice | None:
-    ceiling = np.where((experience.ages > 0) & (experience.ages < 70), 0.5, 1.0)[:, None]
+def doubt_fitted_rates(
+    ages: IntArray, years: IntArray, deaths: FloatArray, exposure: FloatArray
+) -> list[Notice]:
+    """The same doubts of rates as a dataset gets, for the cells (ages, years) that a model is given."""
+
+    def first(cells: BoolArray) -> str:
+        age, year = np.argwhere(cells)[0]
+        return f"age {ages[age]}, {years[year]}"
+
+    notices = _high_rates(ages, deaths, exposure, first), _low_rates(ages, deaths, exposure)
+    return [notice for notice in notices if notice]
+
+
+def _high_rates(
+    ages: IntArray, deaths: FloatArray, exposure: FloatArray, first: Callable[[BoolArray], str]
+) -> Notice | None:
+    counted = np.isfinite(deaths) & (exposure > 0)
     # Those who die early in the year add almost no exposure, so allow each cell one more person-year.
-    expected = np.broadcast_to(ceiling, counted.shape) * (experience.exposure + 1)
-    cells = counted & (experience.deaths > expected)
-    cells[cells] = gammainc(experience.deaths[cells], expected[cells]) < _FALSE_ALARM / max(counted.sum(), 1)
+    expected = np.where((ages > 0) & (ages < 70), 0.5, 1.0)[:, None] * (exposure + 1)
+    cells = counted & (deaths > expected)
+    cells[cells] = gammainc(deaths[cells], expected[cells]) < _FALSE_ALARM / max(counted.sum(), 1)
     if not cells.any():
         return None
     return Notice(
         "implausible_rates",
         f"{cells.sum():,} cells have death rates above 1 (0.5 at ages 1-69) by more than chance explains "
-        f"(first: {_example(experience, cells)}). Check them, or keep them out of fits.",
+        f"(first: {first(cells)}). Check them, or keep them out of fits.",
     )
 
 
-def _low_rates(experience: Experience, counted: BoolArray) -> Notice | None:
-    old = counted & ((experience.ages >= 80) & (experience.ages < _OLD_AGE))[:, None]
-    deaths, exposure = experience.deaths[old].sum(), experience.exposure[old].sum()
-    if exposure < 2000 or deaths > 0.015 * exposure:
+def _low_rates(ages: IntArray, deaths: FloatArray, exposure: FloatArray) -> Notice | None:
+    old = np.isfinite(deaths) & (exposure > 0) & ((ages >= 80) & (ages < _OLD_AGE))[:, None]
+    died, lived = deaths[old].sum(), exposure[old].sum()
+    if lived < 2000 or died > 0.015 * lived:
         return None
     return Notice(
         "implausible_rates",
-        f"The death rate at ages 80-89 is {deaths / exposure:.2g}, far below that of any known population. "
+        f"The death rate at ages 80-89 is {died / lived:.2g}, far below that of any known population. "
         "Check that deaths and exposures are of one population and in the same units.",
     )
 

@@ -2,56 +2,44 @@
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
 from lifetail.errors import Notice
+from lifetail.experience.checks import doubt_fitted_rates
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.models.fitting import Fit
+from lifetail.models.outliers import breaks, outliers
 from lifetail.models.sample import Sample
-from lifetail.spans import in_runs
+from lifetail.spans import Span, in_runs
 
-_CRISIS_YEARS = (*range(1914, 1920), *range(1936, 1947), *PANDEMIC_YEARS)
-_NEIGHBOURS = 12
+BEARING_ON_PRICES = (
+    "shock_years",
+    "shock_jump_off",
+    "level_break",
+    "implausible_rates",
+    "poor_fit",
+    "large_cohort_effects",
+)
+_PENSION_AGE, _BAND, _RECENT_YEARS = 60, 5, 5
+_TOLERATED_MISS = 0.08
 
 
 def diagnose(fit: Fit) -> list[Notice]:
     sample = fit.sample
-    notices = (*_shocks(sample), _gaps(sample), _raised_exposure(sample), _offsetting_trends(fit))
+    notices = (
+        *_shocks(sample),
+        _breaks(sample),
+        *doubt_fitted_rates(sample.ages, sample.years, sample.deaths, sample.exposure),
+        _gaps(sample),
+        _raised_exposure(sample),
+        _poor_fit(fit),
+        _offsetting_trends(fit),
+    )
     return [notice for notice in notices if notice]
 
 
-def shock_years(sample: Sample) -> IntArray:
-    """Years whose age-standardised mortality stands well above a line through their neighbours.
-
-    The world wars and the two great pandemics need less evidence than other years, and are no one's
-    neighbours.
-    """
-    years, deaths = sample.years, sample.deaths.sum(axis=0)
-    standard = sample.deaths.sum(axis=1) / np.maximum(sample.exposure.sum(axis=1), 1e-9)
-    # Wars kill the young, whom a sum over all ages would hide.
-    bands = [np.ones(len(sample.ages), dtype=bool), sample.ages < min(50, np.median(sample.ages))]
-    crisis, shocked = np.isin(years, _CRISIS_YEARS), np.zeros(len(years), dtype=bool)
-    for band in (band for band in bands if band.any() and (~crisis).sum() >= 4):
-        deaths = sample.deaths[band].sum(axis=0) + 0.5
-        excess = _excess(years, np.log(deaths / (standard[band] @ sample.exposure[band] + 0.5)), ~crisis)
-        noise = np.maximum(1.4826 * np.median(np.abs(excess[~crisis])), 1 / np.sqrt(deaths))
-        shocked |= np.where(
-            crisis, excess > np.maximum(2.5 * noise, 0.04), excess > np.maximum(5 * noise, 0.1)
-        )
-    return years[shocked]
-
-
-def _excess(years: IntArray, level: FloatArray, ordinary: np.ndarray) -> FloatArray:
-    """Each year's level less the least-squares line through the nearest other ordinary years."""
-    distance = np.where(ordinary & (years[:, None] != years), np.abs(years[:, None] - years), np.inf)
-    nearest = np.argsort(distance, axis=1, kind="stable")[:, : min(_NEIGHBOURS, ordinary.sum() - 1)]
-    x, y = years[nearest] - years[:, None], level[nearest]
-    centred = x - x.mean(axis=1, keepdims=True)
-    return level - y.mean(axis=1) + (centred * y).sum(axis=1) / (centred**2).sum(axis=1) * x.mean(axis=1)
-
-
 def _shocks(sample: Sample) -> list[Notice]:
+    above, below = outliers(sample)
     # The pandemic bent the trend even where it left no single year standing out.
-    years = sorted({*shock_years(sample).tolist(), *(set(PANDEMIC_YEARS) & set(sample.years.tolist()))})
+    years = sorted({*above.tolist(), *below.tolist(), *(set(PANDEMIC_YEARS) & set(sample.years.tolist()))})
     if not years:
         return []
     remedy = f"set exclude_years to {sorted({*years, *sample.specification.exclude_years})}"
@@ -64,14 +52,47 @@ def _shocks(sample: Sample) -> list[Notice]:
         )
     ]
     if (last := sample.years[-1]) in years:
+        kind = "far below the trend and perhaps incomplete" if last in below else "a shock year"
         notices.append(
             Notice(
                 "shock_jump_off",
-                f"Projections start from {last}, a shock year, and carry its level on for ever. In the "
+                f"Projections start from {last}, {kind}, and carry its level on for ever. In the "
                 f"fit, {remedy}.",
             )
         )
     return notices
+
+
+def _breaks(sample: Sample) -> Notice | None:
+    if not (found := breaks(sample)):
+        return None
+    steps = " and ".join(f"{ratio - 1:+.0%} in {year}" for year, ratio in found.items())
+    return Notice(
+        "level_break",
+        f"Mortality moves by {steps} and stays there, which a projection takes for trend. Check for a change "
+        "of coverage or units in the data, or fit only the years on one side.",
+    )
+
+
+def _poor_fit(fit: Fit) -> Notice | None:
+    """Actual against fitted deaths where an annuity rests on them: lately, and from pension age."""
+    sample = fit.sample
+    starts = np.flatnonzero(sample.ages >= _PENSION_AGE)[-_BAND::-_BAND][::-1]
+    actual, fitted = (
+        np.add.reduceat(deaths[:, -_RECENT_YEARS:].sum(axis=1), starts) + 0.5
+        for deaths in (sample.deaths, fit.fitted_deaths)
+    )
+    miss = np.abs(np.log(actual / fitted)) * (np.abs(actual - fitted) > 4 * np.sqrt(fitted))
+    if miss.max(initial=0) <= _TOLERATED_MISS:
+        return None
+    worst = miss.argmax()
+    ages = Span.of(sample.ages[starts[worst] :][:_BAND])
+    return Notice(
+        "poor_fit",
+        f"At ages {ages} in the last {_RECENT_YEARS} fitted years, actual deaths are "
+        f"{actual[worst] / fitted[worst]:.0%} of the model's. Fit fewer ages or years, or choose a model "
+        "with more terms, such as cbdx3.",
+    )
 
 
 def _gaps(sample: Sample) -> Notice | None:

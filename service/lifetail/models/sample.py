@@ -129,7 +129,9 @@ def _refuse_empty_margins(sample: Sample) -> None:
             f"Ages {in_runs(empty)} have no deaths with exposure in these years, so their rates cannot be "
             "estimated."
         )
-        raise Invalid("ages_without_deaths", f"{detail} Fit ages without them{or_clip}.", field="ages")
+        raise Invalid(
+            "ages_without_deaths", f"{detail} Fit ages without them, or other years{or_clip}.", field="ages"
+        )
     if (thin := sample.years[(sample.deaths > 0).sum(axis=0) < len(sample.model.period)]).size:
         detail = f"The years {in_runs(thin)} have deaths at too few ages for this model."
         raise Invalid(

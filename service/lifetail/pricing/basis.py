@@ -17,6 +17,8 @@ from lifetail.spans import Span
 HORIZON = 200
 """Years over which survival and payments are followed: longer than any life or guarantee accepted."""
 _NEGLIGIBLE_SURVIVAL = 1e-7
+_MOST_CUT_SHORT = 0.01
+_STALE_YEARS = 10
 
 
 class Basis(ABC):
@@ -86,7 +88,20 @@ class ProjectedBasis(Basis):
         return self.projection.nbytes + 2**23
 
     def notices_for(self, cohort: int, age: float) -> list[Notice]:
-        return self.notices
+        notices, last_year = self.notices, self.projection.frame.last_fitted_year
+        if cohort + age >= last_year + 1 + _STALE_YEARS:
+            message = (
+                f"The fit ends in {last_year}, over {_STALE_YEARS} years before the valuation date, so even "
+                "the first year's rates are a long forecast. Fit later years if there are any."
+            )
+            notices = [*notices, Notice("stale_basis", message)]
+        if self.survivors(cohort, int(age), 1.0, None)[self.ages.max - int(age)] > _MOST_CUT_SHORT:
+            message = (
+                f"Over {_MOST_CUT_SHORT:.0%} of lives of this age reach {self.ages.max}, where the "
+                "projection lets them all die. That lowers a lifelong annuity. Project with a higher max_age."
+            )
+            notices = [*notices, Notice("lives_cut_short", message)]
+        return notices
 
     def q(self, cohort: int, age: int, multiplier: float, select_duration: int | None) -> FloatArray:
         if multiplier == 1 and self.effective_q is not None:

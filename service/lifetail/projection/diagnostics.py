@@ -29,7 +29,8 @@ def _astray(projection: Projection) -> list[Notice]:
     frame = projection.frame
     age = int(np.clip(70, frame.sample_ages.min, frame.sample_ages.max))
     old, oldest = max(age, min(95, frame.max_age - 2)), min(120, frame.max_age - 1)
-    if oldest <= old:
+    # Neighbouring ages cross by chance.
+    if oldest - old < 5:
         return []
     q = projection.simulated.q_along(frame.last_fitted_year - age, age)
     falling = np.mean(q[oldest - age] < q[old - age])

@@ -16,6 +16,8 @@ from lifetail.store.records import Arrays, Record
 
 T_co = TypeVar("T_co", covariant=True)
 T = TypeVar("T")
+DATA_WARNINGS = ("synthetic_data", "derived_data", "populations_may_differ")
+"""What is true of a whole dataset, and so of all that rests on it."""
 
 
 @dataclass(frozen=True)
@@ -104,10 +106,10 @@ class Context:
         return self.library.settings
 
     def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> T:
-        """The resource's value. Whatever rests on synthetic or derived data says so."""
+        """The resource's value. Its `DATA_WARNINGS` become ours."""
         opened = self.library.open(resource_id, *kinds, field=field)
         self.used.add(resource_id)
-        self.notices += opened.warnings("synthetic_data", "derived_data")
+        self.notices += opened.warnings(*DATA_WARNINGS)
         return opened.value
 
     def stage(self, start: float, end: float) -> Callable[[float], None]:
