@@ -142,12 +142,17 @@ def spoiled(api, synthetic, factor, years, ages=range(55, 96)):
         (0.5, [2019], {"shock_years", "shock_jump_off"}, "exclude_years to [2019]"),
         (0.5, [2016], {"shock_years"}, "exclude_years to [2016]"),
         (0.5, range(2010, 2020), {"level_break"}, "in 2010 and stays"),
-        (0.1, range(2000, 2020), {"implausible_rates"}, "far below that of any known population"),
+        (
+            0.1,
+            range(2000, 2020),
+            {"implausible_rates", "tail_astray"},
+            "far below that of any known population",
+        ),
     ],
 )
 def test_missing_deaths_are_warned_of_in_the_price(api, synthetic, factor, years, expected, words):
     quote = priced(api, spoiled(api, synthetic, factor, years))
-    assert codes(quote) - {"tail_astray"} == expected
+    assert codes(quote) == expected
     assert words in " ".join(warning["message"] for warning in quote["warnings"])
 
 

@@ -28,7 +28,7 @@ def _astray(projection: Projection) -> list[Notice]:
     """Follows a life aged 70 in the last fitted year, or the nearest age in the sample."""
     frame = projection.frame
     age = int(np.clip(70, frame.sample_ages.min, frame.sample_ages.max))
-    old, oldest = max(age, min(95, frame.max_age - 2)), min(120, frame.max_age - 1)
+    old, oldest = max(age, 95), min(120, frame.max_age - 1)
     # Neighbouring ages cross by chance.
     if oldest - old < 5:
         return []
