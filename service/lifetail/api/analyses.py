@@ -8,7 +8,8 @@ from pydantic import Field
 from lifetail.analyses.base import Analysis
 from lifetail.analyses.registry import ANALYSES
 from lifetail.api import problems
-from lifetail.api.bodies import answer, parse_json, read_json
+from lifetail.api.answers import answer
+from lifetail.api.bodies import parse_json, read_json
 from lifetail.api.collections import LONGEST_WAIT, id_parameter, route_names, settled
 from lifetail.api.envelopes import path_of, present, resource_model
 from lifetail.api.node import node_of

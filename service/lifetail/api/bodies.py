@@ -1,12 +1,11 @@
-"""Reading requests and writing answers. Bodies are parsed here, not by FastAPI, so that limits come first."""
+"""Reading requests. Bodies are parsed here, not by FastAPI, so that limits come first."""
 
 import re
 from typing import Any, TypeVar
 
 import numpy as np
-from fastapi import Request, Response
+from fastapi import Request
 from pydantic import BaseModel, ValidationError
-from pydantic_core import to_json
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartException, MultiPartParser
@@ -20,10 +19,6 @@ Model = TypeVar("Model", bound=BaseModel)
 Files = dict[str, tuple[str, bytes]]
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-
-
-def answer(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(to_json(content, inf_nan_mode="null"), status, headers, "application/json")
 
 
 def _limited(request: Request, settings: Settings, name: str, what: str) -> Request:

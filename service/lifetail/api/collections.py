@@ -10,7 +10,7 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.base import Analysis
-from lifetail.api.bodies import answer
+from lifetail.api.answers import answer
 from lifetail.api.downloads import MEDIA_TYPES, export_result, read_view
 from lifetail.api.envelopes import page_model, present, resource_model
 from lifetail.api.node import Node, node_of

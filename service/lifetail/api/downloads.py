@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, get_args
 
 from fastapi import Response
 from pydantic import BaseModel
-from pydantic_core import to_json
 
+from lifetail.api.answers import encode
 from lifetail.errors import Invalid
 from lifetail.outputs.rows import as_csv, as_workbook
 from lifetail.resources.kinds import Kind, View
@@ -72,7 +72,7 @@ def read_view(library: Library, kind: Kind, view: View, resource_id: str, query:
     if isinstance(content, bytes):
         return Download(content, form, f"{record.kind}-{record.id}-{view.name}")
     if form == "json":
-        return Download(to_json(content, inf_nan_mode="null"), form, view.name)
+        return Download(encode(content), form, view.name)
     model = row_model(view.response, "rows") if view.response else None
     return _rows(library, record, view.name, content["rows"], model, form, query.model_dump())
 

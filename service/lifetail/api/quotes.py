@@ -9,7 +9,8 @@ from pydantic import Field, SkipValidation
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from lifetail.analyses.quote import Opener, Quote, QuoteRequest, quote
-from lifetail.api.bodies import answer, parse_json, read_json, validate
+from lifetail.api.answers import answer
+from lifetail.api.bodies import parse_json, read_json, validate
 from lifetail.api.node import SMALL_BODY, node_of
 from lifetail.api.openapi import json_body
 from lifetail.api.problems import Problem

@@ -8,7 +8,8 @@ from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
 from lifetail import VERSION
-from lifetail.api.bodies import Files, answer, is_form, parse_json, read_form, read_json, validate
+from lifetail.api.answers import answer
+from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
 from lifetail.api.collections import route_names
 from lifetail.api.envelopes import path_of, present, resource_model
 from lifetail.api.node import Node, node_of
