@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.harness import ROOT, Client, Server
+from tests.released import reruns
 from tests.released.breaks import breaks
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/database.dump"))
@@ -41,6 +42,14 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
             assert_holds(api.quote(**request), expected, "quote")
         request, expected = answers["valuation"]
         assert_holds(api.create("valuations", **request)["result"], expected, "valuation")
+
+
+@pytest.mark.parametrize(
+    "file", sorted(Path(__file__).parent.glob(f"*/{reruns.FILE}")), ids=lambda f: f.parent.name
+)
+def test_a_released_request_keeps_its_digits(api, file):
+    for path, found, released in reruns.replay(api, file.parent):
+        assert_holds(found, released, path)
 
 
 @each_release
