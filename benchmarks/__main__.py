@@ -5,7 +5,18 @@ from importlib import import_module
 
 from benchmarks.timing import Skipped
 
-NAMES = ("fits", "simulation", "service", "scaling", "valuation", "main_job", "laws", "improvement", "limits")
+NAMES = (
+    "fits",
+    "simulation",
+    "service",
+    "scaling",
+    "memory",
+    "valuation",
+    "main_job",
+    "laws",
+    "improvement",
+    "limits",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown: {', '.join(unknown)}. Choose among {', '.join(NAMES)}.")

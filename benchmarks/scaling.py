@@ -5,7 +5,7 @@ from tests.harness import QUOTE
 
 
 def projection(trials):
-    with served() as server, PeakMemory(server) as memory:
+    with served() as server, PeakMemory(server.descendants) as memory:
         taken = seconds(lambda: server.client.create("projections", fit_id="sample-fit", trials=trials), 3)
     return taken, memory.peak
 

@@ -25,18 +25,16 @@ def skipped(peer):
 
 
 class PeakMemory:
-    """`peak` is the most memory, in MiB, that any one of the server's child processes held."""
+    """`peak` is the most memory, in MiB, that any one of the `processes()` held."""
 
-    def __init__(self, server):
-        self._server, self.peak, self._done = server, 0, threading.Event()
+    def __init__(self, processes):
+        self._processes, self.peak, self._done = processes, 0, threading.Event()
         self._watcher = threading.Thread(target=self._watch)
 
     def _watch(self):
         while not self._done.wait(0.1):
             with suppress(psutil.NoSuchProcess):
-                self.peak = max(
-                    self.peak, *(child.memory_info().rss / 2**20 for child in self._server.descendants())
-                )
+                self.peak = max(self.peak, *(child.memory_info().rss / 2**20 for child in self._processes()))
 
     def __enter__(self):
         self._watcher.start()

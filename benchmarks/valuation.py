@@ -25,7 +25,7 @@ def value(api, request):
 
 
 def measure(count):
-    with served() as server, PeakMemory(server) as memory:
+    with served() as server, PeakMemory(server.descendants) as memory:
         request = valuation_request(server.client, count)
         taken, result = once(lambda: value(server.client, request))
     assert (

@@ -1,6 +1,7 @@
 """A cache bounded in bytes, safe to share between threads."""
 
 from collections.abc import Callable, Hashable
+from contextvars import ContextVar
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -8,6 +9,28 @@ from cachetools import LRUCache
 
 T = TypeVar("T")
 _ENTRY_OVERHEAD = 512
+
+
+_hurried = ContextVar("hurried", default=False)
+
+
+class Cold(Exception):
+    """Work done `at_once` needs something that takes long."""
+
+
+def at_once(task: Callable[..., T], *arguments: Any) -> T:
+    """`task(*arguments)`, from what is cached alone. Raises `Cold` rather than compute anything slow."""
+    token = _hurried.set(True)
+    try:
+        return task(*arguments)
+    finally:
+        _hurried.reset(token)
+
+
+def takes_long() -> None:
+    """Call before slow work. Every miss of a cache does."""
+    if _hurried.get():
+        raise Cold
 
 
 class Cache:
@@ -26,6 +49,7 @@ class Cache:
         """The cached value, or else `compute()`, which is weighed by its `nbytes`."""
         if (found := self.peek(key)) is not None:
             return found
+        takes_long()
         value = compute()
         # A value larger than the whole cache is kept alone: recomputing it for each use would be far worse.
         size = min(getattr(value, "nbytes", 0) + _ENTRY_OVERHEAD, int(self._entries.maxsize))

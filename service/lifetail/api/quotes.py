@@ -1,7 +1,8 @@
 """Quotes, singly and in batches."""
 
+import asyncio
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -14,11 +15,14 @@ from lifetail.api.bodies import parse_json, read_json, validate
 from lifetail.api.node import SMALL_BODY, node_of
 from lifetail.api.openapi import json_body
 from lifetail.api.problems import Problem
+from lifetail.caching import Cold, at_once
 from lifetail.errors import LifetailError
 from lifetail.resources.library import Library, Stored
 from lifetail.resources.schema import Schema, example
 
 LARGEST_BATCH = 1000
+# Each may hold a simulation that the cache has no room for.
+_COLD_AT_ONCE = 2
 
 
 class QuoteBatch(Schema):
@@ -44,32 +48,36 @@ class BatchAnswer(Schema):
     """One for each quote, in order."""
 
 
-class _Cold(Exception):
-    """The quote needs something that this process has not opened yet."""
+def _opener(library: Library, *, trusting: bool = False) -> Opener:
+    """Asks the database once whether each id exists, or if `trusting` only for those that are not open. It
+    keeps nothing alive that the library has dropped."""
+    asked = set()
+
+    def open_stored(resource_id: str, *kinds: Stored[Any], field: str) -> Any:
+        opened = library.held(resource_id, *kinds) if trusting or resource_id in asked else None
+        asked.add(resource_id)
+        return (opened or library.open(resource_id, *kinds, field=field)).value
+
+    return open_stored
 
 
-def _held(library: Library, resource_id: str, *kinds: Stored[Any], field: str) -> Any:
-    if (opened := library.held(resource_id, *kinds)) is None:
-        raise _Cold
-    return opened.value
+def _answer_one(library: Library, body: bytes, trusting: bool = False) -> Response:
+    request = parse_json(body, QuoteRequest, library.settings)
+    return answer(quote(request, _opener(library, trusting=trusting)))
 
 
-def _opener(library: Library) -> Opener:
-    """Asks the database once for each id."""
-    return cache(lambda resource_id, *kinds, field: library.open(resource_id, *kinds, field=field).value)
-
-
-def _answer_one(library: Library, body: bytes, open_stored: Opener | None = None) -> Response:
-    return answer(quote(parse_json(body, QuoteRequest, library.settings), open_stored or _opener(library)))
+async def _in_turn(request: Request, task: Callable[[Library, bytes], Response], body: bytes) -> Response:
+    async with request.app.state.cold_quotes:
+        return await node_of(request).digest(task, body)
 
 
 async def answer_quote(request: Request) -> Response:
     """A warm quote is answered on the event loop: a thread would cost more than the sum itself."""
     node = node_of(request)
     if len(body := await read_json(request, node.settings)) <= SMALL_BODY:
-        with suppress(_Cold):
-            return _answer_one(node.library, body, partial(_held, node.library))
-    return await node.digest(_answer_one, body)
+        with suppress(Cold):
+            return at_once(_answer_one, node.library, body, True)
+    return await _in_turn(request, _answer_one, body)
 
 
 def _answer_many(library: Library, body: bytes) -> Response:
@@ -86,8 +94,7 @@ def _answer_many(library: Library, body: bytes) -> Response:
 
 
 async def answer_batch(request: Request) -> Response:
-    node = node_of(request)
-    return await node.digest(_answer_many, await read_json(request, node.settings))
+    return await _in_turn(request, _answer_many, await read_json(request, node_of(request).settings))
 
 
 class QuoteShortcut:
@@ -112,6 +119,7 @@ def add_quotes(app: FastAPI) -> None:
         about = {"operation_id": name, "summary": summary, "description": body.__doc__}
         return {"tags": ["quotes"], "openapi_extra": json_body(app, body), **about}
 
+    app.state.cold_quotes = asyncio.Semaphore(_COLD_AT_ONCE)
     single = described(QuoteRequest, "create_quote", "Price an annuity")
     batch = described(QuoteBatch, "create_quote_batch", "Price up to 1,000 annuities")
     app.post(QuoteShortcut.path, response_model=Quote, **single)(answer_quote)

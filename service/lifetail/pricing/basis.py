@@ -3,13 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
 from math import floor
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.caching import Cache
+from lifetail.caching import Cache, takes_long
 from lifetail.errors import Invalid, Notice
 from lifetail.projection.surface import Projection
 from lifetail.spans import Span
@@ -19,6 +18,9 @@ HORIZON = 200
 _NEGLIGIBLE_SURVIVAL = 1e-7
 _MOST_CUT_SHORT = 0.01
 _STALE_YEARS = 10
+_MOST_SURVIVORS_KEPT = 4096
+# Beyond this many trials, even a sum over cached deviations takes tens of milliseconds.
+_MANY_TRIALS = 20_000
 
 
 class Basis(ABC):
@@ -29,7 +31,21 @@ class Basis(ABC):
     seed: int | None = None
 
     def __init__(self) -> None:
-        self.survivors = lru_cache(4096)(self._survivors)
+        # A cache of the bound method would tie the basis in a circle, and keep it until the next collection.
+        self._kept: dict[tuple[int, int, float, int | None], FloatArray] = {}
+
+    def survivors(self, cohort: int, age: int, multiplier: float, select_duration: int | None) -> FloatArray:
+        key = (cohort, age, multiplier, select_duration)
+        if (alive := self._kept.get(key)) is None:
+            if len(self._kept) >= _MOST_SURVIVORS_KEPT:
+                self._kept.clear()
+            alive = self._kept[key] = self._survivors(*key)
+        return alive
+
+    def nearest_birth(self, birth: float, age: int) -> float:
+        """Ages and dates count leap days differently, so a life on the basis's edge can seem born a day
+        outside it."""
+        return birth
 
     @abstractmethod
     def q(self, cohort: int, age: int, multiplier: float, select_duration: int | None) -> FloatArray:
@@ -87,6 +103,10 @@ class ProjectedBasis(Basis):
     def nbytes(self) -> int:
         return self.projection.nbytes + 2**23
 
+    def nearest_birth(self, birth: float, age: int) -> float:
+        frame = self.projection.frame
+        return min(max(birth, frame.years.min - age), frame.cohorts.max)
+
     def notices_for(self, cohort: int, age: float) -> list[Notice]:
         notices, last_year = self.notices, self.projection.frame.last_fitted_year
         if cohort + age >= last_year + 1 + _STALE_YEARS:
@@ -116,6 +136,8 @@ class ProjectedBasis(Basis):
             position = valuation - cohort - self.projection.frame.first_age(cohort)
             return _relative_survival(self.projection.survivors(cohort, multiplier), position)
 
+        if self.trials > _MANY_TRIALS:
+            takes_long()
         return self.cache.get((self._token, "deviations", cohort, multiplier, valuation), compute)
 
     def deviation_moments(

@@ -84,6 +84,7 @@ def place_life(
     birth = (
         decimal_year(date_of_birth) if date_of_birth else decimal_year(valuation_date) - age
     ) - age_rating
+    birth = basis.nearest_birth(birth, int(rated))
     return Life(basis, rated, floor(birth), birth % 1, mortality_multiplier, select_duration)
 
 

@@ -65,11 +65,10 @@ class Projection:
 
     @property
     def nbytes(self) -> int:
-        return (
-            8
-            * self.trials
-            * (len(self.frame.years) * (len(self.dynamics.drift) + 2) + len(self.frame.cohorts))
-        )
+        """Of the simulated paths, a tail's two numbers a year, and with refits each trial's own effects."""
+        ages, factors, sets = self.dynamics.beta.shape
+        own = (len(self.frame.ages) + ages * self.frame.model.bilinear) * (sets > 1)
+        return 8 * self.trials * (len(self.frame.years) * (factors + 2) + len(self.frame.cohorts) + own)
 
     @cached_property
     def central(self) -> Surface:

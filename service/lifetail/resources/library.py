@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from sqlalchemy import Connection
 
-from lifetail.caching import Cache
+from lifetail.caching import Cache, takes_long
 from lifetail.errors import Conflict, Notice
 from lifetail.resources.schema import as_notices
 from lifetail.settings import Settings
@@ -16,6 +16,8 @@ from lifetail.store.records import Arrays, Record
 
 T_co = TypeVar("T_co", covariant=True)
 T = TypeVar("T")
+
+_RECORD_BYTES = 2**16
 DATA_WARNINGS = ("synthetic_data", "derived_data", "populations_may_differ")
 """What is true of a whole dataset, and so of all that rests on it."""
 
@@ -34,10 +36,7 @@ class Opened(Generic[T_co]):
 
     record: Record
     value: T_co
-
-    @property
-    def nbytes(self) -> int:
-        return getattr(self.value, "nbytes", 2**16)
+    nbytes: int
 
     def warnings(self, *codes: str) -> list[Notice]:
         return [notice for notice in as_notices(self.record.warnings) if notice.code in codes]
@@ -60,6 +59,7 @@ class Library:
             return records.fetch(connection, resource_id, *kinds, field=field, with_result=with_result)
 
     def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> Opened[T]:
+        takes_long()
         decoders = {stored.kind: stored.decode for stored in kinds}
         record = self.record(resource_id, *decoders, field=field, with_result=False)
         require_success(record, field)
@@ -67,7 +67,11 @@ class Library:
         def load() -> Opened[T]:
             with self.engine.connect() as connection:
                 arrays = records.fetch_arrays(connection, resource_id)
-            return Opened(record, decoders[record.kind](record, arrays, self))
+            value, stored = (
+                decoders[record.kind](record, arrays, self),
+                sum(a.nbytes for a in arrays.values()),
+            )
+            return Opened(record, value, max(getattr(value, "nbytes", 0), stored) + _RECORD_BYTES)
 
         return self.opened.get(resource_id, load)
 
