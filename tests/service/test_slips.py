@@ -53,7 +53,7 @@ def test_a_stored_curves_warning_reaches_its_prices(api):
         (",guarantee_years,start_date", ",0,", set()),
         (",guarantee_years,start_date", ",10,", {"start_date_assumed"}),
         (",term_years", ",10", {"start_date_assumed"}),
-        (",status", ",deceased", {"columns_left_out"}),
+        (",status", ",deceased", {"terms_left_out"}),
     ],
 )
 def test_what_was_assumed_of_a_book_reaches_its_valuation(api, labels, cells, expected):
@@ -76,12 +76,12 @@ EMPTY_RESULT, DIVISION_BY_ZERO = b"\3\0\0\0\0\0\xff\xff", b"\2\0\7\0\0\0\xff\xff
     ],
     ids=["xls constant", "xls formula", "ods"],
 )
-def test_an_error_cell_that_reads_as_blank_is_warned_of(api, file):
-    assert "error_cells" in codes(valued(api, file))
+def test_an_error_cell_that_would_read_as_blank_is_refused(api, file):
+    assert problem(api.submit("portfolios", file=file), "bad_policies")["column"] == "escalation"
 
 
 def test_a_workbook_without_errors_is_not_warned_of(api):
-    for file in (xls(BOOK, lambda sheet: sheet.write(1, 4, xlwt.Formula("0"))), ods(BOOK)):
+    for file in (xls(BOOK), ods(BOOK)):
         assert "error_cells" not in codes(api.upload("portfolios", file=file))
 
 

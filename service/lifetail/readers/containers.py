@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache, partial
 
 from lifetail.errors import Invalid
+from lifetail.readers.merged import doubt_merged_numbers
 from lifetail.readers.source import BROKEN_ARCHIVE, Sheet, Source
 from lifetail.readers.text import split_text
 from lifetail.readers.workbooks import Workbook
@@ -72,9 +73,15 @@ def sheets(source: Source) -> dict[str | None, Callable[[], Sheet]]:
 
 
 def choose_sheet(
-    source: Source, wanted: str | None, field: str, holds_table: Callable[[Sheet], object]
+    source: Source,
+    wanted: str | None,
+    field: str,
+    holds_table: Callable[[Sheet], object],
+    *,
+    spreads: bool = False,
 ) -> Sheet:
-    """The sheet named by `field`, or else the only one that holds a table."""
+    """The sheet named by `field`, or else the only one that holds a table. Merged numbers are warned of,
+    unless the caller `spreads` them."""
     found = sheets(source)
     names = ", ".join(repr(name) for name in found if name)
     matches: list[str | None]
@@ -92,6 +99,8 @@ def choose_sheet(
             raise source.refusal("sheet_needed", detail, field=field, choices=matches)
     sheet = found[(matches or list(found))[0]]()
     source.use(sheet)
+    if not spreads:
+        doubt_merged_numbers(source, sheet)
     source.reading.left_out += [f"sheet {name!r}" for name in found if name != sheet.name]
     return sheet
 

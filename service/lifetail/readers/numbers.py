@@ -7,7 +7,7 @@ from decimal import Decimal
 from math import isfinite, nan
 
 from lifetail.readers.labels import unmarked
-from lifetail.readers.source import Native, Source
+from lifetail.readers.source import NOT_CALCULATED, Native, Source
 
 _MISSING = frozenset(
     {
@@ -35,6 +35,7 @@ _MISSING = frozenset(
     | {"not available", "unreliable", "[x]", "[z]", "[c]"}
 )
 CURRENCY = re.compile(r"[$€£]|eur|gbp|usd|sek|chf|kr")
+_ERROR = re.compile(r"#(?:N/[AD]|NV|SAKNAS!?|[¡¿]?[^\W\d][\w/]{1,15}[!?])|Err:\d{3}", re.IGNORECASE)
 _FLAGS = " [bcdefprsuz]{1,3}"
 _DECORATION = re.compile(rf"^(?:{CURRENCY.pattern})\s*|\s*(?:{CURRENCY.pattern}|{_FLAGS})$")
 _FLAGGED_GAP = re.compile(f":{_FLAGS}")
@@ -57,6 +58,11 @@ _PLAIN = {".": str.maketrans("", "", ", "), ",": str.maketrans(",", ".", ". ")}
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING or bool(_FLAGGED_GAP.fullmatch(cell))
+
+
+def is_error(cell: str) -> bool:
+    """A spreadsheet's error, in a workbook or in text that was saved from one."""
+    return cell == NOT_CALCULATED or bool(_ERROR.fullmatch(cell))
 
 
 def parse_number(cell: str, decimal: str) -> float | None:

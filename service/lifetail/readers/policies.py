@@ -1,35 +1,29 @@
 """A policy file as columns of values. Every row below the header is a policy or a fault, or is listed as
 left out."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
-from typing import Any, Literal
+from itertools import product
+from typing import Any, TypeVar
 
-from lifetail.errors import Notice
+from lifetail.errors import Invalid, Notice
 from lifetail.readers.containers import choose_sheet
-from lifetail.readers.dates import date_order, parse_date
-from lifetail.readers.header import DEEPEST_HEADER, cell
+from lifetail.readers.header import cell
 from lifetail.readers.labels import SEXES, fold, words
-from lifetail.readers.numbers import CURRENCY, decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.merged import spread
+from lifetail.readers.numbers import is_missing, is_number
+from lifetail.readers.policy_cells import ColumnType, column_parsers
+from lifetail.readers.policy_header import guessed_terms, header_index, leave_out, named_terms
+from lifetail.readers.policy_terms import group_of, tells_of_second_life
 from lifetail.readers.policy_words import (
     FLAGS,
-    FREQUENCIES,
-    SECOND_LIFE,
-    SYNONYMS,
-    TERM_STEMS,
-    TIMINGS,
-    UNIT_WORDS,
 )
 from lifetail.readers.rows import row_filter
-from lifetail.readers.sexes import read_sexes
-from lifetail.readers.source import Sheet, Source
+from lifetail.readers.source import Sheet, Source, cell_name
 from lifetail.readers.text import WHITESPACE
-from lifetail.readers.units import base_in, has_own_base, multiple_in, unclear_percent
 
-ColumnType = Literal["text", "word", "number", "date", "sex", "flag"]
-_FRACTIONS = ("escalation", "reversion", "mortality_multiplier", "second_mortality_multiplier")
+T = TypeVar("T")
+_REQUIRED = {"sex", "age", "date_of_birth", "annual_amount"}
 
 
 @dataclass(frozen=True)
@@ -44,50 +38,124 @@ class PolicyFile:
     ragged: list[int]
 
 
-def _names(source: Source, row: list[str], types: Mapping[str, ColumnType]) -> list[str | None]:
-    named = {fold(label): name for name, label in source.hints.pairs("columns").items()}
-    if unknown := set(named.values()) - set(types):
-        raise source.refusal(
-            "bad_field",
-            f"columns names {min(unknown)!r}. Use names among {', '.join(types)}.",
-            field="columns",
-        )
-    exact = {name.replace("_", ""): name for name in types if name not in named.values()}
-    labels = ["".join(word for word in words(text) if word not in UNIT_WORDS) for text in row]
-    # A synonym yields to the column's own name.
-    spare = {
-        word: name
-        for word, name in SYNONYMS.items()
-        if name in exact.values() and name.replace("_", "") not in labels
-    }
-    spare |= {
-        label: f"second_{name}"
-        for word, name in (SYNONYMS | {"dateofbirth": "date_of_birth"}).items()
-        if f"second_{name}" in exact.values() and f"second{name.replace('_', '')}" not in labels
-        for life in SECOND_LIFE
-        for label in (life + word, word + life)
-    }
-    return [
-        named.get(fold(text)) or exact.get(label) or spare.get(label)
-        for text, label in zip(row, labels, strict=True)
-    ]
-
-
-def _header(source: Source, sheet: Sheet, types: Mapping[str, ColumnType]) -> int | None:
-    counts = [len(set(_names(source, row[:300], types)) - {None}) for row in sheet.rows[:DEEPEST_HEADER]]
-    return counts.index(max(counts)) if counts and max(counts) >= 2 else None
-
-
-def read_policies(source: Source, sheet_name: str | None, types: Mapping[str, ColumnType]) -> PolicyFile:
-    sheet = choose_sheet(source, sheet_name, "sheet", lambda sheet: _header(source, sheet, types) is not None)
-    if (index := _header(source, sheet, types)) is None:
+def read_policies(
+    source: Source, sheet_name: str | None, types: Mapping[str, ColumnType], build: Callable[[PolicyFile], T]
+) -> T:
+    """What `build` makes of the file. A column that is known only by a trade name may hold something else,
+    such as an index where a rate is expected. If it is refused, it is left out with a warning."""
+    sheet = choose_sheet(
+        source,
+        sheet_name,
+        "sheet",
+        lambda sheet: header_index(source, sheet, types) is not None,
+        spreads=True,
+    )
+    if (index := header_index(source, sheet, types)) is None:
         detail = (
             "No header was found. A policy file has the columns policy_id, sex, age or date_of_birth, and "
             "annual_amount."
         )
         raise source.refusal("no_table", detail)
+    header, merged = sheet.rows[index], spread(source, sheet, index + 1)
+    columns = named_terms(source, header, types)
+    guessed = guessed_terms(header, sheet.rows[index + 1 :], columns)
+    columns |= {name: guessed.pop(name) for name in sorted(_REQUIRED & set(guessed))}
+    if shared := [area for area in merged if area.left == columns.get("annual_amount")]:
+        message = (
+            f"An amount is merged over several policies, first at {cell_name(*shared[0][:2])}. Each was "
+            "given the whole of it. If it is their sum, unmerge the cells and give each its share."
+        )
+        source.notices.append(Notice("merged_cells", message))
+    numbers, rows, ragged = _policy_rows(source, sheet, index, columns)
+    reasons: dict[str, str] = {}
+    notices, left_out = source.notices, source.reading.left_out
+    while True:
+        source.notices, source.reading.left_out = list(notices), list(left_out)
+        used = dict(sorted((columns | guessed).items(), key=lambda item: item[1]))
+        labels = {name: header[column] for name, column in used.items()}
+        source.reading.columns = dict(labels)
+        cells = {name: [row[at] if at < len(row) else "" for row in rows] for name, at in used.items()}
+        settled = _settle_second_lives(source, header, rows, cells, guessed=guessed)
+        leave_out(source, header, rows, used, types, settled=settled, reasons=reasons)
+        try:
+            parsers = column_parsers(source, cells, labels, types)
+            if "first_life_dead" in guessed:
+                _note_deaths(source, labels["first_life_dead"], cells["first_life_dead"])
+            return build(PolicyFile(numbers, cells, labels, parsers, ragged))
+        except Invalid as refusal:
+            if not (declined := _blamed(refusal, labels, guessed)):
+                raise
+            for name in declined:
+                reasons[header[guessed.pop(name)]] = _reason(refusal)
+
+
+def _blamed(refusal: Invalid, labels: Mapping[str, str], guessed: Mapping[str, int]) -> list[str]:
+    """The guessed columns that a refusal may be due to."""
+    names = {label: name for name, label in labels.items()}
+    if not (column := refusal.where.get("column")):
+        return list(guessed) if refusal.code in ("ambiguous_date", "ambiguous_number") else []
+    return [name for name in guessed if group_of(name) == group_of(names.get(column, column))]
+
+
+def _reason(refusal: Invalid) -> str:
+    for fault in refusal.where.get("faults", ()):
+        return f"Row {fault['row']}, column {fault['column']}: {fault['detail']}"
+    return refusal.detail
+
+
+def _note_deaths(source: Source, label: str, cells: list[str]) -> None:
+    if count := sum(not is_missing(text) and FLAGS.get(fold(text), True) for text in cells):
+        message = (
+            f"Policies whose first life is dead according to {label}: {count:,}. Only their guarantees and "
+            "reversions are valued, even on a valuation date before the death."
+        )
+        source.notices.append(Notice("deaths_read", message))
+
+
+def _settle_second_lives(
+    source: Source,
+    header: list[str],
+    rows: list[list[str]],
+    cells: dict[str, list[str]],
+    *,
+    guessed: Mapping[str, int],
+) -> set[int]:
+    """Clears the second life of policies that have none. Returns the columns of flags that this accounts
+    for."""
+    group = [name for name in cells if group_of(name) == "second life"]
+    if not (life := [cells[name] for name in group if name != "reversion"]):
+        return set()
+    settled = set()
+    for column, label in enumerate(header):
+        if set(group) <= set(guessed) and tells_of_second_life(label):
+            flags = [FLAGS.get(fold(cell(row, column))) for row in rows]
+            if all(
+                flag is not None and not (flag and is_missing(life[0][n])) for n, flag in enumerate(flags)
+            ):
+                settled.add(column)
+                source.reading.columns["has a second life"] = label
+                for name in group:
+                    cells[name][:] = [
+                        text if flag else "" for text, flag in zip(cells[name], flags, strict=True)
+                    ]
+    # A look-up among the spouses gives #N/A for someone who has none.
+    sought = {n for name in group for n, text in enumerate(cells[name]) if text == "#N/A"}
+    if single := [n for n in sought if all(is_missing(column[n]) for column in life)]:
+        for name, n in product(group, single):
+            cells[name][n] = "" if cells[name][n] == "#N/A" else cells[name][n]
+        message = (
+            f"Policies with #N/A for their second life: {len(single):,}. They are valued on one life. If a "
+            "look-up failed, mend it and send the file again."
+        )
+        source.notices.append(Notice("error_cells", message))
+    return settled
+
+
+def _policy_rows(
+    source: Source, sheet: Sheet, index: int, columns: dict[str, int]
+) -> tuple[list[int], list[list[str]], list[int]]:
+    """The policies' row numbers and cells, and the numbers of those that do not match the header."""
     header = sheet.rows[index]
-    columns = _columns(source, header, sheet.rows[index + 1 :], types)
     source.reading.header_row, wanted = index + 1, row_filter(source, header)
     numbers, rows, ragged = [], [], []
     for number, row in enumerate(sheet.rows, 1):
@@ -110,11 +178,7 @@ def read_policies(source: Source, sheet_name: str | None, types: Mapping[str, Co
                 len(row) > len(header) or (sheet.separator == WHITESPACE and len(row) < len(header))
             ):
                 ragged.append(number)
-    cells = {
-        name: [row[column] if column < len(row) else "" for row in rows] for name, column in columns.items()
-    }
-    labels = {name: header[column] for name, column in columns.items()}
-    return PolicyFile(numbers, cells, labels, _parsers(source, cells, labels, types), ragged)
+    return numbers, rows, ragged
 
 
 def _is_note(row: list[str], columns: dict[str, int], *, last: bool) -> bool:
@@ -127,137 +191,3 @@ def _is_note(row: list[str], columns: dict[str, int], *, last: bool) -> bool:
     texts = [text for text in row if text and not is_number(text)]
     total = bool(texts) and any(SEXES.get(word) == "total" for word in words(texts[0])[:2])
     return total or (last and len(row) == 1 and len(row[0].split()) > 1)
-
-
-def _columns(
-    source: Source, header: list[str], body: list[list[str]], types: Mapping[str, ColumnType]
-) -> dict[str, int]:
-    names, columns, unknown = _names(source, header, types), {}, []
-    for column, (name, label) in enumerate(zip(names, header, strict=True)):
-        if name in columns:
-            raise source.refusal(
-                "ambiguous_column",
-                f"Two columns could be {name}. Remove one, or name one in columns.",
-                column=label,
-            )
-        if name:
-            columns[name] = column
-        elif label:
-            unknown.append(label)
-    absent = [name for name in types if name not in columns]
-    for label in unknown:
-        # Leaving out a misspelt term would change the value without a word.
-        plain = "_".join(words(label))
-        near = get_close_matches(plain, absent, 1, 0.85) or [
-            name for name in absent if name in (f"{plain}_years", plain.removesuffix("_rate"))
-        ]
-        terms = [name for name in absent if _bears_on(label, name)]
-        if terms and any(is_number(cell(row, header.index(label))) for row in body):
-            near = near or terms
-        if near:
-            detail = f"The column looks like {near[0]}. Rename it, or set columns to {near[0]}={label}."
-            raise source.refusal("unknown_column", detail, column=label)
-    if unknown:
-        source.reading.left_out += [f"column {label!r}" for label in unknown]
-        source.notices.append(
-            Notice(
-                "columns_left_out",
-                f"These columns are no policy terms, and were left out: {', '.join(unknown[:30])}.",
-            )
-        )
-    source.reading.columns = {name: header[column] for name, column in columns.items()}
-    return columns
-
-
-def _bears_on(label: str, name: str) -> bool:
-    tokens = words(label)
-    if name == "reversion" and base_in(label) and set(SECOND_LIFE) & set(tokens):
-        return True
-    return name in TERM_STEMS and any(re.match(TERM_STEMS[name], token) for token in tokens)
-
-
-def _number_parser(source: Source, name: str, label: str, cells: set[str], mark: str) -> Callable[[str], Any]:
-    """Reads a column in the unit that its label states."""
-    base = base_in(label) if name in _FRACTIONS else None
-    if name.endswith(("_years", "age", "duration")) and {"month", "months"} & set(words(label)):
-        base = 12
-    multiple = multiple_in(label) if name == "annual_amount" else None
-    bare = [abs(parse_number(text, mark) or 0) for text in cells if not has_own_base(text)] if base else []
-    if base == 100 and any(value > 0 for value in bare) and not any(value > 1 for value in bare):
-        raise unclear_percent(source, label)
-    if base or multiple:
-        source.reading.columns[name] += f" (divided by {base:g})" if base else f" (times {multiple:,.0f})"
-
-    def parse(text: str) -> Any:
-        if name == "frequency" and (count := FREQUENCIES.get("".join(words(text)))):
-            return count
-        value = parse_number(text, mark) if text != "x" else None
-        if has_own_base(text):
-            value = _or_refuse(value if name in _FRACTIONS else None, "a number, and no percentage here")
-        elif value is not None and (base or multiple):
-            value = value / base if base else round(value * (multiple or 1), 6)
-        value = _or_refuse(value, f"a number with the decimal mark {mark!r}")
-        return value if value % 1 else int(value)
-
-    return parse
-
-
-def _check_currency(source: Source, amounts: set[str], label: str) -> None:
-    codes = {"€": "eur", "£": "gbp", "$": "usd", "kr": "sek"}
-    signs = CURRENCY.findall(
-        " ".join(filter(is_number, (a for a in amounts if not a.replace(".", "").isdigit()))).lower()
-    )
-    if len(found := sorted({codes.get(sign, sign).upper() for sign in set(signs)})) > 1:
-        detail = f"The amounts are in {' and '.join(found)}, which cannot be added. Send one currency a file."
-        raise source.refusal("mixed_currencies", detail, column=label)
-
-
-def _parsers(
-    source: Source, cells: dict[str, list[str]], labels: dict[str, str], types: Mapping[str, ColumnType]
-) -> dict[str, Callable[[str], Any]]:
-    distinct = {
-        name: set(column) - {""} for name, column in cells.items() if types[name] not in ("text", "word")
-    }
-    amounts = distinct.get("annual_amount", set())
-    _check_currency(source, amounts, labels.get("annual_amount", ""))
-    # Money has no three decimals, so 12.000 is in doubt even between commas.
-    wary = any(text[-4:-3] == "." for text in amounts)
-    mark = decimal_mark(
-        source, [found for name, found in distinct.items() if types[name] == "number"], wary=wary
-    )
-    order = date_order(
-        source, (text for name, found in distinct.items() if types[name] == "date" for text in found)
-    )
-
-    def parser(name: str) -> Callable[[str], Any]:
-        kind = types[name]
-        sexes = read_sexes(source, distinct[name], labels[name]) if kind == "sex" else {}
-        number = (
-            _number_parser(source, name, labels[name], distinct[name], mark) if kind == "number" else None
-        )
-
-        def parse(text: str) -> Any:
-            if kind == "text" or not text or (is_missing(text) and text != "x"):
-                return text or None if kind == "text" else None
-            if kind == "date":
-                return parse_date(text, order, birth="birth" in name)
-            if kind == "word":
-                plain = [word for word in words(text) if word != "in"]
-                return TIMINGS.get("".join(plain)) or "_".join(plain)
-            if number:
-                return number(text)
-            return (
-                _or_refuse(sexes[text], "female or male")
-                if kind == "sex"
-                else _or_refuse(FLAGS.get(fold(text)), "true or false")
-            )
-
-        return parse
-
-    return {name: parser(name) for name in cells}
-
-
-def _or_refuse(value: Any, expected: str) -> Any:
-    if value is None:
-        raise ValueError(f"cannot be read. Write {expected}")
-    return value

@@ -4,7 +4,7 @@ import zipfile
 import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from lifetail.errors import Invalid, Notice
 from lifetail.settings import Settings
@@ -12,6 +12,8 @@ from lifetail.spans import Setting, in_runs
 
 BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError)
 """What the standard library raises on a damaged gzip or zip."""
+NOT_CALCULATED = "#NOT_CALCULATED (recalculate and save)"
+"""Stands for a formula without a result. Refusals quote the cell, so it carries its own remedy."""
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,42 @@ class FileReading(Setting):
 
 
 class Native(str):
-    """A workbook's number. Its decimal mark is a point, whatever the text cells around it use."""
+    """A workbook's number. Its decimal mark is a point, whatever the text cells around it use. So 1.125
+    does not equal the text "1.125", which may mean 1125, and no set or dictionary takes one for the other."""
+
+    __slots__ = ()
+    __hash__ = str.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return str.__eq__(self, other) is True and (type(other) is Native or "." not in self)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+class Area(NamedTuple):
+    """The first and last rows and columns of merged cells, from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+def cell_name(row: int, column: int) -> str:
+    """As in E3, from a row and a column that count from 0."""
+    letters, rest = "", column + 1
+    while rest > 0:
+        rest, letter = divmod(rest - 1, 26)
+        letters = chr(65 + letter) + letters
+    return f"{letters}{row + 1}"
 
 
 @dataclass(frozen=True)
 class Sheet:
     """Rows of trimmed cells, without trailing blanks. `separator` is None in a workbook.
-    `hides_percent` is set where a number that is shown as a percentage arrives without its sign."""
+    `hides_percent` is set where a number that is shown as a percentage arrives without its sign.
+    `notices` hold only if the sheet is used."""
 
     name: str | None
     rows: list[list[str]]
@@ -81,6 +112,8 @@ class Sheet:
     encoding: str | None = None
     separator: str | None = None
     hides_percent: bool = False
+    merged: tuple[Area, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 @dataclass
@@ -111,6 +144,7 @@ class Source:
         reading = self._reading
         reading.format, reading.sheet = sheet.format, sheet.name
         reading.encoding, reading.separator = sheet.encoding, sheet.separator
+        self.notices += sheet.notices
 
     def skip(self, row: int, reason: str) -> None:
         self._skipped[reason].append(row)

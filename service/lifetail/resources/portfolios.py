@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AliasChoices, Field, SkipValidation, field_validator
 
 from lifetail.errors import Invalid, Notice
-from lifetail.readers.policies import read_policies
+from lifetail.readers.policies import PolicyFile, read_policies
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
@@ -170,7 +170,12 @@ def _require_size(count: int, settings: Settings) -> None:
 
 def _from_files(form: PortfolioFields, sources: dict[str, Source], settings: Settings) -> Draft:
     source = sources["file"]
-    read = read_policies(source, form.sheet, COLUMN_TYPES)
+    return read_policies(
+        source, form.sheet, COLUMN_TYPES, lambda read: _from_columns(read, form, source, settings)
+    )
+
+
+def _from_columns(read: PolicyFile, form: PortfolioFields, source: Source, settings: Settings) -> Draft:
     for names in (("policy_id",), ("sex", "basis"), ("age", "date_of_birth"), ("annual_amount",)):
         if not read.cells.keys() & set(names):
             detail = (

@@ -1,0 +1,262 @@
+"""What a sheet says beside its values: errors, formulas without a result, merged cells and percentages.
+Calamine gives the first two as blanks or zeros, so each format is surveyed for them here."""
+
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import product
+from typing import IO, Literal
+from xml.parsers import expat
+
+import xlrd  # type: ignore[import-untyped]
+
+from lifetail.readers.source import NOT_CALCULATED, Area
+
+Place = tuple[int, int]
+"""Row and column, from 0."""
+Limit = Callable[[int], None]
+"""Refuses a count of cells that is too large."""
+Calculation = Literal["done", "never", "stale"]
+"""Whether a spreadsheet calculated the workbook. It is stale if a program has changed it since."""
+
+_DEEPEST = 1000
+_LONGEST_TAG = 2**23
+_XLWT_AUTHOR = b"\x5c\x00\x70\x00None    "
+_DIGITS = "0123456789"
+_ODS_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|Err:\d+")
+
+
+@dataclass
+class Marks:
+    unreadable: dict[Place, str] = field(default_factory=dict)
+    """The text that stands for each error, and for each formula without a result."""
+    doubtful: list[Place] = field(default_factory=list)
+    """Formulas whose result may be a placeholder, or out of date."""
+    percentages: list[Place] = field(default_factory=list)
+    merged: list[Area] = field(default_factory=list)
+
+
+class _Survey:
+    """One pass over XML. No tree is built and no entity can be declared. Python is called only where an
+    element starts, and for the text of the few cells that need it."""
+
+    def __init__(self) -> None:
+        self.opened = 0
+        self.parser = expat.ParserCreate()
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        raise NotImplementedError
+
+    def read(self, stream: IO[bytes]) -> None:
+        def doctype(name: str, system: str | None, public: str | None, has_subset: int) -> None:
+            if has_subset:
+                raise expat.ExpatError("A workbook declares nothing.")
+
+        parser, size = self.parser, 0
+        closed: list[str] = []
+        parser.StartDoctypeDeclHandler = doctype
+        parser.StartElementHandler, parser.EndElementHandler = self.start, closed.append
+        while block := stream.read(2**20):
+            parser.Parse(block)
+            self.opened, size = self.opened - len(closed), size + len(block)
+            closed.clear()
+            if self.opened > _DEEPEST or size - parser.CurrentByteIndex > _LONGEST_TAG:
+                raise expat.ExpatError("No workbook is this deep, or has so long a tag.")
+        parser.Parse(b"", True)
+
+
+@lru_cache(2**14)
+def _column(letters: str) -> int:
+    if not re.fullmatch("[A-Za-z]{1,9}", letters):
+        raise ValueError(letters)
+    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1])) - 1
+
+
+def _place(reference: str) -> Place:
+    letters = reference.rstrip(_DIGITS)
+    return max(int(reference[len(letters) :]), 1) - 1, _column(letters)
+
+
+class _XlsxSurvey(_Survey):
+    def __init__(self, percent_styles: set[str], limit: Limit) -> None:
+        super().__init__()
+        self.marks, self.percent_styles, self.limit = Marks(), percent_styles, limit
+        self.row = self.column = -1
+        self.rows = self.columns = 0
+        self.cell: dict[str, str] = {}
+        self.watched = self.has_result = False
+        self.numbers: list[Place] = []
+        self.text: list[str] | None = None
+        self.zeros: list[Place] = []
+        self.empty: list[Place] = []
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.opened += 1
+        if ":" in tag:
+            tag = tag.rpartition(":")[2]
+        if tag == "c":
+            if self.watched:
+                self.settle()
+            self.cell = attributes
+            if reference := attributes.get("r"):
+                self.row, self.column = _place(reference)
+            else:
+                self.column += 1
+            self.watched = attributes.get("t") == "e"
+        elif tag in ("v", "is"):
+            if self.row >= self.rows or self.column >= self.columns:
+                self.extend()
+            if self.watched:
+                self.text = []
+                self.parser.CharacterDataHandler = self.text.append
+            if self.cell.get("s") in self.percent_styles:
+                self.marks.percentages.append((self.row, self.column))
+        elif tag == "f":
+            self.watched = bool(self.cell) or self.row >= 0
+        elif tag == "row":
+            self.settle()
+            self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+        elif tag == "mergeCell":
+            first, _, last = attributes.get("ref", "").replace("$", "").partition(":")
+            if last:
+                self.marks.merged.append(Area(*_place(first), *_place(last)))
+        elif tag == "extLst":
+            # Extensions have formulas of their own, which belong to no cell.
+            self.settle()
+            self.cell, self.row = {}, -1
+
+    def extend(self) -> None:
+        self.rows, self.columns = max(self.rows, self.row + 1), max(self.columns, self.column + 1)
+        self.limit(self.rows * self.columns)
+
+    def settle(self) -> None:
+        """Judges the formula or the error that has just ended."""
+        if not self.watched:
+            return
+        self.extend()
+        place, kind, text = (self.row, self.column), self.cell.get("t"), "".join(self.text or ()).strip()
+        if kind == "e":
+            self.marks.unreadable[place] = text[:20] if text.startswith("#") else "#VALUE!"
+        elif self.text is None or not (text or kind in ("str", "inlineStr")):
+            self.marks.unreadable[place] = NOT_CALCULATED
+        elif text in ("0", "0.0") and kind in (None, "n"):
+            self.zeros.append(place)
+        elif text:
+            self.has_result = True
+            self.numbers += [place] * (kind in (None, "n"))
+        else:
+            self.empty.append(place)
+        self.watched, self.text, self.parser.CharacterDataHandler = False, None, None
+
+
+def xlsx_marks(stream: IO[bytes], percent_styles: set[str], limit: Limit, calculation: Calculation) -> Marks:
+    """A program that cannot calculate saves 0 for each formula, and asks for a calculation on opening."""
+    survey = _XlsxSurvey(percent_styles, limit)
+    survey.read(stream)
+    survey.settle()
+    if calculation != "done" and survey.has_result:
+        survey.marks.doubtful = survey.zeros + (survey.numbers if calculation == "stale" else [])
+    elif calculation != "done" and survey.zeros:
+        survey.marks.unreadable |= dict.fromkeys(survey.zeros + survey.empty, NOT_CALCULATED)
+    return survey.marks
+
+
+class _OdsSurvey(_Survey):
+    def __init__(self, limit: Limit) -> None:
+        super().__init__()
+        self.limit, self.marks = limit, Marks()
+        self.sheets: dict[str, Marks] = {}
+        self.has_percentages = False
+        self.earlier_cells = self.rows = self.columns = 0
+        self.down = self.across = range(0)
+        self.watched: dict[str, str] | None = None
+        self.text: list[str] | None = None
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.opened += 1
+        tag = tag.rpartition(":")[2]
+        if tag == "p" and self.watched and self.text is None:
+            self.text = []
+            self.parser.CharacterDataHandler = self.text.append
+        if tag not in ("table", "table-row", "table-cell", "covered-table-cell"):
+            return
+        self.settle()
+        own = {name.rpartition(":")[2]: value for name, value in attributes.items()}
+        if tag == "table":
+            self.marks = self.sheets[own.get("name", "")] = Marks()
+            self.earlier_cells += self.rows * self.columns
+            self.rows, self.columns, self.down = 0, 0, range(0)
+        elif tag == "table-row":
+            self.down, self.across = _following(self.down, own.get("number-rows-repeated")), range(0)
+        else:
+            self.across = _following(self.across, own.get("number-columns-repeated"))
+            if any("value" in name or name == "formula" for name in own):
+                self.filled(
+                    own, is_error="error" in (v for k, v in attributes.items() if k.endswith("-type"))
+                )
+
+    def filled(self, cell: dict[str, str], *, is_error: bool) -> None:
+        if self.down.stop > self.rows or self.across.stop > self.columns:
+            self.rows, self.columns = self.down.stop, max(self.columns, self.across.stop)
+            self.limit(self.earlier_cells + self.rows * self.columns)
+        self.has_percentages |= cell.get("value-type") == "percentage"
+        if is_error or "formula" in cell or cell.get("string-value") == "":
+            self.watched = cell | ({"value-type": "error"} if is_error else {})
+        rows, columns = (int(cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
+        if rows > 1 or columns > 1:
+            top, left = self.down.start, self.across.start
+            self.marks.merged.append(Area(top, left, top + rows - 1, left + columns - 1))
+
+    def settle(self) -> None:
+        """A formula that gives empty text has no value either, but it has a paragraph."""
+        if (cell := self.watched) is None:
+            return
+        text, found = "".join(self.text or ()).strip(), None
+        if _ODS_ERROR.fullmatch(text):
+            found = text
+        elif cell.get("value-type") == "error":
+            found = "#VALUE!"
+        elif self.text is None and not any(name.endswith("value") for name in cell):
+            found = NOT_CALCULATED
+        if found:
+            self.marks.unreadable |= dict.fromkeys(product(self.down, self.across), found)
+        self.watched = self.text = self.parser.CharacterDataHandler = None
+
+
+def _following(before: range, repeats: str | None) -> range:
+    return range(before.stop, before.stop + max(int(repeats or 1), 1))
+
+
+def ods_marks(stream: IO[bytes], limit: Limit) -> tuple[dict[str, Marks], bool]:
+    """The marks of each sheet, and whether any cell is a percentage. `limit` is given all sheets' cells."""
+    survey = _OdsSurvey(limit)
+    survey.read(stream)
+    survey.settle()
+    return survey.sheets, survey.has_percentages
+
+
+def xls_marks(content: bytes, title: str) -> Marks | None:
+    """None if the sheet cannot be surveyed."""
+    try:
+        with xlrd.open_workbook(
+            file_contents=content,
+            logfile=io.StringIO(),
+            on_demand=True,
+            ragged_rows=True,
+            formatting_info=True,
+        ) as book:
+            sheet = book.sheet_by_name(title)
+    except Exception:  # xlrd meets an odd file with errors of every kind.
+        return None
+    marks = Marks(merged=[Area(top, left, end - 1, stop - 1) for top, end, left, stop in sheet.merged_cells])
+    # xlwt, which signs itself None, saves empty text for every formula and for nothing else.
+    uncalculated = _XLWT_AUTHOR in content
+    for row in range(sheet.nrows):
+        for column, (kind, value) in enumerate(zip(sheet.row_types(row), sheet.row_values(row), strict=True)):
+            if kind == xlrd.XL_CELL_ERROR:
+                marks.unreadable[row, column] = xlrd.error_text_from_code.get(value, "#VALUE!")
+            elif uncalculated and kind == xlrd.XL_CELL_TEXT and not value:
+                marks.unreadable[row, column] = NOT_CALCULATED
+    return marks
