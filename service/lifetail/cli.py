@@ -18,8 +18,9 @@ from lifetail.settings import Settings
 from lifetail.store import keys
 from lifetail.store.backup import back_up
 from lifetail.store.backup import restore as restore_database
-from lifetail.store.database import AWAY, connect
+from lifetail.store.database import connect
 from lifetail.store.embedded import running_url
+from lifetail.store.failures import FAILURES, Away, cause_of, refusal_by_database
 from lifetail.store.migrate import migrate as migrate_database
 
 app = typer.Typer(
@@ -190,6 +191,8 @@ def run() -> None:
             f"LIFETAIL_{str(fault['loc'][0]).upper()} or its flag: {fault['msg']}" for fault in error.errors()
         )
         sys.exit(f"lifetail: {'; '.join(faults)}.")
-    except AWAY as error:
-        cause = " ".join(str(getattr(error, "orig", error)).split())
-        sys.exit(f"lifetail: The database cannot be reached ({cause}). Check LIFETAIL_DATABASE_URL.")
+    except FAILURES as error:
+        cause = " ".join(str(cause_of(error)).split())
+        if isinstance(refusal_by_database(error), Away):
+            sys.exit(f"lifetail: The database cannot be reached ({cause}). Check LIFETAIL_DATABASE_URL.")
+        sys.exit(f"lifetail: The database refused the work ({cause}).")

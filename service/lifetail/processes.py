@@ -5,11 +5,38 @@ import gc
 import os
 import threading
 import time
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+
+from lifetail.errors import Unavailable
 
 # By default glibc hands each large array back to the kernel, and the next one pays for its pages again. It
 # also reserves 64 MiB of addresses for each thread, which counts against a cap on memory.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _GLIBC_OPTIONS = {_M_TRIM_THRESHOLD: 2**26, _M_MMAP_THRESHOLD: 2**25, _M_ARENA_MAX: 2}
+
+
+def cannot_start(what: str, cause: str = "it ended as it began") -> Unavailable:
+    return Unavailable(
+        "cannot_start_process",
+        f"Cannot start {what}: {cause}. Check the limits on processes, memory and open files, and that this "
+        "user may run Lifetail's Python.",
+    )
+
+
+@contextmanager
+def starting(what: str) -> Iterator[None]:
+    """Says why a process or its thread did not start. A child that dies at once shows as a broken pipe, on
+    which the command line would exit without a word."""
+    try:
+        yield
+    except BrokenExecutor:
+        raise
+    except BrokenPipeError:
+        raise cannot_start(what) from None
+    except (OSError, RuntimeError) as error:
+        raise cannot_start(what, str(error)) from None
 
 
 def exit_with_parent(parent: int) -> None:

@@ -2,13 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from platformdirs import user_data_path
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from lifetail.errors import Busy, Invalid, TooLarge
+
+_PORT = 8000
 
 
 def _default_data_dir() -> Path:
@@ -21,13 +23,14 @@ class Settings(BaseSettings):
     database_url: str | None = Field(None, repr=False)
     data_dir: Path = Field(default_factory=_default_data_dir)
     host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
+    port: int = Field(_PORT, ge=0, le=65535)
     workers: int = Field(2, ge=0)
     sample: bool = True
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     cache_mb: PositiveInt = 600
     drain_seconds: PositiveFloat = 30
     stalled_seconds: PositiveFloat = 6
+    body_timeout_seconds: PositiveFloat = 60
 
     max_upload_mb: PositiveFloat = 128
     max_unpacked_mb: PositiveFloat = 256
@@ -40,15 +43,25 @@ class Settings(BaseSettings):
     max_trials: PositiveInt = 100_000
     max_grid: PositiveInt = 500
     max_queued_jobs: PositiveInt = 1_000
+    max_queued_requests: PositiveInt = 100
+    max_queued_mb: PositiveFloat = 512
     max_job_seconds: PositiveFloat = 3_600
     max_attempts: PositiveInt = 3
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_link(cls, value: Any) -> Any:
+        """Beside a service called lifetail, Kubernetes sets LIFETAIL_PORT to tcp://address:port. That is the
+        service's port, and says nothing of ours."""
+        return _PORT if str(value).startswith("tcp://") else value
 
     def limit(self, name: str, amount: float, what: str, field: str | None = None) -> None:
         """Refuse an `amount` above the setting `name`. Sizes in bytes are a 413, a full queue a 429, and
         counts a 422."""
         if amount > (allowed := getattr(self, name)):
             variable = f"LIFETAIL_{name.upper()}"
-            error = Busy if name == "max_queued_jobs" else TooLarge if name.endswith("_mb") else Invalid
+            queue = name.startswith("max_queued_")
+            error = Busy if queue else TooLarge if name.endswith("_mb") else Invalid
             remedy = "Retry later" if error is Busy else "Send less"
             detail = (
                 f"The limit on {what} is {allowed:,.10g}, and this request passes it. {remedy}, or raise "

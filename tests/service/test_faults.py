@@ -47,12 +47,6 @@ def nodes(postgres, tmp_path_factory):
         yield [server.ready() for server in servers]
 
 
-def sql(postgres, statement):
-    with psycopg.connect(postgres.url(), autocommit=True) as connection:
-        cursor = connection.execute(statement)
-        return cursor.fetchall() if cursor.description else None
-
-
 def kill_workers(nodes):
     for worker in (worker for node in nodes for worker in node.worker_processes()):
         worker.kill()
@@ -83,7 +77,7 @@ def outcomes(node, paths):
 
 def test_no_job_is_lost_doubled_or_stuck_among_crashes(postgres, nodes):
     def finished():
-        return sql(postgres, "SELECT count(*) FROM resources WHERE status = 'succeeded'")[0][0]
+        return postgres.sql("SELECT count(*) FROM resources WHERE status = 'succeeded'")[0][0]
 
     def paced(number):
         time.sleep(0.1)
@@ -107,8 +101,8 @@ def test_no_job_is_lost_doubled_or_stuck_among_crashes(postgres, nodes):
         nodes[1].start()
         paths = list(paths)
     assert outcomes(nodes[1], paths) == quiet and {status for status, *_ in quiet} == {"succeeded"}
-    assert sql(postgres, "SELECT count(*) FROM resources") == [(before + len(JOBS),)]
-    until(lambda: sql(postgres, "SELECT count(*) FROM procrastinate_jobs") == [(0,)])
+    assert postgres.sql("SELECT count(*) FROM resources") == [(before + len(JOBS),)]
+    until(lambda: postgres.sql("SELECT count(*) FROM procrastinate_jobs") == [(0,)])
 
 
 def test_without_the_database_requests_get_503_until_it_is_back(postgres, nodes):
@@ -138,31 +132,31 @@ def test_a_job_that_keeps_killing_its_worker_fails_with_the_reason(postgres, nod
     path = nodes[0].client.post("/v1/projections?wait=0", json=SLOW).headers["location"]
     for attempt in (1, 2, 3):
         query = f"SELECT 1 FROM resources WHERE status = 'running' AND attempt = {attempt}"
-        until(lambda query=query: sql(postgres, query))
+        until(lambda query=query: postgres.sql(query))
         kill_workers(nodes)
     assert nodes[0].client.read(path, wait=30)["error"]["code"] == "worker_lost"
 
 
 def test_an_ousted_worker_leaves_the_job_to_its_successor(postgres, nodes):
-    until(lambda: len(sql(postgres, BEATING)) == 2)
+    until(lambda: len(postgres.sql(BEATING)) == 2)
     path = nodes[0].client.post("/v1/projections?wait=0", json=SLOW).headers["location"]
     until(lambda: nodes[0].client.read(path)["progress"] > 0)
     # What recovery does to a worker that is slow, and not dead.
     retry = "SELECT procrastinate_retry_job_v2(id, now(), NULL, NULL, NULL) FROM procrastinate_jobs"
-    assert len(sql(postgres, retry)) == 1
+    assert len(postgres.sql(retry)) == 1
     assert nodes[0].client.read(path, wait=60)["status"] == "succeeded"
-    assert sql(postgres, f"SELECT attempt FROM resources WHERE id = '{path.rpartition('/')[2]}'") == [(2,)]
+    assert postgres.sql(f"SELECT attempt FROM resources WHERE id = '{path.rpartition('/')[2]}'") == [(2,)]
 
 
 def test_heartbeats_go_on_after_one_has_failed(postgres, nodes):
     waiting = "FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE '%update_heartbeat%'"
-    until(lambda: len(sql(postgres, BEATING)) == 2)
+    until(lambda: len(postgres.sql(BEATING)) == 2)
     with psycopg.connect(postgres.url()) as blocker:
         blocker.execute("SELECT FROM procrastinate_workers FOR NO KEY UPDATE")
-        until(lambda: len(sql(postgres, f"SELECT pid {waiting}")) == 2)
-        sql(postgres, f"SELECT pg_terminate_backend(pid, 1000) {waiting}")
+        until(lambda: len(postgres.sql(f"SELECT pid {waiting}")) == 2)
+        postgres.sql(f"SELECT pg_terminate_backend(pid, 1000) {waiting}")
     time.sleep(1)
-    until(lambda: len(sql(postgres, BEATING)) == 2, 5)
+    until(lambda: len(postgres.sql(BEATING)) == 2, 5)
 
 
 def test_the_database_soon_frees_the_locks_of_a_machine_that_vanished(postgres):
@@ -180,7 +174,7 @@ def test_a_database_that_needs_tls_is_backed_up_over_it(tmp_path):
         certify = "openssl req -x509 -nodes -subj /CN=localhost -keyout server.key -out server.crt"
         subprocess.run(certify.split(), cwd=data, check=True, capture_output=True)
         shutil.chown(data / "server.key", data.owner())
-        sql(secured, "ALTER SYSTEM SET ssl = on")
+        secured.sql("ALTER SYSTEM SET ssl = on")
         secured.crash()
         secured.start()
         done = command("backup", tmp_path / "dump", database_url=url)
@@ -188,12 +182,12 @@ def test_a_database_that_needs_tls_is_backed_up_over_it(tmp_path):
 
 
 def test_a_backup_restores_and_a_newer_schema_is_refused(postgres, nodes, tmp_path):
-    sql(postgres, "CREATE DATABASE copy")
+    postgres.sql("CREATE DATABASE copy")
     assert nodes[0].command("backup", tmp_path / "dump").returncode == 0
     assert command("restore", tmp_path / "dump", database_url=postgres.url("copy")).returncode == 0
     with psycopg.connect(postgres.url("copy")) as copy:
         query = "SELECT resource_id, md5(npz) FROM arrays ORDER BY 1"
-        assert copy.execute(query).fetchall() == sql(postgres, query) != []
+        assert copy.execute(query).fetchall() == postgres.sql(query) != []
         copy.execute("UPDATE alembic_version SET version_num = '9999'")
     refused = command("serve", "--port", 0, database_url=postgres.url("copy"))
     assert refused.returncode == 1 and "newer than Lifetail" in refused.stderr
@@ -216,4 +210,4 @@ def test_sigterm_lets_the_running_job_finish(postgres, nodes):
         node.process.terminate()
     assert [node.process.wait(40) for node in nodes] == [0, 0]
     query = f"SELECT status, attempt FROM resources WHERE id = '{path.rpartition('/')[2]}'"
-    assert sql(postgres, query) == [("succeeded", 1)]
+    assert postgres.sql(query) == [("succeeded", 1)]

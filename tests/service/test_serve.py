@@ -1,10 +1,16 @@
 import errno
 import signal
+import subprocess
+import sys
 from unittest.mock import Mock
+
+import pytest
+from pydantic import ValidationError
 
 from lifetail.serving.supervisor import Supervisor
 from lifetail.settings import Settings
-from tests.harness import QUOTE, Client, Server, alive, command, until
+from lifetail.store.embedded import running_url
+from tests.harness import QUOTE, Client, Server, alive, command, environment, until
 
 
 def test_kill_9_in_mid_job_loses_nothing_and_ctrl_c_leaves_no_process(tmp_path):
@@ -53,3 +59,21 @@ def test_a_worker_is_replaced_even_if_the_first_try_fails(monkeypatch):
         until(lambda: spawn.call_count == 3, 3)
     finally:
         supervisor.stop()
+
+
+@pytest.mark.parametrize(("workers", "child"), [(1, "a worker"), (0, "a process to read uploads")])
+def test_serve_says_why_it_cannot_start_a_child(server, workers, child):
+    script = "import sys; from lifetail.__main__ import main; sys.executable = '/absent/python'; main()"
+    settings = environment(database_url=running_url(server.data_dir), port=0, workers=workers)
+    done = subprocess.run(
+        [sys.executable, "-c", script, "serve"], env=settings, capture_output=True, text=True, timeout=60
+    )
+    assert done.returncode == 1 and f"lifetail: Cannot start {child}: " in done.stderr, done.stderr
+
+
+def test_the_port_that_kubernetes_sets_is_passed_over_and_other_nonsense_is_not(monkeypatch):
+    monkeypatch.setenv("LIFETAIL_PORT", "tcp://127.0.0.1:80")
+    assert (Settings().port, Settings(port=81).port) == (8000, 81)
+    monkeypatch.setenv("LIFETAIL_PORT", "eighty")
+    with pytest.raises(ValidationError):
+        Settings()

@@ -9,6 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from lifetail.api import problems
 from lifetail.api.access import admit
+from lifetail.api.intake import Arrival
 from lifetail.api.node import Node
 from lifetail.errors import LifetailError
 
@@ -43,9 +44,10 @@ class Gate:
         if (method := scope["method"]) == "HEAD":
             # FastAPI's GET routes take no HEAD. uvicorn leaves out the body, going by its own scope.
             scope = {**scope, "method": "GET"}
+        arrival = Arrival(node.intake, receive, int(headers.get(b"content-length", 0)))
         try:
             scope["key"] = await admit(node.watch, method, scope["path"], headers)
-            await self._app(scope, receive, send_with_id)
+            await self._app(scope, arrival.receive, send_with_id)
         except Exception as error:
             refusal = problems.refusal_for(error)
             if refusal is None:
@@ -55,6 +57,8 @@ class Gate:
                 )
             if not head:
                 await problems.respond(refusal.problem())(scope, receive, send_with_id)
+        finally:
+            arrival.close()
         _account(node, method, scope, head, request_id, perf_counter() - started)
         return None
 

@@ -7,9 +7,9 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from lifetail.api.node import node_of
-from lifetail.api.problems import database_away
 from lifetail.errors import Unavailable
 from lifetail.resources.schema import Schema
+from lifetail.store.failures import database_away
 
 
 class Health(Schema):

@@ -1,5 +1,6 @@
 """Every failure as an RFC 9457 problem document."""
 
+import errno
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -9,9 +10,10 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from lifetail.errors import Invalid, LifetailError, Unavailable
+from lifetail.errors import Invalid, LifetailError
 from lifetail.resources.schema import Schema, refusal_of
-from lifetail.store.database import AWAY
+from lifetail.store.failures import Full, refusal_by_database
+from lifetail.store.failures import database_away as database_away
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -50,14 +52,12 @@ class Problem(Fault):
     """The setting that holds the limit, if one was passed."""
 
 
-def database_away() -> Unavailable:
-    return Unavailable("database_unavailable", "The database cannot be reached. Retry in a few seconds.")
-
-
 def respond(problem: dict[str, Any], headers: dict[str, str] | None = None) -> Response:
     status, headers = problem["status"], dict(headers or {})
     if status in (429, 503):
         headers["Retry-After"] = "2"
+    if status == 408:
+        headers["Connection"] = "close"
     if status == 401:
         headers["WWW-Authenticate"] = "Bearer"
     return Response(to_json(problem), status, headers, MEDIA_TYPE)
@@ -92,9 +92,12 @@ def refusal_for(error: Exception) -> LifetailError | None:
         return refusal_of([{**fault, "loc": fault["loc"][1:]} for fault in error.errors()])
     if isinstance(error, ClientDisconnect):
         return Invalid("incomplete_request", "The connection closed before the body ended. Send it again.")
-    if isinstance(error, AWAY):
-        return database_away()
-    return error if isinstance(error, LifetailError) else None
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return Full(
+            "disk_full",
+            "The service's folder for temporary files is full. Give it room, then send this again.",
+        )
+    return error if isinstance(error, LifetailError) else refusal_by_database(error)
 
 
 async def _handle(request: Request, error: Exception) -> Response:

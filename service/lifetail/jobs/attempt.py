@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import structlog
@@ -17,11 +18,13 @@ from lifetail.errors import LifetailError
 from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import as_json, as_notices
 from lifetail.store import lifecycle, records, workload
-from lifetail.store.database import AWAY
+from lifetail.store.failures import FAILURES, Away, Contended, refusal_by_database
 from lifetail.store.records import Record
 
 T = TypeVar("T")
 log = structlog.get_logger()
+_PAUSE = 0.5
+_TRIES_IF_CONTENDED = 3
 
 
 class Stopped(BaseException):
@@ -29,13 +32,32 @@ class Stopped(BaseException):
 
 
 def patiently(action: Callable[[], T], abandoned: threading.Event) -> T:
-    """Outlast the database's absence: that is no fault of the job, and costs it no attempt."""
+    """Outlast the database's absence: that is no fault of the job, and costs it no attempt. A deadlock gets a
+    few tries, and whatever else the database refuses is raised as a refusal."""
+    contended = 0
     while True:
         try:
             return action()
-        except AWAY:
-            if abandoned.wait(0.5):
-                raise Stopped from None
+        except FAILURES as error:
+            if (refusal := refusal_by_database(error)) is None:
+                raise
+            contended += isinstance(refusal, Contended)
+            if not isinstance(refusal, Away | Contended) or contended == _TRIES_IF_CONTENDED:
+                raise refusal from None
+        if abandoned.wait(_PAUSE):
+            raise Stopped
+
+
+def until_written(write: Callable[[], T], abandoned: threading.Event) -> T:
+    """For a change of status. If the database has no room even for that, to give up would only put the job
+    back on the queue, to be computed and refused again."""
+    while True:
+        try:
+            return patiently(write, abandoned)
+        except LifetailError as refusal:
+            log.warning("a job's status cannot be written yet", cause=refusal.code)
+        if abandoned.wait(4 * _PAUSE):
+            raise Stopped
 
 
 class Attempt:
@@ -76,7 +98,8 @@ class Attempt:
             return lifecycle.report(connection, self.record, progress=self.progress)
 
     def fail(self, refusal: LifetailError) -> None:
-        self._end(lambda connection: None, status="failed", error=refusal.problem())
+        write = partial(self._end, lambda connection: None, status="failed", error=refusal.problem())
+        until_written(write, self.stop)
 
     def _note_progress(self, done: float) -> None:
         if self.stop.is_set():
@@ -102,15 +125,11 @@ class Attempt:
             if outcome.derived is not None:
                 records.create(connection, replace(outcome.derived, created_by=self.record.created_by))
 
-        self._end(
-            keep, status="succeeded", progress=1.0, result=outcome.result, warnings=as_json(context.notices)
-        )
+        values = {"progress": 1.0, "result": outcome.result, "warnings": as_json(context.notices)}
+        patiently(partial(self._end, keep, status="succeeded", **values), self.stop)
 
     def _end(self, keep: Callable[[Connection], None], **values: Any) -> None:
-        def write() -> None:
-            with self._library.engine.begin() as connection:
-                if lifecycle.report(connection, self.record, version=VERSION, **values):
-                    keep(connection)
-                    workload.note_time(connection, self.record.kind, values["status"], self.seconds)
-
-        patiently(write, self.stop)
+        with self._library.engine.begin() as connection:
+            if lifecycle.report(connection, self.record, version=VERSION, **values):
+                keep(connection)
+                workload.note_time(connection, self.record.kind, values["status"], self.seconds)

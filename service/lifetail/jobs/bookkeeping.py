@@ -8,7 +8,7 @@ from procrastinate.jobs import Job, Status
 from procrastinate.manager import JobManager
 from sqlalchemy import Engine, func, select
 
-from lifetail.store.database import AWAY
+from lifetail.store.failures import FAILURES
 
 
 class Bookkeeping(JobManager):
@@ -21,7 +21,7 @@ class Bookkeeping(JobManager):
         taking jobs. Its pool also reconnects ever more slowly during an outage, so this uses ours."""
 
         def beat() -> None:
-            with suppress(*AWAY), self._engine.begin() as connection:
+            with suppress(*FAILURES), self._engine.begin() as connection:
                 connection.execute(select(func.procrastinate_update_heartbeat_v1(worker_id)))
 
         await asyncio.to_thread(beat)

@@ -1,7 +1,5 @@
 """Putting analyses on the queue, and taking them off."""
 
-from typing import Any
-
 from procrastinate import App, SyncPsycopgConnector
 from sqlalchemy import Connection
 
@@ -10,16 +8,12 @@ from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import Schema, as_json
 from lifetail.settings import Settings
 from lifetail.store import lifecycle, workload
-from lifetail.store.database import Lock, hold
+from lifetail.store.database import Lock, driver, hold
 from lifetail.store.records import Draft, Record
 
 TASK = "lifetail.analyse"
 # Never opened: every call below brings the connection of the transaction that it belongs to.
 _queue = App(connector=SyncPsycopgConnector())
-
-
-def _driver(connection: Connection) -> Any:
-    return connection.connection.driver_connection
 
 
 def prepare(library: Library, analysis: Analysis, request: Schema) -> Draft:
@@ -39,11 +33,11 @@ def admit(connection: Connection, resource_id: str, settings: Settings) -> None:
 
 def enqueue(connection: Connection, resource_id: str) -> None:
     """In the caller's transaction, so that there is never a row without its job."""
-    job_id = _queue.configure_task(TASK, connection=_driver(connection)).defer(resource_id=resource_id)
+    job_id = _queue.configure_task(TASK, connection=driver(connection)).defer(resource_id=resource_id)
     lifecycle.note_job(connection, resource_id, job_id)
 
 
 def cancel(connection: Connection, record: Record) -> None:
     """A running job notices at its next report. A waiting one is taken off the queue."""
     if lifecycle.cancel(connection, record.id) and record.job_id:
-        _queue.job_manager.cancel_job_by_id(record.job_id, delete_job=True, connection=_driver(connection))
+        _queue.job_manager.cancel_job_by_id(record.job_id, delete_job=True, connection=driver(connection))

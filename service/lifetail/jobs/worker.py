@@ -15,12 +15,14 @@ from procrastinate import App, JobContext, PsycopgConnector
 
 from lifetail.errors import Invalid, LifetailError
 from lifetail.jobs import queue
-from lifetail.jobs.attempt import Attempt, Stopped, patiently
+from lifetail.jobs.attempt import Attempt, Stopped, until_written
 from lifetail.jobs.bookkeeping import Bookkeeping
 from lifetail.jobs.recovery import recover_forever
 from lifetail.resources.library import Library
 from lifetail.store import lifecycle
-from lifetail.store.database import AWAY, conninfo
+from lifetail.store.database import DRIVER_OPTIONS, conninfo, driver
+from lifetail.store.failures import FAILURES, refusal_by_database
+from lifetail.store.pooling import is_pooled
 from lifetail.store.records import Record
 
 log = structlog.get_logger()
@@ -35,7 +37,11 @@ class Worker:
         self._draining = asyncio.Event()
         self._out_of_time = threading.Event()
         connector = PsycopgConnector(
-            conninfo=conninfo(self._settings.database_url or ""), min_size=1, max_size=3, timeout=3
+            conninfo=conninfo(self._settings.database_url or ""),
+            kwargs=DRIVER_OPTIONS,
+            min_size=1,
+            max_size=3,
+            timeout=3,
         )
         self._app = App(connector=connector)
         self._app.job_manager = Bookkeeping(connector, library.engine)
@@ -50,8 +56,10 @@ class Worker:
         while not self._draining.is_set():
             try:
                 await self._serve_until_disconnected()
-            except (*AWAY, OSError):
-                log.warning("worker lost the database, and will reconnect")
+            except (*FAILURES, OSError) as error:
+                refusal = refusal_by_database(error)
+                cause = refusal.code if refusal else type(error).__name__
+                log.warning("worker cannot use the queue, and will reconnect", cause=cause)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._draining.wait(), 0.5)
 
@@ -59,14 +67,20 @@ class Worker:
         self._draining.set()
         asyncio.get_running_loop().call_later(seconds, self._out_of_time.set)
 
+    def _behind_pooler(self) -> bool:
+        with self._library.engine.connect() as connection:
+            return is_pooled(driver(connection))
+
     async def _serve_until_disconnected(self) -> None:
         # Opening the queue's pool would wait half a minute for an absent database, deaf to signals.
-        await asyncio.to_thread(lambda: self._library.engine.connect().close())
+        pooled = await asyncio.to_thread(self._behind_pooler)
         async with self._app.open_async():
             fetching = asyncio.create_task(
                 self._app.run_worker_async(
                     install_signal_handlers=False,
                     delete_jobs="always",
+                    # LISTEN would stay on a session that the pooler lends to others.
+                    listen_notify=not pooled,
                     # Wake-ups can be lost, so poll as well.
                     fetch_job_polling_interval=0.1,
                     update_heartbeat_interval=self._heartbeat,
@@ -87,7 +101,9 @@ class Worker:
 
     async def _analyse(self, context: JobContext, resource_id: str) -> None:
         with suppress(Stopped):
-            record = await asyncio.to_thread(patiently, partial(self._claim, resource_id), self._out_of_time)
+            record = await asyncio.to_thread(
+                until_written, partial(self._claim, resource_id), self._out_of_time
+            )
             if record is None:
                 return
             attempt = Attempt(self._library, record)
@@ -119,7 +135,7 @@ class Worker:
                 attempt.stop.set()
                 await asyncio.to_thread(self._hand_back, attempt.record)
                 return
-            with suppress(*AWAY):
+            with suppress(*FAILURES):
                 # Procrastinate stops its own heartbeat while it drains, and the job would look stalled.
                 if worker_id is not None and time.monotonic() - last_beat > self._heartbeat:
                     await self._app.job_manager.update_heartbeat(worker_id)
@@ -142,7 +158,7 @@ class Worker:
         return attempt.report()
 
     def _hand_back(self, record: Record) -> None:
-        with suppress(*AWAY), self._library.engine.begin() as connection:
+        with suppress(*FAILURES), self._library.engine.begin() as connection:
             if lifecycle.release(connection, record):
                 queue.enqueue(connection, record.id)
 

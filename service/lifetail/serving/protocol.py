@@ -1,5 +1,7 @@
 """uvicorn's fast HTTP protocol, mended where ordinary clients trip on it. Its h11 protocol is slower."""
 
+import asyncio
+
 from httptools import HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
@@ -7,7 +9,24 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 class Protocol(HttpToolsProtocol):
     _close_after_body = False
 
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._close_if_left_idle()
+
     def data_received(self, data: bytes) -> None:
+        self._parse(data)
+        self._close_if_left_idle()
+
+    def _close_if_left_idle(self) -> None:
+        """uvicorn times only the silence straight after an answer. It would wait for ever for the rest of a
+        head, or of a body that has been refused."""
+        if self.cycle is None or self.cycle.response_complete:
+            self._unset_keepalive_if_required()
+            self.timeout_keep_alive_task = self.loop.call_later(
+                self.timeout_keep_alive, self.timeout_keep_alive_handler
+            )
+
+    def _parse(self, data: bytes) -> None:
         """httptools skips the body of a request with an Upgrade header, and Java's HttpClient sends one by
         default. Such a request is parsed again without it: https://github.com/Kludex/uvicorn/issues/2722."""
         while True:

@@ -13,6 +13,7 @@ from sqlalchemy import Engine
 from lifetail.api.app import create_app
 from lifetail.api.node import Node
 from lifetail.errors import Unavailable
+from lifetail.processes import starting
 from lifetail.serving.protocol import Protocol
 from lifetail.serving.sample import load_sample
 from lifetail.serving.supervisor import Supervisor
@@ -49,8 +50,11 @@ def serve(settings: Settings) -> None:
             signal.signal(number, signal.default_int_handler)
     with ExitStack() as stack:
         listener = stack.enter_context(_bind(settings))
-        database = None if settings.database_url else stack.enter_context(embedded_server(settings.data_dir))
-        settings = settings.model_copy(update={"database_url": database.url}) if database else settings
+        database = None
+        if not settings.database_url:
+            with starting("the embedded database"):
+                database = stack.enter_context(embedded_server(settings.data_dir))
+            settings = settings.model_copy(update={"database_url": database.url})
         engine = connect(settings.database_url or "")
         migrate(engine)
         if not ip_address(listener.getsockname()[0]).is_loopback:
@@ -60,10 +64,11 @@ def serve(settings: Settings) -> None:
         supervisor = Supervisor(settings, database)
         stack.callback(supervisor.stop)
         app = create_app()
-        node = app.state.node = Node(settings)
+        node = app.state.node = Node(settings, preload=[create_app.__module__])
         stack.callback(node.close)
         if settings.sample:
             load_sample(node.library)
+        node.aside.require_begun()
         config = uvicorn.Config(
             app,
             log_config=None,

@@ -11,6 +11,7 @@ from contextlib import suppress
 import structlog
 
 from lifetail.errors import LifetailError
+from lifetail.processes import starting
 from lifetail.settings import Settings
 from lifetail.store.embedded import EmbeddedServer
 
@@ -21,15 +22,21 @@ class Supervisor:
     def __init__(self, settings: Settings, database: EmbeddedServer | None) -> None:
         self._settings, self._database = settings, database
         self._stopping = threading.Event()
-        self._workers = [self._spawn() for _ in range(settings.workers)]
         self._watcher = threading.Thread(target=self._watch, daemon=True)
-        self._watcher.start()
+        with starting("a worker"):
+            self._workers = [self._spawn() for _ in range(settings.workers)]
+            self._watcher.start()
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
+        # A flag may have overridden a variable that the worker would refuse.
+        settled = {
+            f"LIFETAIL_{name.upper()}": str(getattr(self._settings, name) or "")
+            for name in ("database_url", "port", "workers")
+        }
         # In a session of its own a worker misses the terminal's Ctrl-C, and is stopped in good order instead.
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "lifetail", "worker", "--parent", str(os.getpid())],
-            env={**os.environ, "LIFETAIL_DATABASE_URL": self._settings.database_url or ""},
+            env=os.environ | settled,
             stdin=subprocess.DEVNULL,
             start_new_session=True,
         )

@@ -14,6 +14,7 @@ from lifetail.errors import Conflict, Unavailable
 from lifetail.store.database import Lock, connect, conninfo, hold
 from lifetail.store.embedded import MAJOR_VERSION, binaries
 from lifetail.store.migrate import migrate
+from lifetail.store.pooling import shares_sessions
 
 
 def back_up(url: str, file: Path) -> None:
@@ -61,6 +62,12 @@ def _locate(program: str, url: str) -> str | Path:
 
 
 def _run(program: str, url: str, *arguments: str) -> None:
+    if shares_sessions(conninfo(url)):
+        detail = (
+            f"LIFETAIL_DATABASE_URL leads to a pooler in transaction mode, where {program} would leave its "
+            "settings in other clients' sessions. For this command, set it to the database's own address."
+        )
+        raise Unavailable("backup_failed", detail)
     path = _locate(program, url)
     # A command line is open to every user of the machine, so the password goes by the environment.
     target = conninfo_to_dict(conninfo(url))

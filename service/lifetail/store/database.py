@@ -1,26 +1,22 @@
 """Connections to PostgreSQL."""
 
+import re
 from enum import IntEnum
 from typing import Any
 
-import procrastinate.exceptions
 import psycopg
 import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, Engine, event, exc, func, select
+from sqlalchemy import Connection, Engine, event, func, select
 
 from lifetail.errors import Invalid
+from lifetail.store.pooling import is_pooled
 
-AWAY = (
-    exc.OperationalError,
-    exc.InterfaceError,
-    exc.TimeoutError,
-    psycopg.OperationalError,
-    procrastinate.exceptions.ConnectorException,
-)
-"""What is raised while the database cannot be reached."""
+DRIVER_OPTIONS: dict[str, Any] = {"prepare_threshold": None}
+"""A prepared statement belongs to a session, and a pooler may give each transaction another."""
 
+_UNKNOWN_PARAMETER = re.compile(r'invalid (?:URI query parameter:|connection option) "([\w.-]+)"')
 # Without these a lost network would hang a request for as long as the kernel cares to wait.
 _DEFAULTS: dict[str, Any] = {
     "connect_timeout": 3,
@@ -47,8 +43,18 @@ def conninfo(url: str) -> str:
     scheme, separator, rest = url.partition("://")
     try:
         given = conninfo_to_dict(scheme.partition("+")[0] + separator + rest if separator else url)
-    except psycopg.ProgrammingError:
-        detail = "LIFETAIL_DATABASE_URL is not a PostgreSQL URL. Write postgresql://user:password@host:5432/database."
+    except psycopg.ProgrammingError as error:
+        # The driver's whole message may quote the password.
+        if separator and (unknown := _UNKNOWN_PARAMETER.match(str(error))):
+            detail = (
+                f"LIFETAIL_DATABASE_URL has the parameter {unknown[1]}, which PostgreSQL's client does not "
+                "know. Remove it, or use libpq's name for it, such as sslmode."
+            )
+        else:
+            detail = (
+                "LIFETAIL_DATABASE_URL is not a PostgreSQL URL. Write "
+                "postgresql://user:password@host:5432/database."
+            )
         raise Invalid("bad_database_url", detail) from None
     return make_conninfo("", **{**_DEFAULTS, **given})
 
@@ -56,7 +62,7 @@ def conninfo(url: str) -> str:
 def connect(url: str) -> Engine:
     engine = sqlalchemy.create_engine(
         "postgresql+psycopg://",
-        connect_args=conninfo_to_dict(conninfo(url)),
+        connect_args=conninfo_to_dict(conninfo(url)) | DRIVER_OPTIONS,
         pool_pre_ping=True,
         pool_size=5,
         max_overflow=10,
@@ -71,12 +77,19 @@ def connect(url: str) -> Engine:
 
 def _ask_to_be_probed(connection: psycopg.Connection, _record: object) -> None:
     """The options above guard only our end. If this machine vanished in mid-transaction, the server would
-    keep its locks for two hours. These are not startup options, which a pooler may refuse."""
+    keep its locks for two hours. Behind a pooler the session is not ours to set, nor the server's peer."""
+    if is_pooled(connection):
+        return
     connection.execute(
         "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3; "
         "SET tcp_user_timeout = 60000"
     )
     connection.commit()
+
+
+def driver(connection: Connection) -> Any:
+    """psycopg's own connection, in the same transaction."""
+    return connection.connection.driver_connection
 
 
 def hold(connection: Connection, lock: int) -> None:
