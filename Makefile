@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
-.PHONY: run test lint openapi release bench peers backtest clean
+.PHONY: run test lint installs openapi release bench peers backtest clean
 
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
@@ -18,6 +18,9 @@ lint: $(DEV_INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+installs: $(DEV_INSTALLED)
+	.ci/installs $(BIN)/python
 
 openapi: $(INSTALLED)
 	$(BIN)/lifetail openapi > openapi/openapi.json
