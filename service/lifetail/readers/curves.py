@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, Notice
 from lifetail.pricing.curves import LONGEST_TERM, check_rate
 from lifetail.readers.containers import choose_sheet
 from lifetail.readers.header import DEEPEST_HEADER, cell
 from lifetail.readers.labels import DIMENSIONS, fold, parse_year, words
 from lifetail.readers.numbers import decimal_mark, is_missing, is_number, parse_number
 from lifetail.readers.rows import row_filter
+from lifetail.readers.slips import is_slip
 from lifetail.readers.source import Sheet, Source
 from lifetail.readers.units import base_in, check_percent, has_own_base, note_unit
 
@@ -49,9 +50,11 @@ _NOT_SPOT = {"factor", "factors", "forward", "par", "swap", "continuous", "conti
 
 @dataclass(frozen=True)
 class _Block:
-    """`labels` holds, for each column, the texts above the first row of numbers."""
+    """`labels` holds, for each column, the texts above the first point. `sound_row` is the first with a term
+    and a number, and `first_row` is above it where the curve begins with damaged points."""
 
     first_row: int
+    sound_row: int
     term_column: int
     labels: dict[int, list[str]]
 
@@ -63,14 +66,35 @@ def _is_term(text: str) -> bool:
     return is_number(text) or bool(_WITH_UNIT.fullmatch(fold(text)))
 
 
+def _is_rate(text: str) -> bool:
+    return any(abs(rate) < 100 for mark in ".," if (rate := parse_number(text, mark)) is not None)
+
+
+def _is_damaged_point(row: list[str], term_column: int) -> bool:
+    """Of a row just above the curve. A header has words for its term, and so has a parameter such as UFR."""
+    term, others = cell(row, term_column), row[:term_column] + row[term_column + 1 :]
+    if _is_term(term):
+        return not parse_year(term) and (
+            not is_number(term) or (parse_number(term, ".") or 0) <= LONGEST_TERM
+        )
+    nameless = is_missing(term) or (len(term) < 9 and not re.search(r"[^\W\d]{2}", term))
+    if is_slip(term):
+        return not any(others) or any(is_number(t) or is_slip(t) or is_missing(t) for t in others if t)
+    return nameless and any(map(_is_rate, others))
+
+
+def _labels(sheet: Sheet, first_row: int, width: int) -> dict[int, list[str]]:
+    above = [r for r in sheet.rows[:first_row] if sum(map(bool, r)) > 1]
+    # In text the header is one row, and a title may have been split into cells above it.
+    above = above[-1:] if sheet.separator and above and not any(map(is_number, above[-1])) else above
+    return {c: [t for r in above if (t := cell(r, c)) and not is_number(t)] for c in range(width)}
+
+
 def _find(source: Source, sheet: Sheet) -> _Block | None:
     named, head = source.hints.pairs("columns").get("term"), sheet.rows[:DEEPEST_HEADER]
     for index, row in enumerate(head):
         filled = [column for column, text in enumerate(row) if text]
-        above = [r for r in head[:index] if sum(map(bool, r)) > 1]
-        # In text the header is one row, and a title may have been split into cells above it.
-        above = above[-1:] if sheet.separator and above and not any(map(is_number, above[-1])) else above
-        labels = {c: [t for r in above if (t := cell(r, c)) and not is_number(t)] for c in range(len(row))}
+        labels = _labels(sheet, index, len(row))
         called = [
             c
             for c in filled
@@ -80,7 +104,13 @@ def _find(source: Source, sheet: Sheet) -> _Block | None:
         ]
         term = next(iter(called or filled), 0)
         if len(filled) > 1 and _is_term(row[term]) and any(is_number(row[c]) for c in filled if c != term):
-            return _Block(index, term, labels)
+            first = index
+            for above in reversed(range(index)):
+                if head[above] and not _is_damaged_point(head[above], term):
+                    break
+                first = above if head[above] else first
+            width = max(map(len, sheet.rows[first : index + 3]))
+            return _Block(first, index, term, _labels(sheet, first, width))
     return None
 
 
@@ -94,8 +124,9 @@ def _upright(source: Source, sheet: Sheet) -> Sheet:
         ):
             below = [r for r in sheet.rows[index + 1 :] if len(r) > 1]
             if below and not any(_is_term(r[0]) and not parse_year(r[0]) for r in below):
-                source.settings.limit("max_file_cells", len(row) * len(below), "cells in a file", source.part)
-                turned = [[cell(r, column) for r in (row, *below)] for column in range(len(row))]
+                width = max(map(len, (row, *below)))
+                source.settings.limit("max_file_cells", width * len(below), "cells in a file", source.part)
+                turned = [[cell(r, column) for r in (row, *below)] for column in range(width)]
                 return replace(sheet, rows=[[" ".join(r)] for r in sheet.rows[:index] if r] + turned)
     return sheet
 
@@ -111,15 +142,15 @@ def read_curve(source: Source, sheet_name: str | None, wanted: str | None) -> tu
     picked, rows = row_filter(source, [block.label(c) for c in block.labels]), []
     said = [word for word in words(" ".join(block.labels[block.term_column])) if len(word) > 3]
     per_year = next((_PER_YEAR[word] for word in said if word in _PER_YEAR), 1)
+    widest = _widest(sheet, block)
+    _doubt_row_above(source, sheet, block, column)
     for number, row in enumerate(sheet.rows, 1):
         term, rate = cell(row, block.term_column), cell(row, column)
-        if number <= block.first_row or not picked(row) or not (_is_term(term) or is_number(rate)):
+        is_point = number <= block.sound_row or _is_term(term) or is_slip(term) or is_number(rate)
+        if number <= block.first_row or not (row and picked(row) and is_point):
             if row and (number > block.first_row or is_number(rate) or _is_term(term)):
                 source.skip(number, "no term, or not picked by where")
-        elif (
-            len(row) > max(len(block.labels), *map(len, sheet.rows[: block.first_row + 1]))
-            and sheet.separator
-        ):
+        elif len(row) > widest and sheet.separator:
             raise source.refusal(
                 "ragged_row",
                 "The row has more cells than the header. Look for a stray separator.",
@@ -140,6 +171,26 @@ def read_curve(source: Source, sheet_name: str | None, wanted: str | None) -> tu
         )
     terms, rates = np.array(points).T
     return terms, rates
+
+
+def _widest(sheet: Sheet, block: _Block) -> int:
+    """The most cells that a row may have. Digits that only the first row has to spare are a split number."""
+    first, *later = sheet.rows[block.sound_row : block.sound_row + 3]
+    others = max(map(len, (*sheet.rows[: block.sound_row], *later)), default=len(first))
+    stray = len(first) > others and first[-1].isdigit()
+    return max(map(len, sheet.rows[: block.sound_row + 1])) if not stray else others
+
+
+def _doubt_row_above(source: Source, sheet: Sheet, block: _Block, column: int) -> None:
+    """One rate under a word such as "overnight" may be a point. Several such rows are parameters."""
+    rated = [n for n, row in enumerate(sheet.rows[: block.first_row], 1) if _is_rate(cell(row, column))]
+    if rated == [block.first_row]:
+        term = cell(sheet.rows[block.first_row - 1], block.term_column)
+        message = (
+            f"Row {block.first_row} of {source.name} has a rate, but {term[:40]!r} is no term, so it was "
+            "left out. If it is a point of the curve, write its term as in 1 or 6M."
+        )
+        source.notices.append(Notice("row_left_out", message))
 
 
 def _title(sheet: Sheet, block: _Block) -> str:
@@ -176,6 +227,8 @@ def _point(
             f"{term_text[:40]!r} is no term from 0 to {LONGEST_TERM:g} years. Correct it.",
             row=row,
         )
+    if term == 0 and (rate is None or is_missing(rate_text)):
+        return 0, 0
     if rate is None or is_missing(rate_text):
         raise source.refusal(
             "not_a_number",
@@ -192,8 +245,14 @@ def _point(
 
 
 def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None) -> int:
-    first = sheet.rows[block.first_row]
-    numeric = [column for column, text in enumerate(first) if column != block.term_column and is_number(text)]
+    first, *later = sheet.rows[block.sound_row : block.sound_row + 3]
+    # A column is not passed over for one bad cell at its top.
+    numeric = [
+        column
+        for column in sorted(block.labels.keys() - {block.term_column})
+        if is_number(cell(first, column))
+        or (block.labels[column] and any(is_number(cell(row, column)) for row in later))
+    ]
     labelled = [column for column in numeric if block.labels[column]]
     if not labelled and len(numeric) > 1:
         detail = (

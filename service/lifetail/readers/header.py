@@ -18,6 +18,7 @@ from lifetail.readers.labels import (
 )
 from lifetail.readers.numbers import is_number
 from lifetail.readers.sexes import initials
+from lifetail.readers.slips import is_slip
 from lifetail.readers.source import Sheet, Source
 from lifetail.readers.text import WHITESPACE
 from lifetail.readers.units import base_in, multiple_in
@@ -25,6 +26,10 @@ from lifetail.readers.units import base_in, multiple_in
 DEEPEST_HEADER = 200
 _WIDEST = 5000
 DIMENSION_NAMES = ("age", "year", "cohort", "sex", "measure")
+_OPEN_FLAG = re.compile(
+    r"(?:is)?(?:age|agegroup|interval)?(?:is)?(?:open|offen|ouvert|abiert)[aeo]?[sr]?(?:end|ended)?"
+    r"(?:age|alters?)?(?:interval+e?|int|group|gruppe|class|klasse|band)?(?:flag|indicator)?"
+)
 _MEASURE_NAMES = {
     "deaths": "deaths",
     "exposure": "exposure",
@@ -75,7 +80,7 @@ def find_header(source: Source, sheet: Sheet) -> Header | None:
         short = len(body[0]) == len(row) + 1 and (counted or parse_year(row[0]) is not None)
         headings = [named.get(fold(text), heading(text))._replace(text=text) for text in [""] * short + row]
         upper = sheet.rows[max(index - 2, 0) : index]
-        headings = _with_rows_above(_with_initials(_with_ages(headings)), upper, named)
+        headings = _with_rows_above(_with_initials(_with_ages(_with_flags(headings, body))), upper, named)
         headings = _by_content(headings, body)
         if _heads(headings, below):
             title = " ".join(" ".join(filter(None, above)) for above in sheet.rows[:index] if above)
@@ -132,6 +137,17 @@ def _with_units(headings: list[Heading], below: list[str]) -> list[Heading]:
     return [
         found._replace(text=f"{found.text} ({unit})")
         if not found.dimension and (base_in(unit := cell(below, column)) or multiple_in(unit))
+        else found
+        for column, found in enumerate(headings)
+    ]
+
+
+def _with_flags(headings: list[Heading], body: list[list[str]]) -> list[Heading]:
+    """A label such as OpenInterval heads the flag of an open age group, unless it has quantities below it."""
+    return [
+        Heading(found.text, "open")
+        if _OPEN_FLAG.fullmatch("".join(words(found.text)))
+        and not any(is_number(text := cell(row, column)) and text.strip("0.,") not in "1" for row in body)
         else found
         for column, found in enumerate(headings)
     ]
@@ -231,13 +247,15 @@ def _heads(headings: list[Heading], below: list[list[str]]) -> bool:
             return True
         if any(is_subheading(cell(row, c)) for c in age_columns) and any(map(is_number, row[1:])):
             continue
+        if any(is_slip(cell(row, c)) for c in age_columns):
+            continue
         if (
             any(map(is_number, row))
             or any(heading(text).dimension for text in row)
             or sum(bool(sex_in(t)) for t in row) > 1
         ):
             break
-    first = [found.age[0] for found in headings if found.age]
+    first = [found.age[0] for found in headings if found.age and not is_slip(found.text)]
     ordered = len(first) > 2 and (
         first[0] < first[1] < first[2] or first[0] - first[1] == first[1] - first[2] in (1, 5)
     )

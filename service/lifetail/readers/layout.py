@@ -10,7 +10,9 @@ from lifetail.readers.containers import choose_sheet
 from lifetail.readers.header import Header, cell, find_header
 from lifetail.readers.labels import measures_in, shared_bounds
 from lifetail.readers.numbers import decimal_mark, is_number, parse_number
-from lifetail.readers.rows import Row, labelled_rows, told_apart
+from lifetail.readers.open_flags import with_open_groups
+from lifetail.readers.rows import Row, labelled_rows, told_apart, unreadable
+from lifetail.readers.slips import is_slip
 from lifetail.readers.source import Sheet, Source
 
 
@@ -122,6 +124,8 @@ def layout_of(source: Source, sheet: Sheet) -> Layout:
         raise source.refusal(
             "no_table", "The table has no rows of data. Check the file, and any where field."
         )
+    _refuse_damaged_labels(source, header, rows)
+    rows = with_open_groups(source, header, rows)
     if len({found.year for found in header.headings} - {None}) > 1 and not header.columns_of("year"):
         rows = [row._replace(year=None) for row in rows]
     if short := shared_bounds(Layout(source, sheet, header, rows).ages()):
@@ -130,6 +134,20 @@ def layout_of(source: Source, sheet: Sheet) -> Layout:
         header = replace(header, headings=headings)
         source.reading.columns["age groups"] = "each stops short of the age at which the next begins"
     return Layout(source, sheet, header, _with_block_measures(header, rows))
+
+
+def _refuse_damaged_labels(source: Source, header: Header, rows: list[Row]) -> None:
+    """Where ages or years run across, a column with a damaged label would be left out."""
+    for name in ("age", "year"):
+        if header.columns_of(name) or sum(bool(getattr(found, name)) for found in header.headings) < 2:
+            continue
+        for column, found in enumerate(header.headings):
+            if (
+                is_slip(found.text)
+                and not found.measure
+                and any(is_number(cell(row.cells, column)) for row in rows)
+            ):
+                raise unreadable(source, header.index + 1, name, found.text, found.text)
 
 
 def _with_block_measures(header: Header, rows: list[Row]) -> list[Row]:

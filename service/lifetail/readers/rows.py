@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, Notice
 from lifetail.experience.grid import Sex
 from lifetail.readers.blocks import Block, first_block
 from lifetail.readers.header import DIMENSION_NAMES, Header, cell, is_subheading
 from lifetail.readers.labels import fold, heading, is_not_an_age, is_unknown, parse_age, parse_year, sex_in
 from lifetail.readers.numbers import is_number
 from lifetail.readers.sexes import read_sexes
+from lifetail.readers.slips import is_slip
 from lifetail.readers.source import Sheet, Source
 from lifetail.readers.text import WHITESPACE
 
@@ -107,6 +108,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
     labels = dict.fromkeys(columns, "")
     notes: list[list[str]] = []
     doubt: Invalid | None = None
+    lost: int | None = None
     set_apart = started = False
     for number, cells in enumerate(body, header.index + 2):
         if not cells:
@@ -124,6 +126,11 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
                 doubt = doubt or source.refusal(
                     "several_tables", "A second table with other columns begins. Send one table.", row=number
                 )
+            if slip := next((name for name, text in own.items() if is_slip(text)), None):
+                doubt = doubt or unreadable(
+                    source, number, slip, own[slip], header.headings[columns[slip]].text
+                )
+                lost = lost or (None if set_apart else number)
             source.skip(number, "notes or labels without numbers")
             continue
         if len(columns) == 1 and "age" in own and not parse_age(own["age"]) and is_subheading(own["age"]):
@@ -148,7 +155,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             set_apart = True
         elif unread:
             # Below the table this is a scratch cell. It is a fault once data follows it.
-            doubt = doubt or _unreadable(
+            doubt = doubt or unreadable(
                 source, number, unread, own[unread], header.headings[columns[unread]].text
             )
             if not set_apart and any(own.values()):
@@ -162,6 +169,12 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             yield row
     if doubt and doubt.code == "grouped_years":
         raise doubt
+    if lost:
+        message = (
+            f"Row {lost} of {source.name} ends the table, but could not be read and was left out. If it is "
+            "data, correct it."
+        )
+        source.notices.append(Notice("row_left_out", message))
 
 
 def _heads_a_table(cells: list[str], key: int) -> bool:
@@ -209,7 +222,7 @@ def _label(
     return Row(
         number,
         cells,
-        age=parse_age(labels.get("age", "")),
+        age=None if is_slip(age := labels.get("age", "")) else parse_age(age),
         year=parse_year(labels["year"]) if "year" in labels else block.year,
         cohort=parse_year(labels.get("cohort", "")),
         sex=sexes.get(labels["sex"]) if "sex" in labels else block.sex,
@@ -238,7 +251,7 @@ def _sexes(
         raise
 
 
-def _unreadable(source: Source, number: int, name: str, text: str, column: str) -> Invalid:
+def unreadable(source: Source, number: int, name: str, text: str, column: str) -> Invalid:
     if name in ("year", "cohort") and re.fullmatch(r"\d{4}\s*[-/]\s*\d{2,4}", fold(text)):
         detail = (
             f"{text} is a period of several years, as in the HMD's 1x5 and 5x5 files. Send single years "
