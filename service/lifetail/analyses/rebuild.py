@@ -79,6 +79,22 @@ def _deaths(data: Experience, sex: Sex, request: RebuildRequest) -> tuple[int, F
     return int(series.ages[0]), deaths[:, data.years <= (request.last_year or data.years[-1])]
 
 
+def _ratios(request: RebuildRequest, first: int, deaths: FloatArray, extinction_age: int) -> SurvivorRatios:
+    return SurvivorRatios(
+        cohort_deaths(deaths),
+        request.from_age - first,
+        extinction_age - first,
+        request.ratio_years,
+        request.ratio_cohorts,
+    )
+
+
+def _survivors(request: RebuildRequest, ratios: SurvivorRatios, correction: float) -> FloatArray:
+    if request.method == "extinct_cohorts":
+        return np.where(np.arange(len(ratios.dying)) >= ratios.extinct, 0.0, np.nan)
+    return ratios.survivors(correction)
+
+
 def _prepare(request: RebuildRequest, context: Context) -> Schema:
     data = context.open(request.dataset_id, DATASET, field="dataset_id")
     data.require_periods("Rebuilding")
@@ -98,6 +114,7 @@ def _prepare(request: RebuildRequest, context: Context) -> Schema:
             f"{Span.of(years)}. Change it.",
             field="last_year",
         )
+    rebuildable = False
     for sex in request.official_population or data.sexes:
         first, deaths = _deaths(data, data.choose_sex(sex), request)
         top, lowest = (
@@ -119,6 +136,15 @@ def _prepare(request: RebuildRequest, context: Context) -> Schema:
                 f"Set from_age from {lowest} to {extinction_age - 1}, and official_age no lower.",
                 field="from_age",
             )
+        ratios = _ratios(request, first, deaths[:, : last_year - data.years[0] + 1], extinction_age)
+        rebuilt = exposure_of(populations(ratios.dying, _survivors(request, ratios, 1.0)))
+        rebuildable |= bool((rebuilt[ratios.first :] > 0).any())
+    if not rebuildable:
+        detail = (
+            f"No exposure from age {request.from_age} can be rebuilt: every cohort has a missing count of "
+            "deaths, or no deaths. Upload the deaths of every age and year, with 0 where there were none."
+        )
+        raise Invalid("nothing_to_rebuild", detail, field="dataset_id")
     return request.model_copy(update={"last_year": last_year, "extinction_age": extinction_age})
 
 
@@ -132,19 +158,10 @@ def _run(request: RebuildRequest, context: Context) -> Outcome:
     exposure, corrections, rows = data.exposure[..., years], {}, []
     for sex in sexes:
         layer, (first, deaths) = data.sexes.index(sex), _deaths(data, sex, request)
-        ratios = SurvivorRatios(
-            cohort_deaths(deaths),
-            request.from_age - first,
-            request.extinction_age - first,
-            request.ratio_years,
-            request.ratio_cohorts,
-        )
+        ratios = _ratios(request, first, deaths, request.extinction_age)
         official = (request.official_population or {}).get(sex)
         corrections[sex] = ratios.correction_for(official, request.official_age - first) if official else 1.0
-        extinct_only = np.where(np.arange(len(deaths)) >= ratios.extinct, 0.0, np.nan)
-        survivors = (
-            extinct_only if request.method == "extinct_cohorts" else ratios.survivors(corrections[sex])
-        )
+        survivors = _survivors(request, ratios, corrections[sex])
         rebuilt, parent = exposure_of(populations(ratios.dying, survivors)), exposure[layer, :, -1].copy()
         top = first + len(deaths) - 1
         groups = np.flatnonzero(

@@ -7,7 +7,7 @@ from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.deriving import DerivedResult, DerivingRequest, derive
 from lifetail.errors import Invalid
 from lifetail.experience.grid import OPEN, age_label
-from lifetail.improvement.ungrouping import ungroup
+from lifetail.improvement.ungrouping import FEWEST_GROUPS, can_ungroup, ungroup
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example
@@ -45,6 +45,12 @@ def _prepare(request: UngroupingRequest, context: Context) -> Schema:
                     "Upload groups that do not."
                 )
                 raise Invalid("overlapping_groups", detail, field="dataset_id")
+    if not can_ungroup(data):
+        detail = (
+            f"Every year has too few age groups to be spread: it takes {FEWEST_GROUPS} with deaths, and "
+            "with exposure if the dataset has any. Upload finer groups, or more of them."
+        )
+        raise Invalid("too_few_groups", detail, field="dataset_id")
     context.settings.limit(
         "max_cells", len(data.sexes) * len(data.years) * (request.open_age + 1), "cells in a dataset"
     )

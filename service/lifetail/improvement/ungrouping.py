@@ -10,7 +10,18 @@ from lifetail.improvement.open_group import ANCHOR_AGES, spread_open_group
 from lifetail.improvement.splines import Groups, smooth, spline_basis
 
 _PENALTIES = 10 ** np.arange(0, 4.1)
-_FEWEST_GROUPS = 4
+FEWEST_GROUPS = 4
+
+
+def _has_enough_groups(totals: FloatArray) -> BoolArray:
+    """Of totals whose second axis is the groups."""
+    return np.asarray((totals > 0).sum(axis=1) >= FEWEST_GROUPS)
+
+
+def can_ungroup(data: Experience) -> bool:
+    """Whether some year's deaths can be spread, and with them the exposures of a sex that has any."""
+    uncounted = np.isnan(data.exposure).all(axis=(1, 2))[:, None]
+    return bool((_has_enough_groups(data.deaths) & (_has_enough_groups(data.exposure) | uncounted)).any())
 
 
 def ungroup(data: Experience, open_age: int, progress: Callable[[float], None]) -> Experience:
@@ -89,7 +100,7 @@ def _spread(
     single = np.append(starts == ends, False)[group_of]
     # The first age is left out of the smoothing where it stands alone: infant deaths lie on no smooth curve.
     fitted_groups = np.where(single & (np.arange(offset.shape[1]) == 0), -1, group_of)
-    fitted = (np.nan_to_num(totals) > 0).sum(axis=1) >= _FEWEST_GROUPS
+    fitted = _has_enough_groups(totals)
     shape = np.full(offset.shape, np.nan)
     if fitted.any():
         groups = Groups.of(anchored[fitted], fitted_groups[fitted], offset[fitted])
