@@ -87,10 +87,15 @@ class Experience:
 
     def series(self, sex: Sex | None, wanted: Span | None = None) -> Series:
         """The single ages of one sex. Refused where the `wanted` ages come only in groups."""
-        layer = self.sexes.index(self.choose_sex(sex))
-        held = self.listed[layer].any(axis=1)
-        single = held & (self.widths == 1)
-        self._refuse_groups(held & (self.widths > 1), single, wanted)
+        sex = self.choose_sex(sex)
+        held = self.listed[self.sexes.index(sex)].any(axis=1)
+        self._refuse_groups(held & (self.widths > 1), held & (self.widths == 1), wanted)
+        return self.single_ages(sex)
+
+    def single_ages(self, sex: Sex) -> Series:
+        """Of a sex that has some, whatever groups stand beside them."""
+        layer = self.sexes.index(sex)
+        single = self.listed[layer].any(axis=1) & (self.widths == 1)
         ages = Span.of(self.ages[single]).values()
         years = Span.of(self.years[self.listed[layer].any(axis=0)])
 

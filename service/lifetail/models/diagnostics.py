@@ -6,6 +6,7 @@ from lifetail.errors import Notice
 from lifetail.experience.checks import doubt_fitted_rates
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.models.fitting import Fit
+from lifetail.models.misplaced import doubt_placing, misplaced
 from lifetail.models.outliers import breaks, outliers
 from lifetail.models.sample import Sample
 from lifetail.spans import Span, in_runs
@@ -14,6 +15,7 @@ BEARING_ON_PRICES = (
     "shock_years",
     "shock_jump_off",
     "level_break",
+    "misplaced_deaths",
     "implausible_rates",
     "poor_fit",
     "large_cohort_effects",
@@ -27,6 +29,7 @@ def diagnose(fit: Fit) -> list[Notice]:
     notices = (
         *_shocks(sample),
         _breaks(sample),
+        _misplaced(sample),
         *doubt_fitted_rates(sample.ages, sample.years, sample.deaths, sample.exposure),
         _gaps(sample),
         _raised_exposure(sample),
@@ -72,6 +75,12 @@ def _breaks(sample: Sample) -> Notice | None:
         f"Mortality moves by {steps} and stays there, which a projection takes for trend. Check for a change "
         "of coverage or units in the data, or fit only the years on one side.",
     )
+
+
+def _misplaced(sample: Sample) -> Notice | None:
+    found = misplaced(sample.ages, sample.years, sample.deaths, sample.exposure)
+    years = sorted({*(one.year for one in found), *sample.specification.exclude_years})
+    return doubt_placing(found, "The deaths", f"in the fit set exclude_years to {years}")
 
 
 def _poor_fit(fit: Fit) -> Notice | None:

@@ -6,7 +6,7 @@ from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.models.sample import Sample
 
-_CRISIS_YEARS = (*range(1914, 1920), *range(1936, 1947), *PANDEMIC_YEARS)
+CRISIS_YEARS = (*range(1914, 1920), *range(1936, 1947), *PANDEMIC_YEARS)
 _NEIGHBOURS = 12
 _FEWEST_ORDINARY = 4
 _SMALLEST_BREAK = 0.2
@@ -20,7 +20,7 @@ def outliers(sample: Sample) -> tuple[IntArray, IntArray]:
     neighbours.
     """
     years = sample.years
-    crisis, side = np.isin(years, _CRISIS_YEARS), np.zeros(len(years))
+    crisis, side = np.isin(years, CRISIS_YEARS), np.zeros(len(years))
     # Wars kill the young, whom a sum over all ages would hide.
     bands = [sample.ages < min(50, np.median(sample.ages)), np.ones(len(sample.ages), dtype=bool)]
     for band in (band for band in bands if band.any() and (~crisis).sum() >= _FEWEST_ORDINARY):
@@ -51,7 +51,7 @@ def _spread(values: FloatArray) -> float:
 
 def _jumps(years: IntArray, level: FloatArray, chance: FloatArray) -> FloatArray:
     """By year, the step into it where the years just before all lie far from those just after. Else 0."""
-    jumps, places = np.zeros(len(years)), np.flatnonzero(~np.isin(years, _CRISIS_YEARS))
+    jumps, places = np.zeros(len(years)), np.flatnonzero(~np.isin(years, CRISIS_YEARS))
     if len(places) < _FEWEST_ORDINARY:
         return jumps
     years, level, chance = years[places], level[places], chance[places]

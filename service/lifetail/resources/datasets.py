@@ -10,6 +10,7 @@ from pydantic import Field
 from lifetail.errors import Invalid, Notice
 from lifetail.experience.checks import check
 from lifetail.experience.grid import OPEN, SEXES, Experience, Kind, Sex, age_label
+from lifetail.models.misplaced import doubt_placing, misplaced
 from lifetail.readers.counts import LARGEST_COUNT, NO_SEX, Counts, describe, first_duplicate, read_counts
 from lifetail.readers.experience import ExposureType, assemble
 from lifetail.readers.labels import parse_age
@@ -167,6 +168,17 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> Experience:
 DATASET = Stored("dataset", _decode)
 
 
+def _misplaced(data: Experience) -> list[Notice]:
+    """A fit repeats this check on its own cells, and that warning is the one that reaches a price."""
+    notices = []
+    for sex, listed in zip(data.sexes, data.listed, strict=True):
+        if data.kind == "period" and listed[data.widths == 1].any():
+            series = data.single_ages(sex)
+            found = misplaced(series.ages, series.years, *series.counts())
+            notices.append(doubt_placing(found, f"The {sex} deaths", "keep these years out of fits"))
+    return [notice for notice in notices if notice]
+
+
 def _assembled(
     files: list[Counts],
     options: DatasetOptions,
@@ -178,7 +190,11 @@ def _assembled(
     return draft_dataset(
         whole.experience,
         name,
-        [*(notice for source in sources for notice in source.notices), *whole.notices],
+        [
+            *(notice for source in sources for notice in source.notices),
+            *whole.notices,
+            *_misplaced(whole.experience),
+        ],
         exposure_type=whole.exposure_type,
         reading=[source.reading for source in sources],
         request=options.model_dump(mode="json", exclude={"rows", "dry_run"}),
