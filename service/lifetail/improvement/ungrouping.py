@@ -20,7 +20,7 @@ def _has_enough_groups(totals: FloatArray) -> BoolArray:
 
 def can_ungroup(data: Experience) -> bool:
     """Whether some year's deaths can be spread, and with them the exposures of a sex that has any."""
-    uncounted = np.isnan(data.exposure).all(axis=(1, 2))[:, None]
+    uncounted = np.isnan(data.exposure).all(axis=(1, 2)).reshape(-1, 1)
     return bool((_has_enough_groups(data.deaths) & (_has_enough_groups(data.exposure) | uncounted)).any())
 
 

@@ -142,12 +142,10 @@ def _refuse_damaged_labels(source: Source, header: Header, rows: list[Row]) -> N
         if header.columns_of(name) or sum(bool(getattr(found, name)) for found in header.headings) < 2:
             continue
         for column, found in enumerate(header.headings):
-            if (
-                is_slip(found.text)
-                and not found.measure
-                and any(is_number(cell(row.cells, column)) for row in rows)
-            ):
-                raise unreadable(source, header.index + 1, name, found.text, found.text)
+            # A label in the row above may stand before the column's own.
+            label = found.text.rpartition(" ")[2]
+            if is_slip(label) and any(is_number(cell(row.cells, column)) for row in rows):
+                raise unreadable(source, header.index + 1, name, label, found.text)
 
 
 def _with_block_measures(header: Header, rows: list[Row]) -> list[Row]:
