@@ -1,6 +1,7 @@
 """Mortality tables as bases: by age, by age and year, or select, with or without an improvement scale."""
 
 from dataclasses import dataclass, replace
+from math import floor
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from lifetail.errors import Invalid, Notice
 from lifetail.pricing.basis import Basis
 from lifetail.spans import Span, in_runs
 
-_OLDEST_AGE = 150
+OLDEST_AGE = 150
 _YEARS_BEFORE_BASE, _YEARS_AFTER_BASE = 50, 150
 _LARGEST_IMPROVEMENT = 0.3
 
@@ -61,11 +62,12 @@ def close(table: Grid) -> tuple[Grid, list[Notice]]:
         age = table.first_age + np.argwhere((q > 1) | (q < 0))[0, 0]
         detail = (
             f"q at age {age} is outside 0 to 1. Give probabilities as fractions: write 0.005 for 5 per 1,000."
+            " If a file holds survivors or central rates, set measure to l or m."
         )
         raise Invalid("q_out_of_range", detail, field="file")
     if (certain := (q == 1).all(axis=1)).any():
         return replace(table, values=q[: certain.argmax() + 1]), []
-    closed = replace(table, values=np.vstack([q[: _OLDEST_AGE - table.first_age], np.ones_like(q[:1])]))
+    closed = replace(table, values=np.vstack([q[: OLDEST_AGE - table.first_age], np.ones_like(q[:1])]))
     return closed, [_closed(closed.ages.max)]
 
 
@@ -79,6 +81,10 @@ def _closed(age: int) -> Notice:
 
 def require_complete(grid: Grid, field: str) -> None:
     if (holes := np.isnan(grid.values).any(axis=1)).any():
+        if grid.years and (absent := np.isnan(grid.values).all(axis=0)).any():
+            remedy = "Give every year, or keep one with year" if field == "file" else "Give every year"
+            detail = f"Values are missing in the years {in_runs(grid.years.values()[absent])}. {remedy}."
+            raise Invalid("missing_ages", detail, field=field)
         detail = (
             f"Values are missing at ages {in_runs(grid.ages.values()[holes])}. Every single age (and year) "
             "needs one."
@@ -86,7 +92,8 @@ def require_complete(grid: Grid, field: str) -> None:
         raise Invalid("missing_ages", detail, field=field)
 
 
-def check_scale(table: Grid, scale: Grid, base_year: int | None) -> None:
+def check_scale(table: Grid, scale: Grid, base_year: int | None) -> int:
+    """Gives the base year, which a scale must have."""
     require_complete(scale, "improvement")
     if table.years:
         raise Invalid(
@@ -112,11 +119,13 @@ def check_scale(table: Grid, scale: Grid, base_year: int | None) -> None:
             "Check base_year, or extend the scale."
         )
         raise Invalid("scale_starts_late", detail, field="base_year")
+    return base_year
 
 
 @dataclass(eq=False)
 class TableBasis(Basis):
-    """`select` is by age at selection and years since, with NaN where `ultimate` takes over."""
+    """`select` is by age at selection and years since, with NaN where `ultimate` takes over. A table
+    by year of birth is held by calendar year, with NaN where it has no cohort."""
 
     ultimate: Grid
     select: Grid | None
@@ -128,6 +137,7 @@ class TableBasis(Basis):
         super().__init__()
         youngest = min(grid.first_age for grid in (self.ultimate, self.select) if grid)
         self.ages, self.valuation_years = Span(youngest, self.ultimate.ages.max), self.ultimate.years
+        self._by_birth = bool(np.isnan(self.ultimate.values).any())
         if self.scale and self.base_year:
             self.valuation_years = Span(
                 self.base_year - _YEARS_BEFORE_BASE, self.base_year + _YEARS_AFTER_BASE
@@ -143,6 +153,19 @@ class TableBasis(Basis):
         tabulated = self._tabulated(cohort, age, select_duration)
         q = tabulated * self._improvement.nearest(ages, cohort + ages) if self.scale else tabulated
         return np.where(tabulated == 1, 1.0, np.minimum(multiplier * q, 1))
+
+    def nearest_birth(self, birth: float, age: int) -> float:
+        """A table by year of birth gives a life its own year's rates, whatever the day."""
+        if not self._by_birth:
+            return birth
+        cohort = floor(birth + 1e-9)
+        if (missing := np.isnan(self._tabulated(cohort, age, None))).any():
+            detail = (
+                f"The table is by year of birth, and has no rates for a life born in {cohort} at ages "
+                f"{in_runs(age + np.flatnonzero(missing))}. Check the age and the valuation date."
+            )
+            raise Invalid("age_outside_basis", detail, field="age")
+        return cohort
 
     def _tabulated(self, cohort: int, age: int, select_duration: int | None) -> FloatArray:
         """NaN at the ages for which there is no rate."""
@@ -193,6 +216,6 @@ class TableBasis(Basis):
 
 def _cumulated(scale: Grid, base_year: int, valuation_years: Span) -> Grid:
     """q in each year over q in the base year."""
-    years = np.arange(valuation_years.min - 1, valuation_years.max + _OLDEST_AGE + 2)
+    years = np.arange(valuation_years.min - 1, valuation_years.max + OLDEST_AGE + 2)
     logs = np.cumsum(np.log1p(-scale.nearest(scale.ages.values()[:, None], years)), axis=1)
     return Grid(scale.first_age, np.exp(logs - logs[:, [base_year - years[0]]]), int(years[0]))

@@ -26,6 +26,8 @@ class Part:
 class Document:
     content_type: str
     parts: list[Part]
+    name: str = ""
+    comments: str = ""
 
 
 def is_xml(content: bytes) -> bool:
@@ -44,22 +46,24 @@ def from_xml(source: Source, content: bytes) -> Document:
         raise source.refusal("broken_xml", f"The XML is not well formed ({error}). Save it again.") from None
     source.reading.format, parts = "XTbML", []
     for table in root.findall("{*}Table"):
-        axes = [
-            axis.findtext("{*}AxisName") or axis.get("id", "")
-            for axis in table.findall("{*}MetaData/{*}AxisDef")
-        ]
+        definitions = table.findall("{*}MetaData/{*}AxisDef")
+        axes = [axis.findtext("{*}AxisName") or axis.get("id", "") for axis in definitions]
         part = Part(_text(table, "TableDescription"), axes, _text(table, "ScalingFactor"))
         for outer in table.findall("{*}Values/{*}Axis"):
-            keys = [outer.get("t", "")] if len(axes) > 1 else []
             for value in outer.findall(".//{*}Y"):
-                _put(
-                    source,
-                    part,
-                    [*keys, value.get("t", "")],
-                    value.text or "",
-                )
+                key = [value.get("t", "")]
+                if len(axes) > 1:
+                    # Values need not be nested by a second axis that has only one point.
+                    only = _only_point(definitions[1]) if "t" not in outer.attrib else None
+                    key = [*key, only] if only else [outer.get("t", ""), *key]
+                _put(source, part, key, value.text or "")
         parts.append(part)
-    return Document(_text(root, "ContentType"), parts)
+    return Document(_text(root, "ContentType"), parts, _text(root, "TableName"), _text(root, "Comments"))
+
+
+def _only_point(axis: Element) -> str | None:
+    first = _text(axis, "MinScaleValue")
+    return first if first == _text(axis, "MaxScaleValue") else None
 
 
 def _text(element: Element, name: str) -> str:
@@ -85,6 +89,8 @@ def from_sheet(source: Source, sheet: Sheet) -> Document | None:
             part.axes = rest
         elif rest and label == "content type":
             document.content_type = rest[0]
+        elif rest and label in ("table name", "comments"):
+            setattr(document, label.removeprefix("table "), rest[0])
         elif rest and label in ("table description", "scaling factor"):
             setattr(part, "name" if label == "table description" else "scaling", rest[0])
     source.reading.format = "XTbML as a sheet"

@@ -1,6 +1,5 @@
 """Tables: published mortality rates, as a basis for prices."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,21 @@ from pydantic import Field
 
 from lifetail.errors import Invalid, Notice
 from lifetail.experience.grid import Sex
-from lifetail.pricing.tables import Grid, TableBasis, check_scale, close, q_from_survivors, require_complete
+from lifetail.pricing.sense import DOUBTS
+from lifetail.pricing.table_forms import (
+    Keyed,
+    Measure,
+    Published,
+    Sign,
+    Years,
+    improvement_rates,
+    select_rates,
+    ultimate_rates,
+)
+from lifetail.pricing.tables import Grid, TableBasis, check_scale
 from lifetail.readers.labels import sex_in
 from lifetail.readers.source import FileReading, Source
-from lifetail.readers.tables import Choice, Found, grid_of, read_table
+from lifetail.readers.tables import Choice, grid_of, read_table
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.schema import (
@@ -30,7 +40,7 @@ from lifetail.spans import Span
 from lifetail.store.records import Arrays, Draft, Record, pack
 
 _GRIDS = ("ultimate", "select", "scale")
-_PRICE_WARNINGS = ("table_closed", "scale_of_other_sex")
+_PRICE_WARNINGS = ("table_closed", "scale_of_other_sex", *DOUBTS)
 
 
 class TableOptions(Schema):
@@ -38,6 +48,21 @@ class TableOptions(Schema):
     """The calendar year of the table's rates. Required with an improvement scale."""
     year: Year | None = None
     """Keep only this year of a table by age and year, as a table by age. Default: all years."""
+    years: Years | None = None
+    """Whether the table's years are calendar years or years of birth. Default: as the file says, or else
+    calendar years."""
+    select_ages: Keyed | None = None
+    """Whether select rates are listed by age at issue or by attained age. Default: by age at issue; needed
+    for XTbML whose ultimate rates have a duration."""
+    ultimate_ages: Keyed | None = None
+    """Whether a select table's ultimate rates are listed by attained age or by age at issue. Default: by
+    attained age, unless they meet the select rates only by age at issue."""
+    scale_sign: Sign | None = None
+    """Which sign in the improvement scale means that mortality falls. Default: positive, unless the file
+    says otherwise."""
+    checked: Text | None = None
+    """Codes of the warnings about sense that you have looked into and want left out, separated by commas,
+    as in `table_level,table_slope`. Default: none."""
 
 
 class TableFields(TableOptions, UploadFields):
@@ -46,6 +71,9 @@ class TableFields(TableOptions, UploadFields):
     table: Text | None = None
     """Which of the file's tables, columns or sexes to read: its number from 1, or its name. Default: the
     only one."""
+    measure: Measure | None = None
+    """What the values in `file` are: probabilities of death q, survivors l, central rates m, or
+    probabilities of survival p. Default: as its labels and title say, or else q."""
     improvement_sheet: Text | None = None
     """The sheet of `improvement`. Default: the only one with a table."""
     improvement_table: Text | None = None
@@ -109,58 +137,61 @@ class TableSummary(Schema):
     """How each file was read, and what was left out."""
 
 
+def _checked(options: TableOptions) -> set[str]:
+    codes = set((options.checked or "").replace(",", " ").split())
+    if unknown := codes - set(DOUBTS):
+        detail = f"checked names {min(unknown)!r}. Give codes among {', '.join(DOUBTS)}."
+        raise Invalid("bad_field", detail, field="checked")
+    return codes
+
+
 def _draft(
-    name: str | None, found: Found, scale: Grid | None, options: TableOptions, sources: list[Source]
+    name: str | None,
+    found: Published,
+    improvement: Published | None,
+    options: TableOptions,
+    sources: list[Source],
 ) -> Draft:
-    table = found.grid if options.year is None else _one_year(found.grid, options.year)
-    require_complete(table, "file")
-    table, notices = q_from_survivors(table) if found.survivors else (table, [])
-    table, closing = close(table)
-    if found.select:
-        close(found.select)
-    if scale:
-        check_scale(table, scale, options.base_year)
-    basis = TableBasis(table, found.select, scale, options.base_year, [])
+    checked, scale = _checked(options), None
+    table, notices = ultimate_rates(found, options.year, options.ultimate_ages)
+    select, doubts = select_rates(found, table, options.select_ages)
+    notices += doubts
+    if improvement:
+        base_year = check_scale(table, improvement.grid, options.base_year)
+        scale, doubts = improvement_rates(improvement, base_year, options.scale_sign)
+        notices += doubts
+    basis = TableBasis(table, select, scale, options.base_year, [])
     summary = TableSummary(
         name=name,
         ages=basis.ages,
         valuation_years=basis.valuation_years,
-        select_period=found.select.values.shape[1] if found.select else 0,
+        select_period=select.values.shape[1] if select else 0,
         base_year=options.base_year,
         improvement_ages=scale.ages if scale else None,
         improvement_years=scale.years if scale else None,
         reading=[source.reading for source in sources],
     )
     arrays: dict[str, Any] = {}
-    for label, grid in zip(_GRIDS, (table, found.select, scale), strict=True):
+    for label, grid in zip(_GRIDS, (table, select, scale), strict=True):
         if grid:
             arrays |= {
                 label: grid.values,
                 f"{label}_origin": [grid.first_age, -1 if grid.first_column is None else grid.first_column],
             }
-    warnings = as_json([*(notice for source in sources for notice in source.notices), *notices, *closing])
+    notices = [*(notice for source in sources for notice in source.notices), *notices]
+    warnings = as_json([notice for notice in notices if notice.code not in checked])
     request = options.model_dump(mode="json", exclude={"rows", "improvement", "dry_run"})
     return Draft("table", request, warnings, summary.model_dump(mode="json"), pack(arrays))
 
 
-def _one_year(grid: Grid, year: int) -> Grid:
-    if not grid.years or not grid.years.covers(Span(year, year)):
-        raise Invalid(
-            "year_not_in_data",
-            f"The table has {f'the years {grid.years}' if grid.years else 'no years'}. Change or "
-            "remove year.",
-            field="year",
-        )
-    return replace(grid, values=grid.values[:, [year - grid.years.min]], first_column=None)
-
-
 def _from_files(form: TableFields, sources: dict[str, Source], settings: Settings) -> Draft:
-    found, scale = read_table(sources["file"], Choice(form.sheet, form.table), scale=False), None
+    choice = Choice(form.sheet, form.table, measure=form.measure, years=form.years)
+    found, scale = read_table(sources["file"], choice, scale=False), None
     if source := sources.get("improvement"):
         choice = Choice(
             form.improvement_sheet, form.improvement_table, "improvement_sheet", "improvement_table"
         )
-        scale = read_table(source, choice, scale=True).grid
+        scale = read_table(source, choice, scale=True)
         sexes = [sex_in(one.reading.columns["table"]) for one in (sources["file"], source)]
         if set(sexes) == {"female", "male"}:
             message = f"The table is labelled {sexes[0]}, and its scale {sexes[1]}. Check both files."
@@ -190,13 +221,18 @@ def _from_json(body: TableBody, settings: Settings) -> Draft:
             "no_table", "Select rates start at duration 0, and take no year. Check the rows.", field="rows"
         )
     scale = (
-        _grid([(row.age, row.year, row.rate) for row in body.improvement], "improvement")
+        Published(_grid([(row.age, row.year, row.rate) for row in body.improvement], "improvement"))
         if body.improvement
         else None
     )
     return _draft(
         body.name,
-        Found(ultimate, _grid(list(select), "rows") if select else None, survivors),
+        Published(
+            ultimate,
+            _grid(list(select), "rows") if select else None,
+            "l" if survivors else "q",
+            body.years == "birth",
+        ),
         scale,
         body,
         [],
