@@ -105,7 +105,8 @@ def _cohorts(table: Published) -> tuple[Grid, list[Notice]]:
 def _by_calendar_year(cohorts: Grid) -> Grid:
     """A life born in year c is aged x in year c + x. The corners that no cohort reaches are NaN."""
     rows, columns = np.indices(cohorts.values.shape)
-    values = np.full((len(rows), sum(rows.shape) - 1), np.nan)
+    ages, births = cohorts.values.shape
+    values = np.full((ages, ages + births - 1), np.nan)
     values[rows, rows + columns] = cohorts.values
     return Grid(cohorts.first_age, values, (cohorts.first_column or 0) + cohorts.first_age)
 
