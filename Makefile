@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
-.PHONY: run test lint installs openapi release bench peers backtest clean
+.PHONY: run test lint installs openapi generated release bench peers backtest clean
 
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
@@ -25,7 +25,10 @@ installs: $(DEV_INSTALLED)
 openapi: $(INSTALLED)
 	$(BIN)/lifetail openapi > openapi/openapi.json
 
-release: $(DEV_INSTALLED) openapi
+generated: $(DEV_INSTALLED) openapi
+	$(BIN)/python -m tests.codes
+
+release: $(DEV_INSTALLED) generated
 	$(BIN)/python -m tests.released.record
 
 bench: $(DEV_INSTALLED)

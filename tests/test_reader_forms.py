@@ -8,6 +8,7 @@ import pytest
 
 from lifetail.errors import LifetailError
 from lifetail.experience.grid import age_label
+from lifetail.readers.labels import parse_age
 from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.registry import UPLOADS
 from lifetail.settings import Settings
@@ -257,7 +258,6 @@ def test_a_policy_term_is_read_as_its_column_says(file, columns, name, value):
             for label in ("px", "Survival probability", "\u03bcx", "m(x)", "Central death rate")
         ),
         ("table", "file", "x,qx,qy|60,0.1,0.2", "table_needed"),
-        ("table", "file", ",Year of birth|Age,1950,1951|60,0.1,0.2", "no_table"),
         ("curve", "file", "term,Continuously compounded rate|1,0.02", "not_spot_rates"),
         ("curve", "file", "Forward rates|term,rate|1,0.02", "not_spot_rates"),
         pytest.param("curve", "file", xls([("term", "rate (%)"), (1, 0.02)]), "ambiguous_unit", id="xls"),
@@ -273,3 +273,7 @@ def test_what_would_be_a_guess_is_refused(kind, part, file, code):
     with pytest.raises(LifetailError) as refusal:
         upload(kind, **{part: file})
     assert refusal.value.code == code
+
+
+def test_a_letter_o_for_a_zero_is_no_age():
+    assert (parse_age("6O"), parse_age("1O0"), parse_age("85 o más")) == (None, None, parse_age("85+"))

@@ -6,6 +6,7 @@ It holds the OpenAPI document, a synthetic database with one of every resource, 
 import gzip
 import json
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -124,4 +125,5 @@ if __name__ == "__main__":
         folder.mkdir()
         server.command("backup", folder / "database.dump").check_returncode()
     (folder / "answers.json.gz").write_bytes(gzip.compress(json.dumps(answers).encode(), mtime=0))
+    subprocess.run([sys.executable, "-m", "tests.released.reruns", folder], check=True)
     shutil.copy(folder.parents[2] / "openapi" / "openapi.json", folder)

@@ -7,6 +7,7 @@ from unittest.mock import Mock
 import pytest
 from pydantic import ValidationError
 
+from lifetail.processes import cannot_start
 from lifetail.serving.supervisor import Supervisor
 from lifetail.settings import Settings
 from lifetail.store.embedded import running_url
@@ -77,3 +78,9 @@ def test_the_port_that_kubernetes_sets_is_passed_over_and_other_nonsense_is_not(
     monkeypatch.setenv("LIFETAIL_PORT", "eighty")
     with pytest.raises(ValidationError):
         Settings()
+
+
+def test_a_child_that_cannot_start_is_a_503_that_says_why():
+    problem = cannot_start("a worker", "no memory").problem()
+    assert (problem["code"], problem["status"]) == ("cannot_start_process", 503)
+    assert "a worker: no memory" in problem["detail"]

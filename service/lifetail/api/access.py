@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 
-from lifetail.api.problems import database_away
 from lifetail.api.watch import Watch
 from lifetail.errors import Forbidden, Unauthorized
+from lifetail.store.failures import database_away
 from lifetail.store.keys import Key, digest_of
 
 Headers = Mapping[bytes, bytes]

@@ -13,7 +13,6 @@ from starlette.routing import Match
 from lifetail.errors import Invalid, LifetailError
 from lifetail.resources.schema import Schema, refusal_of
 from lifetail.store.failures import Full, refusal_by_database
-from lifetail.store.failures import database_away as database_away
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -160,7 +160,7 @@ def parse_age(text: str) -> tuple[int, int] | None:
         None in meanings
         or not 1 <= len(numbers) <= 2
         or max(numbers) > OLDEST_AGE
-        or re.search(r"^-|\d[.,/:]\d|%", folded)
+        or re.search(r"^-|\d[.,/:]\d|%|^\d+o\d*$", folded)
     ):
         return None
     first, under = numbers[0], "under" in meanings or "<" in folded
