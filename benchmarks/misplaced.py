@@ -11,9 +11,9 @@ from lifetail.arrays import FloatArray, IntArray
 from lifetail.experience.grid import Series
 from lifetail.models.misplaced import misplaced
 from lifetail.models.outliers import CRISIS_YEARS
-from lifetail.readers.counts import read_counts
-from lifetail.readers.experience import assemble
-from lifetail.readers.layout import read_layout
+from lifetail.readers.datasets.assembling import assemble
+from lifetail.readers.datasets.counts import read_counts
+from lifetail.readers.layout.table import read_layout
 from lifetail.readers.source import Hints, Source
 from lifetail.settings import Settings
 from lifetail.spans import Span

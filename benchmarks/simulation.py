@@ -5,13 +5,13 @@ from itertools import count
 import numpy as np
 
 from benchmarks.timing import duration, seconds
-from lifetail.analyses.projection import ProjectionSettings
-from lifetail.analyses.quote import QuoteRequest, quote
+from lifetail.analyses.forecasting.projection import ProjectionSettings
+from lifetail.analyses.valuation.quote import QuoteRequest, quote
+from lifetail.bases.basis import ProjectedBasis
 from lifetail.caching import Cache
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
-from lifetail.pricing.basis import ProjectedBasis
 from lifetail.projection.building import frame_of, project
 from lifetail.projection.tails.tapered import TaperedTail
 from lifetail.spans import Span

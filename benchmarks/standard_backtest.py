@@ -9,7 +9,7 @@ from functools import cache
 from typing import get_args
 
 from benchmarks.timing import hmd_files, read_experience
-from lifetail.analyses.backtest import Candidate, try_candidate
+from lifetail.analyses.forecasting.backtest import Candidate, try_candidate
 from lifetail.errors import Invalid
 from lifetail.models.defaults import PANDEMIC_YEARS, default_years
 from lifetail.models.family import MODELS

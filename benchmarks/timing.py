@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-from lifetail.readers.counts import read_counts
-from lifetail.readers.experience import assemble
-from lifetail.readers.layout import read_layout
+from lifetail.readers.datasets.assembling import assemble
+from lifetail.readers.datasets.counts import read_counts
+from lifetail.readers.layout.table import read_layout
 from lifetail.readers.source import Hints, Source
 from lifetail.settings import Settings
 from tests.harness import DATA, Server

@@ -8,7 +8,7 @@ import pytest
 
 from lifetail.errors import LifetailError
 from lifetail.experience.grid import age_label
-from lifetail.readers.labels import parse_age
+from lifetail.readers.cells.labels import parse_age
 from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.registry import UPLOADS
 from lifetail.settings import Settings

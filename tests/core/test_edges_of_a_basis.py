@@ -9,7 +9,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from lifetail.analyses.quote import QuoteRequest, quote
+from lifetail.analyses.valuation.quote import QuoteRequest, quote
 from lifetail.api.answers import encode
 from lifetail.caching import Cold, at_once
 from lifetail.errors import Invalid

@@ -8,17 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lifetail.bases.basis import ProjectedBasis
+from lifetail.bases.table import Grid, TableBasis
 from lifetail.caching import Cache
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.pricing.annuity import Annuity
-from lifetail.pricing.basis import ProjectedBasis
 from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, place_life
-from lifetail.pricing.tables import Grid, TableBasis
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.tails.formulas import PolynomialTail
 from lifetail.spans import Span

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lifetail.pricing.sense import DOUBTS, table_doubts
-from lifetail.pricing.tables import Grid, close
+from lifetail.bases.table import Grid, close
+from lifetail.bases.table_sense import DOUBTS, table_doubts
 from tests.harness import body, problem
 from tests.service.test_tables import xtbml
 

@@ -1,1 +1,2 @@
-"""One module for each kind of analysis: its request, its result, and the function between them."""
+"""What workers compute, in rooms. An analysis is one module: its request, its result, and the function
+between them."""

@@ -1,19 +1,19 @@
 """Every kind of analysis. A new one joins this list."""
 
-from lifetail.analyses.aging_rate import AGING_RATES
-from lifetail.analyses.backtest import BACKTESTS
-from lifetail.analyses.fit import FITS
-from lifetail.analyses.hazard_estimate import HAZARD_ESTIMATES
-from lifetail.analyses.improvement import IMPROVEMENTS
-from lifetail.analyses.plateau import PLATEAUS
-from lifetail.analyses.plateau_simulation import PLATEAU_SIMULATIONS
-from lifetail.analyses.plateau_survey import PLATEAU_SURVEYS
-from lifetail.analyses.projection import PROJECTIONS
-from lifetail.analyses.rebuild import REBUILDS
-from lifetail.analyses.sensitivity import SENSITIVITIES
-from lifetail.analyses.smoothing import SMOOTHINGS
-from lifetail.analyses.ungrouping import UNGROUPINGS
-from lifetail.analyses.valuation import VALUATIONS
+from lifetail.analyses.derived_data.rebuild import REBUILDS
+from lifetail.analyses.derived_data.ungrouping import UNGROUPINGS
+from lifetail.analyses.forecasting.backtest import BACKTESTS
+from lifetail.analyses.forecasting.fit import FITS
+from lifetail.analyses.forecasting.projection import PROJECTIONS
+from lifetail.analyses.oldest_ages.aging_rate import AGING_RATES
+from lifetail.analyses.oldest_ages.hazard_estimate import HAZARD_ESTIMATES
+from lifetail.analyses.oldest_ages.improvement import IMPROVEMENTS
+from lifetail.analyses.oldest_ages.plateau import PLATEAUS
+from lifetail.analyses.oldest_ages.plateau_simulation import PLATEAU_SIMULATIONS
+from lifetail.analyses.oldest_ages.plateau_survey import PLATEAU_SURVEYS
+from lifetail.analyses.oldest_ages.smoothing import SMOOTHINGS
+from lifetail.analyses.valuation.sensitivity import SENSITIVITIES
+from lifetail.analyses.valuation.valuation import VALUATIONS
 
 ANALYSES = {
     analysis.name: analysis

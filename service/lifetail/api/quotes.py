@@ -9,7 +9,7 @@ from fastapi import FastAPI, Request, Response
 from pydantic import Field, SkipValidation
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from lifetail.analyses.quote import Opener, Quote, QuoteRequest, quote
+from lifetail.analyses.valuation.quote import Opener, Quote, QuoteRequest, quote
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json, validate
 from lifetail.api.node import SMALL_BODY, node_of

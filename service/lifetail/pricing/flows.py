@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray
-from lifetail.pricing.basis import HORIZON
+from lifetail.bases.basis import HORIZON
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.lives import Life, interpolate, survival
 from lifetail.pricing.trials import Trials

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.arrays import FloatArray
+from lifetail.bases.basis import HORIZON, Basis, Deceased
 from lifetail.errors import Invalid, Notice
-from lifetail.pricing.basis import HORIZON, Basis, Deceased
 from lifetail.pricing.dates import decimal_year, years_between
 
 _NODES = np.arange(3.0)

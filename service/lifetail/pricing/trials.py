@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.pricing.basis import HORIZON, Basis
+from lifetail.bases.basis import HORIZON, Basis
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.lives import Life
 

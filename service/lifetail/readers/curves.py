@@ -8,14 +8,14 @@ import numpy as np
 from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid, Notice
 from lifetail.pricing.curves import LONGEST_TERM, check_rate
-from lifetail.readers.containers import choose_sheet
-from lifetail.readers.header import DEEPEST_HEADER, cell
-from lifetail.readers.labels import DIMENSIONS, fold, parse_year, words
-from lifetail.readers.numbers import decimal_mark, is_missing, is_number, parse_number
-from lifetail.readers.rows import row_filter
-from lifetail.readers.slips import is_slip
+from lifetail.readers.cells.labels import DIMENSIONS, fold, parse_year, words
+from lifetail.readers.cells.numbers import decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.cells.slips import is_slip
+from lifetail.readers.cells.units import base_in, check_percent, has_own_base, note_unit
+from lifetail.readers.decoding.containers import choose_sheet
+from lifetail.readers.layout.header import DEEPEST_HEADER, cell
+from lifetail.readers.layout.rows import row_filter
 from lifetail.readers.source import Sheet, Source
-from lifetail.readers.units import base_in, check_percent, has_own_base, note_unit
 
 _TERM_WORDS = {
     "term",

@@ -11,10 +11,17 @@ from lifetail.errors import Invalid, Notice
 from lifetail.experience.checks import check
 from lifetail.experience.grid import OPEN, SEXES, Experience, Kind, Sex, age_label
 from lifetail.models.misplaced import doubt_placing, misplaced
-from lifetail.readers.counts import LARGEST_COUNT, NO_SEX, Counts, describe, first_duplicate, read_counts
-from lifetail.readers.experience import ExposureType, assemble
-from lifetail.readers.labels import parse_age
-from lifetail.readers.layout import read_layout
+from lifetail.readers.cells.labels import parse_age
+from lifetail.readers.datasets.assembling import ExposureType, assemble
+from lifetail.readers.datasets.counts import (
+    LARGEST_COUNT,
+    NO_SEX,
+    Counts,
+    describe,
+    first_duplicate,
+    read_counts,
+)
+from lifetail.readers.layout.table import read_layout
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored

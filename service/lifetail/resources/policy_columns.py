@@ -14,7 +14,7 @@ from lifetail.arrays import BoolArray
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Sex
 from lifetail.pricing.contracts import Contract, check_born_by_start, check_contract
-from lifetail.readers.policy_cells import ColumnType
+from lifetail.readers.policies.cells import ColumnType
 from lifetail.resources.schema import Date, Text, hint_for
 from lifetail.resources.terms import Amount, ContractTerms, Frequency, LifeTerms, Number, Timing
 from lifetail.store.records import Arrays

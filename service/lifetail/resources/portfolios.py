@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AliasChoices, Field, SkipValidation, field_validator
 
 from lifetail.errors import Invalid, Notice
-from lifetail.readers.policies import PolicyFile, read_policies
+from lifetail.readers.policies.reading import PolicyFile, read_policies
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from lifetail.errors import Invalid, Notice
-from lifetail.experience.grid import Sex
-from lifetail.pricing.sense import DOUBTS
-from lifetail.pricing.table_forms import (
+from lifetail.bases.table import Grid, TableBasis, check_scale
+from lifetail.bases.table_forms import (
     Keyed,
     Measure,
     Published,
@@ -18,10 +16,12 @@ from lifetail.pricing.table_forms import (
     select_rates,
     ultimate_rates,
 )
-from lifetail.pricing.tables import Grid, TableBasis, check_scale
-from lifetail.readers.labels import sex_in
+from lifetail.bases.table_sense import DOUBTS
+from lifetail.errors import Invalid, Notice
+from lifetail.experience.grid import Sex
+from lifetail.readers.cells.labels import sex_in
 from lifetail.readers.source import FileReading, Source
-from lifetail.readers.tables import Choice, grid_of, read_table
+from lifetail.readers.tables.reading import Choice, grid_of, read_table
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.schema import (

@@ -1,0 +1,1 @@
+"""Bases of any kind: opening, deriving and reading them."""

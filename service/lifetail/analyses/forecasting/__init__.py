@@ -1,0 +1,1 @@
+"""Fits, projections and backtests."""

@@ -1,0 +1,25 @@
+"""A basis built on the spot from fit and projection settings, for the analyses that compare many."""
+
+from lifetail.analyses.forecasting.fit import FitSettings, resolve_fit
+from lifetail.analyses.forecasting.projection import ProjectionSettings, resolve_projection
+from lifetail.experience.grid import Series
+from lifetail.models.diagnostics import diagnose
+from lifetail.models.fitting import fit
+from lifetail.models.sample import take_sample
+from lifetail.projection.building import project
+from lifetail.projection.surface import Projection
+from lifetail.resources.library import Context
+
+
+class BasisSettings(ProjectionSettings, FitSettings):
+    """The settings of a fit and of its projection together."""
+
+
+def build(settings: BasisSettings, series: Series, context: Context) -> Projection:
+    """Warnings go to the context."""
+    sample = take_sample(series, resolve_fit(settings, series, context).specification())
+    choices = resolve_projection(settings, sample, context).choices()
+    fitted = fit(sample)
+    projection, notices = project(fitted, choices, context.progress)
+    context.notices += diagnose(fitted) + notices
+    return projection

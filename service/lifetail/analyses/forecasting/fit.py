@@ -1,0 +1,266 @@
+"""Fits: an age-period-cohort model on one sex of a dataset."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.forecasting.charts import effects_chart, residuals_chart
+from lifetail.errors import Invalid
+from lifetail.experience.grid import Experience, Series, Sex
+from lifetail.models.defaults import PANDEMIC_YEARS, default_ages, default_years
+from lifetail.models.diagnostics import diagnose
+from lifetail.models.family import MODELS, Method, to_pivot
+from lifetail.models.fitting import Fit, fit
+from lifetail.models.links import LinkName
+from lifetail.models.newton import Effects
+from lifetail.models.sample import Sample, Specification, take_sample
+from lifetail.resources.datasets import DATASET
+from lifetail.resources.kinds import View
+from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.schema import Id, RowsQuery, Schema, Year, example, plain, rows_of
+from lifetail.spans import Span, in_runs
+from lifetail.store.records import Arrays, Record
+
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[tuple(MODELS)]
+
+_DEFAULT_PIVOT = 110.0
+
+
+class FitSettings(Schema):
+    model: ModelName = "cbdx3"
+    """The model."""
+    link: LinkName = "log"
+    """log is Poisson for ln m on central exposure; logit is binomial for q on central exposure plus half
+    the deaths."""
+    method: Method | None = None
+    """partial fits the cohort effects after the rest; full fits all at once. Default: partial for cbdx,
+    else full."""
+    ages: Span | None = None
+    """Ages to fit, in years. Default: 55-95, as far as the data has them."""
+    years: Span | None = None
+    """Calendar years to fit. Default: the last 30 with data."""
+    exclude_years: list[Year] | None = Field(None, max_length=500)
+    """Years within `years` to leave out. Default: 2020-2022 if `years` is left out too, else none."""
+    clip_cohorts: int = Field(0, ge=0, le=100)
+    """Number of cohorts at each end to leave out of the likelihood."""
+    pivot_age: float | None = Field(None, ge=0, le=200)
+    """For m8, the age in years at which the cohort effect vanishes. Default: 110."""
+
+    def specification(self) -> Specification:
+        """Of settings whose defaults are filled in."""
+        assert self.ages and self.years and self.method
+        excluded = tuple(self.exclude_years or ())
+        return Specification(
+            self.ages,
+            self.years,
+            excluded,
+            self.model,
+            self.link,
+            self.method,
+            self.clip_cohorts,
+            self.pivot_age,
+        )
+
+
+class FitRequest(FitSettings):
+    """Fit a mortality model to deaths and exposures by maximum likelihood."""
+
+    model_config = example({"dataset_id": "sample-dataset", "sex": "male"})
+
+    dataset_id: Id
+    """A period dataset with deaths and exposures."""
+    sex: Sex | None = None
+    """The series to fit. Default: the dataset's only one."""
+
+
+class AgeEffect(Schema):
+    age: int
+    """Age in years."""
+    alpha: float | None
+    """The age effect, on the scale of the link. Null in a model without one."""
+    beta: list[float]
+    """Loading of each period factor."""
+
+
+class PeriodEffect(Schema):
+    year: int
+    """Calendar year."""
+    kappa: list[float]
+    """Each period factor."""
+
+
+class CohortEffect(Schema):
+    cohort: int
+    """Year of birth, as year less age."""
+    gamma: float | None
+    """The cohort effect. Null where the cohort has no weight or no deaths."""
+    trusted: bool
+    """Whether a projection keeps it. A cohort seen in fewer than five cells is projected instead."""
+
+
+class FitResult(Schema):
+    deviance: float
+    """Twice the log-likelihood lost against a model that reproduces every cell."""
+    log_likelihood: float
+    """Log-likelihood, with its constant."""
+    parameter_count: int
+    """Number of free parameters."""
+    observations: int
+    """Number of cells with weight."""
+    aic: float
+    """Akaike's information criterion: lower is better."""
+    bic: float
+    """The Bayesian information criterion: lower is better."""
+    dispersion: float | None
+    """Deviance per degree of freedom. It is near 1 where chance alone explains the residuals."""
+    iterations: int
+    """Newton steps taken."""
+    age_effects: list[AgeEffect]
+    """Effects by age."""
+    period_effects: list[PeriodEffect]
+    """Effects by fitted year."""
+    cohort_effects: list[CohortEffect]
+    """Effects by cohort. Empty in a model without them."""
+    residuals: list[list[float | None]]
+    """Deviance residuals by age, then by fitted year. Null in cells without weight."""
+
+
+def fittable_series(data: Experience, sex: Sex | None, ages: Span | None) -> Series:
+    data.require_periods("A fit")
+    series = data.series(sex, ages or Span(55, 95))
+    data.require_counts("A fit")
+    return series
+
+
+def resolve_fit(settings: FitSettings, series: Series, context: Context) -> FitSettings:
+    model, excluded = MODELS[settings.model], settings.exclude_years
+    if settings.pivot_age is not None and model.cohort is not to_pivot:
+        raise Invalid(
+            "pivot_age_unused",
+            f"{settings.model} has no pivot age. Remove it, or choose m8.",
+            field="pivot_age",
+        )
+    years = settings.years or default_years(series, settings.ages)
+    if settings.years is None and excluded is None:
+        excluded = [year for year in PANDEMIC_YEARS if years.min <= year <= years.max]
+        if excluded:
+            message = (
+                f"The pandemic years {in_runs(excluded)} were left out. To fit them, set exclude_years to []."
+            )
+            context.warn("pandemic_years_excluded", message)
+    elif settings.years is None and excluded:
+        excluded = [year for year in excluded if year >= years.min or year < series.years[0]]
+    resolved = {
+        "ages": settings.ages or default_ages(series, years),
+        "years": years,
+        "exclude_years": sorted(set(excluded or ())),
+        "method": settings.method or model.default_method,
+        "pivot_age": _DEFAULT_PIVOT
+        if model.cohort is to_pivot and settings.pivot_age is None
+        else settings.pivot_age,
+    }
+    return settings.model_copy(update=resolved)
+
+
+def _prepare(request: FitRequest, context: Context) -> Schema:
+    data = context.open(request.dataset_id, DATASET, field="dataset_id")
+    series = fittable_series(data, request.sex, request.ages)
+    resolved = resolve_fit(request, series, context)
+    take_sample(series, resolved.specification())
+    return resolved.model_copy(update={"sex": data.choose_sex(request.sex)})
+
+
+def _run(request: FitRequest, context: Context) -> Outcome:
+    series = fittable_series(context.open(request.dataset_id, DATASET), request.sex, request.ages)
+    fitted = fit(take_sample(series, request.specification()))
+    context.notices += diagnose(fitted)
+    sample = fitted.sample
+    arrays = {
+        "years": sample.years,
+        "deaths": sample.deaths,
+        "exposure": sample.exposure,
+        **vars(fitted.effects),
+    }
+    return Outcome(_describe(fitted), arrays)
+
+
+def _describe(fitted: Fit) -> FitResult:
+    sample, effects = fitted.sample, fitted.effects
+    parameters, cells, log_likelihood = fitted.parameter_count, fitted.observations, fitted.log_likelihood
+    alphas = effects.alpha.tolist() if sample.model.age_effect else [None] * len(sample.ages)
+    cohorts = {"cohort": sample.cohorts, "gamma": np.where(sample.has_cohort_effect, effects.gamma, np.nan)}
+    return FitResult(
+        deviance=fitted.deviance,
+        log_likelihood=log_likelihood,
+        parameter_count=parameters,
+        observations=cells,
+        aic=2 * parameters - 2 * log_likelihood,
+        bic=np.log(cells) * parameters - 2 * log_likelihood,
+        dispersion=fitted.deviance / (cells - parameters) if cells > parameters else None,
+        iterations=fitted.steps,
+        age_effects=[
+            AgeEffect(age=age, alpha=alpha, beta=beta)
+            for age, alpha, beta in zip(sample.ages.tolist(), alphas, effects.beta.tolist(), strict=True)
+        ],
+        period_effects=[
+            PeriodEffect(year=year, kappa=kappa)
+            for year, kappa in zip(sample.years.tolist(), effects.kappa.T.tolist(), strict=True)
+        ],
+        cohort_effects=rows_of({**cohorts, "trusted": fitted.trusted}) if sample.model.cohort else [],
+        residuals=plain(fitted.residuals),
+    )
+
+
+def _decode(record: Record, arrays: Arrays, library: Library) -> Fit:
+    specification = FitRequest.model_validate(record.request).specification()
+    sample = Sample(specification, arrays["years"], arrays["deaths"], arrays["exposure"])
+    return Fit(sample, Effects(arrays["alpha"], arrays["beta"], arrays["kappa"], arrays["gamma"]), steps=0)
+
+
+FIT = Stored("fit", _decode)
+
+
+class Residual(Schema):
+    age: int
+    """Age in years."""
+    year: int
+    """Calendar year."""
+    deaths: float
+    """Observed deaths."""
+    exposure: float
+    """Central exposure in person-years."""
+    fitted_deaths: float
+    """Deaths that the model expects."""
+    residual: float
+    """Deviance residual."""
+
+
+class Residuals(Schema):
+    rows: list[Residual]
+    """One for each cell with weight."""
+
+
+def residuals(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
+    """Observed and fitted deaths, cell by cell."""
+    fitted = context.open(record.id, FIT)
+    sample = fitted.sample
+    cells = np.nonzero(sample.exposure)
+    grids = {"deaths": sample.deaths, "exposure": sample.exposure, "fitted_deaths": fitted.fitted_deaths}
+    columns = {name: grid[cells] for name, grid in {**grids, "residual": fitted.residuals}.items()}
+    return {"rows": rows_of({"age": sample.ages[cells[0]], "year": sample.years[cells[1]], **columns})}
+
+
+FITS = Analysis(
+    name="fit",
+    collection="fits",
+    request=FitRequest,
+    result=FitResult,
+    prepare=_prepare,
+    run=_run,
+    views=(View(residuals, Residuals), View(effects_chart), View(residuals_chart)),
+)

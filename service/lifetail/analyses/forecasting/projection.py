@@ -1,0 +1,138 @@
+"""Projections: a fit carried forward by Monte Carlo. Each is a basis for prices."""
+
+from dataclasses import fields
+
+from pydantic import Field
+
+from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.bases.views import VIEWS
+from lifetail.analyses.forecasting.fit import FIT
+from lifetail.analyses.forecasting.stored_projection import TailSettings, encode
+from lifetail.errors import Invalid
+from lifetail.models.diagnostics import BEARING_ON_PRICES
+from lifetail.models.sample import Sample
+from lifetail.projection.building import Choices, Graduation, JumpOff, Uncertainty, frame_of, project
+from lifetail.projection.diagnostics import diagnose
+from lifetail.projection.dynamics import random_walk
+from lifetail.projection.tails.base import FittedTail
+from lifetail.projection.tails.tapered import TaperedTail
+from lifetail.resources.library import Context
+from lifetail.resources.schema import DEFAULT_SEED, Id, Schema, Seed, example
+from lifetail.spans import Span
+
+_DEFAULT_REFITS = 200
+_DEFAULT_DRIFT_YEARS = 20
+
+
+class ProjectionSettings(Schema):
+    tail: TailSettings | None = None
+    """How rates continue past the fit's oldest age. Default: tapered."""
+    max_age: int = Field(150, ge=60, le=150)
+    """The age in years at which q is 1."""
+    trials: int = Field(5000, ge=10)
+    """Number of simulated futures."""
+    seed: Seed = DEFAULT_SEED
+    """Projections with one seed share their shocks by trial and calendar year."""
+    uncertainty: Uncertainty = "drift"
+    """process is future shocks alone; drift adds the error in the drift; bootstrap also refits on
+    resampled deaths."""
+    refits: int | None = Field(None, ge=10, le=10_000)
+    """With bootstrap, the number of refits that the trials share. Default: 200, or the trials if fewer."""
+    drift_years: int | None = Field(None, ge=1, le=1000)
+    """How many of the latest yearly steps the drift is taken from. Default: 20, or all if fewer."""
+    jump_off: JumpOff = "fitted"
+    """Whether the last fitted year starts from the model's rates or the observed ones."""
+    graduation: Graduation = "auto"
+    """auto smooths effects that thin data has left ragged, except under the polynomial tail."""
+
+    def choices(self) -> Choices:
+        """Of settings whose defaults are filled in."""
+        return Choices(**{field.name: getattr(self, field.name) for field in fields(Choices)})
+
+
+class ProjectionRequest(ProjectionSettings):
+    """Simulate a fit's future, and continue it to the oldest ages."""
+
+    model_config = example({"fit_id": "sample-fit"})
+
+    fit_id: Id
+    """A fit that has succeeded."""
+
+
+class ProjectionResult(Schema):
+    drift: list[float]
+    """Mean yearly step of each period factor."""
+    covariance: list[list[float]]
+    """Covariance of the factors' yearly steps."""
+    cohort_persistence: float | None
+    """AR(1) coefficient of the cohort effect. Null in a model without one."""
+    cohort_sd: float | None
+    """Standard deviation of the cohort effect's innovations. Null in a model without one."""
+    tail: FittedTail
+    """The tail as fitted."""
+    ages: Span
+    """Ages served, in years."""
+    valuation_years: Span
+    """Calendar years in which a life can be valued. The first is the last fitted year."""
+
+
+def resolve_projection(settings: ProjectionSettings, sample: Sample, context: Context) -> ProjectionSettings:
+    context.settings.limit("max_trials", settings.trials, "trials", "trials")
+    steps = int(sample.years[-1] - sample.years[0])
+    if (settings.drift_years or 0) > steps:
+        detail = (
+            f"drift_years is {settings.drift_years}, but the fit spans only {steps} yearly steps. Lower "
+            "it, or fit more years."
+        )
+        raise Invalid("drift_years_too_long", detail, field="drift_years")
+    bootstrap = settings.uncertainty == "bootstrap"
+    if settings.refits and not bootstrap:
+        raise Invalid(
+            "refits_unused",
+            "refits belongs to uncertainty: bootstrap. Set that, or remove it.",
+            field="refits",
+        )
+    resolved = {
+        "tail": (settings.tail or TaperedTail("tapered")).resolved(frame_of(sample, settings.max_age)),
+        "drift_years": settings.drift_years or min(steps, _DEFAULT_DRIFT_YEARS),
+        "refits": min(settings.refits or _DEFAULT_REFITS, settings.trials) if bootstrap else None,
+    }
+    return settings.model_copy(update=resolved)
+
+
+def _prepare(request: ProjectionRequest, context: Context) -> Schema:
+    fitted = context.open(request.fit_id, FIT, field="fit_id")
+    inherited = (*BEARING_ON_PRICES, "pandemic_years_excluded")
+    context.notices += context.library.open(request.fit_id, FIT).warnings(*inherited)
+    return resolve_projection(request, fitted.sample, context)
+
+
+def _run(request: ProjectionRequest, context: Context) -> Outcome:
+    fitted = context.open(request.fit_id, FIT)
+    share = 0.6 if request.refits else 0.0
+    projection, notices = project(fitted, request.choices(), context.stage(0, share))
+    frame, best = projection.frame, projection.best_estimate
+    effective_q = projection.effective_table(context.stage(share, 1))
+    context.notices += notices + diagnose(projection)
+    result = ProjectionResult(
+        drift=best.drift[:, 0].tolist(),
+        covariance=random_walk(fitted.sample.years, fitted.effects.kappa, None).covariance.tolist(),
+        cohort_persistence=best.persistence[0] if frame.model.cohort else None,
+        cohort_sd=best.cohort_sd[0] if frame.model.cohort else None,
+        tail=projection.central.extension.fitted,
+        ages=frame.ages,
+        valuation_years=Span(frame.last_fitted_year, frame.last_valuation_year),
+    )
+    return Outcome(result, encode(projection, effective_q))
+
+
+PROJECTIONS = Analysis(
+    name="projection",
+    collection="projections",
+    request=ProjectionRequest,
+    result=ProjectionResult,
+    prepare=_prepare,
+    run=_run,
+    views=VIEWS,
+    is_basis=True,
+)

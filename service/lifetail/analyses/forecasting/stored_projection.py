@@ -1,0 +1,62 @@
+"""A projection's arrays in the database. They are complete: opening one needs neither its fit nor its
+data."""
+
+from dataclasses import fields
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, TypeAdapter
+
+from lifetail.arrays import FloatArray
+from lifetail.bases.basis import ProjectedBasis
+from lifetail.models.diagnostics import BEARING_ON_PRICES
+from lifetail.projection.dynamics import Dynamics
+from lifetail.projection.paths import Frame
+from lifetail.projection.surface import Projection
+from lifetail.projection.tails import AnyTail
+from lifetail.resources.library import DATA_WARNINGS, Library, Stored
+from lifetail.resources.schema import as_notices
+from lifetail.store.records import Arrays, Record
+
+TailSettings = Annotated[AnyTail, Field(discriminator="method")]
+_FRAME: TypeAdapter[Frame] = TypeAdapter(Frame)
+_TAIL: TypeAdapter[AnyTail] = TypeAdapter(TailSettings)
+# Whoever gets a price may never see the projection, so these warnings go with every price.
+_PRICE_WARNINGS = (
+    *DATA_WARNINGS,
+    *BEARING_ON_PRICES,
+    "tail_astray",
+    "noisy_jump_off",
+    "short_history",
+    "low_top_age",
+    "plateau_reached",
+    "model_backtests_poorly",
+)
+
+
+def encode(projection: Projection, effective_q: FloatArray) -> Arrays:
+    sets = {"best": projection.best_estimate, "sets": projection.dynamics}
+    return {
+        "frame": np.array(_FRAME.dump_json(projection.frame)),
+        "tail": np.array(_TAIL.dump_json(projection.tail)),  # type: ignore[arg-type]
+        "effective_q": effective_q,
+        **{
+            f"{prefix}_{name}": array
+            for prefix, dynamics in sets.items()
+            for name, array in vars(dynamics).items()
+        },
+    }
+
+
+def _decode(record: Record, arrays: Arrays, library: Library) -> ProjectedBasis:
+    best, sets = (
+        Dynamics(*(arrays[f"{prefix}_{field.name}"] for field in fields(Dynamics)))
+        for prefix in ("best", "sets")
+    )
+    frame, tail = _FRAME.validate_json(arrays["frame"].item()), _TAIL.validate_json(arrays["tail"].item())
+    projection = Projection(frame, best, sets, tail, record.request["trials"], record.request["seed"])
+    notices = [notice for notice in as_notices(record.warnings) if notice.code in _PRICE_WARNINGS]
+    return ProjectedBasis(projection, arrays["effective_q"], library.derived, notices)
+
+
+PROJECTION = Stored("projection", _decode)

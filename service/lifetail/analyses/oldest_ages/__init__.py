@@ -1,0 +1,1 @@
+"""Plateaus, aging rates and improvement at the oldest ages."""

@@ -1,0 +1,1 @@
+"""Quotes, valuations and sensitivities."""

@@ -1,0 +1,262 @@
+"""Quotes: answered at once, and not stored."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lifetail import VERSION
+from lifetail.analyses.forecasting.stored_projection import PROJECTION
+from lifetail.arrays import FloatArray
+from lifetail.bases.basis import Basis, comparability
+from lifetail.errors import Invalid, Notice
+from lifetail.pricing.annuity import Annuity, life_expectancy
+from lifetail.pricing.contracts import Policy, check_born_by_start, notices_of, write_policy
+from lifetail.pricing.dates import decimal_year
+from lifetail.pricing.lives import DEAD, Life, place_life
+from lifetail.resources.curves import CURVE, Interest
+from lifetail.resources.library import Stored
+from lifetail.resources.schema import Date, Id, Probability, Schema, example, rows_of
+from lifetail.resources.tables import TABLE
+from lifetail.resources.terms import Amount, ContractTerms, LifeTerms, Number
+
+BASES: tuple[Stored[Basis], ...] = (PROJECTION, TABLE)
+Opener = Callable[..., Any]
+"""Takes an id, the kinds that it may be, and `field`; gives the resource's value."""
+
+TREND_RISK = "The risk in the mortality trend, not the chance in one person's lifetime."
+
+
+class QuotedLife(LifeTerms):
+    basis_id: Id
+    """A projection or a table."""
+
+
+class PricedTerms(ContractTerms):
+    valuation_date: Date | None = None
+    """The date of the value. It has no default, and may be left out only where nothing depends on it."""
+    interest: Interest
+    """How payments are discounted."""
+    loading: Number = Field(0, gt=-1, le=1)
+    """Added to the net value to give the price, as a fraction of it: 0.1 is 10%."""
+
+
+class QuoteRequest(PricedTerms):
+    """An annuity on one life or two. It is priced at once, and not stored."""
+
+    model_config = example(
+        {
+            "life": {"basis_id": "sample-projection", "age": 70},
+            "valuation_date": "2026-01-01",
+            "interest": {"rate": 0.03},
+            "annual_amount": 12000,
+            "frequency": 12,
+            "timing": "advance",
+            "loading": 0.05,
+            "quantiles": [0.05, 0.95],
+        }
+    )
+
+    life: QuotedLife | None = None
+    """The annuitant. Required unless first_life_dead is set."""
+    second_life: QuotedLife | None = None
+    """A second life, which needs reversion or while_both_live. Default: none."""
+    premium: Amount | None = None
+    """Money to spend, in place of annual_amount. The answer gives the amount that it buys."""
+    quantiles: list[Probability] | None = Field(None, max_length=1000)
+    """Probabilities at which to give the net value's distribution. Default: no distribution."""
+    include: list[Literal["cash_flows", "duration", "life_expectancy", "shocked_value"]] = Field(
+        [], max_length=4
+    )
+    """Further results to work out."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.life is None and not self.first_life_dead:
+            raise ValueError("life is required. Add it, with basis_id and age or date_of_birth")
+        if self.premium is not None and self.annual_amount is not None:
+            raise ValueError("give annual_amount or premium, and not both")
+        if self.premium is None and self.annual_amount is None:
+            self.annual_amount = 1.0
+        return self
+
+
+class Quantile(Schema):
+    probability: float
+    """As asked for."""
+    value: float
+    """The value, in money, that this share of trials falls below."""
+
+
+class Distribution(Schema):
+    mean: float
+    """Mean over trials, in money."""
+    sd: float
+    """Standard deviation over trials, in money."""
+    trials: int
+    """Number of trials. Zero on tables, which have no uncertainty."""
+    quantiles: list[Quantile]
+    """In the order asked for."""
+    measures: str
+    """What risk this describes."""
+
+
+class CashFlow(Schema):
+    time: float
+    """Years from the valuation date."""
+    amount: float
+    """The full payment, in money."""
+    probability: float
+    """Expected share of it that is paid."""
+    discount_factor: float
+    """Value now of 1 paid then."""
+    expected_amount: float
+    """Amount times probability, in money."""
+    present_value: float
+    """Expected amount times discount factor, in money."""
+
+
+class Quote(Schema):
+    net_value: float
+    """Expected present value, in money."""
+    price: float
+    """Net value times one plus the loading, in money."""
+    annual_amount: float
+    """Money paid in a year: as given, or as the premium buys."""
+    simulation_error: float
+    """Standard error of the net value from the number of trials, in money. Zero on tables."""
+    distribution: Distribution | None
+    """The net value over trials. Null without quantiles."""
+    shocked_value: float | None
+    """Net value with every q 20% lower, as in Solvency II, in money. Null unless included."""
+    duration: float | None
+    """Macaulay duration in years. Null unless included."""
+    life_expectancy: float | None
+    """Complete expectation of the first life, in years. Null unless included."""
+    second_life_expectancy: float | None
+    """The same for the second life."""
+    cash_flows: list[CashFlow] | None
+    """Each payment that may be made. Null unless included."""
+    request: QuoteRequest
+    """The request with every default filled in."""
+    version: str
+    """The version of Lifetail that answered."""
+    warnings: list[Notice]
+    """What to know before relying on the price."""
+
+
+def place(terms: LifeTerms, basis: Basis, valuation_date: date | None, name: str) -> Life:
+    try:
+        details = terms.age_rating, terms.mortality_multiplier, terms.select_duration
+        return place_life(basis, valuation_date, terms.age, terms.date_of_birth, *details)
+    except Invalid as refusal:
+        if refusal.where["field"] != "valuation_date":
+            refusal.where["field"] = f"{name}.{refusal.where['field']}"
+        raise
+
+
+def quantiles_of(values: FloatArray, probabilities: list[float]) -> list[dict[str, float]]:
+    """Linear between order statistics, like np.quantile but several times faster on one short array."""
+    found = np.interp(np.multiply(probabilities, len(values) - 1), np.arange(len(values)), np.sort(values))
+    return [
+        {"probability": p, "value": value} for p, value in zip(probabilities, found.tolist(), strict=True)
+    ]
+
+
+def _policy(request: QuoteRequest, open_stored: Opener) -> Policy:
+    def life(terms: QuotedLife, name: str) -> Life:
+        return place(
+            terms, open_stored(terms.basis_id, *BASES, field=f"{name}.basis_id"), request.valuation_date, name
+        )
+
+    first = life(request.life, "life") if request.life and not request.first_life_dead else DEAD
+    second = life(request.second_life, "second_life") if request.second_life else None
+    contract = request.contract()
+    check_born_by_start(contract, request.life.date_of_birth if request.life else None)
+    return write_policy(contract, first, second, request.valuation_date)
+
+
+def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
+    """Plain data in the form of `Quote`."""
+    policy = _policy(request, open_stored)
+    curve = request.interest.curve(lambda curve_id: open_stored(curve_id, CURVE, field="interest.curve_id"))
+    annuity = Annuity(policy, curve, decimal_year(request.valuation_date) if request.valuation_date else 0.0)
+    notices = [*notices_of(policy), *curve.notices]
+    if policy.second:
+        notices = list(dict.fromkeys(notices + comparability([policy.first.basis, policy.second.basis])))
+    scale = 1.0
+    if request.premium is not None:
+        if annuity.value < 1e-9:
+            detail = (
+                "No payment is expected under these terms, so a premium buys no amount. Check the "
+                "deferment and the term."
+            )
+            raise Invalid("nothing_payable", detail, field="premium")
+        scale = request.premium / (annuity.value * (1 + request.loading))
+    elif annuity.value == 0 and request.annual_amount and policy.schedule.payments:
+        notices.append(
+            Notice("nothing_payable", "No payment is expected under these terms, so the value is zero.")
+        )
+
+    distribution = None
+    if request.quantiles:
+        if (values := annuity.by_trial()) is None:
+            notices.append(
+                Notice("no_uncertainty", "A table has no trials, so every quantile is the net value.")
+            )
+        distribution = distribution_of(
+            None if values is None else scale * values, scale * annuity.value, request.quantiles
+        )
+    return {
+        "net_value": scale * annuity.value,
+        "price": scale * annuity.value * (1 + request.loading),
+        "annual_amount": scale * policy.contract.annual_amount,
+        "simulation_error": scale * annuity.simulation_error(),
+        "distribution": distribution,
+        **_included(request, policy, annuity, scale),
+        "request": request,
+        "version": VERSION,
+        "warnings": notices,
+    }
+
+
+def distribution_of(values: FloatArray | None, expected: float, probabilities: list[float]) -> dict[str, Any]:
+    outcomes = np.full(2, expected) if values is None else values
+    return {
+        "mean": float(outcomes.mean()),
+        "sd": float(outcomes.std(ddof=1)),
+        "trials": 0 if values is None else len(values),
+        "quantiles": quantiles_of(outcomes, probabilities),
+        "measures": TREND_RISK,
+    }
+
+
+def _included(request: QuoteRequest, policy: Policy, annuity: Annuity, scale: float) -> dict[str, Any]:
+    extras: dict[str, Any] = dict.fromkeys(
+        ("shocked_value", "duration", "life_expectancy", "second_life_expectancy", "cash_flows")
+    )
+    if "shocked_value" in request.include:
+        extras["shocked_value"] = scale * annuity.shocked_value()
+    if "duration" in request.include:
+        extras["duration"] = annuity.duration()
+    if "life_expectancy" in request.include:
+        for name, life in (("life_expectancy", policy.first), ("second_life_expectancy", policy.second)):
+            if life and life is not DEAD:
+                extras[name] = life_expectancy(
+                    life, constant_force=request.deaths_within_year == "constant_force"
+                )
+    if "cash_flows" in request.include:
+        time, amount, probability, discount = annuity.cash_flows().T
+        expected = scale * amount * probability
+        columns = {
+            "time": time,
+            "amount": scale * amount,
+            "probability": probability,
+            "discount_factor": discount,
+        }
+        extras["cash_flows"] = rows_of(
+            {**columns, "expected_amount": expected, "present_value": expected * discount}
+        )
+    return extras

@@ -1,0 +1,293 @@
+"""Valuations: a portfolio's value, its cash flows, and its distribution over trials."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from itertools import permutations
+from math import sqrt
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.charts import ChartQuery, chart
+from lifetail.analyses.valuation.quote import BASES, Distribution, Quantile, distribution_of
+from lifetail.arrays import FloatArray
+from lifetail.bases.basis import Basis, comparability
+from lifetail.errors import Invalid
+from lifetail.experience.grid import Sex
+from lifetail.outputs.charts import futures
+from lifetail.pricing.book import Book
+from lifetail.pricing.contracts import Contract, Policy, notices_of, write_policy
+from lifetail.pricing.curves import Curve
+from lifetail.pricing.dates import decimal_year
+from lifetail.pricing.lives import DEAD, Life, check_valuation_date, place_life
+from lifetail.resources.curves import CURVE, Interest
+from lifetail.resources.kinds import View
+from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.policy_columns import (
+    LIFE_COLUMNS,
+    MOST_FAULTS,
+    SECOND_LIFE_COLUMNS,
+    Faults,
+    PolicyColumns,
+)
+from lifetail.resources.portfolios import PORTFOLIO, basis_keys
+from lifetail.resources.schema import (
+    Date,
+    Id,
+    PagedRowsQuery,
+    Probability,
+    Schema,
+    Text,
+    as_notices,
+    example,
+    rows_of,
+)
+from lifetail.resources.tables import sex_of_table
+from lifetail.store.records import Arrays, Record
+
+_BATCH = 100_000
+RUN_OFF = (
+    "A run-off measure of the risk in the mortality trend, over the whole future of the book. It is not a "
+    "one-year measure, and leaves out chance in individual lifetimes."
+)
+
+
+class ValuationRequest(Schema):
+    """Value a portfolio."""
+
+    model_config = example(
+        {
+            "portfolio_id": "sample-portfolio",
+            "bases": {"male": "sample-projection"},
+            "valuation_date": "2026-01-01",
+            "interest": {"rate": 0.03},
+        }
+    )
+
+    portfolio_id: Id
+    """The policies."""
+    bases: dict[Text, Id] = Field(min_length=1, max_length=200)
+    """A projection or table for each key in the policies' basis column, which defaults to their sex."""
+    valuation_date: Date | None = None
+    """The date of the values. It has no default, and may be left out only where nothing depends on it."""
+    interest: Interest
+    """How payments are discounted."""
+    quantiles: list[Probability] = Field([0.005, 0.05, 0.5, 0.95, 0.995], max_length=1000)
+    """Probabilities at which to give the total's distribution."""
+
+
+class RunOffQuantile(Quantile):
+    expected_shortfall: float
+    """Mean of the total, in money, over the worst trials: the share 1 - probability with the highest
+    values."""
+
+
+class RunOffDistribution(Distribution):
+    quantiles: list[RunOffQuantile]  # type: ignore[assignment]
+    """In the order asked for."""
+
+
+class YearlyCashFlow(Schema):
+    year: int
+    """Payments due from this many years after the valuation date until just before one more."""
+    expected_amount: float
+    """Their expected sum, in money."""
+    present_value: float
+    """Its value at the valuation date, in money."""
+
+
+class ValuationResult(Schema):
+    policies: int
+    """Number of policies. The link `policies` has each one's value."""
+    net_value: float
+    """Expected present value of the book, in money."""
+    shocked_value: float
+    """The same with every q 20% lower, as in Solvency II, in money."""
+    simulation_error: float
+    """Standard error of the net value from the number of trials, in money."""
+    distribution: RunOffDistribution
+    """The total over trials."""
+    cash_flows: list[YearlyCashFlow]
+    """Expected payments by year."""
+
+
+def _inputs(request: ValuationRequest, context: Context) -> tuple[PolicyColumns, dict[str, Basis], Curve]:
+    book = context.open(request.portfolio_id, PORTFOLIO, field="portfolio_id")
+    bases = {
+        key: context.open(basis_id, *BASES, field=f"bases.{key}") for key, basis_id in request.bases.items()
+    }
+    return (
+        book,
+        bases,
+        request.interest.curve(lambda curve_id: context.open(curve_id, CURVE, field="interest.curve_id")),
+    )
+
+
+def _prepare(request: ValuationRequest, context: Context) -> Schema:
+    book, bases, curve = _inputs(request, context)
+    keys = basis_keys(book)
+    if absent := [key for key in keys if key not in bases]:
+        detail = f"The policies need a basis for {', '.join(map(repr, absent[:10]))}. Add it to bases."
+        raise Invalid("basis_needed", detail, field="bases")
+    dated = any(bases[key].valuation_years for key in keys)
+    if request.valuation_date is None and (
+        dated
+        or any(any(book.distinct(name)) for name in ("date_of_birth", "second_date_of_birth", "start_date"))
+    ):
+        raise Invalid(
+            "valuation_date_needed",
+            "The bases or the policies depend on the date. Give a valuation_date.",
+            field="valuation_date",
+        )
+    for key in keys if request.valuation_date else ():
+        check_valuation_date(bases[key], request.valuation_date or date.min)
+    context.notices += comparability(bases[key] for key in keys)
+    context.notices += curve.notices
+    context.notices += as_notices(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
+    for sex, other in permutations(("female", "male")):
+        if sex in keys and _sex_of(request.bases[sex], context.library) == other:
+            message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
+            context.warn("basis_of_other_sex", message)
+    return request
+
+
+def _sex_of(basis_id: str, library: Library) -> Sex | None:
+    record = library.record(basis_id, "projection", "table")
+    if record.kind == "table":
+        return sex_of_table(record)
+    return library.record(record.request["fit_id"], "fit", with_result=False).request["sex"]
+
+
+def _policies(
+    book: PolicyColumns, part: slice, bases: Mapping[str, Basis], day: date | None, faults: Faults
+) -> Iterator[Policy]:
+    def life(prefix: str, key: str, *terms: Any) -> Life:
+        try:
+            return place_life(bases[key], day, *terms)
+        except Invalid as fault:
+            fault.where["field"] = prefix + fault.where["field"]
+            raise
+
+    columns = (book.rows(names, part) for names in (Contract._fields, LIFE_COLUMNS, SECOND_LIFE_COLUMNS))
+    for row, terms, first, second in zip(book.arrays["row"][part].tolist(), *columns, strict=True):
+        contract = Contract._make(terms)
+        try:
+            lives = (
+                DEAD if contract.first_life_dead else life("", *first),
+                life("second_", *second) if second[0] else None,
+            )
+            yield write_policy(contract, *lives, day)
+        except Invalid as fault:
+            faults.add(row, fault.where["field"], fault.detail)
+            if len(faults.found) >= MOST_FAULTS:
+                return
+
+
+def _run(request: ValuationRequest, context: Context) -> Outcome:
+    columns, bases, curve = _inputs(request, context)
+    book = Book(curve, decimal_year(request.valuation_date) if request.valuation_date else 0.0)
+    values, faults, batches = np.empty((2, len(columns))), Faults(), columns.batches(_BATCH)
+    for number, part in enumerate(batches):
+        progress = context.stage(0.9 * number / len(batches), 0.9 * (number + 1) / len(batches))
+        progress(0)
+        policies = list(_policies(columns, part, bases, request.valuation_date, faults))
+        if not faults.found:
+            values[:, part] = book.add(policies, progress)
+            context.notices += {notice: None for policy in policies for notice in notices_of(policy)}
+    faults.refuse("policies_outside_bases", field="portfolio_id")
+    net_value, shocked_value = values.sum(axis=1).tolist()
+    moved = book.movements(context.stage(0.9, 1))
+    totals = None if moved is None else net_value + moved
+    if totals is None:
+        context.warn("no_uncertainty", "Tables have no trials, so every quantile is the net value.")
+    distribution = distribution_of(totals, net_value, request.quantiles)
+    distribution["measures"] = RUN_OFF
+    for quantile in distribution["quantiles"]:
+        quantile["expected_shortfall"] = (
+            net_value if totals is None else expected_shortfall(totals, quantile["probability"])
+        )
+    years = int(np.flatnonzero(book.expected_payments).max(initial=-1)) + 1
+    flows = {
+        "year": np.arange(years),
+        "expected_amount": book.expected_payments[:years],
+        "present_value": book.present_values[:years],
+    }
+    result = ValuationResult(
+        policies=len(columns),
+        net_value=net_value,
+        shocked_value=shocked_value,
+        simulation_error=distribution["sd"] / sqrt(max(distribution["trials"], 1)),
+        distribution=distribution,
+        cash_flows=rows_of(flows),
+    )
+    return Outcome(
+        result,
+        {
+            "net_values": values[0],
+            "shocked_values": values[1],
+            "totals": np.zeros(0) if totals is None else totals,
+        },
+    )
+
+
+def expected_shortfall(totals: FloatArray, probability: float) -> float:
+    """The mean of the highest share 1 - `probability`, taking a part of the trial on its edge."""
+    weights = np.clip((1 - probability) * len(totals) - np.arange(len(totals)), 0, 1)
+    return float(np.average(np.sort(totals)[::-1], weights=weights))
+
+
+VALUATION: Stored[Arrays] = Stored("valuation", lambda record, arrays, library: arrays)
+
+
+class PolicyValue(Schema):
+    policy_id: str
+    """As in the portfolio."""
+    net_value: float
+    """Expected present value, in money."""
+    shocked_value: float
+    """The same with every q 20% lower, in money."""
+
+
+class PolicyValues(Schema):
+    rows: list[PolicyValue]
+    """In the portfolio's order."""
+    next_cursor: str | None
+    """The cursor of the next page. Null on the last."""
+
+
+def policies(record: Record, query: PagedRowsQuery, context: Context) -> dict[str, Any]:
+    """Each policy's value."""
+    book, values = context.open(record.request["portfolio_id"], PORTFOLIO), context.open(record.id, VALUATION)
+    part, cursor = query.page(len(book))
+    columns = (
+        book.column("policy_id", part),
+        values["net_values"][part].tolist(),
+        values["shocked_values"][part].tolist(),
+    )
+    rows = (
+        {"policy_id": name, "net_value": net, "shocked_value": shocked}
+        for name, net, shocked in zip(*columns, strict=True)
+    )
+    return {"rows": rows, "next_cursor": cursor}
+
+
+def distribution_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
+    """Chart the total's distribution."""
+    totals, result = context.open(record.id, VALUATION)["totals"], record.result
+    of = "one policy" if result["policies"] == 1 else f"{result['policies']:,} policies"
+    return chart(
+        record, query, lambda figure: futures.distribution(figure, totals, result["distribution"], of)
+    )
+
+
+VALUATIONS = Analysis(
+    name="valuation",
+    collection="valuations",
+    request=ValuationRequest,
+    result=ValuationResult,
+    prepare=_prepare,
+    run=_run,
+    views=(View(policies, PolicyValues), View(distribution_chart)),
+)

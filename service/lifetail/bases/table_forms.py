@@ -1,0 +1,193 @@
+"""From a table as it was published to q by attained age and calendar year, with its doubts."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from lifetail.bases import table_sense
+from lifetail.bases.table import OLDEST_AGE, Grid, close, q_from_survivors, require_complete
+from lifetail.errors import Invalid, Notice
+from lifetail.spans import Span, in_runs
+
+Measure = Literal["q", "l", "m", "p"]
+Years = Literal["calendar", "birth"]
+Keyed = Literal["issue", "attained"]
+Sign = Literal["positive_improves", "negative_improves"]
+
+
+@dataclass(frozen=True)
+class Published:
+    """A table or a scale, and what its source says of it. `select_ages` is None where the form leaves that
+    open."""
+
+    grid: Grid
+    select: Grid | None = None
+    measure: Measure = "q"
+    by_birth: bool = False
+    select_ages: Keyed | None = "issue"
+    negative_improves: bool = False
+
+
+def ultimate_rates(table: Published, year: int | None, ages: Keyed | None) -> tuple[Grid, list[Notice]]:
+    """The closed table. `year` keeps one calendar year, and `ages` says how ultimate rates are keyed."""
+    if table.by_birth and table.grid.years:
+        grid, notices = _cohorts(table)
+        if year is None:
+            closed, more = _closed(grid)
+            return _by_calendar_year(closed), notices + more
+        table = Published(_by_calendar_year(grid))
+    grid = table.grid if year is None else _one_year(table.grid, year)
+    require_complete(grid, "file")
+    grid, notices = _as_q(grid, table.measure)
+    if table.select:
+        grid, moved = _by_attained_age(table.select, grid, ages)
+        notices += moved
+    closed, more = _closed(grid)
+    return closed, notices + more
+
+
+def _closed(q: Grid) -> tuple[Grid, list[Notice]]:
+    closed, notices = close(q)
+    if len(closed.values) == 1 and ((q.values > 0) & (q.values < 1)).any():
+        detail = (
+            f"q is 1 at the first age, {q.first_age}, and lower after it. If these are survivors, set "
+            "measure=l, or give them as l. Otherwise correct that q."
+        )
+        raise Invalid("no_table", detail, field="file")
+    return closed, [*notices, *table_sense.table_doubts(q, closed)]
+
+
+def _as_q(grid: Grid, measure: Measure) -> tuple[Grid, list[Notice]]:
+    if measure == "l":
+        return q_from_survivors(grid)
+    if measure == "m":
+        # A rate below zero stays so, and is refused as a q.
+        return replace(grid, values=-np.expm1(-np.maximum(grid.values, -1))), []
+    return replace(grid, values=1 - grid.values) if measure == "p" else grid, []
+
+
+def _one_year(grid: Grid, year: int) -> Grid:
+    """Ages that only other years have are trimmed from either end."""
+    held = grid.years and grid.years.covers(Span(year, year))
+    column = grid.values[:, [year - grid.years.min]] if grid.years and held else np.empty(0)
+    if not len(known := np.flatnonzero(np.isfinite(column))):
+        years = in_runs(grid.years.values()[np.isfinite(grid.values).any(axis=0)]) if grid.years else None
+        detail = f"The table has {f'the years {years}' if years else 'no years'}. Change or remove year."
+        raise Invalid("year_not_in_data", detail, field="year")
+    return Grid(grid.first_age + int(known[0]), column[known[0] : known[-1] + 1])
+
+
+def _cohorts(table: Published) -> tuple[Grid, list[Notice]]:
+    """q by age and year of birth. A cohort may start late or stop early, and is NaN there."""
+    grid, notices = table.grid, list[Notice]()
+    q = np.full_like(grid.values, np.nan)
+    for column, values in enumerate(grid.values.T):
+        # Survivors are written as zero at the ages before a cohort enters the table.
+        entered = np.flatnonzero(values > 0 if table.measure == "l" else np.isfinite(values))
+        if not entered.size:
+            continue
+        first, end = int(entered[0]), int(np.flatnonzero(np.isfinite(values))[-1]) + 1
+        own = Grid(grid.first_age + first, values[first:end, None])
+        require_complete(own, "file")
+        own, closing = _as_q(own, table.measure)
+        q[first:end, column] = own.values[:, 0]
+        if closing and end < len(grid.values):
+            q[end - 1, column] = np.nan
+        else:
+            notices = notices or closing
+    if np.isnan(q).all():
+        raise Invalid("no_table", "No year of birth has any lives. Check the table.", field="file")
+    q[1:][np.logical_or.accumulate(q == 1)[:-1]] = 1
+    return replace(grid, values=q), notices
+
+
+def _by_calendar_year(cohorts: Grid) -> Grid:
+    """A life born in year c is aged x in year c + x. The corners that no cohort reaches are NaN."""
+    rows, columns = np.indices(cohorts.values.shape)
+    ages, births = cohorts.values.shape
+    values = np.full((ages, ages + births - 1), np.nan)
+    values[rows, rows + columns] = cohorts.values
+    return Grid(cohorts.first_age, values, (cohorts.first_column or 0) + cohorts.first_age)
+
+
+def _by_attained_age(select: Grid, ultimate: Grid, ages: Keyed | None) -> tuple[Grid, list[Notice]]:
+    period = select.values.shape[1]
+    if ages == "attained" or not (ages or table_sense.is_keyed_by_issue_age(select, ultimate)):
+        return ultimate, []
+    if ultimate.ages.max + period > OLDEST_AGE:
+        detail = f"By age at issue, the ultimate rates pass age {OLDEST_AGE}. Set ultimate_ages=attained."
+        raise Invalid("no_table", detail, field="ultimate_ages")
+    message = (
+        f"The ultimate rates follow on from the select ones only if they are listed by age at issue, so each "
+        f"was taken to apply {period} years later. Set ultimate_ages to issue to confirm it, or to attained."
+    )
+    moved = replace(ultimate, first_age=ultimate.first_age + period)
+    return moved, [] if ages else [Notice("ultimate_by_issue_age", message)]
+
+
+def select_rates(table: Published, ultimate: Grid, ages: Keyed | None) -> tuple[Grid | None, list[Notice]]:
+    """By age at selection and years since. `ages` says how the table keys them."""
+    if table.select is None:
+        return None, []
+    select = table.select if table.measure == "l" else _as_q(table.select, table.measure)[0]
+    close(select)
+    keyed = ages or table.select_ages
+    if keyed is None and select.values.shape[1] > 1:
+        detail = (
+            "Files of this form list the later select years either by age at issue or by attained age, and "
+            "do not say which. Set select_ages=attained if the row for age x holds q[x] and q[x-1]+1, as "
+            "AM92 does, or select_ages=issue if it holds q[x] and q[x]+1."
+        )
+        raise Invalid("select_ages_needed", detail, field="select_ages", choices=["issue", "attained"])
+    if keyed == "attained":
+        select = _by_age_at_issue(select)
+    doubts = list(table_sense.select_doubts(select, ultimate))
+    given = np.flatnonzero(np.isfinite(select.values).any(axis=1))
+    if len(given) == len(select.values):
+        return select, doubts
+    nearest = given[np.abs(np.arange(len(select.values))[:, None] - given).argmin(axis=1)]
+    banded = table_sense.doubt(
+        "select_ages_banded",
+        f"There are select rates only for selection at ages {in_runs(given + select.first_age)}. An age "
+        "between them takes the rates of the nearest.",
+        "Send select rates for every age.",
+    )
+    return replace(select, values=select.values[nearest]), [banded, *doubts]
+
+
+def _by_age_at_issue(select: Grid) -> Grid:
+    """The last ages are left out, since the table does not have their later years."""
+    durations = np.arange(select.values.shape[1])
+    rows = np.arange(len(select.values) - durations[-1])[:, None] + durations
+    values = select.values[rows, durations]
+    if not np.isfinite(values).all(axis=1).any():
+        detail = "By attained age, no age at selection has all of its select years. Check select_ages."
+        raise Invalid("no_table", detail, field="select_ages")
+    return replace(select, values=values)
+
+
+def improvement_rates(scale: Published, base_year: int, sign: Sign | None) -> tuple[Grid, list[Notice]]:
+    """The scale as yearly falls in q."""
+    grid, notices = scale.grid, []
+    if sign is None and table_sense.worsens(grid, base_year):
+        if scale.negative_improves:
+            sign = "negative_improves"
+            message = (
+                "The scale's file says that its negative values are falls in mortality, so their sign was "
+                "reversed. Set scale_sign to negative_improves to confirm it, or to positive_improves."
+            )
+            notices.append(Notice("scale_sign_reversed", message))
+        else:
+            message = (
+                "The scale makes mortality rise for ever, so annuities come out low. If its values are "
+                "yearly changes in q, reverse them with scale_sign=negative_improves. If mortality is meant "
+                "to rise, set scale_sign=positive_improves."
+            )
+            notices.append(Notice("scale_worsens", message))
+    if sign == "negative_improves":
+        grid = replace(grid, values=-grid.values)
+        if table_sense.worsens(grid, base_year):
+            finding = "With its sign reversed, the scale makes mortality rise for ever."
+            notices.append(table_sense.doubt("scale_worsens", finding, "Remove scale_sign."))
+    return grid, [*notices, *table_sense.scale_doubts(grid, base_year)]

@@ -1,0 +1,74 @@
+"""Units that a label or a title states: rates per cent or per 1,000, and counts in thousands."""
+
+import re
+from collections.abc import Iterable
+
+from lifetail.errors import Invalid, Notice
+from lifetail.readers.cells.labels import fold
+from lifetail.readers.source import Sheet, Source
+
+_PER = r"\b(?:per|pour|por|pro|je|par)(?: cada)? ?"
+_POWER = re.compile(r"\b10(?:\^|\*\*)?([2-6²³⁴⁵⁶])(?<!10\d)")
+_DIGITS = str.maketrans("²³⁴⁵⁶", "23456")
+_BASES = {
+    1000: rf"{_PER}(?:thousand|mille|mil|tausend|duizend|tusen)\b|\b[o0]/(?:oo|00)\b",
+    10_000: r"(?<!\d )\b(?:bps?|basis ?points?|basispunkten?)\b",
+    100: rf"(?<!\d)(?<!\d )(?:%|\b(?:{_PER}(?:cent(?:ages?|aje)?|zent|ciento)|pct)\b)",
+}
+_MULTIPLES = {
+    1e3: r"\b(?:thousands|milliers|tausend|tsd|miles de|en miles|duizendtallen|tusental|ths|1?000s)\b"
+    r"|\b(?:teur|keur|tkr)\b|(?:\b(?:in|en|x|i) ?|\()(?:1?000|thousand)\b(?! (?!pers|inh|einw|eur)[a-z])"
+    r"|'000\b|\((?:k|miles)\)|^thousand",
+    1e6: r"\b(?:millions|millionen|millones|miljoenen|miljoner|mio|mln)\b",
+}
+
+
+def _plain(text: str) -> str:
+    """Folded, with 1,000 and 10³ written as 1000."""
+    powers = _POWER.sub(lambda power: "1" + "0" * int(power[1].translate(_DIGITS)), text[:2000])
+    spelt = fold(powers.replace("‰", " per mille ").replace("\u2019", "'").replace("_", " "))
+    return re.sub(r"(?<=\d)[ ,.'](?=000)", "", spelt)
+
+
+def base_in(text: str, *, label: bool = False) -> float | None:
+    """What rates are given per. In a column's `label` the number alone is enough, as in "1000 qx"."""
+    # A title's "margin (%): 3" gives the unit of that figure alone.
+    plain = _plain(text if label else re.sub(r"\([^()]*\)[ :=]+-?\d{1,3}(?!\d)", "", text))
+    if number := re.search(rf"{_PER}(10{{2,6}})(?!\d)", plain) or re.search(
+        r"(?<!\d)(10{3,6})(?!\d)" if label else r"(?<!\d)(10{3,6})[ *x]*q", plain
+    ):
+        return float(number[1])
+    return next((base for base, pattern in _BASES.items() if re.search(pattern, plain)), None)
+
+
+def multiple_in(text: str) -> float | None:
+    """What counts or amounts are given in."""
+    plain = re.sub(rf"{_PER}\w+", "", _plain(text))
+    return next((multiple for multiple, pattern in _MULTIPLES.items() if re.search(pattern, plain)), None)
+
+
+def has_own_base(cell: str) -> bool:
+    """A cell such as 2% is a fraction already, whatever its column's label says."""
+    return "%" in cell or "‰" in cell
+
+
+def note_unit(source: Source, unit: str, *, titled: bool) -> None:
+    """A title may speak of other numbers than those read, so its unit comes with a warning."""
+    source.reading.columns["unit"] = unit
+    if titled:
+        message = f"The values in {source.name} were read as {unit}, as its title says. Check that they are."
+        source.notices.append(Notice("unit_from_title", message))
+
+
+def unclear_percent(source: Source, label: str) -> Invalid:
+    detail = (
+        "The values are said to be percentages, but may be fractions already. Write % in each cell, or "
+        "give fractions and remove the unit from the label and the title."
+    )
+    return source.refusal("ambiguous_unit", detail, column=label or None)
+
+
+def check_percent(source: Source, sheet: Sheet, label: str, values: Iterable[float]) -> None:
+    """Under a label in percent, a workbook's 0.02 may be shown as 2%."""
+    if sheet.hides_percent and not any(abs(value) > 1 for value in values):
+        raise unclear_percent(source, label)

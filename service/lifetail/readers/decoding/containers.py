@@ -1,0 +1,114 @@
+"""Opening a file: any gzip or zip around it, and the choice among its sheets."""
+
+import gzip
+import io
+import re
+import zipfile
+from collections.abc import Callable
+from functools import cache, partial
+
+from lifetail.errors import Invalid
+from lifetail.readers.decoding.merged import doubt_merged_numbers
+from lifetail.readers.decoding.text import split_text
+from lifetail.readers.decoding.workbooks import Workbook
+from lifetail.readers.source import BROKEN_ARCHIVE, Sheet, Source
+
+_OLE = b"\xd0\xcf\x11\xe0"
+_DEEPEST = 3
+
+
+def members(source: Source) -> dict[str | None, bytes]:
+    """The files inside any gzip or zip. A lone file has no name."""
+    try:
+        return _unpack(source, source.content, _DEEPEST)
+    except BROKEN_ARCHIVE:
+        raise source.refusal(
+            "broken_archive", "The archive is damaged or has a password. Save it again."
+        ) from None
+
+
+def _unpack(source: Source, content: bytes, depth: int) -> dict[str | None, bytes]:
+    def limit(size: int) -> None:
+        source.settings.limit("max_unpacked_mb", size / 2**20, "a file's unpacked size in MiB", source.part)
+
+    if content.startswith((b"\x1f\x8b", b"PK\x03\x04")) and depth == 0:
+        raise source.refusal("broken_archive", "The archives are nested too deeply. Unpack the file first.")
+    if content.startswith(b"\x1f\x8b"):
+        with gzip.open(io.BytesIO(content)) as stream:
+            size = 0
+            while block := stream.read(2**20):
+                limit(size := size + len(block))
+        return _unpack(source, gzip.decompress(content), depth - 1)
+    if not content.startswith(b"PK\x03\x04"):
+        return {None: content}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # zipfile never yields more than the size that an entry declares.
+        limit(sum(entry.file_size for entry in archive.infolist()))
+        if {"[Content_Types].xml", "content.xml", "xl/workbook.xml"} & set(archive.namelist()):
+            return {None: content}
+        hidden = re.compile(r"(^|/)(\.|__MACOSX)|/$")
+        found: dict[str | None, bytes] = {}
+        for name in (name for name in archive.namelist() if not hidden.search(name)):
+            with archive.open(name) as member:
+                inner = _unpack(source, member.read(archive.getinfo(name).file_size), depth - 1)
+            found |= {f"{name}/{key}" if key else name: value for key, value in inner.items()}
+            limit(sum(map(len, found.values())))
+    return found if len(found) != 1 else {None: next(iter(found.values()))}
+
+
+def sheets(source: Source) -> dict[str | None, Callable[[], Sheet]]:
+    """Each sheet or archive member by name, to be read when it is asked for."""
+    found: dict[str | None, Callable[[], Sheet]] = {}
+    for member, content in members(source).items():
+        if content.startswith((b"PK\x03\x04", _OLE)):
+            book = Workbook(source, content)
+            for title in book.titles:
+                name = f"{member}/{title}" if member else title
+                found[name] = cache(partial(book.sheet, title, name))
+        else:
+            found[member] = cache(partial(split_text, source, content, member))
+    if not found:
+        raise source.refusal("no_table", "The file is empty. Send one that holds a table.")
+    return found
+
+
+def choose_sheet(
+    source: Source,
+    wanted: str | None,
+    field: str,
+    holds_table: Callable[[Sheet], object],
+    *,
+    spreads: bool = False,
+) -> Sheet:
+    """The sheet named by `field`, or else the only one that holds a table. Merged numbers are warned of,
+    unless the caller `spreads` them."""
+    found = sheets(source)
+    names = ", ".join(repr(name) for name in found if name)
+    matches: list[str | None]
+    if wanted is not None:
+        matches = [name for name in found if name and name.strip().casefold() == wanted.strip().casefold()]
+        if not matches:
+            remedy = f"Set {field} to one of {names}." if names else f"It has no sheets: remove {field}."
+            raise source.refusal("unknown_sheet", f"There is no sheet {wanted!r}. {remedy}", field=field)
+    else:
+        matches = (
+            list(found) if len(found) == 1 else [name for name in found if _holds(found[name], holds_table)]
+        )
+        if len(matches) > 1:
+            detail = f"Several sheets hold a table: {', '.join(map(repr, matches))}. Name one in {field}."
+            raise source.refusal("sheet_needed", detail, field=field, choices=matches)
+    sheet = found[(matches or list(found))[0]]()
+    source.use(sheet)
+    if not spreads:
+        doubt_merged_numbers(source, sheet)
+    source.reading.left_out += [f"sheet {name!r}" for name in found if name != sheet.name]
+    return sheet
+
+
+def _holds(load: Callable[[], Sheet], holds_table: Callable[[Sheet], object]) -> bool:
+    try:
+        return bool(holds_table(load()))
+    except Invalid as refusal:
+        if refusal.code != "no_table":
+            raise
+        return False

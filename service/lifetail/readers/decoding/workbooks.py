@@ -1,0 +1,175 @@
+"""Workbooks: xlsx, xls and ods."""
+
+import io
+import re
+import zipfile
+from collections.abc import Callable
+from datetime import date, datetime
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, TypeVar
+from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
+
+from defusedxml.ElementTree import fromstring
+from python_calamine import CalamineError, CalamineWorkbook
+
+from lifetail.errors import Notice
+from lifetail.readers.decoding.sheet_marks import Calculation, Marks, ods_marks, xls_marks, xlsx_marks
+from lifetail.readers.source import BROKEN_ARCHIVE, Native, Sheet, Source, cell_name
+
+T = TypeVar("T")
+_BROKEN = (CalamineError, ParseError, ExpatError, LookupError, *BROKEN_ARCHIVE)
+_NO_ENGINE = (None, "0", "124519")
+"""What XlsxWriter, openpyxl and their like give as the version that calculated a workbook."""
+
+
+class Workbook:
+    """Calamine lays each sheet out as a full rectangle, so one far cell could fill the memory. A sheet's
+    extent is therefore measured first, except in xls, whose format bounds it."""
+
+    def __init__(self, source: Source, content: bytes) -> None:
+        self._source, self._content = source, content
+        self._parts: dict[str, str] = {}
+        self._percent_styles: set[str] = set()
+        self._ods: dict[str, Marks] = {}
+        self._hides_percent = True
+        self._calculation: Calculation = "done"
+        if content.startswith(b"PK"):
+            self._guarded(self._survey)
+        self._book = self._guarded(lambda: CalamineWorkbook.from_filelike(io.BytesIO(content)))
+        self.titles = self._book.sheet_names
+
+    def sheet(self, title: str, name: str) -> Sheet:
+        found = self._guarded(lambda: self._marks(title))
+        marks = found or Marks()
+        sheet = self._guarded(lambda: self._book.get_sheet_by_name(title))
+        last_row, last_column = sheet.end or (0, 0)
+        self._limit((last_row + 1) * (last_column + 1))
+        # Most cells repeat, and sharing them saves both time and memory.
+        as_text = lru_cache(2**16, typed=True)(_as_text)
+        table = [list(map(as_text, row)) for row in self._guarded(lambda: sheet.to_python(False))]
+        for number, column in marks.percentages:
+            for row in table[number : number + 1]:
+                row[column : column + 1] = map(_as_percentage, row[column : column + 1])
+        for (number, column), text in marks.unreadable.items():
+            table += [[] for _ in range(number + 1 - len(table))]
+            table[number] += [""] * (column + 1 - len(table[number]))
+            table[number][column] = text
+        for row in table:
+            while row and not row[-1]:
+                row.pop()
+        return Sheet(
+            name,
+            table,
+            "workbook",
+            hides_percent=self._hides_percent,
+            merged=tuple(marks.merged),
+            notices=tuple(_notices(self._source.name, found, table)),
+        )
+
+    def _limit(self, cells: int) -> None:
+        self._source.settings.limit("max_file_cells", cells, "cells in a file", self._source.part)
+
+    def _survey(self) -> None:
+        with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
+            if "content.xml" in archive.namelist():
+                with archive.open("content.xml") as stream:
+                    self._ods, self._hides_percent = ods_marks(stream, self._limit)
+                return
+            self._hides_percent = False
+            if "xl/styles.xml" in archive.namelist():
+                self._percent_styles = _percent_styles(archive.read("xl/styles.xml"))
+            book, relations = (
+                fromstring(archive.read(path), forbid_dtd=True)
+                for path in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+            )
+        for options in book.findall("{*}calcPr"):
+            if options.get("fullCalcOnLoad") in ("1", "true"):
+                self._calculation = "never" if options.get("calcId") in _NO_ENGINE else "stale"
+        targets = {link.get("Id"): link.get("Target", "") for link in relations}
+        for sheet in book.findall("{*}sheets/{*}sheet"):
+            target = targets[next((value for key, value in sheet.items() if key.endswith("}id")), None)]
+            self._parts[sheet.get("name", "")] = "xl/" + target.removeprefix("/").removeprefix("xl/")
+
+    def _marks(self, title: str) -> Marks | None:
+        if not self._content.startswith(b"PK"):
+            return xls_marks(self._content, title)
+        if not self._parts:
+            return self._ods.get(title)
+        with (
+            zipfile.ZipFile(io.BytesIO(self._content)) as archive,
+            archive.open(self._parts[title]) as stream,
+        ):
+            return xlsx_marks(stream, self._percent_styles, self._limit, self._calculation)
+
+    def _guarded(self, action: Callable[[], T]) -> T:
+        try:
+            return action()
+        except BaseException as error:
+            # A panic in the Rust parser arrives as an exception outside Python's usual hierarchy.
+            if not isinstance(error, _BROKEN) and "Panic" not in type(error).__name__:
+                raise
+            detail = (
+                "The workbook is damaged, has a password, or is of another format. Save it again as xlsx "
+                "or CSV."
+            )
+            raise self._source.refusal("broken_workbook", detail) from None
+
+
+def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Notice]:
+    """A reader refuses an error among its numbers, but passes over a row or a column that has no number.
+    #N/A is a mark for a missing value, and each reader has its own rule for those."""
+    if marks is None:
+        message = (
+            f"{file} could not be searched for errors such as #REF!, which read as blank. Save it as xlsx."
+        )
+        return [Notice("error_cells", message)]
+    notices = []
+    errors = [
+        (row, column)
+        for (row, column), text in marks.unreadable.items()
+        # An error alone at the start of its row is a title or a note.
+        if text != "#N/A" and len(table[row]) > 1
+    ]
+    if errors:
+        message = (
+            f"Cells of {file} with an error or an uncalculated formula: {len(errors):,}, the first "
+            f"{cell_name(*errors[0])}. Nothing was read from them. If they belong to the data, mend them, "
+            "recalculate the workbook and send it again."
+        )
+        notices.append(Notice("error_cells", message))
+    if doubtful := marks.doubtful:
+        message = (
+            f"{file} was saved by a program that does not calculate. Formulas whose result may be a "
+            f"placeholder or out of date: {len(doubtful):,}, the first {cell_name(*doubtful[0])}. "
+            "Recalculate the workbook in a spreadsheet, and send it again."
+        )
+        notices.append(Notice("formulas_in_doubt", message))
+    return notices
+
+
+def _percent_styles(xml: bytes) -> set[str]:
+    """A quoted or escaped % is mere text, and does not scale the number shown."""
+    styles = fromstring(xml, forbid_dtd=True)
+    formats = {"9", "10"} | {
+        custom.get("numFmtId")
+        for custom in styles.findall("{*}numFmts/{*}numFmt")
+        if "%" in re.sub(r'"[^"]*"|[\\_].', "", custom.get("formatCode", ""))
+    }
+    used = enumerate(styles.findall("{*}cellXfs/{*}xf"))
+    return {str(number) for number, style in used if style.get("numFmtId") in formats}
+
+
+def _as_percentage(text: str) -> str:
+    return Native(f"{Decimal(text).scaleb(2):f}%") if type(text) is Native else text
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return Native(int(value) if abs(value) < 1e18 and value == int(value) else repr(value))
+    if isinstance(value, date):
+        return (value.date() if isinstance(value, datetime) else value).isoformat()
+    return str(value).replace("\0", "").strip()

@@ -1,0 +1,165 @@
+"""A table by age: its header, its labelled rows, and the numbers in them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lifetail.arrays import FloatArray
+from lifetail.errors import Invalid
+from lifetail.readers.cells.labels import measures_in, shared_bounds
+from lifetail.readers.cells.numbers import decimal_mark, is_number, parse_number
+from lifetail.readers.cells.slips import is_slip
+from lifetail.readers.decoding.containers import choose_sheet
+from lifetail.readers.layout.header import Header, cell, find_header
+from lifetail.readers.layout.open_flags import with_open_groups
+from lifetail.readers.layout.rows import Row, labelled_rows, told_apart, unreadable
+from lifetail.readers.source import Sheet, Source
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: Source
+    sheet: Sheet
+    header: Header
+    rows: list[Row]
+
+    @property
+    def stacked(self) -> bool:
+        """Whether each measure is a block with a title of its own."""
+        return self.rows[0].measure is not None and not self.header.columns_of("measure")
+
+    def label(self, column: int) -> str:
+        return self.header.headings[column].text or f"number {column + 1}"
+
+    def ages(self) -> set[tuple[int, int]]:
+        down, across = {row.age for row in self.rows}, {found.age for found in self.header.headings}
+        return set(filter(None, down | across))
+
+    def value_columns(self) -> list[int]:
+        """Columns that are no label of the rows, and hold some number."""
+        unlabelled = [
+            column
+            for column, found in enumerate(self.header.headings)
+            if not found.dimension and found.text and not found.text.startswith("Unnamed: ")
+        ]
+        return [
+            column for column in unlabelled if any(is_number(cell(row.cells, column)) for row in self.rows)
+        ]
+
+    def numbers(self, columns: list[int]) -> FloatArray:
+        """(rows, columns), with NaN for a missing value. Notes the columns as read, and the others as
+        left out."""
+        texts = [[cell(row.cells, column) for column in columns] for row in self.rows]
+        quantities: dict[str | None, set[str]] = {}
+        for position, column in enumerate(columns):
+            quantities.setdefault(self.header.headings[column].measure, set()).update(
+                row[position] for row in texts
+            )
+        mark = decimal_mark(self.source, quantities.values())
+        parsed = {text: parse_number(text, mark) for cells in quantities.values() for text in cells}
+        if None in parsed.values():
+            row, column, text = next(
+                (row, column, text)
+                for row, cells in zip(self.rows, texts, strict=True)
+                for column, text in zip(columns, cells, strict=True)
+                if parsed[text] is None
+            )
+            detail = (
+                f"{text[:40]!r} is not a number with the decimal mark {mark!r}. Correct it, or leave it "
+                "blank if it is missing."
+            )
+            raise self.source.refusal("not_a_number", detail, row=row.number, column=self.label(column))
+        reading = self.source.reading
+        reading.columns["values"] = ", ".join(
+            map(self.label, columns if len(columns) < 7 else [*columns[:3], columns[-1]])
+        )
+        reading.columns["values"] += f" ({len(columns)} columns)" if len(columns) >= 7 else ""
+        unused = [
+            c
+            for c, found in enumerate(self.header.headings)
+            if found.text and not found.dimension and c not in columns
+        ]
+        reading.left_out += [f"column {self.label(column)!r}" for column in unused[:30]]
+        return np.array([[parsed[text] for text in row] for row in texts], dtype=float)
+
+    def duplicate(self, first: Row, second: Row, what: str, used: list[int]) -> Invalid:
+        """The refusal for two rows that give one cell."""
+        if first.cohort != second.cohort:
+            detail = "The file has Lexis triangles, two cohorts to a year and age. Send the 1x1 file instead."
+            return self.source.refusal("lexis_triangles", detail, row=second.number)
+        if advice := told_apart(self.header, first.cells, second.cells, used):
+            return self.source.refusal(
+                "several_series",
+                f"{what} is also in row {first.number}. {advice}",
+                field="where",
+                row=second.number,
+            )
+        again = f"is also in row {first.number}" if first is not second else "stands in two columns"
+        detail = (
+            f"{what} {again}. Duplicate cells are never summed: remove one, or name the right column in "
+            "columns."
+        )
+        return self.source.refusal("duplicate_cell", detail, row=second.number)
+
+
+def read_layout(source: Source, sheet_name: str | None, sheet_field: str) -> Layout:
+    return layout_of(
+        source, choose_sheet(source, sheet_name, sheet_field, lambda sheet: find_header(source, sheet))
+    )
+
+
+def layout_of(source: Source, sheet: Sheet) -> Layout:
+    header = find_header(source, sheet)
+    if header is None:
+        detail = (
+            "No table by age was found. It needs a header that names the age column (or say which, as in "
+            "columns=age=Alter), with rows of numbers below it."
+        )
+        raise source.refusal("no_table", detail)
+    source.reading.header_row = header.index + 1
+    for number in (number for number, row in enumerate(sheet.rows[: header.index], 1) if row):
+        source.skip(number, "above the header")
+    rows = list(labelled_rows(source, sheet, header))
+    if not rows:
+        raise source.refusal(
+            "no_table", "The table has no rows of data. Check the file, and any where field."
+        )
+    _refuse_damaged_labels(source, header, rows)
+    rows = with_open_groups(source, header, rows)
+    if len({found.year for found in header.headings} - {None}) > 1 and not header.columns_of("year"):
+        rows = [row._replace(year=None) for row in rows]
+    if short := shared_bounds(Layout(source, sheet, header, rows).ages()):
+        rows = [row._replace(age=short[row.age]) if row.age in short else row for row in rows]
+        headings = [h._replace(age=short[h.age]) if h.age in short else h for h in header.headings]
+        header = replace(header, headings=headings)
+        source.reading.columns["age groups"] = "each stops short of the age at which the next begins"
+    return Layout(source, sheet, header, _with_block_measures(header, rows))
+
+
+def _refuse_damaged_labels(source: Source, header: Header, rows: list[Row]) -> None:
+    """Where ages or years run across, a column with a damaged label would be left out."""
+    for name in ("age", "year"):
+        if header.columns_of(name) or sum(bool(getattr(found, name)) for found in header.headings) < 2:
+            continue
+        for column, found in enumerate(header.headings):
+            # A label in the row above may stand before the column's own.
+            label = found.text.rpartition(" ")[2]
+            if is_slip(label) and any(is_number(cell(row.cells, column)) for row in rows):
+                raise unreadable(source, header.index + 1, name, label, found.text)
+
+
+def _with_block_measures(header: Header, rows: list[Row]) -> list[Row]:
+    """Deaths above and exposures below, each under its own title."""
+    measures = {title: measures_in(title) for title in {row.title for row in rows}}
+    if (
+        header.columns_of("measure")
+        or len({found.measure for found in header.headings} - {None}) > 1
+        or not all(measures.values())
+    ):
+        return rows
+    # The first block's title follows that of the whole file.
+    first = rows[0].title
+    own = {title: found[-(title == first)] for title, found in measures.items()}
+    if len(set(own.values())) < 2 or any(len(set(measures[title])) > 1 for title in own if title != first):
+        return rows
+    return [row._replace(measure=own[row.title]) for row in rows]

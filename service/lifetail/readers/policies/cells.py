@@ -1,0 +1,146 @@
+"""The cells of a policy file as values, in the units that their columns' labels state."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+from lifetail.errors import Notice
+from lifetail.readers.cells.dates import date_order, parse_date
+from lifetail.readers.cells.labels import fold, words
+from lifetail.readers.cells.numbers import (
+    CURRENCY,
+    decimal_mark,
+    is_error,
+    is_missing,
+    is_number,
+    parse_number,
+)
+from lifetail.readers.cells.sexes import read_sexes
+from lifetail.readers.cells.units import base_in, has_own_base, multiple_in, unclear_percent
+from lifetail.readers.policies.terms import doubt_period, has_died, periods_in
+from lifetail.readers.policies.words import FLAGS, FREQUENCIES, NO_INCREASE, TIMINGS
+from lifetail.readers.source import NOT_CALCULATED, Source
+
+ColumnType = Literal["text", "word", "number", "date", "sex", "flag"]
+_FRACTIONS = ("escalation", "reversion", "mortality_multiplier", "second_mortality_multiplier")
+_UNKNOWN = {"?", "missing", "suppressed", "not available", "unreliable"}
+_FIXED_RATE = re.compile(r"(?:fixed )?(\d[\d.,]* ?%)(?: fixed)?(?: ?p\.?a\.?| per annum)?", re.IGNORECASE)
+
+
+def _number_parser(source: Source, name: str, label: str, cells: set[str], mark: str) -> Callable[[str], Any]:
+    """Reads a column in the unit that its label states."""
+    base = base_in(label) if name in _FRACTIONS else None
+    if name.endswith(("_years", "age", "duration")) and {"month", "months"} & set(words(label)):
+        base = 12
+    multiple = multiple_in(label) if name == "annual_amount" else None
+    if name == "annual_amount" and (periods := periods_in(label) or 1) > 1:
+        multiple = (multiple or 1) * periods
+    bare = [abs(parse_number(text, mark) or 0) for text in cells if not has_own_base(text)] if base else []
+    if base == 100 and any(value > 0 for value in bare) and not any(value > 1 for value in bare):
+        if name != "reversion" or min(value for value in bare if value > 0) < 0.1:
+            raise unclear_percent(source, label)
+        # Nobody is left half of one per cent of a pension.
+        base = None
+        source.reading.columns[name] += " (as fractions)"
+    if base or multiple:
+        source.reading.columns[name] += f" (divided by {base:g})" if base else f" (times {multiple:,.0f})"
+
+    def parse(text: str) -> Any:
+        if name == "frequency" and (count := FREQUENCIES.get("".join(words(text)))):
+            return count
+        if name == "escalation" and "".join(words(text)) in NO_INCREASE:
+            return 0
+        if name == "escalation" and (fixed := _FIXED_RATE.fullmatch(text)) and fixed[1] != str(text):
+            text = fixed[1]
+        value = parse_number(text, mark) if text != "x" else None
+        if has_own_base(text):
+            value = _or_refuse(value if name in _FRACTIONS else None, "a number, and no percentage here")
+        elif value is not None and (base or multiple):
+            value = value / base if base else round(value * (multiple or 1), 6)
+        value = _or_refuse(value, f"a number with the decimal mark {mark!r}")
+        return value if value % 1 else int(value)
+
+    return parse
+
+
+def _check_currency(source: Source, amounts: set[str], label: str) -> None:
+    codes = {"€": "eur", "£": "gbp", "$": "usd", "kr": "sek"}
+    signs = CURRENCY.findall(
+        " ".join(filter(is_number, (a for a in amounts if not a.replace(".", "").isdigit()))).lower()
+    )
+    if len(found := sorted({codes.get(sign, sign).upper() for sign in set(signs)})) > 1:
+        detail = f"The amounts are in {' and '.join(found)}, which cannot be added. Send one currency a file."
+        raise source.refusal("mixed_currencies", detail, column=label)
+
+
+def column_parsers(
+    source: Source, cells: dict[str, list[str]], labels: dict[str, str], types: Mapping[str, ColumnType]
+) -> dict[str, Callable[[str], Any]]:
+    distinct = {
+        name: set(column) - {""} for name, column in cells.items() if types[name] not in ("text", "word")
+    }
+    amounts = distinct.get("annual_amount", set())
+    _check_currency(source, amounts, labels.get("annual_amount", ""))
+    source.notices += doubt_period(labels.get("annual_amount", ""))
+    # Money has no three decimals, so 12.000 is in doubt even between commas.
+    wary = any(text[-4:-3] == "." for text in amounts)
+    mark = decimal_mark(
+        source, [found for name, found in distinct.items() if types[name] == "number"], wary=wary
+    )
+    order = date_order(
+        source, (text for name, found in distinct.items() if types[name] == "date" for text in found)
+    )
+    if unknown := [
+        labels[name] for name, found in distinct.items() if any(t.lower() in _UNKNOWN for t in found)
+    ]:
+        message = (
+            f"Cells of {', '.join(unknown)} say that the value is not known, and were read as blank. The "
+            "value is wrong wherever the term applies. Fill them in."
+        )
+        source.notices.append(Notice("terms_unknown", message))
+
+    def parser(name: str) -> Callable[[str], Any]:
+        kind = types[name]
+        sexes = read_sexes(source, distinct[name], labels[name]) if kind == "sex" else {}
+        number = (
+            _number_parser(source, name, labels[name], distinct[name], mark) if kind == "number" else None
+        )
+
+        def parse(text: str) -> Any:
+            if text == NOT_CALCULATED:
+                raise ValueError(
+                    "is a formula that was never calculated. Open the workbook in a spreadsheet, recalculate "
+                    "it in full, and save it"
+                )
+            if is_error(text):
+                raise ValueError("is a spreadsheet's error. Mend the cell, or clear it if there is no value")
+            if kind == "text" or not text or (is_missing(text) and text != "x"):
+                return text or None if kind == "text" else None
+            if kind == "date":
+                return parse_date(text, order, birth="birth" in name)
+            if name == "first_life_dead":
+                # Any day in the past means the same, so the order need not be settled.
+                try:
+                    return has_died(text, order)
+                except ValueError:
+                    return has_died(text, "mdy" if order == "dmy" else "dmy")
+            if kind == "word":
+                plain = [word for word in words(text) if word != "in"]
+                return TIMINGS.get("".join(plain)) or "_".join(plain)
+            if number:
+                return number(text)
+            return (
+                _or_refuse(sexes[text], "female or male")
+                if kind == "sex"
+                else _or_refuse(FLAGS.get(fold(text)), "true or false")
+            )
+
+        return parse
+
+    return {name: parser(name) for name in cells}
+
+
+def _or_refuse(value: Any, expected: str) -> Any:
+    if value is None:
+        raise ValueError(f"cannot be read. Write {expected}")
+    return value

@@ -1,0 +1,155 @@
+"""A policy file's header: which column holds which term, and what is said of those left out."""
+
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from math import isclose
+
+from lifetail.errors import Notice
+from lifetail.readers.cells.labels import fold, words
+from lifetail.readers.cells.numbers import is_number, parse_number
+from lifetail.readers.cells.units import base_in
+from lifetail.readers.layout.header import DEEPEST_HEADER, cell
+from lifetail.readers.policies.cells import ColumnType
+from lifetail.readers.policies.terms import (
+    changes_value,
+    periods_in,
+    terms_left_out,
+    trade_name,
+)
+from lifetail.readers.policies.words import (
+    SECOND_LIFE,
+    SYNONYMS,
+    TERM_STEMS,
+    UNIT_WORDS,
+)
+from lifetail.readers.source import Sheet, Source
+
+
+def _names(source: Source, row: list[str], types: Mapping[str, ColumnType]) -> list[str | None]:
+    named = {fold(label): name for name, label in source.hints.pairs("columns").items()}
+    if unknown := set(named.values()) - set(types):
+        raise source.refusal(
+            "bad_field",
+            f"columns names {min(unknown)!r}. Use names among {', '.join(types)}.",
+            field="columns",
+        )
+    exact = {name.replace("_", ""): name for name in types if name not in named.values()}
+    labels = ["".join(word for word in words(text) if word not in UNIT_WORDS) for text in row]
+    # A synonym yields to the column's own name.
+    spare = {
+        word: name
+        for word, name in SYNONYMS.items()
+        if name in exact.values() and name.replace("_", "") not in labels
+    }
+    spare |= {
+        label: f"second_{name}"
+        for word, name in (SYNONYMS | {"dateofbirth": "date_of_birth"}).items()
+        if f"second_{name}" in exact.values() and f"second{name.replace('_', '')}" not in labels
+        for life in SECOND_LIFE
+        for label in (life + word, word + life)
+    }
+    return [
+        named.get(fold(text)) or exact.get(label) or spare.get(label)
+        for text, label in zip(row, labels, strict=True)
+    ]
+
+
+def header_index(source: Source, sheet: Sheet, types: Mapping[str, ColumnType]) -> int | None:
+    counts = [len(set(_names(source, row[:300], types)) - {None}) for row in sheet.rows[:DEEPEST_HEADER]]
+    return counts.index(max(counts)) if counts and max(counts) >= 2 else None
+
+
+def named_terms(source: Source, header: list[str], types: Mapping[str, ColumnType]) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for column, (name, label) in enumerate(zip(_names(source, header, types), header, strict=True)):
+        if name in columns:
+            raise source.refusal(
+                "ambiguous_column",
+                f"Two columns could be {name}. Remove one, or name one in columns.",
+                column=label,
+            )
+        if name:
+            columns[name] = column
+    return columns
+
+
+def guessed_terms(header: list[str], body: list[list[str]], named: Mapping[str, int]) -> dict[str, int]:
+    """The terms that no column is named for, and that just one holds under a trade name."""
+    found: dict[str, list[int]] = {}
+    for column, label in enumerate(header):
+        name = None if column in named.values() else trade_name(label)
+        if name and name not in named and any(cell(row, column) for row in body):
+            found.setdefault(name, []).append(column)
+    if yearly := [column for column in found.get("annual_amount", ()) if periods_in(header[column]) == 1]:
+        found["annual_amount"] = yearly
+    for prefix in ("", "second_"):
+        age, born = f"{prefix}age", f"{prefix}date_of_birth"
+        if age in named or born in named or born in found:
+            found.pop(born if age in named else age, None)
+    return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
+
+
+def _repeats(header: list[str], rows: list[list[str]], column: int, columns: Mapping[str, int]) -> bool:
+    """Whether a column repeats what was read: an age beside a date of birth, or the amount by the month."""
+    name = trade_name(header[column]) or ""
+    if name.endswith("age"):
+        return name.removesuffix("age") + "date_of_birth" in columns
+    if name != "annual_amount" or name not in columns:
+        return False
+    pairs = {(cell(row, column), cell(row, columns[name])) for row in rows}
+    own, read = (periods_in(header[at]) or 1 for at in (column, columns[name]))
+    return any(
+        all(
+            isclose(own * (parse_number(a, mark) or 0), read * (parse_number(b, mark) or 0), rel_tol=0.005)
+            for a, b in pairs
+        )
+        for mark in ".,"
+    )
+
+
+def leave_out(
+    source: Source,
+    header: list[str],
+    body: list[list[str]],
+    columns: Mapping[str, int],
+    types: Mapping[str, ColumnType],
+    *,
+    settled: set[int],
+    reasons: Mapping[str, str],
+) -> None:
+    """Lists the columns that are not read, and tells those that change the value from those that do not."""
+    read = {*columns.values(), *settled}
+    unknown = {column: label for column, label in enumerate(header) if label and column not in read}
+    absent = [name for name in types if name not in columns]
+    for column, label in unknown.items():
+        # Leaving out a misspelt term would change the value without a word.
+        plain = "_".join(words(label))
+        near = get_close_matches(plain, absent, 1, 0.85) or [
+            name for name in absent if name in (f"{plain}_years", plain.removesuffix("_rate"))
+        ]
+        terms = [name for name in absent if _bears_on(label, name)]
+        if terms and any(is_number(cell(row, column)) for row in body):
+            near = near or terms
+        if near:
+            detail = f"The column looks like {near[0]}. Rename it, or set columns to {near[0]}={label}."
+            raise source.refusal("unknown_column", f"{detail} {reasons.get(label, '')}".strip(), column=label)
+    source.reading.left_out += [f"column {label!r}" for label in unknown.values()]
+    weighty = {
+        column: label
+        for column, label in unknown.items()
+        if changes_value(label, (cell(row, column) for row in body))
+        and not _repeats(header, body, column, columns)
+    }
+    if weighty:
+        source.notices.append(terms_left_out(weighty.values(), reasons))
+    if others := [label for column, label in unknown.items() if column not in weighty]:
+        message = f"These columns are no policy terms, and were left out: {', '.join(others[:30])}."
+        source.notices.append(Notice("columns_left_out", message))
+
+
+def _bears_on(label: str, name: str) -> bool:
+    tokens = words(label)
+    if name == "reversion" and base_in(label) and set(SECOND_LIFE) & set(tokens):
+        return True
+    return name in TERM_STEMS and any(re.match(TERM_STEMS[name], token) for token in tokens)

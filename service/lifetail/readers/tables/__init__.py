@@ -1,0 +1,1 @@
+"""The reader of mortality tables and improvement scales."""
