@@ -1,5 +1,6 @@
 """The one hierarchy of refusals, and the warnings that travel with results."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -14,6 +15,19 @@ class Notice:
     """What was noticed, and what to do about it."""
 
     __pydantic_config__: ClassVar[Any] = {"use_attribute_docstrings": True}
+
+    def staying(self) -> "Notice":
+        """The same warning, kept from travelling."""
+        return Notice(self.code, self.message)
+
+
+class Doubt(Notice):
+    """A warning that bears on a price. Whoever gets that may never see where it arose, so it travels to
+    everything that rests on its resource."""
+
+
+def doubts(notices: Iterable[Notice]) -> list[Notice]:
+    return [notice for notice in notices if isinstance(notice, Doubt)]
 
 
 class LifetailError(Exception):

@@ -26,4 +26,4 @@ def footnote(source: str, warnings: Iterable[str]) -> str:
 
 def chart(record: Record, query: ChartQuery, draw: Callable[[Figure], str]) -> bytes:
     source = f"{record.kind.replace('_', ' ')} {record.id}"
-    return render(draw, footnote(source, (warning["code"] for warning in record.warnings)), query.format)
+    return render(draw, footnote(source, (warning.code for warning in record.warnings)), query.format)

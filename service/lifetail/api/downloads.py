@@ -121,7 +121,7 @@ def _provenance(library: Library, record: Record) -> Iterator[tuple[str, Any]]:
             ("created_at", one.created_at.isoformat()),
         )
         yield from _flatten("request", one.request)
-        yield from ((f"warning.{warning['code']}", warning["message"]) for warning in one.warnings)
+        yield from ((f"warning.{warning.code}", warning.message) for warning in one.warnings)
 
 
 def _flatten(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

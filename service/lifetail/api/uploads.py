@@ -85,7 +85,7 @@ def _store(node: Node, caller: Caller, draft: Draft, ticket: Ticket | None) -> R
 
 def _preview(draft: Draft) -> dict[str, Any]:
     shared = {
-        "warnings": draft.warnings,
+        "warnings": list(dict.fromkeys(draft.warnings)),
         "locked": False,
         "version": VERSION,
         "created_at": datetime.now(UTC),

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.caching import Cache, takes_long
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.projection.surface import Projection
 from lifetail.spans import Span
 
@@ -114,13 +114,13 @@ class ProjectedBasis(Basis):
                 f"The fit ends in {last_year}, over {_STALE_YEARS} years before the valuation date, so even "
                 "the first year's rates are a long forecast. Fit later years if there are any."
             )
-            notices = [*notices, Notice("stale_basis", message)]
+            notices = [*notices, Doubt("stale_basis", message)]
         if self.survivors(cohort, int(age), 1.0, None)[self.ages.max - int(age)] > _MOST_CUT_SHORT:
             message = (
                 f"Over {_MOST_CUT_SHORT:.0%} of lives of this age reach {self.ages.max}, where the "
                 "projection lets them all die. That lowers a lifelong annuity. Project with a higher max_age."
             )
-            notices = [*notices, Notice("lives_cut_short", message)]
+            notices = [*notices, Doubt("lives_cut_short", message)]
         return notices
 
     def q(self, cohort: int, age: int, multiplier: float, select_duration: int | None) -> FloatArray:
@@ -184,10 +184,10 @@ def comparability(bases: Iterable[Basis]) -> list[Notice]:
             "The bases have different seeds, so their trends are independent. That diversifies away trend "
             "risk, and makes the distribution too narrow. Project them with one seed."
         )
-        notices.append(Notice("different_seeds", message))
+        notices.append(Doubt("different_seeds", message))
     if len(counts := {basis.trials for basis in simulated}) > 1:
         notices.append(
-            Notice(
+            Doubt(
                 "different_trial_counts",
                 f"The bases differ in their trials, so the fewest ({min(counts):,}) are used.",
             )

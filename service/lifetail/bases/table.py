@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Span, in_runs
 
 OLDEST_AGE = 150
@@ -76,7 +76,7 @@ def _closed(age: int) -> Notice:
         f"The table ends with lives left, and was closed with a q of 1 at age {age}. No payment past that "
         "age is valued, so annuities come out low."
     )
-    return Notice("table_closed", message)
+    return Doubt("table_closed", message)
 
 
 def require_complete(grid: Grid, field: str) -> None:
@@ -203,14 +203,14 @@ class TableBasis(Basis):
                 f"The improvement scale starts at age {self.scale.first_age}, and younger ages take that "
                 "age's rate."
             )
-            return [*self.notices, Notice("scale_starts_above_age", message)]
+            return [*self.notices, Doubt("scale_starts_above_age", message)]
         years = self.ultimate.years
         if years and cohort + min(self.ages.max, 110) > years.max:
             message = (
                 f"The table ends in {years.max}, within this life's span. Later years take that year's "
                 "rates, with no further improvement."
             )
-            return [*self.notices, Notice("last_year_held", message)]
+            return [*self.notices, Doubt("last_year_held", message)]
         return self.notices
 
 

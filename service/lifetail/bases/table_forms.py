@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetail.bases import table_sense
 from lifetail.bases.table import OLDEST_AGE, Grid, close, q_from_survivors, require_complete
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Span, in_runs
 
 Measure = Literal["q", "l", "m", "p"]
@@ -123,7 +123,7 @@ def _by_attained_age(select: Grid, ultimate: Grid, ages: Keyed | None) -> tuple[
         f"was taken to apply {period} years later. Set ultimate_ages to issue to confirm it, or to attained."
     )
     moved = replace(ultimate, first_age=ultimate.first_age + period)
-    return moved, [] if ages else [Notice("ultimate_by_issue_age", message)]
+    return moved, [] if ages else [Doubt("ultimate_by_issue_age", message)]
 
 
 def select_rates(table: Published, ultimate: Grid, ages: Keyed | None) -> tuple[Grid | None, list[Notice]]:
@@ -177,14 +177,14 @@ def improvement_rates(scale: Published, base_year: int, sign: Sign | None) -> tu
                 "The scale's file says that its negative values are falls in mortality, so their sign was "
                 "reversed. Set scale_sign to negative_improves to confirm it, or to positive_improves."
             )
-            notices.append(Notice("scale_sign_reversed", message))
+            notices.append(Doubt("scale_sign_reversed", message))
         else:
             message = (
                 "The scale makes mortality rise for ever, so annuities come out low. If its values are "
                 "yearly changes in q, reverse them with scale_sign=negative_improves. If mortality is meant "
                 "to rise, set scale_sign=positive_improves."
             )
-            notices.append(Notice("scale_worsens", message))
+            notices.append(Doubt("scale_worsens", message))
     if sign == "negative_improves":
         grid = replace(grid, values=-grid.values)
         if table_sense.worsens(grid, base_year):

@@ -11,7 +11,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.table import Grid
-from lifetail.errors import Notice
+from lifetail.errors import Doubt, Notice
 from lifetail.spans import in_runs
 
 DOUBTS = (
@@ -47,7 +47,7 @@ _TINY = 1e-9
 
 
 def doubt(code: str, finding: str, remedy: str) -> Notice:
-    return Notice(code, f"{finding} {remedy} If it is right as it is, upload it with checked={code}.")
+    return Doubt(code, f"{finding} {remedy} If it is right as it is, upload it with checked={code}.")
 
 
 def _between(grid: Grid, youngest: int, oldest: int) -> tuple[IntArray, FloatArray]:

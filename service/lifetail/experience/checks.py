@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.experience.grid import Experience, age_label
 from lifetail.spans import in_runs
 
@@ -21,12 +21,13 @@ def check(experience: Experience) -> list[Notice]:
     counted = np.isfinite(experience.deaths) & (experience.exposure > 0)
     _refuse_impossible(experience, counted)
     counts = experience.ages, experience.deaths, experience.exposure
+    # A fit looks again at the cells that it takes, and only those bear on its prices.
+    rates = _high_rates(*counts, partial(_example, experience)), _low_rates(*counts)
     notices = (
         _missing_cells(experience),
         _absent_years(experience),
         _deaths_without_exposure(experience),
-        _high_rates(*counts, partial(_example, experience)),
-        _low_rates(*counts),
+        *(doubt.staying() for doubt in rates if doubt),
         _unrelated_cohort_sizes(experience),
     )
     return [notice for notice in notices if notice]
@@ -135,7 +136,7 @@ def _high_rates(
     cells[cells] = gammainc(deaths[cells], expected[cells]) < _FALSE_ALARM / max(counted.sum(), 1)
     if not cells.any():
         return None
-    return Notice(
+    return Doubt(
         "implausible_rates",
         f"{cells.sum():,} cells have death rates above 1 (0.5 at ages 1-69) by more than chance explains "
         f"(first: {first(cells)}). Check them, or keep them out of fits.",
@@ -147,7 +148,7 @@ def _low_rates(ages: IntArray, deaths: FloatArray, exposure: FloatArray) -> Noti
     died, lived = deaths[old].sum(), exposure[old].sum()
     if lived < 2000 or died > 0.015 * lived:
         return None
-    return Notice(
+    return Doubt(
         "implausible_rates",
         f"The death rate at ages 80-89 is {died / lived:.2g}, far below that of any known population. "
         "Check that deaths and exposures are of one population and in the same units.",
@@ -169,7 +170,7 @@ def _unrelated_cohort_sizes(experience: Experience) -> Notice | None:
     error = np.std(in_deaths - slope * in_exposure) / np.linalg.norm(in_exposure)
     if slope + 4 * error > 0.35:
         return None
-    return Notice(
+    return Doubt(
         "populations_may_differ",
         "Large and small birth cohorts in the exposures do not show in the deaths. Check that both are of "
         "the same population.",

@@ -16,7 +16,6 @@ from lifetail.analyses.base import Outcome
 from lifetail.analyses.registry import ANALYSES
 from lifetail.errors import LifetailError
 from lifetail.resources.library import Context, Library
-from lifetail.resources.schema import as_json, as_notices
 from lifetail.store import lifecycle, records, workload
 from lifetail.store.failures import FAILURES, Away, Contended, refusal_by_database
 from lifetail.store.records import Record
@@ -111,7 +110,7 @@ class Attempt:
         context = Context(
             self._library,
             self._note_progress,
-            notices=as_notices(self.record.warnings),
+            notices=list(self.record.warnings),
             resource_id=self.record.id,
         )
         return analysis.run(analysis.request.model_validate(self.record.request), context), context
@@ -125,7 +124,7 @@ class Attempt:
             if outcome.derived is not None:
                 records.create(connection, replace(outcome.derived, created_by=self.record.created_by))
 
-        values = {"progress": 1.0, "result": outcome.result, "warnings": as_json(context.notices)}
+        values = {"progress": 1.0, "result": outcome.result, "warnings": list(context.notices)}
         patiently(partial(self._end, keep, status="succeeded", **values), self.stop)
 
     def _end(self, keep: Callable[[Connection], None], **values: Any) -> None:

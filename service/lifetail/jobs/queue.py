@@ -5,7 +5,7 @@ from sqlalchemy import Connection
 
 from lifetail.analyses.base import Analysis
 from lifetail.resources.library import Context, Library
-from lifetail.resources.schema import Schema, as_json
+from lifetail.resources.schema import Schema
 from lifetail.settings import Settings
 from lifetail.store import lifecycle, workload
 from lifetail.store.database import Lock, driver, hold
@@ -19,9 +19,7 @@ _queue = App(connector=SyncPsycopgConnector())
 def prepare(library: Library, analysis: Analysis, request: Schema) -> Draft:
     context = Context(library)
     resolved = analysis.prepare(request, context)
-    return Draft(
-        analysis.name, resolved.model_dump(mode="json"), as_json(context.notices), inputs=context.used
-    )
+    return Draft(analysis.name, resolved.model_dump(mode="json"), list(context.notices), inputs=context.used)
 
 
 def admit(connection: Connection, resource_id: str, settings: Settings) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifetail.errors import Notice
+from lifetail.errors import Doubt, Notice
 from lifetail.experience.checks import doubt_fitted_rates
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.models.fitting import Fit
@@ -11,15 +11,6 @@ from lifetail.models.outliers import breaks, outliers
 from lifetail.models.sample import Sample
 from lifetail.spans import Span, in_runs
 
-BEARING_ON_PRICES = (
-    "shock_years",
-    "shock_jump_off",
-    "level_break",
-    "misplaced_deaths",
-    "implausible_rates",
-    "poor_fit",
-    "large_cohort_effects",
-)
 _PENSION_AGE, _BAND, _RECENT_YEARS = 60, 5, 5
 _TOLERATED_MISS = 0.08
 
@@ -48,7 +39,7 @@ def _shocks(sample: Sample) -> list[Notice]:
     remedy = f"set exclude_years to {sorted({*years, *sample.specification.exclude_years})}"
     named = ", ".join(map(str, years))
     notices = [
-        Notice(
+        Doubt(
             "shock_years",
             f"These are outliers or pandemic years, which distort drift and variance: {named}. To "
             f"leave them out, {remedy}.",
@@ -57,7 +48,7 @@ def _shocks(sample: Sample) -> list[Notice]:
     if (last := sample.years[-1]) in years:
         kind = "far below the trend and perhaps incomplete" if last in below else "a shock year"
         notices.append(
-            Notice(
+            Doubt(
                 "shock_jump_off",
                 f"Projections start from {last}, {kind}, and carry its level on for ever. In the "
                 f"fit, {remedy}.",
@@ -70,7 +61,7 @@ def _breaks(sample: Sample) -> Notice | None:
     if not (found := breaks(sample)):
         return None
     steps = " and ".join(f"{ratio - 1:+.0%} in {year}" for year, ratio in found.items())
-    return Notice(
+    return Doubt(
         "level_break",
         f"Mortality moves by {steps} and stays there, which a projection takes for trend. Check for a change "
         "of coverage or units in the data, or fit only the years on one side.",
@@ -96,7 +87,7 @@ def _poor_fit(fit: Fit) -> Notice | None:
         return None
     worst = miss.argmax()
     ages = Span.of(sample.ages[starts[worst] :][:_BAND])
-    return Notice(
+    return Doubt(
         "poor_fit",
         f"At ages {ages} in the last {_RECENT_YEARS} fitted years, actual deaths are "
         f"{actual[worst] / fitted[worst]:.0%} of the model's. Fit fewer ages or years, or choose a model "
@@ -136,7 +127,7 @@ def _offsetting_trends(fit: Fit) -> Notice | None:
     typical = np.sqrt(np.average(acting**2, weights=sample.deaths))
     if typical < 0.3:
         return None
-    return Notice(
+    return Doubt(
         "large_cohort_effects",
         f"The cohort effects are large (typically {typical:.2f} on the scale of the link) and offset "
         "the other terms. A projection treats them as noise about zero, and may be far off. Set method to "

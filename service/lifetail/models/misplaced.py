@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
-from lifetail.errors import Notice
+from lifetail.errors import Doubt, Notice
 from lifetail.models.outliers import CRISIS_YEARS
 from lifetail.spans import Span
 
@@ -132,7 +132,7 @@ def doubt_placing(found: list[Misplaced], whose: str, remedy: str) -> Notice | N
         f"where about {one.expected:,.0f} are due"
         for one in found
     )
-    return Notice(
+    return Doubt(
         "misplaced_deaths",
         f"{whose} do not fall at the ages of the years around them: {listed}. Check the ages of these "
         f"deaths and exposures, or {remedy}.",

@@ -4,7 +4,7 @@ from datetime import date
 from math import ceil, floor, inf
 from typing import NamedTuple
 
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.pricing.curves import check_rate, doubt_rate
 from lifetail.pricing.dates import add_months, whole_months, years_between
 from lifetail.pricing.lives import Life
@@ -63,17 +63,17 @@ class Policy(NamedTuple):
         return int(min(max(lifetime, certain), first_time + payments / frequency)) + 1
 
 
-_GUARANTEE_RESTARTED = Notice(
+_GUARANTEE_RESTARTED = Doubt(
     "guarantee_from_today",
     "The first life is dead and there is no start_date, so the whole guarantee is still to come. Give "
     "start_date if part of it has run.",
 )
-_EXPIRED = Notice(
+_EXPIRED = Doubt(
     "nothing_payable", "A term has run out, or is shorter than a payment period, so nothing is payable."
 )
 
 
-_TOO_OLD = Notice(
+_TOO_OLD = Doubt(
     "doubtful_age",
     f"A life is {_DOUBTFUL_AGE} or older. Check for an unreported death, or a stand-in date of birth such as "
     "1900-01-01.",

@@ -7,7 +7,7 @@ from math import log1p
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, Notice
 
 LONGEST_TERM = 300.0
 _HORIZON = 1000.0
@@ -28,7 +28,7 @@ def doubt_rate(rate: float, what: str) -> tuple[Notice, ...]:
     if _LOWEST_USUAL_RATE <= rate <= _HIGHEST_USUAL_RATE:
         return ()
     message = f"{what} is {rate:.0%} a year. If percentages were meant, divide them by 100."
-    return (Notice("unusual_rate", message),)
+    return (Doubt("unusual_rate", message),)
 
 
 @dataclass(frozen=True)

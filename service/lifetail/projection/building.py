@@ -1,12 +1,12 @@
 """From a fit and the caller's choices to a projection."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.models.bootstrap import bootstrap
 from lifetail.models.fitting import Fit
 from lifetail.models.sample import Sample
@@ -62,7 +62,7 @@ def project(
         return _from_observed(dynamics, fitted.sample, frame) if choices.jump_off == "observed" else dynamics
 
     best = dynamics = dynamics_of(fit)
-    notices = _cautions(fit.sample, choices, graduating=graduating)
+    notices = list(_cautions(fit.sample, choices, graduating=graduating))
     if choices.refits:
         sets = [dynamics_of(refitted) for refitted in bootstrap(fit, choices.refits, choices.seed, progress)]
         dynamics = Dynamics.pooled(sets)
@@ -93,26 +93,27 @@ def _from_observed(dynamics: Dynamics, sample: Sample, frame: Frame) -> Dynamics
     return replace(dynamics, alpha=dynamics.alpha + shift[:, None])
 
 
-def _cautions(sample: Sample, choices: Choices, *, graduating: bool) -> list[Notice]:
-    top, fewest = sample.ages[-1], sample.deaths[:, -1].min()
-    cautions = {
-        "graduated": graduating
-        and (
+def _cautions(sample: Sample, choices: Choices, *, graduating: bool) -> Iterator[Notice]:
+    if graduating:
+        yield Notice(
+            "graduated",
             "The data is thin, so its age effects were smoothed and its cohort effects weighted by their "
-            "credibility. To keep them as fitted, set graduation to none."
-        ),
-        "short_history": min(len(sample.years), choices.drift_years or _SHORT) < _SHORT
-        and (
+            "credibility. To keep them as fitted, set graduation to none.",
+        )
+    if min(len(sample.years), choices.drift_years or _SHORT) < _SHORT:
+        yield Doubt(
+            "short_history",
             f"The trend rests on fewer than {_SHORT} years, which is too few to project for decades. Fit "
-            "more years, or lengthen drift_years."
-        ),
-        "low_top_age": top < 85
-        and f"The fit ends at age {top}, so most of an annuitant's life falls to the tail. Fit older ages.",
-        "noisy_jump_off": choices.jump_off == "observed"
-        and fewest < 100
-        and (
+            "more years, or lengthen drift_years.",
+        )
+    if (top := sample.ages[-1]) < 85:
+        yield Doubt(
+            "low_top_age",
+            f"The fit ends at age {top}, so most of an annuitant's life falls to the tail. Fit older ages.",
+        )
+    if choices.jump_off == "observed" and (fewest := sample.deaths[:, -1].min()) < 100:
+        yield Doubt(
+            "noisy_jump_off",
             f"Some ages have only {fewest:.0f} deaths in the last year, and their chance error is carried "
-            "on for ever. Set jump_off to fitted."
-        ),
-    }
-    return [Notice(code, message) for code, message in cautions.items() if isinstance(message, str)]
+            "on for ever. Set jump_off to fitted.",
+        )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid
 from lifetail.pricing.curves import LONGEST_TERM, check_rate
 from lifetail.readers.cells.labels import DIMENSIONS, fold, parse_year, words
 from lifetail.readers.cells.numbers import decimal_mark, is_missing, is_number, parse_number
@@ -190,7 +190,7 @@ def _doubt_row_above(source: Source, sheet: Sheet, block: _Block, column: int) -
             f"Row {block.first_row} of {source.name} has a rate, but {term[:40]!r} is no term, so it was "
             "left out. If it is a point of the curve, write its term as in 1 or 6M."
         )
-        source.notices.append(Notice("row_left_out", message))
+        source.notices.append(Doubt("row_left_out", message))
 
 
 def _title(sheet: Sheet, block: _Block) -> str:

@@ -1,6 +1,7 @@
 """Yield curves, and the interest of a quote or a valuation."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Self
 
@@ -8,12 +9,13 @@ import numpy as np
 from pydantic import AliasChoices, Field, model_validator
 
 from lifetail.arrays import FloatArray
+from lifetail.errors import doubts
 from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate
 from lifetail.readers.curves import read_curve
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields
 from lifetail.resources.library import Library, Stored
-from lifetail.resources.schema import Id, Schema, Text, as_json, example, rows_of
+from lifetail.resources.schema import Id, Schema, Text, example, rows_of
 from lifetail.settings import Settings
 from lifetail.store.records import Arrays, Draft, Record, pack
 
@@ -62,7 +64,9 @@ class Interest(Schema):
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> Curve:
-    return Curve.from_spot_rates(arrays["terms"], arrays["rates"])
+    return replace(
+        Curve.from_spot_rates(arrays["terms"], arrays["rates"]), notices=tuple(doubts(record.warnings))
+    )
 
 
 CURVE = Stored("curve", _decode)
@@ -105,7 +109,7 @@ def _draft(
     arrays = {"terms": terms[order], "rates": rates[order]}
     rows = rows_of({"term": terms[order], "rate": rates[order]})
     summary = CurveSummary(name=name, rows=rows, reading=[source.reading] if source else [])
-    return Draft("curve", request, as_json(notices), summary.model_dump(mode="json"), pack(arrays))
+    return Draft("curve", request, list(notices), summary.model_dump(mode="json"), pack(arrays))
 
 
 def _from_files(form: CurveFields, sources: dict[str, Source], settings: Settings) -> Draft:

@@ -25,7 +25,7 @@ from lifetail.readers.layout.table import read_layout
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
-from lifetail.resources.schema import Age, RowsQuery, Schema, Text, Year, as_json, example, rows_of
+from lifetail.resources.schema import Age, RowsQuery, Schema, Text, Year, example, rows_of
 from lifetail.settings import Settings
 from lifetail.spans import Span
 from lifetail.store.records import Arrays, Draft, Record, pack
@@ -159,7 +159,7 @@ def draft_dataset(
         derived_from=derived_from,
     )
     warnings, inputs = (
-        as_json([*notices, *check(experience)]),
+        [*notices, *check(experience)],
         [derived_from.parent_id] if derived_from else [],
     )
     return Draft(
@@ -200,7 +200,7 @@ def _assembled(
         [
             *(notice for source in sources for notice in source.notices),
             *whole.notices,
-            *_misplaced(whole.experience),
+            *(doubt.staying() for doubt in _misplaced(whole.experience)),
         ],
         exposure_type=whole.exposure_type,
         reading=[source.reading for source in sources],

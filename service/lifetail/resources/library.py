@@ -7,8 +7,7 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import Connection
 
 from lifetail.caching import Cache, takes_long
-from lifetail.errors import Conflict, Notice
-from lifetail.resources.schema import as_notices
+from lifetail.errors import Conflict, Notice, doubts
 from lifetail.settings import Settings
 from lifetail.store import records
 from lifetail.store.database import connect
@@ -18,8 +17,6 @@ T_co = TypeVar("T_co", covariant=True)
 T = TypeVar("T")
 
 _RECORD_BYTES = 2**16
-DATA_WARNINGS = ("synthetic_data", "derived_data", "populations_may_differ")
-"""What is true of a whole dataset, and so of all that rests on it."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +34,6 @@ class Opened(Generic[T_co]):
     record: Record
     value: T_co
     nbytes: int
-
-    def warnings(self, *codes: str) -> list[Notice]:
-        return [notice for notice in as_notices(self.record.warnings) if notice.code in codes]
 
 
 class Library:
@@ -110,10 +104,10 @@ class Context:
         return self.library.settings
 
     def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> T:
-        """The resource's value. Its `DATA_WARNINGS` become ours."""
+        """The resource's value. Its doubts become ours."""
         opened = self.library.open(resource_id, *kinds, field=field)
         self.used.add(resource_id)
-        self.notices += opened.warnings(*DATA_WARNINGS)
+        self.notices += doubts(opened.record.warnings)
         return opened.value
 
     def stage(self, start: float, end: float) -> Callable[[float], None]:

@@ -20,7 +20,7 @@ from lifetail.resources.policy_columns import (
     check_policies,
     encode_column,
 )
-from lifetail.resources.schema import PagedRowsQuery, Schema, Text, as_json, example
+from lifetail.resources.schema import PagedRowsQuery, Schema, Text, example
 from lifetail.resources.terms import Frequency, Timing
 from lifetail.settings import Settings
 from lifetail.store.records import Arrays, Draft, Record, pack
@@ -159,7 +159,7 @@ def _draft(
         reading=reading,
     )
     request = options.model_dump(mode="json", exclude={"rows", "dry_run"})
-    return Draft("portfolio", request, as_json(notices), summary.model_dump(mode="json"), pack(book.arrays))
+    return Draft("portfolio", request, list(notices), summary.model_dump(mode="json"), pack(book.arrays))
 
 
 def _require_size(count: int, settings: Settings) -> None:

@@ -1,14 +1,13 @@
 """The base of every request and result. A field's docstring is its description in OpenAPI."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from datetime import date
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Invalid
 
 
 class Schema(BaseModel):
@@ -78,14 +77,6 @@ def plain(values: Any) -> Any:
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         array = np.where(np.isfinite(array), array.astype(object), None)  # type: ignore[call-overload]
     return array.tolist()
-
-
-def as_json(notices: Iterable[Notice]) -> list[dict[str, str]]:
-    return [asdict(notice) for notice in dict.fromkeys(notices)]
-
-
-def as_notices(warnings: Iterable[dict[str, str]]) -> list[Notice]:
-    return [Notice(**warning) for warning in warnings]
 
 
 # Pydantic describes all its errors or none, and millions of descriptions would fill the memory.

@@ -17,7 +17,7 @@ from lifetail.bases.table_forms import (
     ultimate_rates,
 )
 from lifetail.bases.table_sense import DOUBTS
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, doubts
 from lifetail.experience.grid import Sex
 from lifetail.readers.cells.labels import sex_in
 from lifetail.readers.source import FileReading, Source
@@ -30,8 +30,6 @@ from lifetail.resources.schema import (
     Schema,
     Text,
     Year,
-    as_json,
-    as_notices,
     example,
     rows_of,
 )
@@ -40,7 +38,6 @@ from lifetail.spans import Span
 from lifetail.store.records import Arrays, Draft, Record, pack
 
 _GRIDS = ("ultimate", "select", "scale")
-_PRICE_WARNINGS = ("table_closed", "scale_of_other_sex", *DOUBTS)
 
 
 class TableOptions(Schema):
@@ -179,7 +176,7 @@ def _draft(
                 f"{label}_origin": [grid.first_age, -1 if grid.first_column is None else grid.first_column],
             }
     notices = [*(notice for source in sources for notice in source.notices), *notices]
-    warnings = as_json([notice for notice in notices if notice.code not in checked])
+    warnings = [notice for notice in notices if notice.code not in checked]
     request = options.model_dump(mode="json", exclude={"rows", "improvement", "dry_run"})
     return Draft("table", request, warnings, summary.model_dump(mode="json"), pack(arrays))
 
@@ -195,7 +192,7 @@ def _from_files(form: TableFields, sources: dict[str, Source], settings: Setting
         sexes = [sex_in(one.reading.columns["table"]) for one in (sources["file"], source)]
         if set(sexes) == {"female", "male"}:
             message = f"The table is labelled {sexes[0]}, and its scale {sexes[1]}. Check both files."
-            source.notices.append(Notice("scale_of_other_sex", message))
+            source.notices.append(Doubt("scale_of_other_sex", message))
     return _draft(form.name or sources["file"].name, found, scale, form, list(sources.values()))
 
 
@@ -250,7 +247,7 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
 
     ultimate, select, scale = map(grid, _GRIDS)
     assert ultimate
-    notices = [notice for notice in as_notices(record.warnings) if notice.code in _PRICE_WARNINGS]
+    notices = doubts(record.warnings)
     return TableBasis(ultimate, select, scale, record.request["base_year"], notices)
 
 

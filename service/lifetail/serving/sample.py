@@ -7,21 +7,20 @@ from typing import Any
 from sqlalchemy import insert, select
 
 from lifetail.analyses.registry import ANALYSES
-from lifetail.errors import Notice
+from lifetail.errors import Doubt
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.jobs import queue
 from lifetail.jobs.attempt import Attempt
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
 from lifetail.resources.portfolios import PORTFOLIOS, PortfolioBody
-from lifetail.resources.schema import as_json
 from lifetail.settings import Settings
 from lifetail.store import lifecycle, records
 from lifetail.store.database import Lock, hold
 from lifetail.store.records import Draft
 from lifetail.store.tables import milestones
 
-_SYNTHETIC = Notice(
+_SYNTHETIC = Doubt(
     "synthetic_data", "This rests on the synthetic sample, which is no real population. Pay no money on it."
 )
 _BOOK = {
@@ -49,7 +48,7 @@ def load_sample(library: Library) -> None:
             return
         _ensure(library, draft_dataset(synthetic_experience(), "Synthetic sample population", [_SYNTHETIC]))
         book = PORTFOLIOS.from_json(PortfolioBody.model_validate(_BOOK), library.settings)
-        _ensure(library, replace(book, warnings=as_json([_SYNTHETIC])))
+        _ensure(library, replace(book, warnings=[_SYNTHETIC]))
         for kind, request in _ANALYSES:
             analysis = ANALYSES[kind]
             _ensure(library, queue.prepare(library, analysis, analysis.request.model_validate(request)))

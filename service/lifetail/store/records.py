@@ -12,7 +12,7 @@ import numpy as np
 from sqlalchemy import Connection, delete, exc, func, insert, null, select, update
 
 from lifetail import VERSION
-from lifetail.errors import Conflict, NotFound
+from lifetail.errors import Conflict, NotFound, Notice
 from lifetail.store.tables import arrays, dependencies, resources
 
 Arrays = Mapping[str, Any]
@@ -30,7 +30,7 @@ class Record:
     progress: float
     request: dict[str, Any]
     result: Any
-    warnings: list[dict[str, str]]
+    warnings: list[Notice]
     error: dict[str, Any] | None
     version: str
     locked: bool
@@ -47,7 +47,7 @@ class Draft:
 
     kind: str
     request: dict[str, Any]
-    warnings: list[dict[str, str]]
+    warnings: list[Notice]
     result: Any = None
     npz: bytes | None = None
     inputs: Iterable[str] = ()

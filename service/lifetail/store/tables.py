@@ -1,11 +1,14 @@
 """The schema. Every dataset, basis and analysis is one row of `resources`."""
 
+from typing import Any
+
 from sqlalchemy import (
     JSON,
     BigInteger,
     Boolean,
     Column,
     DateTime,
+    Dialect,
     Double,
     ForeignKey,
     Identity,
@@ -15,12 +18,28 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    TypeDecorator,
     false,
     func,
     text,
 )
 
+from lifetail.errors import Doubt, Notice
+
 metadata = MetaData()
+
+
+class Warnings(TypeDecorator[list[Notice]]):
+    """Each once, with whether it bears on a price."""
+
+    impl, cache_ok = JSON, True
+
+    def process_bind_param(self, value: list[Notice] | None, dialect: Dialect) -> list[dict[str, Any]]:
+        return [{**vars(notice), "doubt": isinstance(notice, Doubt)} for notice in dict.fromkeys(value or ())]
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> list[Notice]:
+        return [(Doubt if one.get("doubt") else Notice)(one["code"], one["message"]) for one in value]
+
 
 resources = Table(
     "resources",
@@ -33,7 +52,7 @@ resources = Table(
     # json rather than jsonb, which would reorder keys and rewrite numbers.
     Column("request", JSON, nullable=False),
     Column("result", JSON(none_as_null=True)),
-    Column("warnings", JSON, nullable=False),
+    Column("warnings", Warnings, nullable=False),
     Column("error", JSON(none_as_null=True)),
     Column("version", Text, nullable=False),
     Column("locked", Boolean, nullable=False, server_default=false()),

@@ -13,7 +13,7 @@ from lifetail.outputs.xtbml import as_xtbml
 from lifetail.projection.readings import Reading, across_year, along_cohort, tabulate
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Probability, RowsQuery, Schema, as_json, rows_of
+from lifetail.resources.schema import Probability, RowsQuery, Schema, rows_of
 from lifetail.store.records import Record
 
 
@@ -134,10 +134,10 @@ def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any]
     ages, (years, q) = projection.frame.ages, tabulate(projection, query.last_year, query.quantile)
     # A workbook keeps fewer digits than a float has, and all formats should give the same table.
     q = np.array([[float(f"{value:.15g}") for value in row] for row in q.tolist()])
-    warnings = [*record.warnings, *as_json([_ONE_PATH])]
+    warnings = [*record.warnings, _ONE_PATH]
     if query.format == "xtbml":
         name = f"Projection {record.id}, {f'quantile {query.quantile}' if query.quantile else 'central path'}"
-        comments = " ".join([f"Made by Lifetail {record.version}.", *(one["message"] for one in warnings)])
+        comments = " ".join([f"Made by Lifetail {record.version}.", *(one.message for one in warnings)])
         return as_xtbml(q, ages, years, name=name, comments=comments)
     if query.layout == "wide" and query.format != "json":
         columns = {"age": ages.values(), **dict(zip(map(str, years.values()), q.T, strict=True))}

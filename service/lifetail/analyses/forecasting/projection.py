@@ -9,7 +9,6 @@ from lifetail.analyses.bases.views import VIEWS
 from lifetail.analyses.forecasting.fit import FIT
 from lifetail.analyses.forecasting.stored_projection import TailSettings, encode
 from lifetail.errors import Invalid
-from lifetail.models.diagnostics import BEARING_ON_PRICES
 from lifetail.models.sample import Sample
 from lifetail.projection.building import Choices, Graduation, JumpOff, Uncertainty, frame_of, project
 from lifetail.projection.diagnostics import diagnose
@@ -102,8 +101,9 @@ def resolve_projection(settings: ProjectionSettings, sample: Sample, context: Co
 
 def _prepare(request: ProjectionRequest, context: Context) -> Schema:
     fitted = context.open(request.fit_id, FIT, field="fit_id")
-    inherited = (*BEARING_ON_PRICES, "pandemic_years_excluded")
-    context.notices += context.library.open(request.fit_id, FIT).warnings(*inherited)
+    of_fit = context.library.open(request.fit_id, FIT).record.warnings
+    # The years left out explain where a projection starts, but cast no doubt on its prices.
+    context.notices += [notice for notice in of_fit if notice.code == "pandemic_years_excluded"]
     return resolve_projection(request, fitted.sample, context)
 
 

@@ -9,29 +9,17 @@ from pydantic import Field, TypeAdapter
 
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import ProjectedBasis
-from lifetail.models.diagnostics import BEARING_ON_PRICES
+from lifetail.errors import doubts
 from lifetail.projection.dynamics import Dynamics
 from lifetail.projection.paths import Frame
 from lifetail.projection.surface import Projection
 from lifetail.projection.tails import AnyTail
-from lifetail.resources.library import DATA_WARNINGS, Library, Stored
-from lifetail.resources.schema import as_notices
+from lifetail.resources.library import Library, Stored
 from lifetail.store.records import Arrays, Record
 
 TailSettings = Annotated[AnyTail, Field(discriminator="method")]
 _FRAME: TypeAdapter[Frame] = TypeAdapter(Frame)
 _TAIL: TypeAdapter[AnyTail] = TypeAdapter(TailSettings)
-# Whoever gets a price may never see the projection, so these warnings go with every price.
-_PRICE_WARNINGS = (
-    *DATA_WARNINGS,
-    *BEARING_ON_PRICES,
-    "tail_astray",
-    "noisy_jump_off",
-    "short_history",
-    "low_top_age",
-    "plateau_reached",
-    "model_backtests_poorly",
-)
 
 
 def encode(projection: Projection, effective_q: FloatArray) -> Arrays:
@@ -55,8 +43,7 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> ProjectedBasis:
     )
     frame, tail = _FRAME.validate_json(arrays["frame"].item()), _TAIL.validate_json(arrays["tail"].item())
     projection = Projection(frame, best, sets, tail, record.request["trials"], record.request["seed"])
-    notices = [notice for notice in as_notices(record.warnings) if notice.code in _PRICE_WARNINGS]
-    return ProjectedBasis(projection, arrays["effective_q"], library.derived, notices)
+    return ProjectedBasis(projection, arrays["effective_q"], library.derived, doubts(record.warnings))
 
 
 PROJECTION = Stored("projection", _decode)

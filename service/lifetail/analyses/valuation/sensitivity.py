@@ -23,7 +23,7 @@ from lifetail.projection.building import Graduation, JumpOff, Uncertainty
 from lifetail.projection.diagnostics import diagnose
 from lifetail.resources.curves import CURVE
 from lifetail.resources.datasets import DATASET
-from lifetail.resources.library import DATA_WARNINGS, Context
+from lifetail.resources.library import Context
 from lifetail.resources.schema import Date, Id, Schema, Year, example
 from lifetail.resources.terms import LifeTerms
 from lifetail.spans import Span
@@ -197,7 +197,9 @@ def _run(request: SensitivityRequest, context: Context) -> Outcome:
             f"{len(rows) - len(prices)} of {len(rows)} combinations could not be priced. Their rows say why.",
         )
     warned = [row["warnings"].split() for row in rows if row["warnings"]]
-    if doubts := sorted({code for codes in warned for code in codes} - {*DATA_WARNINGS}):
+    if doubts := sorted(
+        {code for codes in warned for code in codes} - {notice.code for notice in context.notices}
+    ):
         context.warn(
             "combinations_warned",
             f"The mean and range include prices with warnings: {', '.join(doubts)}. See their rows.",

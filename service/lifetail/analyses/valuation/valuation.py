@@ -40,7 +40,6 @@ from lifetail.resources.schema import (
     Probability,
     Schema,
     Text,
-    as_notices,
     example,
     rows_of,
 )
@@ -145,7 +144,7 @@ def _prepare(request: ValuationRequest, context: Context) -> Schema:
         check_valuation_date(bases[key], request.valuation_date or date.min)
     context.notices += comparability(bases[key] for key in keys)
     context.notices += curve.notices
-    context.notices += as_notices(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
+    context.notices += list(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
     for sex, other in permutations(("female", "male")):
         if sex in keys and _sex_of(request.bases[sex], context.library) == other:
             message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."

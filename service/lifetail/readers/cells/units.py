@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.source import Sheet, Source
 
@@ -57,7 +57,7 @@ def note_unit(source: Source, unit: str, *, titled: bool) -> None:
     source.reading.columns["unit"] = unit
     if titled:
         message = f"The values in {source.name} were read as {unit}, as its title says. Check that they are."
-        source.notices.append(Notice("unit_from_title", message))
+        source.notices.append(Doubt("unit_from_title", message))
 
 
 def unclear_percent(source: Source, label: str) -> Invalid:

@@ -1,6 +1,6 @@
 """Merged cells. A workbook keeps the value in the first cell alone, and shows it over them all."""
 
-from lifetail.errors import Notice
+from lifetail.errors import Doubt
 from lifetail.readers.source import Area, Native, Sheet, Source, cell_name
 
 
@@ -47,5 +47,5 @@ def doubt_merged_numbers(source: Source, sheet: Sheet) -> None:
                 "counts for the first cell alone, and the others are missing. Unmerge them, and give each "
                 "its own number."
             )
-            source.notices.append(Notice("merged_cells", message))
+            source.notices.append(Doubt("merged_cells", message))
             return

@@ -14,7 +14,7 @@ from xml.parsers.expat import ExpatError
 from defusedxml.ElementTree import fromstring
 from python_calamine import CalamineError, CalamineWorkbook
 
-from lifetail.errors import Notice
+from lifetail.errors import Doubt, Notice
 from lifetail.readers.decoding.sheet_marks import Calculation, Marks, ods_marks, xls_marks, xlsx_marks
 from lifetail.readers.source import BROKEN_ARCHIVE, Native, Sheet, Source, cell_name
 
@@ -124,7 +124,7 @@ def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Not
         message = (
             f"{file} could not be searched for errors such as #REF!, which read as blank. Save it as xlsx."
         )
-        return [Notice("error_cells", message)]
+        return [Doubt("error_cells", message)]
     notices = []
     errors = [
         (row, column)
@@ -138,14 +138,14 @@ def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Not
             f"{cell_name(*errors[0])}. Nothing was read from them. If they belong to the data, mend them, "
             "recalculate the workbook and send it again."
         )
-        notices.append(Notice("error_cells", message))
+        notices.append(Doubt("error_cells", message))
     if doubtful := marks.doubtful:
         message = (
             f"{file} was saved by a program that does not calculate. Formulas whose result may be a "
             f"placeholder or out of date: {len(doubtful):,}, the first {cell_name(*doubtful[0])}. "
             "Recalculate the workbook in a spreadsheet, and send it again."
         )
-        notices.append(Notice("formulas_in_doubt", message))
+        notices.append(Doubt("formulas_in_doubt", message))
     return notices
 
 

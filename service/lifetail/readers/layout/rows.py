@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid
 from lifetail.experience.grid import Sex
 from lifetail.readers.cells.labels import (
     fold,
@@ -182,7 +182,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             f"Row {lost} of {source.name} ends the table, but could not be read and was left out. If it is "
             "data, correct it."
         )
-        source.notices.append(Notice("row_left_out", message))
+        source.notices.append(Doubt("row_left_out", message))
 
 
 def _heads_a_table(cells: list[str], key: int) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, TypeVar
 
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.readers.cells.labels import SEXES, fold, words
 from lifetail.readers.cells.numbers import is_missing, is_number
 from lifetail.readers.decoding.containers import choose_sheet
@@ -65,7 +65,7 @@ def read_policies(
             f"An amount is merged over several policies, first at {cell_name(*shared[0][:2])}. Each was "
             "given the whole of it. If it is their sum, unmerge the cells and give each its share."
         )
-        source.notices.append(Notice("merged_cells", message))
+        source.notices.append(Doubt("merged_cells", message))
     numbers, rows, ragged = _policy_rows(source, sheet, index, columns)
     reasons: dict[str, str] = {}
     notices, left_out = source.notices, source.reading.left_out
@@ -147,7 +147,7 @@ def _settle_second_lives(
             f"Policies with #N/A for their second life: {len(single):,}. They are valued on one life. If a "
             "look-up failed, mend it and send the file again."
         )
-        source.notices.append(Notice("error_cells", message))
+        source.notices.append(Doubt("error_cells", message))
     return settled
 
 
