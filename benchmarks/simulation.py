@@ -7,12 +7,13 @@ import numpy as np
 from benchmarks.timing import duration, seconds
 from lifetail.analyses.forecasting.projection import ProjectionSettings
 from lifetail.analyses.valuation.quote import QuoteRequest, quote
-from lifetail.bases.basis import ProjectedBasis
-from lifetail.caching import Cache
+from lifetail.bases.projected import ProjectedBasis
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
+from lifetail.pricing.survival import effective_table
 from lifetail.projection.building import frame_of, project
+from lifetail.projection.surface import survivors
 from lifetail.projection.tails.tapered import TaperedTail
 from lifetail.spans import Span
 from tests.harness import QUOTE
@@ -45,11 +46,11 @@ def run():
 
     def ready_basis():
         projection = project(fitted, choices)[0]
-        return ProjectedBasis(projection, projection.effective_table(), Cache(1000))
+        return ProjectedBasis(projection, effective_table(ProjectedBasis(projection), frame.cohorts))
 
     basis, years = ready_basis(), frame.max_age - 70
     # The same price by brute force, for a life that is 70 on the first projected day.
-    alive = basis.projection.survivors(2019 - 70)[1:]
+    alive = survivors(1 - basis.projection.simulated.q_along(2019 - 70, 70))
     values = 1.01 ** -np.arange(1.0, len(alive)) @ (alive[1:] / alive[0])
     request = QUOTE | {"life": {"basis_id": "basis", "age": 70}, "valuation_date": "2019-01-01"}
 

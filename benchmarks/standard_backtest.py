@@ -15,7 +15,7 @@ from lifetail.models.defaults import PANDEMIC_YEARS, default_years
 from lifetail.models.family import MODELS
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
-from lifetail.projection.backtest import Scores
+from lifetail.pricing.backtest import Scores
 from lifetail.projection.tails import AnyTail
 from lifetail.resources.library import Context, Library
 from lifetail.settings import Settings

@@ -35,10 +35,13 @@ def takes_long() -> None:
 
 class Cache:
     def __init__(self, megabytes: float) -> None:
+        self._lock = Lock()
+        self.reset(megabytes)
+
+    def reset(self, megabytes: float) -> None:
         self._entries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(
             megabytes * 2**20, getsizeof=lambda entry: entry[1]
         )
-        self._lock = Lock()
 
     def peek(self, key: Hashable) -> Any:
         with self._lock:

@@ -1,6 +1,6 @@
 """Ranges of ages and years."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, ClassVar
@@ -54,6 +54,11 @@ class Span(Setting):
     def within(self, outer: "Span") -> slice:
         """Where this range lies in an array that runs over `outer`."""
         return slice(self.min - outer.min, self.max - outer.min + 1)
+
+    def diagonals(self, years: "Span") -> Iterator[tuple[int, "Span"]]:
+        """Of a range of ages: each cohort that has them in `years`, the oldest first, and which it has."""
+        for cohort in range(years.min - self.max, years.max - self.min + 1):
+            yield cohort, Span(max(self.min, years.min - cohort), min(self.max, years.max - cohort))
 
 
 def in_runs(values: Iterable[int]) -> str:

@@ -8,9 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lifetail.bases.basis import ProjectedBasis
+from lifetail.bases.projected import ProjectedBasis
 from lifetail.bases.table import Grid, TableBasis
-from lifetail.caching import Cache
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
@@ -19,7 +18,9 @@ from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, place_life
+from lifetail.pricing.survival import effective_table
 from lifetail.projection.building import Choices, frame_of, project
+from lifetail.projection.surface import survivors
 from lifetail.projection.tails.formulas import PolynomialTail
 from lifetail.spans import Span
 
@@ -31,8 +32,7 @@ def projected(sex="male"):
     sample = take_sample(synthetic_experience().series(sex), Specification(Span(50, 95), Span(1990, 2024)))
     tail = PolynomialTail("polynomial").resolved(frame_of(sample, 130))
     projection, _ = project(fit(sample), Choices(tail, 130, 300, 1, "drift", None, "fitted", "none", None))
-    effective_q = np.array([projection.effective_q(cohort) for cohort in projection.frame.cohorts.values()])
-    return ProjectedBasis(projection, effective_q, Cache(100))
+    return ProjectedBasis(projection, effective_table(ProjectedBasis(projection), projection.frame.cohorts))
 
 
 @cache
@@ -160,7 +160,7 @@ def survival_by_trial(life, times):
     """(times, trials), straight from the definition."""
     projection, total = life.basis.projection, 0
     for cohort, share in ((life.cohort, 1 - life.later_share), (life.cohort + 1, life.later_share)):
-        alive = projection.survivors(cohort)
+        alive = survivors(1 - projection.simulated.q_along(cohort, projection.frame.first_age(cohort)))
         ages = projection.frame.first_age(cohort) + np.arange(len(alive))
         total += (
             share

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
+from lifetail.bases import readings
+from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.diagnostics import diagnose
@@ -14,6 +16,7 @@ from lifetail.projection import tails
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.dynamics import autoregression, random_walk
 from lifetail.projection.shocks import Purpose, normals
+from lifetail.projection.surface import survivors
 from lifetail.spans import Span
 
 SPECIFICATION = Specification(Span(55, 95), Span(1990, 2019), pivot_age=110)
@@ -43,9 +46,8 @@ def projected(model, tail=TAPERED, **changes):
 
 def central_rates(projection, year):
     """By age from 0, with NaN below the sample."""
-    return np.append(
-        np.full(55, np.nan), -np.log1p(-projection.central.q_across(year, 55)[:-1, 0].clip(max=1 - 1e-16))
-    )
+    rates = readings.central_rates(ProjectedBasis(projection), Span(55, 149), Span(year, year))
+    return np.append(np.full(55, np.nan), rates)
 
 
 def test_the_shocks_never_change():
@@ -116,7 +118,7 @@ def test_the_tapered_tail_is_logistic_and_its_improvement_fades(synthetic):
 
 
 def test_the_denuit_goderniaux_tail_is_quadratic_and_closes_at_130(synthetic):
-    q = projected(fitted(synthetic), TAILS[5]).central.q_across(2030, 85)[:, 0]
+    q = -np.expm1(-central_rates(projected(fitted(synthetic), TAILS[5]), 2030)[85:])
     assert np.log(q[:45]) == pytest.approx(np.log(q[0]) * ((130 - np.arange(85, 130)) / 45) ** 2)
     assert (q[45:] == 1).all()
 
@@ -134,7 +136,7 @@ def test_the_gamma_gompertz_tail_finds_the_laws_plateau(synthetic):
 @pytest.mark.parametrize("tail", [replace(TAPERED, plateau=0.1), replace(TAILS[2], plateau=0.1)])
 def test_a_rate_above_the_plateau_gives_a_warning_and_no_nan(synthetic, tail):
     projection = projected(fitted(synthetic), tail)
-    assert np.isfinite(projection.survivors(1950)).all()
+    assert np.isfinite(projection.simulated.q_along(1950, 68)).all()
     assert "plateau_reached" in [notice.code for notice in projection.central.extension.notices]
 
 
@@ -148,7 +150,7 @@ def test_every_model_takes_every_tail_that_suits_it_and_they_agree_on_life_expec
         except Invalid as refusal:
             assert refusal.code == "tail_unsuited"
         else:
-            alive = projection.survivors(1949).mean(axis=1)
+            alive = survivors(1 - projection.simulated.q_along(1949, 69)).mean(axis=1)
             expectancies[tail.method] = alive[1:].sum() / alive[1]
     assert len(expectancies) == (6 if MODELS[name].bilinear else 7)
     assert list(expectancies.values()) == pytest.approx(

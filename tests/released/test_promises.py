@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import ROOT, Client, Server
+from tests.harness import ROOT, Client, Server, body
 from tests.released import reruns
 from tests.released.breaks import breaks
 
@@ -37,7 +37,7 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
     server.command("restore", release / "database.dump").check_returncode()
     with server, Client(server.address, answers["key"]) as api:
         for path, expected in answers["reads"].items():
-            assert_holds(api.get(path).json(), expected, path)
+            assert_holds(body(api.get(path), 200), expected, path)
         for request, expected in answers["quotes"]:
             assert_holds(api.quote(**request), expected, "quote")
         request, expected = answers["valuation"]

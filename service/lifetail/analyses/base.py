@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import BaseModel
+
 from lifetail.resources.kinds import Kind
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema
@@ -27,6 +29,6 @@ class Analysis(Kind):
     `run` gets that resolved request in a worker. The request's docstring describes the route.
     """
 
-    request: type[Schema]
-    prepare: Callable[[Any, Context], Schema]
+    request: type[BaseModel]
+    prepare: Callable[[Any, Context], BaseModel]
     run: Callable[[Any, Context], Outcome]

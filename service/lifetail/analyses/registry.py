@@ -1,5 +1,6 @@
 """Every kind of analysis. A new one joins this list."""
 
+from lifetail.analyses.bases.derived import DERIVED_BASES
 from lifetail.analyses.derived_data.rebuild import REBUILDS
 from lifetail.analyses.derived_data.ungrouping import UNGROUPINGS
 from lifetail.analyses.forecasting.backtest import BACKTESTS
@@ -20,6 +21,7 @@ ANALYSES = {
     for analysis in (
         FITS,
         PROJECTIONS,
+        DERIVED_BASES,
         VALUATIONS,
         BACKTESTS,
         SENSITIVITIES,

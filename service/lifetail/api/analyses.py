@@ -64,7 +64,7 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
                 "already_finished",
                 f"The {analysis.name} has {record.status} already. Delete it if it is not wanted.",
             )
-        return answer(present(analysis, record))
+        return answer(present(record))
 
 
 def _submit(library: Library, body: bytes, kind: str, caller: Caller) -> str:
@@ -86,4 +86,4 @@ def _outcome(analysis: Analysis, record: Record) -> Response:
             or Conflict("cancelled", "The analysis was cancelled. Send it again to run it.").problem()
         )
         return problems.respond({**problem, "instance": location["Location"]}, location)
-    return answer(present(analysis, record), 201 if record.status == "succeeded" else 202, location)
+    return answer(present(record), 201 if record.status == "succeeded" else 202, location)

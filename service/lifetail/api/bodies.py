@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from fastapi import Request
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, RootModel, ValidationError
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartException, MultiPartParser
@@ -55,7 +55,7 @@ def parse_json(body: bytes, model: type[Model], settings: Settings) -> Model:
     try:
         return model.model_validate_json(body)
     except ValidationError as error:
-        raise refusal_of(error) from None
+        raise refusal_of(error, tagged=issubclass(model, RootModel)) from None
 
 
 def validate(content: Any, model: type[Model]) -> Model:

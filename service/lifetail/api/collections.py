@@ -11,12 +11,14 @@ from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.base import Analysis
 from lifetail.api.answers import answer
+from lifetail.api.catalogue import KINDS, served_by, views_of
 from lifetail.api.downloads import MEDIA_TYPES, export_result, read_view
-from lifetail.api.envelopes import page_model, present, resource_model
+from lifetail.api.envelopes import page_model, present, served_model
 from lifetail.api.node import Node, node_of
 from lifetail.jobs import queue
 from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import require_success
+from lifetail.resources.registry import UPLOADS
 from lifetail.resources.schema import RowsQuery, Schema
 from lifetail.store import records
 from lifetail.store.records import UNFINISHED, Record
@@ -42,7 +44,11 @@ class WaitingQuery(ResourceQuery):
 
 
 def id_parameter(kind: Kind) -> Any:
-    sample = [f"sample-{kind.name}"] if kind.name in ("dataset", "fit", "projection") else None
+    sample = (
+        [f"sample-{kind.name}"]
+        if kind.name in ("dataset", "fit", "projection", "table", "basis", "portfolio")
+        else None
+    )
     return Annotated[str, Path(description=f"The {kind.name.replace('_', ' ')}'s id.", examples=sample)]
 
 
@@ -63,7 +69,7 @@ async def settled(node: Node, kind: Kind, resource_id: str, wait: float) -> Reco
     """The resource once it has ended, or as it stands after `wait` seconds."""
     started = time.monotonic()
     while True:
-        record = await run_in_threadpool(node.library.record, resource_id, kind.name)
+        record = await run_in_threadpool(node.library.record, resource_id, *served_by(kind))
         waited = time.monotonic() - started
         if record.status not in UNFINISHED or waited >= wait or node.draining:
             return record
@@ -72,7 +78,7 @@ async def settled(node: Node, kind: Kind, resource_id: str, wait: float) -> Reco
 
 
 def add_collection(app: FastAPI, kind: Kind) -> None:
-    base, model, is_analysis = f"/v1/{kind.collection}", resource_model(kind), isinstance(kind, Analysis)
+    base, model, is_analysis = f"/v1/{kind.collection}", served_model(kind), isinstance(kind, Analysis)
     identifier: Any = id_parameter(kind)
     query_model: Any = WaitingQuery if is_analysis else ResourceQuery
 
@@ -80,10 +86,12 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
     def list_page(request: Request, query: Annotated[PageQuery, Query()]) -> Response:
         with node_of(request).library.engine.connect() as connection:
             before = int(query.cursor) if query.cursor else None
-            found = records.page(connection, kind.name, query.limit + 1, before, with_result=not is_analysis)
+            found = records.page(
+                connection, served_by(kind), query.limit + 1, before, with_result=list(UPLOADS)
+            )
         items = found[: query.limit]
         cursor = str(items[-1].position) if len(found) > len(items) else None
-        return answer({"items": [present(kind, record) for record in items], "next_cursor": cursor})
+        return answer({"items": [present(record) for record in items], "next_cursor": cursor})
 
     names = route_names(kind, "get_{}", "Get one {}")
 
@@ -92,19 +100,19 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
         node = node_of(request)
         record = await settled(node, kind, id, getattr(query, "wait", 0))
         if query.format == "json":
-            return answer(present(kind, record))
-        return (await node.aside(export_result, kind, id, query.table, query.format)).response()
+            return answer(present(record))
+        return (await node.aside(export_result, KINDS[record.kind], id, query.table, query.format)).response()
 
     @app.delete(base + "/{id}", status_code=204, **route_names(kind, "delete_{}", "Delete one {}"))
     def delete(request: Request, id: identifier) -> None:
         library = node_of(request).library
         with library.engine.begin() as connection:
-            record = records.fetch(connection, id, kind.name, with_result=False)
+            record = records.fetch(connection, id, *served_by(kind), with_result=False)
             queue.cancel(connection, record)
             records.remove(connection, record)
         library.opened.drop(id)
 
-    for view in kind.views:
+    for view in views_of(kind):
         _add_view(app, kind, view)
     for action in ("lock", "unlock") if kind.is_basis else ():
         _add_lock(app, kind, action)
@@ -134,11 +142,11 @@ def _add_lock(app: FastAPI, kind: Kind, action: str) -> None:
 
     @app.post(
         f"/v1/{kind.collection}/{{id}}/{action}",
-        response_model=resource_model(kind),
+        response_model=served_model(kind),
         **route_names(kind, action + "_{}", summary),
     )
     def set_lock(request: Request, id: identifier) -> Response:
         with node_of(request).library.engine.begin() as connection:
-            require_success(records.fetch(connection, id, kind.name, with_result=False))
+            require_success(records.fetch(connection, id, *served_by(kind), with_result=False))
             records.set_locked(connection, id, locked=action == "lock")
-            return answer(present(kind, records.fetch(connection, id, kind.name)))
+            return answer(present(records.fetch(connection, id, *served_by(kind))))

@@ -8,6 +8,7 @@ from fastapi import Response
 from pydantic import BaseModel
 
 from lifetail.api.answers import encode
+from lifetail.api.catalogue import served_by
 from lifetail.errors import Invalid
 from lifetail.outputs.rows import as_csv, as_workbook
 from lifetail.resources.kinds import Kind, View
@@ -66,7 +67,7 @@ def export_result(library: Library, kind: Kind, resource_id: str, table: str | N
 
 
 def read_view(library: Library, kind: Kind, view: View, resource_id: str, query: Schema) -> Download:
-    record, form = library.record(resource_id, kind.name), getattr(query, "format", "json")
+    record, form = library.record(resource_id, *served_by(kind)), getattr(query, "format", "json")
     require_success(record)
     content = view.read(record, query, Context(library))
     if isinstance(content, bytes):

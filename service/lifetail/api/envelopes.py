@@ -1,12 +1,14 @@
 """What surrounds a stored resource's own fields, in the schema and in the answer."""
 
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, reduce
+from operator import or_
 from typing import Any, Literal
 
 from pydantic import Field, create_model
 
 from lifetail.analyses.base import Analysis
+from lifetail.api.catalogue import KINDS, served_by, views_of
 from lifetail.api.problems import Problem
 from lifetail.errors import Notice
 from lifetail.resources.kinds import Kind
@@ -53,11 +55,17 @@ def title_of(kind: Kind) -> str:
     return kind.name.title().replace("_", "")
 
 
+def _basis_kind(kind: Kind) -> str:
+    return "derived" if kind.lists_all_bases else kind.name
+
+
 @cache
 def resource_model(kind: Kind) -> type[Schema]:
     result: Any = kind.result
+    tag: Any = Literal[_basis_kind(kind)]
+    fields: Any = {"kind": (tag, Field(description="Which kind of basis it is."))} if kind.is_basis else {}
     if not isinstance(kind, Analysis):
-        return create_model(title_of(kind), __base__=(kind.result, Resource))
+        return create_model(title_of(kind), __base__=(kind.result, Resource), **fields)
     return create_model(
         title_of(kind),
         __base__=AnalysisResource,
@@ -66,14 +74,19 @@ def resource_model(kind: Kind) -> type[Schema]:
             result | None,
             Field(description="The result. Null until it has succeeded, and in lists."),
         ),
+        **fields,
     )
+
+
+def served_model(kind: Kind) -> Any:
+    return reduce(or_, (resource_model(KINDS[name]) for name in served_by(kind)))
 
 
 def page_model(kind: Kind) -> type[Schema]:
     return create_model(
         f"{title_of(kind)}Page",
         __base__=Schema,
-        items=(list[resource_model(kind)], Field(description="Newest first.")),  # type: ignore[misc, arg-type]
+        items=(list[served_model(kind)], Field(description="Newest first.")),  # type: ignore[misc, arg-type]
         next_cursor=(str | None, Field(description="The cursor of the next page. Null on the last.")),
     )
 
@@ -82,14 +95,16 @@ def path_of(kind: Kind, resource_id: str) -> str:
     return f"/v1/{kind.collection}/{resource_id}"
 
 
-def present(kind: Kind, record: Record) -> dict[str, Any]:
+def present(record: Record) -> dict[str, Any]:
+    kind = KINDS[record.kind]
     path = path_of(kind, record.id)
     links = {"self": path}
     if record.status == "succeeded":
-        links |= {view.name: f"{path}/{view.name}" for view in kind.views}
+        links |= {view.name: f"{path}/{view.name}" for view in views_of(kind)}
     own = record.result
     if isinstance(kind, Analysis):
         own = {name: getattr(record, name) for name in ("status", "progress", "request", "result", "error")}
         own["finished_at"] = record.finished_at and record.finished_at.astimezone(UTC)
     shared = {name: getattr(record, name) for name in ("warnings", "locked", "version", "created_by")}
+    shared |= {"kind": _basis_kind(kind)} if kind.is_basis else {}
     return {"id": record.id, **own, **shared, "created_at": record.created_at.astimezone(UTC), "links": links}

@@ -57,7 +57,7 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
         if dry_run:
             return answer(_preview(draft))
         record = await run_in_threadpool(_store, node, caller, draft, ticket)
-        return answer(present(upload, record), 201, {"Location": path_of(upload, record.id)})
+        return answer(present(record), 201, {"Location": path_of(upload, record.id)})
 
 
 def _read_files(library: Library, upload: Upload, form: UploadFields, files: Files, caller: Caller) -> Read:

@@ -5,8 +5,8 @@ from math import floor
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
-from lifetail.bases.basis import Basis
+from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.bases.basis import BELOW_ONE, Basis, Risk
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Span, in_runs
 
@@ -144,22 +144,31 @@ class TableBasis(Basis):
             )
             self._improvement = _cumulated(self.scale, self.base_year, self.valuation_years)
 
-    @property
-    def nbytes(self) -> int:
-        return 2**22
+        self.youngest = youngest
+        if self.valuation_years:
+            self.first_year = self.valuation_years.min
+            self.usual_year = self.base_year if self.scale else self.first_year
+        self.select_period = self.select.values.shape[1] if self.select else 0
 
-    def q(self, cohort: int, age: int, multiplier: float, select_duration: int | None) -> FloatArray:
-        ages = np.arange(age, self.ages.max + 1)
-        tabulated = self._tabulated(cohort, age, select_duration)
-        q = tabulated * self._improvement.nearest(ages, cohort + ages) if self.scale else tabulated
-        return np.where(tabulated == 1, 1.0, np.minimum(multiplier * q, 1))
+    def hazard(self, cohort: int, ages: Span, risk: Risk, selected_at: int | None = None) -> FloatArray:
+        q, closing = self._improved(cohort, ages.values(), selected_at)
+        return np.where(closing, np.inf, -np.log1p(-np.minimum(q, BELOW_ONE)))[:, None]
+
+    def mean_q(self, cohort: int, age: int, multiplier: float, selected_at: int | None) -> FloatArray:
+        q, closing = self._improved(cohort, np.arange(age, self.ages.max + 1), selected_at)
+        return np.where(closing, 1.0, np.minimum(multiplier * q, 1))
+
+    def _improved(self, cohort: int, ages: IntArray, selected_at: int | None) -> tuple[FloatArray, BoolArray]:
+        """q, which a scale may take past 1, and where the table itself has a q of 1."""
+        q = self._tabulated(cohort, ages, selected_at)
+        return q * self._improvement.nearest(ages, cohort + ages) if self.scale else q, q == 1
 
     def nearest_birth(self, birth: float, age: int) -> float:
         """A table by year of birth gives a life its own year's rates, whatever the day."""
         if not self._by_birth:
             return birth
         cohort = floor(birth + 1e-9)
-        if (missing := np.isnan(self._tabulated(cohort, age, None))).any():
+        if (missing := np.isnan(self._tabulated(cohort, np.arange(age, self.ages.max + 1), None))).any():
             detail = (
                 f"The table is by year of birth, and has no rates for a life born in {cohort} at ages "
                 f"{in_runs(age + np.flatnonzero(missing))}. Check the age and the valuation date."
@@ -167,16 +176,16 @@ class TableBasis(Basis):
             raise Invalid("age_outside_basis", detail, field="age")
         return cohort
 
-    def _tabulated(self, cohort: int, age: int, select_duration: int | None) -> FloatArray:
+    def _tabulated(self, cohort: int, ages: IntArray, selected_at: int | None) -> FloatArray:
         """NaN at the ages for which there is no rate."""
-        ages = np.arange(age, self.ages.max + 1)
         q = np.where(ages < self.ultimate.first_age, np.nan, self.ultimate.nearest(ages, cohort + ages))
-        if self.select and select_duration is not None and select_duration < self.select.values.shape[1]:
-            row = age - select_duration - self.select.first_age
-            if not 0 <= row < len(self.select.values):
-                return np.full(len(ages), np.nan)
-            early = self.select.values[row, select_duration:][: len(q) - 1]
-            q[: len(early)] = np.where(np.isnan(early), q[: len(early)], early)
+        if self.select is None or selected_at is None:
+            return q
+        if not 0 <= (row := selected_at - self.select.first_age) < len(self.select.values):
+            return np.full(len(ages), np.nan)
+        select = (ages >= selected_at) & (ages < min(selected_at + self.select_period, self.ages.max))
+        early = self.select.values[row, ages[select] - selected_at]
+        q[select] = np.where(np.isnan(early), q[select], early)
         return q
 
     def check_selection(self, age: int, select_duration: int | None) -> None:
@@ -188,7 +197,8 @@ class TableBasis(Basis):
                 f"{self.select.values.shape[1]} for ultimate rates."
             )
             raise Invalid("select_duration_needed", detail, field="select_duration")
-        if np.isnan(self._tabulated(0, age, select_duration)).any():
+        ages = np.arange(age, self.ages.max + 1)
+        if np.isnan(self._tabulated(0, ages, self.selected_at(age, select_duration))).any():
             covered = f"selection at ages {self.select.ages}, and ultimate ages {self.ultimate.ages}"
             detail = (
                 f"The table has no rates for age {age} at duration {select_duration}. It covers {covered}. "
@@ -197,7 +207,7 @@ class TableBasis(Basis):
             raise Invalid("age_outside_basis", detail, field="select_duration")
         return None
 
-    def notices_for(self, cohort: int, age: float) -> list[Notice]:
+    def notices_for(self, cohort: int, age: int) -> list[Notice]:
         if self.scale and age < self.scale.first_age:
             message = (
                 f"The improvement scale starts at age {self.scale.first_age}, and younger ages take that "

@@ -169,7 +169,7 @@ def _by_age_at_issue(select: Grid) -> Grid:
 
 def improvement_rates(scale: Published, base_year: int, sign: Sign | None) -> tuple[Grid, list[Notice]]:
     """The scale as yearly falls in q."""
-    grid, notices = scale.grid, []
+    grid, notices = scale.grid, list[Notice]()
     if sign is None and table_sense.worsens(grid, base_year):
         if scale.negative_improves:
             sign = "negative_improves"

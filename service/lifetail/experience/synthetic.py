@@ -35,3 +35,11 @@ def synthetic_experience(births: float = 60_000, last_year: int = 2024, seed: in
         rates=np.full(deaths.shape, np.nan),
         listed=np.ones(deaths.shape, dtype=bool),
     )
+
+
+def synthetic_table() -> dict[int, float]:
+    """q by age for invented male annuitants, who outlive the population most at the younger ages."""
+    ages = np.arange(20, 121)
+    odds = np.exp(0.122 * (ages - 101.5))
+    q = np.append(-np.expm1(-(odds / (1 + odds) + 5e-4))[:-1], 1).round(6)
+    return dict(zip(ages.tolist(), q.tolist(), strict=True))

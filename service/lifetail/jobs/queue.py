@@ -1,11 +1,11 @@
 """Putting analyses on the queue, and taking them off."""
 
 from procrastinate import App, SyncPsycopgConnector
+from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from lifetail.analyses.base import Analysis
 from lifetail.resources.library import Context, Library
-from lifetail.resources.schema import Schema
 from lifetail.settings import Settings
 from lifetail.store import lifecycle, workload
 from lifetail.store.database import Lock, driver, hold
@@ -16,7 +16,7 @@ TASK = "lifetail.analyse"
 _queue = App(connector=SyncPsycopgConnector())
 
 
-def prepare(library: Library, analysis: Analysis, request: Schema) -> Draft:
+def prepare(library: Library, analysis: Analysis, request: BaseModel) -> Draft:
     context = Context(library)
     resolved = analysis.prepare(request, context)
     return Draft(analysis.name, resolved.model_dump(mode="json"), list(context.notices), inputs=context.used)

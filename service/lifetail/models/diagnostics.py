@@ -38,7 +38,7 @@ def _shocks(sample: Sample) -> list[Notice]:
         return []
     remedy = f"set exclude_years to {sorted({*years, *sample.specification.exclude_years})}"
     named = ", ".join(map(str, years))
-    notices = [
+    notices: list[Notice] = [
         Doubt(
             "shock_years",
             f"These are outliers or pandemic years, which distort drift and variance: {named}. To "

@@ -1,5 +1,6 @@
 """q by age and year in XTbML, the Society of Actuaries' format for tables."""
 
+from math import isnan
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from lifetail.arrays import FloatArray
@@ -40,6 +41,6 @@ def as_xtbml(q: FloatArray, ages: Span, years: Span, *, name: str, comments: str
     for age, row in enumerate(q.tolist(), ages.min):
         line = _add(_add(values, "Axis", t=str(age)), "Axis")
         for year, value in enumerate(row, years.min):
-            _add(line, "Y", value, t=str(year))
+            _add(line, "Y", None if isnan(value) else value, t=str(year))
     indent(root)
     return tostring(root, "utf-8", xml_declaration=True)

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import HORIZON
 from lifetail.pricing.annuity import LONGEVITY_SHOCK
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.flows import chances, kind_of, lay_out, value_at_stake
+from lifetail.pricing.survival import HORIZON
 from lifetail.pricing.trials import Trials
 
 # Payments a year, summed over the policies valued side by side: few enough to stay in the processor's cache.

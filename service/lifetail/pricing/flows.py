@@ -12,9 +12,9 @@ from math import inf
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray
-from lifetail.bases.basis import HORIZON
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.lives import Life, interpolate, survival
+from lifetail.pricing.survival import HORIZON
 from lifetail.pricing.trials import Trials
 
 _COUNT = np.arange(float(HORIZON))

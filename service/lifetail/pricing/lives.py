@@ -8,14 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import HORIZON, Basis, Deceased
-from lifetail.errors import Invalid, Notice
+from lifetail.bases.basis import Basis, Risk
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.pricing.dates import decimal_year, years_between
+from lifetail.pricing.survival import HORIZON, Track, mean_survivors
+from lifetail.projection.paths import OLDEST_START
+from lifetail.spans import Span
 
 _NODES = np.arange(3.0)
 _WINDOWS = np.arange(3)[:, None] + np.arange(HORIZON)
 # Stands in for the infinite force of a year in which all die, and keeps interpolation finite.
 _CERTAIN_DEATH = 1e6
+_MOST_CUT_SHORT = 0.01
 
 
 class Life(NamedTuple):
@@ -32,8 +36,29 @@ class Life(NamedTuple):
     def years_left(self) -> float:
         return self.basis.ages.max + 1 - self.age
 
+    def tracks(self) -> list[Track]:
+        """Its own cohort's, and the next one's if it has a share in that."""
+        basis, age = self.basis, int(self.age)
+        selected_at = basis.selected_at(age, self.select_duration)
+        return [
+            Track(basis, cohort, self.multiplier, selected_at, basis.weighted_from(cohort, age))
+            for cohort in range(self.cohort, self.cohort + 1 + (self.later_share > 0))
+        ]
+
     def notices(self) -> list[Notice]:
-        return self.basis.notices_for(self.cohort, self.age)
+        basis, age = self.basis, int(self.age)
+        notices = basis.notices_for(self.cohort, age)
+        if (
+            basis.cut_at
+            and mean_survivors(self.tracks()[0]._replace(multiplier=1.0), age)[basis.cut_at - age]
+            > _MOST_CUT_SHORT
+        ):
+            message = (
+                f"Over {_MOST_CUT_SHORT:.0%} of lives of this age reach {basis.cut_at}, where the "
+                "projection lets them all die. That lowers a lifelong annuity. Project with a higher max_age."
+            )
+            return [*notices, Doubt("lives_cut_short", message)]
+        return notices
 
     def shocked(self, factor: float) -> "Life":
         return Life(
@@ -46,7 +71,15 @@ class Life(NamedTuple):
         )
 
 
-DEAD = Life(Deceased(), 0.0)
+class _Deceased(Basis):
+    ages, youngest = Span(0, 0), 0
+
+    def hazard(self, cohort: int, ages: Span, risk: Risk, selected_at: int | None = None) -> FloatArray:
+        return np.full((1, 1), np.inf)
+
+
+DEAD = Life(_Deceased(), 0.0)
+"""Stands in for a life that has died."""
 
 
 def place_life(
@@ -59,31 +92,31 @@ def place_life(
     select_duration: int | None = None,
 ) -> Life:
     """A rating makes the life older in the same calendar year, and so of an earlier cohort."""
-    if (age is None) == (date_of_birth is None):
-        raise Invalid("age_needed", "Give either age or date_of_birth, and not both.", field="age")
     years, field = basis.valuation_years, "age" if date_of_birth is None else "date_of_birth"
-    if valuation_date is None and (years or date_of_birth):
+    if age is None and date_of_birth and valuation_date:
+        age = years_between(date_of_birth, valuation_date)
+    elif (age is None) == (date_of_birth is None):
+        raise Invalid("age_needed", "Give either age or date_of_birth, and not both.", field="age")
+    if age is None or (years and valuation_date is None):
         cause = (
             "This basis changes with the calendar year" if years else "The age follows from the date of birth"
         )
         raise Invalid("valuation_date_needed", f"{cause}. Give a valuation_date.", field="valuation_date")
-    if valuation_date and date_of_birth:
-        age = years_between(date_of_birth, valuation_date)
-    assert age is not None
     rated = age + age_rating
-    if age < 0 or not basis.ages.min <= rated < basis.ages.max + 1:
+    if age < 0 or not basis.youngest <= rated < basis.ages.max + 1:
         stated = f"Age {age:.6g}" + (f", rated {rated:.6g}," if age_rating else "")
-        refit = basis.trials and rated < basis.ages.min
+        refit = basis.seeds and basis.youngest > max(rated, OLDEST_START)
         remedy = "project a fit whose ages start lower" if refit else "use a basis that covers it"
-        detail = f"{stated} is outside the basis, which covers ages {basis.ages}. Check it, or {remedy}."
+        covered = Span(basis.youngest, basis.ages.max)
+        detail = f"{stated} is outside the basis, which covers ages {covered}. Check it, or {remedy}."
         raise Invalid("age_outside_basis", detail, field=field)
     basis.check_selection(int(rated), select_duration)
-    if years is None or valuation_date is None:
+    if not (years or basis.trials):
         return Life(basis, rated, 0, 0.0, mortality_multiplier, select_duration)
-    check_valuation_date(basis, valuation_date)
-    birth = (
-        decimal_year(date_of_birth) if date_of_birth else decimal_year(valuation_date) - age
-    ) - age_rating
+    if valuation_date:
+        check_valuation_date(basis, valuation_date)
+    today = decimal_year(valuation_date) if valuation_date else 0.0
+    birth = (decimal_year(date_of_birth) if date_of_birth else today - age) - age_rating
     birth = basis.nearest_birth(birth, int(rated))
     return Life(basis, rated, floor(birth), birth % 1, mortality_multiplier, select_duration)
 
@@ -106,12 +139,13 @@ def interpolate(nodes: FloatArray, positions: FloatArray, years: int) -> FloatAr
 def survival(lives: Sequence[Life], within: FloatArray, years: int, *, constant_force: bool) -> FloatArray:
     """The chance of being alive at the times `within` (lives, n) of each year: (lives, n, years)."""
     rows, facts = [], []
-    for basis, age, cohort, later_share, multiplier, duration in lives:
-        whole = int(age)
-        own = basis.survivors(cohort, whole, multiplier, duration)
-        later = basis.survivors(cohort + 1, whole, multiplier, duration) if later_share else own
-        rows += [own[: years + 2], later[: years + 2]]
-        facts += [age - whole, 1 - later_share, later_share]
+    for life in lives:
+        whole, tracks = int(life.age), life.tracks()
+        rows += [
+            mean_survivors(track, whole)[: years + 2] * (life is not DEAD)
+            for track in (tracks[0], tracks[-1])
+        ]
+        facts += [life.age - whole, 1 - life.later_share, life.later_share]
     alive, columns = np.concatenate(rows).reshape(len(lives), 2, -1), np.array(facts).reshape(-1, 3)
     lived, shares = columns[:, :1], columns[:, 1:]
     if not constant_force:

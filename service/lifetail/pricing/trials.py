@@ -2,25 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import HORIZON, Basis
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.lives import Life
+from lifetail.pricing.survival import HORIZON, Track, deviation_moments, deviations
 
 K = TypeVar("K")
 Shares = tuple[list[K], FloatArray]
-
-
-class Track(NamedTuple):
-    """One cohort's rates on one basis."""
-
-    basis: Basis
-    cohort: int
-    multiplier: float
 
 
 class Trials:
@@ -62,8 +54,8 @@ class Trials:
             partners[pair[0]].append(pair)
         done = 0
         for track, stake in self._stakes.items():
-            deviations = self._deviations(track)[:, :count]
-            moved += stake[: len(deviations)] @ deviations
+            own = self._deviations(track)[:, :count]
+            moved += stake[: len(own)] @ own
             for pair in partners[track]:
                 one, other = self._aligned(pair)
                 stake = self._joint_stakes[pair]
@@ -74,7 +66,7 @@ class Trials:
         return moved
 
     def _deviations(self, track: Track) -> FloatArray:
-        return track.basis.deviations(track.cohort, track.multiplier, self._valuation)
+        return deviations(track, self._valuation)
 
     def _aligned(self, pair: tuple[Track, Track]) -> tuple[FloatArray, FloatArray]:
         one, other = self._deviations(pair[0]), self._deviations(pair[1])
@@ -91,14 +83,13 @@ class Trials:
 
 def _tracks(lives: Sequence[Life]) -> Shares[Track]:
     """The simulated cohorts that the lives draw on, and each one's share in each life: (tracks, lives)."""
-    rows: dict[tuple[Basis, int, float], int] = {}
+    rows: dict[Track, int] = {}
     shares = np.zeros((2 * len(lives), len(lives)))
-    for column, (basis, _, cohort, later_share, multiplier, _) in enumerate(lives):
-        if basis.trials:
-            shares[rows.setdefault((basis, cohort, multiplier), len(rows)), column] = 1 - later_share
-            if later_share:
-                shares[rows.setdefault((basis, cohort + 1, multiplier), len(rows)), column] = later_share
-    return [Track(*key) for key in rows], shares[: len(rows)]
+    for column, life in enumerate(lives):
+        if life.basis.trials:
+            for track, share in zip(life.tracks(), (1 - life.later_share, life.later_share), strict=False):
+                shares[rows.setdefault(track, len(rows)), column] = share
+    return list(rows), shares[: len(rows)]
 
 
 def _pairs(first: Shares[Track], second: Shares[Track]) -> Shares[tuple[Track, Track]]:
@@ -117,7 +108,7 @@ def _accumulate(totals: dict[K, FloatArray], keys: list[K], shares: FloatArray, 
 def variance(life: Life, stake: FloatArray, valuation: float) -> float:
     """Variance over trials of a single life's value, without visiting the trials."""
     later = life.later_share
-    moments = life.basis.deviation_moments(life.cohort, life.multiplier, valuation, blended=later > 0)
+    moments = deviation_moments(life.tracks(), valuation)
     years = min(len(stake), moments.shape[1])
     parts = (moments[:, :years, :years] @ stake[:years] @ stake[:years]).tolist()
     return max(

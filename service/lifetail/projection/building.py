@@ -13,7 +13,7 @@ from lifetail.models.sample import Sample
 from lifetail.projection.dynamics import Dynamics, estimate_dynamics
 from lifetail.projection.graduation import graduate, is_thin
 from lifetail.projection.paths import Frame, simulate
-from lifetail.projection.surface import Projection
+from lifetail.projection.surface import History, Projection
 from lifetail.projection.tails.base import Tail
 
 VALUATION_YEARS = 30
@@ -73,9 +73,8 @@ def project(
                     f"{failed} of {choices.refits} refits did not converge, and were left out.",
                 )
             )
-    return Projection(
-        frame, best, dynamics, choices.tail.calibrated(fit), choices.trials, choices.seed
-    ), notices
+    history, tail = History(fit.sample.years, fit.effects.kappa), choices.tail.calibrated(fit)
+    return Projection(frame, best, dynamics, tail, choices.trials, choices.seed, history), notices
 
 
 def _from_observed(dynamics: Dynamics, sample: Sample, frame: Frame) -> Dynamics:

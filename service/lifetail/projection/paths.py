@@ -12,6 +12,11 @@ from lifetail.projection.dynamics import Dynamics
 from lifetail.projection.shocks import Purpose, normals
 from lifetail.spans import Span
 
+YOUNGEST, YOUNGER_SLOPE = 16, 0.09
+"""Below a fit's ages, down to this age, ln m falls by this much for each year of age."""
+OLDEST_START = 65
+"""A fit that starts above this age is too far from younger lives to say anything of them."""
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -40,17 +45,31 @@ class Frame:
         return Span(self.sample_ages.min, self.max_age)
 
     @property
+    def youngest(self) -> int:
+        first = self.sample_ages.min
+        return min(first, YOUNGEST) if first <= OLDEST_START else first
+
+    @property
     def cohorts(self) -> Span:
+        """Those that can be valued at the sample's ages."""
         return Span(self.years.min - self.max_age, self.last_valuation_year + 1 - self.sample_ages.min)
 
     @property
     def years(self) -> Span:
         """A life born in mid-year and valued on the first day takes part of its rates from the year
         before."""
-        return Span(self.last_fitted_year - 1, self.last_valuation_year + len(self.ages))
+        return Span(self.last_fitted_year - 1, self.last_valuation_year + 1 + self.max_age - self.youngest)
 
     def first_age(self, cohort: int) -> int:
         return max(self.sample_ages.min, self.years.min - cohort)
+
+
+class PastFrame(Frame):
+    """The fitted years alone."""
+
+    @property
+    def years(self) -> Span:
+        return Span(self.first_fitted_year, self.last_fitted_year)
 
 
 @dataclass(frozen=True)
@@ -75,6 +94,12 @@ class Paths:
         cohorts = np.minimum(year - ages.values(), self.frame.cohorts.max) - self.frame.cohorts.min
         return self._rates(ages, self.kappa[None, year - self.frame.years.min], self.gamma[cohorts])
 
+    def below_sample(self, cohort: int, ages: Span) -> FloatArray:
+        """The youngest fitted age's rates without its cohort effect, carried down: (ages, trials)."""
+        first, years = self.ages.min, Span(cohort + ages.min, cohort + ages.max).within(self.frame.years)
+        rates = self._rates(Span(first, first), self.kappa[years], np.zeros(1))
+        return rates * np.exp(-YOUNGER_SLOPE * (first - ages.values()))[:, None]
+
     def _rates(self, ages: Span, kappa: FloatArray, gamma: FloatArray) -> FloatArray:
         rows = ages.within(self.ages)
         if self.beta.shape[2] == 1:
@@ -86,37 +111,55 @@ class Paths:
         return LINKS[self.frame.specification.link].rate(predictor)
 
 
+def _by_trial(values: FloatArray, trials: int) -> FloatArray:
+    """Trial i uses parameter set i modulo their number."""
+    return values if values.shape[-1] == 1 else values[..., np.arange(trials) % values.shape[-1]]
+
+
+def _shocks(seed: int | None, purpose: Purpose, label: int, factors: int, trials: int) -> FloatArray:
+    return np.zeros((factors, trials)) if seed is None else normals(seed, purpose, label, factors, trials)
+
+
 def simulate(frame: Frame, dynamics: Dynamics, trials: int, seed: int | None) -> Paths:
-    """Trial i uses parameter set i modulo their number. Without a seed there are no shocks."""
+    """Without a seed there are no shocks."""
+    ages, beta = frame.sample_ages, dynamics.beta if frame.model.bilinear else dynamics.beta[..., :1]
+    return Paths(
+        frame,
+        ages,
+        _by_trial(dynamics.alpha, trials),
+        _by_trial(beta, trials),
+        period_effects(frame, dynamics, trials, seed),
+        frame.model.cohort_loading(ages.values(), frame.scale)[:, None],
+        cohort_effects(frame, dynamics, trials, seed),
+    )
 
-    def by_trial(values: FloatArray) -> FloatArray:
-        return values if values.shape[-1] == 1 else values[..., np.arange(trials) % values.shape[-1]]
 
-    def shocks(purpose: Purpose, label: int, factors: int) -> FloatArray:
-        return np.zeros((factors, trials)) if seed is None else normals(seed, purpose, label, factors, trials)
-
-    factors, root = len(dynamics.drift), by_trial(dynamics.shock_root)
-    drift = by_trial(dynamics.drift) + (
-        by_trial(dynamics.drift_root) * shocks(Purpose.DRIFT, 0, factors)
-    ).sum(axis=1)
+def period_effects(frame: Frame, dynamics: Dynamics, trials: int, seed: int | None) -> FloatArray:
+    """(years, factors, trials)."""
+    factors, root = len(dynamics.drift), _by_trial(dynamics.shock_root, trials)
+    error = _by_trial(dynamics.drift_root, trials) * _shocks(seed, Purpose.DRIFT, 0, factors, trials)
+    drift = _by_trial(dynamics.drift, trials) + error.sum(axis=1)
     kappa = np.empty((len(frame.years), factors, trials))
-    kappa[:2] = by_trial(dynamics.recent_kappa)
+    kappa[:2] = _by_trial(dynamics.recent_kappa, trials)
     for row, year in enumerate(range(frame.last_fitted_year + 1, frame.years.max + 1), start=2):
-        kappa[row] = kappa[row - 1] + drift + (root * shocks(Purpose.PERIOD, year, factors)).sum(axis=1)
+        surprise = (root * _shocks(seed, Purpose.PERIOD, year, factors, trials)).sum(axis=1)
+        kappa[row] = kappa[row - 1] + drift + surprise
+    return kappa
 
+
+def cohort_effects(frame: Frame, dynamics: Dynamics, trials: int, seed: int | None) -> FloatArray:
+    """(cohorts, trials), on to the cohort of the youngest life in the last valuation year."""
     known, persistence, sd = (
-        by_trial(part) for part in (dynamics.gamma, dynamics.persistence, dynamics.cohort_sd)
+        _by_trial(part, trials) for part in (dynamics.gamma, dynamics.persistence, dynamics.cohort_sd)
     )
     first_known = frame.first_fitted_year - frame.sample_ages.max
-    gamma, current, started = np.zeros((len(frame.cohorts), trials)), np.zeros(trials), False
-    for cohort in range(first_known, frame.cohorts.max + 1):
+    cohorts = Span(frame.cohorts.min, frame.last_valuation_year + 1 - frame.youngest)
+    gamma, current, started = np.zeros((len(cohorts), trials)), np.zeros(trials), False
+    for cohort in range(first_known, cohorts.max + 1):
         own = known[cohort - first_known] if cohort - first_known < len(known) else np.full(1, np.nan)
         if np.isnan(own).any() and started:
-            current = persistence * current + sd * shocks(Purpose.COHORT, cohort, 1)[0]
+            current = persistence * current + sd * _shocks(seed, Purpose.COHORT, cohort, 1, trials)[0]
         current, started = np.where(np.isnan(own), current, own), started or not np.isnan(own).all()
-        if cohort >= frame.cohorts.min:
-            gamma[cohort - frame.cohorts.min] = current
-
-    ages, beta = frame.sample_ages, dynamics.beta if frame.model.bilinear else dynamics.beta[..., :1]
-    loading = frame.model.cohort_loading(ages.values(), frame.scale)[:, None]
-    return Paths(frame, ages, by_trial(dynamics.alpha), by_trial(beta), kappa, loading, gamma)
+        if cohort >= cohorts.min:
+            gamma[cohort - cohorts.min] = current
+    return gamma

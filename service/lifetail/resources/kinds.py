@@ -41,6 +41,9 @@ class Kind:
     result: type[Schema]
     views: tuple[View, ...] = ()
     is_basis: bool = False
+    """It then has a lock, and the readings, exports and charts of every basis."""
+    lists_all_bases: bool = False
+    """Its routes serve the bases of the other collections too."""
 
 
 class UploadFields(Schema):

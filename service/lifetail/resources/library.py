@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from lifetail.caching import Cache, takes_long
 from lifetail.errors import Conflict, Notice, doubts
+from lifetail.pricing.survival import KEPT
 from lifetail.settings import Settings
 from lifetail.store import records
 from lifetail.store.database import connect
@@ -44,7 +45,7 @@ class Library:
         self.settings = settings
         self.engine = connect(settings.database_url)
         self.opened = Cache(settings.cache_mb * 0.4)
-        self.derived = Cache(settings.cache_mb * 0.6)
+        KEPT.reset(settings.cache_mb * 0.6)
 
     def record(
         self, resource_id: str, *kinds: str, field: str | None = None, with_result: bool = True

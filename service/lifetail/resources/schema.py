@@ -128,7 +128,8 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
     return faults
 
 
-def refusal_of(error: ValidationError | Iterable[Any]) -> Invalid:
+def refusal_of(error: ValidationError | Iterable[Any], *, tagged: bool = False) -> Invalid:
+    """In a `tagged` body each fault's path starts with the method, which is no field."""
     if isinstance(error, ValidationError) and error.error_count() > _MOST_LISTED:
         detail = f"The body has {error.error_count():,} faults. Send a part of it to see what they are."
         return Invalid("invalid_request", detail)
@@ -137,7 +138,7 @@ def refusal_of(error: ValidationError | Iterable[Any]) -> Invalid:
         if isinstance(error, ValidationError)
         else list(error)
     )
-    faults = faults_of(errors[:100])
+    faults = faults_of({**one, "loc": one["loc"][tagged:]} for one in errors[:100])
     code = "malformed_json" if errors[0]["type"] == "json_invalid" else "invalid_request"
     return Invalid(
         code, " ".join(fault["detail"] for fault in faults[:3]), field=faults[0]["field"], faults=faults

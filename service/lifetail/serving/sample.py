@@ -1,19 +1,22 @@
 """The synthetic sample that a first start loads, under fixed ids."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sqlalchemy import insert, select
 
 from lifetail.analyses.registry import ANALYSES
-from lifetail.errors import Doubt
-from lifetail.experience.synthetic import synthetic_experience
+from lifetail.errors import Doubt, NotFound
+from lifetail.experience.synthetic import synthetic_experience, synthetic_table
 from lifetail.jobs import queue
 from lifetail.jobs.attempt import Attempt
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
-from lifetail.resources.portfolios import PORTFOLIOS, PortfolioBody
+from lifetail.resources.registry import UPLOADS
 from lifetail.settings import Settings
 from lifetail.store import lifecycle, records
 from lifetail.store.database import Lock, hold
@@ -23,44 +26,75 @@ from lifetail.store.tables import milestones
 _SYNTHETIC = Doubt(
     "synthetic_data", "This rests on the synthetic sample, which is no real population. Pay no money on it."
 )
-_BOOK = {
-    "name": "Synthetic sample book",
-    "frequency": 12,
-    "timing": "advance",
-    "rows": [
+
+
+def _dataset(library: Library) -> Draft:
+    return draft_dataset(synthetic_experience(), "Synthetic sample population", [_SYNTHETIC])
+
+
+def _upload(kind: str, library: Library, **body: Any) -> Draft:
+    draft = UPLOADS[kind].from_json(UPLOADS[kind].body.model_validate(body), library.settings)
+    return replace(draft, warnings=[_SYNTHETIC, *draft.warnings])
+
+
+def _portfolio(library: Library) -> Draft:
+    rows = [
         {"policy_id": f"S{n}", "sex": "male", "age": 60 + 1.5 * n, "annual_amount": 12000} for n in range(20)
-    ],
+    ]
+    return _upload(
+        "portfolio", library, name="Synthetic sample book", frequency=12, timing="advance", rows=rows
+    )
+
+
+def _table(library: Library) -> Draft:
+    rows = [{"age": age, "q": q} for age, q in synthetic_table().items()]
+    return _upload("table", library, name="Synthetic annuitants, men, 2015", base_year=2015, rows=rows)
+
+
+def _analysis(kind: str, request: dict[str, Any], library: Library) -> Draft:
+    return queue.prepare(library, ANALYSES[kind], ANALYSES[kind].request.model_validate(request))
+
+
+_REBASED = {
+    "method": "rebased",
+    "table_id": "sample-table",
+    "base_year": 2015,
+    "projection_id": "sample-projection",
 }
-_ANALYSES: tuple[tuple[str, dict[str, Any]], ...] = (
-    ("fit", {"dataset_id": "sample-dataset", "sex": "male"}),
-    ("projection", {"fit_id": "sample-fit"}),
-)
+SAMPLE: dict[str, Callable[[Library], Draft]] = {
+    "sample-dataset": _dataset,
+    "sample-portfolio": _portfolio,
+    "sample-fit": partial(_analysis, "fit", {"dataset_id": "sample-dataset", "sex": "male"}),
+    "sample-projection": partial(_analysis, "projection", {"fit_id": "sample-fit"}),
+    "sample-table": _table,
+    "sample-basis": partial(_analysis, "basis", _REBASED),
+}
 
 
 def load_sample(library: Library) -> None:
-    """Once in a database's life, so that a deleted sample stays deleted. It needs no worker."""
+    """Each part once in a database's life, so that what is deleted stays deleted. It needs no worker."""
     # The operator's limits are for callers. A low one must not keep the service from starting.
     library = copy(library)
     library.settings = Settings.model_construct()
     with library.engine.begin() as guard:
         hold(guard, Lock.SAMPLE)
-        if guard.execute(select(milestones).where(milestones.c.name == "sample")).first():
-            return
-        _ensure(library, draft_dataset(synthetic_experience(), "Synthetic sample population", [_SYNTHETIC]))
-        book = PORTFOLIOS.from_json(PortfolioBody.model_validate(_BOOK), library.settings)
-        _ensure(library, replace(book, warnings=[_SYNTHETIC]))
-        for kind, request in _ANALYSES:
-            analysis = ANALYSES[kind]
-            _ensure(library, queue.prepare(library, analysis, analysis.request.model_validate(request)))
-            with library.engine.begin() as connection:
-                claimed = lifecycle.claim(connection, f"sample-{kind}")
-            if claimed:
-                Attempt(library, claimed).run()
-        guard.execute(insert(milestones).values(name="sample"))
+        loaded = set(guard.execute(select(milestones.c.name)).scalars())
+        # Whoever deleted an earlier release's sample wants none of this one's.
+        wanted = "sample-dataset" not in loaded or records.existing(guard, ["sample-dataset"])
+        for resource_id, make in SAMPLE.items():
+            if resource_id not in loaded:
+                if wanted:
+                    with suppress(NotFound):
+                        _load(library, resource_id, make)
+                guard.execute(insert(milestones).values(name=resource_id))
 
 
-def _ensure(library: Library, draft: Draft) -> None:
-    """An interrupted first start may have stored it already."""
+def _load(library: Library, resource_id: str, make: Callable[[Library], Draft]) -> None:
+    """An interrupted start may have stored it already."""
+    draft = replace(make(library), id=resource_id)
     with library.engine.begin() as connection:
-        if not records.existing(connection, [resource_id := f"sample-{draft.kind}"]):
-            records.create(connection, replace(draft, id=resource_id))
+        if not records.existing(connection, [resource_id]):
+            records.create(connection, draft)
+        claimed = lifecycle.claim(connection, resource_id)
+    if claimed:
+        Attempt(library, claimed).run()

@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, delete, exc, func, insert, null, select, update
+from sqlalchemy import Connection, case, delete, exc, func, insert, null, select, update
 
 from lifetail import VERSION
 from lifetail.errors import Conflict, NotFound, Notice
@@ -129,10 +129,12 @@ def fetch_arrays(connection: Connection, resource_id: str) -> Arrays:
 
 
 def page(
-    connection: Connection, kind: str, limit: int, before: int | None, *, with_result: bool
+    connection: Connection, kinds: list[str], limit: int, before: int | None, *, with_result: list[str]
 ) -> list[Record]:
-    """Newest first."""
-    query = select(*_columns(with_result)).where(resources.c.kind == kind)
+    """Newest first. `with_result` names the kinds whose results are wanted."""
+    result = case((resources.c.kind.in_(with_result), resources.c.result)).label("result")
+    columns = [result if column.name == "result" else column for column in resources.c]
+    query = select(*columns).where(resources.c.kind.in_(kinds))
     query = query if before is None else query.where(resources.c.position < before)
     rows = connection.execute(query.order_by(resources.c.position.desc()).limit(limit)).mappings()
     return [Record(**row) for row in rows]

@@ -1,9 +1,9 @@
 """The charts of any basis."""
 
+from lifetail.analyses.bases.opening import BASES, usual_year
 from lifetail.analyses.charts import ChartQuery, chart
-from lifetail.analyses.forecasting.stored_projection import PROJECTION
+from lifetail.bases.readings import along_cohort, ultimate_ages
 from lifetail.outputs.charts import futures
-from lifetail.projection.readings import along_cohort
 from lifetail.resources.library import Context
 from lifetail.store.records import Record
 
@@ -12,17 +12,18 @@ _FAN_COVERAGES = (0.95, 0.8, 0.5)
 
 class FanQuery(ChartQuery):
     age: int | None = None
-    """Exact age in years at the start of `year`. Default: 65, or the nearest fitted age."""
+    """Exact age in years at the start of `year`. Default: 65, or the nearest age covered."""
     year: int | None = None
-    """The calendar year in which the life has that age. Default: the last fitted year."""
+    """The calendar year in which the life has that age. Default: the last fitted year, or a table's base
+    year or first year."""
 
 
 def _fan(record: Record, query: FanQuery, context: Context, quantity: str) -> bytes:
-    projection = context.open(record.id, PROJECTION).projection
-    fitted = projection.frame.sample_ages
-    age = min(max(65, fitted.min), fitted.max) if query.age is None else query.age
-    year = projection.frame.last_fitted_year if query.year is None else query.year
-    readings = {coverage: along_cohort(projection, age, year, coverage) for coverage in _FAN_COVERAGES}
+    basis = context.open(record.id, *BASES)
+    youngest = max(basis.ages.min, ultimate_ages(basis).min)
+    age = min(max(65, youngest), basis.ages.max - 1) if query.age is None else query.age
+    year = usual_year(record, basis) if query.year is None else query.year
+    readings = {coverage: along_cohort(basis, age, year, coverage) for coverage in _FAN_COVERAGES}
     return chart(record, query, lambda figure: futures.fan(figure, readings, quantity))
 
 

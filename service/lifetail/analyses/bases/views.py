@@ -1,4 +1,4 @@
-"""Reading a projection: along a cohort, across a year, or as a table."""
+"""Reading any basis: along a cohort, across a year, or as a table."""
 
 from typing import Any, Literal
 
@@ -6,15 +6,20 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.bases.charts import mortality_chart, survival_chart
-from lifetail.analyses.forecasting.charts import tail_chart
-from lifetail.analyses.forecasting.stored_projection import PROJECTION
+from lifetail.analyses.bases.opening import BASES, usual_year
+from lifetail.bases.basis import Basis
+from lifetail.bases.readings import Reading, across_year, along_cohort, extent, tabulate
 from lifetail.errors import Notice
 from lifetail.outputs.xtbml import as_xtbml
-from lifetail.projection.readings import Reading, across_year, along_cohort, tabulate
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Probability, RowsQuery, Schema, rows_of
 from lifetail.store.records import Record
+
+_EXTRAPOLATED = Notice(
+    "younger_than_fit",
+    "The rates below the fit's ages are carried down from its youngest age, and rest on no data.",
+)
 
 
 class ReadingQuery(RowsQuery):
@@ -26,14 +31,18 @@ class CohortQuery(ReadingQuery):
     age: int = Field(examples=[70])
     """Exact age in years at the start of `year`."""
     year: int | None = None
-    """The calendar year in which the life has that age. Default: the last fitted year."""
+    """The calendar year in which the life has that age. It may be a fitted year. Default: the last fitted
+    year, or a table's base year or first year."""
+    select_duration: int | None = Field(None, ge=0, le=150)
+    """On a select table, whole years since selection. Default: ultimate rates."""
 
 
 class PeriodQuery(ReadingQuery):
     year: int = Field(examples=[2030])
-    """Calendar year."""
+    """Calendar year. It may be a fitted year."""
     age: int | None = None
-    """Age in years at which the rows, survival and life expectancy start. Default: the youngest served."""
+    """Age in years at which the rows, survival and life expectancy start. Default: the youngest that is
+    fitted or tabulated."""
 
 
 class ReadingRow(Schema):
@@ -42,7 +51,7 @@ class ReadingRow(Schema):
     year: int
     """Calendar year."""
     q_central: float
-    """Probability of dying within the year, on the drift alone."""
+    """Probability of dying within the year, on the central path."""
     q_mean: float
     """Mean of that probability over trials."""
     q_lower: float
@@ -71,36 +80,50 @@ class ProjectionReading(Schema):
     rows: list[ReadingRow]
     """One for each age."""
     warnings: list[Notice]
-    """The projection's warnings."""
+    """The basis's warnings."""
 
 
-def _answer(reading: Reading, record: Record, coverage: float) -> dict[str, Any]:
+def _warnings(record: Record, basis: Basis, age: int) -> list[Notice]:
+    return [*record.warnings, *[_EXTRAPOLATED] * (age < basis.ages.min)]
+
+
+def _answer(reading: Reading, record: Record, basis: Basis, coverage: float) -> dict[str, Any]:
     names = ("life_expectancy", "life_expectancy_lower", "life_expectancy_upper")
     rows = rows_of({"age": reading.ages, "year": reading.years, **reading.columns})
     expectancy = dict(zip(names, reading.life_expectancy, strict=True))
-    return {**expectancy, "coverage": coverage, "rows": rows, "warnings": record.warnings}
+    return {
+        **expectancy,
+        "coverage": coverage,
+        "rows": rows,
+        "warnings": _warnings(record, basis, reading.ages[0]),
+    }
 
 
 def cohort(record: Record, query: CohortQuery, context: Context) -> dict[str, Any]:
     """Follow one life through the years."""
-    projection = context.open(record.id, PROJECTION).projection
-    year = projection.frame.last_fitted_year if query.year is None else query.year
-    return _answer(along_cohort(projection, query.age, year, query.coverage), record, query.coverage)
+    basis = context.open(record.id, *BASES)
+    year = usual_year(record, basis) if query.year is None else query.year
+    reading = along_cohort(basis, query.age, year, query.coverage, query.select_duration)
+    return _answer(reading, record, basis, query.coverage)
 
 
 def period(record: Record, query: PeriodQuery, context: Context) -> dict[str, Any]:
     """Cut across one calendar year."""
-    projection = context.open(record.id, PROJECTION).projection
-    return _answer(across_year(projection, query.year, query.age, query.coverage), record, query.coverage)
+    basis = context.open(record.id, *BASES)
+    return _answer(across_year(basis, query.year, query.age, query.coverage), record, basis, query.coverage)
 
 
 class TableQuery(Schema):
     format: Literal["json", "csv", "xlsx", "xtbml"] = "json"
     """POST /v1/tables takes back each of csv, xlsx and xtbml, and the rows of json."""
     quantile: Probability | None = None
-    """Give each q at this quantile of its trials. Default: the central path, on the drift alone."""
+    """Give each q at this quantile of its trials. Default: the central path."""
+    first_age: int | None = None
+    """The table's first age, in years. Default: the youngest that is fitted or tabulated."""
+    first_year: int | None = None
+    """Its first calendar year. Default: the last fitted year, or a table's base year or first year."""
     last_year: int | None = None
-    """The table's last calendar year. Default: 100 years after the last fitted one, which is its first."""
+    """Its last calendar year. Default: 100 years after its first."""
     layout: Literal["long", "wide"] = "long"
     """In csv and xlsx, long has a row for each age and year, and wide a column for each year."""
 
@@ -118,7 +141,7 @@ class ProjectionTable(Schema):
     rows: list[TableCell]
     """By age, then by year."""
     warnings: list[Notice]
-    """The projection's warnings, and how a price on this table differs from one on the projection."""
+    """The basis's warnings, and how a price on this table differs from one on the basis."""
 
 
 _ONE_PATH = Notice(
@@ -128,31 +151,36 @@ _ONE_PATH = Notice(
 )
 
 
+_ULTIMATE_ONLY = Notice(
+    "ultimate_rates_only", "The basis has select rates too. This table holds the ultimate ones."
+)
+
+
 def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any] | bytes:
-    """The projection as a table of q by age and year."""
-    projection = context.open(record.id, PROJECTION).projection
-    ages, (years, q) = projection.frame.ages, tabulate(projection, query.last_year, query.quantile)
+    """The basis as a table of q by age and year."""
+    basis = context.open(record.id, *BASES)
+    first_year = usual_year(record, basis) if query.first_year is None else query.first_year
+    ages, years = extent(basis, query.first_age, first_year, query.last_year)
+    q = tabulate(basis, ages, years, query.quantile)
     # A workbook keeps fewer digits than a float has, and all formats should give the same table.
     q = np.array([[float(f"{value:.15g}") for value in row] for row in q.tolist()])
-    warnings = [*record.warnings, _ONE_PATH]
+    warnings = _warnings(record, basis, ages.min)
+    warnings += [_ONE_PATH] * bool(basis.trials) + [_ULTIMATE_ONLY] * bool(basis.select_period)
     if query.format == "xtbml":
-        name = f"Projection {record.id}, {f'quantile {query.quantile}' if query.quantile else 'central path'}"
+        path = f"quantile {query.quantile}" if query.quantile else "central path"
         comments = " ".join([f"Made by Lifetail {record.version}.", *(one.message for one in warnings)])
-        return as_xtbml(q, ages, years, name=name, comments=comments)
+        return as_xtbml(q, ages, years, name=f"{record.kind.title()} {record.id}, {path}", comments=comments)
     if query.layout == "wide" and query.format != "json":
         columns = {"age": ages.values(), **dict(zip(map(str, years.values()), q.T, strict=True))}
     else:
-        columns = {
-            "age": ages.values().repeat(len(years)),
-            "year": np.tile(years.values(), len(ages)),
-            "q": q.ravel(),
-        }
+        rows, places = np.nonzero(np.isfinite(q))
+        columns = {"age": ages.min + rows, "year": years.min + places, "q": q[rows, places]}
     return {"rows": rows_of(columns), "warnings": warnings}
 
 
-VIEWS = (
+BASIS_VIEWS = (
     View(cohort, ProjectionReading),
     View(period, ProjectionReading),
     View(table, ProjectionTable),
-    *map(View, (tail_chart, mortality_chart, survival_chart)),
+    *map(View, (mortality_chart, survival_chart)),
 )

@@ -13,7 +13,7 @@ from lifetail.analyses.forecasting.fit import fittable_series
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Series, Sex
 from lifetail.models.defaults import PANDEMIC_YEARS, YEARS
-from lifetail.projection.backtest import Comparison, Scores, compare, rank
+from lifetail.pricing.backtest import Comparison, Scores, compare, rank
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context

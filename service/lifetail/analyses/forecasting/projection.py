@@ -5,16 +5,19 @@ from dataclasses import fields
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
-from lifetail.analyses.bases.views import VIEWS
 from lifetail.analyses.forecasting.fit import FIT
 from lifetail.analyses.forecasting.stored_projection import TailSettings, encode
+from lifetail.analyses.forecasting.tail_chart import tail_chart
+from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
 from lifetail.models.sample import Sample
+from lifetail.pricing.survival import effective_table
 from lifetail.projection.building import Choices, Graduation, JumpOff, Uncertainty, frame_of, project
 from lifetail.projection.diagnostics import diagnose
 from lifetail.projection.dynamics import random_walk
 from lifetail.projection.tails.base import FittedTail
 from lifetail.projection.tails.tapered import TaperedTail
+from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import DEFAULT_SEED, Id, Schema, Seed, example
 from lifetail.spans import Span
@@ -112,7 +115,7 @@ def _run(request: ProjectionRequest, context: Context) -> Outcome:
     share = 0.6 if request.refits else 0.0
     projection, notices = project(fitted, request.choices(), context.stage(0, share))
     frame, best = projection.frame, projection.best_estimate
-    effective_q = projection.effective_table(context.stage(share, 1))
+    effective_q = effective_table(ProjectedBasis(projection), frame.cohorts, context.stage(share, 1))
     context.notices += notices + diagnose(projection)
     result = ProjectionResult(
         drift=best.drift[:, 0].tolist(),
@@ -133,6 +136,6 @@ PROJECTIONS = Analysis(
     result=ProjectionResult,
     prepare=_prepare,
     run=_run,
-    views=VIEWS,
+    views=(View(tail_chart),),
     is_basis=True,
 )

@@ -1,5 +1,4 @@
-"""A projection's arrays in the database. They are complete: opening one needs neither its fit nor its
-data."""
+"""A projection's arrays in the database. Opening one needs its fit, for the past years, but not its data."""
 
 from dataclasses import fields
 from typing import Annotated
@@ -7,12 +6,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, TypeAdapter
 
+from lifetail.analyses.forecasting.fit import FIT
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import ProjectedBasis
+from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import doubts
 from lifetail.projection.dynamics import Dynamics
 from lifetail.projection.paths import Frame
-from lifetail.projection.surface import Projection
+from lifetail.projection.surface import History, Projection
 from lifetail.projection.tails import AnyTail
 from lifetail.resources.library import Library, Stored
 from lifetail.store.records import Arrays, Record
@@ -42,8 +42,14 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> ProjectedBasis:
         for prefix in ("best", "sets")
     )
     frame, tail = _FRAME.validate_json(arrays["frame"].item()), _TAIL.validate_json(arrays["tail"].item())
-    projection = Projection(frame, best, sets, tail, record.request["trials"], record.request["seed"])
-    return ProjectedBasis(projection, arrays["effective_q"], library.derived, doubts(record.warnings))
+    fit = library.open(record.request["fit_id"], FIT).value
+    trials, seed, history = (
+        record.request["trials"],
+        record.request["seed"],
+        History(fit.sample.years, fit.effects.kappa),
+    )
+    projection = Projection(frame, best, sets, tail, trials, seed, history)
+    return ProjectedBasis(projection, arrays["effective_q"], doubts(record.warnings))
 
 
 PROJECTION = Stored("projection", _decode)

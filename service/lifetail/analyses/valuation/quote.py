@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from lifetail import VERSION
-from lifetail.analyses.forecasting.stored_projection import PROJECTION
+from lifetail.analyses.bases.opening import BASES
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, comparability
 from lifetail.errors import Invalid, Notice
@@ -17,12 +17,9 @@ from lifetail.pricing.contracts import Policy, check_born_by_start, notices_of, 
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, Life, place_life
 from lifetail.resources.curves import CURVE, Interest
-from lifetail.resources.library import Stored
 from lifetail.resources.schema import Date, Id, Probability, Schema, example, rows_of
-from lifetail.resources.tables import TABLE
 from lifetail.resources.terms import Amount, ContractTerms, LifeTerms, Number
 
-BASES: tuple[Stored[Basis], ...] = (PROJECTION, TABLE)
 Opener = Callable[..., Any]
 """Takes an id, the kinds that it may be, and `field`; gives the resource's value."""
 
@@ -31,7 +28,7 @@ TREND_RISK = "The risk in the mortality trend, not the chance in one person's li
 
 class QuotedLife(LifeTerms):
     basis_id: Id
-    """A projection or a table."""
+    """A projection, a table or a derived basis."""
 
 
 class PricedTerms(ContractTerms):

@@ -9,11 +9,12 @@ from pydantic import Field
 from pydantic_core import to_json
 
 from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.forecasting.candidates import BasisSettings, build
 from lifetail.analyses.forecasting.fit import ModelName, fittable_series
 from lifetail.analyses.forecasting.stored_projection import TailSettings
-from lifetail.analyses.valuation.quote import BASES, PricedTerms, QuotedLife, QuoteRequest, quote
-from lifetail.bases.basis import ProjectedBasis
+from lifetail.analyses.valuation.quote import PricedTerms, QuotedLife, QuoteRequest, quote
+from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Series, Sex
 from lifetail.models.family import Method
@@ -157,7 +158,7 @@ def _price(
     settings: BasisSettings, series: Series, contract: SensitivityContract, context: Context
 ) -> dict[str, Any]:
     projection = build(settings, series, context)
-    basis = ProjectedBasis(projection, None, context.library.derived)
+    basis = ProjectedBasis(projection)
 
     def open_stored(resource_id: str, *kinds: Any, field: str) -> Any:
         return basis if field == "life.basis_id" else context.open(resource_id, *kinds)

@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.bases.opening import BASES, sex_of
 from lifetail.analyses.charts import ChartQuery, chart
-from lifetail.analyses.valuation.quote import BASES, Distribution, Quantile, distribution_of
+from lifetail.analyses.valuation.quote import Distribution, Quantile, distribution_of
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, comparability
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Sex
 from lifetail.outputs.charts import futures
 from lifetail.pricing.book import Book
 from lifetail.pricing.contracts import Contract, Policy, notices_of, write_policy
@@ -24,7 +24,7 @@ from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, Life, check_valuation_date, place_life
 from lifetail.resources.curves import CURVE, Interest
 from lifetail.resources.kinds import View
-from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.library import Context, Stored
 from lifetail.resources.policy_columns import (
     LIFE_COLUMNS,
     MOST_FAULTS,
@@ -43,7 +43,6 @@ from lifetail.resources.schema import (
     example,
     rows_of,
 )
-from lifetail.resources.tables import sex_of_table
 from lifetail.store.records import Arrays, Record
 
 _BATCH = 100_000
@@ -68,7 +67,7 @@ class ValuationRequest(Schema):
     portfolio_id: Id
     """The policies."""
     bases: dict[Text, Id] = Field(min_length=1, max_length=200)
-    """A projection or table for each key in the policies' basis column, which defaults to their sex."""
+    """A basis for each key in the policies' basis column, which defaults to their sex."""
     valuation_date: Date | None = None
     """The date of the values. It has no default, and may be left out only where nothing depends on it."""
     interest: Interest
@@ -146,17 +145,10 @@ def _prepare(request: ValuationRequest, context: Context) -> Schema:
     context.notices += curve.notices
     context.notices += list(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
     for sex, other in permutations(("female", "male")):
-        if sex in keys and _sex_of(request.bases[sex], context.library) == other:
+        if sex in keys and sex_of(request.bases[sex], context.library) == other:
             message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
             context.warn("basis_of_other_sex", message)
     return request
-
-
-def _sex_of(basis_id: str, library: Library) -> Sex | None:
-    record = library.record(basis_id, "projection", "table")
-    if record.kind == "table":
-        return sex_of_table(record)
-    return library.record(record.request["fit_id"], "fit", with_result=False).request["sex"]
 
 
 def _policies(

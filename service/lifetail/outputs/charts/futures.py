@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from lifetail.arrays import FloatArray
+from lifetail.bases.readings import Reading
 from lifetail.outputs.charts.canvas import BLUE, SKY, Figure, label, line_styles, logarithmic
-from lifetail.projection.readings import Reading
 
 _MOST_MARKS = 5
 

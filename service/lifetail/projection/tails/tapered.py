@@ -39,6 +39,8 @@ class TaperedTail(Tail):
     def extend(self, paths: Paths, central: Paths) -> Extension:
         assert self.fitted_ages and self.fade_age
         frame, top, fade_age = paths.frame, paths.ages.max, self.fade_age
+        # Earlier years are history, which sets no floor.
+        first_floor = central.frame.years.min
         last = central.across_year(frame.last_fitted_year, central.ages)
         line = logit_toward(last, self.plateau)
         slope = float(rising_line(self.fitted_ages, line[self.fitted_ages.within(central.ages)])[1, 0])
@@ -53,7 +55,7 @@ class TaperedTail(Tail):
 
         def rates(cohort: int, ages: Span) -> FloatArray:
             # From the top age itself where the cohort passes it, since that rate is the first floor.
-            first = top if cohort + top >= frame.years.min else ages.min
+            first = min(max(top, first_floor - cohort), ages.min)
             found = np.empty((ages.max - first + 1, paths.kappa.shape[2]))
             for row, age in enumerate(range(first, ages.max + 1)):
                 found[row] = curve[age - top]
@@ -61,7 +63,7 @@ class TaperedTail(Tail):
                     found[row] *= np.exp(
                         (fade_age - age) / (fade_age - top) * change()[cohort + age - frame.years.min]
                     )
-                if row:
+                if cohort + age > first_floor and row:
                     np.maximum(found[row], found[row - 1], out=found[row])
             return found[ages.min - first :]
 

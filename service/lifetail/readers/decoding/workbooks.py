@@ -125,7 +125,7 @@ def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Not
             f"{file} could not be searched for errors such as #REF!, which read as blank. Save it as xlsx."
         )
         return [Doubt("error_cells", message)]
-    notices = []
+    notices: list[Notice] = []
     errors = [
         (row, column)
         for (row, column), text in marks.unreadable.items()

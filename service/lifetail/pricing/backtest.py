@@ -1,12 +1,20 @@
 """A projection from an earlier year, against what came to pass."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
+from lifetail.bases.basis import Basis
+from lifetail.bases.projected import ProjectedBasis
+from lifetail.bases.readings import central_rates
 from lifetail.experience.grid import Series
-from lifetail.projection.surface import Projection, survivors
+from lifetail.pricing.annuity import Annuity
+from lifetail.pricing.contracts import Contract, write_policy
+from lifetail.pricing.curves import Curve
+from lifetail.pricing.lives import place_life
+from lifetail.projection.surface import Projection
 from lifetail.spans import Span
 
 TAIL_AGES = Span(100, 105)
@@ -63,37 +71,36 @@ def compare(projection: Projection, series: Series, origin: int, last_year: int)
     frame = replace(
         projection.frame, max_age=min(projection.frame.max_age, top + 1), last_valuation_year=last_year
     )
-    projection = replace(projection, frame=frame)
+    basis = ProjectedBasis(replace(projection, frame=frame))
     ages, years = (
         Span(frame.ages.min, min(frame.max_age - 1, int(series.ages[-1]))),
         Span(origin + 1, last_year),
     )
     later = series.select(ages, years)
     actual, exposure = later.counts()
-    central = np.zeros_like(actual)
-    for cohort in range(years.min - ages.max, years.max - ages.min + 1):
-        met = np.arange(max(ages.min, years.min - cohort), min(ages.max, years.max - cohort) + 1)
-        central[met - ages.min, cohort + met - years.min] = projection.central.rates(cohort, int(met[-1]))[
-            -len(met) :, 0
-        ]
-    annuities = [_annuity(projection, later, age) for age in ANNUITY_AGES if ages.min <= age <= ages.max]
+    central = central_rates(basis, ages, years)
+    annuities = [_annuity(basis, later, age) for age in ANNUITY_AGES if ages.min <= age <= ages.max]
     return Comparison(
         ages, actual, central * exposure, np.array([one for one in annuities if one]).reshape(-1, 2)
     )
 
 
-def _annuity(projection: Projection, later: Series, age: int) -> tuple[float, bool] | None:
+def _annuity(basis: Basis, later: Series, age: int) -> tuple[float, bool] | None:
     """1 a year in arrears, for as long as the data can follow the life."""
     years = np.arange(min(LAST_PAYMENT_AGE - age, len(later.years), later.ages[-1] - age + 1))
     realised_rates = later.rates[age - later.ages[0] + years, years]
     if not np.isfinite(realised_rates).all():
         return None
-    discount = (1 + INTEREST) ** -(years + 1.0)
-    realised = discount @ np.exp(-np.cumsum(realised_rates))
-    rates = projection.simulated.rates(int(later.years[0]) - age, age + len(years) - 1)
-    alive = survivors(np.exp(-rates))[-len(years) - 1 :]
-    lower, upper = np.quantile(discount @ alive[1:] / alive[0], [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
-    return discount @ alive[1:].mean(axis=1) / alive[0].mean() / realised - 1, lower <= realised <= upper
+    realised = (1 + INTEREST) ** -(years + 1.0) @ np.exp(-np.cumsum(realised_rates))
+    day, contract = date(later.years[0], 1, 1), Contract(1, "arrears", term_years=len(years))
+    annuity = Annuity(
+        write_policy(contract, place_life(basis, day, age), None, day), Curve.flat(INTEREST), day.year
+    )
+    values = annuity.by_trial()
+    lower, upper = np.quantile(
+        annuity.value if values is None else values, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
+    )
+    return annuity.value / realised - 1, lower <= realised <= upper
 
 
 def rank(scores: list[Scores]) -> list[int]:

@@ -1,0 +1,93 @@
+"""Derived bases: made from stored ones by a recipe, which is all that is stored."""
+
+from pydantic import RootModel
+
+from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.bases.opening import RecipeSettings, StoredSources, sex_of
+from lifetail.bases.basis import comparability
+from lifetail.bases.derived import Recipe
+from lifetail.errors import Doubt
+from lifetail.experience.grid import Sex
+from lifetail.resources.library import Context
+from lifetail.resources.schema import Schema, example
+from lifetail.spans import Span
+
+
+class BasisRequest(RootModel[RecipeSettings]):
+    """Derive a basis from others.
+
+    It keeps its parts' trials and warnings, and serves wherever a projection or a table does.
+    """
+
+    model_config = example(
+        {
+            "method": "rebased",
+            "table_id": "sample-table",
+            "base_year": 2015,
+            "projection_id": "sample-projection",
+        }
+    )
+
+
+class BasisResult(Schema):
+    part_ids: list[str]
+    """The bases that it is made from."""
+    sex: Sex | None
+    """As its parts give it: total for a blend of women and men. Null where they do not say."""
+    ages: Span
+    """Ages that all its parts cover, in years. q is 1 at the last."""
+    youngest_age: int
+    """The lowest age that can be priced, in years. Below `ages` a price warns."""
+    valuation_years: Span | None
+    """Calendar years in which a life can be valued. Null where the rates do not depend on the date."""
+    select_period: int
+    """Years of select rates. Zero where there are none."""
+    trials: int
+    """The fewest trials of any part that has them. Zero where none does."""
+
+
+def _sex(recipe: Recipe, part_ids: list[str], context: Context) -> Sex | None:
+    sexes = [sex_of(part_id, context.library) for part_id in part_ids]
+    known = list(dict.fromkeys(filter(None, sexes)))
+    opposite, whole_and_part = {"female", "male"} <= set(known), "total" in known and len(known) > 1
+    if whole_and_part if recipe.mixes_sexes else opposite:
+        message = f"The parts hold {' and '.join(known)} mortality. Check that the right ones were named."
+        context.notices.append(Doubt("parts_of_other_sex", message))
+    if recipe.mixes_sexes and len(set(sexes)) > 1:
+        return None if None in sexes else "total"
+    return next(iter(known), None)
+
+
+def _derive(recipe: Recipe, context: Context) -> BasisResult:
+    basis = recipe.build(sources := StoredSources(context))
+    context.notices += [*basis.notices, *comparability(basis.parts)]
+    return BasisResult(
+        part_ids=sources.part_ids,
+        sex=_sex(recipe, sources.part_ids, context),
+        ages=basis.ages,
+        youngest_age=basis.youngest,
+        valuation_years=basis.valuation_years,
+        select_period=basis.select_period,
+        trials=basis.trials,
+    )
+
+
+def _prepare(request: BasisRequest, context: Context) -> BasisRequest:
+    _derive(request.root, context)
+    return request
+
+
+def _run(request: BasisRequest, context: Context) -> Outcome:
+    return Outcome(_derive(request.root, context), arrays={})
+
+
+DERIVED_BASES = Analysis(
+    name="basis",
+    collection="bases",
+    request=BasisRequest,
+    result=BasisResult,
+    prepare=_prepare,
+    run=_run,
+    is_basis=True,
+    lists_all_bases=True,
+)

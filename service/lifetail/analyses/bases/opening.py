@@ -1,0 +1,55 @@
+"""The one registry that opens a stored basis of any kind."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from pydantic import Field, TypeAdapter
+
+from lifetail.analyses.forecasting.stored_projection import PROJECTION
+from lifetail.bases.basis import Basis
+from lifetail.bases.derived import DerivedBasis
+from lifetail.bases.recipes import AnyRecipe
+from lifetail.errors import doubts
+from lifetail.experience.grid import Sex
+from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.tables import TABLE, sex_of_table
+from lifetail.store.records import Arrays, Record
+
+RecipeSettings = Annotated[AnyRecipe, Field(discriminator="method")]
+
+_RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(RecipeSettings)
+
+
+@dataclass
+class StoredSources:
+    """Opens what a recipe names, and notes the ids of its parts."""
+
+    context: Context
+    part_ids: list[str] = field(default_factory=list)
+
+    def basis(self, basis_id: str, field: str) -> Basis:
+        basis = self.context.open(basis_id, *BASES, field=field)
+        self.part_ids.append(basis_id)
+        return basis
+
+
+def _decode(record: Record, arrays: Arrays, library: Library) -> DerivedBasis:
+    basis = _RECIPE.validate_python(record.request).build(StoredSources(Context(library)))
+    basis.notices = doubts(record.warnings)
+    return basis
+
+
+BASES: tuple[Stored[Basis], ...] = (PROJECTION, TABLE, Stored("basis", _decode))
+
+
+def sex_of(basis_id: str, library: Library) -> Sex | None:
+    """None where a table's file does not say."""
+    record = library.record(basis_id, *(stored.kind for stored in BASES))
+    if record.kind == "projection":
+        return library.record(record.request["fit_id"], "fit", with_result=False).request["sex"]
+    return sex_of_table(record) if record.kind == "table" else record.result["sex"]
+
+
+def usual_year(record: Record, basis: Basis) -> int:
+    """Where a reading starts unless asked. Rates that are the same in every year are dated when stored."""
+    return basis.usual_year or record.created_at.year

@@ -1,0 +1,7 @@
+"""Every way to derive a basis. A new one joins this union."""
+
+from lifetail.bases.adjusted import Adjusted
+from lifetail.bases.blended import Blended
+from lifetail.bases.rebased import Rebased
+
+AnyRecipe = Rebased | Adjusted | Blended
