@@ -255,9 +255,9 @@ TABLE = Stored("table", _decode)
 
 
 def sex_of_table(record: Record) -> Sex | None:
-    """As its file labels it, if it came from one that does."""
+    """As its file labels it. One that was sent as rows has only its name."""
     readings = record.result["reading"]
-    return sex_in(readings[0]["columns"]["table"]) if readings else None
+    return sex_in(readings[0]["columns"]["table"] if readings else record.result["name"] or "")
 
 
 class TableCells(Schema):

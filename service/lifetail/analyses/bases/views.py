@@ -95,7 +95,7 @@ def _answer(reading: Reading, record: Record, basis: Basis, coverage: float) -> 
         **expectancy,
         "coverage": coverage,
         "rows": rows,
-        "warnings": _warnings(record, basis, reading.ages[0]),
+        "warnings": _warnings(record, basis, int(reading.ages[0])),
     }
 
 
