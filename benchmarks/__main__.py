@@ -8,6 +8,7 @@ from benchmarks.timing import Skipped
 NAMES = (
     "fits",
     "simulation",
+    "derived",
     "service",
     "scaling",
     "memory",

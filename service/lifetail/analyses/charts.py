@@ -1,12 +1,16 @@
 """What the charts of every kind share."""
 
 from collections.abc import Callable, Iterable
+from textwrap import fill
 from typing import Literal
 
 from lifetail import VERSION
+from lifetail.errors import Notice
 from lifetail.outputs.charts.canvas import Figure, render
 from lifetail.resources.schema import Schema
 from lifetail.store.records import Record
+
+_FOOTNOTE_WIDTH = 140
 
 
 class ChartQuery(Schema):
@@ -20,10 +24,15 @@ def footnote(source: str, warnings: Iterable[str]) -> str:
     synthetic = "Synthetic data. " if "synthetic_data" in codes else ""
     others = [code.replace("_", " ") for code in codes if code != "synthetic_data"]
     return f"{synthetic}Lifetail {VERSION}, {source}." + (
-        f"\nWarnings: {', '.join(others)}." if others else ""
+        "\n" + fill(f"Warnings: {', '.join(others)}.", _FOOTNOTE_WIDTH) if others else ""
     )
 
 
-def chart(record: Record, query: ChartQuery, draw: Callable[[Figure], str]) -> bytes:
+def chart(
+    record: Record, query: ChartQuery, draw: Callable[[Figure], str], also: Iterable[Notice] = ()
+) -> bytes:
+    """`also` has warnings that bear on the chart, beside the record's own."""
     source = f"{record.kind.replace('_', ' ')} {record.id}"
-    return render(draw, footnote(source, (warning.code for warning in record.warnings)), query.format)
+    return render(
+        draw, footnote(source, (warning.code for warning in (*record.warnings, *also))), query.format
+    )

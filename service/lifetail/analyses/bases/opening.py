@@ -9,7 +9,7 @@ from lifetail.analyses.forecasting.stored_projection import PROJECTION
 from lifetail.bases.basis import Basis
 from lifetail.bases.derived import DerivedBasis
 from lifetail.bases.recipes import AnyRecipe
-from lifetail.errors import doubts
+from lifetail.errors import Notice, doubts
 from lifetail.experience.grid import Sex
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.tables import TABLE, sex_of_table
@@ -18,6 +18,10 @@ from lifetail.store.records import Arrays, Record
 RecipeSettings = Annotated[AnyRecipe, Field(discriminator="method")]
 
 _RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(RecipeSettings)
+_EXTRAPOLATED = Notice(
+    "younger_than_fit",
+    "The rates below the fit's ages are carried down from its youngest age, and rest on no data.",
+)
 
 
 @dataclass
@@ -53,3 +57,8 @@ def sex_of(basis_id: str, library: Library) -> Sex | None:
 def usual_year(record: Record, basis: Basis) -> int:
     """Where a reading starts unless asked. Rates that are the same in every year are dated when stored."""
     return basis.usual_year or record.created_at.year
+
+
+def of_age(basis: Basis, age: int) -> list[Notice]:
+    """What to know of a reading or a chart that starts at this age."""
+    return [_EXTRAPOLATED] * (age < basis.ages.min)

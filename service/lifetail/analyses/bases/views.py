@@ -5,8 +5,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from lifetail.analyses.bases.charts import mortality_chart, survival_chart
-from lifetail.analyses.bases.opening import BASES, usual_year
+from lifetail.analyses.bases.charts import comparison_chart, history_chart, mortality_chart, survival_chart
+from lifetail.analyses.bases.opening import BASES, of_age, usual_year
 from lifetail.bases.basis import Basis
 from lifetail.bases.readings import Reading, across_year, along_cohort, extent, tabulate
 from lifetail.errors import Notice
@@ -15,11 +15,6 @@ from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Probability, RowsQuery, Schema, rows_of
 from lifetail.store.records import Record
-
-_EXTRAPOLATED = Notice(
-    "younger_than_fit",
-    "The rates below the fit's ages are carried down from its youngest age, and rest on no data.",
-)
 
 
 class ReadingQuery(RowsQuery):
@@ -84,7 +79,7 @@ class ProjectionReading(Schema):
 
 
 def _warnings(record: Record, basis: Basis, age: int) -> list[Notice]:
-    return [*record.warnings, *[_EXTRAPOLATED] * (age < basis.ages.min)]
+    return [*record.warnings, *of_age(basis, age)]
 
 
 def _answer(reading: Reading, record: Record, basis: Basis, coverage: float) -> dict[str, Any]:
@@ -182,5 +177,8 @@ BASIS_VIEWS = (
     View(cohort, ProjectionReading),
     View(period, ProjectionReading),
     View(table, ProjectionTable),
-    *map(View, (mortality_chart, survival_chart)),
+    View(mortality_chart),
+    View(survival_chart),
+    View(history_chart),
+    View(comparison_chart),
 )

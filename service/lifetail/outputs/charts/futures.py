@@ -7,6 +7,7 @@ from lifetail.arrays import FloatArray
 from lifetail.bases.readings import Reading
 from lifetail.outputs.charts.canvas import BLUE, SKY, Figure, label, line_styles, logarithmic
 
+SHADES, DARK = ("#D3E9F7", "#9CCFEF", SKY), "#00395A"
 _MOST_MARKS = 5
 
 
@@ -19,10 +20,10 @@ def fan(figure: Figure, readings: Mapping[float, Reading], quantity: str) -> str
     )
     shown = slice(max(seen, 1))
     ages = first.ages[shown]
-    for shade, (coverage, reading) in zip(("#D3E9F7", "#9CCFEF", SKY), readings.items(), strict=True):
+    for shade, (coverage, reading) in zip(SHADES, readings.items(), strict=True):
         bounds = (reading.columns[f"{quantity}_{end}"][shown] for end in ("lower", "upper"))
         axes.fill_between(ages, *bounds, color=shade, linewidth=0, label=f"{coverage:.0%} of trials")
-    axes.plot(ages, first.columns[f"{quantity}_mean"][shown], color="#00395A", linewidth=1.3, label="Mean")
+    axes.plot(ages, first.columns[f"{quantity}_mean"][shown], color=DARK, linewidth=1.3, label="Mean")
     life = f"aged {first.ages[0]} at the start of {first.years[0]}"
     axes.legend()
     if quantity == "q":

@@ -1,0 +1,86 @@
+"""A basis over time, and several side by side."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.bases.history import Course, Quantity
+from lifetail.bases.readings import Reading
+from lifetail.outputs.charts.canvas import GREY, Figure, label, line_styles, logarithmic
+from lifetail.outputs.charts.futures import DARK, SHADES
+
+_Q = "q: probability of dying within a year"
+_FEW_LEFT = 1e-3
+
+
+class Observed(NamedTuple):
+    """`values` is NaN where there is no data. `fitted` marks those that the model saw."""
+
+    name: str
+    years: IntArray
+    values: FloatArray
+    fitted: BoolArray
+
+
+def history(
+    figure: Figure,
+    lines: Mapping[str, Course],
+    observed: Observed | None,
+    quantity: Quantity,
+    age: int,
+    name: str,
+    note: str,
+) -> str:
+    """`lines` are the stretches of one basis's course, by their labels."""
+    axes = figure.subplots()
+    for title, course in lines.items():
+        for shade, (coverage, bounds) in zip(SHADES, course.bands.items(), strict=False):
+            axes.fill_between(
+                course.years, *bounds, color=shade, linewidth=0, label=f"{coverage:.0%} of trials"
+            )
+        style = {"linestyle": "--" if course.bands else "-", "marker": "_" * (len(course.years) == 1)}
+        axes.plot(course.years, course.mean, color=DARK, linewidth=1.3, label=title, **style)
+    if observed:
+        known = np.isfinite(observed.values)
+        for shown, face, title in (
+            (known & observed.fitted, GREY, observed.name),
+            (known & ~observed.fitted, "white", f"{observed.name}, not fitted"),
+        ):
+            if shown.any():
+                axes.plot(
+                    observed.years[shown], observed.values[shown], "o", mec=GREY, mfc=face, ms=4, label=title
+                )
+    label(axes, "Calendar year", _Q if quantity == "q" else "Years left to live, at one year's rates", note)
+    axes.legend()
+    return f"{'Mortality' if quantity == 'q' else 'Period life expectancy'} at age {age}: {name}"
+
+
+def comparison(figure: Figure, names: Sequence[str], readings: Sequence[Reading]) -> str:
+    """One life on each basis, from the same age and year."""
+    figure.set_size_inches(12, 5.6 + 0.25 * len(names))
+    grid = figure.add_gridspec(2, 3, height_ratios=[4.6, 0.25 * len(names)])
+    rates, ratios, survival = (figure.add_subplot(grid[0, place]) for place in range(3))
+    first = readings[0]
+    # Ages that nobody reaches would take most of the room, and a closing q of 1 is a convention.
+    seen = max(int((reading.columns["survival_mean"] > _FEW_LEFT).sum()) for reading in readings) + 1
+    base = first.columns["q_mean"][:-1]
+    for number, (name, reading, style) in enumerate(
+        zip(names, readings, line_styles(len(names)), strict=True), 1
+    ):
+        q = reading.columns["q_mean"][:-1][:seen]
+        text = f"{number}. Life expectancy {reading.life_expectancy[0]:.1f} years: {name}"
+        rates.plot(reading.ages[: len(q)], q, label=text, **style)
+        shared = min(len(q), len(base))
+        ratio = q[:shared] / np.where(base[:shared] > 0, base[:shared], np.nan)
+        ratios.plot(reading.ages[:shared], ratio, **style)
+        survival.plot(reading.ages[:seen], reading.columns["survival_mean"][:seen], **style)
+    logarithmic(rates)
+    label(rates, "Age (years)", _Q, "Mean rate")
+    label(ratios, "Age (years)", "q over the q of basis 1", "Ratio to the first")
+    label(survival, "Age (years)", "Probability of reaching the age", "Mean survival")
+    survival.set_ylim(0, 1.02)
+    (key := figure.add_subplot(grid[1, :])).axis("off")
+    key.legend(*rates.get_legend_handles_labels(), loc="upper left", borderaxespad=0, handlelength=3)
+    return f"Bases compared for a life aged {first.ages[0]} at the start of {first.years[0]}"
