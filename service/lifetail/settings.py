@@ -55,6 +55,12 @@ class Settings(BaseSettings):
         service's port, and says nothing of ours."""
         return _PORT if str(value).startswith("tcp://") else value
 
+    def required_database_url(self) -> str:
+        """For a process that starts no database of its own."""
+        if not self.database_url:
+            raise Invalid("bad_database_url", "LIFETAIL_DATABASE_URL is not set. Set it to a PostgreSQL URL.")
+        return self.database_url
+
     def limit(self, name: str, amount: float, what: str, field: str | None = None) -> None:
         """Refuse an `amount` above the setting `name`. Sizes in bytes are a 413, a full queue a 429, and
         counts a 422."""

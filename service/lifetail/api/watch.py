@@ -27,7 +27,7 @@ class Watch:
         self.closed = False
         self._library = library
         # Its own connection, so that a busy pool cannot make the database look absent.
-        self._engine = connect(library.settings.database_url or "")
+        self._engine = connect(library.settings.required_database_url())
         self._looked_at = self._trusted_until = -inf
         self._wake, self._stop = threading.Event(), threading.Event()
         self._look()

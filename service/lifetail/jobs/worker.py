@@ -37,7 +37,7 @@ class Worker:
         self._draining = asyncio.Event()
         self._out_of_time = threading.Event()
         connector = PsycopgConnector(
-            conninfo=conninfo(self._settings.database_url or ""),
+            conninfo=conninfo(self._settings.required_database_url()),
             kwargs=DRIVER_OPTIONS,
             min_size=1,
             max_size=3,

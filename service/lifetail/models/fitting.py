@@ -84,7 +84,7 @@ def fit(sample: Sample, start: Effects | None = None) -> Fit:
         gamma = gamma if gauge is None else gamma - gauge @ (gamma @ gauge)
         effects, steps = maximise(likelihood, structure, replace(start, gamma=gamma))
     elif joint and model.bilinear:
-        effects, steps = _best_local_optimum(likelihood, structure, _zero(sample))
+        effects, steps = _best_local_optimum(likelihood, structure, sample)
     else:
         effects, steps = maximise(
             likelihood, structure, least_squares_start(likelihood, structure, _zero(sample))
@@ -128,14 +128,12 @@ def _absorbed_trends(model: Model) -> int:
     return 0
 
 
-def _best_local_optimum(likelihood: Likelihood, structure: Structure, zero: Effects) -> tuple[Effects, int]:
+def _best_local_optimum(likelihood: Likelihood, structure: Structure, sample: Sample) -> tuple[Effects, int]:
     """With a free loading and cohorts there are several optima: try from the fit without either."""
-    periods_only = replace(structure, cohort_gauge=None)
+    periods_only, zero = replace(structure, cohort_gauge=None), _zero(sample)
     starts = [maximise(likelihood, periods_only, least_squares_start(likelihood, periods_only, zero))[0]]
     with suppress(Invalid):
-        assert structure.cohort_gauge is not None
-        estimated = np.abs(structure.cohort_gauge[:, 0]) > 1e-9
-        gauge = _trends(np.arange(len(estimated)), estimated, 2)
+        gauge = _trends(np.arange(len(sample.cohorts)), sample.has_cohort_effect, 2)
         starts.append(least_squares_start(likelihood, replace(structure, cohort_gauge=gauge), zero))
     optima, failures = [], []
     for start in starts:

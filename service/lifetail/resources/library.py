@@ -41,9 +41,8 @@ class Library:
     """One for each process."""
 
     def __init__(self, settings: Settings) -> None:
-        assert settings.database_url
         self.settings = settings
-        self.engine = connect(settings.database_url)
+        self.engine = connect(settings.required_database_url())
         self.opened = Cache(settings.cache_mb * 0.4)
         KEPT.reset(settings.cache_mb * 0.6)
 

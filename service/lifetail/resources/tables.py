@@ -237,18 +237,13 @@ def _from_json(body: TableBody, settings: Settings) -> Draft:
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
-    def grid(label: str) -> Grid | None:
-        first_age, first_column = arrays[f"{label}_origin"].tolist() if label in arrays else (0, 0)
-        return (
-            Grid(first_age, arrays[label], None if first_column < 0 else first_column)
-            if label in arrays
-            else None
-        )
+    def grid(label: str) -> Grid:
+        first_age, first_column = arrays[f"{label}_origin"].tolist()
+        return Grid(first_age, arrays[label], None if first_column < 0 else first_column)
 
-    ultimate, select, scale = map(grid, _GRIDS)
-    assert ultimate
-    notices = doubts(record.warnings)
-    return TableBasis(ultimate, select, scale, record.request["base_year"], notices)
+    ultimate, *optional = _GRIDS
+    select, scale = (grid(label) if label in arrays else None for label in optional)
+    return TableBasis(grid(ultimate), select, scale, record.request["base_year"], doubts(record.warnings))
 
 
 TABLE = Stored("table", _decode)

@@ -55,7 +55,7 @@ def serve(settings: Settings) -> None:
             with starting("the embedded database"):
                 database = stack.enter_context(embedded_server(settings.data_dir))
             settings = settings.model_copy(update={"database_url": database.url})
-        engine = connect(settings.database_url or "")
+        engine = connect(settings.required_database_url())
         migrate(engine)
         if not ip_address(listener.getsockname()[0]).is_loopback:
             _require_key(engine, settings)

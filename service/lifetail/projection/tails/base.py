@@ -44,7 +44,10 @@ class Tail(Setting, ABC):
 
     @abstractmethod
     def resolved(self, frame: Frame) -> Self:
-        """The settings, checked against the fit and with their defaults filled in."""
+        """The settings, checked against the fit and with their defaults filled in.
+
+        `extend` finds the same defaults by itself, so it holds for settings as sent too.
+        """
 
     def calibrated(self, fit: Fit) -> Self:
         """The settings with what is estimated once from the deaths."""
@@ -54,9 +57,8 @@ class Tail(Setting, ABC):
     def extend(self, paths: Paths, central: Paths) -> Extension: ...
 
 
-def top_ages(frame: Frame, given: Span | None, count: int = 16, fewest: int = 3) -> Span:
+def top_ages(sample: Span, given: Span | None, count: int = 16, fewest: int = 3) -> Span:
     """The ages that a tail is fitted to: as given, or the top `count` of the sample."""
-    sample = frame.sample_ages
     ages = given or Span(max(sample.min, sample.max - count + 1), sample.max)
     if not sample.covers(ages):
         fix = (

@@ -27,24 +27,24 @@ class DenuitGoderniauxTail(Tail):
     limit_age: int = 130
     """The age in years at which q reaches 1."""
 
-    def resolved(self, frame: Frame) -> Self:
-        sample = frame.sample_ages
+    def _ages(self, sample: Span) -> tuple[Span, int]:
+        """The fitted ages and the splice age."""
         splice_age = (
             int(np.clip(_USED_FROM, sample.min, sample.max + 1))
             if self.splice_age is None
             else self.splice_age
         )
         require_between("splice_age", splice_age, sample.min, sample.max + 1)
-        require_between("limit_age", self.limit_age, sample.max + 1, 200)
-        return replace(
-            self,
-            fitted_ages=top_ages(frame, self.fitted_ages, max(sample.max - _FITTED_FROM + 1, 5)),
-            splice_age=splice_age,
-        )
+        return top_ages(sample, self.fitted_ages, max(sample.max - _FITTED_FROM + 1, 5)), splice_age
+
+    def resolved(self, frame: Frame) -> Self:
+        fitted_ages, splice_age = self._ages(frame.sample_ages)
+        require_between("limit_age", self.limit_age, frame.sample_ages.max + 1, 200)
+        return replace(self, fitted_ages=fitted_ages, splice_age=splice_age)
 
     def extend(self, paths: Paths, central: Paths) -> Extension:
-        assert self.fitted_ages and self.splice_age is not None
-        fitted_ages, frame, limit = self.fitted_ages, paths.frame, self.limit_age
+        frame, limit = paths.frame, self.limit_age
+        fitted_ages, splice_age = self._ages(frame.sample_ages)
         distance = (limit - fitted_ages.values()) ** 2.0
 
         def curvature(source: Paths, year: int) -> FloatArray:
@@ -63,5 +63,5 @@ class DenuitGoderniauxTail(Tail):
 
         c = float(curvature(central, frame.last_fitted_year)[0])
         return Extension(
-            FittedTail(self.method, self.splice_age, fitted_ages, [c, -2 * c * limit, c * limit**2]), rates
+            FittedTail(self.method, splice_age, fitted_ages, [c, -2 * c * limit, c * limit**2]), rates
         )

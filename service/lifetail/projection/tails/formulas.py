@@ -34,6 +34,12 @@ class PolynomialTail(Tail):
 
     graduates: ClassVar[bool] = False
 
+    def _ages(self, sample: Span) -> tuple[Span, int]:
+        """The fitted ages and the splice age."""
+        splice_age = sample.max + 1 if self.splice_age is None else self.splice_age
+        require_between("splice_age", splice_age, sample.min, sample.max + 1)
+        return top_ages(sample, self.fitted_ages, 26, self.degree + 1), splice_age
+
     def resolved(self, frame: Frame) -> Self:
         if not frame.model.age_effect or frame.model.bilinear:
             detail = (
@@ -44,20 +50,17 @@ class PolynomialTail(Tail):
                 "tail_unsuited", f"{detail} Choose another tail, such as tapered.", field="tail.method"
             )
         require_between("degree", self.degree, 1, 5)
-        splice_age = frame.sample_ages.max + 1 if self.splice_age is None else self.splice_age
-        require_between("splice_age", splice_age, frame.sample_ages.min, frame.sample_ages.max + 1)
-        return replace(
-            self, fitted_ages=top_ages(frame, self.fitted_ages, 26, self.degree + 1), splice_age=splice_age
-        )
+        fitted_ages, splice_age = self._ages(frame.sample_ages)
+        return replace(self, fitted_ages=fitted_ages, splice_age=splice_age)
 
     def extend(self, paths: Paths, central: Paths) -> Extension:
-        assert self.fitted_ages and self.splice_age is not None
-        fitted_ages, ages = self.fitted_ages.values(), Span(self.splice_age, paths.frame.max_age)
-        rows, centre = self.fitted_ages.within(paths.ages), fitted_ages.mean()
+        fitted_span, splice_age = self._ages(paths.frame.sample_ages)
+        fitted_ages, ages = fitted_span.values(), Span(splice_age, paths.frame.max_age)
+        rows, centre = fitted_span.within(paths.ages), fitted_ages.mean()
         coefficients = polynomial.polyfit(fitted_ages - centre, paths.alpha[rows], self.degree)
         alpha = polynomial.polyval(ages.values() - centre, coefficients).T
         curve = Polynomial.fit(fitted_ages, central.alpha[rows, 0], self.degree)
-        fitted = FittedTail(self.method, ages.min, self.fitted_ages, curve.convert().coef[::-1].tolist())
+        fitted = FittedTail(self.method, ages.min, fitted_span, curve.convert().coef[::-1].tolist())
         falls = (
             ages.min > paths.ages.min and curve(ages.min) < central.alpha[ages.min - 1 - paths.ages.min, 0]
         )

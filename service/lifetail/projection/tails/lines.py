@@ -70,12 +70,15 @@ class LineTail(Tail):
     def bend(self, line: FloatArray) -> FloatArray:
         return logistic_toward(line, plateau) if (plateau := self.limit()) else LINKS["log"].rate(line)
 
+    def ages_fitted(self, sample: Span) -> Span:
+        return top_ages(sample, self.fitted_ages)
+
     def resolved(self, frame: Frame) -> Self:
-        return replace(self, fitted_ages=top_ages(frame, self.fitted_ages))
+        return replace(self, fitted_ages=self.ages_fitted(frame.sample_ages))
 
     def extend(self, paths: Paths, central: Paths) -> Extension:
-        assert self.fitted_ages
-        fitted_ages, frame, middle = self.fitted_ages, paths.frame, self.fitted_ages.values().mean()
+        fitted_ages = self.ages_fitted(paths.frame.sample_ages)
+        frame, middle = paths.frame, fitted_ages.values().mean()
 
         def line(source: Paths, year: int) -> FloatArray:
             return rising_line(fitted_ages, self.straighten(source.across_year(year, fitted_ages)))
@@ -141,20 +144,23 @@ class GammaGompertzTail(LineTail):
     def limit(self) -> float | None:
         return self.plateau
 
+    def ages_fitted(self, sample: Span) -> Span:
+        return top_ages(sample, self.fitted_ages, fewest=5)
+
     def resolved(self, frame: Frame) -> Self:
         require_between("plateau", 1 if self.plateau is None else self.plateau, 0.1, 10)
-        return replace(self, fitted_ages=top_ages(frame, self.fitted_ages, fewest=5))
+        return super().resolved(frame)
 
     def calibrated(self, fit: Fit) -> Self:
         if self.plateau is not None:
             return self
-        assert self.fitted_ages
-        rows = self.fitted_ages.within(fit.sample.specification.ages)
+        fitted_ages = self.ages_fitted(sample := fit.sample.specification.ages)
+        rows = fitted_ages.within(sample)
         pooled = (
             counts[None, rows, -_POOLED_YEARS:].sum(axis=2)
             for counts in (fit.sample.deaths, fit.sample.exposure)
         )
-        law = fit_gamma_gompertz(Counts(self.fitted_ages.values().astype(float), *pooled))
+        law = fit_gamma_gompertz(Counts(fitted_ages.values().astype(float), *pooled))
         if not law.sound[0]:
             detail = (
                 "The gamma-Gompertz law could not be fitted to these ages. Give tail.plateau, or more "

@@ -29,21 +29,25 @@ class TaperedTail(Tail):
     fade_age: int | None = None
     """The age in years from which rates do not change with time. Default: 110, or five past the sample."""
 
+    def _ages(self, sample: Span) -> tuple[Span, int]:
+        """The fitted ages and the fade age."""
+        fade_age = max(_FADE_AGE, sample.max + 5) if self.fade_age is None else self.fade_age
+        require_between("fade_age", fade_age, sample.max + 1, 200)
+        return top_ages(sample, self.fitted_ages), fade_age
+
     def resolved(self, frame: Frame) -> Self:
-        top = frame.sample_ages.max
-        fade_age = max(_FADE_AGE, top + 5) if self.fade_age is None else self.fade_age
         require_between("plateau", self.plateau, 0.1, 10)
-        require_between("fade_age", fade_age, top + 1, 200)
-        return replace(self, fitted_ages=top_ages(frame, self.fitted_ages), fade_age=fade_age)
+        fitted_ages, fade_age = self._ages(frame.sample_ages)
+        return replace(self, fitted_ages=fitted_ages, fade_age=fade_age)
 
     def extend(self, paths: Paths, central: Paths) -> Extension:
-        assert self.fitted_ages and self.fade_age
-        frame, top, fade_age = paths.frame, paths.ages.max, self.fade_age
+        frame, top = paths.frame, paths.ages.max
+        fitted_ages, fade_age = self._ages(frame.sample_ages)
         # Earlier years are history, which sets no floor.
         first_floor = central.frame.years.min
         last = central.across_year(frame.last_fitted_year, central.ages)
         line = logit_toward(last, self.plateau)
-        slope = float(rising_line(self.fitted_ages, line[self.fitted_ages.within(central.ages)])[1, 0])
+        slope = float(rising_line(fitted_ages, line[fitted_ages.within(central.ages)])[1, 0])
         past = np.arange(frame.max_age - top + 1)
         curve = np.maximum(logistic_toward(line[-1] + slope * past, self.plateau), last[-1])
 
@@ -68,6 +72,6 @@ class TaperedTail(Tail):
             return found[ages.min - first :]
 
         fitted = FittedTail(
-            self.method, top + 1, self.fitted_ages, [slope, float(line[-1, 0] - slope * top)], self.plateau
+            self.method, top + 1, fitted_ages, [slope, float(line[-1, 0] - slope * top)], self.plateau
         )
         return Extension(fitted, rates, plateau_notices(central, self.plateau))
