@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 
 from benchmarks.timing import duration, seconds
-from lifetail.analyses.forecasting.projection import ProjectionSettings
+from lifetail.analyses.forecasting.projection import ResolvedProjectionSettings
 from lifetail.analyses.valuation.quote import QuoteRequest, quote
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.experience.synthetic import synthetic_experience
@@ -42,7 +42,9 @@ def run():
         take_sample(synthetic_experience().series("male"), Specification(Span(55, 95), Span(1990, 2019)))
     )
     frame = frame_of(fitted.sample, 150)
-    choices = ProjectionSettings(tail=TaperedTail("tapered").resolved(frame), drift_years=20).choices()
+    choices = ResolvedProjectionSettings(
+        tail=TaperedTail("tapered").resolved(frame), drift_years=20
+    ).choices()
 
     def ready_basis():
         projection = project(fitted, choices)[0]

@@ -26,9 +26,14 @@ class Outcome:
 class Analysis(Kind):
     """`prepare` runs in the API: it checks what it can at once, opens every input, and fills in the defaults.
 
-    `run` gets that resolved request in a worker. The request's docstring describes the route.
+    What it returns is stored, and `run` gets it in a worker. The request's docstring describes the route.
     """
 
     request: type[BaseModel]
+    resolved: type[BaseModel] | None = None
+    """What `prepare` returns if it fills anything in: a subclass of `request` that requires those fields."""
     prepare: Callable[[Any, Context], BaseModel]
     run: Callable[[Any, Context], Outcome]
+
+    def stored_request(self, stored: Any) -> BaseModel:
+        return (self.resolved or self.request).model_validate(stored)

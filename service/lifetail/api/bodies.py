@@ -1,21 +1,20 @@
 """Reading requests. Bodies are parsed here, not by FastAPI, so that limits come first."""
 
 import re
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from fastapi import Request
-from pydantic import BaseModel, RootModel, ValidationError
+from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.types import Message
 
 from lifetail.errors import Invalid
-from lifetail.resources.schema import refusal_of
+from lifetail.resources.schema import Model, refusal_of
 from lifetail.settings import Settings
 
-Model = TypeVar("Model", bound=BaseModel)
 Files = dict[str, tuple[str, bytes]]
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -55,14 +54,14 @@ def parse_json(body: bytes, model: type[Model], settings: Settings) -> Model:
     try:
         return model.model_validate_json(body)
     except ValidationError as error:
-        raise refusal_of(error, tagged=issubclass(model, RootModel)) from None
+        raise refusal_of(error, model) from None
 
 
 def validate(content: Any, model: type[Model]) -> Model:
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        raise refusal_of(error) from None
+        raise refusal_of(error, model) from None
 
 
 def is_form(request: Request) -> bool:

@@ -113,7 +113,7 @@ class Attempt:
             notices=list(self.record.warnings),
             resource_id=self.record.id,
         )
-        return analysis.run(analysis.request.model_validate(self.record.request), context), context
+        return analysis.run(analysis.stored_request(self.record.request), context), context
 
     def _succeed(self, outcome: Outcome, context: Context) -> None:
         npz = None if outcome.arrays is None else records.pack(outcome.arrays)

@@ -2,16 +2,23 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from lifetail.errors import Invalid
 
+Model = TypeVar("Model", bound=BaseModel)
+
 
 class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    def into(self, model: type[Model], **filled: Any) -> Model:
+        """The fields that `model` shares with this one, and `filled` over them, validated as a `model`."""
+        shared = {name: value for name, value in self if name in model.model_fields}
+        return model.model_validate(shared | filled)
 
 
 def example(value: Any) -> ConfigDict:
@@ -112,10 +119,6 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
     faults = []
     for error in errors:
         path = list(error["loc"])
-        if "tail" in path[:-1]:
-            # After a union's name, pydantic puts the tag that chose its member.
-            tag = path.index("tail") + 1
-            path = path[:tag] + path[tag + 1 :] if isinstance(path[tag], str) else path
         name = ".".join(map(str, path))[:200].encode(errors="replace").decode() or None
         said = error["msg"].removeprefix("Value error, ").rstrip(".").encode(errors="replace").decode()[:500]
         detail = (
@@ -128,8 +131,28 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
     return faults
 
 
-def refusal_of(error: ValidationError | Iterable[Any], *, tagged: bool = False) -> Invalid:
-    """In a `tagged` body each fault's path starts with the method, which is no field."""
+def _without_tags(path: Iterable[str | int], model: type[BaseModel]) -> list[str | int]:
+    """Within a tagged union, pydantic adds to a fault's path the tag that chose the member. It is no field,
+    though it may be spelled like one, so the path is followed through the model's schema."""
+    node: Any = model.__pydantic_core_schema__
+    definitions = {one["ref"]: one for one in node.get("definitions", ())}
+    kept = []
+    for part in path:
+        while "schema" in node or "schema_ref" in node:
+            node = node.get("schema") or definitions[node["schema_ref"]]
+        if node.get("type") == "tagged-union":
+            node = node["choices"].get(part, {})
+            continue
+        kept.append(part)
+        fields = node.get("fields", {})
+        # A dataclass lists its fields, where a model maps them.
+        named = {one["name"]: one for one in fields} if isinstance(fields, list) else fields
+        node = named.get(part) or node.get("items_schema") or node.get("values_schema") or {}
+    return kept
+
+
+def refusal_of(error: ValidationError | Iterable[Any], model: type[BaseModel] = Schema) -> Invalid:
+    """`model` is what the content was validated as."""
     if isinstance(error, ValidationError) and error.error_count() > _MOST_LISTED:
         detail = f"The body has {error.error_count():,} faults. Send a part of it to see what they are."
         return Invalid("invalid_request", detail)
@@ -138,7 +161,7 @@ def refusal_of(error: ValidationError | Iterable[Any], *, tagged: bool = False) 
         if isinstance(error, ValidationError)
         else list(error)
     )
-    faults = faults_of({**one, "loc": one["loc"][tagged:]} for one in errors[:100])
+    faults = faults_of({**one, "loc": _without_tags(one["loc"], model)} for one in errors[:100])
     code = "malformed_json" if errors[0]["type"] == "json_invalid" else "invalid_request"
     return Invalid(
         code, " ".join(fault["detail"] for fault in faults[:3]), field=faults[0]["field"], faults=faults

@@ -45,6 +45,11 @@ class RebuildRequest(DerivingRequest):
     """First age counted in official_population, in years."""
 
 
+class ResolvedRebuild(RebuildRequest):
+    last_year: Year
+    extinction_age: int
+
+
 class RebuiltAge(Schema):
     sex: Sex
     """The series."""
@@ -95,7 +100,7 @@ def _survivors(request: RebuildRequest, ratios: SurvivorRatios, correction: floa
     return ratios.survivors(correction)
 
 
-def _prepare(request: RebuildRequest, context: Context) -> Schema:
+def _prepare(request: RebuildRequest, context: Context) -> ResolvedRebuild:
     data = context.open(request.dataset_id, DATASET, field="dataset_id")
     data.require_periods("Rebuilding")
     if not (years := data.years[np.isfinite(data.deaths).any(axis=(0, 1))]).size:
@@ -145,12 +150,11 @@ def _prepare(request: RebuildRequest, context: Context) -> Schema:
             "deaths, or no deaths. Upload the deaths of every age and year, with 0 where there were none."
         )
         raise Invalid("nothing_to_rebuild", detail, field="dataset_id")
-    return request.model_copy(update={"last_year": last_year, "extinction_age": extinction_age})
+    return request.into(ResolvedRebuild, last_year=last_year, extinction_age=extinction_age)
 
 
-def _run(request: RebuildRequest, context: Context) -> Outcome:
+def _run(request: ResolvedRebuild, context: Context) -> Outcome:
     data = context.open(request.dataset_id, DATASET)
-    assert request.extinction_age and request.last_year
     years, sexes = (
         data.years <= request.last_year,
         [sex for sex in data.sexes if sex in (request.official_population or data.sexes)],
@@ -209,6 +213,7 @@ REBUILDS = Analysis(
     name="rebuild",
     collection="rebuilds",
     request=RebuildRequest,
+    resolved=ResolvedRebuild,
     result=RebuildResult,
     prepare=_prepare,
     run=_run,

@@ -10,7 +10,7 @@ from lifetail.experience.grid import OPEN, age_label
 from lifetail.improvement.ungrouping import FEWEST_GROUPS, can_ungroup, ungroup
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Schema, example
+from lifetail.resources.schema import example
 
 _USUAL_OPEN_AGE = 90
 
@@ -27,7 +27,7 @@ class UngroupingRequest(DerivingRequest):
     """An open group that starts below this age, in years, is spread up to it, and stays open from there."""
 
 
-def _prepare(request: UngroupingRequest, context: Context) -> Schema:
+def _prepare(request: UngroupingRequest, context: Context) -> UngroupingRequest:
     data = context.open(request.dataset_id, DATASET, field="dataset_id")
     if np.isnan(data.deaths).all():
         data.require_counts("Ungrouping")

@@ -60,6 +60,11 @@ class BacktestRequest(Schema):
     """The settings to compare. An empty object stands for the defaults."""
 
 
+class ResolvedBacktest(BacktestRequest):
+    sex: Sex
+    last_year: Year
+
+
 class ScoreColumns(Schema):
     candidate: str
     """The candidate's name."""
@@ -134,7 +139,7 @@ def _name(candidate: Candidate) -> str:
     )
 
 
-def _prepare(request: BacktestRequest, context: Context) -> Schema:
+def _prepare(request: BacktestRequest, context: Context) -> ResolvedBacktest:
     context.settings.limit(
         "max_grid", len(request.candidates) * len(request.origins), "candidates times origins", "candidates"
     )
@@ -160,13 +165,9 @@ def _prepare(request: BacktestRequest, context: Context) -> Schema:
                 update={"name": name if names.count(name) == 1 else f"{name[:180]} ({number})"}
             )
         )
-    return request.model_copy(
-        update={
-            "sex": data.choose_sex(request.sex),
-            "origins": origins,
-            "last_year": last_year,
-            "candidates": candidates,
-        }
+    sex = data.choose_sex(request.sex)
+    return request.into(
+        ResolvedBacktest, sex=sex, origins=origins, last_year=last_year, candidates=candidates
     )
 
 
@@ -189,12 +190,11 @@ def try_candidate(
     years = Span(max(origin - candidate.window_years + 1, int(series.years[0])), origin)
     excluded = PANDEMIC_YEARS if candidate.exclude_years is None else candidate.exclude_years
     window = {"years": years, "exclude_years": [year for year in excluded if years.min <= year <= years.max]}
-    return compare(build(candidate.model_copy(update=window), series, context), series, origin, last_year)
+    return compare(build(candidate.into(BasisSettings, **window), series, context), series, origin, last_year)
 
 
-def _run(request: BacktestRequest, context: Context) -> Outcome:
+def _run(request: ResolvedBacktest, context: Context) -> Outcome:
     series = fittable_series(context.open(request.dataset_id, DATASET), request.sex, None)
-    assert request.last_year
     tables: dict[str, list[dict[str, Any]]] = {"rows": [], "by_origin": [], "by_age": [], "by_horizon": []}
     complete, total = {}, len(request.candidates) * len(request.origins)
     for candidate in request.candidates:
@@ -271,6 +271,7 @@ BACKTESTS = Analysis(
     name="backtest",
     collection="backtests",
     request=BacktestRequest,
+    resolved=ResolvedBacktest,
     result=BacktestResult,
     prepare=_prepare,
     run=_run,

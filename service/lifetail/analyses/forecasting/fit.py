@@ -51,14 +51,18 @@ class FitSettings(Schema):
     pivot_age: float | None = Field(None, ge=0, le=200)
     """For m8, the age in years at which the cohort effect vanishes. Default: 110."""
 
+
+class ResolvedFitSettings(FitSettings):
+    method: Method
+    ages: Span
+    years: Span
+    exclude_years: list[Year]
+
     def specification(self) -> Specification:
-        """Of settings whose defaults are filled in."""
-        assert self.ages and self.years and self.method
-        excluded = tuple(self.exclude_years or ())
         return Specification(
             self.ages,
             self.years,
-            excluded,
+            tuple(self.exclude_years),
             self.model,
             self.link,
             self.method,
@@ -76,6 +80,10 @@ class FitRequest(FitSettings):
     """A period dataset with deaths and exposures."""
     sex: Sex | None = None
     """The series to fit. Default: the dataset's only one."""
+
+
+class ResolvedFit(ResolvedFitSettings, FitRequest):
+    sex: Sex
 
 
 class AgeEffect(Schema):
@@ -137,7 +145,7 @@ def fittable_series(data: Experience, sex: Sex | None, ages: Span | None) -> Ser
     return series
 
 
-def resolve_fit(settings: FitSettings, series: Series, context: Context) -> FitSettings:
+def resolve_fit(settings: FitSettings, series: Series, context: Context) -> ResolvedFitSettings:
     model, excluded = MODELS[settings.model], settings.exclude_years
     if settings.pivot_age is not None and model.cohort is not to_pivot:
         raise Invalid(
@@ -155,27 +163,26 @@ def resolve_fit(settings: FitSettings, series: Series, context: Context) -> FitS
             context.warn("pandemic_years_excluded", message)
     elif settings.years is None and excluded:
         excluded = [year for year in excluded if year >= years.min or year < series.years[0]]
-    resolved = {
-        "ages": settings.ages or default_ages(series, years),
-        "years": years,
-        "exclude_years": sorted(set(excluded or ())),
-        "method": settings.method or model.default_method,
-        "pivot_age": _DEFAULT_PIVOT
-        if model.cohort is to_pivot and settings.pivot_age is None
-        else settings.pivot_age,
-    }
-    return settings.model_copy(update=resolved)
+    pivots = model.cohort is to_pivot
+    return settings.into(
+        ResolvedFitSettings,
+        ages=settings.ages or default_ages(series, years),
+        years=years,
+        exclude_years=sorted(set(excluded or ())),
+        method=settings.method or model.default_method,
+        pivot_age=_DEFAULT_PIVOT if pivots and settings.pivot_age is None else settings.pivot_age,
+    )
 
 
-def _prepare(request: FitRequest, context: Context) -> Schema:
+def _prepare(request: FitRequest, context: Context) -> ResolvedFit:
     data = context.open(request.dataset_id, DATASET, field="dataset_id")
     series = fittable_series(data, request.sex, request.ages)
     resolved = resolve_fit(request, series, context)
     take_sample(series, resolved.specification())
-    return resolved.model_copy(update={"sex": data.choose_sex(request.sex)})
+    return resolved.into(ResolvedFit, dataset_id=request.dataset_id, sex=data.choose_sex(request.sex))
 
 
-def _run(request: FitRequest, context: Context) -> Outcome:
+def _run(request: ResolvedFit, context: Context) -> Outcome:
     series = fittable_series(context.open(request.dataset_id, DATASET), request.sex, request.ages)
     fitted = fit(take_sample(series, request.specification()))
     context.notices += diagnose(fitted)
@@ -217,7 +224,7 @@ def _describe(fitted: Fit) -> FitResult:
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> Fit:
-    specification = FitRequest.model_validate(record.request).specification()
+    specification = ResolvedFit.model_validate(record.request).specification()
     sample = Sample(specification, arrays["years"], arrays["deaths"], arrays["exposure"])
     return Fit(sample, Effects(arrays["alpha"], arrays["beta"], arrays["kappa"], arrays["gamma"]), steps=0)
 
@@ -259,6 +266,7 @@ FITS = Analysis(
     name="fit",
     collection="fits",
     request=FitRequest,
+    resolved=ResolvedFit,
     result=FitResult,
     prepare=_prepare,
     run=_run,

@@ -47,8 +47,12 @@ class ProjectionSettings(Schema):
     graduation: Graduation = "auto"
     """auto smooths effects that thin data has left ragged, except under the polynomial tail."""
 
+
+class ResolvedProjectionSettings(ProjectionSettings):
+    tail: TailSettings
+    drift_years: int
+
     def choices(self) -> Choices:
-        """Of settings whose defaults are filled in."""
         return Choices(**{field.name: getattr(self, field.name) for field in fields(Choices)})
 
 
@@ -59,6 +63,10 @@ class ProjectionRequest(ProjectionSettings):
 
     fit_id: Id
     """A fit that has succeeded."""
+
+
+class ResolvedProjection(ResolvedProjectionSettings, ProjectionRequest):
+    pass
 
 
 class ProjectionResult(Schema):
@@ -78,7 +86,9 @@ class ProjectionResult(Schema):
     """Calendar years in which a life can be valued. The first is the last fitted year."""
 
 
-def resolve_projection(settings: ProjectionSettings, sample: Sample, context: Context) -> ProjectionSettings:
+def resolve_projection(
+    settings: ProjectionSettings, sample: Sample, context: Context
+) -> ResolvedProjectionSettings:
     context.settings.limit("max_trials", settings.trials, "trials", "trials")
     steps = int(sample.years[-1] - sample.years[0])
     if (settings.drift_years or 0) > steps:
@@ -94,23 +104,23 @@ def resolve_projection(settings: ProjectionSettings, sample: Sample, context: Co
             "refits belongs to uncertainty: bootstrap. Set that, or remove it.",
             field="refits",
         )
-    resolved = {
-        "tail": (settings.tail or TaperedTail("tapered")).resolved(frame_of(sample, settings.max_age)),
-        "drift_years": settings.drift_years or min(steps, _DEFAULT_DRIFT_YEARS),
-        "refits": min(settings.refits or _DEFAULT_REFITS, settings.trials) if bootstrap else None,
-    }
-    return settings.model_copy(update=resolved)
+    return settings.into(
+        ResolvedProjectionSettings,
+        tail=(settings.tail or TaperedTail("tapered")).resolved(frame_of(sample, settings.max_age)),
+        drift_years=settings.drift_years or min(steps, _DEFAULT_DRIFT_YEARS),
+        refits=min(settings.refits or _DEFAULT_REFITS, settings.trials) if bootstrap else None,
+    )
 
 
-def _prepare(request: ProjectionRequest, context: Context) -> Schema:
+def _prepare(request: ProjectionRequest, context: Context) -> ResolvedProjection:
     fitted = context.open(request.fit_id, FIT, field="fit_id")
     of_fit = context.library.open(request.fit_id, FIT).record.warnings
     # The years left out explain where a projection starts, but cast no doubt on its prices.
     context.notices += [notice for notice in of_fit if notice.code == "pandemic_years_excluded"]
-    return resolve_projection(request, fitted.sample, context)
+    return resolve_projection(request, fitted.sample, context).into(ResolvedProjection, fit_id=request.fit_id)
 
 
-def _run(request: ProjectionRequest, context: Context) -> Outcome:
+def _run(request: ResolvedProjection, context: Context) -> Outcome:
     fitted = context.open(request.fit_id, FIT)
     share = 0.6 if request.refits else 0.0
     projection, notices = project(fitted, request.choices(), context.stage(0, share))
@@ -133,6 +143,7 @@ PROJECTIONS = Analysis(
     name="projection",
     collection="projections",
     request=ProjectionRequest,
+    resolved=ResolvedProjection,
     result=ProjectionResult,
     prepare=_prepare,
     run=_run,

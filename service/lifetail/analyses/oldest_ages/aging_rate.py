@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.oldest_ages.charts import k_chart
-from lifetail.analyses.oldest_ages.lines import LineLabel, LinesRequest
+from lifetail.analyses.oldest_ages.lines import LineLabel, LinesRequest, ResolvedLines, resolve_lines
 from lifetail.errors import Invalid
 from lifetail.oldage.aging import FEWEST_POINTS, aging_rates, in_groups, poisson_test, regress
 from lifetail.oldage.laws import Counts
@@ -43,6 +43,10 @@ class AgingRateRequest(LinesRequest):
         """How many ages past `ages` the last k(x) reads."""
         ages = self.ages or _AGES
         return (len(ages) - 1) // self.age_width * self.age_width + 2 * self.age_width - len(ages)
+
+
+class ResolvedAgingRate(ResolvedLines, AgingRateRequest):
+    pass
 
 
 class AgingRateRow(LineLabel):
@@ -90,20 +94,19 @@ class AgingRateResult(Schema):
     """The aging rate at each age."""
 
 
-def _prepare(request: AgingRateRequest, context: Context) -> Schema:
-    resolved = request.resolved(
-        context.open(request.dataset_id, DATASET, field="dataset_id"), _AGES, request.beyond
-    )
-    if len(resolved.ages or ()) <= (FEWEST_POINTS - 1) * request.age_width:
+def _prepare(request: AgingRateRequest, context: Context) -> ResolvedAgingRate:
+    data = context.open(request.dataset_id, DATASET, field="dataset_id")
+    resolved = resolve_lines(request, data, _AGES, request.beyond)
+    if len(resolved.ages) <= (FEWEST_POINTS - 1) * request.age_width:
         raise Invalid(
             "too_few_ages",
             f"ages {resolved.ages} give fewer than {FEWEST_POINTS} values of k(x). Widen them.",
             field="ages",
         )
-    return resolved
+    return request.into(ResolvedAgingRate, **dict(resolved))
 
 
-def _run(request: AgingRateRequest, context: Context) -> Outcome:
+def _run(request: ResolvedAgingRate, context: Context) -> Outcome:
     lines, width = request.lines(context.open(request.dataset_id, DATASET), request.beyond), request.age_width
     k = aging_rates(
         lines.rates if width == 1 else in_groups(lines.deaths, lines.exposure, lines.rates, width), width
@@ -166,7 +169,7 @@ def _verdict(row: dict[str, Any], level: float) -> dict[str, str]:
     return {"finding": finding, "verdict": f"Mortality {verb} with age, by {test}.{doubt}"}
 
 
-def _warn_of_bias(request: AgingRateRequest, context: Context, *, counted: bool) -> None:
+def _warn_of_bias(request: ResolvedAgingRate, context: Context, *, counted: bool) -> None:
     request.warn_of_pooling(context)
     if request.years:
         context.warn(
@@ -192,6 +195,7 @@ AGING_RATES = Analysis(
     name="aging_rate",
     collection="aging-rates",
     request=AgingRateRequest,
+    resolved=ResolvedAgingRate,
     result=AgingRateResult,
     prepare=_prepare,
     run=_run,

@@ -92,7 +92,7 @@ def _cumulative_by_month(request: HazardEstimateRequest) -> FloatArray:
     return monthly(-np.log(alive[alive > 0]))
 
 
-def _prepare(request: HazardEstimateRequest, context: Context) -> Schema:
+def _prepare(request: HazardEstimateRequest, context: Context) -> HazardEstimateRequest:
     _cumulative_by_month(request)
     if 1 in (request.q or ()) or 0 in (request.survivors or ()):
         context.warn(

@@ -8,7 +8,14 @@ from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.oldest_ages.charts import segments_chart
-from lifetail.analyses.oldest_ages.smoothing import MethodScore, SmootherName, SmoothingRequest, smoothed
+from lifetail.analyses.oldest_ages.smoothing import (
+    MethodScore,
+    ResolvedSmoothing,
+    SmootherName,
+    SmoothingRequest,
+    resolve_smoothing,
+    smoothed,
+)
 from lifetail.errors import Invalid, Notice
 from lifetail.improvement.segments import FEWEST_YEARS, Loss, Trend, fit_trend
 from lifetail.models.defaults import PANDEMIC_YEARS
@@ -39,6 +46,10 @@ class ImprovementRequest(SmoothingRequest):
     """Most breaks in a trend."""
     min_segment_years: int = Field(8, ge=3, le=100)
     """Fewest years between breaks, and from a break to either end."""
+
+
+class ResolvedImprovement(ResolvedSmoothing, ImprovementRequest):
+    exclude_years: list[Year]
 
 
 class ImprovementRow(Schema):
@@ -120,9 +131,8 @@ class ImprovementResult(Schema):
     """The series and their trends."""
 
 
-def _prepare(request: ImprovementRequest, context: Context) -> Schema:
-    resolved = request.resolved(context)
-    assert resolved.years
+def _prepare(request: ImprovementRequest, context: Context) -> ResolvedImprovement:
+    resolved = resolve_smoothing(request, context)
     years = set(resolved.years.values().tolist())
     by_default = request.years is None and request.exclude_years is None
     excluded = sorted(years & set(PANDEMIC_YEARS if by_default else request.exclude_years or ()))
@@ -140,7 +150,7 @@ def _prepare(request: ImprovementRequest, context: Context) -> Schema:
         raise Invalid(
             "too_few_years", f"A trend needs at least {FEWEST_YEARS} years. Widen years.", field="years"
         )
-    return resolved.model_copy(update={"exclude_years": excluded})
+    return request.into(ResolvedImprovement, **dict(resolved), exclude_years=excluded)
 
 
 def _row(trend: Trend, coverage: float, last_year: int) -> dict[str, Any]:
@@ -167,11 +177,10 @@ def _row(trend: Trend, coverage: float, last_year: int) -> dict[str, Any]:
     }
 
 
-def _run(request: ImprovementRequest, context: Context) -> Outcome:
+def _run(request: ResolvedImprovement, context: Context) -> Outcome:
     task, chosen, estimates, scores = smoothed(request, context, share=0.3)
-    assert request.ages
     years, ages = task.years.values(), request.ages.values().tolist()
-    wanted = ~np.isin(years, request.exclude_years or [])
+    wanted = ~np.isin(years, request.exclude_years)
     tables: dict[str, list[Any]] = {"rows": [], "segments": [], "alternatives": [], "rates": []}
     for index, (age, rates) in enumerate(
         zip(ages, estimates.rate[:, request.ages.within(task.ages)].T, strict=True)
@@ -261,6 +270,7 @@ IMPROVEMENTS = Analysis(
     name="improvement",
     collection="improvements",
     request=ImprovementRequest,
+    resolved=ResolvedImprovement,
     result=ImprovementResult,
     prepare=_prepare,
     run=_run,

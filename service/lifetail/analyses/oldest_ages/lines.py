@@ -38,36 +38,15 @@ class LinesRequest(Schema):
             raise ValueError("name at least one year or cohort")
         return self
 
-    def resolved(self, data: Experience, usual: Span, beyond: int = 0) -> Self:
-        """`beyond` is how many ages past `ages` the method reads."""
-        series = data.series(self.sex, self.ages or usual)
-        ages = self.ages or usual_ages(series, usual, beyond)
-        if len(ages) < 5:
-            raise Invalid("too_few_ages", f"ages {ages} are too few. Give at least 5.", field="ages")
-        read = Span(ages.min, ages.max + beyond)
-        if beyond and ages.max <= series.ages[-1] < read.max:
-            detail = (
-                f"ages {ages} need rates up to age {read.max}, and the data ends at {series.ages[-1]}. "
-                "Lower ages.max."
-            )
-            raise Invalid("ages_outside_data", detail, field="ages")
-        chosen = self.cohorts or self.years
-        if chosen is None:
-            if not (held := lines_held(series, read, diagonals=False)).size:
-                raise Invalid(
-                    "ages_outside_data", f"The data has no rates at ages {ages}. Choose others.", field="ages"
-                )
-            chosen = Span.of(held)
-        by_cohort = self.cohorts is not None or data.kind == "cohort"
-        axes = {"years": None if by_cohort else chosen, "cohorts": chosen if by_cohort else None}
-        resolved = self.model_copy(update={"sex": data.choose_sex(self.sex), "ages": ages, **axes})
-        resolved.lines(data, beyond)
-        return resolved
+
+class ResolvedLines(LinesRequest):
+    """Exactly one of `years` and `cohorts` is set."""
+
+    sex: Sex
+    ages: Span
 
     def lines(self, data: Experience, beyond: int = 0) -> Lines:
-        """Of a resolved request."""
-        chosen = self.cohorts or self.years
-        assert self.ages and chosen
+        chosen = self.cohorts or self.years or []
         labels: IntArray = chosen.values() if isinstance(chosen, Span) else np.unique(chosen)
         ages, field = Span(self.ages.min, self.ages.max + beyond), "cohorts" if self.cohorts else "years"
         diagonals = self.cohorts is not None and data.kind == "period"
@@ -87,6 +66,33 @@ class LinesRequest(Schema):
                 "Pooled years or cohorts mix different mortality, which biases toward deceleration. "
                 "Compare with pool 1.",
             )
+
+
+def resolve_lines(request: LinesRequest, data: Experience, usual: Span, beyond: int = 0) -> ResolvedLines:
+    """`beyond` is how many ages past `ages` the method reads."""
+    series = data.series(request.sex, request.ages or usual)
+    ages = request.ages or usual_ages(series, usual, beyond)
+    if len(ages) < 5:
+        raise Invalid("too_few_ages", f"ages {ages} are too few. Give at least 5.", field="ages")
+    read = Span(ages.min, ages.max + beyond)
+    if beyond and ages.max <= series.ages[-1] < read.max:
+        detail = (
+            f"ages {ages} need rates up to age {read.max}, and the data ends at {series.ages[-1]}. "
+            "Lower ages.max."
+        )
+        raise Invalid("ages_outside_data", detail, field="ages")
+    chosen = request.cohorts or request.years
+    if chosen is None:
+        if not (held := lines_held(series, read, diagonals=False)).size:
+            raise Invalid(
+                "ages_outside_data", f"The data has no rates at ages {ages}. Choose others.", field="ages"
+            )
+        chosen = Span.of(held)
+    by_cohort = request.cohorts is not None or data.kind == "cohort"
+    axes = {"years": None if by_cohort else chosen, "cohorts": chosen if by_cohort else None}
+    resolved = request.into(ResolvedLines, sex=data.choose_sex(request.sex), ages=ages, **axes)
+    resolved.lines(data, beyond)
+    return resolved
 
 
 class LineLabel(Schema):

@@ -7,7 +7,13 @@ from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.oldest_ages.charts import laws_chart
-from lifetail.analyses.oldest_ages.lines import LineLabel, LinesRequest, warn_of_young_ages
+from lifetail.analyses.oldest_ages.lines import (
+    LineLabel,
+    LinesRequest,
+    ResolvedLines,
+    resolve_lines,
+    warn_of_young_ages,
+)
 from lifetail.arrays import BoolArray, FloatArray
 from lifetail.oldage.global_search import search_globally
 from lifetail.oldage.laws import Counts, Law, Optimum, fit_laws
@@ -56,6 +62,10 @@ class PlateauRequest(LinesRequest):
     """Probability that the plateau's interval holds."""
     global_check: bool = False
     """Also search for each optimum by differential evolution, and keep the better. It is far slower."""
+
+
+class ResolvedPlateau(ResolvedLines, PlateauRequest):
+    pass
 
 
 class PlateauRow(LineLabel):
@@ -159,13 +169,13 @@ class PlateauResult(Schema):
     """Observed and fitted rates."""
 
 
-def _prepare(request: PlateauRequest, context: Context) -> Schema:
+def _prepare(request: PlateauRequest, context: Context) -> ResolvedPlateau:
     data = context.open(request.dataset_id, DATASET, field="dataset_id")
     data.require_counts("A plateau")
-    return request.resolved(data, AGES)
+    return request.into(ResolvedPlateau, **dict(resolve_lines(request, data, AGES)))
 
 
-def _run(request: PlateauRequest, context: Context) -> Outcome:
+def _run(request: ResolvedPlateau, context: Context) -> Outcome:
     lines = request.lines(context.open(request.dataset_id, DATASET))
     everything = Counts(lines.ages.astype(float), lines.deaths, lines.exposure)
     usable = has_enough_deaths(everything)
@@ -266,7 +276,7 @@ def _summary(counts: Counts, optima: dict[Law, Optimum], coverage: float) -> dic
 
 
 def _warn(
-    request: PlateauRequest, labels: np.ndarray, codes: np.ndarray, dispersion: FloatArray, context: Context
+    request: ResolvedPlateau, labels: np.ndarray, codes: np.ndarray, dispersion: FloatArray, context: Context
 ) -> None:
     for code, reason in _REASONS.items():
         if (codes == code).any():
@@ -277,7 +287,6 @@ def _warn(
             f"{dispersion[loose].max():.1f})."
         )
         context.warn("overdispersed", f"{found} Use widened_lower and widened_upper.")
-    assert request.ages
     warn_of_young_ages(request.ages, context)
     request.warn_of_pooling(context)
     context.warn(
@@ -290,6 +299,7 @@ PLATEAUS = Analysis(
     name="plateau",
     collection="plateaus",
     request=PlateauRequest,
+    resolved=ResolvedPlateau,
     result=PlateauResult,
     prepare=_prepare,
     run=_run,

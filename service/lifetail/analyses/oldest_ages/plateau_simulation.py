@@ -65,7 +65,7 @@ class PlateauSimulationResult(Schema):
     """One for each number of lives."""
 
 
-def _prepare(request: PlateauSimulationRequest, context: Context) -> Schema:
+def _prepare(request: PlateauSimulationRequest, context: Context) -> PlateauSimulationRequest:
     context.settings.limit("max_trials", request.repeats, "repeats", "repeats")
     if len(request.ages) < 6 or request.ages.max > 130:
         raise Invalid(

@@ -138,7 +138,7 @@ def _series(request: PlateauSurveyRequest, context: Context) -> Iterator[tuple[s
             raise Invalid("years_outside_data", detail, field="dataset_ids")
 
 
-def _prepare(request: PlateauSurveyRequest, context: Context) -> Schema:
+def _prepare(request: PlateauSurveyRequest, context: Context) -> PlateauSurveyRequest:
     context.settings.limit("max_grid", len(request.dataset_ids), "datasets in a survey", "dataset_ids")
     for _ in _series(request, context):
         pass

@@ -1,7 +1,7 @@
 """Smoothings: old-age death rates, smoothed over age in each year."""
 
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -57,31 +57,12 @@ class SmoothingRequest(Schema):
     coverage: float = Field(0.95, ge=0.5, le=0.9999)
     """Probability that the intervals hold."""
 
-    def resolved(self, context: Context) -> Self:
-        data = context.open(self.dataset_id, DATASET, field="dataset_id")
-        data.require_periods("Smoothing by year")
-        series = data.series(self.sex, self.smoothing_ages or self.ages or _AGES)
-        ages = self.ages or usual_ages(series, _AGES)
-        if not (held := lines_held(series, ages, diagonals=False)).size:
-            raise Invalid(
-                "ages_outside_data", f"The data has no rates at ages {ages}. Choose others.", field="ages"
-            )
-        years, seen = self.years or Span.of(held[held > held[-1] - _YEARS]), self.smoothing_ages or ages
-        if self.smoother != "none":
-            data.require_counts("A smoother other than none")
-            if self.smoothing_ages is None and len(ages) < _FEWEST_AGES:
-                wider = usual_ages(series, Span(min(ages.min, _AGES.min), max(ages.max, _AGES.max)))
-                seen = Span(min(wider.min, ages.min), max(wider.max, ages.max))
-        if not seen.covers(ages) or (len(seen) < _FEWEST_AGES and self.smoother != "none"):
-            detail = (
-                f"smoothing_ages {seen} must include ages {ages}, and hold at least {_FEWEST_AGES} ages. "
-                "Widen them."
-            )
-            raise Invalid("too_few_ages", detail, field="smoothing_ages")
-        series.select(seen, years)
-        return self.model_copy(
-            update={"sex": data.choose_sex(self.sex), "ages": ages, "smoothing_ages": seen, "years": years}
-        )
+
+class ResolvedSmoothing(SmoothingRequest):
+    sex: Sex
+    ages: Span
+    smoothing_ages: Span
+    years: Span
 
 
 class MethodScore(Schema):
@@ -128,11 +109,36 @@ class SmoothingResult(Schema):
     """Each year's fit, under pspline and pclm."""
 
 
+def resolve_smoothing(request: SmoothingRequest, context: Context) -> ResolvedSmoothing:
+    data = context.open(request.dataset_id, DATASET, field="dataset_id")
+    data.require_periods("Smoothing by year")
+    series = data.series(request.sex, request.smoothing_ages or request.ages or _AGES)
+    ages = request.ages or usual_ages(series, _AGES)
+    if not (held := lines_held(series, ages, diagonals=False)).size:
+        raise Invalid(
+            "ages_outside_data", f"The data has no rates at ages {ages}. Choose others.", field="ages"
+        )
+    years, seen = request.years or Span.of(held[held > held[-1] - _YEARS]), request.smoothing_ages or ages
+    if request.smoother != "none":
+        data.require_counts("A smoother other than none")
+        if request.smoothing_ages is None and len(ages) < _FEWEST_AGES:
+            wider = usual_ages(series, Span(min(ages.min, _AGES.min), max(ages.max, _AGES.max)))
+            seen = Span(min(wider.min, ages.min), max(wider.max, ages.max))
+    if not seen.covers(ages) or (len(seen) < _FEWEST_AGES and request.smoother != "none"):
+        detail = (
+            f"smoothing_ages {seen} must include ages {ages}, and hold at least {_FEWEST_AGES} ages. "
+            "Widen them."
+        )
+        raise Invalid("too_few_ages", detail, field="smoothing_ages")
+    series.select(seen, years)
+    sex = data.choose_sex(request.sex)
+    return request.into(ResolvedSmoothing, sex=sex, ages=ages, smoothing_ages=seen, years=years)
+
+
 def smoothed(
-    request: SmoothingRequest, context: Context, share: float = 1.0
+    request: ResolvedSmoothing, context: Context, share: float = 1.0
 ) -> tuple[Task, SmootherName, Estimates, list[MethodScore]]:
-    """Of a resolved request. Takes the progress up to `share`."""
-    assert request.smoothing_ages and request.years
+    """Takes the progress up to `share`."""
     series = context.open(request.dataset_id, DATASET).series(request.sex, request.smoothing_ages)
     task = Task(series, request.smoothing_ages, request.years, request.coverage, request.posterior)
     if request.smoother == "none":
@@ -164,8 +170,7 @@ def smoothed(
     )
 
 
-def _doubt_high_rates(request: SmoothingRequest, task: Task, estimates: Estimates, context: Context) -> None:
-    assert request.ages
+def _doubt_high_rates(request: ResolvedSmoothing, task: Task, estimates: Estimates, context: Context) -> None:
     high = estimates.rate[:, request.ages.within(task.ages)] > _HIGHEST_CREDIBLE_RATE
     if high.any():
         context.warn(
@@ -176,9 +181,8 @@ def _doubt_high_rates(request: SmoothingRequest, task: Task, estimates: Estimate
         )
 
 
-def _run(request: SmoothingRequest, context: Context) -> Outcome:
+def _run(request: ResolvedSmoothing, context: Context) -> Outcome:
     task, chosen, estimates, scores = smoothed(request, context)
-    assert request.ages
     asked, years = request.ages.within(task.ages), task.years.values()
     gaps = np.isnan(estimates.rate[:, asked])
     if (empty := gaps.all(axis=1)).any():
@@ -207,7 +211,8 @@ SMOOTHINGS = Analysis(
     name="smoothing",
     collection="smoothings",
     request=SmoothingRequest,
+    resolved=ResolvedSmoothing,
     result=SmoothingResult,
-    prepare=SmoothingRequest.resolved,
+    prepare=resolve_smoothing,
     run=_run,
 )

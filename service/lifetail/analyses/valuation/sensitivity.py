@@ -102,6 +102,10 @@ class SensitivityRequest(Schema):
     """The settings to vary."""
 
 
+class ResolvedSensitivity(SensitivityRequest):
+    sex: Sex
+
+
 class Combination(Schema):
     combination: int
     """Its number, from 1. The grid's last setting varies fastest."""
@@ -134,7 +138,7 @@ class SensitivityResult(Schema):
     """One for each combination."""
 
 
-def _prepare(request: SensitivityRequest, context: Context) -> Schema:
+def _prepare(request: SensitivityRequest, context: Context) -> ResolvedSensitivity:
     context.settings.limit(
         "max_grid", prod(map(len, request.grid.axes().values())), "combinations in a grid", "grid"
     )
@@ -151,7 +155,7 @@ def _prepare(request: SensitivityRequest, context: Context) -> Schema:
     )
     if contract.second_life:
         context.open(contract.second_life.basis_id, *BASES, field="contract.second_life.basis_id")
-    return request.model_copy(update={"sex": data.choose_sex(request.sex)})
+    return request.into(ResolvedSensitivity, sex=data.choose_sex(request.sex))
 
 
 def _price(
@@ -175,7 +179,7 @@ def _price(
     }
 
 
-def _run(request: SensitivityRequest, context: Context) -> Outcome:
+def _run(request: ResolvedSensitivity, context: Context) -> Outcome:
     series = fittable_series(context.open(request.dataset_id, DATASET), request.sex, request.settings.ages)
     axes = request.grid.axes()
     rows: list[dict[str, Any]] = []
@@ -218,6 +222,7 @@ SENSITIVITIES = Analysis(
     name="sensitivity",
     collection="sensitivities",
     request=SensitivityRequest,
+    resolved=ResolvedSensitivity,
     result=SensitivityResult,
     prepare=_prepare,
     run=_run,

@@ -123,7 +123,7 @@ def _inputs(request: ValuationRequest, context: Context) -> tuple[PolicyColumns,
     )
 
 
-def _prepare(request: ValuationRequest, context: Context) -> Schema:
+def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
     book, bases, curve = _inputs(request, context)
     keys = basis_keys(book)
     if absent := [key for key in keys if key not in bases]:

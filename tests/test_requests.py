@@ -1,0 +1,45 @@
+"""Requests as sent and as resolved, and the fields that their faults name."""
+
+from typing import get_type_hints
+
+import pytest
+from pydantic import ValidationError
+
+from lifetail.analyses.registry import ANALYSES
+from lifetail.resources.schema import refusal_of
+
+
+@pytest.mark.parametrize("analysis", ANALYSES.values(), ids=list(ANALYSES))
+def test_an_analysis_runs_on_the_type_that_it_prepares(analysis):
+    resolved = analysis.resolved or analysis.request
+    prepare, run = get_type_hints(analysis.prepare), get_type_hints(analysis.run)
+    assert (prepare["request"], prepare["return"], run["request"]) == (analysis.request, resolved, resolved)
+    assert issubclass(resolved, analysis.request)
+    assert list(resolved.model_fields) == list(analysis.request.model_fields)
+
+
+def test_a_worker_does_not_take_a_request_whose_defaults_are_open():
+    with pytest.raises(ValidationError) as raised:
+        ANALYSES["fit"].stored_request({"dataset_id": "d"})
+    missing = {fault["loc"][0] for fault in raised.value.errors()}
+    assert missing == {"method", "ages", "years", "exclude_years", "sex"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "body", "field"),
+    [
+        ("projection", {"tail": {"method": "tapered", "fade_age": "x"}}, "tail.fade_age"),
+        ("projection", {"tail": {"method": "model", "model": 1}}, "tail.model"),
+        ("projection", {"tail": {"method": "unknown"}}, "tail"),
+        ("projection", {"tail": {"method": "linear", "fitted_ages": {"min": 1}}}, "tail.fitted_ages.max"),
+        ("backtest", {"candidates": [{"tail": {"method": "linear", "x": 1}}]}, "candidates.0.tail.x"),
+        ("backtest", {"candidates": [{"model": "unknown"}]}, "candidates.0.model"),
+        ("sensitivity", {"grid": {"tail": [{"method": "linear", "x": 1}]}}, "grid.tail.0.x"),
+        ("basis", {"method": "rebased", "base_year": "x"}, "base_year"),
+    ],
+)
+def test_a_fault_in_a_tagged_union_names_the_field_as_it_was_sent(kind, body, field):
+    model = ANALYSES[kind].request
+    with pytest.raises(ValidationError) as raised:
+        model.model_validate(body)
+    assert field in [fault["field"] for fault in refusal_of(raised.value, model).where["faults"]]
