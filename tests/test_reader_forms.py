@@ -25,7 +25,7 @@ def upload(kind, fields=None, **parts):
         for part, file in parts.items()
     }
     draft = UPLOADS[kind].from_files(form, form.sources(files, SETTINGS), SETTINGS)
-    return dict(np.load(io.BytesIO(draft.npz))), [warning["code"] for warning in draft.warnings]
+    return dict(np.load(io.BytesIO(draft.npz))), [warning.code for warning in draft.warnings]
 
 
 def cells(measure, fields=None, **parts):

@@ -147,3 +147,10 @@ def test_nesting_has_a_limit(api):
     problem(api.post("/v1/bases", json=adjusted(basis, 0.9)), "nested_too_deep")
     q, original = (column(api, one, "period", year=2020, age=70)[0] for one in (basis, "sample-table"))
     assert q == pytest.approx(1 - (1 - original) ** 0.9**5, rel=1e-9)
+
+
+def test_a_fit_that_starts_above_65_says_nothing_of_younger_lives(api):
+    fit = api.create("fits", dataset_id="sample-dataset", sex="male", ages={"min": 70, "max": 95})
+    life = {"basis_id": api.create("projections", fit_id=fit["id"], trials=200)["id"], "age": 60}
+    refusal = problem(api.post("/v1/quotes", json=QUOTE | {"life": life}), "age_outside_basis")
+    assert "ages start lower" in refusal["detail"]

@@ -18,7 +18,7 @@ from structlog.testing import capture_logs
 
 from lifetail import cli
 from lifetail.api.app import create_app
-from lifetail.api.node import Node
+from lifetail.api.aside import Aside
 from lifetail.errors import LifetailError
 from lifetail.outputs import rows
 from lifetail.settings import Settings
@@ -188,6 +188,8 @@ def test_a_fault_while_a_body_is_read_is_a_problem(app, fault, code, status):
 
 def test_a_task_that_runs_out_of_memory_is_too_large():
     (failed := Future()).set_exception(MemoryError())
-    node = MagicMock(**{"_pool.submit.return_value": failed})
+    aside = MagicMock(
+        **{"_pool.executor.submit.return_value": failed, "_pool.begun.done.return_value": False}
+    )
     with refused("out_of_memory", 413):
-        asyncio.run(Node.aside(node, int))
+        asyncio.run(Aside._run(aside, int))

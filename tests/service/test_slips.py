@@ -21,7 +21,9 @@ def valued(api, file, **changes):
 
 
 def table_file(label):
-    return f"age,{label}\n" + "".join(f"{age},{min(1, age / 99):.3f}\n" for age in range(70, 100))
+    return f"age,{label}\n" + "".join(
+        f"{age},{min(1, 0.02 * 1.1 ** (age - 70)):.5f}\n" for age in range(70, 113)
+    )
 
 
 @pytest.mark.parametrize(
@@ -241,7 +243,11 @@ def test_a_backtest_against_the_pandemic_says_so(api, hmd):
         ("quotes", QUOTE | {"loading": 5}, "write 0.5 for 50%"),
         ("quotes", QUOTE | {"quantiles": [5, 95]}, "write 0.5 for 50%"),
         ("quotes", QUOTE | {"interest": 0.03}, '{"rate": 0.03}'),
-        ("quotes", QUOTE | {"life": {"basis_id": "sample-projection", "age": 50}}, "ages start lower"),
+        (
+            "quotes",
+            QUOTE | {"life": {"basis_id": "sample-projection", "age": 15}},
+            "use a basis that covers it",
+        ),
         ("fits", {"dataset_id": "sample-dataset", "years": [1990, 2019]}, '{"min": 1990, "max": 2019}'),
         ("projections", {"fit_id": "sample-fit", "tail": "kannisto"}, '{"method": "kannisto"}'),
         ("portfolios", {"rows": [{"policy_id": "A", "reversion": 50}]}, "write 0.5 for 50%"),

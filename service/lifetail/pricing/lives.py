@@ -142,7 +142,7 @@ def survival(lives: Sequence[Life], within: FloatArray, years: int, *, constant_
     for life in lives:
         whole, tracks = int(life.age), life.tracks()
         rows += [
-            mean_survivors(track, whole)[: years + 2] * (life is not DEAD)
+            mean_survivors(track, whole)[: years + 2] * (life.basis is not DEAD.basis)
             for track in (tracks[0], tracks[-1])
         ]
         facts += [life.age - whole, 1 - life.later_share, life.later_share]
