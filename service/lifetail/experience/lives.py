@@ -1,0 +1,62 @@
+"""Records of individual lives: one for each spell in which a life was observed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from lifetail.arrays import BoolArray, FloatArray, IntArray
+
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def day_number(day: date) -> int:
+    """Days since 1970, as NumPy counts them."""
+    return day.toordinal() - _EPOCH
+
+
+def day_of(number: float) -> date:
+    return date.fromordinal(int(number) + _EPOCH)
+
+
+@dataclass(frozen=True)
+class Category:
+    """A column of words. `names` are distinct and sorted, and a record's code is its place among them."""
+
+    names: list[str]
+    codes: IntArray
+
+    @classmethod
+    def of(cls, values: list[str]) -> "Category":
+        names, codes = np.unique(values, return_inverse=True)
+        return cls(names.tolist(), codes)
+
+
+@dataclass(frozen=True)
+class Lives:
+    """Arrays run over records, which are taken to be consistent: a life has one sex, one birth, and no
+    spell after its death.
+
+    Where `dated`, `born`, `entry` and `exit` are day numbers, both ends count, and the exit of a life that
+    is still observed is infinite. Otherwise `entry` and `exit` are exact ages, and `born` is a decimal
+    year, or None where the calendar is unknown.
+    """
+
+    life: IntArray
+    """The same for all the records of one life, and counted from 0."""
+    sex: Category
+    key: Category
+    """Of a study's bases."""
+    dated: bool
+    born: FloatArray | None
+    entry: FloatArray
+    exit: FloatArray
+    died: BoolArray
+    amount: FloatArray | None
+    columns: Mapping[str, Category]
+    """The others, to group by."""
+    extract_date: date | None = None
+
+    def __len__(self) -> int:
+        return len(self.life)
