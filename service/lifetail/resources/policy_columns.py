@@ -130,9 +130,10 @@ class PolicyColumns:
 
 
 class Faults:
-    """The first faults of a book, by row and column."""
+    """The first faults of a file, by row and column."""
 
-    def __init__(self, labels: Mapping[str, str] | None = None) -> None:
+    def __init__(self, labels: Mapping[str, str] | None = None, subject: str = "policies") -> None:
+        self._subject = subject
         self.found: list[dict[str, Any]] = []
         self._labels = labels or {}
 
@@ -141,14 +142,14 @@ class Faults:
             {"row": int(row), "column": self._labels.get(column or "", column), "detail": detail}
         )
 
-    def refuse(self, code: str, **where: Any) -> None:
+    def refuse(self, code: str, remedy: str = "", **where: Any) -> None:
         if listed := sorted(self.found, key=lambda fault: fault["row"])[:MOST_FAULTS]:
             first, count = listed[0], f"{len(listed)}{' or more' * (len(listed) == MOST_FAULTS)}"
             place = f"row {first['row']}" + (f", column {first['column']}" if first["column"] else "")
             detail = (
-                f"The policies are refused whole. Faults found: {count}, listed in faults. The first is in "
-                f"{place}: {first['detail']}"
-            )
+                f"The {self._subject} are refused whole. Faults found: {count}, listed in faults. The first "
+                f"is in {place}: {first['detail']} {remedy}"
+            ).rstrip()
             raise Invalid(code, detail, row=first["row"], column=first["column"], faults=listed, **where)
 
 

@@ -3,6 +3,7 @@
 from lifetail.resources.curves import CURVES
 from lifetail.resources.datasets import DATASETS
 from lifetail.resources.portfolios import PORTFOLIOS
+from lifetail.resources.records import RECORDS
 from lifetail.resources.tables import TABLES
 
-UPLOADS = {upload.name: upload for upload in (DATASETS, TABLES, CURVES, PORTFOLIOS)}
+UPLOADS = {upload.name: upload for upload in (DATASETS, TABLES, CURVES, PORTFOLIOS, RECORDS)}

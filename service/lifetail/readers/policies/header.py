@@ -26,7 +26,9 @@ from lifetail.readers.policies.words import (
 from lifetail.readers.source import Sheet, Source
 
 
-def _names(source: Source, row: list[str], types: Mapping[str, ColumnType]) -> list[str | None]:
+def _names(
+    source: Source, row: list[str], types: Mapping[str, ColumnType], synonyms: Mapping[str, str]
+) -> list[str | None]:
     named = {fold(label): name for name, label in source.hints.pairs("columns").items()}
     if unknown := set(named.values()) - set(types):
         raise source.refusal(
@@ -39,12 +41,12 @@ def _names(source: Source, row: list[str], types: Mapping[str, ColumnType]) -> l
     # A synonym yields to the column's own name.
     spare = {
         word: name
-        for word, name in SYNONYMS.items()
+        for word, name in synonyms.items()
         if name in exact.values() and name.replace("_", "") not in labels
     }
     spare |= {
         label: f"second_{name}"
-        for word, name in (SYNONYMS | {"dateofbirth": "date_of_birth"}).items()
+        for word, name in {**synonyms, "dateofbirth": "date_of_birth"}.items()
         if f"second_{name}" in exact.values() and f"second{name.replace('_', '')}" not in labels
         for life in SECOND_LIFE
         for label in (life + word, word + life)
@@ -55,14 +57,20 @@ def _names(source: Source, row: list[str], types: Mapping[str, ColumnType]) -> l
     ]
 
 
-def header_index(source: Source, sheet: Sheet, types: Mapping[str, ColumnType]) -> int | None:
-    counts = [len(set(_names(source, row[:300], types)) - {None}) for row in sheet.rows[:DEEPEST_HEADER]]
+def header_index(
+    source: Source, sheet: Sheet, types: Mapping[str, ColumnType], synonyms: Mapping[str, str] = SYNONYMS
+) -> int | None:
+    counts = [
+        len(set(_names(source, row[:300], types, synonyms)) - {None}) for row in sheet.rows[:DEEPEST_HEADER]
+    ]
     return counts.index(max(counts)) if counts and max(counts) >= 2 else None
 
 
-def named_terms(source: Source, header: list[str], types: Mapping[str, ColumnType]) -> dict[str, int]:
+def named_terms(
+    source: Source, header: list[str], types: Mapping[str, ColumnType], synonyms: Mapping[str, str] = SYNONYMS
+) -> dict[str, int]:
     columns: dict[str, int] = {}
-    for column, (name, label) in enumerate(zip(_names(source, header, types), header, strict=True)):
+    for column, (name, label) in enumerate(zip(_names(source, header, types, synonyms), header, strict=True)):
         if name in columns:
             raise source.refusal(
                 "ambiguous_column",

@@ -66,7 +66,7 @@ def read_policies(
             "given the whole of it. If it is their sum, unmerge the cells and give each its share."
         )
         source.notices.append(Doubt("merged_cells", message))
-    numbers, rows, ragged = _policy_rows(source, sheet, index, columns)
+    numbers, rows, ragged = body_rows(source, sheet, index, columns)
     reasons: dict[str, str] = {}
     notices, left_out = source.notices, source.reading.left_out
     while True:
@@ -151,10 +151,11 @@ def _settle_second_lives(
     return settled
 
 
-def _policy_rows(
+def body_rows(
     source: Source, sheet: Sheet, index: int, columns: dict[str, int]
 ) -> tuple[list[int], list[list[str]], list[int]]:
-    """The policies' row numbers and cells, and the numbers of those that do not match the header."""
+    """The numbers and cells of the rows that hold data, and the numbers of those that do not match the
+    header."""
     header = sheet.rows[index]
     source.reading.header_row, wanted = index + 1, row_filter(source, header)
     numbers, rows, ragged = [], [], []
@@ -168,7 +169,7 @@ def _policy_rows(
             source.notices.append(
                 Notice(
                     "rows_left_out",
-                    "Rows of notes or totals were left out. reading lists them: check that none is a policy.",
+                    "Rows of notes or totals were left out. reading lists them: check that none holds data.",
                 )
             )
         else:

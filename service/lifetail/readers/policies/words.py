@@ -3,11 +3,11 @@
 from lifetail.readers.cells.labels import DIMENSIONS
 
 
-def _meanings(**listed: str) -> dict[str, str]:
+def meanings(**listed: str) -> dict[str, str]:
     return {word: meaning for meaning, words in listed.items() for word in words.split()}
 
 
-SYNONYMS = _meanings(
+SYNONYMS = meanings(
     policy_id="id policy policynumber policyno policyref police ndepolice nodepolice numerodepolice "
     "numerodecontrat vertragsnummer policennummer versicherungsnummer poliza numerodepoliza polisnummer "
     "forsakringsnummer avtalsnummer",
@@ -39,7 +39,7 @@ OTHER_LIFE = (
     *("joint", "jointlife", "jointannuitant", "contingent", "contingentannuitant", "coannuitant"),
     *("secondlife", "secondannuitant", "secondary", "life2", "2ndlife", "reversionary", "partners"),
 )
-LIFE_WORDS = _meanings(
+LIFE_WORDS = meanings(
     age="age currentage",
     sex="sex gender",
     date_of_birth="dob dateofbirth birthdate",
@@ -47,7 +47,7 @@ LIFE_WORDS = _meanings(
     mortality_multiplier="mortalitymultiplier ratingmultiplier",
 )
 TRADE_NAMES = (
-    _meanings(
+    meanings(
         escalation="escalationrate increase increaserate increases pensionincrease pensionincreases "
         "pensionincreaserate annualincrease yearlyincrease increaseinpayment increasesinpayment "
         "pensionescalation annualescalation fixedincrease indexationrate cola colarate",
@@ -119,7 +119,7 @@ TERM_STEMS = {
 """A column whose label has such a word, and that holds numbers, bears on the value."""
 FLAGS = {
     word: meaning == "yes"
-    for word, meaning in _meanings(
+    for word, meaning in meanings(
         yes="true yes y t 1 oui vrai ja j wahr si verdadero waar sant",
         no="false no n f 0 non faux nein falsch falso nee onwaar nej falskt",
     ).items()
@@ -135,7 +135,7 @@ FREQUENCIES = {
     }.items()
     for word in words.split()
 }
-TIMINGS = _meanings(
+TIMINGS = meanings(
     advance="davance aechoir termeaechoir vorschussig anticipada prepagable vooraf forskott iforskott",
     arrears="arrear echu termeechu atermeechu nachschussig vencida pospagable achteraf "
     "efterskott iefterskott",

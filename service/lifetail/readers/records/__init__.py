@@ -1,0 +1,1 @@
+"""Records of individual lives, as administration systems export them."""

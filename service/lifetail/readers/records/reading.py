@@ -1,0 +1,192 @@
+"""A file of lives as columns: which one plays which part, and which are kept to group by."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifetail.arrays import IntArray
+from lifetail.errors import Notice
+from lifetail.experience.lives import Category
+from lifetail.readers.cells.labels import fold, words
+from lifetail.readers.decoding.containers import choose_sheet
+from lifetail.readers.decoding.merged import spread
+from lifetail.readers.layout.header import cell
+from lifetail.readers.policies.header import header_index, named_terms
+from lifetail.readers.policies.reading import body_rows
+from lifetail.readers.policies.terms import trade_name
+from lifetail.readers.records.words import BIRTH_YEARS, LOOSE_LABELS, POLICY_NUMBERS, SYNONYMS, TYPES
+from lifetail.readers.source import Source
+
+MOST_OTHER_COLUMNS, MOST_VALUES, LONGEST_VALUE = 40, 10_000, 200
+BLANK = "(blank)"
+_DATES, _AGES = ("entry_date", "exit_date", "date_of_death"), ("entry_age", "exit_age")
+_YEAR = re.compile(r"(1[6-9]|2[01])\d\d([.,]\d+)?")
+_AGE = re.compile(r"1?\d?\d([.,]\d+)?")
+
+
+@dataclass(frozen=True)
+class Column:
+    """The distinct cells, and each record's place among them."""
+
+    label: str
+    cells: list[str]
+    codes: IntArray
+
+    @classmethod
+    def of(cls, label: str, rows: list[list[str]], at: int) -> "Column":
+        places: dict[str, int] = {}
+        codes = (places.setdefault(row[at] if at < len(row) else "", len(places)) for row in rows)
+        found = np.fromiter(codes, np.int32, len(rows))
+        return cls(label, list(places), found)
+
+    def category(self, names: Sequence[str]) -> Category:
+        """With a name for each distinct cell."""
+        merged = Category.of([str(name) for name in names])
+        return Category(merged.names, merged.codes[self.codes])
+
+
+@dataclass(frozen=True)
+class RecordFile:
+    rows: IntArray
+    """Each record's row in the file."""
+    parts: dict[str, Column]
+    others: dict[str, Category]
+    ragged: list[int]
+
+
+def joined(label: str) -> str:
+    return "".join(words(label))
+
+
+def read_records(source: Source, sheet_name: str | None) -> RecordFile:
+    known = {label: name for name, labels in LOOSE_LABELS.items() for label in labels} | SYNONYMS
+    sheet = choose_sheet(
+        source,
+        sheet_name,
+        "sheet",
+        lambda one: header_index(source, one, TYPES, known) is not None,
+        spreads=True,
+    )
+    if (index := header_index(source, sheet, TYPES, known)) is None:
+        detail = (
+            "No header was found. A file of lives has the columns life_id, sex, date_of_birth, entry_date, "
+            "exit_date and died. Rename yours, or name them in columns, as in life_id=label."
+        )
+        raise source.refusal("no_table", detail)
+    spread(source, sheet, index + 1)
+    header = sheet.rows[index]
+    columns = find_parts(source, header, sheet.rows[index + 1 : index + 1001])
+    numbers, rows, ragged = body_rows(source, sheet, index, columns)
+    return by_column(source, header, columns, rows, numbers, ragged)
+
+
+def find_parts(source: Source, header: list[str], sample: list[list[str]]) -> dict[str, int]:
+    """The place of each column that is read. Dates are preferred to ages, unless `columns` names the ages."""
+    stated = source.hints.pairs("columns")
+    columns = named_terms(source, header, TYPES, SYNONYMS)
+    if lost := [label for name, label in stated.items() if name not in columns]:
+        detail = f"columns names {lost[0]!r}. The columns are {', '.join(filter(None, header[:30]))}."
+        raise source.refusal("unknown_column", detail, field="columns")
+    _add_loose(source, header, sample, columns)
+    dated = {"date_of_birth", "entry_date"} <= set(columns) and bool(set(_DATES[1:]) & set(columns))
+    dated = dated and not set(_AGES) & set(stated) and not _holds(_YEAR, sample, columns["date_of_birth"])
+    by_age = not dated and set(_AGES) <= set(columns)
+    columns = {name: at for name, at in columns.items() if name not in (_DATES if by_age else _AGES)}
+    born = columns.get("date_of_birth")
+    years = [label for label in header if joined(label) in BIRTH_YEARS] if born is None else []
+    if not by_age and (years or (born is not None and _holds(_YEAR, sample, born))):
+        detail = (
+            "The file has only a year of birth, which leaves each age in doubt by a year, and mortality by "
+            "about a tenth. Give date_of_birth in full, or exact ages in entry_age and exit_age."
+        )
+        raise source.refusal("year_of_birth_only", detail, column=years[0] if born is None else header[born])
+    needed = [("life_id",), ("sex",)]
+    needed += (
+        [("died",)] if by_age else [("date_of_birth",), ("entry_date",), _DATES[1:], ("died", _DATES[2])]
+    )
+    for names in needed:
+        if not columns.keys() & set(names):
+            detail = (
+                f"There is no column {' or '.join(names)}. Add it, or name it in columns, as in "
+                f"{names[0]}=label."
+            )
+            ages = " The pair entry_age and exit_age may stand for the dates." * ("date" in names[0])
+            raise source.refusal("missing_column", detail + ages, column=names[0])
+    if "life_id" not in stated and joined(label := header[columns["life_id"]]) in (
+        "policyid",
+        *POLICY_NUMBERS,
+    ):
+        message = (
+            f"Lives are told apart by {label}. Someone with several policies then counts as several lives, "
+            "and intervals are too narrow. Add life_id if you can."
+        )
+        source.notices.append(Notice("policies_as_lives", message))
+    return dict(sorted(columns.items(), key=lambda item: item[1]))
+
+
+def _add_loose(source: Source, header: list[str], sample: list[list[str]], columns: dict[str, int]) -> None:
+    for name, labels in LOOSE_LABELS.items():
+        # A date of death settles who died, and a status beside it may tell of something else.
+        if name in columns or (name == "died" and "date_of_death" in columns and "exit_date" not in columns):
+            continue
+        free = [at for at in range(len(header)) if at not in columns.values()]
+        found = [at for at in free if joined(header[at]) in labels]
+        if name == "annual_amount":
+            found = [at for at in free if trade_name(header[at]) == name] or found
+        if name == "life_id":
+            found = [at for at in found if joined(header[at]) not in ("policyid", *POLICY_NUMBERS)] or found
+        if len(found) > 1 and name != "annual_amount":
+            if (age := name.replace("_date", "_age")) != name and age in columns:
+                continue
+            choices = " and ".join(header[at] for at in found[:5])
+            detail = f"{choices} could each be {name}. Name one in columns, as in {name}={header[found[0]]}."
+            raise source.refusal("ambiguous_column", detail, column=header[found[1]])
+        if len(found) == 1:
+            ages = name in _DATES and _holds(_AGE, sample, found[0])
+            columns.setdefault(name.replace("_date", "_age") if ages else name, found[0])
+
+
+def _holds(pattern: re.Pattern[str], sample: list[list[str]], at: int) -> bool:
+    cells = [text for row in sample if (text := cell(row, at))]
+    return 2 * sum(bool(pattern.fullmatch(text)) for text in cells) > len(cells)
+
+
+def by_column(
+    source: Source,
+    header: list[str],
+    columns: dict[str, int],
+    rows: list[list[str]],
+    numbers: Sequence[int],
+    ragged: list[int],
+) -> RecordFile:
+    source.settings.limit("max_records", len(rows), "records of lives")
+    if not rows:
+        raise source.refusal("no_records", "There are no records. Send at least one.")
+    source.reading.columns = {name: header[at] for name, at in columns.items()}
+    parts = {name: Column.of(header[at], rows, at) for name, at in columns.items()}
+    others: dict[str, Category] = {}
+    unkept = []
+    free = [(at, label) for at, label in enumerate(header) if label and at not in columns.values()]
+    for place, (at, label) in enumerate(free):
+        taken = fold(label) in {*columns, "row", "basis", "exit_date", "died"}
+        name = f"{label} (as sent)" if taken else str(label)
+        fits = place < MOST_OTHER_COLUMNS and name not in others and len(label) <= LONGEST_VALUE
+        if fits and is_short(column := Column.of(label, rows, at)):
+            others[name] = column.category([text or BLANK for text in column.cells])
+        else:
+            unkept.append(label[:LONGEST_VALUE])
+    if unkept:
+        source.reading.left_out += [f"column {label!r}" for label in unkept[:100]]
+        message = (
+            f"These columns cannot be grouped by, and were left out: {', '.join(unkept[:30])}. The first "
+            f"{MOST_OTHER_COLUMNS} are kept, if each has a label of its own and at most {MOST_VALUES:,} "
+            f"values of at most {LONGEST_VALUE} characters."
+        )
+        source.notices.append(Notice("columns_left_out", message))
+    return RecordFile(np.array(numbers, np.int32), parts, others, ragged)
+
+
+def is_short(column: Column) -> bool:
+    return len(column.cells) <= MOST_VALUES and max(map(len, column.cells)) <= LONGEST_VALUE

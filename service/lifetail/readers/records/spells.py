@@ -1,0 +1,238 @@
+"""From a file's columns to spells of observation, with the faults that no single cell shows."""
+
+from dataclasses import dataclass
+from datetime import date
+from math import inf
+
+import numpy as np
+
+from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.errors import Doubt, Notice
+from lifetail.experience.lives import Lives, day_number
+from lifetail.readers.records.flaws import Flaws
+from lifetail.readers.records.reading import RecordFile
+from lifetail.readers.records.values import STAND_INS, STATES, Values
+from lifetail.readers.source import Source
+
+OLDEST, YEAR = 150, 365.25
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """A warning that holds if any of its records is kept."""
+
+    code: str
+    which: BoolArray
+    what: str
+    remedy: str
+
+    def among(self, kept: BoolArray, rows: IntArray) -> list[Notice]:
+        if not (found := rows[self.which & kept]).size:
+            return []
+        return [Doubt(self.code, f"{self.what}: {len(found):,}, the first in row {found[0]}. {self.remedy}")]
+
+
+class Spells:
+    """`lives` has every record, and is consistent in the lives that have no flaw."""
+
+    def __init__(
+        self, source: Source, file: RecordFile, death_codes: str | None, extract_date: date | None
+    ) -> None:
+        self.flaws = Flaws(len(file.rows))
+        self.suspicions: list[Suspicion] = []
+        self._parts = file.parts
+        ragged = np.isin(file.rows, file.ragged)
+        self.flaws.add(
+            ragged, None, "The row's cells do not match the header. Look for a stray or lost separator."
+        )
+        values = Values(source, file, self.flaws)
+        self._life, sex = values.lives(), values.sexes()
+        self._states = values.states(death_codes) if "died" in file.parts else np.zeros(len(file.rows))
+        self._agree(np.where(self.flaws.within("sex"), np.nan, sex.codes), "sex", "two sexes")
+        dated = "entry_date" in file.parts
+        born, entry, exit_, died = self._by_date(values, extract_date) if dated else self._by_age(values)
+        self.deaths_told = died | (self._is("dead") & ~np.isfinite(exit_))
+        """With those that have no date."""
+        if born is not None:
+            self._agree(born, "date_of_birth", "two dates of birth")
+        if "date_of_death" not in file.parts and (self._is("alive") | self._is("left")).any():
+            unexplained = self._is("blank") & np.isfinite(exit_)
+            self.flaws.add(
+                unexplained, "died", "The record ends, and does not say whether by death. Fill it in."
+            )
+        amount = values.numbers("annual_amount", 1e15) if "annual_amount" in file.parts else None
+        if amount is not None and (amount[died] == 0).sum() > died.sum() * (0.1 + (amount == 0).mean()):
+            self._suspect(
+                "deaths_without_amount",
+                died & (amount == 0),
+                "Deaths with an amount of 0",
+                "If amounts are cleared at death, mortality by amounts is too light. Give the last amount "
+                "paid.",
+            )
+        self.lives = Lives(
+            self._life,
+            sex,
+            values.keys(sex),
+            dated,
+            born,
+            entry,
+            exit_,
+            died,
+            amount,
+            file.others,
+            extract_date,
+        )
+
+    def _is(self, state: str) -> BoolArray:
+        return np.equal(self._states, STATES.index(state))
+
+    def _suspect(self, code: str, which: BoolArray, what: str, remedy: str) -> None:
+        self.suspicions.append(Suspicion(code, which, what, remedy))
+
+    def _least(self, values: FloatArray) -> FloatArray:
+        """For each record, the least value of its life. NaN counts as infinite."""
+        least = np.full(self._life.max() + 1, inf)
+        np.minimum.at(least, self._life, np.where(np.isnan(values), inf, values))
+        return least[self._life]
+
+    def _agree(self, values: FloatArray, column: str, what: str) -> None:
+        """Blames the records that differ from the first of their life."""
+        known = ~np.isnan(values)
+        first = self._least(np.where(known, np.arange(len(values)), inf))
+        differs = known & (values != values[np.where(known, first, 0).astype(int)])
+        self.flaws.add(
+            differs, column, f"The life has {what}. Correct one, or give each life its own life_id."
+        )
+
+    def _check_deaths(self, exit_: FloatArray, death: FloatArray, column: str, what: str) -> None:
+        self._agree(
+            death, "date_of_death" if "date_of_death" in self._parts else column, f"two {what} of death"
+        )
+        after = np.isnan(death) & (exit_ > self._least(death))
+        detail = "The life is alive here after its death in another record. End this one by the death."
+        self.flaws.add(after, column, detail)
+
+    def _suspect_ages(self, ages: FloatArray) -> None:
+        self._suspect(
+            "lives_past_110",
+            ages >= 110,
+            "Records of lives past 110",
+            "Most such are unreported deaths or wrong births, which make mortality look light. Check them.",
+        )
+
+    def _by_age(self, values: Values) -> tuple[FloatArray | None, FloatArray, FloatArray, BoolArray]:
+        entry, exit_ = values.numbers("entry_age", OLDEST), values.numbers("exit_age", OLDEST)
+        died = self._is("dead")
+        self.flaws.add(exit_ < entry, "exit_age", "The exit is before the entry. Correct one of them.")
+        self._check_deaths(exit_, np.where(died, exit_, np.nan), "exit_age", "ages")
+        self._suspect_ages(exit_)
+        if not (exit_[died] % 1 > 0).any():
+            self._suspect(
+                "whole_ages",
+                died,
+                "Deaths at a whole number of years",
+                "Ages are taken as exact, so a death at 80 falls in the year of age 79. Give decimals, or "
+                "dates.",
+            )
+        return values.birth_years(), entry, exit_, died
+
+    def _by_date(
+        self, values: Values, extract_date: date | None
+    ) -> tuple[FloatArray | None, FloatArray, FloatArray, BoolArray]:
+        born, entry = (values.days(name, required=True) for name in ("date_of_birth", "entry_date"))
+        ended, death = (values.days(name, required=False) for name in ("exit_date", "date_of_death"))
+        stand_in = np.isin(born, STAND_INS) | np.isin(entry, STAND_INS)
+        for days in (ended, death):
+            # A day about 1900 is a true exit for someone who entered before it.
+            unset = np.isinf(days) | (np.isin(days, STAND_INS) & ((days < entry) | (days > 0)))
+            days[unset] = np.nan
+            stand_in |= unset
+        self._suspect(
+            "placeholder_dates",
+            stand_in,
+            "Records with a date that looks like a placeholder",
+            "As an exit or a death it was read as blank, which means still alive. As a birth or an entry "
+            "it was taken as true. Check them.",
+        )
+        column = "exit_date" if "exit_date" in self._parts else "date_of_death"
+        exit_, death = self._settle_exits(ended, death, column)
+        died = death == exit_
+        add = self.flaws.add
+        add(entry < born, "entry_date", "The entry is before the birth. Correct one of them.")
+        add(ended < entry, column, "The exit is before the entry. Correct one of them.")
+        add(
+            (exit_ < entry) & (exit_ != ended),
+            "date_of_death",
+            "The death is before the entry. Correct one of them.",
+        )
+        self._check_deaths(
+            np.where(self.flaws.within(column, "date_of_death"), np.nan, exit_), death, column, "dates"
+        )
+        last = np.where(np.isfinite(exit_), exit_, entry)
+        add(
+            last - born > OLDEST * YEAR,
+            "date_of_birth",
+            f"The life is older than {OLDEST}. Correct its dates.",
+        )
+        if extract_date:
+            latest = float(day_number(extract_date))
+            late = f"The date is after extract_date, {extract_date}. Correct one of them."
+            add(entry > latest, "entry_date", late)
+            add(ended > latest, column, late)
+            add((death > latest) & (death != ended), "date_of_death", late)
+        else:
+            today = day_number(date.today())
+            latest = min(today, np.max(last, where=~np.isnan(last), initial=-inf))
+            self._suspect(
+                "future_dates",
+                last > today,
+                "Records with a date in the future",
+                "Time that has not passed has no deaths. Correct them, or end a study before today.",
+            )
+        self._suspect_ages((np.where(np.isinf(exit_), latest, exit_) - born + 1) / YEAR)
+        return born, entry, exit_, died
+
+    def _settle_exits(
+        self, ended: FloatArray, death: FloatArray, column: str
+    ) -> tuple[FloatArray, FloatArray]:
+        """Each record's last day, and the day of its life's death where it tells of one."""
+        dead, add = self._is("dead"), self.flaws.add
+        if "date_of_death" in self._parts:
+            undated = (
+                dead & np.isnan(death) & np.isnan(ended) & ~self.flaws.within("exit_date", "date_of_death")
+            )
+            add(undated, "date_of_death", "The life died, but on no date. Fill it in.")
+        else:
+            add(dead & np.isnan(ended), column, "The life died, but on no date. Fill it in.")
+        death = np.where(dead & np.isnan(death), ended, death)
+        exit_ = np.fmin(np.fmin(ended, death), inf)
+        denied = (self._is("alive") | self._is("left")) & (death == exit_)
+        add(
+            denied, "died", "The record has a date of death, but says that the life did not die. Correct one."
+        )
+        unseen = (death > exit_) & np.isinf(self._least(np.where(death == exit_, death, inf)))
+        add(
+            unseen & dead,
+            column,
+            "The record ends by death, but before the date of death. Correct one of them.",
+        )
+        self._suspect(
+            "deaths_after_exit",
+            unseen,
+            "Records that end before their date of death",
+            "Those deaths are not counted. If the exit is only the last payment, clear it.",
+        )
+        self._suspect(
+            "exits_after_death",
+            ended > death,
+            "Records that end after their date of death",
+            "They were ended at the death. Check that its date is right.",
+        )
+        self._suspect(
+            "leavers_without_exit",
+            self._is("left") & np.isinf(exit_),
+            "Records of leavers with no exit date",
+            "They count as still observed, which makes mortality look light. Give the day on which each "
+            "left.",
+        )
+        return exit_, death

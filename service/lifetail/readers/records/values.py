@@ -1,0 +1,142 @@
+"""The columns of a file of lives as arrays. Each distinct cell is read once."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from lifetail.arrays import FloatArray, IntArray
+from lifetail.errors import Notice
+from lifetail.experience.lives import Category, day_number
+from lifetail.readers.cells.numbers import is_missing
+from lifetail.readers.policies.cells import column_parsers
+from lifetail.readers.records.flaws import Flaws
+from lifetail.readers.records.reading import LONGEST_VALUE, MOST_VALUES, RecordFile, is_short
+from lifetail.readers.records.statuses import read_statuses, status_of
+from lifetail.readers.records.words import TYPES
+from lifetail.readers.source import Source
+
+STATES = ("blank", "alive", "left", "dead")
+STAND_INS = [
+    day_number(day) for day in (date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(2099, 12, 31))
+]
+"""Real days that systems also write where they have no date."""
+_NO_DAY = re.compile(r"(0000-00-00|00[./]00[./]0000|9999-99-99|0+|9{8}|99991231|2958465)([ T][\d:.]+)?")
+_SEXES = ["female", "male"]
+_DECIMAL_YEAR = re.compile(r"(1[6-9]|2[0-3])\d\d([.,]\d+)?")
+_MOST_QUOTED = 1000
+
+
+class Values:
+    """A blank or faulty cell is NaN, and a date that can only be a placeholder is infinite."""
+
+    def __init__(self, source: Source, file: RecordFile, flaws: Flaws) -> None:
+        self._source, self._parts, self._flaws = source, file.parts, flaws
+        cells = {name: column.cells for name, column in file.parts.items()}
+        labels = {name: column.label for name, column in file.parts.items()}
+        self._parsers = column_parsers(source, cells, labels, TYPES)
+
+    def _read(self, name: str, convert: Callable[[str], Any], *, required: bool) -> FloatArray:
+        column = self._parts[name]
+        values, faults = np.full(len(column.cells), nan), np.zeros(len(column.cells), np.int32)
+        details: dict[str, int] = {}
+        for place, text in enumerate(column.cells):
+            try:
+                if (value := convert(text)) is not None:
+                    values[place] = value
+                    continue
+                detail = f"{name} is missing. Fill it in." if required else ""
+            except ValueError as error:
+                detail = f"{repr(text[:40]) if len(details) < _MOST_QUOTED else 'The cell'} {error}."
+            if detail:
+                faults[place] = details.setdefault(detail, len(details) + 1)
+        self._flaws.add_each(faults[column.codes], name, list(details))
+        return values[column.codes]
+
+    def lives(self) -> IntArray:
+        """Places among the ids. A record without one is a life of its own."""
+        parse = self._parsers["life_id"]
+
+        def check(text: str) -> int | None:
+            if len(text) > LONGEST_VALUE:
+                raise ValueError(f"is too long. Use at most {LONGEST_VALUE} characters")
+            return None if not parse(text) or (is_missing(text) and text.lower() != "x") else 0
+
+        life = self._parts["life_id"].codes.copy()
+        nameless = np.isnan(self._read("life_id", check, required=True))
+        life[nameless] = life.max() + 1 + np.arange(nameless.sum())
+        return life
+
+    def sexes(self) -> Category:
+        def convert(text: str) -> int | None:
+            if (sex := self._parsers["sex"](text)) == "total":
+                raise ValueError("cannot be read. Write female or male")
+            return sex and _SEXES.index(sex)
+
+        return Category(_SEXES, np.nan_to_num(self._read("sex", convert, required=True)).astype(np.int32))
+
+    def keys(self, sex: Category) -> Category:
+        if not (column := self._parts.get("basis")):
+            return sex
+        if not is_short(column):
+            detail = f"Give at most {MOST_VALUES:,} keys of bases, of at most {LONGEST_VALUE} characters."
+            raise self._source.refusal("bad_records", detail, column=column.label)
+        blank = np.isnan(self._read("basis", lambda text: self._parsers["basis"](text) and 0, required=False))
+        merged = Category.of([*sex.names, *map(str, column.cells)])
+        return Category(merged.names, merged.codes[np.where(blank, sex.codes, column.codes + len(sex.names))])
+
+    def states(self, death_codes: str | None) -> FloatArray:
+        """Places in `STATES`."""
+        statuses = read_statuses(self._source, self._parts["died"], death_codes)
+        return self._read("died", lambda text: STATES.index(status_of(statuses, text)), required=False)
+
+    def days(self, name: str, *, required: bool) -> FloatArray:
+        def convert(text: str) -> float | None:
+            day = date.max if _NO_DAY.fullmatch(text) else self._parsers[name](text)
+            if day is None or 1600 <= day.year < 2400:
+                return day and day_number(day)
+            if required or (day.month, day.day) not in ((1, 1), (12, 31), (9, 9)):
+                raise ValueError("is a placeholder or a slip. Give the true date")
+            return inf
+
+        if name not in self._parts:
+            return np.full(self._flaws.count, nan)
+        return self._read(name, convert, required=required)
+
+    def numbers(self, name: str, most: float) -> FloatArray:
+        def convert(text: str) -> float | None:
+            if (value := self._parsers[name](text)) is not None and not 0 <= value <= most:
+                raise ValueError(f"is out of range. Give a number from 0 to {most:,.0f}")
+            return value
+
+        return self._read(name, convert, required=True)
+
+    def birth_years(self) -> FloatArray | None:
+        """Decimal years, to place exact ages in the calendar. None unless every record has one."""
+        if not (column := self._parts.get("date_of_birth")):
+            return None
+        years = np.array([self._birth_year(text) for text in column.cells])
+        if np.isfinite(years).all() and not all(len(text) == 4 and text.isdigit() for text in column.cells):
+            return years[column.codes]
+        message = (
+            f"{column.label} does not give every life a full date of birth or a decimal year, so the records "
+            "have ages but no calendar years. Complete it to study by year."
+        )
+        self._source.notices.append(Notice("births_not_used", message))
+        del self._source.reading.columns["date_of_birth"]
+        return None
+
+    def _birth_year(self, text: str) -> float:
+        if _DECIMAL_YEAR.fullmatch(text):
+            return float(text.replace(",", "."))
+        try:
+            day = self._parsers["date_of_birth"](text)
+        except ValueError:
+            return nan
+        if day is None or not 1600 <= day.year < 2400:
+            return nan
+        start = date(day.year, 1, 1)
+        return day.year + (day - start) / (date(day.year + 1, 1, 1) - start)

@@ -1,0 +1,267 @@
+"""Records of individual lives, to be studied against any bases."""
+
+from datetime import date
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import AliasChoices, Field, SkipValidation
+
+from lifetail.arrays import BoolArray
+from lifetail.errors import Doubt, Notice
+from lifetail.experience.lives import Lives, day_of
+from lifetail.readers.records.reading import (
+    MOST_OTHER_COLUMNS,
+    RecordFile,
+    by_column,
+    find_parts,
+    read_records,
+)
+from lifetail.readers.records.spells import Spells
+from lifetail.readers.records.words import TYPES
+from lifetail.readers.source import FileReading, Hints, Native, Source
+from lifetail.resources.kinds import Upload, UploadFields, View
+from lifetail.resources.policy_columns import MOST_FAULTS, Faults
+from lifetail.resources.record_views import LeftOutRows, LifeRow, LifeRows, left_out, rows
+from lifetail.resources.schema import Date, Schema, Text, example
+from lifetail.resources.stored_lives import RECORDS_OF_LIVES, decode, encode
+from lifetail.settings import Settings
+from lifetail.store.records import Draft, pack
+
+__all__ = ["RECORDS", "RECORDS_OF_LIVES"]
+
+
+class RecordsOptions(Schema):
+    extract_date: Date | None = None
+    """The day on which the records were drawn. No date in them may be later. Default: unknown."""
+    death_codes: Text | None = None
+    """The values of died that mean a death, as in `1` or `D;Deceased`. No other does. Default: flags and
+    plain words are read, and codes are refused."""
+    on_fault: Literal["refuse", "leave_out"] = "refuse"
+    """Whether a fault refuses the file, or leaves out all the records of its life. Default: refuse."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether 03/04/1950 has the day or the month first. Default: as the other dates show."""
+
+
+class RecordsFields(RecordsOptions, UploadFields):
+    row_limit: ClassVar[str] = "max_records"
+
+    sheet: Text | None = None
+    """The sheet that holds the records. Default: the only one with their columns."""
+
+
+class RecordsBody(RecordsOptions):
+    model_config = example(
+        {
+            "name": "Synthetic lives",
+            "rows": [
+                {
+                    "life_id": "A",
+                    "sex": "male",
+                    "date_of_birth": "1940-03-01",
+                    "entry_date": "2010-01-01",
+                    "exit_date": "2018-06-30",
+                    "died": True,
+                },
+                {
+                    "life_id": "B",
+                    "sex": "female",
+                    "date_of_birth": "1945-09-15",
+                    "entry_date": "2012-01-01",
+                    "died": False,
+                },
+            ],
+        }
+    )
+
+    name: Text | None = None
+    """A label of your own. Default: none."""
+    sex_codes: Text | None = None
+    """What the codes of sex mean, as in `1=male;2=female`. Default: codes are refused."""
+    rows: list[SkipValidation[LifeRow]] = Field(validation_alias=AliasChoices("rows", "records"))
+    """The records. Faults count the first as row 1."""
+
+
+class RecordFault(Schema):
+    row: int
+    """Row of the file, from 1."""
+    column: str | None
+    """The column's label, if one is at fault."""
+    detail: str
+    """The cause and its remedy."""
+
+
+class LeftOut(Schema):
+    records: int
+    """Number of records left out. The view left-out lists them all."""
+    lives: int
+    """Number of lives that they belong to."""
+    deaths: int
+    """Number of those lives that are said to have died."""
+    faults: list[RecordFault]
+    """The first 100 faults."""
+
+
+class RecordsSummary(Schema):
+    name: str | None
+    """The caller's label, or the file's name."""
+    records: int
+    """Number of records kept."""
+    lives: int
+    """Number of lives that they belong to."""
+    deaths: int
+    """Number of those lives that died."""
+    first_date: date | None
+    """The earliest entry. Null where ages stand for dates."""
+    last_date: date | None
+    """The latest entry or exit. Null where ages stand for dates."""
+    extract_date: date | None
+    """As given."""
+    has_amounts: bool
+    """Whether a study can be weighted by amounts."""
+    bases: list[str]
+    """The keys that a study's bases must have."""
+    columns: list[str]
+    """The other columns, which a study can group by."""
+    left_out: LeftOut
+    """What on_fault left out."""
+    reading: list[FileReading]
+    """How the file was read."""
+
+
+def _count_lives(lives: Lives, which: BoolArray | slice) -> int:
+    return int(np.count_nonzero(np.bincount(lives.life[which])))
+
+
+def _sift(
+    spells: Spells, file: RecordFile, options: RecordsOptions, source: Source
+) -> tuple[BoolArray, LeftOut]:
+    """A life goes whole: without one record, it might keep its exposure and lose its death."""
+    lives, faults = (
+        spells.lives,
+        Faults({name: column.label for name, column in file.parts.items()}, "records"),
+    )
+    for record, column, detail in spells.flaws.first(MOST_FAULTS):
+        faults.add(file.rows[record], column, detail)
+    out = np.isin(lives.life, lives.life[spells.flaws.within()])
+    if options.on_fault == "refuse" or out.all():
+        remedy = (
+            "No life is free of faults."
+            if out.all()
+            else "Or set on_fault to leave_out, to go on without those lives."
+        )
+        faults.refuse("bad_records", remedy, field=source.part, file=source.name if source.content else None)
+    return ~out, LeftOut(
+        records=int(out.sum()),
+        lives=_count_lives(lives, out),
+        deaths=_count_lives(lives, out & spells.deaths_told),
+        faults=[
+            RecordFault(**fault) for fault in sorted(faults.found, key=lambda one: one["row"])[:MOST_FAULTS]
+        ],
+    )
+
+
+def _doubts(summary: RecordsSummary) -> list[Notice]:
+    found: list[Notice] = []
+    if (out := summary.left_out).records:
+        message = (
+            f"Lives left out for faults: {out.lives:,} of {out.lives + summary.lives:,}, with "
+            f"{out.records:,} records and {out.deaths:,} of the {out.deaths + summary.deaths:,} deaths. If "
+            "faults are commoner among the dead, mortality looks light. The view left-out lists them."
+        )
+        found.append(Doubt("records_left_out", message))
+    if not summary.deaths:
+        message = (
+            "No record ends by death. Check death_codes, and that the dead were not purged from the file."
+        )
+        found.append(Doubt("no_deaths", message))
+    if summary.deaths == summary.lives:
+        message = (
+            "Every life dies. If the survivors are missing, mortality is far too heavy. Add them, or check "
+            "death_codes."
+        )
+        found.append(Doubt("only_deaths", message))
+    return found
+
+
+def _draft(name: str | None, file: RecordFile, options: RecordsOptions, source: Source) -> Draft:
+    if options.death_codes and "died" not in file.parts:
+        detail = "death_codes needs a column of statuses. Name it in columns, as in died=label."
+        raise source.refusal("missing_column", detail, column="died")
+    spells = Spells(source, file, options.death_codes, options.extract_date)
+    kept, out = _sift(spells, file, options, source)
+    arrays = encode(spells, file, kept)
+    lives = decode(arrays)
+    last = np.max(lives.exit, where=np.isfinite(lives.exit), initial=lives.entry.max())
+    summary = RecordsSummary(
+        name=name,
+        records=len(lives),
+        lives=_count_lives(lives, slice(None)),
+        deaths=_count_lives(lives, lives.died),
+        first_date=day_of(lives.entry.min()) if lives.dated else None,
+        last_date=day_of(last) if lives.dated else None,
+        extract_date=options.extract_date,
+        has_amounts=lives.amount is not None,
+        bases=lives.key.names[:1000],
+        columns=list(lives.columns),
+        left_out=out,
+        reading=[source.reading] if source.content else [],
+    )
+    suspected = [doubt for one in spells.suspicions for doubt in one.among(kept, file.rows)]
+    request = options.model_dump(mode="json", exclude={"rows", "dry_run"})
+    notices = [*source.notices, *_doubts(summary), *suspected]
+    return Draft("records", request, notices, summary.model_dump(mode="json"), pack(arrays))
+
+
+def _from_files(form: RecordsFields, sources: dict[str, Source], settings: Settings) -> Draft:
+    source = sources["file"]
+    return _draft(form.name or source.name, read_records(source, form.sheet), form, source)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return value.strip()
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else Native(value)
+
+
+def _is_plain(row: Any) -> bool:
+    return isinstance(row, dict) and not any(
+        isinstance(value, list | dict) or "\0" in f"{name}{value}" for name, value in row.items()
+    )
+
+
+def _from_json(body: RecordsBody, settings: Settings) -> Draft:
+    """The objects are read as the rows of a file would be."""
+    source = Source(
+        "rows", "rows", b"", Hints(sex_codes=body.sex_codes, date_order=body.date_order), settings
+    )
+    objects: list[Any] = body.rows
+    faults = Faults(subject="records")
+    for number in [number for number, row in enumerate(objects, 1) if not _is_plain(row)][:MOST_FAULTS]:
+        faults.add(number, None, "A record is an object of plain values. Correct or remove this one.")
+    faults.refuse("bad_records", field="rows")
+    header = list(dict.fromkeys(name for row in objects for name in row))
+    if len(header) > (most := len(TYPES) + MOST_OTHER_COLUMNS):
+        raise source.refusal("bad_records", f"The records have {len(header):,} fields. Send at most {most}.")
+    # An object leaves out what a file leaves blank.
+    if "entry_date" in header and not {"exit_date", "date_of_death"} & set(header):
+        header.append("exit_date")
+    settings.limit("max_file_cells", len(header) * len(objects), "cells in a file", "rows")
+    cells = [[_cell(row.get(name)) for name in header] for row in objects]
+    columns = find_parts(source, header, cells[:1000]) if cells else {}
+    return _draft(
+        body.name, by_column(source, header, columns, cells, range(1, len(cells) + 1), []), body, source
+    )
+
+
+RECORDS = Upload(
+    name="records",
+    collection="records",
+    result=RecordsSummary,
+    parts={"file": "Records of lives, one spell or policy to a row, as text or a workbook."},
+    required_parts=("file",),
+    fields=RecordsFields,
+    body=RecordsBody,
+    from_files=_from_files,
+    from_json=_from_json,
+    views=(View(rows, LifeRows), View(left_out, LeftOutRows)),
+)

@@ -1,0 +1,105 @@
+"""Records of lives as plain arrays, and the account of those left out."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+from pydantic_core import from_json, to_json
+
+from lifetail.arrays import BoolArray
+from lifetail.experience.lives import Category, Lives
+from lifetail.readers.records.reading import RecordFile
+from lifetail.readers.records.spells import Spells
+from lifetail.resources.library import Library, Stored
+from lifetail.store.records import Arrays, Record
+
+
+@dataclass(frozen=True)
+class StoredLives(Lives):
+    arrays: Arrays = field(default_factory=dict)
+    """Also what only the views need: rows, ids, and the records left out."""
+
+    def texts(self, name: str, codes: Any) -> list[Any]:
+        values = from_json(self.arrays[name].tobytes())
+        return [values[code] for code in codes.tolist()]
+
+
+def _json(value: Any) -> Any:
+    return np.frombuffer(to_json(value), np.uint8)
+
+
+def encode(spells: Spells, file: RecordFile, kept: BoolArray) -> Arrays:
+    lives, ids = spells.lives, file.parts["life_id"]
+    arrays: dict[str, Any] = {
+        "row": file.rows[kept],
+        "ids": _json(list(map(str, ids.cells))),
+        "id": ids.codes[kept],
+    }
+    arrays["life"] = _renumbered(lives.life[kept])[1]
+    for name in ("born", "entry", "exit", "died", "amount"):
+        if (values := getattr(lives, name)) is not None:
+            arrays[name] = values[kept]
+    names = []
+    for place, category in enumerate((lives.sex, lives.key, *lives.columns.values())):
+        used, arrays[f"codes.{place}"] = _renumbered(category.codes[kept])
+        names.append([category.names[code] for code in used])
+    about = {
+        "dated": lives.dated,
+        "extract_date": lives.extract_date,
+        "columns": list(lives.columns),
+        "names": names,
+    }
+    return arrays | {"about": _json(about)} | _left_out(spells, file, ~kept)
+
+
+def _renumbered(codes: Any) -> tuple[Any, Any]:
+    """The codes in use, and each record's place among them."""
+    used = np.bincount(codes) > 0
+    return np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]
+
+
+def _left_out(spells: Spells, file: RecordFile, out: BoolArray) -> dict[str, Any]:
+    column, detail = np.zeros((2, int(out.sum())), np.int32)
+    labels: list[str | None] = [None]
+    for name, places in spells.flaws.by_column.items():
+        first = (detail == 0) & (places[out] > 0)
+        column[first], detail[first] = len(labels), places[out][first]
+        labels.append(str(file.parts[name].label) if name else None)
+    return {
+        "out.row": file.rows[out],
+        "out.id": file.parts["life_id"].codes[out],
+        "out.died": spells.deaths_told[out],
+        "out.column": column,
+        "out.detail": detail,
+        "labels": _json(labels),
+        "details": _json(["Another record of the life has a fault.", *spells.flaws.details[1:]]),
+    }
+
+
+def decode(arrays: Arrays) -> StoredLives:
+    about = from_json(arrays["about"].tobytes())
+    sex, key, *others = (
+        Category(names, arrays[f"codes.{place}"]) for place, names in enumerate(about["names"])
+    )
+    return StoredLives(
+        life=arrays["life"],
+        sex=sex,
+        key=key,
+        dated=about["dated"],
+        born=arrays.get("born"),
+        entry=arrays["entry"],
+        exit=arrays["exit"],
+        died=arrays["died"],
+        amount=arrays.get("amount"),
+        columns=dict(zip(about["columns"], others, strict=True)),
+        extract_date=about["extract_date"] and date.fromisoformat(about["extract_date"]),
+        arrays=arrays,
+    )
+
+
+def _open(record: Record, arrays: Arrays, library: Library) -> StoredLives:
+    return decode(arrays)
+
+
+RECORDS_OF_LIVES = Stored("records", _open)
