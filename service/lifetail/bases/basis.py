@@ -106,3 +106,8 @@ def comparability(bases: Iterable[Basis]) -> list[Notice]:
         message = f"The bases differ in their trials, so the fewest ({min(counts):,}) are used."
         notices.append(Doubt("different_trial_counts", message))
     return notices
+
+
+def apart(bases: Iterable[Basis]) -> tuple[Risk, ...]:
+    """The risks whose spread must be worked out by itself, to say how much of the whole each is."""
+    return (Risk.LEVEL, Risk.TREND) if any(Risk.LEVEL in basis.risks for basis in bases) else ()

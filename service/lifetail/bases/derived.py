@@ -15,10 +15,22 @@ DEEPEST = 5
 MOST_PARTS = 20
 
 
+@dataclass(frozen=True)
+class Level:
+    """What a study found for one key: (a, b) on a basis, their covariance, and the seed of their draws."""
+
+    basis_id: str
+    mode: FloatArray
+    covariance: FloatArray
+    seed: int
+
+
 class Sources(Protocol):
     """What is stored, by id. `field` names the request's field in a refusal."""
 
     def basis(self, basis_id: str, field: str) -> Basis: ...
+
+    def level(self, study_id: str, key: str | None) -> Level: ...
 
 
 @dataclass(frozen=True, kw_only=True)

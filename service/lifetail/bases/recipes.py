@@ -2,6 +2,7 @@
 
 from lifetail.bases.adjusted import Adjusted
 from lifetail.bases.blended import Blended
+from lifetail.bases.experienced import Experienced
 from lifetail.bases.rebased import Rebased
 
-AnyRecipe = Rebased | Adjusted | Blended
+AnyRecipe = Rebased | Adjusted | Blended | Experienced

@@ -1,10 +1,17 @@
 """An invented population with the features of real ones, for the sample and for tests."""
 
+from collections.abc import Callable
+from datetime import date
+
 import numpy as np
 
+from lifetail.arrays import FloatArray, IntArray
 from lifetail.experience.grid import OPEN, Experience
+from lifetail.experience.lives import Category, Lives, day_number
+from lifetail.spans import Span
 
 _TOP_AGE = 110
+_YEAR = 365.25
 
 
 def synthetic_experience(births: float = 60_000, last_year: int = 2024, seed: int = 1) -> Experience:
@@ -43,3 +50,37 @@ def synthetic_table() -> dict[int, float]:
     odds = np.exp(0.122 * (ages - 101.5))
     q = np.append(-np.expm1(-(odds / (1 + odds) + 5e-4))[:-1], 1).round(6)
     return dict(zip(ages.tolist(), q.tolist(), strict=True))
+
+
+def synthetic_lives(
+    count: int, hazard: Callable[[IntArray, int], FloatArray], years: Span, seed: int
+) -> Lives:
+    """Invented male pensioners who die at `hazard(age, year)`. A third retire during `years`."""
+    random = np.random.RandomState(seed)
+    opens, closes = day_number(date(years.min, 1, 1)), day_number(date(years.max, 12, 31))
+    new = random.uniform(size=count) < 1 / 3
+    entry = np.where(new, random.randint(opens, closes, count), opens).astype(float)
+    age = np.where(new, random.uniform(60, 67, count), random.triangular(60, 66, 101, count))
+    born, left, death = np.floor(entry - age * _YEAR), random.exponential(size=count), np.full(count, np.inf)
+    for year in years.values().tolist():
+        first, last = day_number(date(year, 1, 1)), day_number(date(year + 1, 1, 1))
+        reached = np.floor((first - born) / _YEAR).astype(int)
+        birthday = np.minimum(born + (reached + 1) * _YEAR, last)
+        for start, stop, at in ((first, birthday, reached), (birthday, last, reached + 1)):
+            start, daily = np.maximum(start, entry), hazard(at, year) / _YEAR
+            spent = daily * np.maximum(stop - start, 0)
+            dying = (left >= 0) & (left < spent)
+            death[dying], left = np.floor(start[dying] + left[dying] / daily[dying]), left - spent
+    sex = Category(["male"], np.zeros(count, dtype=int))
+    return Lives(
+        life=np.arange(count),
+        sex=sex,
+        key=sex,
+        dated=True,
+        born=born,
+        entry=entry,
+        exit=np.minimum(death, closes),
+        died=np.isfinite(death),
+        amount=np.round(random.lognormal(8.8, 0.8, count)),
+        columns={"scheme": Category(["staff", "works"], random.randint(0, 2, count))},
+    )

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     PERIOD = 1
     COHORT = 2
     DRIFT = 3
+    LEVEL = 4
 
 
 def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:

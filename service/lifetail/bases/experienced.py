@@ -1,0 +1,60 @@
+"""A basis at the level that a book's own deaths support."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from lifetail.arrays import FloatArray, IntArray
+from lifetail.bases.basis import Risk
+from lifetail.bases.derived import DerivedBasis, Level, Recipe, Sources
+from lifetail.projection.shocks import Purpose, normals
+from lifetail.spans import Span
+
+TRIALS_ON_A_TABLE = 5000
+
+
+def shape(ages: IntArray) -> FloatArray:
+    """u and v, as (ages, 2). Both are gone by 110, where a book meets its basis."""
+    return np.clip((109.5 - ages[:, None]) / np.array([50, 15]), 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experienced(Recipe):
+    """A study's basis for one key, with m times exp(a u(x) + b v(x)). Each trial draws its own a and b, so
+    a price's distribution holds the risk in the level."""
+
+    method: Literal["experience"]
+    """Names the method."""
+    study_id: str
+    """The study."""
+    key: str | None = field(default=None, metadata={"min_length": 1, "max_length": 200})
+    """One of the study's keys, such as male. It may be left out where there is only one."""
+
+    def build(self, sources: Sources) -> DerivedBasis:
+        level = sources.level(self.study_id, self.key)
+        return ExperiencedBasis((sources.basis(level.basis_id, "study_id"),), level)
+
+
+@dataclass(eq=False)
+class ExperiencedBasis(DerivedBasis):
+    level: Level
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.risks, self.trials = self.risks | Risk.LEVEL, self.trials or TRIALS_ON_A_TABLE
+        self.nbytes += 8 * self.trials * (self.ages.max + 1)
+
+    @cached_property
+    def _factors(self) -> FloatArray:
+        """(ages from 0, trials)."""
+        shocks = normals(self.level.seed, Purpose.LEVEL, 0, 2, self.trials)
+        draws = self.level.mode[:, None] + np.linalg.cholesky(self.level.covariance) @ shocks
+        return np.exp(shape(np.arange(self.ages.max + 1)) @ draws)
+
+    def hazard(self, cohort: int, ages: Span, risk: Risk, selected_at: int | None = None) -> FloatArray:
+        rates = self.hazard_of(self.parts[0], cohort, ages, risk, selected_at)
+        if Risk.LEVEL in risk:
+            return rates * self._factors[ages.min : ages.max + 1]
+        return rates * np.exp(shape(ages.values()) @ self.level.mode)[:, None]

@@ -1,0 +1,1 @@
+"""Experience studies: lives against a basis, and the adjustment that they support."""
