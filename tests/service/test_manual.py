@@ -35,6 +35,11 @@ def test_the_walk_through_goes_from_files_to_a_locked_basis(server, tmp_path):
     assert "\nA2," in shown and shown.endswith("True\n")
 
 
+def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(server, tmp_path):
+    shown = run_requests("docs/own-basis.md", server, tmp_path)
+    assert "read,5000," in shown and float(re.search(r'"level_sd":([\d.]+)', shown)[1]) > 0
+
+
 def test_every_setting_and_route_is_in_the_manual(api):
     operations, interface = ((ROOT / "docs" / name).read_text() for name in ("operations.md", "interface.md"))
     assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in operations] == []

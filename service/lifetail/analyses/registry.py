@@ -2,7 +2,9 @@
 
 from lifetail.analyses.bases.derived import DERIVED_BASES
 from lifetail.analyses.derived_data.rebuild import REBUILDS
+from lifetail.analyses.derived_data.tabulation import TABULATIONS
 from lifetail.analyses.derived_data.ungrouping import UNGROUPINGS
+from lifetail.analyses.experience.study import STUDIES
 from lifetail.analyses.forecasting.backtest import BACKTESTS
 from lifetail.analyses.forecasting.fit import FITS
 from lifetail.analyses.forecasting.projection import PROJECTIONS
@@ -21,6 +23,7 @@ ANALYSES = {
     for analysis in (
         FITS,
         PROJECTIONS,
+        STUDIES,
         DERIVED_BASES,
         VALUATIONS,
         BACKTESTS,
@@ -34,5 +37,6 @@ ANALYSES = {
         IMPROVEMENTS,
         UNGROUPINGS,
         REBUILDS,
+        TABULATIONS,
     )
 }

@@ -46,7 +46,7 @@ class WaitingQuery(ResourceQuery):
 def id_parameter(kind: Kind) -> Any:
     sample = (
         [f"sample-{kind.name}"]
-        if kind.name in ("dataset", "fit", "projection", "table", "basis", "portfolio")
+        if kind.name in ("dataset", "fit", "projection", "table", "basis", "portfolio", "records", "study")
         else None
     )
     return Annotated[str, Path(description=f"The {kind.name.replace('_', ' ')}'s id.", examples=sample)]

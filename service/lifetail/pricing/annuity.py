@@ -5,6 +5,7 @@ from math import sqrt
 import numpy as np
 
 from lifetail.arrays import FloatArray
+from lifetail.bases.basis import Risk, apart
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.flows import chances, lay_out, value_at_stake
@@ -36,6 +37,12 @@ class Annuity:
             moved = self._trials.movements()
             self._by_trial = None if moved is None else np.maximum(self.value + moved, 0)
         return self._by_trial
+
+    def spreads(self) -> dict[Risk, float]:
+        """The standard deviation under each risk alone, where there are two. Call after `by_trial`."""
+        risks = apart(life.basis for life in (self._policy.first, self._policy.second) if life)
+        moved = {risk: self._trials.movements(risk=risk) for risk in risks}
+        return {risk: float(one.std(ddof=1)) for risk, one in moved.items() if one is not None}
 
     def simulation_error(self) -> float:
         life = self._policy.first

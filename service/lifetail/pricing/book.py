@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from lifetail.arrays import FloatArray
+from lifetail.bases.basis import Risk
 from lifetail.pricing.annuity import LONGEVITY_SHOCK
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.curves import Curve
@@ -21,10 +22,11 @@ _MOST_PAIRS_HELD = 30_000
 class Book:
     """Takes policies batch by batch, and keeps only their totals."""
 
-    def __init__(self, curve: Curve, valuation: float) -> None:
+    def __init__(self, curve: Curve, valuation: float, risks: Sequence[Risk]) -> None:
         self._curve, self._valuation = curve, valuation
         self._trials, self._shocked_trials = Trials(valuation), Trials(valuation)
-        self._moved: FloatArray | None = None
+        self._risks = Risk.ALL, *risks
+        self._moved: dict[Risk, FloatArray] = {}
         self.expected_payments, self.present_values = np.zeros(HORIZON), np.zeros(HORIZON)
 
     def add(self, policies: Sequence[Policy], progress: Callable[[float], None]) -> FloatArray:
@@ -37,11 +39,13 @@ class Book:
                 self.movements(lambda _, done=done: progress(done / len(policies)))  # type: ignore[misc]
         return values
 
-    def movements(self, progress: Callable[[float], None]) -> FloatArray | None:
-        """The total in each trial less its expected value. None where no policy is on a projection."""
-        if (moved := self._trials.movements(progress)) is not None:
-            count = len(moved) if self._moved is None else min(len(moved), len(self._moved))
-            self._moved = moved[:count] + (0 if self._moved is None else self._moved[:count])
+    def movements(self, progress: Callable[[float], None]) -> dict[Risk, FloatArray]:
+        """The total in each trial less its expected value, under all risks and under each of `risks`. Empty
+        where no basis has trials."""
+        for risk in self._risks:
+            if (moved := self._trials.movements(progress, risk)) is not None:
+                earlier = self._moved.get(risk, 0 * moved)
+                self._moved[risk] = moved[: len(earlier)] + earlier[: len(moved)]
         self._trials, self._shocked_trials = Trials(self._valuation), Trials(self._valuation)
         return self._moved
 

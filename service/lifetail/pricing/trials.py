@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from lifetail.arrays import FloatArray
+from lifetail.bases.basis import Risk
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.lives import Life
 from lifetail.pricing.survival import HORIZON, Track, deviation_moments, deviations
@@ -42,7 +43,9 @@ class Trials:
         for (tracks, shares), stake in zip(sides, stakes, strict=False):
             _accumulate(self._stakes, tracks, shares, stake)
 
-    def movements(self, progress: Callable[[float], None] = lambda done: None) -> FloatArray | None:
+    def movements(
+        self, progress: Callable[[float], None] = lambda done: None, risk: Risk = Risk.ALL
+    ) -> FloatArray | None:
         """Each trial's value less the expected value, over the fewest trials of any basis. None without
         trials."""
         if not self._stakes:
@@ -54,10 +57,10 @@ class Trials:
             partners[pair[0]].append(pair)
         done = 0
         for track, stake in self._stakes.items():
-            own = self._deviations(track)[:, :count]
+            own = deviations(track, self._valuation, risk)[:, :count]
             moved += stake[: len(own)] @ own
             for pair in partners[track]:
-                one, other = self._aligned(pair)
+                one, other = self._aligned(pair, risk)
                 stake = self._joint_stakes[pair]
                 moved += np.einsum("y,yt,yt->t", stake[: len(one)], one[:, :count], other[:, :count])
                 moved -= stake @ self._covariance(pair)
@@ -65,11 +68,8 @@ class Trials:
             progress(done / steps)
         return moved
 
-    def _deviations(self, track: Track) -> FloatArray:
-        return deviations(track, self._valuation)
-
-    def _aligned(self, pair: tuple[Track, Track]) -> tuple[FloatArray, FloatArray]:
-        one, other = self._deviations(pair[0]), self._deviations(pair[1])
+    def _aligned(self, pair: tuple[Track, Track], risk: Risk = Risk.ALL) -> tuple[FloatArray, FloatArray]:
+        one, other = (deviations(track, self._valuation, risk) for track in pair)
         years, count = min(len(one), len(other)), min(one.shape[1], other.shape[1])
         return one[:years, :count], other[:years, :count]
 

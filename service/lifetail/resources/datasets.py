@@ -91,7 +91,7 @@ class DatasetBody(DatasetOptions):
 
 class Derivation(Schema):
     parent_id: str
-    """The dataset that this one was derived from."""
+    """The dataset or the study that this one was derived from."""
     method: str
     """How it was derived."""
     analysis_id: str

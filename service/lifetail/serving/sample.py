@@ -7,17 +7,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from sqlalchemy import insert, select
 
 from lifetail.analyses.registry import ANALYSES
 from lifetail.errors import Doubt, NotFound
-from lifetail.experience.synthetic import synthetic_experience, synthetic_table
+from lifetail.experience.lives import day_of
+from lifetail.experience.synthetic import synthetic_experience, synthetic_lives, synthetic_table
 from lifetail.jobs import queue
 from lifetail.jobs.attempt import Attempt
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
 from lifetail.resources.registry import UPLOADS
 from lifetail.settings import Settings
+from lifetail.spans import Span
 from lifetail.store import lifecycle, records
 from lifetail.store.database import Lock, hold
 from lifetail.store.records import Draft
@@ -51,6 +54,26 @@ def _table(library: Library) -> Draft:
     return _upload("table", library, name="Synthetic annuitants, men, 2015", base_year=2015, rows=rows)
 
 
+def _records(library: Library) -> Draft:
+    """They die at the sample table's rates in 2015, which fall by 1.5% a year."""
+    rates = -np.log1p(-np.array(list(synthetic_table().values()))[:-1])
+    lives = synthetic_lives(
+        5000, lambda age, year: rates[age - 20] * 0.985 ** (year - 2015), Span(2010, 2019), 1
+    )
+    columns = {
+        "date_of_birth": map(day_of, lives.entry if lives.born is None else lives.born),
+        "entry_date": map(day_of, lives.entry),
+        "exit_date": map(day_of, lives.exit),
+        "died": lives.died.tolist(),
+        "annual_amount": np.asarray(lives.amount).tolist(),
+    }
+    rows = [
+        {"life_id": f"S{n}", "sex": "male", **dict(zip(columns, row, strict=True))}
+        for n, row in enumerate(zip(*columns.values(), strict=True))
+    ]
+    return _upload("records", library, name="Synthetic pensioners, men, 2010-2019", rows=rows)
+
+
 def _analysis(kind: str, request: dict[str, Any], library: Library) -> Draft:
     return queue.prepare(library, ANALYSES[kind], ANALYSES[kind].request.model_validate(request))
 
@@ -68,6 +91,10 @@ SAMPLE: dict[str, Callable[[Library], Draft]] = {
     "sample-projection": partial(_analysis, "projection", {"fit_id": "sample-fit"}),
     "sample-table": _table,
     "sample-basis": partial(_analysis, "basis", _REBASED),
+    "sample-records": _records,
+    "sample-study": partial(
+        _analysis, "study", {"records_id": "sample-records", "bases": {"male": "sample-projection"}}
+    ),
 }
 
 

@@ -1,15 +1,18 @@
 """The one registry that opens a stored basis of any kind."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
+from lifetail.analyses.experience.stored_study import STUDY
 from lifetail.analyses.forecasting.stored_projection import PROJECTION
 from lifetail.bases.basis import Basis
-from lifetail.bases.derived import DerivedBasis
+from lifetail.bases.derived import DerivedBasis, Level
 from lifetail.bases.recipes import AnyRecipe
-from lifetail.errors import Notice, doubts
+from lifetail.errors import Doubt, Invalid, Notice, doubts
 from lifetail.experience.grid import Sex
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.tables import TABLE, sex_of_table
@@ -36,6 +39,10 @@ class StoredSources:
         self.part_ids.append(basis_id)
         return basis
 
+    def level(self, study_id: str, key: str | None) -> Level:
+        study = self.context.open(study_id, STUDY, field="study_id")
+        return study.levels[study.key_named(key)]
+
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> DerivedBasis:
     basis = _RECIPE.validate_python(record.request).build(StoredSources(Context(library)))
@@ -52,6 +59,19 @@ def sex_of(basis_id: str, library: Library) -> Sex | None:
     if record.kind == "projection":
         return library.record(record.request["fit_id"], "fit", with_result=False).request["sex"]
     return sex_of_table(record) if record.kind == "table" else record.result["sex"]
+
+
+def open_by_key(ids: Mapping[str, str], needed: Sequence[str], context: Context) -> dict[str, Basis]:
+    """A request's `bases`, checked against the keys that its lives have."""
+    bases = {key: context.open(basis_id, *BASES, field=f"bases.{key}") for key, basis_id in ids.items()}
+    if absent := [key for key in needed if key not in bases]:
+        detail = f"The lives need a basis for {', '.join(map(repr, absent[:10]))}. Add it to bases."
+        raise Invalid("basis_needed", detail, field="bases")
+    for sex, other in permutations(("female", "male")):
+        if sex in needed and sex_of(ids[sex], context.library) == other:
+            message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
+            context.notices.append(Doubt("basis_of_other_sex", message))
+    return bases
 
 
 def usual_year(record: Record, basis: Basis) -> int:

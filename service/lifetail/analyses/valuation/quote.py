@@ -1,6 +1,6 @@
 """Quotes: answered at once, and not stored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any, Literal, Self
 
@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from lifetail import VERSION
 from lifetail.analyses.bases.opening import BASES
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import Basis, comparability
+from lifetail.bases.basis import Basis, Risk, comparability
 from lifetail.errors import Invalid, Notice
 from lifetail.pricing.annuity import Annuity, life_expectancy
 from lifetail.pricing.contracts import Policy, check_born_by_start, notices_of, write_policy
@@ -23,7 +23,7 @@ from lifetail.resources.terms import Amount, ContractTerms, LifeTerms, Number
 Opener = Callable[..., Any]
 """Takes an id, the kinds that it may be, and `field`; gives the resource's value."""
 
-TREND_RISK = "The risk in the mortality trend, not the chance in one person's lifetime."
+_MEASURES = "The risk in the mortality {}, not the chance in one person's lifetime."
 
 
 class QuotedLife(LifeTerms):
@@ -92,6 +92,11 @@ class Distribution(Schema):
     """Mean over trials, in money."""
     sd: float
     """Standard deviation over trials, in money."""
+    level_sd: float | None = None
+    """The standard deviation if only the level that a study found were in doubt, in money."""
+    trend_sd: float | None = None
+    """The same if only the trend were. The squares of the two sum to about that of sd. Both are absent in a
+    valuation that version 0.1.0 stored."""
     trials: int
     """Number of trials. Zero on tables, which have no uncertainty."""
     quantiles: list[Quantile]
@@ -203,8 +208,9 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
             notices.append(
                 Notice("no_uncertainty", "A table has no trials, so every quantile is the net value.")
             )
+        spreads = {risk: scale * sd for risk, sd in annuity.spreads().items()}
         distribution = distribution_of(
-            None if values is None else scale * values, scale * annuity.value, request.quantiles
+            None if values is None else scale * values, scale * annuity.value, request.quantiles, spreads
         )
     return {
         "net_value": scale * annuity.value,
@@ -219,14 +225,25 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     }
 
 
-def distribution_of(values: FloatArray | None, expected: float, probabilities: list[float]) -> dict[str, Any]:
+def distribution_of(
+    values: FloatArray | None,
+    expected: float,
+    probabilities: list[float],
+    spreads: Mapping[Risk, float],
+    measures: str = _MEASURES,
+) -> dict[str, Any]:
     outcomes = np.full(2, expected) if values is None else values
+    sd = float(outcomes.std(ddof=1))
     return {
         "mean": float(outcomes.mean()),
-        "sd": float(outcomes.std(ddof=1)),
+        "sd": sd,
+        "level_sd": spreads.get(Risk.LEVEL, 0.0),
+        "trend_sd": spreads.get(Risk.TREND, sd),
         "trials": 0 if values is None else len(values),
         "quantiles": quantiles_of(outcomes, probabilities),
-        "measures": TREND_RISK,
+        "measures": measures.format(
+            "level and trend" if spreads.get(Risk.TREND) else "level" if spreads else "trend"
+        ),
     }
 
 

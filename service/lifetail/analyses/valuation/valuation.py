@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from itertools import permutations
 from math import sqrt
 from typing import Any
 
@@ -10,11 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
-from lifetail.analyses.bases.opening import BASES, sex_of
+from lifetail.analyses.bases.opening import open_by_key
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.valuation.quote import Distribution, Quantile, distribution_of
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import Basis, comparability
+from lifetail.bases.basis import Basis, Risk, apart, comparability
 from lifetail.errors import Invalid
 from lifetail.outputs.charts import futures
 from lifetail.pricing.book import Book
@@ -47,7 +46,7 @@ from lifetail.store.records import Arrays, Record
 
 _BATCH = 100_000
 RUN_OFF = (
-    "A run-off measure of the risk in the mortality trend, over the whole future of the book. It is not a "
+    "A run-off measure of the risk in the mortality {}, over the whole future of the book. It is not a "
     "one-year measure, and leaves out chance in individual lifetimes."
 )
 
@@ -113,9 +112,7 @@ class ValuationResult(Schema):
 
 def _inputs(request: ValuationRequest, context: Context) -> tuple[PolicyColumns, dict[str, Basis], Curve]:
     book = context.open(request.portfolio_id, PORTFOLIO, field="portfolio_id")
-    bases = {
-        key: context.open(basis_id, *BASES, field=f"bases.{key}") for key, basis_id in request.bases.items()
-    }
+    bases = open_by_key(request.bases, basis_keys(book), context)
     return (
         book,
         bases,
@@ -126,9 +123,6 @@ def _inputs(request: ValuationRequest, context: Context) -> tuple[PolicyColumns,
 def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
     book, bases, curve = _inputs(request, context)
     keys = basis_keys(book)
-    if absent := [key for key in keys if key not in bases]:
-        detail = f"The policies need a basis for {', '.join(map(repr, absent[:10]))}. Add it to bases."
-        raise Invalid("basis_needed", detail, field="bases")
     dated = any(bases[key].valuation_years for key in keys)
     if request.valuation_date is None and (
         dated
@@ -144,10 +138,6 @@ def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
     context.notices += comparability(bases[key] for key in keys)
     context.notices += curve.notices
     context.notices += list(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
-    for sex, other in permutations(("female", "male")):
-        if sex in keys and sex_of(request.bases[sex], context.library) == other:
-            message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
-            context.warn("basis_of_other_sex", message)
     return request
 
 
@@ -178,7 +168,11 @@ def _policies(
 
 def _run(request: ValuationRequest, context: Context) -> Outcome:
     columns, bases, curve = _inputs(request, context)
-    book = Book(curve, decimal_year(request.valuation_date) if request.valuation_date else 0.0)
+    book = Book(
+        curve,
+        decimal_year(request.valuation_date) if request.valuation_date else 0.0,
+        apart(bases[key] for key in basis_keys(columns)),
+    )
     values, faults, batches = np.empty((2, len(columns))), Faults(), columns.batches(_BATCH)
     for number, part in enumerate(batches):
         progress = context.stage(0.9 * number / len(batches), 0.9 * (number + 1) / len(batches))
@@ -190,11 +184,11 @@ def _run(request: ValuationRequest, context: Context) -> Outcome:
     faults.refuse("policies_outside_bases", field="portfolio_id")
     net_value, shocked_value = values.sum(axis=1).tolist()
     moved = book.movements(context.stage(0.9, 1))
-    totals = None if moved is None else net_value + moved
+    totals = net_value + moved.pop(Risk.ALL) if moved else None
+    spreads = {risk: float(one.std(ddof=1)) for risk, one in moved.items()}
     if totals is None:
         context.warn("no_uncertainty", "Tables have no trials, so every quantile is the net value.")
-    distribution = distribution_of(totals, net_value, request.quantiles)
-    distribution["measures"] = RUN_OFF
+    distribution = distribution_of(totals, net_value, request.quantiles, spreads, RUN_OFF)
     for quantile in distribution["quantiles"]:
         quantile["expected_shortfall"] = (
             net_value if totals is None else expected_shortfall(totals, quantile["probability"])

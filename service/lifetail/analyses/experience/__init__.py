@@ -1,0 +1,1 @@
+"""Studies of an insurer's own lives."""

@@ -1,0 +1,111 @@
+"""What to know before relying on a study."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+import numpy as np
+
+from lifetail.bases.basis import Basis
+from lifetail.errors import Doubt, Notice
+from lifetail.experience.lives import Lives, day_number, day_of
+from lifetail.pricing.dates import add_months
+from lifetail.studies.adjustment import Findings
+from lifetail.studies.scope import Reason
+from lifetail.studies.tally import Sum, Tally, Weight, ratio
+
+_REPORTING_MONTHS = 6
+_SIGNIFICANT = 0.01
+_FEW_DEATHS = 100
+_LOWEST_USUAL, _HIGHEST_USUAL = 0.3, 3
+# A gap in which this many deaths were due has a chance of one in a thousand.
+_UNLIKELY_GAP = 7
+_MOST_OUTSIDE = 0.05
+
+
+def of_dates(lives: Lives, tally: Tally, start: date, end: date) -> Iterator[Notice]:
+    if lives.extract_date and add_months(end, _REPORTING_MONTHS) > lives.extract_date:
+        yield Doubt(
+            "late_reports",
+            f"The study ends within six months of the extract on {lives.extract_date}. Deaths that were not "
+            "yet reported make mortality look light. Look at the ratio by month, and set end_date earlier.",
+        )
+    if not (lives.dated and tally.deaths[Reason.USED]):
+        return
+    names, sums = tally.groups["month"]
+    months, deaths = np.array(names, dtype="datetime64[M]"), lives.exit[lives.died]
+    due = sums[:, Sum.EXPECTED] * sums[:, Sum.DEATHS].sum() / sums[:, Sum.EXPECTED].sum()
+    first, last = day_of(deaths.min()), day_of(deaths.max())
+    before = due[months < np.datetime64(first, "M")].sum()
+    if day_number(start) < deaths.min() and before > _UNLIKELY_GAP:
+        yield Doubt(
+            "starts_before_first_death",
+            f"The study begins on {start}, but the first recorded death is on {first}, and about "
+            f"{before:,.0f} were due by then. A file from which earlier deaths were purged looks so. Set "
+            f"start_date to {first}.",
+        )
+    if (after := due[months > np.datetime64(last, "M")].sum()) > _UNLIKELY_GAP:
+        yield Doubt(
+            "ends_after_last_death",
+            f"The study ends on {end}, but the last recorded death is on {last}, and about {after:,.0f} "
+            "were due since. Set end_date to when the records were last complete.",
+        )
+
+
+def of_scope(tally: Tally, bases: Mapping[str, Basis]) -> Iterator[Notice]:
+    if (share := tally.exposure[Reason.OUTSIDE_BASIS] / tally.exposure.sum()) > _MOST_OUTSIDE:
+        yield Notice(
+            "exposure_outside_basis",
+            f"{share:.0%} of the exposure is at ages or in years for which the basis has no rates, and was "
+            "left out. The account has the figures. To use it, choose a basis that covers it.",
+        )
+    for key, cells in zip(tally.keys, tally.cells, strict=True):
+        if not (
+            ages := np.flatnonzero(
+                cells[..., Sum.EXPECTED_AMOUNT].any(axis=1) | cells[..., Sum.EXPOSURE].any(axis=1)
+            )
+        ).size:
+            continue
+        if ages[0] < bases[key].ages.min:
+            yield Doubt(
+                "younger_than_fit",
+                f"Below age {bases[key].ages.min}, the expected deaths of {key!r} rest on rates that are "
+                "carried down from the fit. Raise ages.min, or fit younger ages.",
+            )
+        if bases[key].select_period:
+            yield Doubt(
+                "ultimate_rates_only",
+                f"The basis of {key!r} has select rates, and the lives were compared with its ultimate ones. "
+                "Recent entrants then look light, and a select price counts that twice.",
+            )
+
+
+def of_findings(tally: Tally, findings: Mapping[str, Findings], weight: Weight) -> Iterator[Notice]:
+    for key, (_, by_age, by_year) in findings.items():
+        sums = tally.cells[tally.keys.index(key)].sum(axis=(0, 1))
+        found = ratio(sums, weight, 0.99)
+        if found.upper < _LOWEST_USUAL or found.lower > _HIGHEST_USUAL:
+            yield Doubt(
+                "unusual_ratio",
+                f"The deaths of {key!r} are {found.value:.0%} of those expected. Check the codes for death, "
+                "the dates and the basis.",
+            )
+        elif sums[Sum.DEATHS] < _FEW_DEATHS:
+            yield Notice(
+                "few_deaths",
+                f"{key!r} has {sums[Sum.DEATHS]:.0f} deaths, so its adjustment rests much on the basis. "
+                "by_age has the credibility.",
+            )
+        if by_age.p_value is not None and by_age.p_value < _SIGNIFICANT:
+            yield Doubt(
+                "shape_misses",
+                f"The adjustment does not fit the deaths of {key!r} at every age (p = "
+                f"{by_age.p_value:.2g}), so its interval is too narrow. Look at the chart by age, and "
+                "narrow the ages or try another basis.",
+            )
+        if by_year.p_value is not None and by_year.p_value < _SIGNIFICANT:
+            yield Doubt(
+                "years_differ",
+                f"The ratio of {key!r} differs between years by more than chance (p = "
+                f"{by_year.p_value:.2g}). Look at the chart by year, and exclude unusual years or use a "
+                "basis with a trend.",
+            )

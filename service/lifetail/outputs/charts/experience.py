@@ -1,0 +1,81 @@
+"""A study: actual over expected by age and over time, and the exposure behind it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lifetail.arrays import FloatArray
+from lifetail.outputs.charts.canvas import (
+    BLUE,
+    GREY,
+    SKY,
+    VERMILION,
+    Axes,
+    Figure,
+    Rows,
+    column,
+    label,
+    line_styles,
+    shortened,
+)
+
+# With fewer deaths expected, an interval is wider than any chart.
+_FEWEST_EXPECTED = 1
+
+
+def _ratios(axes: Axes, x: FloatArray, rows: Rows, coverage: float, size: float = 4) -> None:
+    shown = column(rows, "expected") >= min(_FEWEST_EXPECTED, column(rows, "expected").max())
+    ratio, lower, upper = (column(rows, f"ratio{end}")[shown] for end in ("", "_lower", "_upper"))
+    axes.vlines(x[shown], lower, upper, color=SKY, linewidth=size / 3)
+    axes.plot(
+        x[shown], ratio, "o", color=BLUE, markersize=size, label=f"Observed, with {coverage:.0%} interval"
+    )
+    axes.axhline(1, color=GREY, linewidth=0.9, label="The basis")
+    axes.set_ylim(0, 1.15 * max(np.quantile(np.nan_to_num(upper), 0.9), 1))
+    axes.yaxis.set_major_formatter("{x:.0%}")
+
+
+def by_age(figure: Figure, keys: Mapping[str, Rows], weight: str, coverage: float) -> str:
+    for axes, (key, rows) in zip(figure.subplots(1, len(keys), squeeze=False)[0], keys.items(), strict=True):
+        ages = column(rows, "age")
+        bounds = column(rows, "factor_lower"), column(rows, "factor_upper")
+        axes.fill_between(ages, *bounds, color=VERMILION, alpha=0.15, linewidth=0)
+        _ratios(axes, ages, rows, coverage)
+        axes.plot(ages, column(rows, "factor"), color=VERMILION, label="Fitted adjustment, with its interval")
+        title = f"{shortened(key, 25)}: {column(rows, 'deaths').sum():,.0f} deaths"
+        label(axes, "Age last birthday (years)", "Actual over expected", title)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper right")
+    return f"Actual over expected deaths by age, by {weight}"
+
+
+def over_time(figure: Figure, years: Rows, months: Rows, weight: str, coverage: float) -> str:
+    panels = figure.subplots(1 + bool(months), 1, squeeze=False, sharex=True)[:, 0]
+    _ratios(panels[0], column(years, "group") + 0.5 * bool(months), years, coverage)
+    label(panels[0], "" if months else "Calendar year", "Actual over expected", "By year")
+    panels[0].legend(loc="lower left", ncols=2)
+    if months:
+        middles = 1970 + (np.array([row["group"] for row in months], "datetime64[M]").astype(int) + 0.5) / 12
+        _ratios(panels[1], middles, months, coverage, 2.5)
+        label(
+            panels[1],
+            "Calendar year",
+            "Actual over expected",
+            "By month: late reports make the last ones light",
+        )
+    return f"Actual over expected deaths over time, by {weight}"
+
+
+def exposure(figure: Figure, keys: Mapping[str, Rows]) -> str:
+    lived, trusted = figure.subplots(2, 1, sharex=True)
+    for rows, style in zip(keys.values(), line_styles(len(keys)), strict=True):
+        ages = column(rows, "age")
+        lived.plot(ages, column(rows, "exposure"), drawstyle="steps-mid", marker=".", **style)
+        trusted.plot(ages, column(rows, "credibility"), **style)
+    lived.legend(lived.lines, map(shortened, keys))
+    label(lived, "", "Exposure (years lived)")
+    label(trusted, "Age last birthday (years)", "Credibility")
+    lived.set_ylim(bottom=0)
+    lived.yaxis.set_major_formatter("{x:,.10g}")
+    trusted.set_ylim(0, 1.02)
+    trusted.yaxis.set_major_formatter("{x:.0%}")
+    return "Exposure by age, and how far the adjustment rests on it"
