@@ -13,6 +13,7 @@ NAMES = (
     "scaling",
     "memory",
     "valuation",
+    "study",
     "main_job",
     "laws",
     "improvement",
