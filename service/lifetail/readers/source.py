@@ -26,6 +26,7 @@ class Hints:
     where: str | None = None
     sex_codes: str | None = None
     date_order: str | None = None
+    death_codes: str | None = None
 
     def pairs(self, name: str) -> dict[str, str]:
         """A field of the form `a=b;c=d`."""

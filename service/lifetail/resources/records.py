@@ -187,7 +187,7 @@ def _draft(name: str | None, file: RecordFile, options: RecordsOptions, source: 
     if options.death_codes and "died" not in file.parts:
         detail = "death_codes needs a column of statuses. Name it in columns, as in died=label."
         raise source.refusal("missing_column", detail, column="died")
-    spells = Spells(source, file, options.death_codes, options.extract_date)
+    spells = Spells(source, file, options.extract_date)
     kept, out = _sift(spells, file, options, source)
     arrays = encode(spells, file, kept)
     lives = decode(arrays)
@@ -232,7 +232,7 @@ def _is_plain(row: Any) -> bool:
 def _from_json(body: RecordsBody, settings: Settings) -> Draft:
     """The objects are read as the rows of a file would be."""
     source = Source(
-        "rows", "rows", b"", Hints(sex_codes=body.sex_codes, date_order=body.date_order), settings
+        "rows", "rows", b"", Hints(**body.model_dump(include=set(Hints.__dataclass_fields__))), settings
     )
     objects: list[Any] = body.rows
     faults = Faults(subject="records")

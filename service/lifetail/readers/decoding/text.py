@@ -21,7 +21,8 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
-_NUMBER_LIKE = re.compile(r"[-+]?\d[\d.,]*[+%]?")
+_DAY = r"\d{1,4}[-/]\d\d?[-/]\d{1,4}|\d\d?\.?[- ]?[^\W\d]{3,9}[- ]?\d{2,4}|[^\W\d]{3,9} \d\d?, \d{4}"
+_NUMBER_LIKE = re.compile(rf"[-+]?\d[\d.,]*[+%]?|(?:{_DAY})(?:[T ]\d\d?:[\d:.]+(?:Z| ?[AP]M)?)?")
 _PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
 
 
@@ -145,10 +146,12 @@ def _separator(head: list[str]) -> str:
         # These rarely occur inside a cell, whereas commas and spaces are also decimal and thousands marks.
         if sum(len(row) > 1 for row in tables[separator]) > len(lines) / 2 and numeric[separator] > 0:
             return separator
-    return max(numeric, key=lambda separator: numeric[separator])
+    return max(
+        numeric, key=lambda separator: (numeric[separator], not numeric[separator] and separator == ",")
+    )
 
 
 def _numeric_share(table: list[list[str]]) -> float:
-    """The share of cells that look like numbers, counting none in a row that was not split."""
+    """The share of cells that look like numbers or dates, counting none in a row that was not split."""
     numbers = sum(bool(_NUMBER_LIKE.fullmatch(cell.strip())) for row in table if len(row) > 1 for cell in row)
     return numbers / max(sum(bool(cell.strip()) for row in table for cell in row), 1)

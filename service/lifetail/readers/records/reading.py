@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,14 @@ from lifetail.readers.layout.header import cell
 from lifetail.readers.policies.header import header_index, named_terms
 from lifetail.readers.policies.reading import body_rows
 from lifetail.readers.policies.terms import trade_name
-from lifetail.readers.records.words import BIRTH_YEARS, LOOSE_LABELS, POLICY_NUMBERS, SYNONYMS, TYPES
+from lifetail.readers.records.words import (
+    BIRTH_YEARS,
+    LOOSE_LABELS,
+    POLICY_NUMBERS,
+    STATUSES,
+    SYNONYMS,
+    TYPES,
+)
 from lifetail.readers.source import Source
 
 MOST_OTHER_COLUMNS, MOST_VALUES, LONGEST_VALUE = 40, 10_000, 200
@@ -38,7 +46,7 @@ class Column:
     def of(cls, label: str, rows: list[list[str]], at: int) -> "Column":
         places: dict[str, int] = {}
         codes = (places.setdefault(row[at] if at < len(row) else "", len(places)) for row in rows)
-        found = np.fromiter(codes, np.int32, len(rows))
+        found: Any = np.fromiter(codes, np.int32, len(rows))
         return cls(label, list(places), found)
 
     def category(self, names: Sequence[str]) -> Category:
@@ -102,7 +110,7 @@ def find_parts(source: Source, header: list[str], sample: list[list[str]]) -> di
             "about a tenth. Give date_of_birth in full, or exact ages in entry_age and exit_age."
         )
         raise source.refusal("year_of_birth_only", detail, column=years[0] if born is None else header[born])
-    needed = [("life_id",), ("sex",)]
+    needed: list[tuple[str, ...]] = [("life_id",), ("sex",)]
     needed += (
         [("died",)] if by_age else [("date_of_birth",), ("entry_date",), _DATES[1:], ("died", _DATES[2])]
     )
@@ -128,13 +136,19 @@ def find_parts(source: Source, header: list[str], sample: list[list[str]]) -> di
 
 def _add_loose(source: Source, header: list[str], sample: list[list[str]], columns: dict[str, int]) -> None:
     for name, labels in LOOSE_LABELS.items():
-        # A date of death settles who died, and a status beside it may tell of something else.
-        if name in columns or (name == "died" and "date_of_death" in columns and "exit_date" not in columns):
+        if name in columns:
             continue
         free = [at for at in range(len(header)) if at not in columns.values()]
         found = [at for at in free if joined(header[at]) in labels]
         if name == "annual_amount":
             found = [at for at in free if trade_name(header[at]) == name] or found
+        if name == "died" and "date_of_death" in columns and not source.hints.death_codes:
+            # A date of death settles who died, and a status beside it may tell of something else.
+            found = [
+                at
+                for at in found
+                if any(STATUSES.get(joined(cell(row, at))) in ("dead", "left") for row in sample)
+            ]
         if name == "life_id":
             found = [at for at in found if joined(header[at]) not in ("policyid", *POLICY_NUMBERS)] or found
         if len(found) > 1 and name != "annual_amount":

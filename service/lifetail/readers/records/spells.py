@@ -1,6 +1,6 @@
 """From a file's columns to spells of observation, with the faults that no single cell shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from math import inf
 
@@ -21,23 +21,33 @@ OLDEST, YEAR = 150, 365.25
 class Suspicion:
     """A warning that holds if any of its records is kept."""
 
-    code: str
     which: BoolArray
-    what: str
-    remedy: str
+    doubt: Doubt
+    """Its message has {} for their number and the first row."""
 
     def among(self, kept: BoolArray, rows: IntArray) -> list[Notice]:
         if not (found := rows[self.which & kept]).size:
             return []
-        return [Doubt(self.code, f"{self.what}: {len(found):,}, the first in row {found[0]}. {self.remedy}")]
+        return [
+            replace(
+                self.doubt, message=self.doubt.message.format(f"{len(found):,}, the first in row {found[0]}")
+            )
+        ]
+
+
+def _stands_in(days: FloatArray) -> BoolArray:
+    """The rarer placeholders are believed where other records have dates near them."""
+    found = days == STAND_INS[0]
+    for day in STAND_INS[1:]:
+        if (same := days == day).any() and not ((abs(days - day) < YEAR) & ~same).any():
+            found |= same
+    return found
 
 
 class Spells:
     """`lives` has every record, and is consistent in the lives that have no flaw."""
 
-    def __init__(
-        self, source: Source, file: RecordFile, death_codes: str | None, extract_date: date | None
-    ) -> None:
+    def __init__(self, source: Source, file: RecordFile, extract_date: date | None) -> None:
         self.flaws = Flaws(len(file.rows))
         self.suspicions: list[Suspicion] = []
         self._parts = file.parts
@@ -47,7 +57,7 @@ class Spells:
         )
         values = Values(source, file, self.flaws)
         self._life, sex = values.lives(), values.sexes()
-        self._states = values.states(death_codes) if "died" in file.parts else np.zeros(len(file.rows))
+        self._states = values.states() if "died" in file.parts else np.zeros(len(file.rows))
         self._agree(np.where(self.flaws.within("sex"), np.nan, sex.codes), "sex", "two sexes")
         dated = "entry_date" in file.parts
         born, entry, exit_, died = self._by_date(values, extract_date) if dated else self._by_age(values)
@@ -55,20 +65,18 @@ class Spells:
         """With those that have no date."""
         if born is not None:
             self._agree(born, "date_of_birth", "two dates of birth")
-        if "date_of_death" not in file.parts and (self._is("alive") | self._is("left")).any():
+        if "date_of_death" not in file.parts and not source.hints.death_codes and self._is("alive").any():
             unexplained = self._is("blank") & np.isfinite(exit_)
             self.flaws.add(
                 unexplained, "died", "The record ends, and does not say whether by death. Fill it in."
             )
         amount = values.numbers("annual_amount", 1e15) if "annual_amount" in file.parts else None
         if amount is not None and (amount[died] == 0).sum() > died.sum() * (0.1 + (amount == 0).mean()):
-            self._suspect(
-                "deaths_without_amount",
-                died & (amount == 0),
-                "Deaths with an amount of 0",
-                "If amounts are cleared at death, mortality by amounts is too light. Give the last amount "
-                "paid.",
+            message = (
+                "Deaths with an amount of 0: {}. If amounts are cleared at death, mortality by amounts is"
+                " too light. Give the last amount paid."
             )
+            self._suspect(died & (amount == 0), Doubt("deaths_without_amount", message))
         self.lives = Lives(
             self._life,
             sex,
@@ -86,8 +94,8 @@ class Spells:
     def _is(self, state: str) -> BoolArray:
         return np.equal(self._states, STATES.index(state))
 
-    def _suspect(self, code: str, which: BoolArray, what: str, remedy: str) -> None:
-        self.suspicions.append(Suspicion(code, which, what, remedy))
+    def _suspect(self, which: BoolArray, doubt: Doubt) -> None:
+        self.suspicions.append(Suspicion(which, doubt))
 
     def _least(self, values: FloatArray) -> FloatArray:
         """For each record, the least value of its life. NaN counts as infinite."""
@@ -113,12 +121,11 @@ class Spells:
         self.flaws.add(after, column, detail)
 
     def _suspect_ages(self, ages: FloatArray) -> None:
-        self._suspect(
-            "lives_past_110",
-            ages >= 110,
-            "Records of lives past 110",
-            "Most such are unreported deaths or wrong births, which make mortality look light. Check them.",
+        message = (
+            "Records of lives past 110: {}. Most such are unreported deaths or wrong births, which make "
+            "mortality look light. Check them."
         )
+        self._suspect(ages >= 110, Doubt("lives_past_110", message))
 
     def _by_age(self, values: Values) -> tuple[FloatArray | None, FloatArray, FloatArray, BoolArray]:
         entry, exit_ = values.numbers("entry_age", OLDEST), values.numbers("exit_age", OLDEST)
@@ -127,13 +134,11 @@ class Spells:
         self._check_deaths(exit_, np.where(died, exit_, np.nan), "exit_age", "ages")
         self._suspect_ages(exit_)
         if not (exit_[died] % 1 > 0).any():
-            self._suspect(
-                "whole_ages",
-                died,
-                "Deaths at a whole number of years",
-                "Ages are taken as exact, so a death at 80 falls in the year of age 79. Give decimals, or "
-                "dates.",
+            message = (
+                "Deaths at a whole number of years: {}. Ages are taken as exact, so a death at 80 falls "
+                "in the year of age 79. Give decimals, or dates."
             )
+            self._suspect(died, Doubt("whole_ages", message))
         return values.birth_years(), entry, exit_, died
 
     def _by_date(
@@ -141,19 +146,17 @@ class Spells:
     ) -> tuple[FloatArray | None, FloatArray, FloatArray, BoolArray]:
         born, entry = (values.days(name, required=True) for name in ("date_of_birth", "entry_date"))
         ended, death = (values.days(name, required=False) for name in ("exit_date", "date_of_death"))
-        stand_in = np.isin(born, STAND_INS) | np.isin(entry, STAND_INS)
+        stand_in = _stands_in(born) | _stands_in(entry)
         for days in (ended, death):
             # A day about 1900 is a true exit for someone who entered before it.
             unset = np.isinf(days) | (np.isin(days, STAND_INS) & ((days < entry) | (days > 0)))
             days[unset] = np.nan
             stand_in |= unset
-        self._suspect(
-            "placeholder_dates",
-            stand_in,
-            "Records with a date that looks like a placeholder",
-            "As an exit or a death it was read as blank, which means still alive. As a birth or an entry "
-            "it was taken as true. Check them.",
+        message = (
+            "Records with a date that looks like a placeholder: {}. As an exit or a death it was read as "
+            "blank, which means still alive. As a birth or an entry it was taken as true. Check them."
         )
+        self._suspect(stand_in, Doubt("placeholder_dates", message))
         column = "exit_date" if "exit_date" in self._parts else "date_of_death"
         exit_, death = self._settle_exits(ended, death, column)
         died = death == exit_
@@ -183,12 +186,11 @@ class Spells:
         else:
             today = day_number(date.today())
             latest = min(today, np.max(last, where=~np.isnan(last), initial=-inf))
-            self._suspect(
-                "future_dates",
-                last > today,
-                "Records with a date in the future",
-                "Time that has not passed has no deaths. Correct them, or end a study before today.",
+            message = (
+                "Records with a date in the future: {}. Time that has not passed has no deaths. Correct "
+                "them, or end a study before today."
             )
+            self._suspect(last > today, Doubt("future_dates", message))
         self._suspect_ages((np.where(np.isinf(exit_), latest, exit_) - born + 1) / YEAR)
         return born, entry, exit_, died
 
@@ -216,23 +218,19 @@ class Spells:
             column,
             "The record ends by death, but before the date of death. Correct one of them.",
         )
-        self._suspect(
-            "deaths_after_exit",
-            unseen,
-            "Records that end before their date of death",
-            "Those deaths are not counted. If the exit is only the last payment, clear it.",
+        message = (
+            "Records that end before their date of death: {}. Those deaths are not counted. If the exit "
+            "is only the last payment, clear it."
         )
-        self._suspect(
-            "exits_after_death",
-            ended > death,
-            "Records that end after their date of death",
-            "They were ended at the death. Check that its date is right.",
+        self._suspect(unseen, Doubt("deaths_after_exit", message))
+        message = (
+            "Records that end after their date of death: {}. They were ended at the death. Check that its"
+            " date is right."
         )
-        self._suspect(
-            "leavers_without_exit",
-            self._is("left") & np.isinf(exit_),
-            "Records of leavers with no exit date",
-            "They count as still observed, which makes mortality look light. Give the day on which each "
-            "left.",
+        self._suspect(ended > death, Doubt("exits_after_death", message))
+        message = (
+            "Records of leavers with no exit date: {}. They count as still observed, which makes "
+            "mortality look light. Give the day on which each left."
         )
+        self._suspect(self._is("left") & np.isinf(exit_), Doubt("leavers_without_exit", message))
         return exit_, death

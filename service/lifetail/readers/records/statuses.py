@@ -18,12 +18,13 @@ def _plain(text: str) -> str:
     return re.sub(r"(?<=\d)[.,]0+$", "", text.strip().casefold())
 
 
-def read_statuses(source: Source, column: Column, death_codes: str | None) -> dict[str, str | None]:
-    """Each distinct cell as dead, alive, left or blank, or None where it is a slip in a column of flags."""
+def read_statuses(source: Source, column: Column, *, beside_dates: bool) -> dict[str, str | None]:
+    """Each distinct cell as dead, alive, left or blank, or None where it is a slip in a column of flags.
+    Beside dates of death, which settle who died, an unclear word says nothing."""
     blank = {text: "blank" for text in column.cells if is_missing(text) and text.lower() != "x"}
     written = [text for text in column.cells if text not in blank and not is_error(text)]
     said = {text: STATUSES.get(joined(text)) for text in written}
-    if death_codes:
+    if death_codes := source.hints.death_codes:
         codes = {_plain(code) for code in re.split("[;,]", death_codes)} | {_plain(death_codes)}
         deaths = {text: "dead" for text in column.cells if text and _plain(text) in codes}
         if missed := [text for text in written if said[text] == "dead" and text not in deaths]:
@@ -37,6 +38,8 @@ def read_statuses(source: Source, column: Column, death_codes: str | None) -> di
     is_flag = stated or not (joined(column.label) in STATUS_LABELS or _NO_DEATH.search(fold(column.label)))
     flags = {text: FLAGS[plain] for text in written if is_flag and (plain := fold(_plain(text))) in FLAGS}
     said |= {text: "dead" if flag else "alive" for text, flag in flags.items()}
+    if beside_dates and not flags and {"dead", "left"} & set(said.values()):
+        said = {text: status or "blank" for text, status in said.items()}
     if (unclear := sorted(text for text in written if not said[text])) and set(flags.values()) != {
         True,
         False,

@@ -21,9 +21,20 @@ from lifetail.readers.source import Source
 
 STATES = ("blank", "alive", "left", "dead")
 STAND_INS = [
-    day_number(day) for day in (date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(2099, 12, 31))
+    day_number(date.fromisoformat(day))
+    for day in (
+        "1900-01-01",
+        "1899-12-30",
+        "1899-12-31",
+        "1901-01-01",
+        "1753-01-01",
+        "1800-01-01",
+        "2099-12-31",
+        "2100-01-01",
+        "2199-12-31",
+    )
 ]
-"""Real days that systems also write where they have no date."""
+"""Real days that systems also write where they have no date. The first is the commonest."""
 _NO_DAY = re.compile(r"(0000-00-00|00[./]00[./]0000|9999-99-99|0+|9{8}|99991231|2958465)([ T][\d:.]+)?")
 _SEXES = ["female", "male"]
 _DECIMAL_YEAR = re.compile(r"(1[6-9]|2[0-3])\d\d([.,]\d+)?")
@@ -41,7 +52,7 @@ class Values:
 
     def _read(self, name: str, convert: Callable[[str], Any], *, required: bool) -> FloatArray:
         column = self._parts[name]
-        values, faults = np.full(len(column.cells), nan), np.zeros(len(column.cells), np.int32)
+        values, faults = np.full(len(column.cells), nan), np.zeros(len(column.cells), np.int64)
         details: dict[str, int] = {}
         for place, text in enumerate(column.cells):
             try:
@@ -88,16 +99,18 @@ class Values:
         merged = Category.of([*sex.names, *map(str, column.cells)])
         return Category(merged.names, merged.codes[np.where(blank, sex.codes, column.codes + len(sex.names))])
 
-    def states(self, death_codes: str | None) -> FloatArray:
+    def states(self) -> FloatArray:
         """Places in `STATES`."""
-        statuses = read_statuses(self._source, self._parts["died"], death_codes)
+        statuses = read_statuses(
+            self._source, self._parts["died"], beside_dates="date_of_death" in self._parts
+        )
         return self._read("died", lambda text: STATES.index(status_of(statuses, text)), required=False)
 
     def days(self, name: str, *, required: bool) -> FloatArray:
         def convert(text: str) -> float | None:
             day = date.max if _NO_DAY.fullmatch(text) else self._parsers[name](text)
             if day is None or 1600 <= day.year < 2400:
-                return day and day_number(day)
+                return day_number(day) if day else None
             if required or (day.month, day.day) not in ((1, 1), (12, 31), (9, 9)):
                 raise ValueError("is a placeholder or a slip. Give the true date")
             return inf
