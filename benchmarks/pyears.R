@@ -11,5 +11,5 @@ tabulated <- function() {
   year <- tcut(entry, days(paste0(2010:2020, "-01-01")))
   pyears(Surv(time, died) ~ age + year)
 }
-seconds <- median(replicate(3, system.time(table <<- tabulated())[["elapsed"]]))
-cat(seconds, sum(table$pyears), sum(table$event))
+seconds <- median(replicate(3, system.time(found <<- tabulated())[["elapsed"]]))
+cat(seconds, sum(found$pyears), sum(found$event))
