@@ -14,9 +14,10 @@ from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.projection import tails
 from lifetail.projection.building import Choices, frame_of, project
-from lifetail.projection.dynamics import autoregression, random_walk
+from lifetail.projection.dynamics import autoregression
 from lifetail.projection.shocks import Purpose, normals
 from lifetail.projection.surface import survivors
+from lifetail.projection.trends.random_walk import random_walk
 from lifetail.spans import Span
 
 SPECIFICATION = Specification(Span(55, 95), Span(1990, 2019), pivot_age=110)

@@ -25,7 +25,7 @@ def assert_holds(found, expected, where):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair, where)
     elif found != expected:
-        assert found == pytest.approx(expected, rel=1e-10), where
+        assert not isinstance(expected, str) and found == pytest.approx(expected, rel=1e-10), where
 
 
 @each_release

@@ -5,7 +5,7 @@ import pytest
 
 from tests.harness import QUOTE, body, problem
 
-PROJECTION = "sample-projection"
+PROJECTION = "sample-long-term"
 
 
 def quoted(api, basis_id, age=70.5, **terms):

@@ -216,7 +216,7 @@ def test_a_studys_cells_are_a_dataset_that_can_be_fitted(api):
     rows = api.read(f"/v1/datasets/{dataset}/cells")["rows"]
     for name in ("deaths", "exposure"):
         assert sum(row[name] for row in rows) == pytest.approx(total[name])
-    again = api.create("studies", dataset_id=dataset, bases={"male": "sample-projection"})["result"]
+    again = api.create("studies", dataset_id=dataset, bases={"male": "sample-long-term"})["result"]
     assert again["rows"][0]["a"] == pytest.approx(total["rows"][0]["a"])
     assert (
         api.create("fits", dataset_id=dataset, model="cbd", ages={"min": 65, "max": 90})["result"]["deviance"]

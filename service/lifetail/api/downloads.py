@@ -56,8 +56,9 @@ def tables_of(model: type[BaseModel]) -> list[str]:
 
 
 def export_result(library: Library, kind: Kind, resource_id: str, table: str | None, form: str) -> Download:
-    record, tables = library.record(resource_id, kind.name), tables_of(kind.result)
-    require_success(record)
+    require_success(record := library.record(resource_id, kind.name))
+    # A result that an earlier version stored lacks the tables that came later.
+    tables = [name for name in tables_of(kind.result) if name in record.result]
     if (table := table or next(iter(tables), "rows")) not in tables:
         remedy = f"Set table to one of {', '.join(tables)}" if tables else "Follow its links for tables"
         raise Invalid(

@@ -43,6 +43,8 @@ class Basis(ABC):
     trials: int = 0
     seeds: frozenset[int] = frozenset()
     """Of the trends that it rests on."""
+    one_year: bool = False
+    """Whether a trend that it rests on has only one year of news in its trials."""
     nbytes: int = 2**22
 
     def __init__(self) -> None:
@@ -102,6 +104,12 @@ def comparability(bases: Iterable[Basis]) -> list[Notice]:
             "risk, and makes the distribution too narrow. Project them with one seed."
         )
         notices.append(Doubt("different_seeds", message))
+    if len({basis.one_year for basis in simulated if basis.seeds}) > 1:
+        message = (
+            "Some bases hold one year of news and others the whole run-off, so the distribution measures "
+            "neither. Project them with one uncertainty."
+        )
+        notices.append(Doubt("mixed_horizons", message))
     if len(counts := {basis.trials for basis in simulated}) > 1:
         message = f"The bases differ in their trials, so the fewest ({min(counts):,}) are used."
         notices.append(Doubt("different_trial_counts", message))

@@ -35,7 +35,7 @@ class ProjectedBasis(Basis):
         )
         self.nbytes = self.projection.nbytes + 2**22
         self._first_priced_year, self._first_cohort = frame.years.min, frame.cohorts.min
-        self.cut_at = frame.max_age
+        self.cut_at, self.one_year = frame.max_age, self.projection.one_year
 
     def hazard(self, cohort: int, ages: Span, risk: Risk, selected_at: int | None = None) -> FloatArray:
         """Past years have no trials. A price also draws on the trials of the year before the last fitted."""

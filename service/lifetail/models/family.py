@@ -55,6 +55,15 @@ def estimated(x: IntArray, scale: AgeScale) -> FloatArray:
     return np.full(len(x), 1 / len(x))
 
 
+def orthogonal_polynomials(x: IntArray, sample: IntArray) -> FloatArray:
+    """Of degree 0, 1 and 2 at the ages `x`, as (ages, 3). Each has mean square 1 over the sample's ages."""
+    scale = AgeScale.of(sample, None)
+    own, wanted = (
+        np.column_stack([f(ages, scale) for f in (level, slope, curvature)]) for ages in (sample, x)
+    )
+    return wanted / np.sqrt(np.mean(own**2, axis=0))
+
+
 @dataclass(frozen=True)
 class Model:
     age_effect: bool
@@ -63,6 +72,10 @@ class Model:
     default_method: Method = "full"
     backtests_poorly: bool = False
     """Its annuity error in the standard backtest is over three times the default's."""
+
+    @property
+    def takes_long_term(self) -> bool:
+        return not self.backtests_poorly
 
     @property
     def bilinear(self) -> bool:

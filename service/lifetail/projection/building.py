@@ -10,15 +10,17 @@ from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.models.bootstrap import bootstrap
 from lifetail.models.fitting import Fit
 from lifetail.models.sample import Sample
-from lifetail.projection.dynamics import Dynamics, estimate_dynamics
+from lifetail.projection.dynamics import Dynamics
 from lifetail.projection.graduation import graduate, is_thin
 from lifetail.projection.paths import Frame, simulate
-from lifetail.projection.surface import History, Projection
+from lifetail.projection.surface import Projection
 from lifetail.projection.tails.base import Tail
+from lifetail.projection.trends.base import Trend, Uncertainty
+from lifetail.projection.trends.random_walk import RandomWalkTrend
 
 VALUATION_YEARS = 30
 _SHORT = 10
-Uncertainty = Literal["process", "drift", "bootstrap"]
+RANDOM_WALK = RandomWalkTrend("random_walk")
 JumpOff = Literal["fitted", "observed"]
 Graduation = Literal["auto", "none"]
 
@@ -34,6 +36,8 @@ class Choices:
     jump_off: JumpOff
     graduation: Graduation
     refits: int | None
+    trend: Trend = RANDOM_WALK
+    tail_sd: float = 0.0
 
 
 def frame_of(sample: Sample, max_age: int) -> Frame:
@@ -48,21 +52,23 @@ def frame_of(sample: Sample, max_age: int) -> Frame:
     return Frame(specification, first, last, specification.years.max + VALUATION_YEARS, max_age)
 
 
+def graduates(fit: Fit, graduation: Graduation, tail: Tail) -> bool:
+    return graduation == "auto" and tail.graduates and is_thin(fit)
+
+
 def project(
     fit: Fit, choices: Choices, progress: Callable[[float], None] = lambda done: None
 ) -> tuple[Projection, list[Notice]]:
-    frame = frame_of(fit.sample, choices.max_age)
-    graduating = choices.graduation == "auto" and choices.tail.graduates and is_thin(fit)
+    frame = replace(frame_of(fit.sample, choices.max_age), own_factors=choices.trend.has_drift)
+    graduating = graduates(fit, choices.graduation, choices.tail)
 
     def dynamics_of(fitted: Fit) -> Dynamics:
         smooth = graduate(fitted) if graduating else fitted
-        dynamics = estimate_dynamics(
-            smooth, choices.drift_years, uncertain_drift=choices.uncertainty != "process"
-        )
+        dynamics = choices.trend.dynamics(smooth, choices.uncertainty, choices.drift_years)
         return _from_observed(dynamics, fitted.sample, frame) if choices.jump_off == "observed" else dynamics
 
     best = dynamics = dynamics_of(fit)
-    notices = list(_cautions(fit.sample, choices, graduating=graduating))
+    notices = [*_cautions(fit.sample, choices, graduating=graduating), *choices.trend.cautions(fit)]
     if choices.refits:
         sets = [dynamics_of(refitted) for refitted in bootstrap(fit, choices.refits, choices.seed, progress)]
         dynamics = Dynamics.pooled(sets)
@@ -73,8 +79,9 @@ def project(
                     f"{failed} of {choices.refits} refits did not converge, and were left out.",
                 )
             )
-    history, tail = History(fit.sample.years, fit.effects.kappa), choices.tail.calibrated(fit)
-    return Projection(frame, best, dynamics, tail, choices.trials, choices.seed, history), notices
+    past, tail = graduate(fit) if graduating else fit, choices.tail.calibrated(fit)
+    risks = choices.tail_sd, choices.uncertainty == "one_year"
+    return Projection(frame, best, dynamics, tail, choices.trials, choices.seed, past, *risks), notices
 
 
 def _from_observed(dynamics: Dynamics, sample: Sample, frame: Frame) -> Dynamics:
@@ -98,6 +105,12 @@ def _cautions(sample: Sample, choices: Choices, *, graduating: bool) -> Iterator
             "graduated",
             "The data is thin, so its age effects were smoothed and its cohort effects weighted by their "
             "credibility. To keep them as fitted, set graduation to none.",
+        )
+    if choices.uncertainty == "one_year":
+        yield Doubt(
+            "one_year_basis",
+            "The trials hold one year of news. Their quantiles are a measure of capital, but their mean is "
+            "no best estimate. Price on a projection with uncertainty drift.",
         )
     if min(len(sample.years), choices.drift_years or _SHORT) < _SHORT:
         yield Doubt(

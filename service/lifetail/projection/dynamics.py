@@ -1,52 +1,79 @@
-"""How a fit's effects move on: a random walk with drift for kappa, and AR(1) for gamma."""
+"""How a fit's effects move on. Each period factor follows
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+    slope(t) = momentum slope(t-1) + shock(t)
+    level(t) = reversion level(t-1) + drift + slope(t)
+    kappa(t) = level(t) + noise(t)
+
+and every trend is a case of this. The defaults give a random walk with drift. Gamma is an AR(1).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
+from lifetail.arrays import FloatArray
 from lifetail.models.fitting import Fit
 
 _MAX_PERSISTENCE = 0.99
 
 
+def _all(value: float, *shape: int) -> Callable[[], FloatArray]:
+    return lambda: np.full((*shape, 1), value, dtype=float)
+
+
 @dataclass(frozen=True)
 class Dynamics:
-    """The last axis of each array runs over parameter sets: one, or one for each bootstrap refit."""
+    """The last axis of each array runs over parameter sets: one, or one for each bootstrap refit. A root is
+    the Cholesky factor of a covariance."""
 
     alpha: FloatArray  # (ages, sets)
     beta: FloatArray  # (ages, factors, sets)
     recent_kappa: FloatArray  # (the last fitted year and the one before it, factors, sets)
     drift: FloatArray  # (factors, sets)
-    shock_root: FloatArray  # (factors, factors, sets): Cholesky factor of a year's covariance
+    shock_root: FloatArray  # (factors, factors, sets)
     drift_root: FloatArray  # the same for the error in the drift
     gamma: FloatArray  # (sample cohorts, sets): NaN where not trusted
     persistence: FloatArray  # (sets)
     cohort_sd: FloatArray  # (sets)
+    reversion: FloatArray = field(default_factory=_all(1))  # (factors, sets), as are the next two
+    momentum: FloatArray = field(default_factory=_all(0))
+    noise_sd: FloatArray = field(default_factory=_all(0))
+    state: FloatArray = field(default_factory=_all(0, 2, 1))
+    """The last level less the last kappa, and the last slope: (2, factors, sets)."""
+    state_root: FloatArray = field(default_factory=_all(0, 2, 2, 1))
+    """Of the error in those two: (2, 2, factors, sets)."""
+    news_root: FloatArray = field(default_factory=_all(0, 1, 1))
+    """Of the surprise in the first year's kappa: (factors, factors, sets)."""
+    news_gain: FloatArray = field(default_factory=_all(0, 3, 1))
+    """The share of that surprise which level, slope and drift take up: (3, factors, sets)."""
+
+    @classmethod
+    def of(
+        cls, fit: Fit, *, alpha: FloatArray, beta: FloatArray, kappa: FloatArray, **motion: FloatArray
+    ) -> "Dynamics":
+        """One set. `kappa` is (factors, fitted years), and the cohort effects are the fit's."""
+        years, gamma = fit.sample.years, np.where(fit.trusted, fit.effects.gamma, np.nan)
+        recent = [[np.interp(year, years, factor) for factor in kappa] for year in (years[-1] - 1, years[-1])]
+        cohorts = dict(
+            zip(("gamma", "persistence", "cohort_sd"), (gamma, *autoregression(gamma)), strict=True)
+        )
+        parts = {"alpha": alpha, "beta": beta, "recent_kappa": recent, **cohorts, **motion}
+        return cls(**{name: np.asarray(part, dtype=float)[..., None] for name, part in parts.items()})
 
     @classmethod
     def pooled(cls, sets: Sequence["Dynamics"]) -> "Dynamics":
         return cls(*(np.concatenate([getattr(one, f.name) for one in sets], axis=-1) for f in fields(cls)))
 
-
-@dataclass(frozen=True)
-class RandomWalk:
-    drift: FloatArray
-    covariance: FloatArray
-    drift_years: int
+    @property
+    def covariance(self) -> FloatArray:
+        """Of the first set's shocks."""
+        return self.shock_root[..., 0] @ self.shock_root[..., 0].T
 
 
-def random_walk(years: IntArray, kappa: FloatArray, drift_years: int | None) -> RandomWalk:
-    """`kappa` is (factors, years). A step across excluded years counts for the time that it spans."""
-    spans, steps = np.diff(years), np.diff(kappa)
-    surprises = (steps - np.outer(steps.sum(axis=1) / spans.sum(), spans)) / np.sqrt(spans)
-    # A window that would start in an excluded year starts at the fitted year before it.
-    first = 0 if drift_years is None else max(np.searchsorted(years, years[-1] - drift_years, "right") - 1, 0)
-    window = int(years[-1] - years[first])
-    return RandomWalk(
-        (kappa[:, -1] - kappa[:, first]) / window, surprises @ surprises.T / (len(spans) - 1), window
-    )
+def root_of(covariance: FloatArray) -> FloatArray:
+    """The nudge lets a factor without variance, or one that copies another, through Cholesky."""
+    return np.linalg.cholesky(covariance + np.diag(1e-12 * covariance.diagonal() + 1e-200)).astype(float)
 
 
 def autoregression(gamma: FloatArray) -> tuple[float, float]:
@@ -57,17 +84,3 @@ def autoregression(gamma: FloatArray) -> tuple[float, float]:
         return 0.0, 0.0
     persistence = float(np.clip(earlier @ later / (earlier @ earlier), -_MAX_PERSISTENCE, _MAX_PERSISTENCE))
     return persistence, float(np.sqrt(np.sum((later - persistence * earlier) ** 2) / (pairs.sum() - 1)))
-
-
-def estimate_dynamics(fit: Fit, drift_years: int | None, *, uncertain_drift: bool) -> Dynamics:
-    years, effects = fit.sample.years, fit.effects
-    walk = random_walk(years, effects.kappa, drift_years)
-    # The nudge lets a factor without variance, or one that copies another, through Cholesky.
-    root = np.linalg.cholesky(walk.covariance + np.diag(1e-12 * walk.covariance.diagonal() + 1e-200))
-    gamma = np.where(fit.trusted, effects.gamma, np.nan)
-    recent = [
-        [np.interp(year, years, factor) for factor in effects.kappa] for year in (years[-1] - 1, years[-1])
-    ]
-    drift_root = uncertain_drift * root / np.sqrt(walk.drift_years)
-    parts = (effects.alpha, effects.beta, recent, walk.drift, root, drift_root, gamma, *autoregression(gamma))
-    return Dynamics(*(np.asarray(part, dtype=float)[..., None] for part in parts))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifetail.arrays import FloatArray
-from lifetail.models.family import MODELS, AgeScale, Model
+from lifetail.arrays import FloatArray, IntArray
+from lifetail.models.family import MODELS, AgeScale, Model, orthogonal_polynomials
 from lifetail.models.links import LINKS
 from lifetail.models.sample import Specification
 from lifetail.projection.dynamics import Dynamics
@@ -27,6 +27,8 @@ class Frame:
     last_fitted_year: int
     last_valuation_year: int
     max_age: int
+    own_factors: bool = True
+    """Whether the period factors are the model's, or the weights of orthogonal polynomials in age."""
 
     @property
     def model(self) -> Model:
@@ -59,6 +61,12 @@ class Frame:
         """A life born in mid-year and valued on the first day takes part of its rates from the year
         before."""
         return Span(self.last_fitted_year - 1, self.last_valuation_year + 1 + self.max_age - self.youngest)
+
+    def period_loadings(self, ages: IntArray) -> FloatArray:
+        """By their formulas, (ages, factors)."""
+        if self.own_factors:
+            return self.model.period_loadings(ages, self.scale)
+        return orthogonal_polynomials(ages, self.sample_ages.values())
 
     def first_age(self, cohort: int) -> int:
         return max(self.sample_ages.min, self.years.min - cohort)
@@ -120,30 +128,50 @@ def _shocks(seed: int | None, purpose: Purpose, label: int, factors: int, trials
     return np.zeros((factors, trials)) if seed is None else normals(seed, purpose, label, factors, trials)
 
 
-def simulate(frame: Frame, dynamics: Dynamics, trials: int, seed: int | None) -> Paths:
-    """Without a seed there are no shocks."""
+def simulate(
+    frame: Frame, dynamics: Dynamics, trials: int, seed: int | None, *, one_year: bool = False
+) -> Paths:
+    """Without a seed there are no shocks. With `one_year` the only one is the first year's news."""
     ages, beta = frame.sample_ages, dynamics.beta if frame.model.bilinear else dynamics.beta[..., :1]
     return Paths(
         frame,
         ages,
         _by_trial(dynamics.alpha, trials),
         _by_trial(beta, trials),
-        period_effects(frame, dynamics, trials, seed),
+        period_effects(frame, dynamics, trials, None if one_year else seed, seed if one_year else None),
         frame.model.cohort_loading(ages.values(), frame.scale)[:, None],
-        cohort_effects(frame, dynamics, trials, seed),
+        cohort_effects(frame, dynamics, trials, None if one_year else seed),
     )
 
 
-def period_effects(frame: Frame, dynamics: Dynamics, trials: int, seed: int | None) -> FloatArray:
-    """(years, factors, trials)."""
-    factors, root = len(dynamics.drift), _by_trial(dynamics.shock_root, trials)
-    error = _by_trial(dynamics.drift_root, trials) * _shocks(seed, Purpose.DRIFT, 0, factors, trials)
-    drift = _by_trial(dynamics.drift, trials) + error.sum(axis=1)
+def period_effects(
+    frame: Frame, dynamics: Dynamics, trials: int, seed: int | None, news_seed: int | None = None
+) -> FloatArray:
+    """(years, factors, trials), by the equations of `Dynamics`."""
+    factors, first = len(dynamics.drift), frame.last_fitted_year + 1
+    motion = {
+        name: _by_trial(part, trials)
+        for name, part in vars(dynamics).items()
+        if name not in ("alpha", "beta", "gamma")
+    }
+
+    def drawn(root: str, purpose: Purpose, label: int, seed: int | None = seed) -> FloatArray:
+        return (motion[root] * _shocks(seed, purpose, label, factors, trials)).sum(axis=1)
+
     kappa = np.empty((len(frame.years), factors, trials))
-    kappa[:2] = _by_trial(dynamics.recent_kappa, trials)
-    for row, year in enumerate(range(frame.last_fitted_year + 1, frame.years.max + 1), start=2):
-        surprise = (root * _shocks(seed, Purpose.PERIOD, year, factors, trials)).sum(axis=1)
-        kappa[row] = kappa[row - 1] + drift + surprise
+    kappa[:2] = motion["recent_kappa"]
+    drift = motion["drift"] + drawn("drift_root", Purpose.DRIFT, 0)
+    errors = np.array([_shocks(seed, Purpose.STATE, part, factors, trials) for part in (0, 1)])
+    offset, slope = motion["state"] + (motion["state_root"] * errors).sum(axis=1)
+    level, noisy = kappa[1] + offset, dynamics.noise_sd.any()
+    for row, year in enumerate(range(first, frame.years.max + 1), start=2):
+        slope = motion["momentum"] * slope + drawn("shock_root", Purpose.PERIOD, year)
+        kappa[row] = level = motion["reversion"] * level + drift + slope
+        if noisy:
+            kappa[row] += motion["noise_sd"] * _shocks(seed, Purpose.NOISE, year, factors, trials)
+        if year == first and news_seed is not None:
+            kappa[row] += (news := drawn("news_root", Purpose.PERIOD, year, news_seed))
+            level, slope, drift = np.array([level, slope, drift]) + motion["news_gain"] * news
     return kappa
 
 

@@ -18,6 +18,9 @@ class Purpose(IntEnum):
     COHORT = 2
     DRIFT = 3
     LEVEL = 4
+    NOISE = 5
+    STATE = 6
+    TAIL = 7
 
 
 def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:

@@ -5,17 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
+from lifetail.arrays import FloatArray
+from lifetail.models.fitting import Fit
 from lifetail.projection.dynamics import Dynamics
 from lifetail.projection.paths import Frame, PastFrame, Paths, cohort_effects, simulate
+from lifetail.projection.shocks import Purpose, normals
 from lifetail.projection.tails.base import Extension, Tail
 from lifetail.spans import Span
+
+_WHOLE_ERROR_AGE, _SHORTEST_RAMP = 110, 10
 
 
 @dataclass(frozen=True)
 class Surface:
     paths: Paths
     extension: Extension
+    tail_error: FloatArray | None = None
+    """Each trial's error in ln m at the oldest ages."""
 
     @property
     def trials(self) -> int:
@@ -33,9 +39,22 @@ class Surface:
         for first, last, source in stretches:
             if (first := max(first, ages.min)) <= (last := min(last, ages.max)):
                 rates[Span(first, last).within(ages)] = source(cohort, Span(first, last))
+        if self.tail_error is not None and ages.max > (top := frame.sample_ages.max):
+            beyond = Span(max(ages.min, top + 1), ages.max)
+            rates[beyond.within(ages)] *= self._tail_factors[
+                np.minimum(beyond.values() - top, len(self._tail_factors) - 1)
+            ]
         if ages.max == frame.max_age:
             rates[-1] = np.inf
         return rates
+
+    @cached_property
+    def _tail_factors(self) -> FloatArray:
+        """From the top fitted age to the first at which the error is whole, as (ages, trials)."""
+        ramp = max(_WHOLE_ERROR_AGE - self.paths.frame.sample_ages.max, _SHORTEST_RAMP)
+        return np.exp(
+            np.outer(np.arange(ramp + 1) / ramp, 0.0 if self.tail_error is None else self.tail_error)
+        )
 
     def q_along(self, cohort: int, age: int) -> FloatArray:
         """Death probabilities of one cohort from `age` on, (ages, trials)."""
@@ -53,14 +72,6 @@ def survivors(p: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class History:
-    """The fit's period effects, as (factors, fitted years)."""
-
-    years: IntArray
-    kappa: FloatArray
-
-
-@dataclass(frozen=True)
 class Projection:
     """All that is stored. The trials are simulated again from it, to the same digits."""
 
@@ -70,7 +81,10 @@ class Projection:
     tail: Tail
     trials: int
     seed: int
-    history: History
+    fit: Fit
+    """As graduated. It gives the past years."""
+    tail_sd: float = 0.0
+    one_year: bool = False
 
     @property
     def nbytes(self) -> int:
@@ -87,18 +101,25 @@ class Projection:
 
     @cached_property
     def simulated(self) -> Surface:
-        paths = simulate(self.frame, self.dynamics, self.trials, self.seed)
-        return Surface(paths, self.tail.extend(paths, self.central.paths))
+        paths = simulate(self.frame, self.dynamics, self.trials, self.seed, one_year=self.one_year)
+        drawn = self.tail_sd and not self.one_year
+        error = self.tail_sd * normals(self.seed, Purpose.TAIL, 0, 1, self.trials)[0] if drawn else None
+        return Surface(paths, self.tail.extend(paths, self.central.paths), error)
 
     @cached_property
     def past(self) -> FloatArray:
         """Central death rates from the youngest age and the first fitted year, as (ages, years). Across an
         excluded year, ln m is a straight line."""
-        frame, (fitted, kappa) = PastFrame(**vars(self.frame)), (self.history.years, self.history.kappa)
+        frame, fitted, effects = (
+            PastFrame(**vars(replace(self.frame, own_factors=True))),
+            self.fit.sample.years,
+            self.fit.effects,
+        )
         ages, years = Span(frame.youngest, frame.max_age - 1), frame.years.values()
-        by_year = np.array([np.interp(years, fitted, factor) for factor in kappa]).T[..., None]
+        by_year = np.array([np.interp(years, fitted, factor) for factor in effects.kappa]).T[..., None]
         gamma = cohort_effects(frame, self.best_estimate, 1, None)
-        paths = replace(self.central.paths, frame=frame, kappa=by_year, gamma=gamma)
+        alpha, beta = effects.alpha[..., None], effects.beta[..., None]
+        paths = replace(self.central.paths, frame=frame, alpha=alpha, beta=beta, kappa=by_year, gamma=gamma)
         surface = Surface(paths, self.tail.extend(paths, self.central.paths))
         rates = np.full((len(ages) + 1, len(years)), np.inf)
         for cohort, met in ages.diagonals(frame.years):

@@ -95,7 +95,7 @@ _REMEDIES = {
 }
 
 
-_FRACTIONS = {"reversion", "loading", "mortality_multiplier", "quantile", "quantiles", "coverage"}
+_FRACTIONS = {"reversion", "loading", "mortality_multiplier", "quantile", "quantiles", "coverage", "tail_sd"}
 _SHAPES = {
     "interest": '{"rate": 0.03}',
     "ages": '{"min": 55, "max": 95}',
@@ -103,6 +103,8 @@ _SHAPES = {
     "years": '{"min": 1990, "max": 2019}',
     "cohorts": '{"min": 1890, "max": 1899}',
     "tail": '{"method": "kannisto"}',
+    "trend": '{"method": "long_term"}',
+    "taper_ages": '{"min": 80, "max": 105}',
 }
 
 

@@ -82,18 +82,21 @@ _REBASED = {
     "method": "rebased",
     "table_id": "sample-table",
     "base_year": 2015,
-    "projection_id": "sample-projection",
+    "projection_id": "sample-long-term",
 }
 SAMPLE: dict[str, Callable[[Library], Draft]] = {
     "sample-dataset": _dataset,
     "sample-portfolio": _portfolio,
     "sample-fit": partial(_analysis, "fit", {"dataset_id": "sample-dataset", "sex": "male"}),
     "sample-projection": partial(_analysis, "projection", {"fit_id": "sample-fit"}),
+    "sample-long-term": partial(
+        _analysis, "projection", {"fit_id": "sample-fit", "trend": {"method": "long_term"}}
+    ),
     "sample-table": _table,
     "sample-basis": partial(_analysis, "basis", _REBASED),
     "sample-records": _records,
     "sample-study": partial(
-        _analysis, "study", {"records_id": "sample-records", "bases": {"male": "sample-projection"}}
+        _analysis, "study", {"records_id": "sample-records", "bases": {"male": "sample-long-term"}}
     ),
 }
 

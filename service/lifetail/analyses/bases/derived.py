@@ -24,7 +24,7 @@ class BasisRequest(RootModel[RecipeSettings]):
             "method": "rebased",
             "table_id": "sample-table",
             "base_year": 2015,
-            "projection_id": "sample-projection",
+            "projection_id": "sample-long-term",
         }
     )
 

@@ -1,6 +1,6 @@
 """The one registry that opens a stored basis of any kind."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
 from typing import Annotated
@@ -67,11 +67,14 @@ def open_by_key(ids: Mapping[str, str], needed: Sequence[str], context: Context)
     if absent := [key for key in needed if key not in bases]:
         detail = f"The lives need a basis for {', '.join(map(repr, absent[:10]))}. Add it to bases."
         raise Invalid("basis_needed", detail, field="bases")
-    for sex, other in permutations(("female", "male")):
-        if sex in needed and sex_of(ids[sex], context.library) == other:
-            message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
-            context.notices.append(Doubt("basis_of_other_sex", message))
     return bases
+
+
+def swapped(ids: Mapping[str, str], needed: Sequence[str], library: Library) -> Iterator[Notice]:
+    for sex, other in permutations(("female", "male")):
+        if sex in needed and sex_of(ids[sex], library) == other:
+            message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
+            yield Doubt("basis_of_other_sex", message)
 
 
 def usual_year(record: Record, basis: Basis) -> int:

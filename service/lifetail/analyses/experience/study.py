@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from lifetail.analyses.base import Analysis, Outcome
-from lifetail.analyses.bases.opening import open_by_key
+from lifetail.analyses.bases.opening import open_by_key, swapped
 from lifetail.analyses.experience import cautions
 from lifetail.analyses.experience.charts import age_chart, exposure_chart, time_chart
 from lifetail.analyses.experience.results import StudyResult, account_of, result_of
@@ -42,7 +42,7 @@ class StudyRequest(Schema):
     the book's own basis.
     """
 
-    model_config = example({"records_id": "sample-records", "bases": {"male": "sample-projection"}})
+    model_config = example({"records_id": "sample-records", "bases": {"male": "sample-long-term"}})
 
     records_id: Id | None = None
     """The lives. Give this or dataset_id."""
@@ -169,6 +169,7 @@ def _prepare(request: StudyRequest, context: Context) -> ResolvedStudy:
     source = _source(request, context)
     keys = source.key.names if isinstance(source, Lives) else list(request.bases)
     bases = open_by_key(request.bases, keys, context)
+    context.notices += swapped(request.bases, keys, context.library)
     if isinstance(source, Lives):
         _check_lives(request, source)
         dates = _dates_of_lives(request, source, bases)

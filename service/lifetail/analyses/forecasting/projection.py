@@ -1,6 +1,7 @@
 """Projections: a fit carried forward by Monte Carlo. Each is a basis for prices."""
 
 from dataclasses import fields
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -12,23 +13,31 @@ from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
 from lifetail.models.sample import Sample
 from lifetail.pricing.survival import effective_table
-from lifetail.projection.building import Choices, Graduation, JumpOff, Uncertainty, frame_of, project
+from lifetail.projection.building import RANDOM_WALK, Choices, Graduation, JumpOff, frame_of, project
 from lifetail.projection.diagnostics import diagnose
-from lifetail.projection.dynamics import random_walk
+from lifetail.projection.surface import Projection
 from lifetail.projection.tails.base import FittedTail
 from lifetail.projection.tails.tapered import TaperedTail
+from lifetail.projection.trends import AnyTrend
+from lifetail.projection.trends.base import Uncertainty
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.schema import DEFAULT_SEED, Id, Schema, Seed, example
+from lifetail.resources.schema import DEFAULT_SEED, Id, Schema, Seed, example, rows_of
 from lifetail.spans import Span
 
 _DEFAULT_REFITS = 200
 _DEFAULT_DRIFT_YEARS = 20
+TrendSettings = Annotated[AnyTrend, Field(discriminator="method")]
 
 
 class ProjectionSettings(Schema):
+    trend: TrendSettings | None = None
+    """How mortality moves on. Default: random_walk, but long_term is the better choice for prices."""
     tail: TailSettings | None = None
     """How rates continue past the fit's oldest age. Default: tapered."""
+    tail_sd: float | None = Field(None, ge=0, le=1)
+    """Standard deviation of each trial's error in ln m, which grows from nothing at the fit's oldest age to
+    the whole at 110. Default: 0 under the random walk, and 0.15 under the long-term trend."""
     max_age: int = Field(150, ge=60, le=150)
     """The age in years at which q is 1."""
     trials: int = Field(5000, ge=10)
@@ -36,12 +45,13 @@ class ProjectionSettings(Schema):
     seed: Seed = DEFAULT_SEED
     """Projections with one seed share their shocks by trial and calendar year."""
     uncertainty: Uncertainty = "drift"
-    """process is future shocks alone; drift adds the error in the drift; bootstrap also refits on
-    resampled deaths."""
+    """process is future shocks alone; drift adds the error in today's trend; bootstrap also refits on
+    resampled deaths; one_year is the first year's news alone, for a one-year value at risk."""
     refits: int | None = Field(None, ge=10, le=10_000)
     """With bootstrap, the number of refits that the trials share. Default: 200, or the trials if fewer."""
     drift_years: int | None = Field(None, ge=1, le=1000)
-    """How many of the latest yearly steps the drift is taken from. Default: 20, or all if fewer."""
+    """How many of the latest yearly steps the drift is taken from. Default: 20, or all if fewer. Null under
+    the long-term trend."""
     jump_off: JumpOff = "fitted"
     """Whether the last fitted year starts from the model's rates or the observed ones."""
     graduation: Graduation = "auto"
@@ -50,7 +60,8 @@ class ProjectionSettings(Schema):
 
 class ResolvedProjectionSettings(ProjectionSettings):
     tail: TailSettings
-    drift_years: int
+    trend: TrendSettings = RANDOM_WALK
+    tail_sd: float = 0.0
 
     def choices(self) -> Choices:
         return Choices(**{field.name: getattr(self, field.name) for field in fields(Choices)})
@@ -59,7 +70,7 @@ class ResolvedProjectionSettings(ProjectionSettings):
 class ProjectionRequest(ProjectionSettings):
     """Simulate a fit's future, and continue it to the oldest ages."""
 
-    model_config = example({"fit_id": "sample-fit"})
+    model_config = example({"fit_id": "sample-fit", "trend": {"method": "long_term"}})
 
     fit_id: Id
     """A fit that has succeeded."""
@@ -69,11 +80,20 @@ class ResolvedProjection(ResolvedProjectionSettings, ProjectionRequest):
     pass
 
 
+class ImprovementByAge(Schema):
+    age: int
+    """Age in years."""
+    current_rate: float
+    """Today's yearly fall in the model's predictor, cohort effects aside, as a fraction: 0.01 is 1%."""
+    long_term_rate: float
+    """The yearly fall that this settles to."""
+
+
 class ProjectionResult(Schema):
     drift: list[float]
-    """Mean yearly step of each period factor."""
+    """Mean yearly step of each period factor. Under the long-term trend, its long-term step."""
     covariance: list[list[float]]
-    """Covariance of the factors' yearly steps."""
+    """Covariance of the factors' yearly shocks."""
     cohort_persistence: float | None
     """AR(1) coefficient of the cohort effect. Null in a model without one."""
     cohort_sd: float | None
@@ -84,6 +104,8 @@ class ProjectionResult(Schema):
     """Ages served, in years."""
     valuation_years: Span
     """Calendar years in which a life can be valued. The first is the last fitted year."""
+    rows: list[ImprovementByAge] = Field([])
+    """The trend at each fitted age. Absent in a projection that version 0.1.0 stored."""
 
 
 def resolve_projection(
@@ -97,7 +119,20 @@ def resolve_projection(
             "it, or fit more years."
         )
         raise Invalid("drift_years_too_long", detail, field="drift_years")
-    bootstrap = settings.uncertainty == "bootstrap"
+    bootstrap, trend = settings.uncertainty == "bootstrap", settings.trend or RANDOM_WALK
+    context.notices += trend.check(sample.specification)
+    of_drift = {
+        "drift_years": settings.drift_years,
+        "uncertainty": bootstrap,
+        "jump_off": settings.jump_off == "observed",
+    }
+    if not trend.has_drift and (name := next(filter(of_drift.get, of_drift), None)):
+        detail = (
+            f"{name} {getattr(settings, name)} belongs to the random walk, and not to {trend.method}. "
+            "Remove it, or remove trend."
+        )
+        raise Invalid("setting_of_other_trend", detail, field=name)
+    tail = (settings.tail or TaperedTail("tapered")).fading_by(trend.fade_age(sample.specification.ages))
     if settings.refits and not bootstrap:
         raise Invalid(
             "refits_unused",
@@ -106,8 +141,10 @@ def resolve_projection(
         )
     return settings.into(
         ResolvedProjectionSettings,
-        tail=(settings.tail or TaperedTail("tapered")).resolved(frame_of(sample, settings.max_age)),
-        drift_years=settings.drift_years or min(steps, _DEFAULT_DRIFT_YEARS),
+        trend=trend,
+        tail_sd=trend.tail_sd if settings.tail_sd is None else settings.tail_sd,
+        tail=tail.resolved(frame_of(sample, settings.max_age)),
+        drift_years=(settings.drift_years or min(steps, _DEFAULT_DRIFT_YEARS)) if trend.has_drift else None,
         refits=min(settings.refits or _DEFAULT_REFITS, settings.trials) if bootstrap else None,
     )
 
@@ -120,6 +157,17 @@ def _prepare(request: ProjectionRequest, context: Context) -> ResolvedProjection
     return resolve_projection(request, fitted.sample, context).into(ResolvedProjection, fit_id=request.fit_id)
 
 
+def _improvement(projection: Projection) -> list[Any]:
+    best = projection.best_estimate
+    reverting = best.reversion < 1
+    level = best.recent_kappa[1] + best.state[0]
+    today, lasting = best.drift + best.state[1] + (best.reversion - 1) * level, best.drift * ~reverting
+    current, long_term = (-best.beta[..., 0] @ step[:, 0] for step in (today, lasting))
+    return rows_of(
+        {"age": projection.frame.sample_ages.values(), "current_rate": current, "long_term_rate": long_term}
+    )
+
+
 def _run(request: ResolvedProjection, context: Context) -> Outcome:
     fitted = context.open(request.fit_id, FIT)
     share = 0.6 if request.refits else 0.0
@@ -129,7 +177,8 @@ def _run(request: ResolvedProjection, context: Context) -> Outcome:
     context.notices += notices + diagnose(projection)
     result = ProjectionResult(
         drift=best.drift[:, 0].tolist(),
-        covariance=random_walk(fitted.sample.years, fitted.effects.kappa, None).covariance.tolist(),
+        covariance=best.covariance.tolist(),
+        rows=_improvement(projection),
         cohort_persistence=best.persistence[0] if frame.model.cohort else None,
         cohort_sd=best.cohort_sd[0] if frame.model.cohort else None,
         tail=projection.central.extension.fitted,

@@ -1,6 +1,5 @@
-"""A projection's arrays in the database. Opening one needs its fit, for the past years, but not its data."""
+"""A projection's arrays in the database. Opening one needs its fit, for the past years."""
 
-from dataclasses import fields
 from typing import Annotated
 
 import numpy as np
@@ -10,9 +9,11 @@ from lifetail.analyses.forecasting.fit import FIT
 from lifetail.arrays import FloatArray
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import doubts
+from lifetail.projection.building import graduates
 from lifetail.projection.dynamics import Dynamics
+from lifetail.projection.graduation import graduate
 from lifetail.projection.paths import Frame
-from lifetail.projection.surface import History, Projection
+from lifetail.projection.surface import Projection
 from lifetail.projection.tails import AnyTail
 from lifetail.resources.library import Library, Stored
 from lifetail.store.records import Arrays, Record
@@ -38,17 +39,17 @@ def encode(projection: Projection, effective_q: FloatArray) -> Arrays:
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> ProjectedBasis:
     best, sets = (
-        Dynamics(*(arrays[f"{prefix}_{field.name}"] for field in fields(Dynamics)))
-        for prefix in ("best", "sets")
+        Dynamics(
+            **{name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+        )
+        for prefix in ("best_", "sets_")
     )
     frame, tail = _FRAME.validate_json(arrays["frame"].item()), _TAIL.validate_json(arrays["tail"].item())
     fit = library.open(record.request["fit_id"], FIT).value
-    trials, seed, history = (
-        record.request["trials"],
-        record.request["seed"],
-        History(fit.sample.years, fit.effects.kappa),
-    )
-    projection = Projection(frame, best, sets, tail, trials, seed, history)
+    request = record.request
+    past = graduate(fit) if graduates(fit, request["graduation"], tail) else fit
+    risks = request.get("tail_sd", 0.0), request["uncertainty"] == "one_year"
+    projection = Projection(frame, best, sets, tail, request["trials"], request["seed"], past, *risks)
     return ProjectedBasis(projection, arrays["effective_q"], doubts(record.warnings))
 
 

@@ -23,6 +23,10 @@ from lifetail.resources.terms import Amount, ContractTerms, LifeTerms, Number
 Opener = Callable[..., Any]
 """Takes an id, the kinds that it may be, and `field`; gives the resource's value."""
 
+ONE_YEAR = (
+    "A one-year measure of the risk in the mortality {}: what one year of news does to the value. It leaves "
+    "out chance in individual lifetimes."
+)
 _MEASURES = "The risk in the mortality {}, not the chance in one person's lifetime."
 
 
@@ -210,7 +214,13 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
             )
         spreads = {risk: scale * sd for risk, sd in annuity.spreads().items()}
         distribution = distribution_of(
-            None if values is None else scale * values, scale * annuity.value, request.quantiles, spreads
+            None if values is None else scale * values,
+            scale * annuity.value,
+            request.quantiles,
+            spreads,
+            ONE_YEAR
+            if any(life.basis.one_year for life in (policy.first, policy.second) if life)
+            else _MEASURES,
         )
     return {
         "net_value": scale * annuity.value,
@@ -230,7 +240,7 @@ def distribution_of(
     expected: float,
     probabilities: list[float],
     spreads: Mapping[Risk, float],
-    measures: str = _MEASURES,
+    measures: str,
 ) -> dict[str, Any]:
     outcomes = np.full(2, expected) if values is None else values
     sd = float(outcomes.std(ddof=1))

@@ -20,8 +20,9 @@ from lifetail.experience.grid import Series, Sex
 from lifetail.models.family import Method
 from lifetail.models.links import LinkName
 from lifetail.pricing.contracts import check_contract
-from lifetail.projection.building import Graduation, JumpOff, Uncertainty
+from lifetail.projection.building import Graduation, JumpOff
 from lifetail.projection.diagnostics import diagnose
+from lifetail.projection.trends.base import Uncertainty
 from lifetail.resources.curves import CURVE
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context

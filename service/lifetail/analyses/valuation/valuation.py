@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
-from lifetail.analyses.bases.opening import open_by_key
+from lifetail.analyses.bases.opening import open_by_key, swapped
 from lifetail.analyses.charts import ChartQuery, chart
-from lifetail.analyses.valuation.quote import Distribution, Quantile, distribution_of
+from lifetail.analyses.valuation.quote import ONE_YEAR, Distribution, Quantile, distribution_of
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk, apart, comparability
 from lifetail.errors import Invalid
@@ -138,6 +138,7 @@ def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
     context.notices += comparability(bases[key] for key in keys)
     context.notices += curve.notices
     context.notices += list(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
+    context.notices += swapped(request.bases, keys, context.library)
     return request
 
 
@@ -188,7 +189,13 @@ def _run(request: ValuationRequest, context: Context) -> Outcome:
     spreads = {risk: float(one.std(ddof=1)) for risk, one in moved.items()}
     if totals is None:
         context.warn("no_uncertainty", "Tables have no trials, so every quantile is the net value.")
-    distribution = distribution_of(totals, net_value, request.quantiles, spreads, RUN_OFF)
+    distribution = distribution_of(
+        totals,
+        net_value,
+        request.quantiles,
+        spreads,
+        ONE_YEAR if any(bases[key].one_year for key in basis_keys(columns)) else RUN_OFF,
+    )
     for quantile in distribution["quantiles"]:
         quantile["expected_shortfall"] = (
             net_value if totals is None else expected_shortfall(totals, quantile["probability"])

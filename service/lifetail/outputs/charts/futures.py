@@ -1,6 +1,7 @@
 """The spread over trials: fans of mortality and survival, and the distribution of a value."""
 
 from collections.abc import Mapping
+from textwrap import fill
 from typing import Any
 
 from lifetail.arrays import FloatArray
@@ -57,7 +58,7 @@ def distribution(figure: Figure, values: FloatArray, summary: Mapping[str, Any],
     for quantile, style in zip(marks, line_styles(len(marks) + 1)[1:], strict=True):
         text = f"{100 * quantile['probability']:g}% quantile: {quantile['value']:,.{digits}f}"
         axes.axvline(quantile["value"], label=text, **style)
-    risk = "The risk in the rates of mortality over the whole run-off, not the chance in single lifetimes"
+    risk = fill(summary["measures"], 85)
     axes.set(xlabel="Net value (in the money of the amounts)", ylabel="Number of trials")
     axes.set_title(risk if varies else "The value is the same in every future")
     axes.xaxis.set_major_formatter("{x:,.12g}")

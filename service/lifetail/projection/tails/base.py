@@ -49,6 +49,10 @@ class Tail(Setting, ABC):
         `extend` finds the same defaults by itself, so it holds for settings as sent too.
         """
 
+    def fading_by(self, age: int | None) -> Self:
+        """With this default for the age from which rates do not change with time, if it has one."""
+        return self
+
     def calibrated(self, fit: Fit) -> Self:
         """The settings with what is estimated once from the deaths."""
         return self

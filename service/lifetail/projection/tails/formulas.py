@@ -14,8 +14,11 @@ from lifetail.spans import Span
 
 
 def _run_on(paths: Paths, ages: Span, alpha: FloatArray) -> Paths:
-    model, scale = paths.frame.model, paths.frame.scale
-    beta, loading = model.period_loadings(ages.values(), scale), model.cohort_loading(ages.values(), scale)
+    frame = paths.frame
+    beta, loading = (
+        frame.period_loadings(ages.values()),
+        frame.model.cohort_loading(ages.values(), frame.scale),
+    )
     return replace(paths, ages=ages, alpha=alpha, beta=beta[..., None], cohort_loading=loading[:, None])
 
 

@@ -27,13 +27,17 @@ class TaperedTail(Tail):
     plateau: float = 1.0
     """The central death rate, per year, that the curve tends to."""
     fade_age: int | None = None
-    """The age in years from which rates do not change with time. Default: 110, or five past the sample."""
+    """The age in years from which rates do not change with time. Default: 110, or five past the sample. Under
+    the long-term trend, the end of its taper or ten past the sample."""
 
     def _ages(self, sample: Span) -> tuple[Span, int]:
         """The fitted ages and the fade age."""
         fade_age = max(_FADE_AGE, sample.max + 5) if self.fade_age is None else self.fade_age
         require_between("fade_age", fade_age, sample.max + 1, 200)
         return top_ages(sample, self.fitted_ages), fade_age
+
+    def fading_by(self, age: int | None) -> Self:
+        return replace(self, fade_age=age) if self.fade_age is None else self
 
     def resolved(self, frame: Frame) -> Self:
         require_between("plateau", self.plateau, 0.1, 10)
