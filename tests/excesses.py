@@ -24,6 +24,9 @@ EXCESSES = {
     "max_policies": lambda: _file(
         "portfolios", b"policy_id,sex,age,annual_amount\n" + b"A,male,70,1\n" * 1_200_001
     ),
+    "max_records": lambda: _file(
+        "records", b"life_id,sex,entry_age,exit_age,died\n" + b"A,M,70,71,1\n" * 2_500_001
+    ),
     "max_json_mb": lambda: ("datasets", {"content": b" " * (2**25 + 1)}),
     "max_json_depth": lambda: ("quotes", {"content": b"[" * 1_000_000}),
     "max_json_values": lambda: ("tables", {"content": b'{"rows":[' + b"{}," * 3_000_000 + b"{}]}"}),

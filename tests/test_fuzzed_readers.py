@@ -26,6 +26,17 @@ POLICIES = (
     "A,male,23/04/1950,1200.5,12,F,70,0.5,2015-05-01,yes\nB,female,3 Nov 1948,800,4,,,,,\n"
 )
 SEEDS = {
+    "dated lives": (
+        "records",
+        "file",
+        "life_id,sex,dob,entry_date,exit_date,date_of_death,status,annual_amount,basis,region\n"
+        "A,M,1940-03-21,2010-01-01,,2018-06-30,Dead,100.5,ill,North\nB,F,1945-09-15,2012-01-01,,,Alive,50\n",
+    ),
+    "lives by age": (
+        "records",
+        "file",
+        "id,sex,born,enter,exit,event\n1,f,1765.5,60,70.5,0\n1,f,1765.5,70.5,80.2,1\n",
+    ),
     "long": ("dataset", "file", text(LONG)),
     "wide": ("dataset", "deaths", "Deaths;;\n;Men;Women\nAge;2018;2018\n80;1,5;2\n81;3;4\nTotal;4,5;6\n"),
     "hmd": (
