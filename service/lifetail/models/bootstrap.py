@@ -19,7 +19,7 @@ def bootstrap(best: Fit, count: int, seed: int, progress: Callable[[float], None
         progress(done / count)
         try:
             yield fit(
-                best.sample.with_deaths(random.poisson(best.sample.deaths).astype(float)), start=best.effects
+                best.sample.resampled(random), start=best.effects
             )
         except Invalid:
             if (failures := failures + 1) > _MOST_FAILING * count:

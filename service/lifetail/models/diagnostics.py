@@ -1,8 +1,10 @@
 """What a user of a fit should be told."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import Doubt, Notice, doubts
 from lifetail.experience.checks import doubt_fitted_rates
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.models.fitting import Fit
@@ -27,7 +29,29 @@ def diagnose(fit: Fit) -> list[Notice]:
         _poor_fit(fit),
         _offsetting_trends(fit),
     )
-    return [notice for notice in notices if notice]
+    found = [notice for notice in notices if notice]
+    return [*found, *_of_reference(fit, {notice.code for notice in found})]
+
+
+def _of_reference(fit: Fit, known: set[str]) -> Iterator[Notice]:
+    """`known` are the codes of the population's own warnings."""
+    if fit.reference is None:
+        return
+    own, other = fit.sample, fit.reference.sample
+    if (last := other.years[-1]) < own.years[-1]:
+        yield Doubt(
+            "reference_ends_early",
+            f"The reference's years end in {last}, so its trend was carried on to {own.years[-1]} by its "
+            f"drift. Use a later reference, or end years in {last}.",
+        )
+    if np.array_equal(own.deaths[:, : len(other.years)], other.deaths):
+        yield Doubt(
+            "reference_is_dataset",
+            "The reference has this dataset's own deaths, so it lends no other population's trend. Name a "
+            "larger population, or choose lee_carter.",
+        )
+    if found := [one.message for one in doubts(diagnose(fit.reference)) if one.code not in known]:
+        yield Doubt("doubtful_reference", f"In the reference population: {' '.join(found)}")
 
 
 def _shocks(sample: Sample) -> list[Notice]:

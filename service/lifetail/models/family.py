@@ -72,14 +72,16 @@ class Model:
     default_method: Method = "full"
     backtests_poorly: bool = False
     """Its annuity error in the standard backtest is over three times the default's."""
+    has_reference: bool = False
+    """Its first period term is a reference population's, and its second is the departure from that."""
 
     @property
     def takes_long_term(self) -> bool:
-        return not self.backtests_poorly
+        return not (self.backtests_poorly or self.has_reference)
 
     @property
     def bilinear(self) -> bool:
-        return self.period == (estimated,)
+        return estimated in self.period
 
     def period_loadings(self, ages: IntArray, scale: AgeScale) -> FloatArray:
         """(ages, factors)."""
@@ -101,4 +103,6 @@ MODELS = {
     "m7": Model(age_effect=False, period=(level, slope, curvature), cohort=level),
     "m8": Model(age_effect=False, period=(level, slope), cohort=to_pivot, backtests_poorly=True),
     "plat": Model(age_effect=True, period=(level, slope, below_mean), cohort=level),
+    "li_lee": Model(age_effect=True, period=(estimated, estimated), has_reference=True),
 }
+SINGLE_POPULATION = [name for name, model in MODELS.items() if not model.has_reference]

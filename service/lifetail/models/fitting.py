@@ -10,6 +10,7 @@ from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid
 from lifetail.models.family import AgeScale, Model
 from lifetail.models.newton import Effects, Structure
+from lifetail.models.reference import unsuited
 from lifetail.models.sample import Sample
 from lifetail.models.solver import Likelihood, least_squares_start, maximise
 
@@ -25,6 +26,10 @@ class Fit:
     @property
     def nbytes(self) -> int:
         return 6 * self.sample.deaths.nbytes
+
+    @cached_property
+    def reference(self) -> "Fit | None":
+        return self.sample.reference and _fit_reference(self.sample.reference)
 
     @cached_property
     def predictor(self) -> FloatArray:
@@ -59,6 +64,7 @@ class Fit:
     def parameter_count(self) -> int:
         model = self.sample.model
         (ages, factors), years = self.effects.beta.shape, len(self.sample.years)
+        factors -= model.has_reference  # The reference's term is not estimated from these cells.
         cohorts = max(int(self.sample.has_cohort_effect.sum()) - _absorbed_trends(model), 0)
         return factors * years + (ages - factors) * model.age_effect + (ages - 1) * model.bilinear + cohorts
 
@@ -70,6 +76,8 @@ class Fit:
 
 def fit(sample: Sample, start: Effects | None = None) -> Fit:
     """Maximum likelihood. `start` is the optimum for similar deaths, where there is one."""
+    if sample.model.has_reference:
+        return _fit_beside_reference(sample, start)
     model, deaths, at_risk = sample.model, sample.deaths, sample.at_risk
     joint = model.cohort is not None and sample.specification.method == "full"
     if joint:
@@ -92,6 +100,44 @@ def fit(sample: Sample, start: Effects | None = None) -> Fit:
     if model.cohort is not None and not joint:
         effects = replace(effects, gamma=_cohorts_given_the_rest(sample, structure, effects))
     return Fit(sample, _normalised(model, effects), steps)
+
+
+def _fit_reference(reference: Sample) -> Fit:
+    try:
+        return fit(reference)
+    except Invalid as failure:
+        raise unsuited(failure.detail) from None
+
+
+def _fit_beside_reference(sample: Sample, start: Effects | None) -> Fit:
+    """Lee-Carter on the reference, and again on the sample with those rates as offset (Li and Lee, 2005)."""
+    if sample.reference is None:
+        raise ValueError("The sample needs with_reference.")
+    group, years = _fit_reference(sample.reference), sample.reference.years
+    alpha, beta, known = group.effects.alpha, group.effects.beta, group.effects.kappa[0]
+    drift = (known[-1] - known[0]) / (years[-1] - years[0])
+    kappa = np.append(known, known[-1] + drift * (sample.years[len(years) :] - years[-1]))[None]
+    expected = sample.exposure * np.exp(alpha[:, None] + beta @ kappa)
+    rest = Sample(replace(sample.specification, model="lee_carter"), sample.years, sample.deaths, expected)
+    likelihood, structure = Likelihood(rest.link, rest.deaths, expected), _structure(rest, with_cohorts=False)
+    if start is None:
+        starts = [least_squares_start(likelihood, structure, _zero(rest)), *_principal_starts(rest)]
+    else:
+        starts = [Effects(start.alpha - alpha, start.beta[:, 1:], start.kappa[1:], start.gamma)]
+    own, steps = _best_from(starts, likelihood, structure)
+    own = _normalised(rest.model, own)
+    both = Effects(alpha + own.alpha, np.hstack([beta, own.beta]), np.vstack([kappa, own.kappa]), own.gamma)
+    return Fit(sample, both, group.steps + steps)
+
+
+def _principal_starts(sample: Sample) -> list[Effects]:
+    """The leading patterns in the residuals. A departure has no dominant one, so optima are several."""
+    ratio = sample.deaths.sum(axis=1) / sample.exposure.sum(axis=1)
+    expected = sample.exposure * ratio[:, None]
+    weight = np.sqrt(expected.mean(axis=1, keepdims=True))
+    left, size, right = np.linalg.svd(weight * np.log((sample.deaths + 0.5) / (expected + 0.5)), False)
+    gamma = np.zeros(len(sample.cohorts))
+    return [Effects(np.log(ratio), left[:, [i]] / weight, size[i] * right[[i]], gamma) for i in range(3)]
 
 
 def _zero(sample: Sample) -> Effects:
@@ -135,6 +181,10 @@ def _best_local_optimum(likelihood: Likelihood, structure: Structure, sample: Sa
     with suppress(Invalid):
         gauge = _trends(np.arange(len(sample.cohorts)), sample.has_cohort_effect, 2)
         starts.append(least_squares_start(likelihood, replace(structure, cohort_gauge=gauge), zero))
+    return _best_from(starts, likelihood, structure)
+
+
+def _best_from(starts: list[Effects], likelihood: Likelihood, structure: Structure) -> tuple[Effects, int]:
     optima, failures = [], []
     for start in starts:
         try:

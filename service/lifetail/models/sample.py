@@ -1,6 +1,6 @@
 """The cells that a model is fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,8 @@ class Sample:
     years: IntArray
     deaths: FloatArray
     exposure: FloatArray
+    reference: "Sample | None" = None
+    """The reference population's cells, in a model that has one. Its years are the first of these."""
 
     @property
     def model(self) -> Model:
@@ -71,7 +73,12 @@ class Sample:
         return self.model.cohort_loading(self.ages, self.scale)
 
     def with_deaths(self, deaths: FloatArray) -> "Sample":
-        return Sample(self.specification, self.years, deaths, self.exposure)
+        return replace(self, deaths=deaths)
+
+    def resampled(self, random: np.random.RandomState) -> "Sample":
+        """With Poisson deaths about those observed, in the reference too."""
+        deaths = random.poisson(self.deaths).astype(float)
+        return replace(self, deaths=deaths, reference=self.reference and self.reference.resampled(random))
 
     def by_cohort(self, cells: FloatArray | BoolArray) -> FloatArray:
         """Sums over the cells in which the cohort effect acts."""

@@ -25,8 +25,11 @@ def graduate(fit: Fit) -> Fit:
     alpha, beta, deaths = effects.alpha.copy(), effects.beta.copy(), fit.fitted_deaths[adult]
     if sample.model.age_effect:
         alpha[adult] = whittaker(alpha[adult], deaths.sum(axis=1))
-    if sample.model.bilinear:
-        beta[adult, 0] = whittaker(beta[adult, 0], deaths @ effects.kappa[0] ** 2)
+    # A loading is as precise as the deaths that it was estimated from.
+    sources = [sample.reference.deaths[adult], deaths] if sample.reference else [deaths]
+    for factor, source in enumerate(sources if sample.model.bilinear else ()):
+        kappa = effects.kappa[factor, : source.shape[1]]
+        beta[adult, factor] = whittaker(beta[adult, factor], source @ kappa**2)
     information = sample.by_cohort(fit.fitted_deaths * sample.cohort_loading[:, None] ** 2)
     gamma = effects.gamma
     if (trusted := fit.trusted).any():

@@ -1,5 +1,6 @@
 """Fits: an age-period-cohort model on one sex of a dataset."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.forecasting.charts import effects_chart, residuals_chart
+from lifetail.analyses.forecasting.reference import referred
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Experience, Series, Sex
 from lifetail.models.defaults import PANDEMIC_YEARS, default_ages, default_years
@@ -15,6 +17,7 @@ from lifetail.models.family import MODELS, Method, to_pivot
 from lifetail.models.fitting import Fit, fit
 from lifetail.models.links import LinkName
 from lifetail.models.newton import Effects
+from lifetail.models.reference import reference_specification
 from lifetail.models.sample import Sample, Specification, take_sample
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
@@ -29,6 +32,7 @@ else:
     ModelName = Literal[tuple(MODELS)]
 
 _DEFAULT_PIVOT = 110.0
+_CELLS = ("years", "deaths", "exposure")
 
 
 class FitSettings(Schema):
@@ -50,6 +54,8 @@ class FitSettings(Schema):
     """Number of cohorts at each end to leave out of the likelihood."""
     pivot_age: float | None = Field(None, ge=0, le=200)
     """For m8, the age in years at which the cohort effect vanishes. Default: 110."""
+    reference_dataset_id: Id | None = None
+    """For li_lee, and required there: a dataset of the larger population whose trend this one follows."""
 
 
 class ResolvedFitSettings(FitSettings):
@@ -99,7 +105,7 @@ class PeriodEffect(Schema):
     year: int
     """Calendar year."""
     kappa: list[float]
-    """Each period factor."""
+    """Each period factor. In li_lee, the reference's and then the departure from it."""
 
 
 class CohortEffect(Schema):
@@ -117,7 +123,7 @@ class FitResult(Schema):
     log_likelihood: float
     """Log-likelihood, with its constant."""
     parameter_count: int
-    """Number of free parameters."""
+    """Number of free parameters. Those taken from a reference population do not count."""
     observations: int
     """Number of cells with weight."""
     aic: float
@@ -128,6 +134,8 @@ class FitResult(Schema):
     """Deviance per degree of freedom. It is near 1 where chance alone explains the residuals."""
     iterations: int
     """Newton steps taken."""
+    reference_deviance: float | None = None
+    """In li_lee, the deviance of the reference population's own fit. Otherwise null."""
     age_effects: list[AgeEffect]
     """Effects by age."""
     period_effects: list[PeriodEffect]
@@ -174,25 +182,30 @@ def resolve_fit(settings: FitSettings, series: Series, context: Context) -> Reso
     )
 
 
+def sample_of(settings: ResolvedFitSettings, series: Series, sex: Sex, context: Context) -> Sample:
+    sample = take_sample(series, settings.specification())
+    return referred(sample, sex, settings.reference_dataset_id, context)
+
+
 def _prepare(request: FitRequest, context: Context) -> ResolvedFit:
     data = context.open(request.dataset_id, DATASET, field="dataset_id")
     series = fittable_series(data, request.sex, request.ages)
     resolved = resolve_fit(request, series, context)
-    take_sample(series, resolved.specification())
-    return resolved.into(ResolvedFit, dataset_id=request.dataset_id, sex=data.choose_sex(request.sex))
+    sex = data.choose_sex(request.sex)
+    sample_of(resolved, series, sex, context)
+    return resolved.into(ResolvedFit, dataset_id=request.dataset_id, sex=sex)
 
 
 def _run(request: ResolvedFit, context: Context) -> Outcome:
     series = fittable_series(context.open(request.dataset_id, DATASET), request.sex, request.ages)
-    fitted = fit(take_sample(series, request.specification()))
+    fitted = fit(sample_of(request, series, request.sex, context))
     context.notices += diagnose(fitted)
     sample = fitted.sample
     arrays = {
-        "years": sample.years,
-        "deaths": sample.deaths,
-        "exposure": sample.exposure,
-        **vars(fitted.effects),
+        **{name: getattr(sample, name) for name in _CELLS}, **vars(fitted.effects)
     }
+    if sample.reference:
+        arrays |= {f"reference_{name}": getattr(sample.reference, name) for name in _CELLS}
     return Outcome(_describe(fitted), arrays)
 
 
@@ -210,6 +223,7 @@ def _describe(fitted: Fit) -> FitResult:
         bic=np.log(cells) * parameters - 2 * log_likelihood,
         dispersion=fitted.deviance / (cells - parameters) if cells > parameters else None,
         iterations=fitted.steps,
+        reference_deviance=fitted.reference.deviance if fitted.reference else None,
         age_effects=[
             AgeEffect(age=age, alpha=alpha, beta=beta)
             for age, alpha, beta in zip(sample.ages.tolist(), alphas, effects.beta.tolist(), strict=True)
@@ -226,6 +240,10 @@ def _describe(fitted: Fit) -> FitResult:
 def _decode(record: Record, arrays: Arrays, library: Library) -> Fit:
     specification = ResolvedFit.model_validate(record.request).specification()
     sample = Sample(specification, arrays["years"], arrays["deaths"], arrays["exposure"])
+    if sample.model.has_reference:
+        years, deaths, exposure = (arrays[f"reference_{name}"] for name in _CELLS)
+        reference = Sample(reference_specification(specification, years), years, deaths, exposure)
+        sample = replace(sample, reference=reference)
     return Fit(sample, Effects(arrays["alpha"], arrays["beta"], arrays["kappa"], arrays["gamma"]), steps=0)
 
 

@@ -91,9 +91,11 @@ class ImprovementByAge(Schema):
 
 class ProjectionResult(Schema):
     drift: list[float]
-    """Mean yearly step of each period factor. Under the long-term trend, its long-term step."""
+    """Mean yearly step of each period factor. Under the long-term trend, its long-term step. For the second factor of li_lee, the intercept of its AR(1)."""
     covariance: list[list[float]]
     """Covariance of the factors' yearly shocks."""
+    ar_coefficient: float | None = None
+    """In li_lee, the AR(1) coefficient of the departure from the reference. Otherwise null."""
     cohort_persistence: float | None
     """AR(1) coefficient of the cohort effect. Null in a model without one."""
     cohort_sd: float | None
@@ -179,6 +181,7 @@ def _run(request: ResolvedProjection, context: Context) -> Outcome:
         drift=best.drift[:, 0].tolist(),
         covariance=best.covariance.tolist(),
         rows=_improvement(projection),
+        ar_coefficient=best.reversion[1, 0] if frame.model.has_reference else None,
         cohort_persistence=best.persistence[0] if frame.model.cohort else None,
         cohort_sd=best.cohort_sd[0] if frame.model.cohort else None,
         tail=projection.central.extension.fitted,

@@ -6,9 +6,11 @@ from typing import Literal
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
+from lifetail.errors import Doubt, Notice
 from lifetail.models.fitting import Fit
 from lifetail.projection.dynamics import Dynamics, root_of
 from lifetail.projection.trends.base import Trend, Uncertainty
+from lifetail.projection.trends.reverting import departure
 
 
 @dataclass(frozen=True)
@@ -32,25 +34,60 @@ def random_walk(years: IntArray, kappa: FloatArray, drift_years: int | None) -> 
 
 @dataclass(frozen=True)
 class RandomWalkTrend(Trend):
-    """The fit's period factors go on for ever at their mean pace over drift_years, and every shock lasts."""
+    """The fit's period factors go on for ever at their mean pace over drift_years, and every shock lasts. In li_lee that is the reference's factor, and the departure from it reverts."""
 
     method: Literal["random_walk"]
     """Names the trend."""
 
-    def dynamics(self, fit: Fit, uncertainty: Uncertainty, drift_years: int | None) -> Dynamics:
-        effects = fit.effects
-        walk = random_walk(fit.sample.years, effects.kappa, drift_years)
-        root, steps = root_of(walk.covariance), walk.drift_years
-        return Dynamics.of(
-            fit,
-            alpha=effects.alpha,
-            beta=effects.beta,
-            kappa=effects.kappa,
-            drift=walk.drift,
-            shock_root=root,
-            drift_root=(uncertainty != "process") * root / np.sqrt(steps),
-            # The year's step is its own shock and the error in the drift, and joins the steps that give the
-            # drift.
-            news_root=root * np.sqrt(1 + 1 / steps),
-            news_gain=np.array([[1], [0], [1 / (steps + 1)]]),
+    def cautions(self, fit: Fit) -> list[Notice]:
+        if not fit.sample.model.has_reference:
+            return []
+        own = departure(fit.sample.years, fit.effects.kappa[1])
+        if own.coefficient == own.estimate:
+            return []
+        message = (
+            f"The gap to the reference shows no sign of settling: its AR(1) coefficient of {own.estimate:.3f} "
+            f"was set to {own.coefficient}. Fit more years, or choose a reference more like this population."
         )
+        return [Doubt("reversion_capped", message)]
+
+    def dynamics(self, fit: Fit, uncertainty: Uncertainty, drift_years: int | None) -> Dynamics:
+        sample, effects = fit.sample, fit.effects
+        if sample.reference is None:
+            motion = _walking(random_walk(sample.years, effects.kappa, drift_years))
+        else:
+            motion = _beside_reference(sample.years, sample.reference.years, effects.kappa, drift_years)
+        motion["drift_root"] = (uncertainty != "process") * motion["drift_root"]
+        return Dynamics.of(fit, alpha=effects.alpha, beta=effects.beta, kappa=effects.kappa, **motion)
+
+
+def _walking(walk: RandomWalk) -> dict[str, FloatArray]:
+    root, steps = root_of(walk.covariance), walk.drift_years
+    return {
+        "drift": walk.drift,
+        "shock_root": root,
+        "drift_root": root / np.sqrt(steps),
+        # The year's step is its own shock and the error in the drift, and joins the steps that give the
+        # drift.
+        "news_root": root * np.sqrt(1 + 1 / steps),
+        "news_gain": np.array([[1], [0], [1 / (steps + 1)]]),
+    }
+
+
+def _beside_reference(
+    years: IntArray, shared: IntArray, kappa: FloatArray, drift_years: int | None
+) -> dict[str, FloatArray]:
+    """The first factor walks, as it did in the `shared` years that the reference has. The second reverts."""
+    common, own = kappa[:1, : len(shared)], departure(years, kappa[1])
+    walk, correlation = random_walk(shared, common, drift_years), own.correlation(shared, common[0])
+    sd = np.array([np.sqrt(walk.covariance[0, 0]), own.sd])
+    covariance = np.outer(sd, sd) * np.array([[1, correlation], [correlation, 1]])
+    drift_root = np.diag([sd[0] / np.sqrt(walk.drift_years), 0])
+    return {
+        "drift": np.append(walk.drift, own.intercept),
+        "reversion": np.array([1, own.coefficient]),
+        "shock_root": root_of(covariance),
+        "drift_root": drift_root,
+        "news_root": root_of(covariance + drift_root**2),
+        "news_gain": np.array([[1, 1], [0, 0], [1 / (walk.drift_years + 1), 0]]),
+    }
