@@ -12,7 +12,7 @@ from benchmarks.timing import hmd_files, read_experience
 from lifetail.analyses.forecasting.backtest import Candidate, try_candidate
 from lifetail.errors import Invalid
 from lifetail.models.defaults import PANDEMIC_YEARS, default_years
-from lifetail.models.family import MODELS
+from lifetail.models.family import SINGLE_POPULATION
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.pricing.backtest import Scores
@@ -96,7 +96,7 @@ def choices():
 
 def models():
     head("Model", "Tail", "Fits failed of 66", *SCORES)
-    for model in MODELS:
+    for model in SINGLE_POPULATION:
         for tail in TAILS:
             scores, refusals = backtest({"model": model, "tail": {"method": tail}})
             if "tail_unsuited" not in refusals:
@@ -109,7 +109,7 @@ def convergence():
     every = [
         (path.name, sex) for path in sorted((DATA / "hmd").iterdir()) for sex in ("female", "male", "total")
     ]
-    for model, link in ((model, link) for model in MODELS for link in ("log", "logit")):
+    for model, link in ((model, link) for model in SINGLE_POPULATION for link in ("log", "logit")):
         failed = []
         for population, sex in every:
             years = default_years(series(population, sex), None)

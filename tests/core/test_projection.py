@@ -9,7 +9,7 @@ from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.diagnostics import diagnose
-from lifetail.models.family import MODELS
+from lifetail.models.family import MODELS, SINGLE_POPULATION
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.projection import tails
@@ -142,7 +142,7 @@ def test_a_rate_above_the_plateau_gives_a_warning_and_no_nan(synthetic, tail):
 
 
 @pytest.mark.parametrize("link", ["log", "logit"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", SINGLE_POPULATION)
 def test_every_model_takes_every_tail_that_suits_it_and_they_agree_on_life_expectancy(synthetic, name, link):
     model, expectancies = fitted(synthetic, model=name, link=link), {}
     for tail in TAILS:

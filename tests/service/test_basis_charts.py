@@ -62,7 +62,7 @@ def test_the_course_of_life_expectancy_is_each_years_period_reading(synthetic):
 def test_observed_life_expectancy_takes_the_basis_past_the_top_age_and_skips_a_year_with_a_gap():
     basis = TableBasis(Grid(60, np.array([[0.9], [0.9], [0.5], [1]])), None, None, None, [])
     rates = -np.log([[0.8, 0.8], [0.5, np.nan]])
-    series = Series(np.array([60, 61]), np.array([2000, 2001]), rates, np.ones((2, 2)), rates)
+    series = Series(np.array([60, 61]), np.array([2000, 2001]), rates, np.ones((2, 2)), rates, "male")
     found = observed_course(series, basis, 61, "life_expectancy", 60, Span(2000, 2002))
     np.testing.assert_allclose(found, [0.5 + 0.8 + 0.4 + 0.2, np.nan, np.nan])
     np.testing.assert_allclose(observed_course(series, basis, 61, "q", 60, Span(1999, 2000)), [np.nan, 0.2])

@@ -30,6 +30,7 @@ class Series:
     deaths: FloatArray
     exposure: FloatArray
     rates: FloatArray
+    sex: Sex
 
     @cached_property
     def observed(self) -> BoolArray:
@@ -51,7 +52,12 @@ class Series:
                 raise Invalid(f"{field}_outside_data", f"{detail} Choose {field} within {held}.", field=field)
         cells = ages.within(Span.of(self.ages)), years.within(Span.of(self.years))
         return Series(
-            ages.values(), years.values(), self.deaths[cells], self.exposure[cells], self.rates[cells]
+            ages.values(),
+            years.values(),
+            self.deaths[cells],
+            self.exposure[cells],
+            self.rates[cells],
+            self.sex,
         )
 
 
@@ -106,7 +112,7 @@ class Experience:
 
         deaths, exposure, given = spread(self.deaths), spread(self.exposure), spread(self.rates)
         rates = np.divide(deaths, exposure, out=given, where=np.isnan(given) & (exposure > 0))
-        return Series(ages, years.values(), deaths, exposure, rates)
+        return Series(ages, years.values(), deaths, exposure, rates, sex)
 
     def _refuse_groups(self, grouped: BoolArray, single: BoolArray, wanted: Span | None) -> None:
         if wanted is not None:

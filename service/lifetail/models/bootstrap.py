@@ -18,9 +18,7 @@ def bootstrap(best: Fit, count: int, seed: int, progress: Callable[[float], None
     for done in range(count):
         progress(done / count)
         try:
-            yield fit(
-                best.sample.resampled(random), start=best.effects
-            )
+            yield fit(best.sample.resampled(random), start=best.effects)
         except Invalid:
             if (failures := failures + 1) > _MOST_FAILING * count:
                 detail = (

@@ -29,7 +29,7 @@ class Fit:
 
     @cached_property
     def reference(self) -> "Fit | None":
-        return self.sample.reference and _fit_reference(self.sample.reference)
+        return _fit_reference(self.sample.reference) if self.sample.reference else None
 
     @cached_property
     def predictor(self) -> FloatArray:

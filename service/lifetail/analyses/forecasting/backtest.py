@@ -10,6 +10,7 @@ from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.forecasting.candidates import BasisSettings, build
 from lifetail.analyses.forecasting.charts import errors_chart
 from lifetail.analyses.forecasting.fit import fittable_series
+from lifetail.analyses.forecasting.reference import open_reference
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Series, Sex
 from lifetail.models.defaults import PANDEMIC_YEARS, YEARS
@@ -160,6 +161,9 @@ def _prepare(request: BacktestRequest, context: Context) -> ResolvedBacktest:
     candidates, names = [], [candidate.name or _name(candidate) for candidate in request.candidates]
     for number, (candidate, name) in enumerate(zip(request.candidates, names, strict=True), 1):
         context.settings.limit("max_trials", candidate.trials, "trials", f"candidates.{number - 1}.trials")
+        open_reference(
+            [candidate.model], candidate.reference_dataset_id, context, f"candidates.{number - 1}."
+        )
         candidates.append(
             candidate.model_copy(
                 update={"name": name if names.count(name) == 1 else f"{name[:180]} ({number})"}

@@ -1,11 +1,10 @@
 """A basis built on the spot from fit and projection settings, for the analyses that compare many."""
 
-from lifetail.analyses.forecasting.fit import FitSettings, resolve_fit
+from lifetail.analyses.forecasting.fit import FitSettings, resolve_fit, sample_of
 from lifetail.analyses.forecasting.projection import ProjectionSettings, resolve_projection
 from lifetail.experience.grid import Series
 from lifetail.models.diagnostics import diagnose
 from lifetail.models.fitting import fit
-from lifetail.models.sample import take_sample
 from lifetail.projection.building import project
 from lifetail.projection.surface import Projection
 from lifetail.resources.library import Context
@@ -17,7 +16,7 @@ class BasisSettings(ProjectionSettings, FitSettings):
 
 def build(settings: BasisSettings, series: Series, context: Context) -> Projection:
     """Warnings go to the context."""
-    sample = take_sample(series, resolve_fit(settings, series, context).specification())
+    sample = sample_of(resolve_fit(settings, series, context), series, context)
     choices = resolve_projection(settings, sample, context).choices()
     fitted = fit(sample)
     projection, notices = project(fitted, choices, context.progress)

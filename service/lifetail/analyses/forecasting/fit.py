@@ -182,28 +182,25 @@ def resolve_fit(settings: FitSettings, series: Series, context: Context) -> Reso
     )
 
 
-def sample_of(settings: ResolvedFitSettings, series: Series, sex: Sex, context: Context) -> Sample:
+def sample_of(settings: ResolvedFitSettings, series: Series, context: Context) -> Sample:
     sample = take_sample(series, settings.specification())
-    return referred(sample, sex, settings.reference_dataset_id, context)
+    return referred(sample, series.sex, settings.reference_dataset_id, context)
 
 
 def _prepare(request: FitRequest, context: Context) -> ResolvedFit:
     data = context.open(request.dataset_id, DATASET, field="dataset_id")
     series = fittable_series(data, request.sex, request.ages)
     resolved = resolve_fit(request, series, context)
-    sex = data.choose_sex(request.sex)
-    sample_of(resolved, series, sex, context)
-    return resolved.into(ResolvedFit, dataset_id=request.dataset_id, sex=sex)
+    sample_of(resolved, series, context)
+    return resolved.into(ResolvedFit, dataset_id=request.dataset_id, sex=series.sex)
 
 
 def _run(request: ResolvedFit, context: Context) -> Outcome:
     series = fittable_series(context.open(request.dataset_id, DATASET), request.sex, request.ages)
-    fitted = fit(sample_of(request, series, request.sex, context))
+    fitted = fit(sample_of(request, series, context))
     context.notices += diagnose(fitted)
     sample = fitted.sample
-    arrays = {
-        **{name: getattr(sample, name) for name in _CELLS}, **vars(fitted.effects)
-    }
+    arrays = {**{name: getattr(sample, name) for name in _CELLS}, **vars(fitted.effects)}
     if sample.reference:
         arrays |= {f"reference_{name}": getattr(sample.reference, name) for name in _CELLS}
     return Outcome(_describe(fitted), arrays)

@@ -91,7 +91,8 @@ class ImprovementByAge(Schema):
 
 class ProjectionResult(Schema):
     drift: list[float]
-    """Mean yearly step of each period factor. Under the long-term trend, its long-term step. For the second factor of li_lee, the intercept of its AR(1)."""
+    """Mean yearly step of each period factor. Under the long-term trend, its long-term step. For the second
+    factor of li_lee, the intercept of its AR(1)."""
     covariance: list[list[float]]
     """Covariance of the factors' yearly shocks."""
     ar_coefficient: float | None = None

@@ -39,6 +39,8 @@ def referred(sample: Sample, sex: Sex, dataset_id: str | None, context: Context)
     if specification.link != "log":
         detail = f"{specification.model} adds two populations' terms in ln m. Set link to log."
         raise Invalid("link_unsuited", detail, field="link")
+    if sex not in data.sexes:
+        raise unsuited(f"It holds {', '.join(data.sexes)}, and not {sex}. Fit a sex that both datasets hold.")
     try:
         data.require_periods("A reference")
         series = data.series(sex, specification.ages)

@@ -12,12 +12,13 @@ from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.forecasting.candidates import BasisSettings, build
 from lifetail.analyses.forecasting.fit import ModelName, fittable_series
+from lifetail.analyses.forecasting.reference import open_reference
 from lifetail.analyses.forecasting.stored_projection import TailSettings
 from lifetail.analyses.valuation.quote import PricedTerms, QuotedLife, QuoteRequest, quote
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Series, Sex
-from lifetail.models.family import Method
+from lifetail.models.family import MODELS, Method
 from lifetail.models.links import LinkName
 from lifetail.pricing.contracts import check_contract
 from lifetail.projection.building import Graduation, JumpOff
@@ -146,6 +147,8 @@ def _prepare(request: SensitivityRequest, context: Context) -> ResolvedSensitivi
     context.settings.limit("max_trials", request.settings.trials, "trials", "settings.trials")
     data, contract = context.open(request.dataset_id, DATASET, field="dataset_id"), request.contract
     fittable_series(data, request.sex, request.settings.ages)
+    models = request.grid.model or [request.settings.model]
+    open_reference(models, request.settings.reference_dataset_id, context, "settings.")
     check_contract(contract.contract(), second=contract.second_life is not None)
     if (contract.life.age is None) == (contract.life.date_of_birth is None):
         raise Invalid(
@@ -162,6 +165,8 @@ def _prepare(request: SensitivityRequest, context: Context) -> ResolvedSensitivi
 def _price(
     settings: BasisSettings, series: Series, contract: SensitivityContract, context: Context
 ) -> dict[str, Any]:
+    if not MODELS[settings.model].has_reference:  # The grid's other models share these settings.
+        settings = settings.model_copy(update={"reference_dataset_id": None})
     projection = build(settings, series, context)
     basis = ProjectedBasis(projection)
 

@@ -34,7 +34,8 @@ def random_walk(years: IntArray, kappa: FloatArray, drift_years: int | None) -> 
 
 @dataclass(frozen=True)
 class RandomWalkTrend(Trend):
-    """The fit's period factors go on for ever at their mean pace over drift_years, and every shock lasts. In li_lee that is the reference's factor, and the departure from it reverts."""
+    """The fit's period factors go on for ever at their mean pace over drift_years, and every shock lasts. In
+    li_lee that is the reference's factor, and the departure from it reverts."""
 
     method: Literal["random_walk"]
     """Names the trend."""
@@ -46,8 +47,9 @@ class RandomWalkTrend(Trend):
         if own.coefficient == own.estimate:
             return []
         message = (
-            f"The gap to the reference shows no sign of settling: its AR(1) coefficient of {own.estimate:.3f} "
-            f"was set to {own.coefficient}. Fit more years, or choose a reference more like this population."
+            "The gap to the reference shows no sign of settling: its AR(1) coefficient of "
+            f"{own.estimate:.3f} was set to {own.coefficient}. Fit more years, or choose a reference more "
+            "like this population."
         )
         return [Doubt("reversion_capped", message)]
 
