@@ -111,7 +111,13 @@ def test_a_sensitivity_gives_the_reference_to_li_lee_alone(api, belgium):
     answer = api.create(
         "sensitivities",
         dataset_id=belgium["dataset_id"],
-        contract={"life": {"age": 70}, "valuation_date": "2020-01-01", "interest": {"rate": 0.01}},
+        contract={
+            "life": {"age": 70},
+            "valuation_date": "2020-01-01",
+            "interest": {"rate": 0.01},
+            "frequency": 1,
+            "timing": "arrears",
+        },
         settings={"reference_dataset_id": belgium["reference_dataset_id"], "trials": 50},
         grid={"model": ["lee_carter", "li_lee"]},
     )
