@@ -12,7 +12,7 @@ from lifetail.spans import Span, in_runs
 
 OLDEST_AGE = 150
 _YEARS_BEFORE_BASE, _YEARS_AFTER_BASE = 50, 150
-_LARGEST_IMPROVEMENT = 0.3
+LARGEST_IMPROVEMENT = 0.3
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def check_scale(table: Grid, scale: Grid, base_year: int | None) -> int:
             "An improvement scale needs the year of the table's rates. Give base_year.",
             field="base_year",
         )
-    if (largest := np.abs(scale.values).max()) > _LARGEST_IMPROVEMENT:
+    if (largest := np.abs(scale.values).max()) > LARGEST_IMPROVEMENT:
         detail = (
             f"The scale reaches {largest:g} a year. Check that it is a scale, in fractions: write 0.015 "
             "for 1.5%."

@@ -1,4 +1,4 @@
-"""q by age and year in XTbML, the Society of Actuaries' format for tables."""
+"""q or improvements by age and year in XTbML, the Society of Actuaries' format for tables."""
 
 from math import isnan
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -13,13 +13,16 @@ def _add(parent: Element, tag: str, text: object = None, **attributes: str) -> E
     return element
 
 
-def as_xtbml(q: FloatArray, ages: Span, years: Span, *, name: str, comments: str) -> bytes:
-    """`q` is (ages, years)."""
+def as_xtbml(
+    rates: FloatArray, ages: Span, years: Span, *, name: str, comments: str, scale: bool = False
+) -> bytes:
+    """`rates` is (ages, years): q, or with `scale` its yearly falls."""
     root = Element("XTbML")
     about = _add(root, "ContentClassification")
     _add(about, "TableIdentity", 0)
     _add(about, "ProviderName", "Lifetail")
-    _add(about, "ContentType", "Population Mortality", tc="84")
+    content, code = ("Projection Scale", "22") if scale else ("Population Mortality", "84")
+    _add(about, "ContentType", content, tc=code)
     _add(about, "TableName", name)
     _add(about, "TableDescription", name)
     _add(about, "Comments", comments)
@@ -29,16 +32,16 @@ def as_xtbml(q: FloatArray, ages: Span, years: Span, *, name: str, comments: str
     _add(metadata, "ScalingFactor", 0)
     _add(metadata, "DataType", "Floating Point", tc="2")
     _add(metadata, "TableDescription", name)
-    for axis, scale, code, span in (("Age", "Age", "3", ages), ("Year", "Ordinal Date", "2", years)):
+    for axis, kind, code, span in (("Age", "Age", "3", ages), ("Year", "Ordinal Date", "2", years)):
         definition = _add(metadata, "AxisDef", id=axis)
-        _add(definition, "ScaleType", scale, tc=code)
+        _add(definition, "ScaleType", kind, tc=code)
         _add(definition, "AxisName", axis)
         _add(definition, "MinScaleValue", span.min)
         _add(definition, "MaxScaleValue", span.max)
         _add(definition, "Increment", 1)
 
     values = _add(table, "Values")
-    for age, row in enumerate(q.tolist(), ages.min):
+    for age, row in enumerate(rates.tolist(), ages.min):
         line = _add(_add(values, "Axis", t=str(age)), "Axis")
         for year, value in enumerate(row, years.min):
             _add(line, "Y", None if isnan(value) else value, t=str(year))

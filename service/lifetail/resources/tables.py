@@ -16,7 +16,7 @@ from lifetail.bases.table_forms import (
     select_rates,
     ultimate_rates,
 )
-from lifetail.bases.table_sense import DOUBTS
+from lifetail.bases.table_sense import DOUBTS, doubt, worsens
 from lifetail.errors import Doubt, Invalid, doubts
 from lifetail.experience.grid import Sex
 from lifetail.readers.cells.labels import sex_in
@@ -24,6 +24,7 @@ from lifetail.readers.source import FileReading, Source
 from lifetail.readers.tables.reading import Choice, grid_of, read_table
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.scales import Converging, ScaleRow, scale_rows
 from lifetail.resources.schema import (
     Age,
     RowsQuery,
@@ -40,7 +41,7 @@ from lifetail.store.records import Arrays, Draft, Record, pack
 _GRIDS = ("ultimate", "select", "scale")
 
 
-class TableOptions(Schema):
+class TableOptions(Converging):
     base_year: Year | None = None
     """The calendar year of the table's rates. Required with an improvement scale."""
     year: Year | None = None
@@ -88,15 +89,6 @@ class TableRow(Schema):
     """Probability of dying within the year. Give this or l."""
     l: float | None = Field(None, ge=0, le=1e18)  # noqa: E741
     """Number of survivors at this exact age. Give this or q."""
-
-
-class ScaleRow(Schema):
-    age: Age
-    """Age in years."""
-    year: Year | None = None
-    """In a two-dimensional scale, the year into which the rate leads. Default: every year."""
-    rate: float
-    """Yearly fall in q, as a fraction: 0.01 is 1%."""
 
 
 class TableBody(TableOptions):
@@ -157,6 +149,12 @@ def _draft(
         base_year = check_scale(table, improvement.grid, options.base_year)
         scale, doubts = improvement_rates(improvement, base_year, options.scale_sign)
         notices += doubts
+    first_improved = (options.base_year or 0) + 1
+    if converged := options.converged(scale, first_improved):
+        scale = converged
+        if worsens(Grid(scale.first_age, scale.values[:, -1:]), first_improved):
+            finding = "The long-term rates make mortality rise for ever."
+            notices.append(doubt("scale_worsens", finding, "Write a fall in mortality as a positive rate."))
     basis = TableBasis(table, select, scale, options.base_year, [])
     summary = TableSummary(
         name=name,
@@ -271,6 +269,18 @@ def cells(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
     return {"rows": rows}
 
 
+class ScaleCells(Schema):
+    rows: list[ScaleRow]
+    """The scale as it is applied: after any change of sign, and after convergence."""
+
+
+def scale_cells(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
+    """The table's improvement scale, at all its ages and years."""
+    if (scale := context.open(record.id, TABLE).scale) is None:
+        raise Invalid("no_scale", "The table has no improvement scale. Upload it with one, as improvement.")
+    return {"rows": scale_rows(scale)}
+
+
 TABLES = Upload(
     name="table",
     collection="tables",
@@ -284,6 +294,6 @@ TABLES = Upload(
     body=TableBody,
     from_files=_from_files,
     from_json=_from_json,
-    views=(View(cells, TableCells),),
+    views=(View(cells, TableCells), View(scale_cells, ScaleCells)),
     is_basis=True,
 )

@@ -42,7 +42,7 @@ def _record(basis_id: str, library: Library) -> Record:
     return library.record(basis_id, *(stored.kind for stored in BASES))
 
 
-def _name(record: Record, basis: Basis, library: Library) -> str:
+def basis_name(record: Record, basis: Basis, library: Library) -> str:
     if record.kind == "projection":
         return fit_name(library.record(record.request["fit_id"], "fit", with_result=False))
     given = record.result.get("name") or record.request.get("name")
@@ -80,12 +80,12 @@ class HistoryQuery(ChartQuery):
     """The last calendar year shown. Default: the last year served, and for a table at most 60 years on."""
 
 
-def _fits_under(record: Record, library: Library) -> dict[str, str]:
+def fits_under(record: Record, library: Library) -> dict[str, str]:
     """The id of the fit of each projection that a basis rests on, by the projection's."""
     if record.kind == "projection":
         return {record.id: record.request["fit_id"]}
     parts = (_record(part_id, library) for part_id in record.result.get("part_ids", ()))
-    return {key: fit_id for part in parts for key, fit_id in _fits_under(part, library).items()}
+    return {key: fit_id for part in parts for key, fit_id in fits_under(part, library).items()}
 
 
 def _observed(
@@ -139,7 +139,7 @@ def history_chart(record: Record, query: HistoryQuery, context: Context) -> byte
     basis, library, quantity = context.open(record.id, *BASES), context.library, query.quantity
     age = _usual_age([basis]) if query.age is None else query.age
     require("age", age, ultimate_ages(basis))
-    years, fits = _years_shown(record, basis, query), _fits_under(record, library)
+    years, fits = _years_shown(record, basis, query), fits_under(record, library)
     past, seen = (
         ("Fitted", "Observed")
         if record.kind == "projection"
@@ -155,7 +155,7 @@ def history_chart(record: Record, query: HistoryQuery, context: Context) -> byte
         observed, note = _observed(*next(iter(fits.items())), seen, quantity, age, years, context)
     elif fits:
         note = "It rests on several fits, so no observations are shown"
-    name = _name(record, basis, library)
+    name = basis_name(record, basis, library)
     return chart(
         record,
         query,
@@ -197,6 +197,6 @@ def comparison_chart(record: Record, query: ComparisonQuery, context: Context) -
         except Invalid as refusal:
             raise Invalid(refusal.code, f"Basis {basis_id}: {refusal.detail}", **refusal.where) from refusal
         stored = _record(basis_id, library)
-        names.append(f"{_name(stored, basis, library)} ({stored.kind} {basis_id})")
+        names.append(f"{basis_name(stored, basis, library)} ({stored.kind} {basis_id})")
         warnings += [*stored.warnings, *of_age(basis, age)]
     return chart(record, query, lambda figure: bases.comparison(figure, names, readings), warnings)

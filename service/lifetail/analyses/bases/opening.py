@@ -25,6 +25,14 @@ _EXTRAPOLATED = Notice(
     "younger_than_fit",
     "The rates below the fit's ages are carried down from its youngest age, and rest on no data.",
 )
+_ONE_PATH = Notice(
+    "one_path",
+    "A price on this table is neither the projection's price, which uses mean survival, nor a quantile of "
+    "it.",
+)
+_ULTIMATE_ONLY = Notice(
+    "ultimate_rates_only", "The basis has select rates too. This table holds the ultimate ones."
+)
 
 
 @dataclass
@@ -85,3 +93,9 @@ def usual_year(record: Record, basis: Basis) -> int:
 def of_age(basis: Basis, age: int) -> list[Notice]:
     """What to know of a reading or a chart that starts at this age."""
     return [_EXTRAPOLATED] * (age < basis.ages.min)
+
+
+def of_export(record: Record, basis: Basis, first_age: int) -> list[Notice]:
+    """What to know of one path of the basis that is taken away as a table or a scale."""
+    lost = [_ONE_PATH] * bool(basis.trials) + [_ULTIMATE_ONLY] * bool(basis.select_period)
+    return [*record.warnings, *of_age(basis, first_age), *lost]

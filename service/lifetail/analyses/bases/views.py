@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.bases.charts import comparison_chart, history_chart, mortality_chart, survival_chart
-from lifetail.analyses.bases.opening import BASES, of_age, usual_year
+from lifetail.analyses.bases.improvements import BasisScale, improvement_chart, scale
+from lifetail.analyses.bases.opening import BASES, of_age, of_export, usual_year
 from lifetail.bases.basis import Basis
 from lifetail.bases.readings import Reading, across_year, along_cohort, extent, tabulate
 from lifetail.errors import Notice
@@ -139,18 +140,6 @@ class ProjectionTable(Schema):
     """The basis's warnings, and how a price on this table differs from one on the basis."""
 
 
-_ONE_PATH = Notice(
-    "one_path",
-    "A price on this table is neither the projection's price, which uses mean survival, nor a quantile of "
-    "it.",
-)
-
-
-_ULTIMATE_ONLY = Notice(
-    "ultimate_rates_only", "The basis has select rates too. This table holds the ultimate ones."
-)
-
-
 def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any] | bytes:
     """The basis as a table of q by age and year."""
     basis = context.open(record.id, *BASES)
@@ -159,8 +148,7 @@ def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any]
     q = tabulate(basis, ages, years, query.quantile)
     # A workbook keeps fewer digits than a float has, and all formats should give the same table.
     q = np.array([[float(f"{value:.15g}") for value in row] for row in q.tolist()])
-    warnings = _warnings(record, basis, ages.min)
-    warnings += [_ONE_PATH] * bool(basis.trials) + [_ULTIMATE_ONLY] * bool(basis.select_period)
+    warnings = of_export(record, basis, ages.min)
     if query.format == "xtbml":
         path = f"quantile {query.quantile}" if query.quantile else "central path"
         comments = " ".join([f"Made by Lifetail {record.version}.", *(one.message for one in warnings)])
@@ -177,8 +165,10 @@ BASIS_VIEWS = (
     View(cohort, ProjectionReading),
     View(period, ProjectionReading),
     View(table, ProjectionTable),
+    View(scale, BasisScale),
     View(mortality_chart),
     View(survival_chart),
     View(history_chart),
+    View(improvement_chart),
     View(comparison_chart),
 )

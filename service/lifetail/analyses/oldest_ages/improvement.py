@@ -16,13 +16,14 @@ from lifetail.analyses.oldest_ages.smoothing import (
     resolve_smoothing,
     smoothed,
 )
+from lifetail.bases.table import Grid
 from lifetail.errors import Invalid, Notice
 from lifetail.improvement.segments import FEWEST_YEARS, Loss, Trend, fit_trend
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
+from lifetail.resources.scales import Converging, ScaleRow, scale_rows
 from lifetail.resources.schema import RowsQuery, Schema, Year, example, plain, rows_of
-from lifetail.resources.tables import ScaleRow
 from lifetail.spans import in_runs
 from lifetail.store.records import Record
 
@@ -240,9 +241,9 @@ def _alternatives(age: int, trend: Trend) -> list[Alternative]:
     ]
 
 
-class ScaleQuery(RowsQuery):
+class ScaleQuery(Converging, RowsQuery):
     max_age: int | None = Field(None, ge=0, le=150)
-    """Last age of the scale, in years. A table gives older ages that age's rate. Default: the last with a
+    """Last age whose slope is used, in years. Older ages take that age's rate. Default: the last with a
     slope."""
 
 
@@ -260,10 +261,21 @@ def scale(record: Record, query: ScaleQuery, context: Context) -> dict[str, Any]
         for row in record.result["rows"]
         if row["slope"] is not None and row["age"] <= (150 if query.max_age is None else query.max_age)
     ]
-    return {
-        "rows": [{"age": row["age"], "rate": -expm1(row["slope"])} for row in rows],
-        "warnings": record.warnings,
-    }
+    rates = {row["age"]: -expm1(row["slope"]) for row in rows}
+    current = None
+    if rates:
+        by_age = [[rates.get(age, np.nan)] for age in range(min(rates), max(rates) + 1)]
+        current = Grid(min(rates), np.array(by_age))
+    first_year = min((segment["first_year"] for segment in record.result["segments"]), default=0)
+    if (converged := query.converged(current, first_year)) is None:
+        return {
+            "rows": [{"age": age, "rate": rate} for age, rate in rates.items()],
+            "warnings": record.warnings,
+        }
+    if gaps := [age for age in range(min(rates), max(rates)) if age not in rates]:
+        detail = f"Ages {in_runs(gaps)} have no slope to converge from. Set max_age below them."
+        raise Invalid("missing_ages", detail, field="max_age")
+    return {"rows": scale_rows(converged), "warnings": record.warnings}
 
 
 IMPROVEMENTS = Analysis(
