@@ -141,3 +141,49 @@ def test_a_sensitivity_prices_as_a_quote_does_and_keeps_a_row_for_what_cannot_be
     assert result["mean_price"] == pytest.approx(np.mean([row["price"] for row in priced]))
     assert np.mean([row["ratio_to_mean"] for row in priced]) == pytest.approx(1)
     assert refused["price"] is None and "reach past the fit's ages" in refused["reason"]
+
+
+def test_a_backtests_intervals_are_those_of_quotes_on_the_same_trend(api, synthetic):
+    settings = {"trend": {"method": "long_term"}, "trials": 300}
+    backtest = api.create("backtests", **SAMPLE, origins=[2009], candidates=[settings])
+    fit = api.create("fits", **SAMPLE, years={"min": 1980, "max": 2009})["id"]
+    basis = api.create("projections", fit_id=fit, **settings)["id"]
+    rates = synthetic.deaths[1, 65:95, 35:45] / synthetic.exposure[1, 65:95, 35:45]
+    terms = CONTRACT | {"valuation_date": "2010-01-01", "term_years": 10, "quantiles": [0.05, 0.95]}
+    widths = []
+    for age in (65, 75, 85):
+        quote = api.quote(life={"basis_id": basis, "age": age}, **terms)
+        lower, upper = (row["value"] for row in quote["distribution"]["quantiles"])
+        widths.append(
+            (upper - lower) / (1.01 ** -np.arange(1, 11) @ np.exp(-np.cumsum(np.diag(rates, 65 - age))))
+        )
+    for (row,) in (backtest["result"]["rows"], backtest["result"]["by_origin"]):
+        assert row["candidate"].startswith("trend long_term")
+        assert row["interval_width"] == pytest.approx(np.mean(widths))
+    header = api.get(f"/v1/backtests/{backtest['id']}", params={"format": "csv"}).text.splitlines()[0]
+    assert header.endswith("coverage,reason,rank,interval_width,interval_score,tail_coverage")
+
+
+def test_risk_in_the_tail_lets_the_interval_hold_deaths_that_a_wrong_tail_misses(api):
+    candidates = [
+        {"trials": 200, "ages": {"min": 55, "max": 80}, "tail": {"method": "linear"}, "tail_sd": sd}
+        for sd in (0, 1)
+    ]
+    sure, unsure = api.create("backtests", **SAMPLE, origins=[2009], candidates=candidates)["result"]["rows"]
+    assert (sure["tail_coverage"], unsure["tail_coverage"]) == (0, 1)
+    assert sure["tail_error"] == unsure["tail_error"]
+
+
+def test_a_grid_varies_the_trend_and_the_risk_in_the_tail(api):
+    grid = {
+        "trend": [{"method": "long_term", "rate": rate} for rate in (0.01, 0.02, 2)],
+        "tail_sd": [0, 0.15],
+    }
+    result = api.create("sensitivities", **SAMPLE, contract=CONTRACT | {"life": {"age": 70}}, grid=grid)[
+        "result"
+    ]
+    _, slow, sure, usual, _, slip = result["rows"]
+    quote = api.quote(life={"basis_id": "sample-long-term", "age": 70}, **CONTRACT)
+    assert usual["price"] == pytest.approx(quote["price"], rel=1e-10)
+    assert slow["price"] < sure["price"] != usual["price"]
+    assert "write 0.02 for 2%" in slip["reason"]

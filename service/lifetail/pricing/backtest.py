@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import pdtr, pdtrc
 
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis
@@ -22,20 +24,38 @@ ANNUITY_AGES = (65, 75, 85)
 LAST_PAYMENT_AGE = 96
 INTEREST = 0.01
 COVERAGE = 0.9
+_EACH_SIDE = (1 - COVERAGE) / 2
+
+
+class Forecast(NamedTuple):
+    """An annuity's forecast against its realised value. All but `held` are fractions of that value."""
+
+    error: float
+    held: bool
+    width: float
+    interval_score: float
+
+    @classmethod
+    def of(cls, expected: float, lower: float, upper: float, realised: float) -> "Forecast":
+        """The interval score is that of Gneiting and Raftery (2007), equation 43."""
+        width, miss = upper - lower, max(lower - realised, realised - upper, 0)
+        score = width + miss / _EACH_SIDE
+        return cls(expected / realised - 1, miss == 0, width / realised, score / realised)
 
 
 @dataclass(frozen=True)
 class Comparison:
     """Deaths are (ages, years after the origin), and zero in the cells without weight.
 
-    `annuities` is (lives, 2): expected over realised value less 1, and whether the interval held the
-    realised.
+    `tail_held` is 1 if the interval held the deaths at the tail ages, 0 if not, and NaN without exposure
+    there.
     """
 
     ages: Span
     actual: FloatArray
     expected: FloatArray
-    annuities: FloatArray
+    annuities: list[Forecast]
+    tail_held: float
 
     @property
     def tail_ratio(self) -> float:
@@ -54,12 +74,17 @@ class Scores:
     annuity_error: float
     annuity_bias: float
     coverage: float
+    interval_width: float
+    interval_score: float
+    tail_coverage: float
 
     @classmethod
     def of(cls, comparisons: list[Comparison]) -> "Scores":
         tails = np.array([one.tail_ratio for one in comparisons])
-        errors, covered = np.concatenate([np.zeros((0, 2)), *(one.annuities for one in comparisons)]).T
-        columns = (np.abs(tails), tails, np.abs(errors), errors, covered)
+        forecasts = [forecast for one in comparisons for forecast in one.annuities]
+        errors, *intervals = np.array(forecasts).reshape(-1, len(Forecast._fields)).T
+        tails_held = np.array([one.tail_held for one in comparisons])
+        columns = (np.abs(tails), tails, np.abs(errors), errors, *intervals, tails_held)
         return cls(
             *(float(np.nanmean(column)) if np.isfinite(column).any() else np.nan for column in columns)
         )
@@ -71,7 +96,8 @@ def compare(projection: Projection, series: Series, origin: int, last_year: int)
     frame = replace(
         projection.frame, max_age=min(projection.frame.max_age, top + 1), last_valuation_year=last_year
     )
-    basis = ProjectedBasis(replace(projection, frame=frame))
+    projection = replace(projection, frame=frame)
+    basis = ProjectedBasis(projection)
     ages, years = (
         Span(frame.ages.min, min(frame.max_age - 1, int(series.ages[-1]))),
         Span(origin + 1, last_year),
@@ -80,12 +106,32 @@ def compare(projection: Projection, series: Series, origin: int, last_year: int)
     actual, exposure = later.counts()
     central = central_rates(basis, ages, years)
     annuities = [_annuity(basis, later, age) for age in ANNUITY_AGES if ages.min <= age <= ages.max]
-    return Comparison(
-        ages, actual, central * exposure, np.array([one for one in annuities if one]).reshape(-1, 2)
-    )
+    held = _tail_held(projection, ages, years, actual, exposure)
+    return Comparison(ages, actual, central * exposure, [one for one in annuities if one], held)
 
 
-def _annuity(basis: Basis, later: Series, age: int) -> tuple[float, bool] | None:
+def holds_deaths(means: FloatArray, deaths: float) -> bool:
+    """Whether the central interval holds `deaths`, when each trial's deaths are Poisson about its mean."""
+    count = round(deaths)
+    at_most, at_least = pdtr(count, means).mean(), pdtrc(count - 1, means).mean() if count else 1.0
+    return bool(min(at_most, at_least) >= _EACH_SIDE)
+
+
+def _tail_held(
+    projection: Projection, ages: Span, years: Span, actual: FloatArray, exposure: FloatArray
+) -> float:
+    """On the total over the tail ages and all the years, as the tail error is."""
+    rows = np.isin(ages.values(), TAIL_AGES.values())
+    if not exposure[rows].any():
+        return np.nan
+    means = np.zeros(projection.trials)
+    for cohort, met in Span.of(ages.values()[rows]).diagonals(years):
+        exposed = exposure[met.values() - ages.min, cohort + met.values() - years.min]
+        means += exposed @ projection.simulated.rates(cohort, met)
+    return float(holds_deaths(means, actual[rows].sum()))
+
+
+def _annuity(basis: Basis, later: Series, age: int) -> Forecast | None:
     """1 a year in arrears, for as long as the data can follow the life."""
     years = np.arange(min(LAST_PAYMENT_AGE - age, len(later.years), later.ages[-1] - age + 1))
     realised_rates = later.rates[age - later.ages[0] + years, years]
@@ -97,10 +143,8 @@ def _annuity(basis: Basis, later: Series, age: int) -> tuple[float, bool] | None
         write_policy(contract, place_life(basis, day, age), None, day), Curve.flat(INTEREST), day.year
     )
     values = annuity.by_trial()
-    lower, upper = np.quantile(
-        annuity.value if values is None else values, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
-    )
-    return annuity.value / realised - 1, lower <= realised <= upper
+    lower, upper = np.quantile(annuity.value if values is None else values, [_EACH_SIDE, 1 - _EACH_SIDE])
+    return Forecast.of(annuity.value, lower, upper, realised)
 
 
 def rank(scores: list[Scores]) -> list[int]:

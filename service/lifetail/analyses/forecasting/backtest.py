@@ -44,7 +44,7 @@ class BacktestRequest(Schema):
             "dataset_id": "sample-dataset",
             "sex": "male",
             "origins": [2004, 2009],
-            "candidates": [{}, {"tail": {"method": "polynomial"}}],
+            "candidates": [{}, {"trend": {"method": "long_term"}}],
         }
     )
 
@@ -83,15 +83,36 @@ class ScoreColumns(Schema):
     """Why it could not be tested. Null if it could."""
 
 
-class CandidateScore(ScoreColumns):
+class RankedColumns(ScoreColumns):
     rank: int | None
     """From 1, by the sum of its places in tail error, annuity error and coverage. Null if it failed at
     any origin."""
 
 
-class OriginScore(ScoreColumns):
+class OriginColumns(ScoreColumns):
     origin: int
     """The last year fitted."""
+
+
+class IntervalColumns(Schema):
+    interval_width: float | None = None
+    """Mean width of the annuities' 90% intervals, as a fraction of the realised value. Like the next two, it
+    has no part in the rank, and is absent in a backtest that version 0.1.0 stored."""
+    interval_score: float | None = None
+    """That width plus 20 times the distance by which the interval missed (Gneiting and Raftery 2007), as a
+    fraction of the realised value. Lower is better."""
+    tail_coverage: float | None = None
+    """Share of origins at which the 90% interval, with Poisson noise, held the total deaths at ages 100-105.
+    Null without exposure there."""
+
+
+# The fields of the first base come last, which keeps the released columns in their places.
+class CandidateScore(IntervalColumns, RankedColumns):
+    pass
+
+
+class OriginScore(IntervalColumns, OriginColumns):
+    pass
 
 
 class DeathsColumns(Schema):

@@ -12,6 +12,7 @@ from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.forecasting.candidates import BasisSettings, build
 from lifetail.analyses.forecasting.fit import ModelName, fittable_series
+from lifetail.analyses.forecasting.projection import TrendSettings
 from lifetail.analyses.forecasting.reference import open_reference
 from lifetail.analyses.forecasting.stored_projection import TailSettings
 from lifetail.analyses.valuation.quote import PricedTerms, QuotedLife, QuoteRequest, quote
@@ -69,6 +70,10 @@ class Grid(Schema):
     """Starting rates."""
     graduation: list[Graduation] = Field([])
     """Graduation settings."""
+    trend: list[TrendSettings] = Field([])
+    """Trends, such as the long-term one at several rates."""
+    tail_sd: list[Annotated[float, Field(ge=0, le=1)]] = Field([])
+    """Standard deviations of the error in ln m at the oldest ages."""
 
     def axes(self) -> dict[str, list[Any]]:
         return {name: values for name, values in self if values}
