@@ -1,5 +1,5 @@
-"""`python -m benchmarks.standard_backtest [defaults|choices|models|convergence ...]` prints the manual's
-tables.
+"""`python -m benchmarks.standard_backtest [trends|long_term_models|choices|models|convergence ...]` prints
+the manual's tables.
 
 Each sex of eleven HMD populations, from the origins 1989, 1999 and 2009, compared up to 2019.
 """
@@ -7,12 +7,13 @@ Each sex of eleven HMD populations, from the origins 1989, 1999 and 2009, compar
 import sys
 from functools import cache
 from typing import get_args
+from unittest.mock import patch
 
 from benchmarks.timing import hmd_files, read_experience
 from lifetail.analyses.forecasting.backtest import Candidate, try_candidate
 from lifetail.errors import Invalid
 from lifetail.models.defaults import PANDEMIC_YEARS, default_years
-from lifetail.models.family import SINGLE_POPULATION
+from lifetail.models.family import SINGLE_POPULATION, Model
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.pricing.backtest import Scores
@@ -25,8 +26,9 @@ from tests.harness import DATA
 POPULATIONS = ("AUS", "BEL", "DEUTW", "DNK", "ESP", "FRATNP", "GBR_NP", "ITA", "JPN", "SWE", "USA")
 ORIGINS, LAST_YEAR = (1989, 1999, 2009), 2019
 TAILS = [get_args(tail.__dataclass_fields__["method"].type)[0] for tail in get_args(AnyTail)]
+LONG_TERM = {"trend": {"method": "long_term"}}
+SEXES = ("female", "male")
 CHOICES = {
-    "the defaults": {},
     "the paper's method": {"tail": {"method": "polynomial"}, "uncertainty": "process", "drift_years": 29},
     "`uncertainty: process`": {"uncertainty": "process"},
     "`uncertainty: bootstrap`": {"uncertainty": "bootstrap", "refits": 50},
@@ -52,8 +54,8 @@ def experience(population):
     return read_experience(**hmd_files(population))
 
 
-def backtest(settings, sexes=("female", "male")):
-    """The scores, and the refusals. The library is never asked for anything, so it never connects."""
+def backtest(settings, sexes=SEXES):
+    """The comparisons, and the refusals. The library is never asked for anything, so it never connects."""
     context, candidate = Context(Library(Settings(database_url="postgresql://"))), Candidate(**settings)
     comparisons, refusals = [], []
     for population in POPULATIONS:
@@ -64,14 +66,19 @@ def backtest(settings, sexes=("female", "male")):
                 )
             except Invalid as refusal:
                 refusals.append(refusal.code)
-    return Scores.of(comparisons), refusals
+    return comparisons, refusals
 
 
-def line(label, scores):
+def line(label, comparisons, *, intervals=False):
+    scores = Scores.of(comparisons)
     figures = (
         f"{scores.tail_error:.3f} | {scores.tail_bias:+.3f} | {scores.annuity_error:.2%} | "
         f"{scores.annuity_bias:+.2%} | {scores.coverage:.0%}"
     )
+    if intervals:
+        figures += (
+            f" | {scores.interval_width:.1%} | {scores.interval_score:.1%} | {scores.tail_coverage:.0%}"
+        )
     print(f"| {label} | {figures} |", flush=True)
 
 
@@ -80,12 +87,25 @@ def head(*columns):
 
 
 SCORES = ("Tail error", "Tail bias", "Annuity error", "Annuity bias", "Coverage")
+INTERVALS = ("Width", "Interval score", "Tail coverage")
 
 
-def defaults():
-    head("Defaults", *SCORES)
-    for label, sexes in (("both sexes", ("female", "male")), ("women", ("female",)), ("men", ("male",))):
-        line(label, backtest({}, sexes)[0])
+def trends():
+    head("Trend", "Sex", *SCORES, *INTERVALS)
+    for trend, settings in (("random_walk", {}), ("long_term", LONG_TERM)):
+        women, men = (backtest(settings, (sex,))[0] for sex in SEXES)
+        for label, comparisons in (("both", women + men), ("women", women), ("men", men)):
+            line(f"`{trend}` | {label}", comparisons, intervals=True)
+
+
+def long_term_models():
+    """Also the models that refuse the trend, since this is the evidence for refusing. Renshaw-Haberman is
+    left out: its fits fail too often, whatever the trend."""
+    head("Model", "Fits failed of 66", *SCORES, *INTERVALS)
+    for name in (name for name in SINGLE_POPULATION if name != "renshaw_haberman"):
+        with patch.object(Model, "takes_long_term", True):
+            comparisons, refusals = backtest(LONG_TERM | {"model": name, "link": "log", "trials": 300})
+        line(f"`{name}` | {len(refusals)}", comparisons, intervals=True)
 
 
 def choices():
@@ -98,9 +118,9 @@ def models():
     head("Model", "Tail", "Fits failed of 66", *SCORES)
     for model in SINGLE_POPULATION:
         for tail in TAILS:
-            scores, refusals = backtest({"model": model, "tail": {"method": tail}})
+            comparisons, refusals = backtest({"model": model, "tail": {"method": tail}})
             if "tail_unsuited" not in refusals:
-                line(f"`{model}` | `{tail}` | {len(refusals)}", scores)
+                line(f"`{model}` | `{tail}` | {len(refusals)}", comparisons)
 
 
 def convergence():
@@ -130,6 +150,6 @@ def convergence():
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (defaults, choices, models, convergence)}
+    tables = {table.__name__: table for table in (trends, long_term_models, choices, models, convergence)}
     for name in sys.argv[1:] or tables:
         tables[name]()

@@ -59,7 +59,7 @@ def test_a_setting_that_does_not_fit_the_trend_is_refused_by_name(api, settings,
     assert words in problem(api.post("/v1/projections", json=request), code)["detail"]
 
 
-@pytest.mark.parametrize(("model", "link"), [("m8", "log"), ("cbd", "logit")])
+@pytest.mark.parametrize(("model", "link"), [("m7", "log"), ("cbdx1", "log"), ("cbd", "logit")])
 def test_a_model_on_which_the_trend_is_unsound_is_refused_by_name(api, model, link):
     fit = api.create("fits", dataset_id="sample-dataset", sex="male", model=model, link=link)["id"]
     refusal = problem(api.post("/v1/projections", json={"fit_id": fit, "trend": LONG_TERM}), "trend_unsuited")

@@ -72,12 +72,15 @@ class Model:
     default_method: Method = "full"
     backtests_poorly: bool = False
     """Its annuity error in the standard backtest is over three times the default's."""
+    long_term_unsound: bool = False
+    """Under the long-term trend, its interval score in the standard backtest is worse than the default's
+    under the random walk, or its fits often fail."""
     has_reference: bool = False
     """Its first period term is a reference population's, and its second is the departure from that."""
 
     @property
     def takes_long_term(self) -> bool:
-        return not (self.backtests_poorly or self.has_reference)
+        return not (self.long_term_unsound or self.has_reference)
 
     @property
     def bilinear(self) -> bool:
@@ -92,15 +95,19 @@ class Model:
 
 
 MODELS = {
-    "cbdx1": Model(age_effect=True, period=(level,), cohort=level, default_method="partial"),
+    "cbdx1": Model(
+        age_effect=True, period=(level,), cohort=level, default_method="partial", long_term_unsound=True
+    ),
     "cbdx2": Model(age_effect=True, period=(level, slope), cohort=level, default_method="partial"),
     "cbdx3": Model(age_effect=True, period=(level, slope, curvature), cohort=level, default_method="partial"),
     "lee_carter": Model(age_effect=True, period=(estimated,)),
-    "renshaw_haberman": Model(age_effect=True, period=(estimated,), cohort=level, backtests_poorly=True),
+    "renshaw_haberman": Model(
+        age_effect=True, period=(estimated,), cohort=level, backtests_poorly=True, long_term_unsound=True
+    ),
     "apc": Model(age_effect=True, period=(level,), cohort=level),
     "cbd": Model(age_effect=False, period=(level, slope)),
     "m6": Model(age_effect=False, period=(level, slope), cohort=level),
-    "m7": Model(age_effect=False, period=(level, slope, curvature), cohort=level),
+    "m7": Model(age_effect=False, period=(level, slope, curvature), cohort=level, long_term_unsound=True),
     "m8": Model(age_effect=False, period=(level, slope), cohort=to_pivot, backtests_poorly=True),
     "plat": Model(age_effect=True, period=(level, slope, below_mean), cohort=level),
     "li_lee": Model(age_effect=True, period=(estimated, estimated), has_reference=True),
