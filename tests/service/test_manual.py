@@ -1,5 +1,6 @@
 """The manual's commands run as written, and its tables name what exists."""
 
+import json
 import re
 import subprocess
 
@@ -38,6 +39,14 @@ def test_the_walk_through_goes_from_files_to_a_locked_basis(server, tmp_path):
 def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(server, tmp_path):
     shown = run_requests("docs/own-basis.md", server, tmp_path)
     assert "read,5000," in shown and float(re.search(r'"level_sd":([\d.]+)', shown)[1]) > 0
+
+
+def test_the_capital_figures_are_what_their_commands_give(server, tmp_path):
+    lines = run_requests("docs/trends.md", server, tmp_path).splitlines()
+    year, run_off = (json.loads(line)["result"] for line in lines)
+    excess = [one["distribution"]["quantiles"][0]["value"] / one["net_value"] - 1 for one in (year, run_off)]
+    excess.append(run_off["shocked_value"] / run_off["net_value"] - 1)
+    assert " | ".join(f"{one:.1%}" for one in excess) in (ROOT / "docs/trends.md").read_text()
 
 
 def test_every_setting_and_route_is_in_the_manual(api):
