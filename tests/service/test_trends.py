@@ -82,3 +82,8 @@ def test_a_one_year_measure_is_called_that_and_its_price_warns(api):
     request = {"portfolio_id": "sample-portfolio", "bases": {"male": basis}, "interest": {"rate": 0.01}}
     valuation = api.create("valuations", **request, valuation_date="2026-01-01")
     assert valuation["result"]["distribution"]["measures"].startswith("A one-year measure")
+
+
+def test_a_model_whose_intervals_backtest_too_narrow_says_so(api):
+    fit = api.create("fits", dataset_id="sample-dataset", sex="male", model="apc")["id"]
+    assert "intervals_too_narrow" in codes(api.create("projections", fit_id=fit, trend=LONG_TERM, trials=10))

@@ -72,6 +72,8 @@ class Model:
     default_method: Method = "full"
     backtests_poorly: bool = False
     """Its annuity error in the standard backtest is over three times the default's."""
+    long_term_narrow: bool = False
+    """Under the long-term trend its 90% intervals held about 80% of the time there."""
     long_term_unsound: bool = False
     """Under the long-term trend, its interval score in the standard backtest is worse than the default's
     under the random walk, or its fits often fail."""
@@ -98,15 +100,17 @@ MODELS = {
     "cbdx1": Model(
         age_effect=True, period=(level,), cohort=level, default_method="partial", long_term_unsound=True
     ),
-    "cbdx2": Model(age_effect=True, period=(level, slope), cohort=level, default_method="partial"),
+    "cbdx2": Model(
+        age_effect=True, period=(level, slope), cohort=level, default_method="partial", long_term_narrow=True
+    ),
     "cbdx3": Model(age_effect=True, period=(level, slope, curvature), cohort=level, default_method="partial"),
     "lee_carter": Model(age_effect=True, period=(estimated,)),
     "renshaw_haberman": Model(
         age_effect=True, period=(estimated,), cohort=level, backtests_poorly=True, long_term_unsound=True
     ),
-    "apc": Model(age_effect=True, period=(level,), cohort=level),
-    "cbd": Model(age_effect=False, period=(level, slope)),
-    "m6": Model(age_effect=False, period=(level, slope), cohort=level),
+    "apc": Model(age_effect=True, period=(level,), cohort=level, long_term_narrow=True),
+    "cbd": Model(age_effect=False, period=(level, slope), long_term_narrow=True),
+    "m6": Model(age_effect=False, period=(level, slope), cohort=level, long_term_narrow=True),
     "m7": Model(age_effect=False, period=(level, slope, curvature), cohort=level, long_term_unsound=True),
     "m8": Model(age_effect=False, period=(level, slope), cohort=to_pivot, backtests_poorly=True),
     "plat": Model(age_effect=True, period=(level, slope, below_mean), cohort=level),

@@ -103,6 +103,13 @@ class LongTermTrend(Trend):
         )
         return [Doubt("unusual_rate", message)]
 
+    def cautions(self, fit: Fit) -> list[Notice]:
+        message = (
+            f"Out of sample, the 90% intervals of {fit.sample.specification.model} under this trend held "
+            "about 80% of the time. cbdx3's held 96%."
+        )
+        return [Doubt("intervals_too_narrow", message)] if fit.sample.model.long_term_narrow else []
+
     def fade_age(self, sample: Span) -> int:
         return max(self.taper_ages.max, sample.max + 10)
 
