@@ -59,7 +59,7 @@ class _Comparison:
         for name, field in fields.items():
             if name in later:
                 yield from self.schema(f"{where}.{name}", field, later[name], sent)
-                if sent and field.get("default") != later[name].get("default"):
+                if sent and stated(field.get("default")) != stated(later[name].get("default")):
                     yield f"{where}.{name} has another default"
             else:
                 yield f"{where}.{name} is gone"
@@ -98,3 +98,10 @@ def _as_object(operation):
         "properties": {parameter["name"]: parameter["schema"] for parameter in parameters},
         "required": [parameter["name"] for parameter in parameters if parameter.get("required")],
     }
+
+
+def stated(default):
+    """A default without its null fields, to which a later version may add."""
+    if isinstance(default, dict):
+        return {name: stated(value) for name, value in default.items() if value is not None}
+    return list(map(stated, default)) if isinstance(default, list) else default
