@@ -134,9 +134,9 @@ def test_on_its_anniversary_a_policy_in_force_is_a_new_one_with_what_is_left(lif
 def test_a_policy_in_force_keeps_its_own_payment_and_escalation_dates():
     flows = annuity(
         DEAD, frequency=4, start_date=date(2024, 9, 17), guarantee_years=3, escalation=0.1, annual_amount=4
-    ).cash_flows()
-    assert flows[:, 0] == pytest.approx((date(2026, 6, 17) - TODAY).days / 365 + np.arange(5) / 4)
-    assert flows[:, 1] == pytest.approx([1, 1.1, 1.1, 1.1, 1.1])
+    ).cash_flows
+    assert flows.time == pytest.approx((date(2026, 6, 17) - TODAY).days / 365 + np.arange(5) / 4)
+    assert flows.amount == pytest.approx([1, 1.1, 1.1, 1.1, 1.1])
 
 
 @pytest.mark.parametrize("overlap", [False, True])

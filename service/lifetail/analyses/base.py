@@ -22,6 +22,21 @@ class Outcome:
     derived: Draft | None = None
 
 
+@dataclass(frozen=True)
+class Split:
+    """Long work as parts that any worker may take. How it is cut must not depend on the workers."""
+
+    parts: list[Arrays]
+
+
+@dataclass(frozen=True)
+class InParts:
+    """`run` turns one part into its result, and `join` gets all the results in the parts' order."""
+
+    run: Callable[[Any, Arrays, Context], Arrays]
+    join: Callable[[Any, list[Arrays], Context], Outcome]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Analysis(Kind):
     """`prepare` runs in the API: it checks what it can at once, opens every input, and fills in the defaults.
@@ -33,7 +48,9 @@ class Analysis(Kind):
     resolved: type[BaseModel] | None = None
     """What `prepare` returns if it fills anything in: a subclass of `request` that requires those fields."""
     prepare: Callable[[Any, Context], BaseModel]
-    run: Callable[[Any, Context], Outcome]
+    run: Callable[[Any, Context], Outcome | Split]
+    in_parts: InParts | None = None
+    """Of an analysis whose `run` gives a `Split`."""
 
     def stored_request(self, stored: Any) -> BaseModel:
         return (self.resolved or self.request).model_validate(stored)

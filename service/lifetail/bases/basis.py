@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from enum import Flag, auto
+from enum import IntFlag, auto
 
 import numpy as np
 
-from lifetail.arrays import FloatArray
+from lifetail.arrays import FloatArray, Numbers
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Span
 
@@ -14,7 +14,7 @@ BELOW_ONE = np.nextafter(1, 0)
 """The highest q that does not close a basis."""
 
 
-class Risk(Flag):
+class Risk(IntFlag):
     """What differs between trials. With neither, there is only the central path."""
 
     NONE = 0
@@ -65,9 +65,13 @@ class Basis(ABC):
         trials count alike."""
         return None
 
-    def nearest_birth(self, birth: float, age: int) -> float:
-        """The birth, as a decimal year, whose rates a life of this age takes."""
+    def nearest_birth(self, birth: Numbers, age: Numbers) -> Numbers:
+        """The birth, as a decimal year, whose rates a life of this whole age takes."""
         return birth
+
+    def check_cohort(self, cohort: int, age: int) -> None:
+        """Refuses a life whose cohort lacks some of its rates."""
+        return
 
     def until(self, year: int) -> "Basis":
         """The same basis, with rates at every age up to `year`."""

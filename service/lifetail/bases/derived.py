@@ -6,7 +6,7 @@ from functools import reduce
 from operator import or_
 from typing import ClassVar, Protocol
 
-from lifetail.arrays import FloatArray
+from lifetail.arrays import FloatArray, Numbers
 from lifetail.bases.basis import Basis, Risk
 from lifetail.errors import Invalid, Notice
 from lifetail.spans import Setting, Span
@@ -100,10 +100,14 @@ class DerivedBasis(Basis):
         ages = [start for part in self.parts if (start := part.weighted_from(cohort, age)) is not None]
         return max(*ages, self.youngest) if ages else None
 
-    def nearest_birth(self, birth: float, age: int) -> float:
+    def nearest_birth(self, birth: Numbers, age: Numbers) -> Numbers:
         for part in self.parts:
             birth = part.nearest_birth(birth, age)
         return birth
+
+    def check_cohort(self, cohort: int, age: int) -> None:
+        for part in self.parts:
+            part.check_cohort(cohort, age)
 
     def until(self, year: int) -> Basis:
         return replace(self, parts=tuple(part.until(year) for part in self.parts))

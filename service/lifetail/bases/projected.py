@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lifetail.arrays import FloatArray
+from lifetail.arrays import FloatArray, Numbers
 from lifetail.bases.basis import Basis, Risk
 from lifetail.errors import Doubt, Notice
 from lifetail.projection.paths import YOUNGER_SLOPE
@@ -60,10 +60,11 @@ class ProjectedBasis(Basis):
     def weighted_from(self, cohort: int, age: int) -> int:
         return max(self.ages.min if age >= self.ages.min else self.youngest, self._first_priced_year - cohort)
 
-    def nearest_birth(self, birth: float, age: int) -> float:
+    def nearest_birth(self, birth: Numbers, age: Numbers) -> Numbers:
         """Ages and dates count leap days differently, so a life on the edge can seem born a day outside."""
-        return min(
-            max(birth, self._first_priced_year - age), self._frame.last_valuation_year + 1 - self.youngest
+        return np.minimum(
+            np.maximum(birth, self._first_priced_year - age),
+            self._frame.last_valuation_year + 1 - self.youngest,
         )
 
     def until(self, year: int) -> Basis:

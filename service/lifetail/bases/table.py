@@ -1,11 +1,10 @@
 """Mortality tables as bases: by age, by age and year, or select, with or without an improvement scale."""
 
 from dataclasses import dataclass, replace
-from math import floor
 
 import numpy as np
 
-from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray, Numbers
 from lifetail.bases.basis import BELOW_ONE, Basis, Risk
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Span, in_runs
@@ -163,18 +162,19 @@ class TableBasis(Basis):
         q = self._tabulated(cohort, ages, selected_at)
         return q * self._improvement.nearest(ages, cohort + ages) if self.scale else q, q == 1
 
-    def nearest_birth(self, birth: float, age: int) -> float:
+    def nearest_birth(self, birth: Numbers, age: Numbers) -> Numbers:
         """A table by year of birth gives a life its own year's rates, whatever the day."""
+        return (birth + 1e-9) // 1 if self._by_birth else birth
+
+    def check_cohort(self, cohort: int, age: int) -> None:
         if not self._by_birth:
-            return birth
-        cohort = floor(birth + 1e-9)
+            return
         if (missing := np.isnan(self._tabulated(cohort, np.arange(age, self.ages.max + 1), None))).any():
             detail = (
                 f"The table is by year of birth, and has no rates for a life born in {cohort} at ages "
                 f"{in_runs(age + np.flatnonzero(missing))}. Check the age and the valuation date."
             )
             raise Invalid("age_outside_basis", detail, field="age")
-        return cohort
 
     def _tabulated(self, cohort: int, ages: IntArray, selected_at: int | None) -> FloatArray:
         """NaN at the ages for which there is no rate."""

@@ -11,9 +11,9 @@ from lifetail.arrays import BoolArray, FloatArray, IntArray
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-def day_number(day: date) -> int:
+def day_number(day: date) -> float:
     """Days since 1970, as NumPy counts them."""
-    return day.toordinal() - _EPOCH
+    return float(day.toordinal() - _EPOCH)
 
 
 def day_of(number: float) -> date:

@@ -59,7 +59,7 @@ def synthetic_lives(
     random = np.random.RandomState(seed)
     opens, closes = day_number(date(years.min, 1, 1)), day_number(date(years.max, 12, 31))
     new = random.uniform(size=count) < 1 / 3
-    entry = np.where(new, random.randint(opens, closes, count), opens).astype(float)
+    entry = np.where(new, random.randint(int(opens), int(closes), count), opens).astype(float)
     age = np.where(new, random.uniform(60, 67, count), random.triangular(60, 66, 101, count))
     born, left, death = np.floor(entry - age * _YEAR), random.exponential(size=count), np.full(count, np.inf)
     for year in years.values().tolist():

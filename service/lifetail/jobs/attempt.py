@@ -6,13 +6,13 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import structlog
 from sqlalchemy import Connection
 
 from lifetail import VERSION
-from lifetail.analyses.base import Outcome
+from lifetail.analyses.base import InParts, Outcome, Split
 from lifetail.analyses.registry import ANALYSES
 from lifetail.errors import LifetailError
 from lifetail.resources.library import Context, Library
@@ -113,7 +113,14 @@ class Attempt:
             notices=list(self.record.warnings),
             resource_id=self.record.id,
         )
-        return analysis.run(analysis.stored_request(self.record.request), context), context
+        outcome = analysis.run(request := analysis.stored_request(self.record.request), context)
+        if not isinstance(outcome, Split):
+            return outcome, context
+        in_parts, count, results = cast(InParts, analysis.in_parts), len(outcome.parts), []
+        for number, part in enumerate(outcome.parts):
+            share = replace(context, progress=context.stage(number / count, (number + 1) / count))
+            results.append(in_parts.run(request, part, share))
+        return in_parts.join(request, results, context), context
 
     def _succeed(self, outcome: Outcome, context: Context) -> None:
         npz = None if outcome.arrays is None else records.pack(outcome.arrays)

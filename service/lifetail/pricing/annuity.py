@@ -1,77 +1,100 @@
-"""One policy's value: the sum over payment times of amount, probability and discount factor."""
+"""One policy, priced as a batch of one."""
 
+from functools import cached_property
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray
+from lifetail.arrays import FloatArray, Records
 from lifetail.bases.basis import Risk, apart
+from lifetail.pricing.alive import PLACE, alive
+from lifetail.pricing.book import LONGEVITY_SHOCK, posted
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.curves import Curve
-from lifetail.pricing.flows import chances, lay_out, value_at_stake
-from lifetail.pricing.lives import Life, survival
+from lifetail.pricing.ledger import Batch, flows_of
+from lifetail.pricing.lives import Life
 from lifetail.pricing.trials import Trials, variance
 
-LONGEVITY_SHOCK = 0.8
-"""Solvency II's standard formula lowers every q by a fifth."""
+_FIRST_COUPLE = np.zeros(1, dtype=np.int64)
+
+
+class CashFlows(NamedTuple):
+    """Of each payment that may be made, in order."""
+
+    time: FloatArray
+    amount: FloatArray
+    probability: FloatArray
+    discount_factor: FloatArray
+
+
+def _place(number: int, life: Life | None) -> Records:
+    return np.array([(number, life.age % 1, life.later_share) if life else (-1, 0, 0)], PLACE)
 
 
 class Annuity:
     """`valuation` is the date as a decimal year."""
 
     def __init__(self, policy: Policy, curve: Curve, valuation: float) -> None:
-        self._policy, self._valuation = policy, valuation
-        self._trials = Trials(valuation)
-        self._payments = lay_out([policy])
-        self._chances = chances([policy], self._payments, self._trials)
-        self._discount = curve.discount(self._payments.times)
-        self._present = self._payments.amounts * self._discount
+        self._curve, self._valuation = curve, valuation
+        self._lives, self._couples = (
+            ([policy.first, policy.second], [(0, 1)]) if policy.second else ([policy.first], [])
+        )
+        self._batch = Batch(
+            policy.scheduled, _place(0, policy.first), _place(1, policy.second), _FIRST_COUPLE
+        )
+        self._trials = Trials(self._lives, self._couples, valuation)
+        self._ledger = posted(self._batch, self._trials, curve, stakes=True)
         self._by_trial: FloatArray | None = None
-        self.value = float(np.vdot(self._present, self._chances.total))
+        self.value = float(self._ledger.values[0])
 
     def by_trial(self) -> FloatArray | None:
-        """The value in each trial, or None where no life is on a projection."""
-        if self._by_trial is None:
-            stakes = value_at_stake(self._payments, self._chances, self._present)
-            self._trials.add([self._policy], stakes)
-            moved = self._trials.movements()
-            self._by_trial = None if moved is None else np.maximum(self.value + moved, 0)
+        """The value in each trial, or None where no basis has trials."""
+        if self._by_trial is None and self._trials.count:
+            self._by_trial = np.maximum(self.value + self._trials.movements(self._ledger), 0)
         return self._by_trial
 
     def spreads(self) -> dict[Risk, float]:
-        """The standard deviation under each risk alone, where there are two. Call after `by_trial`."""
-        risks = apart(life.basis for life in (self._policy.first, self._policy.second) if life)
-        moved = {risk: self._trials.movements(risk=risk) for risk in risks}
-        return {risk: float(one.std(ddof=1)) for risk, one in moved.items() if one is not None}
+        """The standard deviation under each risk alone, where there are two."""
+        risks = apart(life.basis for life in self._lives)
+        return {risk: float(self._trials.movements(self._ledger, risk).std(ddof=1)) for risk in risks}
 
     def simulation_error(self) -> float:
-        life = self._policy.first
-        if self._policy.second or self._by_trial is not None:
-            values = self.by_trial()
-            return 0.0 if values is None else float(values.std(ddof=1)) / sqrt(len(values))
-        if not life.basis.trials:
-            return 0.0
-        stake = value_at_stake(self._payments, self._chances, self._present)[0][0]
-        return sqrt(variance(life, stake, self._valuation) / life.basis.trials)
+        if self._trials.count and not self._couples and self._by_trial is None:
+            return sqrt(
+                variance(self._lives[0], self._ledger.stakes[0].sum(axis=0), self._valuation)
+                / self._trials.count
+            )
+        return 0.0 if (values := self.by_trial()) is None else float(values.std(ddof=1)) / sqrt(len(values))
 
     def shocked_value(self) -> float:
-        shocked = chances([self._policy], self._payments, self._trials, LONGEVITY_SHOCK)
-        return float(np.vdot(self._present, shocked.total))
+        shocked = Trials(
+            [life.shocked(LONGEVITY_SHOCK) for life in self._lives], self._couples, self._valuation
+        )
+        return float(posted(self._batch, shocked, self._curve).values[0])
 
     def duration(self) -> float | None:
         """Macaulay duration in years."""
-        timed = float(np.vdot(self._present * self._payments.times, self._chances.total))
-        return timed / self.value if self.value else None
+        flows = self.cash_flows
+        return (
+            float(flows.time @ (flows.amount * flows.probability * flows.discount_factor)) / self.value
+            if self.value
+            else None
+        )
 
-    def cash_flows(self) -> FloatArray:
-        """Time, amount, probability and discount factor of each payment that may be made, in order."""
-        columns = (self._payments.times, self._payments.amounts, self._chances.total, self._discount)
-        rows = np.column_stack([column[0].T.ravel() for column in columns])
-        return rows[rows[:, 1] * rows[:, 2] > 0]
+    @cached_property
+    def cash_flows(self) -> CashFlows:
+        _, payments, _, chances = flows_of(self._batch, 0, self._trials.cohorts(), self._curve.discounting)
+        made = payments.amounts * chances > 0
+        return CashFlows(
+            payments.times[made], payments.amounts[made], chances[made], payments.discounts[made]
+        )
 
 
 def life_expectancy(life: Life, *, constant_force: bool) -> float:
     """Complete expectation of life, by the trapezium rule on a grid that has a point at each birthday."""
     within = np.unique(np.append(np.arange(96) / 96, -life.age % 1))
-    alive = survival([life], within[None], int(life.years_left) + 2, constant_force=constant_force)[0]
-    return float(np.trapezoid(alive.T.ravel(), (within + np.arange(alive.shape[1])[:, None]).ravel()))
+    times = (within + np.arange(int(life.basis.ages.max + 3 - life.age))[:, None]).ravel()
+    return float(
+        np.trapezoid(alive(np.array(life.survivors()), _place(0, life)[0], constant_force, times), times)
+    )

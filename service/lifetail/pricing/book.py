@@ -1,76 +1,88 @@
-"""A whole book of policies, on the kernel that prices one."""
+"""A book of policies, batch by batch, on the kernel that prices one."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from lifetail.arrays import FloatArray
+from lifetail.arrays import FloatArray, IntArray, Records, distinct
 from lifetail.bases.basis import Risk
-from lifetail.pricing.annuity import LONGEVITY_SHOCK
-from lifetail.pricing.contracts import Policy
 from lifetail.pricing.curves import Curve
-from lifetail.pricing.flows import chances, kind_of, lay_out, value_at_stake
+from lifetail.pricing.ledger import Batch, Ledger, post
+from lifetail.pricing.placing import NOBODY, Placed
 from lifetail.pricing.survival import HORIZON
 from lifetail.pricing.trials import Trials
 
-# Payments a year, summed over the policies valued side by side: few enough to stay in the processor's cache.
-_CHUNK = 768
-_MOST_PAIRS_HELD = 30_000
+LONGEVITY_SHOCK = 0.8
+"""Solvency II's standard formula lowers every q by a fifth."""
+# Work is counted in policies. Following a life's trials, or pairing them with another's, costs this many.
+_LIFE, _COUPLE = 150, 30
+_BATCH = 12_000
 
 
-class Book:
-    """Takes policies batch by batch, and keeps only their totals."""
+def posted(
+    batch: Batch, trials: Trials, curve: Curve, *, flows: bool = False, stakes: bool = False
+) -> Ledger:
+    cohorts, staked = trials.cohorts(), slice(None if stakes and trials.count else 0)
+    ledger = Ledger(
+        values=np.empty(len(batch.policies)),
+        expected=np.zeros(HORIZON * flows),
+        present=np.zeros(HORIZON * flows),
+        stakes=np.zeros(cohorts.survivors[staked].shape),
+        joint_stakes=np.zeros(cohorts.covariances[staked].shape),
+    )
+    post(batch, cohorts, curve.discounting, ledger)
+    return ledger
 
-    def __init__(self, curve: Curve, valuation: float, risks: Sequence[Risk]) -> None:
-        self._curve, self._valuation = curve, valuation
-        self._trials, self._shocked_trials = Trials(valuation), Trials(valuation)
-        self._risks = Risk.ALL, *risks
-        self._moved: dict[Risk, FloatArray] = {}
-        self.expected_payments, self.present_values = np.zeros(HORIZON), np.zeros(HORIZON)
 
-    def add(self, policies: Sequence[Policy], progress: Callable[[float], None]) -> FloatArray:
-        """Each policy's net value and shocked value, (2, policies)."""
-        values, done = np.empty((2, len(policies))), 0
-        for places in _chunks(policies):
-            values[:, places] = self._value([policies[place] for place in places])
-            progress((done := done + len(places)) / len(policies))
-            if len(self._trials) > _MOST_PAIRS_HELD:
-                self.movements(lambda _, done=done: progress(done / len(policies)))  # type: ignore[misc]
-        return values
+@dataclass(frozen=True)
+class Totals:
+    """Of some policies. `moved` is their value in each trial less its mean, as (risks, trials), and has no
+    trials where no basis does."""
 
-    def movements(self, progress: Callable[[float], None]) -> dict[Risk, FloatArray]:
-        """The total in each trial less its expected value, under all risks and under each of `risks`. Empty
-        where no basis has trials."""
-        for risk in self._risks:
-            if (moved := self._trials.movements(progress, risk)) is not None:
-                earlier = self._moved.get(risk, 0 * moved)
-                self._moved[risk] = moved[: len(earlier)] + earlier[: len(moved)]
-        self._trials, self._shocked_trials = Trials(self._valuation), Trials(self._valuation)
-        return self._moved
+    net_values: FloatArray
+    shocked_values: FloatArray
+    expected: FloatArray
+    present: FloatArray
+    moved: FloatArray
 
-    def _value(self, policies: list[Policy]) -> tuple[FloatArray, FloatArray]:
-        payments = lay_out(policies)
-        present, years = payments.amounts * self._curve.discount(payments.times), payments.times.shape[2]
-        odds = chances(policies, payments, self._trials)
-        shocked = chances(policies, payments, self._shocked_trials, LONGEVITY_SHOCK)
-        by_year = np.einsum("pmy,pmy->py", present, odds.total)
-        self.present_values[:years] += by_year.sum(axis=0)
-        self.expected_payments[:years] += np.einsum("pmy,pmy->y", payments.amounts, odds.total)
-        self._trials.add(policies, value_at_stake(payments, odds, present))
-        return by_year.sum(axis=1), np.vecdot(
-            present.reshape(len(policies), -1), shocked.total.reshape(len(policies), -1)
+    @classmethod
+    def of(cls, placed: Placed, curve: Curve, valuation: float, risks: Sequence[Risk]) -> Self:
+        batch, lives, couples = placed.batch()
+        shocked = posted(
+            batch, Trials([life.shocked(LONGEVITY_SHOCK) for life in lives], couples, valuation), curve
+        )
+        trials = Trials(lives, couples, valuation)
+        ledger = posted(batch, trials, curve, flows=True, stakes=True)
+        moved = np.array([trials.movements(ledger, risk) if trials.count else [] for risk in risks])
+        return cls(ledger.values, shocked.values, ledger.expected, ledger.present, moved)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Added in the order given, over the fewest trials of any part that has them."""
+        simulated = [part.moved for part in parts if part.moved.size] or [parts[0].moved]
+        count = min(moved.shape[1] for moved in simulated)
+        return cls(
+            np.concatenate([part.net_values for part in parts]),
+            np.concatenate([part.shocked_values for part in parts]),
+            np.sum([part.expected for part in parts], axis=0),
+            np.sum([part.present for part in parts], axis=0),
+            np.sum([moved[:, :count] for moved in simulated], axis=0),
         )
 
 
-def _chunks(policies: Sequence[Policy]) -> Iterator[list[int]]:
-    """Like with like, so that neighbours share their horizon and the cohorts that they draw on."""
-    kinds = defaultdict(list)
-    for place, policy in enumerate(policies):
-        kinds[kind_of(policy)].append((policy.first.multiplier, policy.first.age, place))
-    chunks = []
-    for (frequency, *_), members in kinds.items():
-        members.sort()
-        size = min(_CHUNK // frequency, 128)
-        chunks += [members[start : start + size] for start in range(0, len(members), size)]
-    return ([place for *_, place in chunk] for chunk in sorted(chunks))
+def in_batches(lives: Records) -> list[IntArray]:
+    """The rows of a book in batches of like work, whose lives share their cohorts. `lives` are placed `LIFE`
+    records, (2, policies). The batches depend on nothing else, and so neither do the sums over them."""
+    ages, multipliers, joint = (
+        lives["age"].astype(np.int64),
+        lives["mortality_multiplier"],
+        lives["basis"][1] != NOBODY,
+    )
+    first, second = (distinct(lives["basis"][side], ages[side], multipliers[side])[1] for side in (0, 1))
+    couple = distinct(first, second)[1]
+    own, theirs, shared = (1 / np.bincount(codes)[codes] for codes in (first, second, couple))
+    order = np.argsort(ages[0] * (couple.max() + 1) + couple, kind="stable")
+    work = np.cumsum((1 + _LIFE * own + joint * (1 + 2 * _LIFE * theirs + _COUPLE * shared))[order])
+    return np.split(order, np.flatnonzero(np.diff(work // _BATCH)) + 1)

@@ -1,18 +1,19 @@
-"""A contract's terms, and the payments that are left of it at the valuation date."""
+"""A contract's terms, their checks, and the policy that they make with its lives."""
 
 from datetime import date
-from math import ceil, floor, inf
+from math import inf, nan
 from typing import NamedTuple
 
-from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.pricing.curves import check_rate, doubt_rate
-from lifetail.pricing.dates import add_months, whole_months, years_between
-from lifetail.pricing.lives import Life
+import numpy as np
 
-LONGEST_DEFERMENT = 100
+from lifetail.arrays import Records
+from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.experience.lives import day_number
+from lifetail.pricing.curves import check_rate, doubt_rate
+from lifetail.pricing.lives import Life
+from lifetail.pricing.schedule import LONGEST_DEFERMENT, POLICY, SCHEDULE, TERMS, Fault, fill_schedules
+
 LONGEST_GUARANTEE = 60
-# In payment periods. Lets 0.083333 stand for a twelfth of a year.
-_ROUNDING = 1e-4
 _DOUBTFUL_AGE = 115
 
 
@@ -31,37 +32,44 @@ class Contract(NamedTuple):
     while_both_live: bool = False
     deaths_within_year: str = "uniform"
 
-
-class Schedule(NamedTuple):
-    """Payment n = 0, 1, ... falls at `first_time` + n / frequency years from the valuation date.
-
-    It is `instalment` times `growth` to the power (n + `phase`) // frequency. `start` is the end of the
-    deferment.
-    """
-
-    first_time: float
-    payments: float
-    guaranteed: float
-    instalment: float
-    growth: float
-    phase: int
-    start: float
+    def record(self) -> Records:
+        """As an array of one `POLICY`, without its schedule."""
+        terms = self._asdict() | {
+            "term_years": inf if self.term_years is None else self.term_years,
+            "start_date": nan if self.start_date is None else day_number(self.start_date),
+            "reversion": self.reversion or 0.0,
+            "in_arrears": self.timing == "arrears",
+            "constant_force": self.deaths_within_year == "constant_force",
+        }
+        return np.array([(*(terms[name] for name in TERMS), *[0] * len(SCHEDULE))], POLICY)
 
 
 class Policy(NamedTuple):
     contract: Contract
-    schedule: Schedule
+    scheduled: Records
+    """An array of one `POLICY`."""
     first: Life
     second: Life | None
 
-    @property
-    def years(self) -> int:
-        """Whole years within which every payment falls."""
-        frequency, (first_time, payments, guaranteed) = self.contract.frequency, self.schedule[:3]
-        lifetime = max(self.first.years_left, self.second.years_left if self.second else 0)
-        certain = first_time + guaranteed / frequency if guaranteed else 0
-        return int(min(max(lifetime, certain), first_time + payments / frequency)) + 1
 
+_FAULTS = {
+    Fault.NO_VALUATION_DATE: lambda: Invalid(
+        "valuation_date_needed",
+        "What is left of a policy with a start_date depends on the date. Give a valuation_date.",
+        field="valuation_date",
+    ),
+    Fault.NOT_IN_MONTHS: lambda: Invalid(
+        "deferment_not_in_months",
+        "With a start_date, the deferment ends on a calendar date. Give deferment_years in whole months.",
+        field="deferment_years",
+    ),
+    Fault.TOO_LATE: lambda: Invalid(
+        "start_too_late",
+        f"Payments would begin over {LONGEST_DEFERMENT} years from now. Check start_date and "
+        "deferment_years.",
+        field="start_date",
+    ),
+}
 
 _GUARANTEE_RESTARTED = Doubt(
     "guarantee_from_today",
@@ -81,7 +89,7 @@ _TOO_OLD = Doubt(
 
 
 def notices_of(policy: Policy) -> list[Notice]:
-    contract, schedule, first, second = policy
+    contract, first, second = policy.contract, policy.first, policy.second
     notices = [*first.notices(), *doubt_rate(contract.escalation, "An escalation")]
     if second:
         notices += second.notices()
@@ -89,14 +97,17 @@ def notices_of(policy: Policy) -> list[Notice]:
         notices.append(_TOO_OLD)
     if contract.first_life_dead and contract.guarantee_years and contract.start_date is None:
         notices.append(_GUARANTEE_RESTARTED)
-    if not schedule.payments:
+    if not policy.scheduled["payments"][0]:
         notices.append(_EXPIRED)
     return notices
 
 
 def write_policy(contract: Contract, first: Life, second: Life | None, valuation_date: date | None) -> Policy:
     check_contract(contract, second=second is not None)
-    return Policy(contract, _schedule(contract, valuation_date), first, second)
+    fill_schedules(scheduled := contract.record(), day_number(valuation_date) if valuation_date else nan)
+    if fault := scheduled["fault"][0]:
+        raise _FAULTS[Fault(fault)]()
+    return Policy(contract, scheduled, first, second)
 
 
 def check_born_by_start(contract: Contract, date_of_birth: date | None) -> None:
@@ -130,62 +141,3 @@ def check_contract(contract: Contract, *, second: bool) -> None:
             "the other."
         )
         raise Invalid("conflicting_terms", detail, field="while_both_live")
-
-
-def _schedule(contract: Contract, valuation_date: date | None) -> Schedule:
-    frequency, arrears = contract.frequency, contract.timing == "arrears"
-
-    def payments_in(years: float) -> int:
-        return floor(years * frequency + _ROUNDING) if arrears else ceil(years * frequency - _ROUNDING)
-
-    start, paid, phase = contract.deferment_years, 0, 0
-    first_time = start + arrears / frequency
-    if contract.start_date is not None:
-        start, first_time, paid, phase = _in_force(contract, contract.start_date, valuation_date)
-    payments = inf if contract.term_years is None else max(payments_in(contract.term_years) - paid, 0)
-    guaranteed = max(payments_in(contract.guarantee_years) - paid, 0)
-    return Schedule(
-        first_time,
-        payments,
-        guaranteed,
-        contract.annual_amount / frequency,
-        1 + contract.escalation,
-        phase,
-        start,
-    )
-
-
-def _in_force(contract: Contract, start_date: date, today: date | None) -> tuple[float, float, int, int]:
-    """Years to the deferment's end and to the next payment, the payments made, and the escalation phase.
-
-    A payment due today is still to come in advance, and has been made in arrears, as for a new policy.
-    """
-    if today is None:
-        detail = "What is left of a policy with a start_date depends on the date. Give a valuation_date."
-        raise Invalid("valuation_date_needed", detail, field="valuation_date")
-    frequency, arrears, step = contract.frequency, contract.timing == "arrears", 12 // contract.frequency
-    deferment = round(contract.deferment_years * 12)
-    if abs(contract.deferment_years * 12 - deferment) > 0.01:
-        detail = (
-            "With a start_date, the deferment ends on a calendar date. Give deferment_years in whole months."
-        )
-        raise Invalid("deferment_not_in_months", detail, field="deferment_years")
-    if start_date >= today:
-        start = years_between(today, start_date) + contract.deferment_years
-        if start > LONGEST_DEFERMENT:
-            detail = (
-                f"Payments would begin over {LONGEST_DEFERMENT} years from now. Check start_date and "
-                "deferment_years."
-            )
-            raise Invalid("start_too_late", detail, field="start_date")
-        return start, start + arrears / frequency, 0, 0
-    months = whole_months(start_date, today)
-    if months < deferment:
-        start = years_between(today, add_months(start_date, deferment))
-        return start, start + arrears / frequency, 0, 0
-    periods = (months - deferment) // step
-    last = add_months(start_date, deferment + periods * step)
-    following = add_months(start_date, deferment + (periods + 1) * step)
-    paid = periods + (not arrears and last < today)
-    first_time = years_between(today, following) if last < today else arrears / frequency
-    return 0.0, first_time, paid, paid - periods // frequency * frequency

@@ -8,6 +8,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.pricing.payments import Discounting
 
 LONGEST_TERM = 300.0
 _HORIZON = 1000.0
@@ -33,16 +34,13 @@ def doubt_rate(rate: float, what: str) -> tuple[Notice, ...]:
 
 @dataclass(frozen=True)
 class Curve:
-    """The log of the discount factor, linear between `terms`, which run from zero to beyond any payment."""
-
-    terms: FloatArray
-    log_discount: FloatArray
+    discounting: Discounting
     notices: tuple[Notice, ...] = ()
 
     @classmethod
     def flat(cls, rate: float) -> "Curve":
         logs = np.array([0, -_HORIZON * log1p(rate)])
-        return cls(np.array([0, _HORIZON]), logs, doubt_rate(rate, "The interest rate"))
+        return cls(Discounting(np.array([0, _HORIZON]), logs), doubt_rate(rate, "The interest rate"))
 
     @classmethod
     def from_spot_rates(
@@ -69,12 +67,8 @@ class Curve:
                 "implausible_forward_rate", f"{detail} Check them, or add a later term.", field="spot_rates"
             )
         return cls(
-            np.append(times, _HORIZON),
-            np.append(logs, logs[-1] - forward * (_HORIZON - times[-1])),
+            Discounting(
+                np.append(times, _HORIZON), np.append(logs, logs[-1] - forward * (_HORIZON - times[-1]))
+            ),
             doubt_rate(max(rates), "The highest spot rate") or doubt_rate(min(rates), "The lowest spot rate"),
         )
-
-    def discount(self, times: FloatArray) -> FloatArray:
-        if len(self.terms) == 2:
-            return np.exp(times * (self.log_discount[1] / _HORIZON))
-        return np.exp(np.interp(times, self.terms, self.log_discount))

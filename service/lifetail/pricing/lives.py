@@ -1,6 +1,5 @@
-"""A life placed on a basis, and its chance of surviving to each payment."""
+"""A life placed on a basis."""
 
-from collections.abc import Sequence
 from datetime import date
 from math import floor
 from typing import NamedTuple
@@ -10,15 +9,12 @@ import numpy as np
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk
 from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.experience.lives import day_number
 from lifetail.pricing.dates import decimal_year, years_between
 from lifetail.pricing.survival import HORIZON, Track, mean_survivors
 from lifetail.projection.paths import OLDEST_START
 from lifetail.spans import Span
 
-_NODES = np.arange(3.0)
-_WINDOWS = np.arange(3)[:, None] + np.arange(HORIZON)
-# Stands in for the infinite force of a year in which all die, and keeps interpolation finite.
-_CERTAIN_DEATH = 1e6
 _MOST_CUT_SHORT = 0.01
 
 
@@ -32,10 +28,6 @@ class Life(NamedTuple):
     multiplier: float = 1.0
     select_duration: int | None = None
 
-    @property
-    def years_left(self) -> float:
-        return self.basis.ages.max + 1 - self.age
-
     def tracks(self) -> list[Track]:
         """Its own cohort's, and the next one's if it has a share in that."""
         basis, age = self.basis, int(self.age)
@@ -44,6 +36,13 @@ class Life(NamedTuple):
             Track(basis, cohort, self.multiplier, selected_at, basis.weighted_from(cohort, age))
             for cohort in range(self.cohort, self.cohort + 1 + (self.later_share > 0))
         ]
+
+    def survivors(self) -> list[FloatArray]:
+        """From its last birthday, in its own cohort and the next."""
+        if self.basis is DEAD.basis:
+            return [np.zeros(HORIZON + 2)] * 2
+        tracks = self.tracks()
+        return [mean_survivors(track, int(self.age)) for track in (tracks[0], tracks[-1])]
 
     def notices(self) -> list[Notice]:
         basis, age = self.basis, int(self.age)
@@ -61,14 +60,7 @@ class Life(NamedTuple):
         return notices
 
     def shocked(self, factor: float) -> "Life":
-        return Life(
-            self.basis,
-            self.age,
-            self.cohort,
-            self.later_share,
-            self.multiplier * factor,
-            self.select_duration,
-        )
+        return self._replace(multiplier=self.multiplier * factor)
 
 
 class _Deceased(Basis):
@@ -94,7 +86,7 @@ def place_life(
     """A rating makes the life older in the same calendar year, and so of an earlier cohort."""
     years, field = basis.valuation_years, "age" if date_of_birth is None else "date_of_birth"
     if age is None and date_of_birth and valuation_date:
-        age = years_between(date_of_birth, valuation_date)
+        age = years_between(day_number(date_of_birth), day_number(valuation_date))
     elif (age is None) == (date_of_birth is None):
         raise Invalid("age_needed", "Give either age or date_of_birth, and not both.", field="age")
     if age is None or (years and valuation_date is None):
@@ -117,7 +109,8 @@ def place_life(
         check_valuation_date(basis, valuation_date)
     today = decimal_year(valuation_date) if valuation_date else 0.0
     birth = (decimal_year(date_of_birth) if date_of_birth else today - age) - age_rating
-    birth = basis.nearest_birth(birth, int(rated))
+    birth = float(basis.nearest_birth(birth, rated // 1))
+    basis.check_cohort(floor(birth), int(rated))
     return Life(basis, rated, floor(birth), birth % 1, mortality_multiplier, select_duration)
 
 
@@ -128,30 +121,3 @@ def check_valuation_date(basis: Basis, valuation_date: date) -> None:
             f"valuation_date {valuation_date} is outside the basis, which values lives in the years {years}."
         )
         raise Invalid("date_outside_basis", f"{detail} Change the date or the basis.", field="valuation_date")
-
-
-def interpolate(nodes: FloatArray, positions: FloatArray, years: int) -> FloatArray:
-    """`nodes` (lives, years + 2) taken at `positions` (lives, n) in [0, 2) and each year after: (lives,
-    n, years)."""
-    return np.maximum(1 - np.abs(positions[:, :, None] - _NODES), 0) @ nodes.take(_WINDOWS[:, :years], axis=1)
-
-
-def survival(lives: Sequence[Life], within: FloatArray, years: int, *, constant_force: bool) -> FloatArray:
-    """The chance of being alive at the times `within` (lives, n) of each year: (lives, n, years)."""
-    rows, facts = [], []
-    for life in lives:
-        whole, tracks = int(life.age), life.tracks()
-        rows += [
-            mean_survivors(track, whole)[: years + 2] * (life.basis is not DEAD.basis)
-            for track in (tracks[0], tracks[-1])
-        ]
-        facts += [life.age - whole, 1 - life.later_share, life.later_share]
-    alive, columns = np.concatenate(rows).reshape(len(lives), 2, -1), np.array(facts).reshape(-1, 3)
-    lived, shares = columns[:, :1], columns[:, 1:]
-    if not constant_force:
-        blended = (shares / (1 - lived + lived * alive[:, :, 1]))[:, None, :] @ alive
-        return interpolate(blended[:, 0], lived + within, years)
-    hazard = np.where(alive > 0, -np.log(np.maximum(alive, 1e-300)), _CERTAIN_DEATH * np.arange(1, years + 3))
-    hazard -= (lived * hazard[:, :, 1])[:, :, None]
-    sides = (np.exp(-np.maximum(interpolate(hazard[:, side], lived + within, years), 0)) for side in (0, 1))
-    return shares[:, :1, None] * next(sides) + shares[:, 1:, None] * next(sides)

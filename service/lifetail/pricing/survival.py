@@ -9,7 +9,7 @@ import numpy as np
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk
 from lifetail.caching import Cache, takes_long
-from lifetail.projection.surface import survivors
+from lifetail.compiling import compiled
 from lifetail.spans import Span
 
 HORIZON = 200
@@ -35,35 +35,61 @@ class Track(NamedTuple):
         return KEPT.get((self.basis.token, *self[1:], *name), compute)
 
 
-def by_trial(track: Track, age: int, risk: Risk = Risk.ALL) -> FloatArray:
-    """Survivors as (ages, trials), from `age` to the age after the last. The multiplier acts on q."""
+def _yearly(track: Track, age: int, risk: Risk) -> FloatArray:
+    """The chance of living through each age from `age` on, before any multiplier: (ages, trials)."""
     p = track.basis.hazard(track.cohort, Span(age, track.basis.ages.max), risk, track.selected_at)
     # Before selection, a select table may have no rate. The life did get through those years.
     p[np.isnan(p[:, 0])] = 0
     closing = np.isinf(p[:, 0])
     np.exp(np.negative(p, out=p), out=p)
-    if track.multiplier != 1:
-        p *= track.multiplier
-        p += 1 - track.multiplier
-        p.clip(0, 1, out=p)
-        p[closing] = 0
-    return survivors(p)
+    # No multiplier brings this back above zero.
+    p[closing] = -np.inf
+    return p
 
 
-def effective_q(track: Track, age: int) -> FloatArray:
-    """The q from `age` on that gives mean survival, with the trials weighted from that age."""
-    mean = by_trial(track, age).mean(axis=1)
+def _kept_yearly(track: Track, age: int, risk: Risk) -> FloatArray:
+    """A cohort is simulated once, whatever the multipliers of its lives."""
+    return track._replace(multiplier=1.0).kept(lambda: _yearly(track, age, risk), "yearly", age, risk)
+
+
+@compiled
+def _grow_older(alive: FloatArray, p: FloatArray, multiplier: float) -> None:
+    """The multiplier acts on q, which it cannot take past 1."""
+    for trial in range(len(alive)):
+        alive[trial] *= min(max(p[trial] * multiplier + (1 - multiplier), 0.0), 1.0)
+
+
+@compiled
+def _mean_alive(p: FloatArray, multiplier: float) -> FloatArray:
+    """At each age of `p`, and at the one after the last."""
+    alive, ones, mean = np.ones(p.shape[1]), np.ones(p.shape[1]), np.ones(len(p) + 1)
+    for age in range(len(p)):
+        _grow_older(alive, p[age], multiplier)
+        mean[age + 1] = np.dot(alive, ones) / len(alive)
+    return mean
+
+
+def _kept_mean(track: Track, age: int, risk: Risk) -> FloatArray:
+    return track.kept(
+        lambda: _mean_alive(_kept_yearly(track, age, risk), track.multiplier), "mean", age, risk
+    )
+
+
+def _effective_q(mean: FloatArray) -> FloatArray:
+    """The q that gives this mean survival."""
     return 1 - np.divide(mean[1:], mean[:-1], out=np.zeros(len(mean) - 1), where=mean[:-1] > 0)
 
 
 def effective_table(
     basis: Basis, cohorts: Span, progress: Callable[[float], None] = lambda done: None
 ) -> FloatArray:
-    """`effective_q` as (cohorts, ages), with NaN before a cohort's first age."""
+    """The q that gives mean survival, as (cohorts, ages), with NaN before a cohort's first age."""
     table = np.full((len(cohorts), len(basis.ages)), np.nan)
     for row, cohort in enumerate(cohorts.values().tolist()):
         start = basis.weighted_from(cohort, basis.ages.min) or basis.ages.min
-        table[row, start - basis.ages.min :] = effective_q(Track(basis, cohort), start)
+        table[row, start - basis.ages.min :] = _effective_q(
+            _mean_alive(_yearly(Track(basis, cohort), start, Risk.ALL), 1.0)
+        )
         progress(row / len(cohorts))
     return table
 
@@ -75,7 +101,7 @@ def mean_survivors(track: Track, age: int) -> FloatArray:
         start = age if track.weighted_from is None else track.weighted_from
         q = track.basis.mean_q(track.cohort, age, track.multiplier, track.selected_at)
         if q is None:
-            q = track.kept(lambda: effective_q(track, start), "q", start)[age - start :]
+            q = _effective_q(_kept_mean(track, start, Risk.ALL))[age - start :]
         return np.concatenate([[1.0], np.cumprod(1 - q), np.zeros(HORIZON + 1 - len(q))])
 
     return track.kept(compute, "survivors", age)
@@ -94,8 +120,12 @@ def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL) -> FloatAr
         start = track.weighted_from
         if start is None:
             start = min(max(floor(age), basis.youngest), basis.ages.max)
-        relative = _relative_survival(by_trial(track, start, risk), age - start)
-        return relative if relative.shape[1] > 1 else np.zeros((0, basis.trials))
+        p, row = _kept_yearly(track, start, risk), floor(age - start)
+        if p.shape[1] == 1 or row >= len(p):
+            return np.zeros((0, basis.trials))
+        mean = _kept_mean(track, start, risk)[max(row, 0) : -1]
+        years = max(-row, 0) + int(np.count_nonzero(mean > _NEGLIGIBLE_SURVIVAL * mean[0]))
+        return _relative_survival(p, track.multiplier, row, age - start - row, years)
 
     return track.kept(compute, "deviations", valuation, risk)
 
@@ -116,22 +146,42 @@ def deviation_moments(tracks: list[Track], valuation: float) -> FloatArray:
     return tracks[0].kept(compute, "moments", valuation, len(tracks))
 
 
-def _relative_survival(alive: FloatArray, position: float) -> FloatArray:
-    """`alive` is (ages, trials), and the valuation date falls at row `position`, which may be before the
-    first."""
-    row = floor(position)
-    alive = np.vstack([np.ones((-row, alive.shape[1])), alive]) if row < 0 else alive[row:]
-    if len(alive) < 2:
-        return alive[:0]
-    mean = alive.mean(axis=1)
-    alive = alive[: np.count_nonzero(mean > _NEGLIGIBLE_SURVIVAL * mean[0]) + 1]
-    fraction = position - row
-    onward = (1 - fraction) * alive[:-1]
-    if fraction:
-        onward += fraction * alive[1:]
-    if len(onward):
-        onward /= np.maximum(onward[0], 1e-300)
-        onward[0] = 1
-        onward /= onward.mean(axis=1, keepdims=True)
-    onward -= 1
-    return onward
+def covariance(one: Track, other: Track, valuation: float) -> FloatArray:
+    """Of two tracks' deviations at each whole year up to `HORIZON` + 1. The lives share their trial."""
+
+    def compute() -> FloatArray:
+        ours, theirs, found = deviations(one, valuation), deviations(other, valuation), np.zeros(HORIZON + 2)
+        years, count = min(len(ours), len(theirs)), min(ours.shape[1], theirs.shape[1])
+        found[:years] = np.vecdot(ours[:years, :count], theirs[:years, :count]) / count
+        return found
+
+    return one.kept(compute, "covariance", other.basis.token, other[1:], valuation)
+
+
+@compiled
+def _relative_survival(p: FloatArray, multiplier: float, row: int, fraction: float, years: int) -> FloatArray:
+    """The valuation date falls `fraction` into the age at `row` of `p`, which may be before its first."""
+    trials = p.shape[1]
+    alive, ones, scale, relative = (
+        np.ones(trials),
+        np.ones(trials),
+        np.ones(trials),
+        np.zeros((years, trials)),
+    )
+    for age in range(row):
+        _grow_older(alive, p[age], multiplier)
+    onward = np.empty(trials)
+    for year in range(years):
+        for trial in range(trials):
+            onward[trial] = (1 - fraction) * alive[trial]
+        if row + year >= 0:
+            _grow_older(alive, p[row + year], multiplier)
+        for trial in range(trials):
+            onward[trial] = (onward[trial] + fraction * alive[trial]) * scale[trial]
+        if year == 0:
+            scale = 1 / np.maximum(onward, 1e-300)
+        else:
+            per_mean = trials / np.dot(onward, ones)
+            for trial in range(trials):
+                relative[year, trial] = onward[trial] * per_mean - 1
+    return relative

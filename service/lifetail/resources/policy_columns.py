@@ -10,9 +10,10 @@ import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
-from lifetail.arrays import BoolArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Sex
+from lifetail.experience.lives import day_number
 from lifetail.pricing.contracts import Contract, check_born_by_start, check_contract
 from lifetail.readers.policies.cells import ColumnType
 from lifetail.resources.schema import Date, Text, hint_for
@@ -98,6 +99,10 @@ class PolicyColumns:
     def _decoded(self) -> dict[str, list[Any]]:
         return {}
 
+    @cached_property
+    def _numbers(self) -> dict[str, FloatArray]:
+        return {}
+
     def distinct(self, name: str) -> list[Any]:
         if name not in self._decoded:
             values = (
@@ -116,6 +121,22 @@ class PolicyColumns:
         if f"{name}.codes" not in self.arrays:
             return values * len(self.arrays["row"][part])
         return [values[code] for code in self.arrays[f"{name}.codes"][part].tolist()]
+
+    def numbers(self, name: str, rows: IntArray | slice) -> FloatArray:
+        """Of a column of numbers, flags or dates, which come as day numbers. NaN where a policy has none."""
+        if name not in self._numbers:
+            dates = COLUMN_TYPES[name] == "date"
+            values = (
+                [value and day_number(value) for value in self.distinct(name)]
+                if dates
+                else self.distinct(name)
+            )
+            self._numbers[name] = np.array(values, dtype=float)
+        return self._numbers[name][self.codes(name, rows)]
+
+    def codes(self, name: str, rows: IntArray | slice) -> IntArray:
+        """Places among the `distinct` values."""
+        return self.arrays.get(f"{name}.codes", np.broadcast_to(0, len(self)))[rows]
 
     def stated(self, name: str) -> BoolArray:
         """Which policies have a value other than none or zero."""

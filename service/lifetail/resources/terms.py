@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from lifetail.pricing.contracts import LONGEST_DEFERMENT, LONGEST_GUARANTEE, Contract
+from lifetail.pricing.contracts import LONGEST_GUARANTEE, Contract
+from lifetail.pricing.schedule import LONGEST_DEFERMENT
 from lifetail.resources.schema import Date, Schema
 
 Number = Annotated[float, Field(strict=True)]

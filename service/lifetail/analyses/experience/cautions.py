@@ -23,7 +23,7 @@ _MOST_OUTSIDE = 0.05
 
 
 def of_dates(lives: Lives, tally: Tally, start: date, end: date) -> Iterator[Notice]:
-    if lives.extract_date and add_months(end, _REPORTING_MONTHS) > lives.extract_date:
+    if lives.extract_date and add_months(day_number(end), _REPORTING_MONTHS) > day_number(lives.extract_date):
         yield Doubt(
             "late_reports",
             f"The study ends within six months of the extract on {lives.extract_date}. Deaths that were not "

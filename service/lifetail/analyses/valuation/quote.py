@@ -201,7 +201,7 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
             )
             raise Invalid("nothing_payable", detail, field="premium")
         scale = request.premium / (annuity.value * (1 + request.loading))
-    elif annuity.value == 0 and request.annual_amount and policy.schedule.payments:
+    elif annuity.value == 0 and request.annual_amount and policy.scheduled["payments"][0]:
         notices.append(
             Notice("nothing_payable", "No payment is expected under these terms, so the value is zero.")
         )
@@ -272,15 +272,13 @@ def _included(request: QuoteRequest, policy: Policy, annuity: Annuity, scale: fl
                     life, constant_force=request.deaths_within_year == "constant_force"
                 )
     if "cash_flows" in request.include:
-        time, amount, probability, discount = annuity.cash_flows().T
-        expected = scale * amount * probability
-        columns = {
-            "time": time,
-            "amount": scale * amount,
-            "probability": probability,
-            "discount_factor": discount,
-        }
+        flows = annuity.cash_flows._replace(amount=scale * annuity.cash_flows.amount)
+        expected = flows.amount * flows.probability
         extras["cash_flows"] = rows_of(
-            {**columns, "expected_amount": expected, "present_value": expected * discount}
+            {
+                **flows._asdict(),
+                "expected_amount": expected,
+                "present_value": expected * flows.discount_factor,
+            }
         )
     return extras

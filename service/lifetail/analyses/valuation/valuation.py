@@ -1,6 +1,6 @@
 """Valuations: a portfolio's value, its cash flows, and its distribution over trials."""
 
-from collections.abc import Iterator, Mapping
+from dataclasses import fields
 from datetime import date
 from math import sqrt
 from typing import Any
@@ -8,26 +8,23 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key, swapped
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.valuation.quote import ONE_YEAR, Distribution, Quantile, distribution_of
+from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk, apart, comparability
 from lifetail.errors import Invalid
 from lifetail.outputs.charts import futures
-from lifetail.pricing.book import Book
-from lifetail.pricing.contracts import Contract, Policy, notices_of, write_policy
+from lifetail.pricing.book import Totals, in_batches
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.dates import decimal_year
-from lifetail.pricing.lives import DEAD, Life, check_valuation_date, place_life
+from lifetail.pricing.lives import check_valuation_date
 from lifetail.resources.curves import CURVE, Interest
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Stored
 from lifetail.resources.policy_columns import (
-    LIFE_COLUMNS,
-    MOST_FAULTS,
-    SECOND_LIFE_COLUMNS,
     Faults,
     PolicyColumns,
 )
@@ -44,7 +41,8 @@ from lifetail.resources.schema import (
 )
 from lifetail.store.records import Arrays, Record
 
-_BATCH = 100_000
+_CHECKED_AT_ONCE = 100_000
+_BATCHES_IN_A_PART = 4
 RUN_OFF = (
     "A run-off measure of the risk in the mortality {}, over the whole future of the book. It is not a "
     "one-year measure, and leaves out chance in individual lifetimes."
@@ -142,51 +140,52 @@ def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
     return request
 
 
-def _policies(
-    book: PolicyColumns, part: slice, bases: Mapping[str, Basis], day: date | None, faults: Faults
-) -> Iterator[Policy]:
-    def life(prefix: str, key: str, *terms: Any) -> Life:
-        try:
-            return place_life(bases[key], day, *terms)
-        except Invalid as fault:
-            fault.where["field"] = prefix + fault.where["field"]
-            raise
-
-    columns = (book.rows(names, part) for names in (Contract._fields, LIFE_COLUMNS, SECOND_LIFE_COLUMNS))
-    for row, terms, first, second in zip(book.arrays["row"][part].tolist(), *columns, strict=True):
-        contract = Contract._make(terms)
-        try:
-            lives = (
-                DEAD if contract.first_life_dead else life("", *first),
-                life("second_", *second) if second[0] else None,
-            )
-            yield write_policy(contract, *lives, day)
-        except Invalid as fault:
-            faults.add(row, fault.where["field"], fault.detail)
-            if len(faults.found) >= MOST_FAULTS:
-                return
-
-
-def _run(request: ValuationRequest, context: Context) -> Outcome:
+def _book(request: ValuationRequest, context: Context) -> tuple[StoredBook, Curve]:
     columns, bases, curve = _inputs(request, context)
-    book = Book(
-        curve,
-        decimal_year(request.valuation_date) if request.valuation_date else 0.0,
-        apart(bases[key] for key in basis_keys(columns)),
-    )
-    values, faults, batches = np.empty((2, len(columns))), Faults(), columns.batches(_BATCH)
-    for number, part in enumerate(batches):
-        progress = context.stage(0.9 * number / len(batches), 0.9 * (number + 1) / len(batches))
-        progress(0)
-        policies = list(_policies(columns, part, bases, request.valuation_date, faults))
-        if not faults.found:
-            values[:, part] = book.add(policies, progress)
-            context.notices += {notice: None for policy in policies for notice in notices_of(policy)}
+    return StoredBook(
+        columns, {key: bases[key] for key in basis_keys(columns)}, request.valuation_date
+    ), curve
+
+
+def _split(request: ValuationRequest, context: Context) -> Split:
+    """Checks every policy before any is valued."""
+    (book, _), faults, lives = _book(request, context), Faults(), []
+    for part in book.columns.batches(_CHECKED_AT_ONCE):
+        context.progress(0)
+        placed = book.placed(rows := np.arange(*part.indices(len(book.columns))))
+        context.notices += book.check(rows, placed, faults)
+        lives.append(placed.lives)
     faults.refuse("policies_outside_bases", field="portfolio_id")
+    batches = in_batches(np.concatenate(lives, axis=1))
+    parts = (
+        batches[first : first + _BATCHES_IN_A_PART] for first in range(0, len(batches), _BATCHES_IN_A_PART)
+    )
+    return Split([{"rows": np.concatenate(part), "ends": np.cumsum(list(map(len, part)))} for part in parts])
+
+
+def _value_part(request: ValuationRequest, part: Arrays, context: Context) -> Arrays:
+    book, curve = _book(request, context)
+    valuation, totals = decimal_year(book.day) if book.day else 0.0, []
+    for number, rows in enumerate(np.split(part["rows"], part["ends"][:-1])):
+        context.progress(number / len(part["ends"]))
+        totals.append(Totals.of(book.placed(rows), curve, valuation, (Risk.ALL, *apart(book.bases.values()))))
+    return {"rows": part["rows"], **vars(Totals.joined(totals))}
+
+
+def _join(request: ValuationRequest, results: list[Arrays], context: Context) -> Outcome:
+    bases = _book(request, context)[0].bases.values()
+    book = Totals.joined(
+        [Totals(**{field.name: one[field.name] for field in fields(Totals)}) for one in results]
+    )
+    values = np.empty((2, len(book.net_values)))
+    values[:, np.concatenate([one["rows"] for one in results])] = book.net_values, book.shocked_values
     net_value, shocked_value = values.sum(axis=1).tolist()
-    moved = book.movements(context.stage(0.9, 1))
-    totals = net_value + moved.pop(Risk.ALL) if moved else None
-    spreads = {risk: float(one.std(ddof=1)) for risk, one in moved.items()}
+    totals = net_value + book.moved[0] if book.moved.size else None
+    spreads = {
+        risk: float(moved.std(ddof=1))
+        for risk, moved in zip(apart(bases), book.moved[1:], strict=True)
+        if moved.size
+    }
     if totals is None:
         context.warn("no_uncertainty", "Tables have no trials, so every quantile is the net value.")
     distribution = distribution_of(
@@ -194,20 +193,20 @@ def _run(request: ValuationRequest, context: Context) -> Outcome:
         net_value,
         request.quantiles,
         spreads,
-        ONE_YEAR if any(bases[key].one_year for key in basis_keys(columns)) else RUN_OFF,
+        ONE_YEAR if any(basis.one_year for basis in bases) else RUN_OFF,
     )
     for quantile in distribution["quantiles"]:
         quantile["expected_shortfall"] = (
             net_value if totals is None else expected_shortfall(totals, quantile["probability"])
         )
-    years = int(np.flatnonzero(book.expected_payments).max(initial=-1)) + 1
+    years = int(np.flatnonzero(book.expected).max(initial=-1)) + 1
     flows = {
         "year": np.arange(years),
-        "expected_amount": book.expected_payments[:years],
-        "present_value": book.present_values[:years],
+        "expected_amount": book.expected[:years],
+        "present_value": book.present[:years],
     }
     result = ValuationResult(
-        policies=len(columns),
+        policies=len(book.net_values),
         net_value=net_value,
         shocked_value=shocked_value,
         simulation_error=distribution["sd"] / sqrt(max(distribution["trials"], 1)),
@@ -280,6 +279,7 @@ VALUATIONS = Analysis(
     request=ValuationRequest,
     result=ValuationResult,
     prepare=_prepare,
-    run=_run,
+    run=_split,
+    in_parts=InParts(_value_part, _join),
     views=(View(policies, PolicyValues), View(distribution_chart)),
 )

@@ -1,0 +1,107 @@
+"""A stored portfolio on a valuation's bases: as records for the kernel, and checked as its quotes would
+be."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from lifetail.arrays import IntArray, Records, distinct
+from lifetail.bases.basis import Basis
+from lifetail.errors import Invalid, Notice
+from lifetail.pricing.contracts import Contract, Policy, notices_of, write_policy
+from lifetail.pricing.lives import DEAD, Life, place_life
+from lifetail.pricing.placing import DECEASED, LIFE, NOBODY, Placed
+from lifetail.pricing.schedule import POLICY, TERMS
+from lifetail.resources.policy_columns import COLUMN_TYPES, LIFE_COLUMNS, MOST_FAULTS, Faults, PolicyColumns
+
+_PREFIXES = ("", "second_")
+
+
+@dataclass(frozen=True)
+class StoredBook:
+    columns: PolicyColumns
+    bases: Mapping[str, Basis]
+    day: date | None
+
+    def placed(self, rows: IntArray) -> Placed:
+        return Placed.on(self.day, self._policies(rows), self._lives(rows), list(self.bases.values()))
+
+    def check(self, rows: IntArray, placed: Placed, faults: Faults) -> list[Notice]:
+        """Policies that are alike get the same answer from every check, so only one of each kind is put
+        through them. Gives their warnings, in the order of the rows."""
+        faulty, examples = placed.policies["fault"] > 0, set()
+        for prefix, lives in zip(_PREFIXES, placed.lives, strict=True):
+            firsts, kinds = placed.alike(lives)
+            faulty |= np.array([self._is_refused(prefix, row) for row in rows[firsts].tolist()])[kinds]
+            examples |= set(firsts.tolist())
+        for row in rows[faulty][:MOST_FAULTS].tolist():
+            try:
+                self._policy(row)
+            except Invalid as fault:
+                faults.add(self.columns.arrays["row"][row], fault.where["field"], fault.detail)
+        if faults.found:
+            return []
+        terms = placed.policies
+        restarted = (
+            (placed.lives["basis"][0] == DECEASED)
+            & (terms["guarantee_years"] > 0)
+            & np.isnan(terms["start_date"])
+        )
+        for aspect in (terms["escalation"].round(4), terms["payments"] == 0, restarted):
+            examples |= set(distinct(aspect)[0].tolist())
+        policies = (self._policy(row) for row in rows[sorted(examples)].tolist())
+        return list(dict.fromkeys(notice for policy in policies for notice in notices_of(policy)))
+
+    def _policies(self, rows: IntArray) -> Records:
+        policies = np.zeros(len(rows), POLICY)
+        for name in TERMS.keys() & COLUMN_TYPES.keys():
+            policies[name] = self.columns.numbers(name, rows)
+        policies["term_years"][np.isnan(policies["term_years"])] = np.inf
+        policies["reversion"] = np.nan_to_num(policies["reversion"])
+        policies["in_arrears"] = self._coded("timing", rows, {"arrears": 1}, 0)
+        policies["constant_force"] = self._coded("deaths_within_year", rows, {"constant_force": 1}, 0)
+        return policies
+
+    def _lives(self, rows: IntArray) -> Records:
+        both, places = np.zeros((2, len(rows)), LIFE), {key: place for place, key in enumerate(self.bases)}
+        for prefix, lives in zip(_PREFIXES, both, strict=True):
+            lives["basis"] = self._coded(f"{prefix}basis", rows, places, NOBODY)
+            for name in ("age", "date_of_birth", "age_rating", "mortality_multiplier"):
+                lives[name] = self.columns.numbers(prefix + name, rows)
+            lives["select_duration"] = np.nan_to_num(
+                self.columns.numbers(f"{prefix}select_duration", rows), nan=-1
+            )
+        both["basis"][0, self.columns.numbers("first_life_dead", rows) > 0] = DECEASED
+        return both
+
+    def _coded(self, name: str, rows: IntArray, codes: Mapping[str, int], other: int) -> IntArray:
+        return np.array([codes.get(word, other) for word in self.columns.distinct(name)])[
+            self.columns.codes(name, rows)
+        ]
+
+    def _cells(self, names: Iterator[str], row: int) -> tuple[Any, ...]:
+        return next(self.columns.rows(list(names), slice(row, row + 1)))
+
+    def _life(self, prefix: str, row: int) -> Life | None:
+        key, *terms = self._cells((prefix + name for name in LIFE_COLUMNS), row)
+        if key is None or (not prefix and self.columns.column("first_life_dead", slice(row, row + 1))[0]):
+            return None
+        try:
+            return place_life(self.bases[key], self.day, *terms)
+        except Invalid as fault:
+            fault.where["field"] = prefix + fault.where["field"]
+            raise
+
+    def _is_refused(self, prefix: str, row: int) -> bool:
+        try:
+            self._life(prefix, row)
+        except Invalid:
+            return True
+        return False
+
+    def _policy(self, row: int) -> Policy:
+        contract = Contract._make(self._cells(iter(Contract._fields), row))
+        return write_policy(contract, self._life("", row) or DEAD, self._life("second_", row), self.day)
