@@ -13,13 +13,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from benchmarks.timing import duration, seconds, served, skipped
-from benchmarks.valuation import valuation_request, value
+from benchmarks.valuation import book, valuation_request, value
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.spans import Span
-from tests.books import mixed_policies
-from tests.files import csv_text
 from tests.harness import QUOTE, ROOT, Client
 
 MONTHLY = {name: QUOTE[name] for name in ("life", "valuation_date", "interest")} | {
@@ -83,12 +81,12 @@ def throughput(server, key):
         pairs = [[wrk(address, key, 16, 3)[0] for address in (server.address, echo)] for _ in range(5)]
     ours, theirs = map(statistics.median, zip(*pairs, strict=True))
     measured = f"{ours / theirs:.0%} ({ours:,.0f} against {theirs:,.0f} a second)"
-    return "Monthly quotes with a key, beside an echo", measured, "40%", ours >= 0.4 * theirs
+    return "Monthly quotes with a key, beside an echo", measured, "50%", ours >= 0.5 * theirs
 
 
 def under_load(server, key):
-    api, book, done = server.client, csv_text(list(mixed_policies(100_000))).encode(), threading.Event()
-    request = valuation_request(api, 100_000)
+    api, done = server.client, threading.Event()
+    request, _ = valuation_request(api, book(100_000))
 
     def p99():
         return statistics.median(wrk(server.address, key, 4, 4)[1] for _ in range(3))
@@ -101,7 +99,7 @@ def under_load(server, key):
     with ThreadPoolExecutor(2) as pool:
         loads = [
             pool.submit(keep_up, action)
-            for action in (lambda: value(api, request), lambda: api.upload("portfolios", file=book))
+            for action in (lambda: value(api, request), lambda: api.upload("portfolios", file=book(100_000)))
         ]
         try:
             busy = p99()

@@ -1,10 +1,13 @@
 """What the benchmarks share."""
 
 import statistics
+import subprocess
+import sys
 import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
+from functools import cache
 
 import psutil
 
@@ -13,7 +16,9 @@ from lifetail.readers.datasets.counts import read_counts
 from lifetail.readers.layout.table import read_layout
 from lifetail.readers.source import Hints, Source
 from lifetail.settings import Settings
-from tests.harness import DATA, Server
+from tests.harness import DATA, ROOT, Server
+
+RELEASE = "13a8353"
 
 
 class Skipped(Exception):
@@ -65,6 +70,26 @@ def duration(value):
 def served(workers=1, **settings):
     with tempfile.TemporaryDirectory() as folder, Server(folder, workers, **settings) as server:
         yield server
+
+
+@cache
+def _installed_release():
+    folder = tempfile.TemporaryDirectory()
+    command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder.name]
+    if subprocess.run([*command, f"git+file://{ROOT}@{RELEASE}"], capture_output=True).returncode:
+        raise Skipped(f"the release, commit {RELEASE}, could not be installed from this clone")
+    return folder
+
+
+def released(workers=1, **settings):
+    """Version 0.1.0, installed from git, on the same dependencies."""
+    program = ["env", f"PYTHONPATH={_installed_release().name}", sys.executable, "-m", "lifetail"]
+    return served(workers, program=program, **settings)
+
+
+def faster(work, ours, theirs, target):
+    measured = f"{theirs / ours:.1f} times faster ({duration(ours)} against {duration(theirs)})"
+    return work, measured, f"{target} times", theirs >= target * ours
 
 
 def data_file(name):

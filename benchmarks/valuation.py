@@ -1,20 +1,32 @@
-"""A book of synthetic monthly policies, a third with a second life, over 5,000 trials."""
+"""Books of synthetic monthly policies, a third with a second life, over 5,000 trials, beside the release."""
 
-from benchmarks.timing import PeakMemory, duration, once, served
+import random
+from functools import cache
+
+from benchmarks.timing import PeakMemory, faster, once, released, served
 from tests.books import VALUATION_DATE, mixed_policies
 from tests.files import csv_text
 
+# The release's cost is in proportion to these, and it would take ten minutes over them all.
+UNDERWRITTEN, UNDERWRITTEN_FOR_RELEASE = 10_000, 400
 
-def valuation_request(api, count):
+
+@cache
+def book(count, underwritten=False):
+    policies, draw = list(mixed_policies(count)), random.Random(1)
+    for policy in policies if underwritten else ():
+        for prefix in ("", "second_")[: 1 + ("second_sex" in policy)]:
+            policy[f"{prefix}mortality_multiplier"] = round(draw.uniform(0.8, 2.5), 6)
+    return csv_text(policies).encode()
+
+
+def valuation_request(api, file):
+    """With bases that no worker has simulated yet. Also gives the seconds that the upload took."""
     fits = {sex: api.create("fits", dataset_id="sample-dataset", sex=sex)["id"] for sex in ("female", "male")}
     bases = {sex: api.create("projections", fit_id=fit)["id"] for sex, fit in fits.items()}
-    portfolio = api.upload("portfolios", file=csv_text(list(mixed_policies(count))))
-    return {
-        "portfolio_id": portfolio["id"],
-        "bases": bases,
-        "valuation_date": str(VALUATION_DATE),
-        "interest": {"rate": 0.03},
-    }
+    taken, portfolio = once(lambda: api.upload("portfolios", file=file))
+    terms = {"valuation_date": str(VALUATION_DATE), "interest": {"rate": 0.03}}
+    return {"portfolio_id": portfolio["id"], "bases": bases, **terms}, taken
 
 
 def value(api, request):
@@ -24,29 +36,45 @@ def value(api, request):
     return valuation["result"]
 
 
-def measure(count):
-    with served() as server, PeakMemory(server.descendants) as memory:
-        request = valuation_request(server.client, count)
-        taken, result = once(lambda: value(server.client, request))
-    assert (
-        result["policies"] == count and abs(result["distribution"]["mean"] / result["net_value"] - 1) < 1e-3
-    )
-    return taken, memory.peak
+def measure(server, file):
+    """Seconds for the valuation, and for the upload, and then the figures that must agree."""
+    request, uploading = valuation_request(server.client, file)
+    taken, result = once(lambda: value(server.client, request))
+    return taken, uploading, (result["net_value"], result["shocked_value"], result["distribution"]["sd"])
+
+
+def agree(ours, theirs):
+    return all(abs(one / other - 1) < 1e-10 for one, other in zip(ours, theirs, strict=True))
 
 
 def run():
-    small, small_peak = measure(100_000)
-    yield "100,000 policies", duration(small), "10 s", small <= 10
-    large, peak = measure(1_000_000)
-    yield (
-        "1,000,000 policies",
-        f"{duration(large)}, {large / small:.1f} times as long",
-        "12 times",
-        large <= 12 * small,
+    books = book(300_000), book(UNDERWRITTEN_FOR_RELEASE, True)
+    with released(2) as server:
+        (mixed_then, _, mixed_figures), (own_then, _, own_figures) = (measure(server, one) for one in books)
+        upload_then, _ = once(lambda: server.client.upload("portfolios", file=book(1_000_000)))
+    with served(2) as server:
+        assert agree(measure(server, books[1])[2], own_figures)
+        mixed, _, figures = measure(server, books[0])
+        assert agree(figures, mixed_figures)
+        own = measure(server, book(UNDERWRITTEN, True))[0]
+    yield faster("300,000 policies, two workers, beside 0.1.0", mixed, mixed_then, 6)
+    own_then *= UNDERWRITTEN / UNDERWRITTEN_FOR_RELEASE
+    yield faster(
+        f"{UNDERWRITTEN:,} with a multiplier for each life, beside 0.1.0 scaled from 400", own, own_then, 40
     )
+
+    runs = {}
+    for workers in (2, 1):
+        with served(workers) as server, PeakMemory(server.descendants) as memory:
+            measure(server, book(300))
+            runs[workers] = *measure(server, book(1_000_000)), memory.peak
+    (two, upload, figures, peak), (one, _, alone, peak_alone) = runs.values()
+    assert figures == alone
+    yield faster("A million policies on two workers, beside one", two, one, 1.6)
+    yield faster("Their upload, beside 0.1.0", upload, upload_then, 2)
     yield (
-        "Their peak memory, upload included",
-        f"{peak:.0f} MiB, {peak / small_peak:.1f} times as much",
-        "2 GiB, 12 times",
-        peak < min(2048, 12 * small_peak),
+        "Their peak memory in any process",
+        f"{max(peak, peak_alone):.0f} MiB",
+        "1 GiB",
+        max(peak, peak_alone) < 1024,
     )

@@ -62,7 +62,7 @@ class Annuity:
     def simulation_error(self) -> float:
         if self._trials.count and not self._couples and self._by_trial is None:
             return sqrt(
-                variance(self._lives[0], self._ledger.stakes[0].sum(axis=0), self._valuation)
+                variance(self._lives[0], np.add(*self._ledger.stakes[0]), self._valuation)
                 / self._trials.count
             )
         return 0.0 if (values := self.by_trial()) is None else float(values.std(ddof=1)) / sqrt(len(values))
@@ -95,6 +95,4 @@ def life_expectancy(life: Life, *, constant_force: bool) -> float:
     """Complete expectation of life, by the trapezium rule on a grid that has a point at each birthday."""
     within = np.unique(np.append(np.arange(96) / 96, -life.age % 1))
     times = (within + np.arange(int(life.basis.ages.max + 3 - life.age))[:, None]).ravel()
-    return float(
-        np.trapezoid(alive(np.array(life.survivors()), _place(0, life)[0], constant_force, times), times)
-    )
+    return float(np.trapezoid(alive(life.survivors(), _place(0, life)[0], constant_force, times), times))

@@ -11,7 +11,7 @@ from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.experience.lives import day_number
 from lifetail.pricing.curves import check_rate, doubt_rate
 from lifetail.pricing.lives import Life
-from lifetail.pricing.schedule import LONGEST_DEFERMENT, POLICY, SCHEDULE, TERMS, Fault, fill_schedules
+from lifetail.pricing.schedule import LONGEST_DEFERMENT, POLICY, TERMS, Fault, fill_schedules
 
 LONGEST_GUARANTEE = 60
 _DOUBTFUL_AGE = 115
@@ -34,14 +34,18 @@ class Contract(NamedTuple):
 
     def record(self) -> Records:
         """As an array of one `POLICY`, without its schedule."""
-        terms = self._asdict() | {
-            "term_years": inf if self.term_years is None else self.term_years,
-            "start_date": nan if self.start_date is None else day_number(self.start_date),
-            "reversion": self.reversion or 0.0,
-            "in_arrears": self.timing == "arrears",
-            "constant_force": self.deaths_within_year == "constant_force",
-        }
-        return np.array([(*(terms[name] for name in TERMS), *[0] * len(SCHEDULE))], POLICY)
+        record = np.zeros(1, POLICY)
+        policy = record[0]
+        for name in _AS_GIVEN:
+            policy[name] = getattr(self, name) or 0
+        policy["term_years"] = inf if self.term_years is None else self.term_years
+        policy["start_date"] = nan if self.start_date is None else day_number(self.start_date)
+        policy["in_arrears"] = self.timing == "arrears"
+        policy["constant_force"] = self.deaths_within_year == "constant_force"
+        return record
+
+
+_AS_GIVEN = (TERMS.keys() & set(Contract._fields)) - {"term_years", "start_date"}
 
 
 class Policy(NamedTuple):

@@ -11,7 +11,7 @@ from lifetail.bases.basis import Basis, Risk
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.experience.lives import day_number
 from lifetail.pricing.dates import decimal_year, years_between
-from lifetail.pricing.survival import HORIZON, Track, mean_survivors
+from lifetail.pricing.survival import HORIZON, KEPT, Track, mean_survivors
 from lifetail.projection.paths import OLDEST_START
 from lifetail.spans import Span
 
@@ -37,21 +37,28 @@ class Life(NamedTuple):
             for cohort in range(self.cohort, self.cohort + 1 + (self.later_share > 0))
         ]
 
-    def survivors(self) -> list[FloatArray]:
-        """From its last birthday, in its own cohort and the next."""
+    def survivors(self) -> FloatArray:
+        """As (its own cohort and the next, years from its last birthday)."""
+        age = int(self.age)
+
+        def compute() -> FloatArray:
+            tracks = self.tracks()
+            return np.array([mean_survivors(track, age) for track in (tracks[0], tracks[-1])])
+
         if self.basis is DEAD.basis:
-            return [np.zeros(HORIZON + 2)] * 2
-        tracks = self.tracks()
-        return [mean_survivors(track, int(self.age)) for track in (tracks[0], tracks[-1])]
+            return np.zeros((2, HORIZON + 2))
+        return KEPT.get(
+            (self.basis.token, self.cohort, age, self.later_share > 0, self.multiplier, self.select_duration),
+            compute,
+        )
 
     def notices(self) -> list[Notice]:
         basis, age = self.basis, int(self.age)
-        notices = basis.notices_for(self.cohort, age)
-        if (
-            basis.cut_at
-            and mean_survivors(self.tracks()[0]._replace(multiplier=1.0), age)[basis.cut_at - age]
-            > _MOST_CUT_SHORT
-        ):
+        notices, standard = (
+            basis.notices_for(self.cohort, age),
+            self if self.multiplier == 1 else self._replace(multiplier=1.0),
+        )
+        if basis.cut_at and standard.survivors()[0, basis.cut_at - age] > _MOST_CUT_SHORT:
             message = (
                 f"Over {_MOST_CUT_SHORT:.0%} of lives of this age reach {basis.cut_at}, where the "
                 "projection lets them all die. That lowers a lifelong annuity. Project with a higher max_age."

@@ -96,15 +96,11 @@ def effective_table(
 
 def mean_survivors(track: Track, age: int) -> FloatArray:
     """The chance of living from `age` for each whole number of years up to `HORIZON` + 1."""
-
-    def compute() -> FloatArray:
+    q = track.basis.mean_q(track.cohort, age, track.multiplier, track.selected_at)
+    if q is None:
         start = age if track.weighted_from is None else track.weighted_from
-        q = track.basis.mean_q(track.cohort, age, track.multiplier, track.selected_at)
-        if q is None:
-            q = _effective_q(_kept_mean(track, start, Risk.ALL))[age - start :]
-        return np.concatenate([[1.0], np.cumprod(1 - q), np.zeros(HORIZON + 1 - len(q))])
-
-    return track.kept(compute, "survivors", age)
+        q = _effective_q(_kept_mean(track, start, Risk.ALL))[age - start :]
+    return np.concatenate([[1.0], np.cumprod(1 - q), np.zeros(HORIZON + 1 - len(q))])
 
 
 def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL) -> FloatArray:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -21,9 +22,12 @@ class Trials:
 
     def __init__(self, lives: Sequence[Life], couples: Sequence[Couple], valuation: float) -> None:
         self._lives, self._couples, self._valuation = lives, couples, valuation
-        self._tracks = [life.tracks() if life.basis.trials else [] for life in lives]
         self.count = min(filter(None, (life.basis.trials for life in lives)), default=0)
         """The fewest trials of any basis that has them."""
+
+    @cached_property
+    def _tracks(self) -> list[list[Track]]:
+        return [life.tracks() if life.basis.trials else [] for life in self._lives]
 
     def cohorts(self) -> Cohorts:
         covariances = np.zeros((len(self._couples), 2, 2, HORIZON + 2))
