@@ -9,14 +9,16 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import structlog
+from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from lifetail import VERSION
-from lifetail.analyses.base import InParts, Outcome, Split
+from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.registry import ANALYSES
 from lifetail.errors import LifetailError
+from lifetail.jobs import queue
 from lifetail.resources.library import Context, Library
-from lifetail.store import lifecycle, records, workload
+from lifetail.store import lifecycle, parts, records, workload
 from lifetail.store.failures import FAILURES, Away, Contended, refusal_by_database
 from lifetail.store.records import Record
 
@@ -69,10 +71,14 @@ class Attempt:
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
+    @property
+    def _analysis(self) -> Analysis:
+        return ANALYSES[self.record.kind]
+
     def run(self) -> None:
         try:
             try:
-                self._succeed(*patiently(self._compute, self.stop))
+                self._work()
             except LifetailError as refusal:
                 self.fail(refusal)
             except Exception:
@@ -96,6 +102,13 @@ class Attempt:
         with self._library.engine.begin() as connection:
             return lifecycle.report(connection, self.record, progress=self.progress)
 
+    def check_time(self, seconds: float) -> None:
+        self._library.settings.limit("max_job_seconds", seconds, "a job's time in seconds")
+
+    def hand_back(self, connection: Connection) -> None:
+        if lifecycle.release(connection, self.record):
+            queue.enqueue(connection, self.record.id)
+
     def fail(self, refusal: LifetailError) -> None:
         write = partial(self._end, lambda connection: None, status="failed", error=refusal.problem())
         until_written(write, self.stop)
@@ -105,22 +118,38 @@ class Attempt:
             raise Stopped
         self.progress = round(min(max(done, self.progress), 0.999), 3)
 
-    def _compute(self) -> tuple[Outcome, Context]:
-        analysis = ANALYSES[self.record.kind]
-        context = Context(
-            self._library,
-            self._note_progress,
-            notices=list(self.record.warnings),
-            resource_id=self.record.id,
-        )
-        outcome = analysis.run(request := analysis.stored_request(self.record.request), context)
-        if not isinstance(outcome, Split):
-            return outcome, context
-        in_parts, count, results = cast(InParts, analysis.in_parts), len(outcome.parts), []
-        for number, part in enumerate(outcome.parts):
-            share = replace(context, progress=context.stage(number / count, (number + 1) / count))
-            results.append(in_parts.run(request, part, share))
-        return in_parts.join(request, results, context), context
+    def _context(self) -> Context:
+        notices = list(self.record.warnings)
+        return Context(self._library, self._note_progress, notices=notices, resource_id=self.record.id)
+
+    def _request(self) -> BaseModel:
+        return self._analysis.stored_request(self.record.request)
+
+    def _work(self) -> None:
+        outcome, context = patiently(self._compute, self.stop)
+        if isinstance(outcome, Split):
+            work = [records.pack(part) for part in outcome.parts]
+            patiently(partial(self._share_out, work, context), self.stop)
+        else:
+            self._succeed(outcome, context)
+
+    def _compute(self) -> tuple[Outcome | Split, Context]:
+        """A single part is not worth the queue."""
+        context, request = self._context(), self._request()
+        outcome = self._analysis.run(request, context)
+        if isinstance(outcome, Split) and len(outcome.parts) <= 1:
+            in_parts = cast(InParts, self._analysis.in_parts)
+            results = [in_parts.run(request, part, context) for part in outcome.parts]
+            outcome = in_parts.join(request, results, context)
+        return outcome, context
+
+    def _share_out(self, work: list[bytes], context: Context) -> None:
+        """The analysis stays running, with no job of its own: its parts have the jobs."""
+        with self._library.engine.begin() as connection:
+            if lifecycle.report(connection, self.record, job_id=None, warnings=list(context.notices)):
+                parts.discard(connection, self.record.id)
+                parts.create(connection, self.record, work, self.seconds)
+                queue.enqueue_parts(connection, self.record.id, range(len(work)))
 
     def _succeed(self, outcome: Outcome, context: Context) -> None:
         npz = None if outcome.arrays is None else records.pack(outcome.arrays)
@@ -138,4 +167,5 @@ class Attempt:
         with self._library.engine.begin() as connection:
             if lifecycle.report(connection, self.record, version=VERSION, **values):
                 keep(connection)
+                parts.discard(connection, self.record.id)
                 workload.note_time(connection, self.record.kind, values["status"], self.seconds)

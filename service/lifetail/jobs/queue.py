@@ -1,5 +1,8 @@
 """Putting analyses on the queue, and taking them off."""
 
+from collections.abc import Iterable
+from typing import cast
+
 from procrastinate import App, SyncPsycopgConnector
 from pydantic import BaseModel
 from sqlalchemy import Connection
@@ -7,11 +10,12 @@ from sqlalchemy import Connection
 from lifetail.analyses.base import Analysis
 from lifetail.resources.library import Context, Library
 from lifetail.settings import Settings
-from lifetail.store import lifecycle, workload
+from lifetail.store import lifecycle, parts, workload
 from lifetail.store.database import Lock, driver, hold
 from lifetail.store.records import Draft, Record
 
 TASK = "lifetail.analyse"
+PART_TASK = "lifetail.part"
 # Never opened: every call below brings the connection of the transaction that it belongs to.
 _queue = App(connector=SyncPsycopgConnector())
 
@@ -35,7 +39,31 @@ def enqueue(connection: Connection, resource_id: str) -> None:
     lifecycle.note_job(connection, resource_id, job_id)
 
 
+def enqueue_parts(connection: Connection, resource_id: str, numbers: Iterable[int]) -> None:
+    """Every whole job goes before any part, and every analysis's first part before any second. So the
+    analysis that has had the least goes next, and a small one is never starved."""
+    _defer(connection, resource_id, {number: -1 - number for number in numbers})
+
+
+def enqueue_join(connection: Connection, resource_id: str, number: int) -> None:
+    _defer(connection, resource_id, {number: -1})
+
+
+def _defer(connection: Connection, resource_id: str, priorities: dict[int, int]) -> None:
+    deferrer = _queue.configure_task(PART_TASK)
+    jobs = [
+        deferrer.make_new_job(resource_id=resource_id, number=number).evolve(priority=priority)
+        for number, priority in priorities.items()
+    ]
+    queued = _queue.job_manager.batch_defer_jobs(jobs, connection=driver(connection))
+    job_ids = {number: cast(int, job.id) for number, job in zip(priorities, queued, strict=True)}
+    parts.note_jobs(connection, resource_id, job_ids)
+
+
 def cancel(connection: Connection, record: Record) -> None:
     """A running job notices at its next report. A waiting one is taken off the queue."""
-    if lifecycle.cancel(connection, record.id) and record.job_id:
+    if not lifecycle.cancel(connection, record.id):
+        return
+    parts.discard(connection, record.id)
+    if record.job_id:
         _queue.job_manager.cancel_job_by_id(record.job_id, delete_job=True, connection=driver(connection))

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, func, select
 
 from lifetail.jobs import queue
 from lifetail.resources.library import Library
-from lifetail.store import lifecycle
+from lifetail.store import lifecycle, parts
 from lifetail.store.database import Lock
 
 log = structlog.get_logger()
@@ -41,4 +41,6 @@ def _take_turn(connection: Connection) -> bool:
 def _requeue_orphans(connection: Connection) -> None:
     for resource_id in lifecycle.without_job(connection):
         queue.enqueue(connection, resource_id)
+    for resource_id, number in parts.without_job(connection):
+        queue.enqueue_parts(connection, resource_id, [number])
     connection.commit()

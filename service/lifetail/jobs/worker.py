@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -17,13 +18,13 @@ from lifetail.errors import Invalid, LifetailError
 from lifetail.jobs import queue
 from lifetail.jobs.attempt import Attempt, Stopped, until_written
 from lifetail.jobs.bookkeeping import Bookkeeping
+from lifetail.jobs.parts import claim_part
 from lifetail.jobs.recovery import recover_forever
 from lifetail.resources.library import Library
 from lifetail.store import lifecycle
 from lifetail.store.database import DRIVER_OPTIONS, conninfo, driver
 from lifetail.store.failures import FAILURES, refusal_by_database
 from lifetail.store.pooling import is_pooled
-from lifetail.store.records import Record
 
 log = structlog.get_logger()
 _REPORT_EVERY = 0.1
@@ -46,6 +47,7 @@ class Worker:
         self._app = App(connector=connector)
         self._app.job_manager = Bookkeeping(connector, library.engine)
         self._app.task(name=queue.TASK, pass_context=True)(self._analyse)
+        self._app.task(name=queue.PART_TASK, pass_context=True)(self._take_part)
 
     async def run(self) -> None:
         """SIGTERM lets the job finish, for a while. SIGINT hands it back to the queue at once."""
@@ -100,13 +102,16 @@ class Worker:
                     raise outcome
 
     async def _analyse(self, context: JobContext, resource_id: str) -> None:
+        await self._attempt(context, partial(self._claim, resource_id))
+
+    async def _take_part(self, context: JobContext, resource_id: str, number: int) -> None:
+        await self._attempt(context, partial(claim_part, self._library, resource_id, number))
+
+    async def _attempt(self, context: JobContext, claim: Callable[[], Attempt | None]) -> None:
         with suppress(Stopped):
-            record = await asyncio.to_thread(
-                until_written, partial(self._claim, resource_id), self._out_of_time
-            )
-            if record is None:
+            attempt = await asyncio.to_thread(until_written, claim, self._out_of_time)
+            if attempt is None:
                 return
-            attempt = Attempt(self._library, record)
             if context.job.attempts < self._settings.max_attempts:
                 await self._watch(attempt, context.job.worker_id)
                 return
@@ -116,9 +121,10 @@ class Worker:
             )
             await asyncio.to_thread(attempt.fail, LifetailError("worker_lost", detail))
 
-    def _claim(self, resource_id: str) -> Record | None:
+    def _claim(self, resource_id: str) -> Attempt | None:
         with self._library.engine.begin() as connection:
-            return lifecycle.claim(connection, resource_id)
+            record = lifecycle.claim(connection, resource_id)
+        return Attempt(self._library, record) if record else None
 
     async def _watch(self, attempt: Attempt, worker_id: int | None) -> None:
         loop, ended = asyncio.get_running_loop(), asyncio.Event()
@@ -133,7 +139,7 @@ class Worker:
         while not await _within(ended, _REPORT_EVERY):
             if self._out_of_time.is_set():
                 attempt.stop.set()
-                await asyncio.to_thread(self._hand_back, attempt.record)
+                await asyncio.to_thread(self._hand_back, attempt)
                 return
             with suppress(*FAILURES):
                 # Procrastinate stops its own heartbeat while it drains, and the job would look stalled.
@@ -151,16 +157,15 @@ class Worker:
 
     def _still_wanted(self, attempt: Attempt) -> bool:
         try:
-            self._settings.limit("max_job_seconds", attempt.seconds, "a job's time in seconds")
+            attempt.check_time(attempt.seconds)
         except Invalid as refusal:
             attempt.fail(refusal)
             return False
         return attempt.report()
 
-    def _hand_back(self, record: Record) -> None:
+    def _hand_back(self, attempt: Attempt) -> None:
         with suppress(*FAILURES), self._library.engine.begin() as connection:
-            if lifecycle.release(connection, record):
-                queue.enqueue(connection, record.id)
+            attempt.hand_back(connection)
 
 
 async def _within(event: asyncio.Event, seconds: float) -> bool:

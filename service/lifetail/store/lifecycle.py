@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from sqlalchemy import Connection, column, exists, func, select, table, update
+from sqlalchemy import ColumnElement, Connection, exists, func, select, update
 
 from lifetail.store.records import UNFINISHED, Record
-from lifetail.store.tables import resources
+from lifetail.store.tables import jobs, resources
 
 
 def note_job(connection: Connection, resource_id: str, job_id: int) -> None:
@@ -20,16 +20,25 @@ def claim(connection: Connection, resource_id: str) -> Record | None:
     return Record(**row) if row else None
 
 
-def report(connection: Connection, attempt: Record, **values: Any) -> bool:
-    """Write as this attempt. False if it was cancelled, deleted or ousted."""
-    own = (
+def _own(attempt: Record) -> tuple[ColumnElement[bool], ...]:
+    return (
         resources.c.id == attempt.id,
         resources.c.attempt == attempt.attempt,
         resources.c.status == "running",
     )
+
+
+def is_current(connection: Connection, attempt: Record, *, lock: bool = False) -> bool:
+    """With `lock` the answer holds until the transaction ends."""
+    query = select(resources.c.id).where(*_own(attempt))
+    return bool(connection.execute(query.with_for_update(key_share=True) if lock else query).first())
+
+
+def report(connection: Connection, attempt: Record, **values: Any) -> bool:
+    """Write as this attempt. False if it was cancelled, deleted or ousted."""
     if values.get("status") in ("succeeded", "failed"):
         values["finished_at"] = func.now()
-    return connection.execute(update(resources).where(*own).values(**values)).rowcount == 1
+    return connection.execute(update(resources).where(*_own(attempt)).values(**values)).rowcount == 1
 
 
 def cancel(connection: Connection, resource_id: str) -> bool:
@@ -43,7 +52,6 @@ def release(connection: Connection, attempt: Record) -> bool:
 
 def without_job(connection: Connection) -> list[str]:
     """Unfinished analyses that the queue has forgotten, as when a job ended but could not say how."""
-    jobs = table("procrastinate_jobs", column("id"))
     forgotten = resources.c.status.in_(UNFINISHED), ~exists().where(jobs.c.id == resources.c.job_id)
     query = select(resources.c.id).where(*forgotten, resources.c.job_id.is_not(None))
     return list(connection.execute(query.with_for_update(skip_locked=True)).scalars())

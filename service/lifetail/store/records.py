@@ -63,6 +63,11 @@ def pack(named: Arrays) -> bytes:
     return buffer.getvalue()
 
 
+def unpack(npz: bytes) -> Arrays:
+    with np.load(io.BytesIO(npz), allow_pickle=False) as archive:
+        return dict(archive)
+
+
 def create(connection: Connection, draft: Draft) -> Record:
     done = draft.result is not None
     values = {"id": draft.id, "kind": draft.kind, "request": draft.request, "warnings": draft.warnings}
@@ -124,8 +129,7 @@ def fetch_arrays(connection: Connection, resource_id: str) -> Arrays:
     query = select(arrays.c.npz).where(arrays.c.resource_id == resource_id)
     if (npz := connection.execute(query).scalar()) is None:
         raise NotFound("unknown_id", f"{resource_id} was deleted just now. Create it again.")
-    with np.load(io.BytesIO(npz), allow_pickle=False) as archive:
-        return dict(archive)
+    return unpack(npz)
 
 
 def page(

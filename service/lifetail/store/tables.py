@@ -19,8 +19,10 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    column,
     false,
     func,
+    table,
     text,
 )
 
@@ -79,6 +81,22 @@ dependencies = Table(
     Column("input_id", Text, ForeignKey("resources.id", ondelete="RESTRICT"), primary_key=True),
     Index("dependencies_by_input", "input_id"),
 )
+
+parts = Table(
+    "parts",
+    metadata,
+    Column("resource_id", Text, ForeignKey("resources.id", ondelete="CASCADE"), primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("attempt", Integer, nullable=False),
+    Column("job_id", BigInteger),
+    Column("npz", LargeBinary),
+    Column("done", Boolean, nullable=False, server_default=false()),
+    Column("warnings", Warnings, nullable=False),
+    Column("seconds", Double, nullable=False),
+)
+
+jobs = table("procrastinate_jobs", column("id"), column("status"))
+"""Procrastinate's own, as far as we read it."""
 
 milestones = Table(
     "milestones",
