@@ -10,6 +10,7 @@ RUN pip install --no-cache-dir -c constraints.txt . \
 
 USER 10001
 WORKDIR /home/lifetail
+RUN python -m lifetail.serving.warming
 ENV LIFETAIL_DATA_DIR=/data
 EXPOSE 8000
 ENTRYPOINT ["lifetail"]

@@ -11,6 +11,7 @@ run: $(INSTALLED)
 # The tests start dozens of processes, and under PYTHONDONTWRITEBYTECODE each would compile the source.
 test: $(DEV_INSTALLED)
 	$(BIN)/python -m compileall -q service
+	$(BIN)/python -m lifetail.serving.warming
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(DEV_INSTALLED)

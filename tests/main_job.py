@@ -3,6 +3,7 @@ job on an installed copy: `python -m tests.main_job PATH/bin/lifetail`."""
 
 import sys
 import tempfile
+import time
 
 from tests.files import hmd_text
 from tests.harness import QUOTE, Server
@@ -32,7 +33,11 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         server = Server(folder, program=sys.argv[1:])
         try:
-            price = run_main_job(server.launch(cwd=folder).ready().client)
+            client = server.launch(cwd=folder).ready().client
+            started = time.perf_counter()
+            client.quote(**QUOTE)
+            print(f"The first quote took {time.perf_counter() - started:.3f} s.")
+            price = run_main_job(client)
             print(f"The main job gives a price of {price:.4f}.")
         finally:
             server.stop()

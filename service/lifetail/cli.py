@@ -91,8 +91,10 @@ def worker(data_dir: DataDir = None, parent: Annotated[int | None, typer.Option(
     from lifetail.jobs.worker import Worker
     from lifetail.processes import exit_with_parent, yield_to_quotes
     from lifetail.resources.library import Library
+    from lifetail.serving.warming import find_room_for_kernels
 
     settings = _settings(data_dir=data_dir)
+    find_room_for_kernels(settings.data_dir)
     if not (url := settings.database_url or running_url(settings.data_dir)):
         raise Unavailable(
             "no_database",

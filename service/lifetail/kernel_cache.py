@@ -1,13 +1,16 @@
 """Where compiled kernels are kept: NUMBA_CACHE_DIR, beside the source, or the user's cache folder."""
 
+import fcntl
 import hashlib
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import config, njit
 from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
 
 
 @cache
@@ -37,11 +40,26 @@ class UserWide(_ByPackage, caching.UserWideCacheLocator):
     pass
 
 
+def _in_turn(kernel: Any) -> Any:
+    """One process compiles a kernel, and the others wait and read its work. Locks are taken from caller to
+    callee, so they cannot form a circle."""
+    load_or_compile, lock = kernel.compile, Path(kernel.stats.cache_path, f"{kernel.__name__}.lock")
+
+    def compile_in_turn(signature: Any) -> Any:
+        with global_compiler_lock, ExitStack() as stack:
+            with suppress(OSError):
+                fcntl.lockf(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
+            return load_or_compile(signature)
+
+    kernel.compile = compile_in_turn
+    return kernel
+
+
 def dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     """Where no folder can be written, each process compiles for itself."""
     locators = ",".join(f"{__name__}.{one.__name__}" for one in (Given, InTree, UserWide))
     config.CACHE_LOCATOR_CLASSES = locators  # type: ignore[attr-defined]
     try:
-        return njit(cache=True, **options)(function)
+        return _in_turn(njit(cache=True, **options)(function))
     except RuntimeError:
         return njit(**options)(function)

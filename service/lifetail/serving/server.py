@@ -17,6 +17,7 @@ from lifetail.processes import starting
 from lifetail.serving.protocol import Protocol
 from lifetail.serving.sample import load_sample
 from lifetail.serving.supervisor import Supervisor
+from lifetail.serving.warming import find_room_for_kernels, warm_kernels
 from lifetail.settings import Settings
 from lifetail.store import keys
 from lifetail.store.database import connect
@@ -61,6 +62,7 @@ def serve(settings: Settings) -> None:
             _require_key(engine, settings)
         engine.dispose()
 
+        find_room_for_kernels(settings.data_dir)
         supervisor = Supervisor(settings, database)
         stack.callback(supervisor.stop)
         app = create_app()
@@ -68,6 +70,7 @@ def serve(settings: Settings) -> None:
         stack.callback(node.close)
         if settings.sample:
             load_sample(node.library)
+        warm_kernels()
         node.aside.require_begun()
         config = uvicorn.Config(
             app,

@@ -1,0 +1,53 @@
+"""Getting the kernels ready before the first quote. As a program, it compiles them into the cache."""
+
+import os
+from pathlib import Path
+
+from lifetail.analyses.valuation.quote import QuoteRequest, quote
+from lifetail.bases.projected import ProjectedBasis
+from lifetail.experience.synthetic import synthetic_experience
+from lifetail.models.fitting import fit
+from lifetail.models.sample import Specification, take_sample
+from lifetail.projection.building import Choices, frame_of, project
+from lifetail.projection.tails.formulas import PolynomialTail
+from lifetail.spans import Span
+
+
+def _can_write(folder: Path) -> bool:
+    """Or make it. Unlike pathlib, os.path bears a closed folder and a user without a home."""
+    nearest = next(one for one in (folder, *folder.parents) if os.path.exists(one))  # noqa: PTH110
+    return os.access(nearest, os.W_OK)
+
+
+def find_room_for_kernels(data_dir: Path) -> None:
+    """For a user who can write neither the package nor a home folder. Child processes inherit the choice."""
+    beside_source = Path(__file__).parent / "__pycache__"
+    home = os.path.expanduser("~")  # noqa: PTH111
+    at_home = Path(os.environ.get("XDG_CACHE_HOME") or f"{home}/.cache", "numba")
+    if not _can_write(beside_source) and not (at_home.is_absolute() and _can_write(at_home)):
+        os.environ.setdefault("NUMBA_CACHE_DIR", str(data_dir.absolute() / "kernels"))
+
+
+def warm_kernels() -> None:
+    """On a small basis of its own, since the sample may have been deleted."""
+    sample = take_sample(synthetic_experience().series("male"), Specification(Span(60, 95), Span(2005, 2019)))
+    tail = PolynomialTail("polynomial").resolved(frame_of(sample, 120))
+    choices = Choices(tail, 120, 20, 1, "drift", None, jump_off="fitted", graduation="none", refits=None)
+    basis = ProjectedBasis(project(fit(sample), choices)[0])
+    life = {"basis_id": "warming", "age": 70.5}
+    single = {
+        "life": life,
+        "valuation_date": "2026-01-01",
+        "interest": {"rate": 0.03},
+        "frequency": 12,
+        "timing": "advance",
+        "quantiles": [0.05, 0.95],
+        "include": ["cash_flows", "duration", "life_expectancy", "shocked_value"],
+    }
+    joint = single | {"second_life": life | {"mortality_multiplier": 0.9}, "reversion": 0.5}
+    for request in (single, joint):
+        quote(QuoteRequest.model_validate(request), lambda *_, field: basis)
+
+
+if __name__ == "__main__":
+    warm_kernels()
