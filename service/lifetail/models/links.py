@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, gammaln, xlogy
 
 from lifetail.arrays import FloatArray
+from lifetail.exponential import exponentiate
 
 LinkName = Literal["log", "logit"]
 # A rate of exp(7) already leaves no survivor in floating point; the cap keeps exp() finite.
@@ -19,8 +20,7 @@ class Log:
         return exposure
 
     def rate(self, predictor: FloatArray) -> FloatArray:
-        capped = np.minimum(predictor, _MAX_LOG_RATE)
-        return np.exp(capped, out=capped)
+        return exponentiate(np.minimum(predictor, _MAX_LOG_RATE))
 
     def predictor(self, rate: FloatArray) -> FloatArray:
         return np.log(rate)
@@ -36,7 +36,7 @@ class Log:
 
     def cumulant(self, predictor: FloatArray, at_risk: FloatArray) -> FloatArray:
         """The log-likelihood is deaths times predictor, less this, plus a constant."""
-        return at_risk * np.exp(np.minimum(predictor, 300.0))
+        return at_risk * exponentiate(np.minimum(predictor, 300.0))
 
     def deviance(self, deaths: FloatArray, fitted: FloatArray, at_risk: FloatArray) -> FloatArray:
         return 2 * (_log_ratio(deaths, fitted) - deaths + fitted)
@@ -53,7 +53,7 @@ class Logit(Log):
         return np.maximum(exposure + deaths / 2, deaths)
 
     def rate(self, predictor: FloatArray) -> FloatArray:
-        return np.log1p(np.exp(np.minimum(predictor, 700.0)))
+        return np.log1p(exponentiate(np.minimum(predictor, 700.0)))
 
     def predictor(self, rate: FloatArray) -> FloatArray:
         return np.log(np.expm1(rate))

@@ -6,12 +6,16 @@ block a year: that is eliminated, and the system left for age and cohort is solv
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from lifetail.arrays import FloatArray, IntArray
+from lifetail.compiling import compiled
 
 _SMALLEST_PIVOT = 1e-13
 
@@ -58,10 +62,21 @@ class Structure:
         return slice(0, beta), slice(beta, gamma), slice(gamma, gamma + cohorts)
 
     @cached_property
-    def cells_by_cohort(self) -> IntArray:
-        """Each cell's place in a flat array of (cohorts, years)."""
-        years = self.cohort_of.shape[1]
-        return (self.cohort_of * years + np.arange(years)).ravel()
+    def places(self) -> IntArray:
+        """Where each cell's own alpha, beta and gamma lie in it, as (free terms, ages, years)."""
+        ages = np.arange(len(self.cohort_of))[:, None]
+        return self._by_free_term(ages, self.blocks[1].start + ages, self.blocks[2].start + self.cohort_of)
+
+    def derivatives(self, effects: Effects) -> FloatArray:
+        """Of each cell's predictor in the effects at its `places`."""
+        return self._by_free_term(np.ones(1), effects.kappa[0], self.cohort_loading[:, None])
+
+    def _by_free_term(self, *terms: NDArray[Any]) -> NDArray[Any]:
+        free = list(compress(terms, (self.age_effect, self.free_beta, self.cohort_gauge is not None)))
+        cells = np.empty((len(free), *self.cohort_of.shape), terms[0].dtype)
+        for row, term in enumerate(free):
+            cells[row] = term
+        return cells
 
     def predictor(self, effects: Effects) -> FloatArray:
         cohort = self.cohort_loading[:, None] * effects.gamma[self.cohort_of]
@@ -88,23 +103,27 @@ def newton_step(
     beta = effects.beta
     factors, years = effects.kappa.shape
     products = (beta[:, :, None] * beta[:, None, :]).reshape(len(beta), -1)
-    whiten = _inverse_roots((products.T @ weight).reshape(factors, factors, years))
+    whiten = np.zeros((factors, factors, years))
+    if not _invert_roots((products.T @ weight).reshape(whiten.shape), whiten):
+        raise np.linalg.LinAlgError
     period_score = (whiten * (beta.T @ residual)).sum(axis=1)
 
-    hessian, score = _age_cohort_system(structure, effects, weight, residual)
-    coupling = _coupling(structure, effects, weight * (beta @ whiten))
+    size = structure.blocks[2].stop
+    hessian, score, coupling = np.zeros((size, size)), np.zeros(size), np.zeros((size, factors, years))
+    cells = map(np.ascontiguousarray, (weight, residual, beta @ whiten))
+    _add_cells(hessian, score, coupling, structure.places, structure.derivatives(effects), *cells)
     if exact and structure.free_beta:
-        coupling[0, structure.blocks[1]] -= residual * whiten[0, 0]
-    solution = score
-    if len(score):
+        coupling[structure.blocks[1], 0] -= residual * whiten[0, 0]
+    flat, solution = coupling.reshape(size, factors * years), score
+    if size:
         diagonal = hessian.diagonal().copy()
-        for part in coupling:
-            _add_product(hessian, part, -1)
+        # Less flat @ flat.T, in place and on the upper triangle alone.
+        dsyrk(-1.0, flat.T, 1.0, hessian.T, trans=True, lower=True, overwrite_c=True)
         _fix_gauge(structure, effects, hessian, diagonal)
-        hessian.ravel()[:: len(score) + 1] += damping * diagonal + (diagonal == 0)
-        solution = _solve(hessian, score - np.matvec(coupling, period_score).sum(axis=0), diagonal)
+        hessian.ravel()[:: size + 1] += damping * diagonal + (diagonal == 0)
+        solution = _solve(hessian, score - flat @ period_score.ravel(), diagonal)
 
-    remaining = period_score - solution @ coupling
+    remaining = period_score - (solution @ flat).reshape(factors, years)
     in_alpha, in_beta, in_gamma = (solution[block] for block in structure.blocks)
     return Effects(
         alpha=in_alpha if structure.age_effect else np.zeros_like(effects.alpha),
@@ -114,62 +133,54 @@ def newton_step(
     )
 
 
-def _inverse_roots(blocks: FloatArray) -> FloatArray:
-    """The inverse of each year's Cholesky factor, (factors, factors, years).
-
-    On blocks this small, elimination side by side is several times faster than LAPACK one by one.
-    """
+@compiled
+def _invert_roots(blocks: FloatArray, inverse: FloatArray) -> bool:
+    """Fill zeros with the inverse of each year's Cholesky factor, (factors, factors, years), by elimination
+    on `blocks`. False where one is not positive definite."""
     size = len(blocks)
-    rows = np.concatenate([blocks, np.eye(size)[:, :, None].repeat(blocks.shape[2], axis=2)], axis=1)
-    for pivot, row in enumerate(rows):
-        if not row[pivot].min() > 0:
-            raise np.linalg.LinAlgError
-        row /= np.sqrt(row[pivot])
-        rows[pivot + 1 :] -= row[pivot + 1 : size, None] * row
-    return rows[:, size:]
+    for year in range(blocks.shape[2]):
+        for pivot in range(size):
+            if not blocks[pivot, pivot, year] > 0:
+                return False
+            root, inverse[pivot, pivot, year] = np.sqrt(blocks[pivot, pivot, year]), 1.0
+            for column in range(size):
+                blocks[pivot, column, year] /= root
+                inverse[pivot, column, year] /= root
+            for row in range(pivot + 1, size):
+                share = blocks[pivot, row, year]
+                for column in range(size):
+                    blocks[row, column, year] -= share * blocks[pivot, column, year]
+                    inverse[row, column, year] -= share * inverse[pivot, column, year]
+    return True
 
 
-def _add_product(upper: FloatArray, rows: FloatArray, times: float) -> None:
-    """Add `times` rows @ rows.T to an upper triangle, in place."""
-    dsyrk(times, rows.T, 1.0, upper.T, trans=True, lower=True, overwrite_c=True)
-
-
-def _age_cohort_system(
-    structure: Structure, effects: Effects, weight: FloatArray, residual: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Upper triangle of the information, and the score, for everything but kappa."""
-    alpha, beta, gamma = structure.blocks
-    hessian, score = np.zeros((gamma.stop, gamma.stop)), np.zeros(gamma.stop)
-    ages, loading = np.arange(len(weight)), structure.cohort_loading[:, None]
-    # Each age term, with the predictor's derivative in it by year.
-    terms = [(alpha.start + ages, np.ones(weight.shape[1]))] if structure.age_effect else []
-    terms += [(beta.start + ages, effects.kappa[0])] if structure.free_beta else []
-    for position, (rows, derivative) in enumerate(terms):
-        score[rows] = residual @ derivative
-        for columns, other in terms[position:]:
-            hessian[rows, columns] = weight @ (derivative * other)
-        if structure.cohort_gauge is not None:
-            hessian[rows[:, None], gamma.start + structure.cohort_of] = weight * loading * derivative
-    if structure.cohort_gauge is not None:
-        cohorts = np.arange(gamma.start, gamma.stop)
-        score[gamma] = structure.by_cohort(residual * loading, len(cohorts))
-        hessian[cohorts, cohorts] = structure.by_cohort(weight * loading**2, len(cohorts))
-    return hessian, score
-
-
-def _coupling(structure: Structure, effects: Effects, weighted_beta: FloatArray) -> FloatArray:
-    """The Hessian's block between the other effects and whitened kappa, as (factors, effects, years)."""
-    alpha, beta, gamma = structure.blocks
-    factors, _, years = weighted_beta.shape
-    coupling = np.zeros((factors, gamma.stop, years))
-    if structure.age_effect:
-        coupling[:, alpha] = weighted_beta
-    if structure.free_beta:
-        coupling[:, beta] = weighted_beta * effects.kappa
-    if structure.cohort_gauge is not None:
-        for part, cells in zip(coupling, weighted_beta * structure.cohort_loading[:, None], strict=True):
-            part[gamma].ravel()[structure.cells_by_cohort] = cells.ravel()
-    return coupling
+@compiled
+def _add_cells(
+    hessian: FloatArray,
+    score: FloatArray,
+    coupling: FloatArray,
+    places: IntArray,
+    derivatives: FloatArray,
+    weight: FloatArray,
+    residual: FloatArray,
+    whitened_beta: FloatArray,
+) -> None:
+    """Sum the upper triangle of the information and the score for everything but kappa, and the block
+    between those effects and whitened kappa, which is (effects, factors, years)."""
+    terms, ages, years = places.shape
+    for term in range(terms):
+        for age in range(ages):
+            place, slope, own_weight = places[term, age], derivatives[term, age], weight[age]
+            for year in range(years):
+                score[place[year]] += slope[year] * residual[age, year]
+            for other in range(term, terms):
+                for year in range(years):
+                    product = slope[year] * derivatives[other, age, year]
+                    hessian[place[year], places[other, age, year]] += own_weight[year] * product
+            for factor in range(len(whitened_beta)):
+                for year in range(years):
+                    product = slope[year] * whitened_beta[factor, age, year]
+                    coupling[place[year], factor, year] += own_weight[year] * product
 
 
 def _fix_gauge(structure: Structure, effects: Effects, hessian: FloatArray, diagonal: FloatArray) -> None:
@@ -180,9 +191,19 @@ def _fix_gauge(structure: Structure, effects: Effects, hessian: FloatArray, diag
         structure.blocks, (unit_beta, unit_beta, structure.cohort_gauge), strict=True
     ):
         if directions is not None and block.stop > block.start:
-            moves = np.zeros((len(hessian), directions.shape[1]))
-            moves[block] = directions
-            _add_product(hessian, moves, diagonal[block].sum() / len(directions))
+            rows = np.ascontiguousarray(directions.T)
+            _add_squares(hessian, block.start, rows, diagonal[block].sum() / len(directions))
+
+
+@compiled
+def _add_squares(upper: FloatArray, start: int, vectors: FloatArray, times: float) -> None:
+    """Add `times` each vector's outer product with itself to an upper triangle, from row `start`."""
+    for vector in range(len(vectors)):
+        for row in range(vectors.shape[1]):
+            source, target = vectors[vector, row:], upper[start + row, start + row :]
+            scale = times * source[0]
+            for column in range(len(source)):
+                target[column] += scale * source[column]
 
 
 def _solve(upper: FloatArray, score: FloatArray, diagonal: FloatArray) -> FloatArray:

@@ -10,6 +10,7 @@ from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk
 from lifetail.caching import Cache, takes_long
 from lifetail.compiling import compiled
+from lifetail.exponential import exponentiate
 from lifetail.spans import Span
 
 HORIZON = 200
@@ -41,7 +42,7 @@ def _yearly(track: Track, age: int, risk: Risk) -> FloatArray:
     # Before selection, a select table may have no rate. The life did get through those years.
     p[np.isnan(p[:, 0])] = 0
     closing = np.isinf(p[:, 0])
-    np.exp(np.negative(p, out=p), out=p)
+    p = exponentiate(p, -1)
     # No multiplier brings this back above zero.
     p[closing] = -np.inf
     return p

@@ -7,6 +7,8 @@ from typing import Literal, Self
 import numpy as np
 
 from lifetail.arrays import FloatArray
+from lifetail.compiling import compiled
+from lifetail.exponential import exponentiate
 from lifetail.projection.paths import Frame, Paths
 from lifetail.projection.tails.base import Extension, FittedTail, Tail, require_between, top_ages
 from lifetail.projection.tails.lines import logistic_toward, logit_toward, plateau_notices, rising_line
@@ -64,18 +66,29 @@ class TaperedTail(Tail):
         def rates(cohort: int, ages: Span) -> FloatArray:
             # From the top age itself where the cohort passes it, since that rate is the first floor.
             first = min(max(top, first_floor - cohort), ages.min)
-            found = np.empty((ages.max - first + 1, paths.kappa.shape[2]))
-            for row, age in enumerate(range(first, ages.max + 1)):
-                found[row] = curve[age - top]
-                if age < fade_age:
-                    found[row] *= np.exp(
-                        (fade_age - age) / (fade_age - top) * change()[cohort + age - frame.years.min]
-                    )
-                if cohort + age > first_floor and row:
-                    np.maximum(found[row], found[row - 1], out=found[row])
+            met = np.arange(first, ages.max + 1)
+            fading = met[met < fade_age]
+            factors = change()[cohort + fading - frame.years.min]
+            factors *= ((fade_age - fading) / (fade_age - top))[:, None]
+            found = _never_falling(
+                curve[met - top], exponentiate(factors), max(first_floor - cohort - first, 0)
+            )
             return found[ages.min - first :]
 
         fitted = FittedTail(
             self.method, top + 1, fitted_ages, [slope, float(line[-1, 0] - slope * top)], self.plateau
         )
         return Extension(fitted, rates, plateau_notices(central, self.plateau))
+
+
+@compiled
+def _never_falling(curve: FloatArray, factors: FloatArray, first_floor: int) -> FloatArray:
+    """The curve times its factors for as many ages as have them, (ages, trials). From the row `first_floor`
+    on, each rate is a floor for the next."""
+    rates = np.empty((len(curve), factors.shape[1]))
+    for row in range(len(curve)):
+        level, here, before = curve[row], rates[row], rates[row - 1]
+        for trial in range(len(here)):
+            rate = level * factors[row, trial] if row < len(factors) else level
+            here[trial] = max(rate, before[trial]) if row > first_floor else rate
+    return rates
