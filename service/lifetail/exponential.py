@@ -25,8 +25,9 @@ def exponentiate(values: FloatArray, times: float = 1.0) -> FloatArray:
 
     Results under 1e-307 may be zero, and those over 1e308 infinite.
     """
-    values = np.require(values, float, "CW")
-    _exponentiate(values.reshape(-1), float(times))
+    if not (values.flags.carray and values.dtype == np.float64):
+        values = np.array(values, float, order="C")
+    _exponentiate(values.ravel(), float(times))
     return values
 
 

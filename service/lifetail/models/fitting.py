@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid
@@ -157,7 +158,9 @@ def _structure(sample: Sample, *, with_cohorts: bool) -> Structure:
 def _trends(cohorts: IntArray, estimated: BoolArray, count: int) -> FloatArray:
     """Orthonormal polynomials over the estimated cohorts."""
     centred = (cohorts - cohorts.mean()) / len(cohorts)
-    return np.linalg.qr(np.vander(centred, count, increasing=True) * estimated[:, None])[0]
+    powers = np.vander(centred, count, increasing=True) * estimated[:, None]
+    # The Q of a QR. Through NumPy it would take a twentieth of a fit.
+    return dorgqr(*dgeqrf(powers)[:2])[0] if count else powers
 
 
 @cache

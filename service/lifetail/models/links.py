@@ -31,7 +31,8 @@ class Log:
 
     def moments(self, predictor: FloatArray, at_risk: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Mean and variance of the deaths."""
-        mean = at_risk * self.rate(predictor)
+        # NumPy's exp, since a small residual magnifies the last digit of its mean.
+        mean = at_risk * np.exp(np.minimum(predictor, _MAX_LOG_RATE))
         return mean, mean
 
     def cumulant(self, predictor: FloatArray, at_risk: FloatArray) -> FloatArray:

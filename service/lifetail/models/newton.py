@@ -79,8 +79,10 @@ class Structure:
         return cells
 
     def predictor(self, effects: Effects) -> FloatArray:
-        cohort = self.cohort_loading[:, None] * effects.gamma[self.cohort_of]
-        return effects.alpha[:, None] + effects.beta @ effects.kappa + cohort
+        cells = effects.beta @ effects.kappa
+        cells += effects.alpha[:, None]
+        cells += self.cohort_loading[:, None] * effects.gamma.take(self.cohort_of)
+        return cells
 
     def by_cohort(self, cells: FloatArray, cohorts: int) -> FloatArray:
         return np.bincount(self.cohort_of.ravel(), cells.ravel(), cohorts).astype(float, copy=False)
@@ -106,7 +108,7 @@ def newton_step(
     whiten = np.zeros((factors, factors, years))
     if not _invert_roots((products.T @ weight).reshape(whiten.shape), whiten):
         raise np.linalg.LinAlgError
-    period_score = (whiten * (beta.T @ residual)).sum(axis=1)
+    period_score = np.einsum("ijy,jy->iy", whiten, beta.T @ residual)
 
     size = structure.blocks[2].stop
     hessian, score, coupling = np.zeros((size, size)), np.zeros(size), np.zeros((size, factors, years))
@@ -126,10 +128,10 @@ def newton_step(
     remaining = period_score - (solution @ flat).reshape(factors, years)
     in_alpha, in_beta, in_gamma = (solution[block] for block in structure.blocks)
     return Effects(
-        alpha=in_alpha if structure.age_effect else np.zeros_like(effects.alpha),
-        beta=in_beta[:, None] if structure.free_beta else np.zeros_like(beta),
-        kappa=(whiten * remaining[:, None]).sum(axis=0),
-        gamma=in_gamma if len(in_gamma) else np.zeros_like(effects.gamma),
+        alpha=in_alpha if structure.age_effect else np.zeros(len(beta)),
+        beta=in_beta[:, None] if structure.free_beta else np.zeros(beta.shape),
+        kappa=np.einsum("ijy,iy->jy", whiten, remaining),
+        gamma=in_gamma if len(in_gamma) else np.zeros(len(effects.gamma)),
     )
 
 
@@ -186,7 +188,7 @@ def _add_cells(
 def _fix_gauge(structure: Structure, effects: Effects, hessian: FloatArray, diagonal: FloatArray) -> None:
     """Penalise the moves that leave every rate unchanged. The score has no part in them, so nor has the
     step."""
-    unit_beta = effects.beta / np.sqrt((effects.beta**2).sum(axis=0))
+    unit_beta = effects.beta / np.sqrt(np.vecdot(effects.beta, effects.beta, axis=0))
     for block, directions in zip(
         structure.blocks, (unit_beta, unit_beta, structure.cohort_gauge), strict=True
     ):

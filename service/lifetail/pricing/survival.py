@@ -38,14 +38,28 @@ class Track(NamedTuple):
 
 def _yearly(track: Track, age: int, risk: Risk) -> FloatArray:
     """The chance of living through each age from `age` on, before any multiplier: (ages, trials)."""
-    p = track.basis.hazard(track.cohort, Span(age, track.basis.ages.max), risk, track.selected_at)
+    ages = Span(age, track.basis.ages.max)
+    p = np.ascontiguousarray(track.basis.hazard(track.cohort, ages, risk, track.selected_at))
     # Before selection, a select table may have no rate. The life did get through those years.
     p[np.isnan(p[:, 0])] = 0
     closing = np.isinf(p[:, 0])
-    p = exponentiate(p, -1)
+    varied = _rows_to_last_varied(p)
+    p[:varied], p[varied:] = exponentiate(p[:varied], -1), exponentiate(p[varied:, :1], -1)
     # No multiplier brings this back above zero.
     p[closing] = -np.inf
     return p
+
+
+@compiled
+def _rows_to_last_varied(rates: FloatArray) -> int:
+    """At the oldest ages the trials often agree, and one exponential serves them all."""
+    for row in range(len(rates) - 1, -1, -1):
+        differing = 0
+        for trial in range(rates.shape[1]):
+            differing += rates[row, trial] != rates[row, 0]
+        if differing:
+            return row + 1
+    return 0
 
 
 def _kept_yearly(track: Track, age: int, risk: Risk) -> FloatArray:

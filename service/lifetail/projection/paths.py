@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
+from lifetail.compiling import compiled
 from lifetail.models.family import MODELS, AgeScale, Model, orthogonal_polynomials
 from lifetail.models.links import LINKS
 from lifetail.models.sample import Specification
@@ -110,13 +111,40 @@ class Paths:
 
     def _rates(self, ages: Span, kappa: FloatArray, gamma: FloatArray) -> FloatArray:
         rows = ages.within(self.ages)
-        if self.beta.shape[2] == 1:
-            predictor = (self.beta[rows].transpose(0, 2, 1) @ kappa)[:, 0]
-        else:
-            predictor = (self.beta[rows] * kappa).sum(axis=1)
-        predictor += self.alpha[rows]
-        predictor += gamma if (self.cohort_loading == 1).all() else self.cohort_loading[rows] * gamma
+        alpha, beta, loading = self.alpha[rows], self.beta[rows], self.cohort_loading[rows]
+        gamma = np.atleast_2d(gamma)
+        # The kernel checks no index, so shapes that disagree must fail here.
+        shape = np.broadcast(alpha[:, None], beta, kappa, loading[:, None], gamma[:, None]).shape
+        predictor = np.zeros((shape[0], shape[2]))
+        _add_terms(predictor, *map(np.ascontiguousarray, (alpha, beta, kappa, loading, gamma)))
         return LINKS[self.frame.specification.link].rate(predictor)
+
+
+@compiled
+def _add_terms(
+    predictor: FloatArray,
+    alpha: FloatArray,
+    beta: FloatArray,
+    kappa: FloatArray,
+    loading: FloatArray,
+    gamma: FloatArray,
+) -> None:
+    """To (ages, trials). A term may have one row for all ages, and one column for all trials."""
+    one = np.ones(1)
+    for age in range(len(predictor)):
+        own = age % len(alpha)
+        for factor in range(kappa.shape[1]):
+            _add_product(predictor[age], beta[own, factor], kappa[age % len(kappa), factor])
+        _add_product(predictor[age], alpha[own], one)
+        _add_product(predictor[age], loading[own], gamma[age % len(gamma)])
+
+
+@compiled
+def _add_product(total: FloatArray, one: FloatArray, other: FloatArray) -> None:
+    """Each factor has a value for each trial, or one for all."""
+    ours, theirs = one[0], other[0]
+    for trial in range(len(total)):
+        total[trial] += (one[trial] if len(one) > 1 else ours) * (other[trial] if len(other) > 1 else theirs)
 
 
 def _by_trial(values: FloatArray, trials: int) -> FloatArray:
@@ -156,7 +184,7 @@ def period_effects(
     }
 
     def drawn(root: str, purpose: Purpose, label: int, seed: int | None = seed) -> FloatArray:
-        return (motion[root] * _shocks(seed, purpose, label, factors, trials)).sum(axis=1)
+        return np.einsum("ijt,jt->it", motion[root], _shocks(seed, purpose, label, factors, trials))
 
     kappa = np.empty((len(frame.years), factors, trials))
     kappa[:2] = motion["recent_kappa"]

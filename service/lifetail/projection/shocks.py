@@ -25,7 +25,8 @@ class Purpose(IntEnum):
 
 def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)).random_raw(count)
-    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
+    # Signed integers turn into floats faster.
+    return ((bits >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
 
 
 def normals(seed: int, purpose: Purpose, label: int, factors: int, trials: int) -> FloatArray:
