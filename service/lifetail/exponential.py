@@ -20,24 +20,24 @@ _LOWEST, _HIGHEST = -709.0, 710.0
 _TAYLOR = tuple(1 / factorial(power) for power in range(14))
 
 
-def exponentiate(values: FloatArray, times: float = 1.0) -> FloatArray:
-    """exp(times * values), to one unit in the last place. It may overwrite `values`.
+def exponentiate(values: FloatArray, times: float = 1.0, cap: float = _HIGHEST) -> FloatArray:
+    """exp(min(times * values, cap)), to one unit in the last place. It may overwrite `values`.
 
     Results under 1e-307 may be zero, and those over 1e308 infinite.
     """
     if not (values.flags.carray and values.dtype == np.float64):
         values = np.array(values, float, order="C")
-    _exponentiate(values.ravel(), float(times))
+    _exponentiate(values.ravel(), float(times), min(float(cap), _HIGHEST))
     return values
 
 
 @compiled
-def _exponentiate(values: FloatArray, times: float) -> None:
+def _exponentiate(values: FloatArray, times: float, cap: float) -> None:
     """exp(x) is 2**k exp(r), where r = x - k ln 2 is small enough for a short series."""
     c = _TAYLOR
     for index in range(len(values)):
         x = times * values[index]
-        x = _LOWEST if x < _LOWEST else _HIGHEST if x > _HIGHEST else x
+        x = _LOWEST if x < _LOWEST else cap if x > cap else x
         rounded = x * _PER_LN2 + _ROUNDER
         k = rounded - _ROUNDER
         r = x - k * _LN2_HIGH - k * _LN2_LOW

@@ -20,7 +20,8 @@ class Log:
         return exposure
 
     def rate(self, predictor: FloatArray) -> FloatArray:
-        return exponentiate(np.minimum(predictor, _MAX_LOG_RATE))
+        """It may overwrite the predictor."""
+        return exponentiate(predictor, cap=_MAX_LOG_RATE)
 
     def predictor(self, rate: FloatArray) -> FloatArray:
         return np.log(rate)
@@ -54,7 +55,7 @@ class Logit(Log):
         return np.maximum(exposure + deaths / 2, deaths)
 
     def rate(self, predictor: FloatArray) -> FloatArray:
-        return np.log1p(exponentiate(np.minimum(predictor, 700.0)))
+        return np.log1p(exponentiate(predictor, cap=700.0))
 
     def predictor(self, rate: FloatArray) -> FloatArray:
         return np.log(np.expm1(rate))

@@ -58,21 +58,19 @@ class TaperedTail(Tail):
         curve = np.maximum(logistic_toward(line[-1] + slope * past, self.plateau), last[-1])
 
         @cache
-        def change() -> FloatArray:
-            """In ln m at the top age since the last fitted year, (years, trials)."""
-            at_top = [paths.across_year(year, Span(top, top))[0] for year in frame.years.values().tolist()]
-            return np.log(np.maximum(np.array(at_top) / last[-1], 1e-300))
+        def change(year: int) -> FloatArray:
+            """In ln m at the top age since the last fitted year, by trial."""
+            return np.log(np.maximum(paths.across_year(year, Span(top, top))[0] / last[-1], 1e-300))
 
         def rates(cohort: int, ages: Span) -> FloatArray:
             # From the top age itself where the cohort passes it, since that rate is the first floor.
             first = min(max(top, first_floor - cohort), ages.min)
-            met = np.arange(first, ages.max + 1)
-            fading = met[met < fade_age]
-            factors = change()[cohort + fading - frame.years.min]
-            factors *= ((fade_age - fading) / (fade_age - top))[:, None]
-            found = _never_falling(
-                curve[met - top], exponentiate(factors), max(first_floor - cohort - first, 0)
-            )
+            fading = range(first, min(fade_age, ages.max + 1))
+            faded = np.empty((len(fading), paths.kappa.shape[2]))
+            for row, age in zip(faded, fading, strict=True):
+                np.multiply((fade_age - age) / (fade_age - top), change(cohort + age), out=row)
+            levels = curve[Span(first, ages.max).within(Span(top, frame.max_age))]
+            found = _never_falling(levels, exponentiate(faded), max(first_floor - cohort - first, 0))
             return found[ages.min - first :]
 
         fitted = FittedTail(
