@@ -188,7 +188,7 @@ def _add_cells(
 def _fix_gauge(structure: Structure, effects: Effects, hessian: FloatArray, diagonal: FloatArray) -> None:
     """Penalise the moves that leave every rate unchanged. The score has no part in them, so nor has the
     step."""
-    unit_beta = effects.beta / np.sqrt(np.vecdot(effects.beta, effects.beta, axis=0))
+    unit_beta = effects.beta / np.sqrt((effects.beta**2).sum(axis=0))
     for block, directions in zip(
         structure.blocks, (unit_beta, unit_beta, structure.cohort_gauge), strict=True
     ):
