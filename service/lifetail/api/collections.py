@@ -35,7 +35,7 @@ class PageQuery(Schema):
 
 class ResourceQuery(RowsQuery):
     table: str | None = Field(None, max_length=60)
-    """With csv or xlsx, which list in the result to give. Default: rows, or else the first."""
+    """With csv, xlsx or parquet, which list in the result to give. Default: rows, or else the first."""
 
 
 class WaitingQuery(ResourceQuery):

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from lifetail.api.answers import encode
 from lifetail.api.catalogue import served_by
 from lifetail.errors import Invalid
-from lifetail.outputs.rows import as_csv, as_workbook
+from lifetail.outputs.rows import as_csv, as_parquet, as_workbook
 from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import Context, Library, require_success
 from lifetail.resources.schema import Schema
@@ -21,6 +21,7 @@ MEDIA_TYPES = {
     "json": "application/json",
     "csv": "text/csv",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "parquet": "application/vnd.apache.parquet",
     "xtbml": "application/xml",
     "svg": "image/svg+xml",
     "png": "image/png",
@@ -35,7 +36,7 @@ class Download(NamedTuple):
     name: str
 
     def response(self) -> Response:
-        suffix = {"csv": "csv", "xlsx": "xlsx", "xtbml": "xml"}.get(self.format)
+        suffix = {"csv": "csv", "xlsx": "xlsx", "parquet": "parquet", "xtbml": "xml"}.get(self.format)
         headers = {"Content-Disposition": f'attachment; filename="{self.name}.{suffix}"'} if suffix else None
         return Response(self.content, headers=headers, media_type=MEDIA_TYPES[self.format])
 
@@ -94,7 +95,7 @@ def _rows(
     if form == "csv":
         content = as_csv(columns, rows)
     else:
-        content = as_workbook(
+        content = (as_parquet if form == "parquet" else as_workbook)(
             columns, rows, [("table", name), *_flatten("query", query), *_provenance(library, record)]
         )
     return Download(content, form, f"{record.kind}-{record.id}-{name}")
@@ -102,7 +103,7 @@ def _rows(
 
 def _spread(row: Mapping[str, Any]) -> Mapping[str, Any]:
     """A list in a row, such as kappa, becomes the columns kappa_1, kappa_2 and so on."""
-    if not any(type(value) is list for value in row.values()):
+    if list not in map(type, row.values()):
         return row
     flat: dict[str, Any] = {}
     for name, value in row.items():

@@ -1,10 +1,12 @@
-"""Rows as CSV or as a workbook. A user's text stays text in both."""
+"""Rows as CSV, as a workbook or as Parquet. A user's text stays text in each."""
 
 import csv
 import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
+from itertools import islice
 from typing import Any
 
 import xlsxwriter
@@ -60,6 +62,34 @@ def as_workbook(
         about.set_column(1, 1, 100)
         for number, entry in enumerate(provenance):
             _write(about, number, entry)
+    return buffer.getvalue()
+
+
+def as_parquet(
+    columns: Sequence[str], rows: Iterable[Mapping[str, Any]], provenance: Sequence[tuple[str, Any]]
+) -> bytes:
+    """A column has the type of its values, or is text if they have several."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    def typed(values: list[Any]) -> Any:
+        kinds = set(map(type, values)) - {type(None)}
+        if not kinds & {list, dict} and (len(kinds) == 1 or kinds == {int, float}):
+            with suppress(pa.ArrowException, OverflowError):
+                return pa.array(values)
+        return pa.array([None if value is None else str(_flat(value)) for value in values], pa.string())
+
+    listed: dict[str, list[Any]] = {column: [] for column in columns}
+    rest = iter(rows)
+    while block := list(islice(rest, 1000)):
+        for column, values in listed.items():
+            values += [row.get(column) for row in block]
+    table = pa.table(
+        {column: typed(listed.pop(column)) for column in columns},
+        metadata={"provenance": json.dumps(provenance, default=str)},
+    )
+    buffer = io.BytesIO()
+    pq.write_table(table, buffer)
     return buffer.getvalue()
 
 

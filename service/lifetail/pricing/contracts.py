@@ -122,6 +122,8 @@ def check_born_by_start(contract: Contract, date_of_birth: date | None) -> None:
 
 
 def check_contract(contract: Contract, *, second: bool) -> None:
+    """A book is checked by kinds of policy, which tell of annual_amount and start_date only whether they are
+    given. A rule on their values must also part the kinds, in `check_policies`."""
     check_rate(contract.escalation, "escalation")
     if contract.term_years is not None and contract.guarantee_years > contract.term_years:
         detail = "guarantee_years is longer than term_years. Shorten the guarantee, or lengthen the term."

@@ -50,7 +50,7 @@ class FileReading(Setting):
     file: str
     """The file's name."""
     format: str = ""
-    """Text, XTbML or workbook, after any gzip or zip around it."""
+    """Text, XTbML, workbook or Parquet, after any gzip or zip around it."""
     sheet: str | None = None
     """The sheet, or the member of an archive, that was read."""
     encoding: str | None = None
@@ -70,8 +70,9 @@ class FileReading(Setting):
 
 
 class Native(str):
-    """A workbook's number. Its decimal mark is a point, whatever the text cells around it use. So 1.125
-    does not equal the text "1.125", which may mean 1125, and no set or dictionary takes one for the other."""
+    """A number of a workbook or a Parquet file. Its decimal mark is a point, whatever the text cells around
+    it use. So 1.125 does not equal the text "1.125", which may mean 1125, and no set or dictionary takes one
+    for the other."""
 
     __slots__ = ()
     __hash__ = str.__hash__

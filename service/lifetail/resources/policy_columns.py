@@ -14,13 +14,14 @@ from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Sex
 from lifetail.experience.lives import day_number
-from lifetail.pricing.contracts import Contract, check_born_by_start, check_contract
+from lifetail.readers.decoding.columns import Column
 from lifetail.readers.policies.cells import ColumnType
 from lifetail.resources.schema import Date, Text, hint_for
 from lifetail.resources.terms import Amount, ContractTerms, Frequency, LifeTerms, Number, Timing
 from lifetail.store.records import Arrays
 
 MOST_FAULTS = 100
+_OBJECT_BYTES = 72
 LIFE_COLUMNS = ("basis", *LifeTerms.model_fields)
 SECOND_LIFE_COLUMNS = tuple(f"second_{name}" for name in LIFE_COLUMNS)
 
@@ -84,8 +85,14 @@ def default_of(name: str) -> Any:
     return None if field.is_required() else field.default
 
 
+def _listed(floats: FloatArray) -> list[Any]:
+    return [None if value != value else value for value in floats.tolist()]
+
+
 @dataclass
 class PolicyColumns:
+    """`name.values` is a list in JSON, or an array of floats with NaN for none."""
+
     arrays: Arrays
 
     def __len__(self) -> int:
@@ -93,7 +100,14 @@ class PolicyColumns:
 
     @property
     def nbytes(self) -> int:
-        return 4 * sum(array.nbytes for array in self.arrays.values())
+        """With every list decoded, as a download leaves it."""
+        lists = [
+            array
+            for name, array in self.arrays.items()
+            if name.endswith(".values") and array.dtype == np.uint8
+        ]
+        decoded = sum(len(text) + _OBJECT_BYTES * np.count_nonzero(text == ord(",")) for text in lists)
+        return int(decoded) + sum(array.nbytes for array in self.arrays.values())
 
     @cached_property
     def _decoded(self) -> dict[str, list[Any]]:
@@ -103,7 +117,13 @@ class PolicyColumns:
     def _numbers(self) -> dict[str, FloatArray]:
         return {}
 
+    def _floats(self, name: str) -> FloatArray | None:
+        values = self.arrays.get(f"{name}.values")
+        return values if values is not None and values.dtype.kind == "f" else None
+
     def distinct(self, name: str) -> list[Any]:
+        if (floats := self._floats(name)) is not None:
+            return _listed(floats)
         if name not in self._decoded:
             values = (
                 from_json(self.arrays[f"{name}.values"].tobytes())
@@ -116,14 +136,15 @@ class PolicyColumns:
             )
         return self._decoded[name]
 
-    def column(self, name: str, part: slice) -> list[Any]:
-        values = self.distinct(name)
-        if f"{name}.codes" not in self.arrays:
-            return values * len(self.arrays["row"][part])
-        return [values[code] for code in self.arrays[f"{name}.codes"][part].tolist()]
+    def column(self, name: str, part: IntArray | slice) -> list[Any]:
+        if (floats := self._floats(name)) is not None:
+            return _listed(floats[self.codes(name, part)])
+        return list(map(self.distinct(name).__getitem__, self.codes(name, part).tolist()))
 
     def numbers(self, name: str, rows: IntArray | slice) -> FloatArray:
         """Of a column of numbers, flags or dates, which come as day numbers. NaN where a policy has none."""
+        if (floats := self._floats(name)) is not None:
+            return floats[self.codes(name, rows)]
         if name not in self._numbers:
             dates = COLUMN_TYPES[name] == "date"
             values = (
@@ -143,7 +164,13 @@ class PolicyColumns:
         codes = self.arrays.get(f"{name}.codes", np.zeros(len(self), int))
         return np.array(self.distinct(name), dtype=object).astype(bool)[codes]
 
-    def rows(self, names: Sequence[str], part: slice) -> Iterator[tuple[Any, ...]]:
+    def given(self, name: str) -> BoolArray:
+        """Which policies have any value."""
+        if (floats := self._floats(name)) is not None:
+            return ~np.isnan(floats)[self.codes(name, slice(None))]
+        return np.array([value is not None for value in self.distinct(name)])[self.codes(name, slice(None))]
+
+    def rows(self, names: Sequence[str], part: IntArray | slice) -> Iterator[tuple[Any, ...]]:
         return zip(*(self.column(name, part) for name in names), strict=True)
 
     def batches(self, size: int) -> list[slice]:
@@ -175,13 +202,12 @@ class Faults:
 
 
 def encode_column(
-    name: str, cells: Sequence[Any], parse: Callable[[Any], Any], rows: Sequence[int], faults: Faults
+    name: str, column: Column, parse: Callable[[Any], Any], rows: Sequence[int], faults: Faults
 ) -> tuple[Arrays, Any]:
     """The column's arrays, and which policies have a fault in it. Each distinct cell is checked once."""
-    positions: dict[Any, int] = {}
-    codes = np.array([positions.setdefault(cell, len(positions)) for cell in cells], dtype=np.int32)
-    values, errors, validate, default = [], {}, _adapter(name).validate_python, default_of(name)
-    for code, cell in enumerate(positions):
+    values, errors, default = [], {}, default_of(name)
+    codes, validate = column.codes, _adapter(name).validator.validate_python
+    for code, cell in enumerate(column.cells):
         try:
             value = parse(cell)
             values.append(default if value is None else validate(value))
@@ -191,7 +217,16 @@ def encode_column(
     faulty = np.isin(codes, list(errors))
     for place in np.flatnonzero(faulty)[:MOST_FAULTS]:
         faults.add(rows[place], name, errors[codes[place]])
-    return {f"{name}.values": np.frombuffer(to_json(values), np.uint8), f"{name}.codes": codes}, faulty
+    narrow = codes.astype(np.min_scalar_type(len(values)))
+    return {f"{name}.values": _stored(values), f"{name}.codes": narrow}, faulty
+
+
+def _stored(values: list[Any]) -> Any:
+    if set(map(type, values)) - {type(None)} == {float}:
+        floats = np.array(values, dtype=float)
+        if np.isnan(floats).sum() == values.count(None):
+            return floats
+    return np.frombuffer(to_json(values), np.uint8)
 
 
 def _objection(name: str, error: ValueError) -> str:
@@ -199,63 +234,3 @@ def _objection(name: str, error: ValueError) -> str:
         return f"{error}."
     first = error.errors()[0]
     return f"is refused: {first['msg'].removeprefix('Value error, ')}.{hint_for(name, first['type'])}"
-
-
-def check_policies(book: PolicyColumns, skip: Any, faults: Faults) -> None:
-    """What no single cell shows. Policies marked in `skip` have a fault already."""
-    seen: dict[str, int] = {}
-    found = 0
-    for part in book.batches(50_000):
-        columns = (
-            book.rows(names, part) for names in (Contract._fields, LIFE_COLUMNS[:3], SECOND_LIFE_COLUMNS[:3])
-        )
-        for row, skipped, policy_id, terms, first, second in zip(
-            book.arrays["row"][part].tolist(),
-            skip[part].tolist(),
-            book.column("policy_id", part),
-            *columns,
-            strict=True,
-        ):
-            try:
-                if policy_id is not None and (earlier := seen.setdefault(policy_id, row)) != row:
-                    raise Invalid(
-                        "duplicate_policy",
-                        f"The id is also in row {earlier}. Give each policy its own.",
-                        field="policy_id",
-                    )
-                if not skipped:
-                    _check_policy(policy_id, Contract(*terms), first, second)
-            except Invalid as fault:
-                faults.add(row, fault.where["field"], fault.detail)
-                if (found := found + 1) == MOST_FAULTS:
-                    return
-
-
-def _check_policy(
-    policy_id: str | None, contract: Contract, first: tuple[Any, ...], second: tuple[Any, ...]
-) -> None:
-    for name, value in (
-        ("policy_id", policy_id),
-        ("annual_amount", contract.annual_amount),
-        ("frequency", contract.frequency),
-        ("timing", contract.timing),
-    ):
-        if value is None:
-            raise Invalid("missing_value", f"{name} is missing. Fill it in.", field=name)
-    has_second = second != (None, None, None)
-    for prefix, (basis, age, born), needed in (
-        ("", first, not contract.first_life_dead),
-        ("second_", second, has_second),
-    ):
-        if needed and basis is None:
-            raise Invalid(
-                "missing_value", f"{prefix}sex is missing. Fill in it or {prefix}basis.", field=f"{prefix}sex"
-            )
-        if needed and (age is None) == (born is None):
-            raise Invalid(
-                "age_needed",
-                f"Give either {prefix}age or {prefix}date_of_birth, and not both.",
-                field=f"{prefix}age",
-            )
-    check_contract(contract, second=has_second)
-    check_born_by_start(contract, date_of_birth=first[2])

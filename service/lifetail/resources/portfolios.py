@@ -6,18 +6,20 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import AliasChoices, Field, SkipValidation, field_validator
 
+from lifetail.arrays import distinct
 from lifetail.errors import Invalid, Notice
+from lifetail.readers.decoding.columns import Column
 from lifetail.readers.policies.reading import PolicyFile, read_policies
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.policy_checks import check_policies
 from lifetail.resources.policy_columns import (
     COLUMN_TYPES,
     MOST_FAULTS,
     Faults,
     PolicyColumns,
     PolicyRow,
-    check_policies,
     encode_column,
 )
 from lifetail.resources.schema import PagedRowsQuery, Schema, Text, example
@@ -91,23 +93,23 @@ def basis_keys(book: PolicyColumns) -> list[str]:
 
 
 def _encode(
-    cells: dict[str, list[Any]],
+    cells: dict[str, Column],
     parsers: Mapping[str, Callable[[Any], Any]],
     rows: Sequence[int],
     options: PortfolioOptions,
     faults: Faults,
 ) -> tuple[PolicyColumns, list[Notice]]:
     arrays: dict[str, Any] = {"row": np.array(rows, dtype=np.int32)}
-    faulty, notices = np.isin(rows, [fault["row"] for fault in faults.found]), []
+    faulty, notices = np.isin(arrays["row"], [fault["row"] for fault in faults.found]), []
 
-    def put(name: str, column: Sequence[Any], parse: Callable[[Any], Any]) -> None:
+    def put(name: str, column: Column, parse: Callable[[Any], Any]) -> None:
         encoded, bad = encode_column(name, column, parse, rows, faults)
         arrays.update(encoded)
         faulty[bad] = True
 
     for name in list(cells):
         put(name, cells.pop(name), parsers[name])
-    read, everyone = PolicyColumns(dict(arrays)), slice(None)
+    read = PolicyColumns(dict(arrays))
     for name, usual in _USUAL_TERMS.items():
         if (given := getattr(options, name)) is None and not any(read.distinct(name)):
             given = usual
@@ -118,13 +120,19 @@ def _encode(
                     "change that.",
                 )
             )
-        put(name, [value or given for value in read.column(name, everyone)], _unchanged)
+        put(name, _filled(read, [name], given), _unchanged)
     for prefix in ("", "second_"):
-        keys = read.rows((f"{prefix}basis", f"{prefix}sex"), everyone)
-        put(f"{prefix}basis", [basis or sex for basis, sex in keys], _unchanged)
+        put(f"{prefix}basis", _filled(read, [f"{prefix}basis", f"{prefix}sex"]), _unchanged)
     book = PolicyColumns(arrays)
     check_policies(book, faulty, faults)
     return book, notices + _undated(book)
+
+
+def _filled(book: PolicyColumns, names: list[str], otherwise: Any = None) -> Column:
+    """Each policy's first value among these columns."""
+    firsts, kinds = distinct(*(book.codes(name, slice(None)) for name in names))
+    filled = Column.of(names[0], (next(filter(None, row), otherwise) for row in book.rows(names, firsts)))
+    return Column(filled.label, filled.cells, filled.codes[kinds])
 
 
 def _undated(book: PolicyColumns) -> list[Notice]:
@@ -150,7 +158,7 @@ def _draft(
     options: PortfolioOptions,
     reading: list[FileReading],
 ) -> Draft:
-    total = sum(book.column("annual_amount", slice(None)))
+    total = float(book.numbers("annual_amount", slice(None)).cumsum()[-1])
     summary = PortfolioSummary(
         name=name,
         policies=len(book),
@@ -207,7 +215,7 @@ def _from_json(body: PortfolioBody, settings: Settings) -> Draft:
                     "A policy is an object of known fields with plain values. Correct or remove this one.",
                 )
     faults.refuse("bad_policies", field="rows")
-    cells = {name: [row.get(name) for row in rows] for name in {name for row in rows for name in row}}
+    cells = {name: Column.of(name, (row.get(name) for row in rows)) for name in set().union(*rows)}
     parsers = dict.fromkeys(cells, _unchanged) | {
         "policy_id": lambda value: value if value is None else str(value)
     }
@@ -247,7 +255,7 @@ PORTFOLIOS = Upload(
     name="portfolio",
     collection="portfolios",
     result=PortfolioSummary,
-    parts={"file": "Policies, one to a row, as text or a workbook."},
+    parts={"file": "Policies, one to a row, as text, a workbook or Parquet."},
     required_parts=("file",),
     fields=PortfolioFields,
     body=PortfolioBody,

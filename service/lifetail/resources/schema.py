@@ -55,13 +55,13 @@ DEFAULT_SEED = 20220150
 
 
 class RowsQuery(Schema):
-    format: Literal["json", "csv", "xlsx"] = "json"
-    """json gives the whole answer; csv and xlsx give its rows."""
+    format: Literal["json", "csv", "xlsx", "parquet"] = "json"
+    """json gives the whole answer; csv, xlsx and parquet give its rows."""
 
 
 class PagedRowsQuery(RowsQuery):
     limit: int | None = Field(None, ge=1, le=100_000)
-    """Most rows on the page. Default: 1,000 in json, and all in csv and xlsx."""
+    """Most rows on the page. Default: 1,000 in json, and all in other formats."""
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,9}$")
     """The next_cursor of the page before. Default: the first page."""
 

@@ -3,6 +3,7 @@
 import io
 import re
 import secrets
+import zipfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -59,7 +60,13 @@ def pack(named: Arrays) -> bytes:
     """Named arrays as an npz archive, which any NumPy can open and which holds no code."""
     buffer = io.BytesIO()
     large = sum(np.asarray(array).nbytes for array in named.values()) > _COMPRESS_ABOVE
-    (np.savez_compressed if large else np.savez)(buffer, allow_pickle=False, **named)
+    # The default level takes several times as long, to save little.
+    with zipfile.ZipFile(
+        buffer, "w", zipfile.ZIP_DEFLATED if large else zipfile.ZIP_STORED, compresslevel=1
+    ) as archive:
+        for name, array in named.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
     return buffer.getvalue()
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
+from itertools import filterfalse
 
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.source import Source
@@ -25,6 +26,7 @@ _TIME = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]00:?00)?$"
 _WEEKDAY = re.compile(r"mardi|martes|maandag")
 """The days of the week that begin like a month."""
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -35,7 +37,7 @@ def _bare(text: str) -> str:
 def date_order(source: Source, cells: Iterable[str]) -> str:
     """dmy or mdy, for the dates that put the year last."""
     evidence, doubtful = set(), None
-    for text in cells:
+    for text in filterfalse(_ISO.fullmatch, cells):
         if (match := _NUMERIC.fullmatch(_bare(text))) and len(match[1]) < 4:
             first, second = int(match[1]), int(match[3])
             evidence |= (
@@ -61,6 +63,8 @@ def date_order(source: Source, cells: Iterable[str]) -> str:
 
 def parse_date(text: str, order: str, *, birth: bool) -> date:
     """Raises ValueError, with the remedy."""
+    if _ISO.fullmatch(text):
+        return _day(*text.split("-"))
     bare = _bare(text)
     # A spreadsheet's count of days, unless it could be a year.
     if serial := re.fullmatch(r"(\d{5}|[3-9]\d{3})(?:[.,]0+)?", bare):
@@ -86,6 +90,10 @@ def parse_date(text: str, order: str, *, birth: bool) -> date:
         if not (birth and len(year) == 2 and int(year) > date.today().year % 100):
             raise ValueError("does not tell its century. Write the year in four digits")
         year = f"19{year}"
+    return _day(year, month, day)
+
+
+def _day(year: str, month: str, day: str) -> date:
     try:
         return date(int(year), int(month), int(day))
     except (ValueError, OverflowError):

@@ -9,6 +9,7 @@ from functools import cache, partial
 
 from lifetail.errors import Invalid
 from lifetail.readers.decoding.merged import doubt_merged_numbers
+from lifetail.readers.decoding.parquet import is_parquet, read_parquet
 from lifetail.readers.decoding.text import split_text
 from lifetail.readers.decoding.workbooks import Workbook
 from lifetail.readers.source import BROKEN_ARCHIVE, Sheet, Source
@@ -66,7 +67,8 @@ def sheets(source: Source) -> dict[str | None, Callable[[], Sheet]]:
                 name = f"{member}/{title}" if member else title
                 found[name] = cache(partial(book.sheet, title, name))
         else:
-            found[member] = cache(partial(split_text, source, content, member))
+            read = read_parquet if is_parquet(content) else split_text
+            found[member] = cache(partial(read, source, content, member))
     if not found:
         raise source.refusal("no_table", "The file is empty. Send one that holds a table.")
     return found

@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A))]
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 _DAY = r"\d{1,4}[-/]\d\d?[-/]\d{1,4}|\d\d?\.?[- ]?[^\W\d]{3,9}[- ]?\d{2,4}|[^\W\d]{3,9} \d\d?, \d{4}"
 _NUMBER_LIKE = re.compile(rf"[-+]?\d[\d.,]*[+%]?|(?:{_DAY})(?:[T ]\d\d?:[\d:.]+(?:Z| ?[AP]M)?)?")
@@ -46,9 +46,11 @@ def decode(source: Source, content: bytes) -> tuple[str, str]:
             "encoding."
         )
         source.notices.append(Notice("encoding_assumed", message))
-    if _CONTROL.search(text := text.rstrip("\0")):
+    text = text.rstrip("\0")
+    if any(character in text for character in _CONTROL):
         raise source.refusal(
-            "no_table", "This is neither text nor a workbook. Send CSV, an HMD text file, xlsx, xls or ods."
+            "no_table",
+            "This is neither text nor a workbook. Send CSV, an HMD text file, xlsx, xls, ods or Parquet.",
         )
     return text, encoding
 
@@ -65,9 +67,18 @@ def _as_windows(content: bytes) -> str:
     )
 
 
+class _Trimmed(dict[str, str]):
+    """Most cells repeat, and sharing them is what lets a million rows fit in memory."""
+
+    def __missing__(self, cell: str) -> str:
+        self[cell] = trimmed = cell.strip(_PADDING)
+        return trimmed
+
+
 def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
     text, encoding = decode(source, content)
-    stream = io.StringIO(text, newline=None)
+    # A StringIO would take four bytes for each character.
+    stream = io.TextIOWrapper(io.BytesIO(text.encode("utf-8", "surrogatepass")), "utf-8", "surrogatepass")
     del text
     head = list(islice(stream, 400))
     declared = _DECLARED.match(head[0]) if head else None
@@ -75,16 +86,15 @@ def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
     stream.seek(0)
     _check_size(source, stream, separator)
     stream.seek(0)
-    rows, cells = [], 0
-    # Most cells repeat, and sharing them is what lets a million rows fit in memory.
-    seen: dict[str, str] = {}
+    rows, cells, seen = [], 0, _Trimmed()
+    trim, most = seen.__getitem__, source.settings.max_file_cells
     try:
         for raw in _split(stream, separator):
-            row = [seen.get(cell) or seen.setdefault(cell, cell.strip(_PADDING)) for cell in raw]
+            row = [*map(trim, raw)]
             while row and not row[-1]:
                 row.pop()
             rows.append(row)
-            if (cells := cells + len(raw) + 1) > source.settings.max_file_cells:
+            if (cells := cells + len(raw) + 1) > most:
                 source.settings.limit("max_file_cells", cells, "cells in a file", source.part)
     except csv.Error:
         detail = "A quotation mark is not closed, or a cell is enormous. Save the file again as CSV."
@@ -106,7 +116,7 @@ def _with_keys_split(rows: list[list[str]]) -> list[list[str]]:
     return [row and [*row[0].split(","), *row[1:]] for row in rows]
 
 
-def _check_size(source: Source, stream: io.StringIO, separator: str) -> None:
+def _check_size(source: Source, stream: io.TextIOBase, separator: str) -> None:
     """Refuse a long file by a quick count, before it is split. A short one is counted exactly later on, when
     its titles and notes are known."""
     rows = cells = 0

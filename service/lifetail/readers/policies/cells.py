@@ -17,6 +17,7 @@ from lifetail.readers.cells.numbers import (
 )
 from lifetail.readers.cells.sexes import read_sexes
 from lifetail.readers.cells.units import base_in, has_own_base, multiple_in, unclear_percent
+from lifetail.readers.decoding.columns import Column
 from lifetail.readers.policies.terms import doubt_period, has_died, periods_in
 from lifetail.readers.policies.words import FLAGS, FREQUENCIES, NO_INCREASE, TIMINGS
 from lifetail.readers.source import NOT_CALCULATED, Source
@@ -24,10 +25,13 @@ from lifetail.readers.source import NOT_CALCULATED, Source
 ColumnType = Literal["text", "word", "number", "date", "sex", "flag"]
 _FRACTIONS = ("escalation", "reversion", "mortality_multiplier", "second_mortality_multiplier")
 _UNKNOWN = {"?", "missing", "suppressed", "not available", "unreliable"}
+_BARE = re.compile(r"\d{1,15}(?:\.\d+)?", re.ASCII)
 _FIXED_RATE = re.compile(r"(?:fixed )?(\d[\d.,]* ?%)(?: fixed)?(?: ?p\.?a\.?| per annum)?", re.IGNORECASE)
 
 
-def _number_parser(source: Source, name: str, label: str, cells: set[str], mark: str) -> Callable[[str], Any]:
+def _number_parser(
+    source: Source, name: str, label: str, cells: list[str], mark: str
+) -> Callable[[str], Any]:
     """Reads a column in the unit that its label states."""
     base = base_in(label) if name in _FRACTIONS else None
     if name.endswith(("_years", "age", "duration")) and {"month", "months"} & set(words(label)):
@@ -45,7 +49,11 @@ def _number_parser(source: Source, name: str, label: str, cells: set[str], mark:
     if base or multiple:
         source.reading.columns[name] += f" (divided by {base:g})" if base else f" (times {multiple:,.0f})"
 
+    as_written = mark == "." and not base and not multiple and name not in ("frequency", "escalation")
+
     def parse(text: str) -> Any:
+        if as_written and _BARE.fullmatch(text):
+            return number if (number := float(text)) % 1 else int(number)
         if name == "frequency" and (count := FREQUENCIES.get("".join(words(text)))):
             return count
         if name == "escalation" and "".join(words(text)) in NO_INCREASE:
@@ -63,7 +71,7 @@ def _number_parser(source: Source, name: str, label: str, cells: set[str], mark:
     return parse
 
 
-def _check_currency(source: Source, amounts: set[str], label: str) -> None:
+def _check_currency(source: Source, amounts: list[str], label: str) -> None:
     codes = {"€": "eur", "£": "gbp", "$": "usd", "kr": "sek"}
     signs = CURRENCY.findall(
         " ".join(filter(is_number, (a for a in amounts if not a.replace(".", "").isdigit()))).lower()
@@ -74,12 +82,15 @@ def _check_currency(source: Source, amounts: set[str], label: str) -> None:
 
 
 def column_parsers(
-    source: Source, cells: dict[str, list[str]], labels: dict[str, str], types: Mapping[str, ColumnType]
+    source: Source, columns: Mapping[str, Column], types: Mapping[str, ColumnType]
 ) -> dict[str, Callable[[str], Any]]:
+    labels = {name: column.label for name, column in columns.items()}
     distinct = {
-        name: set(column) - {""} for name, column in cells.items() if types[name] not in ("text", "word")
+        name: list(filter(None, column.cells))
+        for name, column in columns.items()
+        if types[name] not in ("text", "word")
     }
-    amounts = distinct.get("annual_amount", set())
+    amounts = distinct.get("annual_amount", [])
     _check_currency(source, amounts, labels.get("annual_amount", ""))
     source.notices += doubt_period(labels.get("annual_amount", ""))
     # Money has no three decimals, so 12.000 is in doubt even between commas.
@@ -91,7 +102,7 @@ def column_parsers(
         source, (text for name, found in distinct.items() if types[name] == "date" for text in found)
     )
     if unknown := [
-        labels[name] for name, found in distinct.items() if any(t.lower() in _UNKNOWN for t in found)
+        labels[name] for name, found in distinct.items() if _UNKNOWN.intersection(map(str.lower, found))
     ]:
         message = (
             f"Cells of {', '.join(unknown)} say that the value is not known, and were read as blank. The "
@@ -107,6 +118,8 @@ def column_parsers(
         )
 
         def parse(text: str) -> Any:
+            if number and text[:1].isdigit():
+                return number(text)
             if text == NOT_CALCULATED:
                 raise ValueError(
                     "is a formula that was never calculated. Open the workbook in a spreadsheet, recalculate "
@@ -137,7 +150,7 @@ def column_parsers(
 
         return parse
 
-    return {name: parser(name) for name in cells}
+    return {name: parser(name) for name in columns}
 
 
 def _or_refuse(value: Any, expected: str) -> Any:

@@ -3,16 +3,17 @@ left out."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import product
 from typing import Any, TypeVar
+
+import numpy as np
 
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.readers.cells.labels import SEXES, fold, words
 from lifetail.readers.cells.numbers import is_missing, is_number
+from lifetail.readers.decoding.columns import Column, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
 from lifetail.readers.decoding.text import WHITESPACE
-from lifetail.readers.layout.header import cell
 from lifetail.readers.layout.rows import row_filter
 from lifetail.readers.policies.cells import ColumnType, column_parsers
 from lifetail.readers.policies.header import guessed_terms, header_index, leave_out, named_terms
@@ -32,7 +33,7 @@ class PolicyFile:
     remedy."""
 
     row_numbers: list[int]
-    cells: dict[str, list[str]]
+    cells: dict[str, Column]
     labels: dict[str, str]
     parsers: dict[str, Callable[[str], Any]]
     ragged: list[int]
@@ -74,13 +75,13 @@ def read_policies(
         used = dict(sorted((columns | guessed).items(), key=lambda item: item[1]))
         labels = {name: header[column] for name, column in used.items()}
         source.reading.columns = dict(labels)
-        cells = {name: [row[at] if at < len(row) else "" for row in rows] for name, at in used.items()}
+        cells = columns_of(header, rows, used)
         settled = _settle_second_lives(source, header, rows, cells, guessed=guessed)
         leave_out(source, header, rows, used, types, settled=settled, reasons=reasons)
         try:
-            parsers = column_parsers(source, cells, labels, types)
+            parsers = column_parsers(source, cells, types)
             if "first_life_dead" in guessed:
-                _note_deaths(source, labels["first_life_dead"], cells["first_life_dead"])
+                _note_deaths(source, cells["first_life_dead"])
             return build(PolicyFile(numbers, cells, labels, parsers, ragged))
         except Invalid as refusal:
             if not (declined := _blamed(refusal, labels, guessed)):
@@ -103,11 +104,13 @@ def _reason(refusal: Invalid) -> str:
     return refusal.detail
 
 
-def _note_deaths(source: Source, label: str, cells: list[str]) -> None:
-    if count := sum(not is_missing(text) and FLAGS.get(fold(text), True) for text in cells):
+def _note_deaths(source: Source, column: Column) -> None:
+    if count := column.each(
+        not is_missing(text) and FLAGS.get(fold(text), True) for text in column.cells
+    ).sum():
         message = (
-            f"Policies whose first life is dead according to {label}: {count:,}. Only their guarantees and "
-            "reversions are valued, even on a valuation date before the death."
+            f"Policies whose first life is dead according to {column.label}: {count:,}. Only their "
+            "guarantees and reversions are valued, even on a valuation date before the death."
         )
         source.notices.append(Notice("deaths_read", message))
 
@@ -116,35 +119,35 @@ def _settle_second_lives(
     source: Source,
     header: list[str],
     rows: list[list[str]],
-    cells: dict[str, list[str]],
+    cells: dict[str, Column],
     *,
     guessed: Mapping[str, int],
 ) -> set[int]:
     """Clears the second life of policies that have none. Returns the columns of flags that this accounts
     for."""
     group = [name for name in cells if group_of(name) == "second life"]
-    if not (life := [cells[name] for name in group if name != "reversion"]):
+    if not (life := [name for name in group if name != "reversion"]):
         return set()
+
+    def missing(name: str) -> Any:
+        return cells[name].each(map(is_missing, cells[name].cells))
+
     settled = set()
     for column, label in enumerate(header):
         if set(group) <= set(guessed) and tells_of_second_life(label):
-            flags = [FLAGS.get(fold(cell(row, column))) for row in rows]
-            if all(
-                flag is not None and not (flag and is_missing(life[0][n])) for n, flag in enumerate(flags)
-            ):
+            told = columns_of(header, rows, {label: column})[label]
+            flags = [FLAGS.get(fold(text)) for text in told.cells]
+            if None not in flags and not (told.each(flags) & missing(life[0])).any():
                 settled.add(column)
                 source.reading.columns["has a second life"] = label
-                for name in group:
-                    cells[name][:] = [
-                        text if flag else "" for text, flag in zip(cells[name], flags, strict=True)
-                    ]
+                cells |= {name: cells[name].cleared(~told.each(flags)) for name in group}
     # A look-up among the spouses gives #N/A for someone who has none.
-    sought = {n for name in group for n, text in enumerate(cells[name]) if text == "#N/A"}
-    if single := [n for n in sought if all(is_missing(column[n]) for column in life)]:
-        for name, n in product(group, single):
-            cells[name][n] = "" if cells[name][n] == "#N/A" else cells[name][n]
+    sought = {name: cells[name].each(text == "#N/A" for text in cells[name].cells) for name in group}
+    single = np.any(list(sought.values()), axis=0) & np.all([missing(name) for name in life], axis=0)
+    if single.any():
+        cells |= {name: cells[name].cleared(single & sought[name]) for name in group}
         message = (
-            f"Policies with #N/A for their second life: {len(single):,}. They are valued on one life. If a "
+            f"Policies with #N/A for their second life: {single.sum():,}. They are valued on one life. If a "
             "look-up failed, mend it and send the file again."
         )
         source.notices.append(Doubt("error_cells", message))
@@ -159,12 +162,14 @@ def body_rows(
     header = sheet.rows[index]
     source.reading.header_row, wanted = index + 1, row_filter(source, header)
     numbers, rows, ragged = [], [], []
+    picking, width = bool(source.hints.where), len(header)
+    personal = [columns[name] for name in ("sex", "age", "date_of_birth") if name in columns]
     for number, row in enumerate(sheet.rows, 1):
         if not row or row == header:
             continue
-        if number <= index or not wanted(row):
+        if number <= index or (picking and not wanted(row)):
             source.skip(number, "above the header, or not picked by where")
-        elif _is_note(row, columns, last=number > len(sheet.rows) - 50):
+        elif not _tells_of_life(row, personal) and _is_note(row, last=number > len(sheet.rows) - 50):
             source.skip(number, "notes and totals")
             source.notices.append(
                 Notice(
@@ -175,20 +180,21 @@ def body_rows(
         else:
             numbers.append(number)
             rows.append(row)
-            if sheet.separator and (
-                len(row) > len(header) or (sheet.separator == WHITESPACE and len(row) < len(header))
-            ):
+            if sheet.separator and (len(row) > width or (sheet.separator == WHITESPACE and len(row) < width)):
                 ragged.append(number)
     return numbers, rows, ragged
 
 
-def _is_note(row: list[str], columns: dict[str, int], *, last: bool) -> bool:
-    """A total, or a closing sentence. Neither has a sex or an age, and neither can be mistaken for a
-    policy's id."""
-    if len(row) > 1 and any(
-        cell(row, columns[name]) for name in ("sex", "age", "date_of_birth") if name in columns
-    ):
-        return False
+def _tells_of_life(row: list[str], personal: list[int]) -> bool:
+    """A note has no sex and no age."""
+    for at in personal:
+        if at < len(row) and row[at]:
+            return len(row) > 1
+    return False
+
+
+def _is_note(row: list[str], *, last: bool) -> bool:
+    """A total, or a closing sentence. Neither can be mistaken for a policy's id."""
     texts = [text for text in row if text and not is_number(text)]
     total = bool(texts) and any(SEXES.get(word) == "total" for word in words(texts[0])[:2])
     return total or (last and len(row) == 1 and len(row[0].split()) > 1)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from lifetail.arrays import IntArray
 from lifetail.errors import Notice
 from lifetail.experience.lives import Category
 from lifetail.readers.cells.labels import fold, words
+from lifetail.readers.decoding.columns import Column, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
 from lifetail.readers.layout.header import cell
@@ -32,27 +32,6 @@ BLANK = "(blank)"
 _DATES, _AGES = ("entry_date", "exit_date", "date_of_death"), ("entry_age", "exit_age")
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d([.,]\d+)?")
 _AGE = re.compile(r"1?\d?\d([.,]\d+)?")
-
-
-@dataclass(frozen=True)
-class Column:
-    """The distinct cells, and each record's place among them."""
-
-    label: str
-    cells: list[str]
-    codes: IntArray
-
-    @classmethod
-    def of(cls, label: str, rows: list[list[str]], at: int) -> "Column":
-        places: dict[str, int] = {}
-        codes = (places.setdefault(row[at] if at < len(row) else "", len(places)) for row in rows)
-        found: Any = np.fromiter(codes, np.int32, len(rows))
-        return cls(label, list(places), found)
-
-    def category(self, names: Sequence[str]) -> Category:
-        """With a name for each distinct cell."""
-        merged = Category.of([str(name) for name in names])
-        return Category(merged.names, merged.codes[self.codes])
 
 
 @dataclass(frozen=True)
@@ -179,15 +158,16 @@ def by_column(
     if not rows:
         raise source.refusal("no_records", "There are no records. Send at least one.")
     source.reading.columns = {name: header[at] for name, at in columns.items()}
-    parts = {name: Column.of(header[at], rows, at) for name, at in columns.items()}
+    parts = columns_of(header, rows, columns)
     others: dict[str, Category] = {}
     unkept = []
     free = [(at, label) for at, label in enumerate(header) if label and at not in columns.values()]
+    read = columns_of(header, rows, {str(at): at for at, _ in free[:MOST_OTHER_COLUMNS]})
     for place, (at, label) in enumerate(free):
         taken = fold(label) in {*columns, "row", "basis", "exit_date", "died"}
         name = f"{label} (as sent)" if taken else str(label)
         fits = place < MOST_OTHER_COLUMNS and name not in others and len(label) <= LONGEST_VALUE
-        if fits and is_short(column := Column.of(label, rows, at)):
+        if fits and is_short(column := read[str(at)]):
             others[name] = column.category([text or BLANK for text in column.cells])
         else:
             unkept.append(label[:LONGEST_VALUE])

@@ -46,9 +46,7 @@ class Values:
 
     def __init__(self, source: Source, file: RecordFile, flaws: Flaws) -> None:
         self._source, self._parts, self._flaws = source, file.parts, flaws
-        cells = {name: column.cells for name, column in file.parts.items()}
-        labels = {name: column.label for name, column in file.parts.items()}
-        self._parsers = column_parsers(source, cells, labels, TYPES)
+        self._parsers = column_parsers(source, file.parts, TYPES)
 
     def _read(self, name: str, convert: Callable[[str], Any], *, required: bool) -> FloatArray:
         column = self._parts[name]
