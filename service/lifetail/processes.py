@@ -55,6 +55,16 @@ def yield_to_quotes() -> None:
     os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 10))
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """The rows of a long file hold no cycles, and the collector would look through them again and again."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def tune_for_numerics() -> None:
     """Call before NumPy is imported."""
     # One BLAS thread: the matrices are small, and the digits must not depend on the core count.

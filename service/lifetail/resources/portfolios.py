@@ -8,6 +8,7 @@ from pydantic import AliasChoices, Field, SkipValidation, field_validator
 
 from lifetail.arrays import distinct
 from lifetail.errors import Invalid, Notice
+from lifetail.processes import collector_paused
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.policies.reading import PolicyFile, read_policies
 from lifetail.readers.source import FileReading, Source
@@ -176,6 +177,7 @@ def _require_size(count: int, settings: Settings) -> None:
         raise Invalid("no_policies", "There are no policies. Send at least one.")
 
 
+@collector_paused()
 def _from_files(form: PortfolioFields, sources: dict[str, Source], settings: Settings) -> Draft:
     source = sources["file"]
     return read_policies(

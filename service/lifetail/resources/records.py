@@ -9,6 +9,7 @@ from pydantic import AliasChoices, Field, SkipValidation
 from lifetail.arrays import BoolArray
 from lifetail.errors import Doubt, Notice
 from lifetail.experience.lives import Lives, day_of
+from lifetail.processes import collector_paused
 from lifetail.readers.records.reading import (
     MOST_OTHER_COLUMNS,
     RecordFile,
@@ -212,6 +213,7 @@ def _draft(name: str | None, file: RecordFile, options: RecordsOptions, source: 
     return Draft("records", request, notices, summary.model_dump(mode="json"), pack(arrays))
 
 
+@collector_paused()
 def _from_files(form: RecordsFields, sources: dict[str, Source], settings: Settings) -> Draft:
     source = sources["file"]
     return _draft(form.name or source.name, read_records(source, form.sheet), form, source)

@@ -97,7 +97,9 @@ def _cells(array: Any) -> tuple[dict[int | None, str], list[int | None]]:
         places = pc.unique(array.indices).drop_null()
         used, texts = places.to_pylist(), _written(array.dictionary.take(places), kind)
     convert = _number if kind == "number" else _trimmed
-    cells = {code: convert(text or "") for code, text in zip(used, texts.to_pylist(), strict=True)}
+    cells: dict[int | None, str] = {
+        code: convert(text or "") for code, text in zip(used, texts.to_pylist(), strict=True)
+    }
     return {None: "", **cells}, array.indices.to_pylist()
 
 
