@@ -17,7 +17,7 @@ from lifetail.processes import starting
 from lifetail.serving.protocol import Protocol
 from lifetail.serving.sample import load_sample
 from lifetail.serving.supervisor import Supervisor
-from lifetail.serving.warming import find_room_for_kernels, warm_kernels
+from lifetail.serving.warming import find_room_for_kernels, warm_kernels, warm_sample
 from lifetail.settings import Settings
 from lifetail.store import keys
 from lifetail.store.database import connect
@@ -71,6 +71,7 @@ def serve(settings: Settings) -> None:
         if settings.sample:
             load_sample(node.library)
         warm_kernels()
+        warm_sample(node.library)
         node.aside.require_begun()
         config = uvicorn.Config(
             app,

@@ -1,15 +1,18 @@
 """Getting the kernels ready before the first quote. As a program, it compiles them into the cache."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from lifetail.analyses.valuation.quote import QuoteRequest, quote
 from lifetail.bases.projected import ProjectedBasis
+from lifetail.errors import LifetailError
 from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.tails.formulas import PolynomialTail
+from lifetail.resources.library import Library
 from lifetail.spans import Span
 
 
@@ -47,6 +50,13 @@ def warm_kernels() -> None:
     joint = single | {"second_life": life | {"mortality_multiplier": 0.9}, "reversion": 0.5}
     for request in (single, joint):
         quote(QuoteRequest.model_validate(request), lambda *_, field: basis)
+
+
+def warm_sample(library: Library) -> None:
+    """A projection's first quote with quantiles simulates its paths, which takes longer than the price."""
+    example = QuoteRequest.model_validate(QuoteRequest.model_json_schema()["examples"][0])
+    with suppress(LifetailError):
+        quote(example, lambda *stored, field: library.open(*stored, field=field).value)
 
 
 if __name__ == "__main__":
