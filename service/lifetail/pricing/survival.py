@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from math import floor
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk
 from lifetail.caching import Cache, takes_long
-from lifetail.compiling import compiled
+from lifetail.compiling import compiled, inlined
 from lifetail.exponential import exponentiate
 from lifetail.spans import Span
 
+T = TypeVar("T")
 HORIZON = 200
 """Years over which survival and payments are followed: longer than any life or guarantee accepted."""
 KEPT = Cache(360)
@@ -32,27 +33,38 @@ class Track(NamedTuple):
     selected_at: int | None = None
     weighted_from: int | None = None
 
-    def kept(self, compute: Callable[[], FloatArray], *name: object) -> FloatArray:
+    def kept(self, compute: Callable[[], T], *name: object) -> T:
         return KEPT.get((self.basis.token, *self[1:], *name), compute)
 
 
-def _yearly(track: Track, age: int, risk: Risk) -> FloatArray:
-    """The chance of living through each age from `age` on, before any multiplier: (ages, trials)."""
+class _Yearly(NamedTuple):
+    """The chance of living through each age, before any multiplier. `varied` is (ages, trials), and `agreed`
+    has the older ages, at which all trials are alike."""
+
+    varied: FloatArray
+    agreed: FloatArray
+
+    @property
+    def nbytes(self) -> int:
+        return self.varied.nbytes
+
+
+def _yearly(track: Track, age: int, risk: Risk) -> _Yearly:
     ages = Span(age, track.basis.ages.max)
-    p = np.ascontiguousarray(track.basis.hazard(track.cohort, ages, risk, track.selected_at))
+    rates = np.ascontiguousarray(track.basis.hazard(track.cohort, ages, risk, track.selected_at))
     # Before selection, a select table may have no rate. The life did get through those years.
-    p[np.isnan(p[:, 0])] = 0
-    closing = np.isinf(p[:, 0])
-    varied = _rows_to_last_varied(p)
-    p[:varied], p[varied:] = exponentiate(p[:varied], -1), exponentiate(p[varied:, :1], -1)
+    rates[np.isnan(rates[:, 0])] = 0
+    closing, varied = np.isinf(rates[:, 0]), _rows_to_last_varied(rates)
+    p = _Yearly(
+        exponentiate(rates[:varied].copy(), -1), exponentiate(rates[varied:, :1].copy(), -1)[:, 0].copy()
+    )
     # No multiplier brings this back above zero.
-    p[closing] = -np.inf
+    p.varied[closing[:varied]] = p.agreed[closing[varied:]] = -np.inf
     return p
 
 
 @compiled
 def _rows_to_last_varied(rates: FloatArray) -> int:
-    """At the oldest ages the trials often agree, and one exponential serves them all."""
     for row in range(len(rates) - 1, -1, -1):
         differing = 0
         for trial in range(rates.shape[1]):
@@ -62,25 +74,37 @@ def _rows_to_last_varied(rates: FloatArray) -> int:
     return 0
 
 
-def _kept_yearly(track: Track, age: int, risk: Risk) -> FloatArray:
+def _kept_yearly(track: Track, age: int, risk: Risk) -> _Yearly:
     """A cohort is simulated once, whatever the multipliers of its lives."""
     return track._replace(multiplier=1.0).kept(lambda: _yearly(track, age, risk), "yearly", age, risk)
 
 
-@compiled
-def _grow_older(alive: FloatArray, p: FloatArray, multiplier: float) -> None:
+@inlined
+def _multiplied(p: float, multiplier: float) -> float:
     """The multiplier acts on q, which it cannot take past 1."""
-    for trial in range(len(alive)):
-        alive[trial] *= min(max(p[trial] * multiplier + (1 - multiplier), 0.0), 1.0)
+    return min(max(p * multiplier + (1 - multiplier), 0.0), 1.0)
 
 
 @compiled
-def _mean_alive(p: FloatArray, multiplier: float) -> FloatArray:
+def _grow_older(alive: FloatArray, p: _Yearly, age: int, multiplier: float) -> None:
+    if age >= len(p.varied):
+        alive *= _multiplied(p.agreed[age - len(p.varied)], multiplier)
+    elif age >= 0:
+        own = p.varied[age]
+        for trial in range(len(alive)):
+            alive[trial] *= _multiplied(own[trial], multiplier)
+
+
+@compiled
+def _mean_alive(p: _Yearly, multiplier: float) -> FloatArray:
     """At each age of `p`, and at the one after the last."""
-    alive, ones, mean = np.ones(p.shape[1]), np.ones(p.shape[1]), np.ones(len(p) + 1)
-    for age in range(len(p)):
-        _grow_older(alive, p[age], multiplier)
-        mean[age + 1] = np.dot(alive, ones) / len(alive)
+    varied, trials = p.varied.shape
+    alive, ones, mean = np.ones(trials), np.ones(trials), np.ones(varied + len(p.agreed) + 1)
+    for age in range(varied):
+        _grow_older(alive, p, age, multiplier)
+        mean[age + 1] = np.dot(alive, ones) / trials
+    for age, agreed in enumerate(p.agreed, varied):
+        mean[age + 1] = mean[age] * _multiplied(agreed, multiplier)
     return mean
 
 
@@ -132,7 +156,7 @@ def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL) -> FloatAr
         if start is None:
             start = min(max(floor(age), basis.youngest), basis.ages.max)
         p, row = _kept_yearly(track, start, risk), floor(age - start)
-        if p.shape[1] == 1 or row >= len(p):
+        if not p.varied.size or row >= len(p.varied) + len(p.agreed):
             return np.zeros((0, basis.trials))
         mean = _kept_mean(track, start, risk)[max(row, 0) : -1]
         years = max(-row, 0) + int(np.count_nonzero(mean > _NEGLIGIBLE_SURVIVAL * mean[0]))
@@ -170,29 +194,24 @@ def covariance(one: Track, other: Track, valuation: float) -> FloatArray:
 
 
 @compiled
-def _relative_survival(p: FloatArray, multiplier: float, row: int, fraction: float, years: int) -> FloatArray:
+def _relative_survival(p: _Yearly, multiplier: float, row: int, fraction: float, years: int) -> FloatArray:
     """The valuation date falls `fraction` into the age at `row` of `p`, which may be before its first."""
-    trials = p.shape[1]
-    alive, ones, scale, relative = (
-        np.ones(trials),
-        np.ones(trials),
-        np.ones(trials),
-        np.zeros((years, trials)),
-    )
+    trials = p.varied.shape[1]
+    alive, ones, relative = np.ones(trials), np.ones(trials), np.empty((years, trials))
     for age in range(row):
-        _grow_older(alive, p[age], multiplier)
-    onward = np.empty(trials)
-    for year in range(years):
+        _grow_older(alive, p, age, multiplier)
+    before = alive.copy()
+    _grow_older(alive, p, row, multiplier)
+    # From here on, each trial is followed from one life at the valuation date.
+    alive /= np.maximum((1 - fraction) * before + fraction * alive, 1e-300)
+    relative[:1], later = 0, np.dot(alive, ones)
+    for year in range(1, years):
+        line, earlier = relative[year], later
         for trial in range(trials):
-            onward[trial] = (1 - fraction) * alive[trial]
-        if row + year >= 0:
-            _grow_older(alive, p[row + year], multiplier)
+            before[trial] = alive[trial]
+        _grow_older(alive, p, row + year, multiplier)
+        later = np.dot(alive, ones)
+        per_mean = trials / ((1 - fraction) * earlier + fraction * later)
         for trial in range(trials):
-            onward[trial] = (onward[trial] + fraction * alive[trial]) * scale[trial]
-        if year == 0:
-            scale = 1 / np.maximum(onward, 1e-300)
-        else:
-            per_mean = trials / np.dot(onward, ones)
-            for trial in range(trials):
-                relative[year, trial] = onward[trial] * per_mean - 1
+            line[trial] = ((1 - fraction) * before[trial] + fraction * alive[trial]) * per_mean - 1
     return relative
