@@ -48,12 +48,14 @@ class Cache:
             entry = self._entries.get(key)
         return None if entry is None else entry[0]
 
-    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def get(self, key: Hashable, compute: Callable[[], T], *, keep: bool = True) -> T:
         """The cached value, or else `compute()`, which is weighed by its `nbytes`."""
         if (found := self.peek(key)) is not None:
             return found
         takes_long()
         value = compute()
+        if not keep:
+            return value
         # A value larger than the whole cache is kept alone: recomputing it for each use would be far worse.
         size = min(getattr(value, "nbytes", 0) + _ENTRY_OVERHEAD, int(self._entries.maxsize))
         with self._lock:

@@ -17,8 +17,8 @@ from lifetail.pricing.trials import Trials
 LONGEVITY_SHOCK = 0.8
 """Solvency II's standard formula lowers every q by a fifth."""
 # Work is counted in policies. Following a life's trials, or pairing them with another's, costs this many.
-_LIFE, _COUPLE = 150, 30
-_BATCH = 12_000
+_LIFE, _COUPLE = 300, 20
+_BATCH = 25_000
 
 
 def posted(
@@ -55,7 +55,9 @@ class Totals:
         )
         trials = Trials(lives, couples, valuation)
         ledger = posted(batch, trials, curve, flows=True, stakes=True)
-        moved = np.array([trials.movements(ledger, risk) if trials.count else [] for risk in risks])
+        moved = np.array(
+            [trials.movements(ledger, risk, keep=False) if trials.count else [] for risk in risks]
+        )
         return cls(ledger.values, shocked.values, ledger.expected, ledger.present, moved)
 
     @classmethod

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lifetail.arrays import FloatArray, Records
 from lifetail.compiling import compiled, inlined
 from lifetail.pricing.payments import Payments
@@ -41,12 +43,10 @@ class Chance(NamedTuple):
 def value_policy(policy: Records, payments: Payments, lives: Lives, chances: FloatArray) -> float:
     """Amount times chance times discount, summed over the payments. Each chance is also written to
     `chances`."""
-    value = 0.0
     for number in range(len(chances)):
         now = Alive(lives.first[number], lives.second[number], lives.dependence[number])
         chances[number] = chance_of_payment(policy, number < policy.guaranteed, now, lives.at_start).total
-        value += payments.amounts[number] * chances[number] * payments.discounts[number]
-    return value
+    return float(np.dot(payments.amounts * chances, payments.discounts))
 
 
 @inlined

@@ -33,8 +33,8 @@ class Track(NamedTuple):
     selected_at: int | None = None
     weighted_from: int | None = None
 
-    def kept(self, compute: Callable[[], T], *name: object) -> T:
-        return KEPT.get((self.basis.token, *self[1:], *name), compute)
+    def kept(self, compute: Callable[[], T], *name: object, keep: bool = True) -> T:
+        return KEPT.get((self.basis.token, *self[1:], *name), compute, keep=keep)
 
 
 class _Yearly(NamedTuple):
@@ -142,7 +142,7 @@ def mean_survivors(track: Track, age: int) -> FloatArray:
     return np.concatenate([[1.0], np.cumprod(1 - q), np.zeros(HORIZON + 1 - len(q))])
 
 
-def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL) -> FloatArray:
+def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL, *, keep: bool = True) -> FloatArray:
     """Each trial's survival from the valuation date relative to its mean, less 1: (years on, trials).
 
     It stops where survival is negligible, and is zero from there on.
@@ -162,7 +162,7 @@ def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL) -> FloatAr
         years = max(-row, 0) + int(np.count_nonzero(mean > _NEGLIGIBLE_SURVIVAL * mean[0]))
         return _relative_survival(p, track.multiplier, row, age - start - row, years)
 
-    return track.kept(compute, "deviations", valuation, risk)
+    return track.kept(compute, "deviations", valuation, risk, keep=keep)
 
 
 def deviation_moments(tracks: list[Track], valuation: float) -> FloatArray:

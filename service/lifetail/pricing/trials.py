@@ -36,8 +36,9 @@ class Trials:
         years_left = np.array([life.basis.ages.max + 1.0 - int(life.age) for life in self._lives])
         return Cohorts(years_left, np.array([life.survivors() for life in self._lives]), covariances)
 
-    def movements(self, ledger: Ledger, risk: Risk = Risk.ALL) -> FloatArray:
-        """Each trial's value less the expected value."""
+    def movements(self, ledger: Ledger, risk: Risk = Risk.ALL, *, keep: bool = True) -> FloatArray:
+        """Each trial's value less the expected value. Deviations that are not kept stay in the processor's
+        cache."""
         stakes: dict[Track, FloatArray] = defaultdict(lambda: np.zeros(HORIZON + 2))
         joint: dict[Track, dict[Track, FloatArray]] = defaultdict(
             lambda: defaultdict(lambda: np.zeros(HORIZON + 2))
@@ -49,7 +50,7 @@ class Trials:
             joint[one][other] += ledger.joint_stakes[place]
         moved = np.zeros(self.count)
         for track, stake in stakes.items():
-            own = deviations(track, self._valuation, risk)
+            own = deviations(track, self._valuation, risk, keep=keep)
             moved += stake[: len(own)] @ own[:, : self.count]
             for other, shared in joint.get(track, {}).items():
                 _add_products(moved, shared, own, deviations(other, self._valuation, risk))

@@ -157,7 +157,8 @@ class PolicyColumns:
 
     def codes(self, name: str, rows: IntArray | slice) -> IntArray:
         """Places among the `distinct` values."""
-        return self.arrays.get(f"{name}.codes", np.broadcast_to(0, len(self)))[rows]
+        codes = self.arrays.get(f"{name}.codes")
+        return np.zeros(len(self.arrays["row"][rows]), dtype=np.int8) if codes is None else codes[rows]
 
     def stated(self, name: str) -> BoolArray:
         """Which policies have a value other than none or zero."""

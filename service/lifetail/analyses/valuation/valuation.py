@@ -42,7 +42,7 @@ from lifetail.resources.schema import (
 from lifetail.store.records import Arrays, Record
 
 _CHECKED_AT_ONCE = 100_000
-_BATCHES_IN_A_PART = 4
+_BATCHES_IN_A_PART = 2
 RUN_OFF = (
     "A run-off measure of the risk in the mortality {}, over the whole future of the book. It is not a "
     "one-year measure, and leaves out chance in individual lifetimes."
