@@ -47,6 +47,35 @@ def mixed_policies(count, seed=1, frequencies=(12,), impaired=0.0):
         yield policy
 
 
+INDICES = {
+    "RPI": {
+        "spot_rates": [{"term": 1, "rate": 0.045}, {"term": 10, "rate": 0.033}, {"term": 40, "rate": 0.03}],
+        "volatility": 0.015,
+    },
+    "CPI": {"rate": 0.025},
+}
+
+
+def scheme_policies(count, seed=1, frequencies=(12,)):
+    """`mixed_policies` with every further term of a real book that goes with each."""
+    draw = random.Random(seed)
+    for policy in mixed_policies(count, seed, frequencies):
+        index = draw.choice([{"index_linked": True}, {"inflation_index": "RPI"}, {"inflation_index": "CPI"}])
+        policy |= index | {
+            "escalation": 0,
+            "escalation_floor": 0,
+            "escalation_cap": draw.choice([0.025, 0.05]),
+        }
+        policy |= {"expense": 60, "revaluation": 0.025}
+        if "deferment_years" not in policy and "start_date" not in policy:
+            policy["start_age"] = draw.choice([60, 65, 70])
+        if not policy["guarantee_years"]:
+            policy["protected_amount"] = round(10 * policy["annual_amount"])
+        if "reversion" in policy:
+            policy["proportion_married"] = 0.8
+        yield policy
+
+
 def as_quote(policy, bases, **shared):
     """The quote request for one policy of a book."""
     terms = {name: value for name, value in policy.items() if name != "policy_id"}

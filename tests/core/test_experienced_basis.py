@@ -11,6 +11,7 @@ from lifetail.pricing.annuity import Annuity
 from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.lives import place_life
+from lifetail.pricing.market import Market
 from lifetail.spans import Span
 from lifetail.studies.adjustment import findings_of
 from lifetail.studies.exposure import Plan, tally_lives
@@ -60,4 +61,6 @@ def test_each_trial_has_its_own_a_and_b_and_a_price_their_spread():
         covariance, rel=0.06
     )
     policy = write_policy(Contract(1, "arrears"), place_life(own, None, 70), None, None)
-    assert Annuity(policy, Curve.flat(0.03), 0.0).by_trial() == pytest.approx(annuity_at_70(rates), rel=1e-7)
+    assert Annuity(policy, Market(Curve.flat(0.03)), 0.0).by_trial() == pytest.approx(
+        annuity_at_70(rates), rel=1e-7
+    )

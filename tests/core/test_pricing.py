@@ -18,6 +18,7 @@ from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, place_life
+from lifetail.pricing.market import Market
 from lifetail.pricing.survival import effective_table
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.surface import survivors
@@ -43,7 +44,7 @@ def tabulated():
 
 def annuity(life, second=None, rate=0.03, today=TODAY, frequency=12, timing="advance", **terms):
     policy = write_policy(Contract(frequency, timing, **terms), life, second, today)
-    return Annuity(policy, Curve.flat(rate), decimal_year(today))
+    return Annuity(policy, Market(Curve.flat(rate)), decimal_year(today))
 
 
 def value(*lives, **terms):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import chain
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args, get_origin
 
 from fastapi import Response
 from pydantic import BaseModel
@@ -47,13 +47,21 @@ def row_model(model: type[BaseModel], table: str) -> type[BaseModel] | None:
     return inner[0] if inner and isinstance(inner[0], type) and issubclass(inner[0], BaseModel) else None
 
 
+def _holds_objects(model: type[BaseModel], table: str) -> bool:
+    """Rows whose columns the request chooses have no model."""
+    return get_origin(get_args(model.model_fields[table].annotation)[0]) is dict
+
+
 def tables_of(model: type[BaseModel]) -> list[str]:
     listed = [
         name
         for name, field in model.model_fields.items()
         if getattr(field.annotation, "__origin__", None) is list
     ]
-    return sorted((name for name in listed if row_model(model, name)), key=lambda name: name != "rows")
+    return sorted(
+        (name for name in listed if row_model(model, name) or _holds_objects(model, name)),
+        key=lambda name: name != "rows",
+    )
 
 
 def export_result(library: Library, kind: Kind, resource_id: str, table: str | None, form: str) -> Download:

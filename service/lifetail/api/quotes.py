@@ -9,7 +9,7 @@ from fastapi import FastAPI, Request, Response
 from pydantic import Field, SkipValidation
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from lifetail.analyses.valuation.quote import Opener, Quote, QuoteRequest, quote
+from lifetail.analyses.valuation.quote import Quote, QuoteRequest, quote
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json, validate
 from lifetail.api.node import SMALL_BODY, node_of
@@ -17,7 +17,7 @@ from lifetail.api.openapi import json_body
 from lifetail.api.problems import Problem
 from lifetail.caching import Cold, at_once
 from lifetail.errors import LifetailError
-from lifetail.resources.library import Library, Stored
+from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.schema import Schema, example
 
 LARGEST_BATCH = 1000

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, Records
+from lifetail.arrays import BoolArray, FloatArray, Records
 from lifetail.bases.basis import Risk, apart
 from lifetail.pricing.alive import PLACE, alive
+from lifetail.pricing.batch import Batch, flows_of, payments_for, protection_for
 from lifetail.pricing.book import LONGEVITY_SHOCK, posted
 from lifetail.pricing.contracts import Policy
-from lifetail.pricing.curves import Curve
-from lifetail.pricing.ledger import Batch, flows_of
+from lifetail.pricing.lifetimes import lifetime_variance
 from lifetail.pricing.lives import Life
+from lifetail.pricing.market import Market
 from lifetail.pricing.trials import Trials, variance
 
-_FIRST_COUPLE = np.zeros(1, dtype=np.int64)
+_ONLY = np.zeros(1, dtype=np.int64)
 
 
 class CashFlows(NamedTuple):
@@ -26,6 +27,7 @@ class CashFlows(NamedTuple):
     amount: FloatArray
     probability: FloatArray
     discount_factor: FloatArray
+    on_death: BoolArray
 
 
 def _place(number: int, life: Life | None) -> Records:
@@ -35,18 +37,18 @@ def _place(number: int, life: Life | None) -> Records:
 class Annuity:
     """`valuation` is the date as a decimal year."""
 
-    def __init__(self, policy: Policy, curve: Curve, valuation: float) -> None:
-        self._curve, self._valuation = curve, valuation
+    def __init__(self, policy: Policy, market: Market, valuation: float) -> None:
+        self._market, self._valuation = market, valuation
+        if policy.contract.follows_index:
+            policy.scheduled["curve"] = market.place_of(policy.contract.inflation_index)
         self._lives, self._couples = (
             ([policy.first, policy.second], [(0, 1)]) if policy.second else ([policy.first], [])
         )
-        self._batch = Batch(
-            policy.scheduled, _place(0, policy.first), _place(1, policy.second), _FIRST_COUPLE
-        )
+        self._batch = Batch(policy.scheduled, _place(0, policy.first), _place(1, policy.second), _ONLY)
         self._trials = Trials(self._lives, self._couples, valuation)
-        self._ledger = posted(self._batch, self._trials, curve, stakes=True)
+        self._ledger = posted(self._batch, self._trials, market, stakes=True)
         self._by_trial: FloatArray | None = None
-        self.value = float(self._ledger.values[0])
+        self.value, self.expense_value = self._ledger.values.item(), self._ledger.expenses.item()
 
     def by_trial(self) -> FloatArray | None:
         """The value in each trial, or None where no basis has trials."""
@@ -68,10 +70,10 @@ class Annuity:
         return 0.0 if (values := self.by_trial()) is None else float(values.std(ddof=1)) / sqrt(len(values))
 
     def shocked_value(self) -> float:
-        shocked = Trials(
-            [life.shocked(LONGEVITY_SHOCK) for life in self._lives], self._couples, self._valuation
-        )
-        return float(posted(self._batch, shocked, self._curve).values[0])
+        return posted(self._batch, self._trials.shocked(LONGEVITY_SHOCK), self._market).values.item()
+
+    def lifetime_sd(self) -> float:
+        return sqrt(lifetime_variance(self._batch, _ONLY, self._trials.cohorts, self._market.rates))
 
     def duration(self) -> float | None:
         """Macaulay duration in years."""
@@ -84,10 +86,20 @@ class Annuity:
 
     @cached_property
     def cash_flows(self) -> CashFlows:
-        _, payments, _, chances = flows_of(self._batch, 0, self._trials.cohorts(), self._curve.discounting)
-        made = payments.amounts * chances > 0
-        return CashFlows(
-            payments.times[made], payments.amounts[made], chances[made], payments.discounts[made]
+        cohorts, rates = self._trials.cohorts, self._market.rates
+        flows = flows_of(self._batch, 0, payments_for(self._batch, 0, cohorts, rates), cohorts)
+        parts = [(flows.payments, flows.chances)]
+        if self._batch.policies["protected_amount"][0]:
+            protection = protection_for(self._batch, 0, flows.payments, cohorts, rates)
+            parts.append((protection.payments, protection.chances))
+        columns = [
+            (due.times, due.amounts, chances, due.discounts, np.full(len(chances), bool(part)))
+            for part, (due, chances) in enumerate(parts)
+        ]
+        every = CashFlows._make(map(np.concatenate, zip(*columns, strict=True)))
+        order = np.argsort(every.time, kind="stable")
+        return CashFlows._make(
+            column[order[(every.amount * every.probability)[order] > 0]] for column in every
         )
 
 

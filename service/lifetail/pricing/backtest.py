@@ -16,6 +16,7 @@ from lifetail.pricing.annuity import Annuity
 from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.lives import place_life
+from lifetail.pricing.market import Market
 from lifetail.projection.surface import Projection
 from lifetail.spans import Span
 
@@ -140,7 +141,7 @@ def _annuity(basis: Basis, later: Series, age: int) -> Forecast | None:
     realised = (1 + INTEREST) ** -(years + 1.0) @ np.exp(-np.cumsum(realised_rates))
     day, contract = date(later.years[0], 1, 1), Contract(1, "arrears", term_years=len(years))
     annuity = Annuity(
-        write_policy(contract, place_life(basis, day, age), None, day), Curve.flat(INTEREST), day.year
+        write_policy(contract, place_life(basis, day, age), None, day), Market(Curve.flat(INTEREST)), day.year
     )
     values = annuity.by_trial()
     lower, upper = np.quantile(annuity.value if values is None else values, [_EACH_SIDE, 1 - _EACH_SIDE])

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray, Records, distinct
 from lifetail.bases.basis import Risk
+from lifetail.pricing.batch import Batch
 from lifetail.pricing.curves import Curve
-from lifetail.pricing.ledger import Batch, Ledger, post
+from lifetail.pricing.ledger import MONTH, Ledger, post
+from lifetail.pricing.lifetimes import lifetime_variance
+from lifetail.pricing.market import Market
 from lifetail.pricing.placing import NOBODY, Placed
 from lifetail.pricing.survival import HORIZON
 from lifetail.pricing.trials import Trials
@@ -22,18 +25,44 @@ _BATCH = 25_000
 
 
 def posted(
-    batch: Batch, trials: Trials, curve: Curve, *, flows: bool = False, stakes: bool = False
+    batch: Batch,
+    trials: Trials,
+    market: Market,
+    *,
+    flows: bool = False,
+    stakes: bool = False,
+    shock: bool = False,
 ) -> Ledger:
-    cohorts, staked = trials.cohorts(), slice(None if stakes and trials.count else 0)
+    shocked = trials.shocked(LONGEVITY_SHOCK if shock else 1).cohorts
+    cohorts, staked = trials.cohorts, slice(None if stakes and trials.count else 0)
     ledger = Ledger(
         values=np.empty(len(batch.policies)),
-        expected=np.zeros(HORIZON * flows),
-        present=np.zeros(HORIZON * flows),
+        shocked_values=np.empty(len(batch.policies) * shock),
+        expenses=np.zeros(len(batch.policies)),
+        months=np.zeros(12 * HORIZON * flows, MONTH),
         stakes=np.zeros(cohorts.survivors[staked].shape),
         joint_stakes=np.zeros(cohorts.covariances[staked].shape),
     )
-    post(batch, cohorts, curve.discounting, ledger)
+    post(batch, cohorts, shocked, market.rates, ledger)
     return ledger
+
+
+class Variant(NamedTuple):
+    """Other assumptions to value a book on. `mortality` multiplies every life's multiplier."""
+
+    market: Market
+    mortality: float
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """`valuation` is the date as a decimal year."""
+
+    market: Market
+    valuation: float
+    risks: Sequence[Risk] = (Risk.ALL,)
+    variants: Sequence[Variant] = ()
+    lifetimes: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,40 +72,63 @@ class Totals:
 
     net_values: FloatArray
     shocked_values: FloatArray
-    expected: FloatArray
+    expense_values: FloatArray
+    expected: FloatArray  # by month, as are the next two
     present: FloatArray
+    timed: FloatArray
+    variants: FloatArray  # (variants, net value and expenses)
+    lifetime_variance: FloatArray
     moved: FloatArray
 
     @classmethod
-    def of(cls, placed: Placed, curve: Curve, valuation: float, risks: Sequence[Risk]) -> Self:
+    def of(cls, placed: Placed, members: IntArray, wanted: Wanted) -> Self:
         batch, lives, couples = placed.batch()
-        shocked = posted(
-            batch, Trials([life.shocked(LONGEVITY_SHOCK) for life in lives], couples, valuation), curve
+        trials, market = Trials(lives, couples, wanted.valuation), wanted.market
+        others = [posted(batch, trials.shocked(one.mortality), one.market) for one in wanted.variants]
+        ledger = posted(batch, trials, market, flows=True, stakes=True, shock=True)
+        return cls(
+            net_values=ledger.values,
+            shocked_values=ledger.shocked_values,
+            expense_values=ledger.expenses,
+            **{name: ledger.months[name] for name in ("expected", "present", "timed")},
+            variants=np.array([[one.values.sum(), one.expenses.sum()] for one in others]),
+            lifetime_variance=np.array(
+                lifetime_variance(batch, members, trials.cohorts, market.rates) if wanted.lifetimes else 0.0
+            ),
+            moved=np.array(
+                [trials.movements(ledger, risk, keep=False) if trials.count else [] for risk in wanted.risks]
+            ),
         )
-        trials = Trials(lives, couples, valuation)
-        ledger = posted(batch, trials, curve, flows=True, stakes=True)
-        moved = np.array(
-            [trials.movements(ledger, risk, keep=False) if trials.count else [] for risk in risks]
-        )
-        return cls(ledger.values, shocked.values, ledger.expected, ledger.present, moved)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """Added in the order given, over the fewest trials of any part that has them."""
         simulated = [part.moved for part in parts if part.moved.size] or [parts[0].moved]
         count = min(moved.shape[1] for moved in simulated)
+        listed = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
+        listed["moved"] = [moved[:, :count] for moved in simulated]
         return cls(
-            np.concatenate([part.net_values for part in parts]),
-            np.concatenate([part.shocked_values for part in parts]),
-            np.sum([part.expected for part in parts], axis=0),
-            np.sum([part.present for part in parts], axis=0),
-            np.sum([moved[:, :count] for moved in simulated], axis=0),
+            **{
+                name: np.concatenate(each) if name.endswith("_values") else np.sum(each, axis=0)
+                for name, each in listed.items()
+            }
         )
 
+    def duration(self) -> float | None:
+        """Macaulay's, in years."""
+        return float(self.timed.sum() / self.present.sum()) if self.present.any() else None
 
-def in_batches(lives: Records) -> list[IntArray]:
+    def gain(self, curve: Curve, other: Curve) -> float:
+        """From discounting on the `other` curve. Each month's payments are taken at their mean time."""
+        due = self.present > 0
+        times = self.timed[due] / self.present[due]
+        return float(self.present[due] @ (other.discount(times) / curve.discount(times) - 1))
+
+
+def in_batches(lives: Records, members: IntArray) -> list[IntArray]:
     """The rows of a book in batches of like work, whose lives share their cohorts. `lives` are placed `LIFE`
-    records, (2, policies). The batches depend on nothing else, and so neither do the sums over them."""
+    records, (2, policies). A member's rows stay together. The batches depend on nothing else, and so neither
+    do the sums over them."""
     ages, multipliers, joint = (
         lives["age"].astype(np.int64),
         lives["mortality_multiplier"],
@@ -85,6 +137,10 @@ def in_batches(lives: Records) -> list[IntArray]:
     first, second = (distinct(lives["basis"][side], ages[side], multipliers[side])[1] for side in (0, 1))
     couple = distinct(first, second)[1]
     own, theirs, shared = (1 / np.bincount(codes)[codes] for codes in (first, second, couple))
-    order = np.argsort(ages[0] * (couple.max() + 1) + couple, kind="stable")
+    firsts, member = distinct(members)
+    order = np.argsort(
+        (ages[0] * (couple.max() + 1) + couple)[firsts[member]] * len(members) + member, kind="stable"
+    )
     work = np.cumsum((1 + _LIFE * own + joint * (1 + 2 * _LIFE * theirs + _COUPLE * shared))[order])
-    return np.split(order, np.flatnonzero(np.diff(work // _BATCH)) + 1)
+    starts = np.flatnonzero(np.diff(members[order], prepend=-1))
+    return np.split(order, starts[1:][np.diff(work[starts] // _BATCH) > 0])

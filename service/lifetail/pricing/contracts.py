@@ -1,7 +1,7 @@
 """A contract's terms, their checks, and the policy that they make with its lives."""
 
 from datetime import date
-from math import inf, nan
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,19 @@ from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.experience.lives import day_number
 from lifetail.pricing.curves import check_rate, doubt_rate
 from lifetail.pricing.lives import Life
-from lifetail.pricing.schedule import LONGEST_DEFERMENT, POLICY, TERMS, Fault, fill_schedules
+from lifetail.pricing.schedule import (
+    LONGEST_DEFERMENT,
+    NONE_AS,
+    POLICY,
+    SCHEDULE,
+    TERMS,
+    Fault,
+    fill_schedules,
+)
 
 LONGEST_GUARANTEE = 60
 _DOUBTFUL_AGE = 115
+LONGEST_USUAL_GUARANTEE = 36
 
 
 class Contract(NamedTuple):
@@ -31,21 +40,44 @@ class Contract(NamedTuple):
     overlap: bool = False
     while_both_live: bool = False
     deaths_within_year: str = "uniform"
+    index_linked: bool = False
+    inflation_index: str | None = None
+    escalation_floor: float | None = None
+    escalation_cap: float | None = None
+    start_age: float | None = None
+    revaluation: float = 0.0
+    proportion_married: float = 1.0
+    expense: float = 0.0
+    protected_amount: float = 0.0
 
-    def record(self) -> Records:
+    @property
+    def follows_index(self) -> bool:
+        return self.index_linked or self.inflation_index is not None
+
+    def record(self, annuitant: "Annuitant") -> Records:
         """As an array of one `POLICY`, without its schedule."""
-        record = np.zeros(1, POLICY)
-        policy = record[0]
-        for name in _AS_GIVEN:
-            policy[name] = getattr(self, name) or 0
-        policy["term_years"] = inf if self.term_years is None else self.term_years
-        policy["start_date"] = nan if self.start_date is None else day_number(self.start_date)
-        policy["in_arrears"] = self.timing == "arrears"
-        policy["constant_force"] = self.deaths_within_year == "constant_force"
-        return record
+        terms = dict(zip(self._fields, self, strict=True), age=annuitant.age)
+        for name, day in (("start_date", self.start_date), ("date_of_birth", annuitant.date_of_birth)):
+            terms[name] = day and day_number(day)
+        terms["in_arrears"], terms["constant_force"] = (
+            self.timing == "arrears",
+            self.deaths_within_year == "constant_force",
+        )
+        values = [NONE_AS.get(name, nan) if terms[name] is None else terms[name] for name in TERMS]
+        return np.array([(*values, *_UNSCHEDULED)], POLICY)
 
 
-_AS_GIVEN = (TERMS.keys() & set(Contract._fields)) - {"term_years", "start_date"}
+_UNSCHEDULED = [0] * len(SCHEDULE)
+
+
+class Annuitant(NamedTuple):
+    """The first life as it was given, which dates a `start_age`."""
+
+    age: float | None = None
+    date_of_birth: date | None = None
+
+
+NOT_NAMED = Annuitant()
 
 
 class Policy(NamedTuple):
@@ -67,6 +99,11 @@ _FAULTS = {
         "With a start_date, the deferment ends on a calendar date. Give deferment_years in whole months.",
         field="deferment_years",
     ),
+    Fault.NO_AGE: lambda: Invalid(
+        "age_needed",
+        "start_age is an age of the first life. Give its age or date_of_birth, or remove start_age.",
+        field="start_age",
+    ),
     Fault.TOO_LATE: lambda: Invalid(
         "start_too_late",
         f"Payments would begin over {LONGEST_DEFERMENT} years from now. Check start_date and "
@@ -83,8 +120,10 @@ _GUARANTEE_RESTARTED = Doubt(
 _EXPIRED = Doubt(
     "nothing_payable", "A term has run out, or is shorter than a payment period, so nothing is payable."
 )
-
-
+_GUARANTEE_IN_MONTHS = Doubt(
+    "guarantee_in_months",
+    f"A guarantee runs past age {_DOUBTFUL_AGE}. guarantee_years is in years: write 5 for 60 months.",
+)
 _TOO_OLD = Doubt(
     "doubtful_age",
     f"A life is {_DOUBTFUL_AGE} or older. Check for an unreported death, or a stand-in date of birth such as "
@@ -95,6 +134,13 @@ _TOO_OLD = Doubt(
 def notices_of(policy: Policy) -> list[Notice]:
     contract, first, second = policy.contract, policy.first, policy.second
     notices = [*first.notices(), *doubt_rate(contract.escalation, "An escalation")]
+    if contract.revaluation:
+        notices += doubt_rate(contract.revaluation, "A revaluation")
+    if (
+        contract.guarantee_years >= LONGEST_USUAL_GUARANTEE
+        and first.age + contract.guarantee_years > _DOUBTFUL_AGE
+    ):
+        notices.append(_GUARANTEE_IN_MONTHS)
     if second:
         notices += second.notices()
     if first.age >= _DOUBTFUL_AGE or (second and second.age >= _DOUBTFUL_AGE):
@@ -106,9 +152,17 @@ def notices_of(policy: Policy) -> list[Notice]:
     return notices
 
 
-def write_policy(contract: Contract, first: Life, second: Life | None, valuation_date: date | None) -> Policy:
+def write_policy(
+    contract: Contract,
+    first: Life,
+    second: Life | None,
+    valuation_date: date | None,
+    annuitant: Annuitant = NOT_NAMED,
+) -> Policy:
     check_contract(contract, second=second is not None)
-    fill_schedules(scheduled := contract.record(), day_number(valuation_date) if valuation_date else nan)
+    fill_schedules(
+        scheduled := contract.record(annuitant), day_number(valuation_date) if valuation_date else nan
+    )
     if fault := scheduled["fault"][0]:
         raise _FAULTS[Fault(fault)]()
     return Policy(contract, scheduled, first, second)
@@ -124,7 +178,37 @@ def check_born_by_start(contract: Contract, date_of_birth: date | None) -> None:
 def check_contract(contract: Contract, *, second: bool) -> None:
     """A book is checked by kinds of policy, which tell of annual_amount and start_date only whether they are
     given. A rule on their values must also part the kinds, in `check_policies`."""
-    check_rate(contract.escalation, "escalation")
+    _check_rises(contract)
+    for name, other, both, why in (
+        (
+            "index_linked",
+            "escalation",
+            contract.follows_index and contract.escalation,
+            "A rise is either fixed or follows an index",
+        ),
+        (
+            "start_age",
+            "deferment_years",
+            contract.start_age is not None and contract.deferment_years,
+            "Each ends the deferment",
+        ),
+        (
+            "protected_amount",
+            "guarantee_years",
+            contract.protected_amount and contract.guarantee_years,
+            "Each pays on an early death",
+        ),
+        (
+            "proportion_married",
+            "while_both_live",
+            contract.proportion_married != 1 and contract.while_both_live,
+            "Only a reversion depends on marriage",
+        ),
+    ):
+        if both:
+            raise Invalid(
+                "conflicting_terms", f"{name} does not go with {other}. {why}, so remove one.", field=name
+            )
     if contract.term_years is not None and contract.guarantee_years > contract.term_years:
         detail = "guarantee_years is longer than term_years. Shorten the guarantee, or lengthen the term."
         raise Invalid("guarantee_exceeds_term", detail, field="guarantee_years")
@@ -147,3 +231,30 @@ def check_contract(contract: Contract, *, second: bool) -> None:
             "the other."
         )
         raise Invalid("conflicting_terms", detail, field="while_both_live")
+
+
+def _check_rises(contract: Contract) -> None:
+    floor, cap = contract.escalation_floor, contract.escalation_cap
+    for name, rate in (
+        ("escalation", contract.escalation),
+        ("revaluation", contract.revaluation),
+        ("escalation_floor", floor),
+        ("escalation_cap", cap),
+    ):
+        if rate and 1 <= rate < 1.2:
+            detail = (
+                f"{rate:g} would be a rise of {rate:.0%} a year. Give the rise alone, as a fraction: "
+                f"{rate * 100 - 100:.4g}% is {rate - 1:.4g}. Or write {rate / 100:g} for {rate:g}%."
+            )
+            raise Invalid("rate_not_a_fraction", detail, field=name)
+        check_rate(rate or 0, name)
+    if (floor is not None or cap is not None) and not contract.follows_index:
+        name = "escalation_floor" if cap is None else "escalation_cap"
+        raise Invalid(
+            "conflicting_terms",
+            f"{name} limits rises that follow an index. Set index_linked, or remove it.",
+            field=name,
+        )
+    if floor is not None and cap is not None and floor > cap:
+        detail = f"escalation_floor {floor:g} is above escalation_cap {cap:g}. Swap them."
+        raise Invalid("conflicting_terms", detail, field="escalation_floor")

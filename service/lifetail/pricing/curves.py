@@ -37,10 +37,21 @@ class Curve:
     discounting: Discounting
     notices: tuple[Notice, ...] = ()
 
+    def shifted(self, shift: float) -> "Curve":
+        """With `shift` added to every spot rate."""
+        if not shift:
+            return self
+        terms, logs = (part[1 : max(len(part) - 1, 2)] for part in self.discounting)
+        rates = np.expm1(-logs / terms) + shift
+        return Curve.flat(rates[0]) if len(terms) == 1 else Curve.from_spot_rates(terms, rates)
+
+    def discount(self, times: FloatArray) -> FloatArray:
+        return np.exp(np.interp(times, *self.discounting))
+
     @classmethod
-    def flat(cls, rate: float) -> "Curve":
+    def flat(cls, rate: float, what: str = "The interest rate") -> "Curve":
         logs = np.array([0, -_HORIZON * log1p(rate)])
-        return cls(Discounting(np.array([0, _HORIZON]), logs), doubt_rate(rate, "The interest rate"))
+        return cls(Discounting(np.array([0, _HORIZON]), logs), doubt_rate(rate, what))
 
     @classmethod
     def from_spot_rates(

@@ -1,5 +1,6 @@
 """The value of one policy. Quotes, batches and books all come here, and docs/pricing.md states it."""
 
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,14 @@ class Lives(NamedTuple):
     at_start: Alive
 
 
+class Cover(NamedTuple):
+    """Who is paid. `survivor` is the share that goes on to the second life."""
+
+    survivor: float
+    overlap: bool
+    while_both_live: bool
+
+
 class Chance(NamedTuple):
     """The expected share of a payment, and its terms, named for the lives that they need alive. `held` needs
     the first alive only at the end of the deferment."""
@@ -43,16 +52,42 @@ class Chance(NamedTuple):
 def value_policy(policy: Records, payments: Payments, lives: Lives, chances: FloatArray) -> float:
     """Amount times chance times discount, summed over the payments. Each chance is also written to
     `chances`."""
+    cover = cover_of(policy)
     for number in range(len(chances)):
         now = Alive(lives.first[number], lives.second[number], lives.dependence[number])
-        chances[number] = chance_of_payment(policy, number < policy.guaranteed, now, lives.at_start).total
+        chances[number] = chance_of_payment(cover, number < policy.guaranteed, now, lives.at_start).total
     return float(np.dot(payments.amounts * chances, payments.discounts))
 
 
+@compiled
+def value_expenses(policy: Records, payments: Payments, lives: Lives, force: float) -> float:
+    """They are due in full with any payment, and grow at `force` from the valuation date."""
+    value, cover = 0.0, Cover(married(policy) * (policy.reversion > 0), False, policy.while_both_live)
+    cost, growth = (
+        policy.expense / policy.frequency * exp(force * policy.first_time),
+        exp(force / policy.frequency),
+    )
+    for number in range(len(payments.times)):
+        now = Alive(lives.first[number], lives.second[number], lives.dependence[number])
+        chance = chance_of_payment(cover, number < policy.guaranteed, now, lives.at_start).total
+        value, cost = value + cost * chance * payments.discounts[number], cost * growth
+    return value
+
+
 @inlined
-def chance_of_payment(policy: Records, guaranteed: bool, now: Alive, at_start: Alive) -> Chance:
+def married(policy: Records) -> float:
+    return 1.0 if policy.first_life_dead else policy.proportion_married
+
+
+@inlined
+def cover_of(policy: Records) -> Cover:
+    return Cover(policy.reversion * married(policy), policy.overlap, policy.while_both_live)
+
+
+@inlined
+def chance_of_payment(cover: Cover, guaranteed: bool, now: Alive, at_start: Alive) -> Chance:
     first = second = both = held = held_and_second = 0.0
-    if policy.while_both_live:
+    if cover.while_both_live:
         if guaranteed:
             held = at_start.first * at_start.second * at_start.dependence
         else:
@@ -63,8 +98,8 @@ def chance_of_payment(policy: Records, guaranteed: bool, now: Alive, at_start: A
         else:
             first = now.first
         # The reversion is due while the second lives, except where the first's own payment rules it out.
-        second = policy.reversion * now.second
-        if guaranteed and not policy.overlap:
+        second = cover.survivor * now.second
+        if guaranteed and not cover.overlap:
             held_and_second = -at_start.first * second
         else:
             both = -now.first * second

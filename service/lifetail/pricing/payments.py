@@ -1,5 +1,6 @@
 """When a policy's payments fall, how large they are, and what they are worth now."""
 
+from math import erf, exp, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,16 @@ class Discounting(NamedTuple):
     log_discount: FloatArray
 
 
+class Rates(NamedTuple):
+    """`log_prices` is (indices, `index_terms`), and linear between those terms."""
+
+    interest: Discounting
+    index_terms: FloatArray
+    log_prices: FloatArray
+    volatility: FloatArray
+    expense_force: float
+
+
 class Payments(NamedTuple):
     """In order of time. Had there been payments from the valuation date on, `skipped` would precede the
     first."""
@@ -26,7 +37,7 @@ class Payments(NamedTuple):
 
 
 @compiled
-def payments_of(policy: Records, years_left: float, curve: Discounting) -> Payments:
+def payments_of(policy: Records, years_left: float, rates: Rates) -> Payments:
     """Those that fall within the guarantee, or within the `years_left` to the longer life."""
     frequency, skipped = policy.frequency, int(policy.first_time * policy.frequency + 1e-9)
     possible = max(np.floor((years_left - policy.first_time) * frequency) + 2, policy.guaranteed)
@@ -38,16 +49,65 @@ def payments_of(policy: Records, years_left: float, curve: Discounting) -> Payme
         for slot in range(frequency):
             by_year[year, slot] = within[slot] + year
     times = by_year.ravel()[skipped : skipped + count]
-    return Payments(times, _amounts(policy, len(times)), discounts(curve, times, 1 / frequency), skipped)
+    return Payments(
+        times, _amounts(policy, len(times), rates), discounts(rates.interest, times, 1 / frequency), skipped
+    )
 
 
 @compiled
-def _amounts(policy: Records, count: int) -> FloatArray:
-    amounts, amount = np.empty(count), policy.annual_amount / policy.frequency
-    for rise in range(-policy.phase, count, policy.frequency):
-        amounts[max(rise, 0) : rise + policy.frequency] = amount
-        amount *= 1 + policy.escalation
+def _amounts(policy: Records, count: int, rates: Rates) -> FloatArray:
+    """They rise on each anniversary of the deferment's end."""
+    amounts, frequency = np.empty(count), policy.frequency
+    amount = policy.annual_amount / frequency * (1 + policy.revaluation) ** policy.start
+    for year, rise in enumerate(rises(policy, (count + policy.phase) // frequency + 1, rates)):
+        first = year * frequency - policy.phase
+        amounts[max(first, 0) : first + frequency] = amount
+        amount *= 1 + rise
     return amounts
+
+
+@compiled
+def next_rise(policy: Records) -> float:
+    """In years from the valuation date."""
+    return policy.first_time + (policy.frequency - policy.phase - policy.in_arrears) / policy.frequency
+
+
+@compiled
+def rises(policy: Records, count: int, rates: Rates) -> FloatArray:
+    """The next `count`. One that is index-linked is the inflation of the year just ended."""
+    found = np.full(count, policy.escalation)
+    if not policy.curve:
+        return found
+    terms, log_prices, term = rates.index_terms, rates.log_prices[policy.curve - 1], 1
+    # Time before the valuation date takes the curve's first year.
+    time = next_rise(policy) - 1
+    before = np.interp(time, terms, log_prices) if time >= 0 else time * np.interp(1.0, terms, log_prices)
+    force, rise = np.nan, 0.0
+    for year in range(count):
+        while time + year + 1 > terms[term]:
+            term += 1
+        slope = (log_prices[term] - log_prices[term - 1]) / (terms[term] - terms[term - 1])
+        now = log_prices[term - 1] + slope * (time + year + 1 - terms[term - 1])
+        # Most years repeat the one before.
+        if not abs(now - before - force) < 1e-14:
+            force = now - before
+            rise = _held_between(exp(force) - 1, rates.volatility[policy.curve - 1], policy)
+        found[year], before = rise, now
+    return found
+
+
+@compiled
+def _held_between(mean: float, sd: float, policy: Records) -> float:
+    """The mean of a normal rise that is held between the policy's floor and cap."""
+    return mean + _excess(policy.escalation_floor - mean, sd) - _excess(mean - policy.escalation_cap, sd)
+
+
+@compiled
+def _excess(mean: float, sd: float) -> float:
+    """The mean of a normal variable's positive part (Bachelier 1900)."""
+    if sd == 0 or np.isinf(mean):
+        return max(mean, 0.0)
+    return mean * (1 + erf(mean / sd / sqrt(2))) / 2 + sd * exp(-((mean / sd) ** 2) / 2) / sqrt(2 * pi)
 
 
 @compiled

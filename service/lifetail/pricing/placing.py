@@ -11,8 +11,8 @@ from lifetail.arrays import FloatArray, IntArray, Records, distinct
 from lifetail.bases.basis import Basis
 from lifetail.experience.lives import day_number
 from lifetail.pricing.alive import PLACE
+from lifetail.pricing.batch import Batch
 from lifetail.pricing.dates import ages_on, decimal_year, decimal_years
-from lifetail.pricing.ledger import Batch
 from lifetail.pricing.lives import DEAD, Life
 from lifetail.pricing.schedule import fill_schedules
 from lifetail.pricing.trials import Couple

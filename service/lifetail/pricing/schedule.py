@@ -21,6 +21,16 @@ TERMS = {
     "escalation": float,
     "start_date": float,  # NaN for a new policy
     "reversion": float,
+    "escalation_floor": float,  # infinite where there is none, as is the cap
+    "escalation_cap": float,
+    "start_age": float,  # NaN for none
+    "revaluation": float,
+    "proportion_married": float,
+    "expense": float,
+    "protected_amount": float,
+    "age": float,  # of the first life, without a rating; NaN where it has a date of birth
+    "date_of_birth": float,
+    "first_life_dead": bool,
     "in_arrears": bool,
     "overlap": bool,
     "while_both_live": bool,
@@ -29,11 +39,15 @@ TERMS = {
 SCHEDULE = {
     "start": float,  # years to the end of the deferment
     "first_time": float,  # years to the next payment; the others follow at equal steps
+    "paid": np.int64,  # how many have been made
     "payments": float,  # how many are left
     "guaranteed": np.int64,  # how many of those are certain
     "phase": np.int64,  # payments made since the last yearly rise
     "fault": np.int64,
+    "curve": np.int64,  # which of the market's indices it follows, from 1; 0 for none
 }
+NONE_AS = {"term_years": np.inf, "escalation_floor": -np.inf, "escalation_cap": np.inf, "reversion": 0.0}
+"""What stands for a term that is not given. For the others it is NaN."""
 POLICY = np.dtype([*TERMS.items(), *SCHEDULE.items()], align=True)
 
 
@@ -42,6 +56,7 @@ class Fault(IntEnum):
     NO_VALUATION_DATE = 1
     NOT_IN_MONTHS = 2
     TOO_LATE = 3
+    NO_AGE = 4
 
 
 @compiled
@@ -49,12 +64,13 @@ def fill_schedules(policies: Records, today: float) -> None:
     """`today` is NaN without a valuation date."""
     for index in range(len(policies)):
         policy = policies[index]
-        policy.start, policy.phase, policy.fault, paid = policy.deferment_years, 0, Fault.NONE.value, 0
-        policy.first_time = policy.start + policy.in_arrears / policy.frequency
-        if not np.isnan(policy.start_date):
-            paid = _in_force(policy, today)
-        policy.payments = max(_payments_in(policy, policy.term_years) - paid, 0)
-        policy.guaranteed = max(_payments_in(policy, policy.guarantee_years) - paid, 0)
+        policy.paid, policy.phase, policy.fault = 0, 0, Fault.NONE.value
+        if policy.start_age >= 0:
+            _from_birthday(policy, today)
+        else:
+            _from_start(policy, policy.start_date, today)
+        policy.payments = max(_payments_in(policy, policy.term_years) - policy.paid, 0)
+        policy.guaranteed = max(_payments_in(policy, policy.guarantee_years) - policy.paid, 0)
 
 
 @compiled
@@ -64,29 +80,55 @@ def _payments_in(policy: Records, years: float) -> float:
 
 
 @compiled
-def _in_force(policy: Records, today: float) -> int:
-    """Dates the schedule from `start_date`, and gives the number of payments made.
-
-    A payment due today is still to come in advance, and has been made in arrears, as for a new policy.
-    """
+def _from_start(policy: Records, start_date: float, today: float) -> None:
+    """By the calendar, with the deferment counted from `start_date`."""
     deferment, step = round(policy.deferment_years * 12), 12 // policy.frequency
-    wait = policy.in_arrears / policy.frequency
-    if np.isnan(today) or abs(policy.deferment_years * 12 - deferment) > 0.01:
-        policy.fault = Fault.NO_VALUATION_DATE.value if np.isnan(today) else Fault.NOT_IN_MONTHS.value
-        return 0
-    months = whole_months(policy.start_date, today)
-    if policy.start_date >= today or months < deferment:
-        if policy.start_date >= today:
-            policy.start = years_between(today, policy.start_date) + policy.deferment_years
-        else:
-            policy.start = years_between(today, add_months(policy.start_date, deferment))
-        policy.first_time = policy.start + wait
-        policy.fault = Fault.TOO_LATE.value if policy.start > LONGEST_DEFERMENT else Fault.NONE.value
-        return 0
-    periods = (months - deferment) // step
-    due_today = add_months(policy.start_date, deferment + periods * step) == today
-    following = add_months(policy.start_date, deferment + (periods + 1) * step)
-    paid = periods + (not policy.in_arrears and not due_today)
-    policy.start, policy.first_time = 0.0, wait if due_today else years_between(today, following)
-    policy.phase = paid - periods // policy.frequency * policy.frequency
-    return paid
+    if np.isnan(start_date):
+        _deferred(policy, policy.deferment_years)
+    elif np.isnan(today):
+        policy.fault = Fault.NO_VALUATION_DATE.value
+    elif abs(policy.deferment_years * 12 - deferment) > 0.01:
+        policy.fault = Fault.NOT_IN_MONTHS.value
+    elif start_date >= today:
+        _deferred(policy, years_between(today, start_date) + policy.deferment_years)
+    elif whole_months(start_date, today) < deferment:
+        _deferred(policy, years_between(today, add_months(start_date, deferment)))
+    else:
+        periods = (whole_months(start_date, today) - deferment) // step
+        due_today = add_months(start_date, deferment + periods * step) == today
+        following = add_months(start_date, deferment + (periods + 1) * step)
+        _in_payment(policy, periods, years_between(today, following), due_today)
+
+
+@compiled
+def _from_birthday(policy: Records, today: float) -> None:
+    """The deferment ends at `start_age`, or at a `start_date` that is later."""
+    months, by_date = round(policy.start_age * 12), not np.isnan(policy.date_of_birth + today)
+    since = (years_between(policy.date_of_birth, today) if by_date else policy.age) - policy.start_age
+    if not np.isnan(policy.start_date) and (
+        np.isnan(today) or years_between(policy.start_date, today) <= since
+    ):
+        _from_start(policy, policy.start_date, today)
+    elif by_date and abs(policy.start_age * 12 - months) < 0.01:
+        _from_start(policy, add_months(policy.date_of_birth, months), today)
+    elif since > 0:
+        periods = int(since * policy.frequency + 1e-9)
+        left = (periods + 1) / policy.frequency - since
+        _in_payment(policy, periods, left, left * policy.frequency > 1 - 1e-9)
+    else:
+        _deferred(policy, -since)
+
+
+@compiled
+def _deferred(policy: Records, years: float) -> None:
+    policy.start, policy.first_time = years, years + policy.in_arrears / policy.frequency
+    if np.isnan(years) or years > LONGEST_DEFERMENT:
+        policy.fault = Fault.NO_AGE.value if np.isnan(years) else Fault.TOO_LATE.value
+
+
+@compiled
+def _in_payment(policy: Records, periods: int, to_next: float, due_today: bool) -> None:
+    """A payment due today is still to come in advance, and has been made in arrears, as for a new policy."""
+    policy.paid = periods + (not policy.in_arrears and not due_today)
+    policy.start, policy.first_time = 0.0, policy.in_arrears / policy.frequency if due_today else to_next
+    policy.phase = policy.paid - periods // policy.frequency * policy.frequency

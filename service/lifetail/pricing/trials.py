@@ -10,7 +10,8 @@ import numpy as np
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Risk
 from lifetail.compiling import compiled
-from lifetail.pricing.ledger import Cohorts, Ledger
+from lifetail.pricing.batch import Cohorts
+from lifetail.pricing.ledger import Ledger
 from lifetail.pricing.lives import Life
 from lifetail.pricing.survival import HORIZON, Track, covariance, deviation_moments, deviations
 
@@ -29,12 +30,21 @@ class Trials:
     def _tracks(self) -> list[list[Track]]:
         return [life.tracks() if life.basis.trials else [] for life in self._lives]
 
+    @cached_property
     def cohorts(self) -> Cohorts:
         covariances = np.zeros((len(self._couples), 2, 2, HORIZON + 2))
         for place, pair in self._pairs():
             covariances[place] = covariance(*pair, self._valuation)
         years_left = np.array([life.basis.ages.max + 1.0 - int(life.age) for life in self._lives])
         return Cohorts(years_left, np.array([life.survivors() for life in self._lives]), covariances)
+
+    def shocked(self, factor: float) -> "Trials":
+        """With every life's multiplier times `factor`."""
+        return (
+            self
+            if factor == 1
+            else Trials([life.shocked(factor) for life in self._lives], self._couples, self._valuation)
+        )
 
     def movements(self, ledger: Ledger, risk: Risk = Risk.ALL, *, keep: bool = True) -> FloatArray:
         """Each trial's value less the expected value. Deviations that are not kept stay in the processor's

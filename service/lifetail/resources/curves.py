@@ -1,9 +1,8 @@
-"""Yield curves, and the interest of a quote or a valuation."""
+"""Yield curves, stored or sent with a request."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AliasChoices, Field, model_validator
@@ -14,7 +13,7 @@ from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate
 from lifetail.readers.curves import read_curve
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields
-from lifetail.resources.library import Library, Stored
+from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.schema import Id, Schema, Text, example, rows_of
 from lifetail.settings import Settings
 from lifetail.store.records import Arrays, Draft, Record, pack
@@ -39,6 +38,8 @@ _flat = lru_cache(256)(Curve.flat)
 class Interest(Schema):
     """Exactly one of the three."""
 
+    what: ClassVar[str] = "The interest rate"
+
     rate: float | None = Field(None, strict=True)
     """A flat rate a year, compounded yearly, as a fraction: 0.05 is 5%. It may be negative."""
     spot_rates: list[SpotRate] | None = Field(None, min_length=1, max_length=4000)
@@ -52,14 +53,14 @@ class Interest(Schema):
             raise ValueError("give exactly one of rate, spot_rates and curve_id")
         return self
 
-    def curve(self, open_curve: Callable[[str], Curve]) -> Curve:
+    def curve(self, open_stored: Opener, field: str) -> Curve:
         if self.rate is not None:
-            check_rate(self.rate, "interest.rate")
-            return _flat(self.rate)
+            check_rate(self.rate, f"{field}.rate")
+            return _flat(self.rate, self.what)
         return (
-            spot_curve(self.spot_rates, "interest.spot_rates")
+            spot_curve(self.spot_rates, f"{field}.spot_rates")
             if self.spot_rates
-            else open_curve(self.curve_id or "")
+            else open_stored(self.curve_id or "", CURVE, field=f"{field}.curve_id")
         )
 
 

@@ -17,6 +17,9 @@ from lifetail.store.records import Arrays, Record
 T_co = TypeVar("T_co", covariant=True)
 T = TypeVar("T")
 
+Opener = Callable[..., Any]
+"""Takes an id, the kinds that it may be, and `field`; gives the resource's value."""
+
 _RECORD_BYTES = 2**16
 
 

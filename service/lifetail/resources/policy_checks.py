@@ -19,6 +19,8 @@ _FIRST, _SECOND = LIFE_COLUMNS[:3], SECOND_LIFE_COLUMNS[:3]
 _ONLY_IF_GIVEN = ("policy_id", "annual_amount", "start_date", *_FIRST, *_SECOND)
 """These differ from policy to policy, and the checks ask only whether they are given. The exception is a
 start before birth, which is sought apart."""
+_ONLY_IF_STATED = ("expense", "protected_amount")
+"""Of these, only whether they are above zero."""
 _AT_ONCE = 50_000
 
 
@@ -27,7 +29,12 @@ def check_policies(book: PolicyColumns, skip: BoolArray, faults: Faults) -> None
     policies of the kinds that failed. Those marked in `skip` have a fault already."""
     everyone, rows = slice(None), book.arrays["row"]
     firsts, kinds = distinct(
-        *(book.codes(name, everyone) for name in Contract._fields if name not in _ONLY_IF_GIVEN),
+        *(
+            book.codes(name, everyone)
+            for name in Contract._fields
+            if name not in _ONLY_IF_GIVEN + _ONLY_IF_STATED
+        ),
+        *map(book.stated, _ONLY_IF_STATED),
         *map(book.given, _ONLY_IF_GIVEN),
         book.numbers("start_date", everyone) < book.numbers("date_of_birth", everyone),
     )

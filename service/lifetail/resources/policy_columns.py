@@ -22,6 +22,8 @@ from lifetail.store.records import Arrays
 
 MOST_FAULTS = 100
 _OBJECT_BYTES = 72
+KEPT = "kept."
+"""Goes before the label of a file's column that is no term of a policy. Its values are text."""
 LIFE_COLUMNS = ("basis", *LifeTerms.model_fields)
 SECOND_LIFE_COLUMNS = tuple(f"second_{name}" for name in LIFE_COLUMNS)
 
@@ -29,6 +31,8 @@ SECOND_LIFE_COLUMNS = tuple(f"second_{name}" for name in LIFE_COLUMNS)
 class PolicyRow(ContractTerms, LifeTerms):
     policy_id: Text
     """Your own name for the policy. No two may be the same."""
+    member_id: Text | None = None
+    """The same in all the rows of one person, who then has one time of death. Default: the policy_id."""
     sex: Sex | None = None
     """Sex of the first life. Required unless basis is given."""
     basis: Text | None = None
@@ -56,7 +60,7 @@ class PolicyRow(ContractTerms, LifeTerms):
 
 
 def _type_of(name: str) -> ColumnType:
-    if name == "policy_id" or name.endswith("basis"):
+    if name.endswith(("_id", "basis", "_index")):
         return "text"
     if name in ("timing", "deaths_within_year"):
         return "word"
@@ -121,6 +125,27 @@ class PolicyColumns:
         values = self.arrays.get(f"{name}.values")
         return values if values is not None and values.dtype.kind == "f" else None
 
+    @property
+    def kept(self) -> list[str]:
+        """Labels of the file's other columns."""
+        return [
+            name[len(KEPT) : -len(".codes")]
+            for name in self.arrays
+            if name.startswith(KEPT) and name.endswith(".codes")
+        ]
+
+    def members(self, rows: IntArray | slice) -> IntArray:
+        """A number that is the same for the rows of one person."""
+        own = np.arange(len(self))[rows]
+        if "member_id.codes" not in self.arrays:
+            return own
+        if "member_id" not in self._numbers:
+            self._numbers["member_id"] = np.array(
+                [value is not None for value in self.distinct("member_id")], dtype=float
+            )
+        codes = self.codes("member_id", rows).astype(np.int64)
+        return np.where(self._numbers["member_id"][codes] > 0, len(self) + codes, own)
+
     def distinct(self, name: str) -> list[Any]:
         if (floats := self._floats(name)) is not None:
             return _listed(floats)
@@ -130,7 +155,7 @@ class PolicyColumns:
                 if f"{name}.values" in self.arrays
                 else [default_of(name)]
             )
-            dates = COLUMN_TYPES[name] == "date"
+            dates = COLUMN_TYPES.get(name) == "date"
             self._decoded[name] = (
                 [value and date.fromisoformat(value) for value in values] if dates else values
             )
@@ -162,8 +187,9 @@ class PolicyColumns:
 
     def stated(self, name: str) -> BoolArray:
         """Which policies have a value other than none or zero."""
-        codes = self.arrays.get(f"{name}.codes", np.zeros(len(self), int))
-        return np.array(self.distinct(name), dtype=object).astype(bool)[codes]
+        if (floats := self._floats(name)) is not None:
+            return np.nan_to_num(floats).astype(bool)[self.codes(name, slice(None))]
+        return np.array(self.distinct(name), dtype=object).astype(bool)[self.codes(name, slice(None))]
 
     def given(self, name: str) -> BoolArray:
         """Which policies have any value."""

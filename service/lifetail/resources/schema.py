@@ -95,9 +95,22 @@ _REMEDIES = {
 }
 
 
-_FRACTIONS = {"reversion", "loading", "mortality_multiplier", "quantile", "quantiles", "coverage", "tail_sd"}
+_FRACTIONS = {
+    "reversion",
+    "loading",
+    "mortality_multiplier",
+    "quantile",
+    "quantiles",
+    "coverage",
+    "tail_sd",
+    "proportion_married",
+    "volatility",
+    "interest_shift",
+    "inflation_shift",
+}
 _SHAPES = {
     "interest": '{"rate": 0.03}',
+    "inflation": '{"rate": 0.025}',
     "ages": '{"min": 55, "max": 95}',
     "fitted_ages": '{"min": 80, "max": 95}',
     "years": '{"min": 1990, "max": 2019}',

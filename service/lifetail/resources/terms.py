@@ -7,7 +7,7 @@ from pydantic import Field
 
 from lifetail.pricing.contracts import LONGEST_GUARANTEE, Contract
 from lifetail.pricing.schedule import LONGEST_DEFERMENT
-from lifetail.resources.schema import Date, Schema
+from lifetail.resources.schema import Date, Schema, Text
 
 Number = Annotated[float, Field(strict=True)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=1e15)]
@@ -57,10 +57,31 @@ class ContractTerms(Schema):
     end."""
     deaths_within_year: Literal["uniform", "constant_force"] = "uniform"
     """How deaths are spread within a year of age."""
+    index_linked: bool = False
+    """Each yearly rise is the inflation of the year just ended. Not together with escalation."""
+    inflation_index: Text | None = None
+    """The index that it follows, such as RPI: a key of the request's indices. Naming one sets index_linked.
+    Default: the request's inflation."""
+    escalation_floor: Number | None = None
+    """The least index-linked rise, as a fraction: 0 for none below zero. Default: no floor."""
+    escalation_cap: Number | None = None
+    """The greatest index-linked rise, as a fraction: 0.05 is 5%. Default: no cap."""
+    start_age: Number | None = Field(None, ge=0, le=120)
+    """The first life's age, in years, at which the deferment ends. If that is past, the policy has been in
+    payment since then, or since a later start_date. Not together with deferment_years. Default: none."""
+    revaluation: Number = 0
+    """Yearly growth of the amount through what is left of the deferment, as a fraction."""
+    proportion_married: Number = Field(1, ge=0, le=1)
+    """The chance that there is a second life to take the reversion, as a fraction."""
+    expense: Amount = 0
+    """A yearly cost in money, paid in parts with the payments while anyone is paid."""
+    protected_amount: Amount = 0
+    """Money that is paid on the first life's death, less the payments since the valuation date. Not together
+    with a guarantee."""
 
-    def contract(self) -> Contract:
-        frequency, timing, amount, *others = _CONTRACT_FIELDS(self)
-        return Contract(frequency, timing, 1.0 if amount is None else amount, *others)
+    def contract(self, annual_amount: float = 1.0) -> Contract:
+        frequency, timing, _, *others = _CONTRACT_FIELDS(self)
+        return Contract(frequency, timing, annual_amount, *others)
 
 
 _CONTRACT_FIELDS = attrgetter(*Contract._fields)

@@ -45,9 +45,13 @@ def warm_kernels() -> None:
         "frequency": 12,
         "timing": "advance",
         "quantiles": [0.05, 0.95],
-        "include": ["cash_flows", "duration", "life_expectancy", "shocked_value"],
+        "include": ["cash_flows", "duration", "life_expectancy", "lifetime_sd", "shocked_value"],
     }
-    joint = single | {"second_life": life | {"mortality_multiplier": 0.9}, "reversion": 0.5}
+    joint = single | {
+        "second_life": life | {"mortality_multiplier": 0.9},
+        "reversion": 0.5,
+        "protected_amount": 10,
+    }
     for request in (single, joint):
         quote(QuoteRequest.model_validate(request), lambda *_, field: basis)
 

@@ -13,15 +13,14 @@ from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk, comparability
 from lifetail.errors import Invalid, Notice
 from lifetail.pricing.annuity import Annuity, life_expectancy
-from lifetail.pricing.contracts import Policy, check_born_by_start, notices_of, write_policy
+from lifetail.pricing.contracts import Annuitant, Policy, check_born_by_start, notices_of, write_policy
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import DEAD, Life, place_life
-from lifetail.resources.curves import CURVE, Interest
-from lifetail.resources.schema import Date, Id, Probability, Schema, example, rows_of
+from lifetail.pricing.premium import amount_bought
+from lifetail.resources.library import Opener
+from lifetail.resources.market import MarketTerms
+from lifetail.resources.schema import Id, Probability, Schema, example, rows_of
 from lifetail.resources.terms import Amount, ContractTerms, LifeTerms, Number
-
-Opener = Callable[..., Any]
-"""Takes an id, the kinds that it may be, and `field`; gives the resource's value."""
 
 ONE_YEAR = (
     "A one-year measure of the risk in the mortality {}: what one year of news does to the value. It leaves "
@@ -35,11 +34,7 @@ class QuotedLife(LifeTerms):
     """A projection, a table or a derived basis."""
 
 
-class PricedTerms(ContractTerms):
-    valuation_date: Date | None = None
-    """The date of the value. It has no default, and may be left out only where nothing depends on it."""
-    interest: Interest
-    """How payments are discounted."""
+class PricedTerms(MarketTerms, ContractTerms):
     loading: Number = Field(0, gt=-1, le=1)
     """Added to the net value to give the price, as a fraction of it: 0.1 is 10%."""
 
@@ -68,8 +63,8 @@ class QuoteRequest(PricedTerms):
     """Money to spend, in place of annual_amount. The answer gives the amount that it buys."""
     quantiles: list[Probability] | None = Field(None, max_length=1000)
     """Probabilities at which to give the net value's distribution. Default: no distribution."""
-    include: list[Literal["cash_flows", "duration", "life_expectancy", "shocked_value"]] = Field(
-        [], max_length=4
+    include: list[Literal["cash_flows", "duration", "life_expectancy", "lifetime_sd", "shocked_value"]] = (
+        Field([], max_length=5)
     )
     """Further results to work out."""
 
@@ -122,13 +117,17 @@ class CashFlow(Schema):
     """Amount times probability, in money."""
     present_value: float
     """Expected amount times discount factor, in money."""
+    on_death: bool
+    """Whether it is the value protection, and not the annuity."""
 
 
 class Quote(Schema):
     net_value: float
     """Expected present value, in money."""
     price: float
-    """Net value times one plus the loading, in money."""
+    """Net value times one plus the loading, plus the expense value, in money."""
+    expense_value: float
+    """Expected present value of the expenses, in money."""
     annual_amount: float
     """Money paid in a year: as given, or as the premium buys."""
     simulation_error: float
@@ -139,6 +138,8 @@ class Quote(Schema):
     """Net value with every q 20% lower, as in Solvency II, in money. Null unless included."""
     duration: float | None
     """Macaulay duration in years. Null unless included."""
+    lifetime_sd: float | None
+    """Standard deviation of the present value over the times of death, in money. Null unless included."""
     life_expectancy: float | None
     """Complete expectation of the first life, in years. Null unless included."""
     second_life_expectancy: float | None
@@ -171,7 +172,9 @@ def quantiles_of(values: FloatArray, probabilities: list[float]) -> list[dict[st
     ]
 
 
-def _policy(request: QuoteRequest, open_stored: Opener) -> Policy:
+def _policy(request: QuoteRequest, open_stored: Opener) -> Callable[[float], Policy]:
+    """For any annual amount."""
+
     def life(terms: QuotedLife, name: str) -> Life:
         return place(
             terms, open_stored(terms.basis_id, *BASES, field=f"{name}.basis_id"), request.valuation_date, name
@@ -179,60 +182,63 @@ def _policy(request: QuoteRequest, open_stored: Opener) -> Policy:
 
     first = life(request.life, "life") if request.life and not request.first_life_dead else DEAD
     second = life(request.second_life, "second_life") if request.second_life else None
-    contract = request.contract()
-    check_born_by_start(contract, request.life.date_of_birth if request.life else None)
-    return write_policy(contract, first, second, request.valuation_date)
+    annuitant = Annuitant(request.life.age, request.life.date_of_birth) if request.life else Annuitant()
+    check_born_by_start(request.contract(), annuitant.date_of_birth)
+    return lambda amount: write_policy(
+        request.contract(amount), first, second, request.valuation_date, annuitant
+    )
 
 
 def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     """Plain data in the form of `Quote`."""
-    policy = _policy(request, open_stored)
-    curve = request.interest.curve(lambda curve_id: open_stored(curve_id, CURVE, field="interest.curve_id"))
-    annuity = Annuity(policy, curve, decimal_year(request.valuation_date) if request.valuation_date else 0.0)
-    notices = [*notices_of(policy), *curve.notices]
-    if policy.second:
-        notices = list(dict.fromkeys(notices + comparability([policy.first.basis, policy.second.basis])))
-    scale = 1.0
+    paying = _policy(request, open_stored)
+    policy = paying(1.0 if request.annual_amount is None else request.annual_amount)
+    market = request.market([request.inflation_index] * policy.contract.follows_index, open_stored)
+    valuation = decimal_year(request.valuation_date) if request.valuation_date else 0.0
     if request.premium is not None:
-        if annuity.value < 1e-9:
-            detail = (
-                "No payment is expected under these terms, so a premium buys no amount. Check the "
-                "deferment and the term."
-            )
-            raise Invalid("nothing_payable", detail, field="premium")
-        scale = request.premium / (annuity.value * (1 + request.loading))
-    elif annuity.value == 0 and request.annual_amount and policy.scheduled["payments"][0]:
+        policy = paying(amount_bought(request.premium, request.loading, paying, market, valuation))
+    annuity, lives = (
+        Annuity(policy, market, valuation),
+        [life for life in (policy.first, policy.second) if life],
+    )
+    notices = [*notices_of(policy), *market.notices]
+    if policy.second:
+        notices = list(dict.fromkeys(notices + comparability(life.basis for life in lives)))
+    if annuity.value == 0 and request.annual_amount and policy.scheduled["payments"][0]:
         notices.append(
             Notice("nothing_payable", "No payment is expected under these terms, so the value is zero.")
         )
-
     distribution = None
     if request.quantiles:
         if (values := annuity.by_trial()) is None:
             notices.append(
                 Notice("no_uncertainty", "A table has no trials, so every quantile is the net value.")
             )
-        spreads = {risk: scale * sd for risk, sd in annuity.spreads().items()}
-        distribution = distribution_of(
-            None if values is None else scale * values,
-            scale * annuity.value,
-            request.quantiles,
-            spreads,
-            ONE_YEAR
-            if any(life.basis.one_year for life in (policy.first, policy.second) if life)
-            else _MEASURES,
-        )
+        measures = ONE_YEAR if any(life.basis.one_year for life in lives) else _MEASURES
+        distribution = distribution_of(values, annuity.value, request.quantiles, annuity.spreads(), measures)
+    extras = _included(request, policy, annuity)
     return {
-        "net_value": scale * annuity.value,
-        "price": scale * annuity.value * (1 + request.loading),
-        "annual_amount": scale * policy.contract.annual_amount,
-        "simulation_error": scale * annuity.simulation_error(),
+        "net_value": annuity.value,
+        "price": annuity.value * (1 + request.loading) + annuity.expense_value,
+        "expense_value": annuity.expense_value,
+        "annual_amount": policy.contract.annual_amount,
+        "simulation_error": annuity.simulation_error(),
         "distribution": distribution,
-        **_included(request, policy, annuity, scale),
+        **extras,
         "request": request,
         "version": VERSION,
-        "warnings": notices,
+        "warnings": notices + larger_risk(extras["lifetime_sd"], distribution),
     }
+
+
+def larger_risk(lifetime_sd: float | None, distribution: Mapping[str, Any] | None) -> list[Notice]:
+    if not (lifetime_sd and distribution and lifetime_sd > distribution["sd"]):
+        return []
+    message = (
+        f"Chance in individual lifetimes (sd {lifetime_sd:,.2f}) is a larger risk than that in the rates "
+        f"(sd {distribution['sd']:,.2f}), and the quantiles leave it out."
+    )
+    return [Notice("lifetime_risk_larger", message)]
 
 
 def distribution_of(
@@ -257,14 +263,23 @@ def distribution_of(
     }
 
 
-def _included(request: QuoteRequest, policy: Policy, annuity: Annuity, scale: float) -> dict[str, Any]:
+def _included(request: QuoteRequest, policy: Policy, annuity: Annuity) -> dict[str, Any]:
     extras: dict[str, Any] = dict.fromkeys(
-        ("shocked_value", "duration", "life_expectancy", "second_life_expectancy", "cash_flows")
+        (
+            "shocked_value",
+            "duration",
+            "lifetime_sd",
+            "life_expectancy",
+            "second_life_expectancy",
+            "cash_flows",
+        )
     )
     if "shocked_value" in request.include:
-        extras["shocked_value"] = scale * annuity.shocked_value()
+        extras["shocked_value"] = annuity.shocked_value()
     if "duration" in request.include:
         extras["duration"] = annuity.duration()
+    if "lifetime_sd" in request.include:
+        extras["lifetime_sd"] = annuity.lifetime_sd()
     if "life_expectancy" in request.include:
         for name, life in (("life_expectancy", policy.first), ("second_life_expectancy", policy.second)):
             if life and life is not DEAD:
@@ -272,7 +287,7 @@ def _included(request: QuoteRequest, policy: Policy, annuity: Annuity, scale: fl
                     life, constant_force=request.deaths_within_year == "constant_force"
                 )
     if "cash_flows" in request.include:
-        flows = annuity.cash_flows._replace(amount=scale * annuity.cash_flows.amount)
+        flows = annuity.cash_flows
         expected = flows.amount * flows.probability
         extras["cash_flows"] = rows_of(
             {

@@ -25,7 +25,6 @@ from lifetail.pricing.contracts import check_contract
 from lifetail.projection.building import Graduation, JumpOff
 from lifetail.projection.diagnostics import diagnose
 from lifetail.projection.trends.base import Uncertainty
-from lifetail.resources.curves import CURVE
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Date, Id, Schema, Year, example
@@ -159,9 +158,7 @@ def _prepare(request: SensitivityRequest, context: Context) -> ResolvedSensitivi
         raise Invalid(
             "age_needed", "Give either age or date_of_birth, and not both.", field="contract.life.age"
         )
-    contract.interest.curve(
-        lambda curve_id: context.open(curve_id, CURVE, field="contract.interest.curve_id")
-    )
+    contract.market([contract.inflation_index] * contract.contract().follows_index, context.open, "contract.")
     if contract.second_life:
         context.open(contract.second_life.basis_id, *BASES, field="contract.second_life.basis_id")
     return request.into(ResolvedSensitivity, sex=data.choose_sex(request.sex))

@@ -11,10 +11,18 @@ import numpy as np
 from lifetail.arrays import IntArray, Records, distinct
 from lifetail.bases.basis import Basis
 from lifetail.errors import Invalid, Notice
-from lifetail.pricing.contracts import Contract, Policy, notices_of, write_policy
+from lifetail.pricing.contracts import (
+    LONGEST_USUAL_GUARANTEE,
+    Annuitant,
+    Contract,
+    Policy,
+    notices_of,
+    write_policy,
+)
 from lifetail.pricing.lives import DEAD, Life, place_life
+from lifetail.pricing.market import Market
 from lifetail.pricing.placing import DECEASED, LIFE, NOBODY, Placed
-from lifetail.pricing.schedule import POLICY, TERMS
+from lifetail.pricing.schedule import NONE_AS, POLICY, TERMS
 from lifetail.resources.policy_columns import COLUMN_TYPES, LIFE_COLUMNS, MOST_FAULTS, Faults, PolicyColumns
 
 _PREFIXES = ("", "second_")
@@ -25,6 +33,7 @@ class StoredBook:
     columns: PolicyColumns
     bases: Mapping[str, Basis]
     day: date | None
+    market: Market
 
     def placed(self, rows: IntArray) -> Placed:
         return Placed.on(self.day, self._policies(rows), self._lives(rows), list(self.bases.values()))
@@ -50,7 +59,14 @@ class StoredBook:
             & (terms["guarantee_years"] > 0)
             & np.isnan(terms["start_date"])
         )
-        for aspect in (terms["escalation"].round(4), terms["payments"] == 0, restarted):
+        long = terms["guarantee_years"] * (terms["guarantee_years"] >= LONGEST_USUAL_GUARANTEE)
+        aspects = (
+            terms["escalation"].round(4),
+            terms["revaluation"].round(4),
+            terms["payments"] == 0,
+            restarted,
+        )
+        for aspect in (*aspects, np.where(long > 0, (long + placed.lives["age"][0]).round(), 0)):
             examples |= set(distinct(aspect)[0].tolist())
         policies = (self._policy(row) for row in rows[sorted(examples)].tolist())
         return list(dict.fromkeys(notice for policy in policies for notice in notices_of(policy)))
@@ -59,8 +75,12 @@ class StoredBook:
         policies = np.zeros(len(rows), POLICY)
         for name in TERMS.keys() & COLUMN_TYPES.keys():
             policies[name] = self.columns.numbers(name, rows)
-        policies["term_years"][np.isnan(policies["term_years"])] = np.inf
-        policies["reversion"] = np.nan_to_num(policies["reversion"])
+        for name, stand_in in NONE_AS.items():
+            policies[name][np.isnan(policies[name])] = stand_in
+        curves = {name: self.market.place_of(name) for name in self.market.indices}
+        unnamed = (self.columns.numbers("index_linked", rows) > 0) * curves.pop(None, 0)
+        named = self._coded("inflation_index", rows, {str(name): place for name, place in curves.items()}, 0)
+        policies["curve"] = np.where(named > 0, named, unnamed)
         policies["in_arrears"] = self._coded("timing", rows, {"arrears": 1}, 0)
         policies["constant_force"] = self._coded("deaths_within_year", rows, {"constant_force": 1}, 0)
         return policies
@@ -104,4 +124,13 @@ class StoredBook:
 
     def _policy(self, row: int) -> Policy:
         contract = Contract._make(self._cells(iter(Contract._fields), row))
-        return write_policy(contract, self._life("", row) or DEAD, self._life("second_", row), self.day)
+        annuitant = Annuitant._make(self._cells(iter(Annuitant._fields), row))
+        return write_policy(
+            contract, self._life("", row) or DEAD, self._life("second_", row), self.day, annuitant
+        )
+
+
+def indices_of(columns: PolicyColumns) -> list[str | None]:
+    """The indices that the policies follow, with None for those that name none."""
+    unnamed = (columns.stated("index_linked") & ~columns.given("inflation_index")).any()
+    return [*[None] * bool(unnamed), *sorted(set(filter(None, columns.distinct("inflation_index"))))]

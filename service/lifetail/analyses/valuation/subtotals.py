@@ -1,0 +1,92 @@
+"""A valuation's sums by group and by period."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from lifetail.arrays import FloatArray, IntArray, distinct
+from lifetail.errors import Invalid
+from lifetail.experience.lives import day_number, day_of
+from lifetail.pricing.dates import add_months
+from lifetail.resources.policy_columns import COLUMN_TYPES, KEPT, PolicyColumns
+from lifetail.resources.schema import rows_of
+from lifetail.store.records import Record
+
+MOST_GROUPS = 10_000
+_SUMS = ("policies", "total_annual_amount", "net_value", "shocked_value", "expense_value")
+
+
+def columns_named(labels: Sequence[str], book: PolicyColumns, portfolio: Record) -> dict[str, str]:
+    """The stored column for each label: a term by its own name or by the file's, or a column that was
+    kept."""
+    known = {name: name for name in COLUMN_TYPES if f"{name}.codes" in book.arrays}
+    for reading in portfolio.result["reading"]:
+        known |= {label: name for name, label in reading["columns"].items() if name in COLUMN_TYPES}
+    known |= {label: KEPT + label for label in book.kept}
+    folded = {label.casefold(): name for label, name in known.items()}
+    for label in labels:
+        if label.casefold() not in folded or label in _SUMS:
+            choices = [one for one in known if one not in _SUMS]
+            detail = f"The policies have no column {label!r} to group by. They have: {', '.join(choices)}."
+            raise Invalid("unknown_column", detail, field="group_by", choices=choices)
+    return {label: known.get(label) or folded[label.casefold()] for label in labels}
+
+
+def groups_of(book: PolicyColumns, columns: Mapping[str, str]) -> tuple[IntArray, IntArray]:
+    """The first row of each group, and each policy's group. Cells that were written differently may be
+    equal."""
+    codes = []
+    for name in columns.values():
+        places: dict[Any, int] = {}
+        codes.append(
+            np.array([places.setdefault(value, len(places)) for value in book.distinct(name)])[
+                book.codes(name, slice(None))
+            ]
+        )
+    firsts, group = distinct(*codes)
+    if len(firsts) > MOST_GROUPS:
+        detail = (
+            f"group_by gives {len(firsts):,} groups, and the most is {MOST_GROUPS:,}. Group by fewer or "
+            "coarser columns."
+        )
+        raise Invalid("too_many_groups", detail, field="group_by")
+    return firsts, group
+
+
+def subtotals(
+    book: PolicyColumns, columns: Mapping[str, str], values: Sequence[FloatArray]
+) -> list[dict[str, Any]]:
+    """`values` are each policy's net, shocked and expense value. The groups are sorted, with blanks last."""
+    firsts, group = groups_of(book, columns)
+    sums = [
+        np.bincount(group, each).tolist()
+        for each in (None, book.numbers("annual_amount", slice(None)), *values)
+    ]
+    names = (
+        [str(one) if isinstance(one, date) else one for one in book.column(name, firsts)]
+        for name in columns.values()
+    )
+    rows = sorted(
+        zip(*names, *sums, strict=True), key=lambda row: [(one is None, one) for one in row[: len(columns)]]
+    )
+    return [dict(zip([*columns, *_SUMS], row, strict=True)) for row in rows]
+
+
+def cash_flows(
+    expected: FloatArray, present: FloatArray, frequency: int | None, day: date | None
+) -> list[dict[str, Any]]:
+    """From sums by month, to the last period with a payment."""
+    months = 12 // (frequency or 1)
+    expected, present = (by_month.reshape(-1, months).sum(axis=1) for by_month in (expected, present))
+    count = int(np.flatnonzero(expected).max(initial=-1)) + 1
+    starts = months * np.arange(count)
+    columns = {"year": starts // 12, "expected_amount": expected[:count], "present_value": present[:count]}
+    if frequency == 12:
+        columns["month"] = starts
+    if frequency and day:
+        columns["date"] = np.array(
+            [day_of(add_months(day_number(day), start)) for start in starts.tolist()], dtype=object
+        )
+    return rows_of(columns)

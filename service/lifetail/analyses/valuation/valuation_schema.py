@@ -1,0 +1,124 @@
+"""What a valuation takes and answers."""
+
+from datetime import date as Day
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from lifetail.analyses.valuation.quote import Distribution, Quantile
+from lifetail.resources.market import MarketTerms
+from lifetail.resources.schema import (
+    Id,
+    Probability,
+    Schema,
+    Text,
+    example,
+)
+from lifetail.resources.terms import Number
+
+
+class Scenario(Schema):
+    name: Text
+    """Your own name for it."""
+    interest_shift: Number = Field(0, ge=-0.1, le=0.1)
+    """Added to every spot rate of interest, as a fraction: 0.01 is one point."""
+    inflation_shift: Number = Field(0, ge=-0.1, le=0.1)
+    """Added to every spot rate of inflation, in every index."""
+    mortality_multiplier: Number = Field(1, gt=0, le=10)
+    """Factor on every q, on top of the lives' own: 0.9 is 90%."""
+
+
+class ValuationRequest(MarketTerms):
+    """Value a portfolio."""
+
+    model_config = example(
+        {
+            "portfolio_id": "sample-portfolio",
+            "bases": {"male": "sample-long-term"},
+            "valuation_date": "2026-01-01",
+            "interest": {"rate": 0.03},
+        }
+    )
+
+    portfolio_id: Id
+    """The policies."""
+    bases: dict[Text, Id] = Field(min_length=1, max_length=200)
+    """A basis for each key in the policies' basis column, which defaults to their sex."""
+    quantiles: list[Probability] = Field([0.005, 0.05, 0.5, 0.95, 0.995], max_length=1000)
+    """Probabilities at which to give the total's distribution."""
+    scenarios: list[Scenario] = Field([], max_length=20)
+    """Other assumptions to value the book on. Each takes about a third as long as the valuation."""
+    group_by: list[Text] = Field([], max_length=5)
+    """Columns of the policy file to give subtotals by, in at most 10,000 combinations."""
+    cash_flow_frequency: Literal[1, 12] | None = None
+    """Rows of cash_flows a year. With either, each row has its date. Default: yearly rows without dates."""
+    include: list[Literal["lifetime_sd"]] = Field([], max_length=1)
+    """Further results to work out."""
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        if len({one.name for one in self.scenarios}) < len(self.scenarios):
+            raise ValueError("give each scenario a name of its own")
+        return self
+
+
+class RunOffQuantile(Quantile):
+    expected_shortfall: float
+    """Mean of the total, in money, over the worst trials: the share 1 - probability with the highest
+    values."""
+
+
+class RunOffDistribution(Distribution):
+    quantiles: list[RunOffQuantile]  # type: ignore[assignment]
+    """In the order asked for."""
+
+
+class YearlyCashFlow(Schema):
+    year: int
+    """Payments due from this many years after the valuation date until just before one more."""
+    expected_amount: float
+    """Their expected sum, in money."""
+    present_value: float
+    """Its value at the valuation date, in money."""
+    month: int | None = Field(None, exclude_if=lambda month: month is None)
+    """In monthly rows: the payments are those due from this many months after the valuation date."""
+    date: Day | None = Field(None, exclude_if=lambda day: day is None)
+    """The first day of the period. Only with a cash_flow_frequency and a valuation date."""
+
+
+class ScenarioValue(Scenario):
+    net_value: float
+    """Expected present value of the book, in money."""
+    expense_value: float
+    """That of its expenses, in money."""
+    change: float
+    """This net value less the valuation's own, in money."""
+
+
+class ValuationResult(Schema):
+    policies: int
+    """Number of policies. The link `policies` has each one's value."""
+    net_value: float
+    """Expected present value of the book, in money."""
+    shocked_value: float
+    """The same with every q 20% lower, as in Solvency II, in money."""
+    simulation_error: float
+    """Standard error of the net value from the number of trials, in money."""
+    distribution: RunOffDistribution
+    """The total over trials."""
+    cash_flows: list[YearlyCashFlow]
+    """Expected payments by year or month, value protection included and expenses not."""
+    expense_value: float = 0.0
+    """Expected present value of the expenses, in money. This and what follows is absent in a valuation that
+    version 0.1.0 stored."""
+    duration: float | None = None
+    """Macaulay duration in years. Null where nothing is payable."""
+    pv01: float | None = None
+    """What the net value gains when every spot rate of interest falls by 0.0001, in money."""
+    lifetime_sd: float | None = None
+    """Standard deviation of the total over the times of death, in money. Null unless included."""
+    groups: list[dict[str, str | bool | int | float | None]] = Field([])
+    """For each combination of the group_by columns: their values, then policies, total_annual_amount,
+    net_value, shocked_value and expense_value."""
+    scenarios: list[ScenarioValue] = Field([])
+    """In the order asked for."""

@@ -1,0 +1,87 @@
+"""The variance of a present value over the times of death, on mean survival and with lives independent.
+
+Each life has a draw U between 0 and 1, and is alive while U is below its chance of that. A member's value is
+then a sum of terms, each paid if the first life's U is below `first` and the second's below `second`. One
+who is not married has a second life that is never alive.
+"""
+
+import numpy as np
+
+from lifetail.arrays import IntArray, Records
+from lifetail.compiling import compiled
+from lifetail.pricing.batch import Batch, Cohorts, flows_of, payments_for, protection_for
+from lifetail.pricing.kernel import married
+from lifetail.pricing.payments import Rates
+
+_TERM = np.dtype([("value", float), ("first", float), ("second", float)])
+_NEGLIGIBLE = 1e-14
+# A policy has at most 200 years of months, with three terms for a payment and two for its protection.
+_MOST_TERMS = 5 * 12 * 200
+
+
+@compiled
+def lifetime_variance(batch: Batch, members: IntArray, cohorts: Cohorts, rates: Rates) -> float:
+    """Summed over members, whose rows are next to each other and share their lives' draws."""
+    terms, count, total = np.empty(_MOST_TERMS, _TERM), 0, 0.0
+    for row in range(len(members)):
+        if count + _MOST_TERMS > len(terms):
+            terms, earlier = np.empty(2 * len(terms), _TERM), terms
+            terms[:count] = earlier[:count]
+        count = _append_terms(terms, count, batch, row, cohorts, rates)
+        if row + 1 == len(members) or members[row + 1] != members[row]:
+            total, count = total + _variance(terms[:count]), 0
+    return total
+
+
+@compiled
+def _append_terms(terms: Records, count: int, batch: Batch, row: int, cohorts: Cohorts, rates: Rates) -> int:
+    policy, flows = (
+        batch.policies[row],
+        flows_of(batch, row, payments_for(batch, row, cohorts, rates), cohorts),
+    )
+    lives = flows.lives
+    for number, present in enumerate(flows.payments.amounts * flows.payments.discounts):
+        guaranteed, first, second = number < policy.guaranteed, lives.first[number], lives.second[number]
+        own = lives.at_start.first if guaranteed else first
+        if policy.while_both_live:
+            count = _append(terms, count, present, own, lives.at_start.second if guaranteed else second)
+        else:
+            reversion, second = policy.reversion * present, married(policy) * second
+            count = _append(terms, count, present, own, 1.0)
+            count = _append(terms, count, reversion, 1.0, second)
+            count = _append(terms, count, -reversion, first if policy.overlap else own, second)
+    if policy.protected_amount:
+        protection = protection_for(batch, row, flows.payments, cohorts, rates)
+        for month, present in enumerate(protection.payments.amounts * protection.payments.discounts):
+            count = _append(terms, count, present, protection.alive[month], 1.0)
+            count = _append(terms, count, -present, protection.alive[month + 1], 1.0)
+    return count
+
+
+@compiled
+def _append(terms: Records, count: int, value: float, first: float, second: float) -> int:
+    terms[count].value, terms[count].first, terms[count].second = value, first, second
+    return count + (value != 0 and first * second > _NEGLIGIBLE)
+
+
+@compiled
+def _variance(terms: Records) -> float:
+    """Two terms are both paid with the lesser `first` times the lesser `second`. They are taken by falling
+    `first`, and a tree (Fenwick 1994) sums those already taken whose `second` is less."""
+    seconds = np.unique(terms.second)
+    values, weighted = np.zeros(len(seconds) + 1), np.zeros(len(seconds) + 1)
+    taken = mean = square = 0.0
+    for place in np.argsort(-terms.first, kind="mergesort"):
+        term = terms[place]
+        rank = np.searchsorted(seconds, term.second)
+        shared, node = taken * term.second, rank
+        while node > 0:
+            shared += weighted[node] - values[node] * term.second
+            node -= node & -node
+        square += term.value * term.first * (2 * shared + term.value * term.second)
+        mean, taken, node = mean + term.value * term.first * term.second, taken + term.value, rank + 1
+        while node < len(values):
+            values[node] += term.value
+            weighted[node] += term.value * term.second
+            node += node & -node
+    return max(square - mean**2, 0.0)
