@@ -3,8 +3,8 @@
 import random
 from functools import cache
 
-from benchmarks.timing import PeakMemory, faster, once, released, served
-from tests.books import VALUATION_DATE, mixed_policies
+from benchmarks.timing import PeakMemory, faster, once, released, seconds, served
+from tests.books import INDICES, VALUATION_DATE, mixed_policies, scheme_policies
 from tests.files import csv_text
 
 # The release's cost is in proportion to these, and it would take ten minutes over them all.
@@ -43,6 +43,15 @@ def measure(server, file):
     return taken, uploading, (result["net_value"], result["shocked_value"], result["distribution"]["sd"])
 
 
+def with_every_term(api):
+    """The seconds that 100,000 policies take with index-linking, expenses, protection and the rest, and
+    without."""
+    plain, _ = valuation_request(api, book(100_000))
+    portfolio = api.upload("portfolios", file=csv_text(list(scheme_policies(100_000))))
+    full = plain | {"portfolio_id": portfolio["id"], "inflation": {"rate": 0.02}, "indices": INDICES}
+    return [seconds(lambda request=request: value(api, request), 1) for request in (full, plain)]
+
+
 def agree(ours, theirs):
     return all(abs(one / other - 1) < 1e-10 for one, other in zip(ours, theirs, strict=True))
 
@@ -57,10 +66,17 @@ def run():
         mixed, _, figures = measure(server, books[0])
         assert agree(figures, mixed_figures)
         own = measure(server, book(UNDERWRITTEN, True))[0]
+        full, plain = with_every_term(server.client)
     yield faster("300,000 policies, two workers, beside 0.1.0", mixed, mixed_then, 6)
     own_then *= UNDERWRITTEN / UNDERWRITTEN_FOR_RELEASE
     yield faster(
         f"{UNDERWRITTEN:,} with a multiplier for each life, beside 0.1.0 scaled from 400", own, own_then, 40
+    )
+    yield (
+        "A book with every term, beside a plain one",
+        f"{full / plain:.1f} times as long",
+        "2 times",
+        full <= 2 * plain,
     )
 
     runs = {}

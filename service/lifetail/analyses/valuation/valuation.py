@@ -27,7 +27,7 @@ from lifetail.resources.policy_columns import (
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
 from lifetail.store.records import Arrays
 
-_CHECKED_AT_ONCE = 100_000
+_CHECKED_AT_ONCE = 350_000
 _BATCHES_IN_A_PART = 2
 _BASIS_POINT = 0.0001
 RUN_OFF = (
