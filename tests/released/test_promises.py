@@ -10,6 +10,7 @@ import pytest
 from tests.harness import ROOT, Client, Server, body
 from tests.released import reruns
 from tests.released.breaks import breaks
+from tests.service.test_outputs import download, sheets
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/database.dump"))
 CURRENT = json.loads((ROOT / "openapi" / "openapi.json").read_text())
@@ -40,6 +41,12 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
             assert_holds(body(api.get(path), 200), expected, path)
         for request, expected in answers["quotes"]:
             assert_holds(api.quote(**request), expected, "quote")
+        for stored in api.read("/v1/valuations")["items"]:
+            if stored["status"] == "succeeded":
+                result = api.read(stored["links"]["self"])["result"]
+                book = sheets(download(api, stored["links"]["workbook"]))
+                assert sum(row[1] for row in book["policies"][1:]) == pytest.approx(result["net_value"])
+                assert download(api, stored["links"]["cash-flow-chart"])
         request, expected = answers["valuation"]
         assert_holds(api.create("valuations", **request)["result"], expected, "valuation")
 

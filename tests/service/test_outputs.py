@@ -85,7 +85,11 @@ CHARTS = [
             "survival-chart": "Life expectancy",
         },
     ),
-    ("valuations", BOOK | {"bases": {"male": "sample-projection"}}, {"distribution-chart": "99.5% quantile"}),
+    (
+        "valuations",
+        BOOK | {"bases": {"male": "sample-projection"}},
+        {"distribution-chart": "99.5% quantile", "cash-flow-chart": "Years from 2026-01-01"},
+    ),
     ("plateaus", SAMPLE | {"years": [2019]}, {"laws-chart": "Gampe's plateau: 0.7"}),
     ("aging-rates", SAMPLE | {"cohorts": [1905]}, {"k-chart": "born 1905"}),
     (

@@ -1,6 +1,6 @@
 """A result or a view in the format asked for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any, NamedTuple, get_args, get_origin
 
@@ -13,8 +13,8 @@ from lifetail.errors import Invalid
 from lifetail.outputs.rows import as_csv, as_parquet, as_workbook
 from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import Context, Library, require_success
+from lifetail.resources.provenance import flatten, provenance
 from lifetail.resources.schema import Schema
-from lifetail.store import records
 from lifetail.store.records import Record
 
 MEDIA_TYPES = {
@@ -97,16 +97,22 @@ def _rows(
     form: str,
     query: Mapping[str, Any],
 ) -> Download:
+    about = chain([("table", name)], flatten("query", query), provenance(library, record.id))
+    return rows_as(form, f"{record.kind}-{record.id}-{name}", rows, model, about)
+
+
+def rows_as(
+    form: str, name: str, rows: Any, model: type[BaseModel] | None, about: Iterable[tuple[str, Any]]
+) -> Download:
+    """`about` is the provenance, for which a CSV has no place."""
     first = next(rows := iter(rows), None)
     columns = list(_spread(first) if first else model.model_fields if model else ())
     rows = map(_spread, chain([first] if first else [], rows))
     if form == "csv":
         content = as_csv(columns, rows)
     else:
-        content = (as_parquet if form == "parquet" else as_workbook)(
-            columns, rows, [("table", name), *_flatten("query", query), *_provenance(library, record)]
-        )
-    return Download(content, form, f"{record.kind}-{record.id}-{name}")
+        content = (as_parquet if form == "parquet" else as_workbook)(columns, rows, list(about))
+    return Download(content, form, name)
 
 
 def _spread(row: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -119,25 +125,3 @@ def _spread(row: Mapping[str, Any]) -> Mapping[str, Any]:
             {f"{name}_{n}": item for n, item in enumerate(value, 1)} if type(value) is list else {name: value}
         )
     return flat
-
-
-def _provenance(library: Library, record: Record) -> Iterator[tuple[str, Any]]:
-    """The resource, and in turn everything that it rests on."""
-    with library.engine.connect() as connection:
-        lineage = records.lineage(connection, record.id)
-    for one in lineage:
-        yield from (
-            (one.kind, one.id),
-            ("version", f"Lifetail {one.version}"),
-            ("created_at", one.created_at.isoformat()),
-        )
-        yield from _flatten("request", one.request)
-        yield from ((f"warning.{warning.code}", warning.message) for warning in one.warnings)
-
-
-def _flatten(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, value in values.items():
-        if isinstance(value, dict):
-            yield from _flatten(f"{prefix}.{name}", value)
-        elif value is not None:
-            yield f"{prefix}.{name}", value

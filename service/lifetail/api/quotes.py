@@ -1,28 +1,39 @@
 """Quotes, singly and in batches."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Annotated, Any
 
-from fastapi import FastAPI, Request, Response
-from pydantic import Field, SkipValidation
+from fastapi import FastAPI, Query, Request, Response
+from pydantic import ConfigDict, Field, SkipValidation
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from lifetail.analyses.valuation.quote import Quote, QuoteRequest, quote
+from lifetail.analyses.valuation.quote import CashFlow, Quote, QuoteRequest, quote
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json, validate
+from lifetail.api.collections import other_formats
+from lifetail.api.downloads import rows_as
 from lifetail.api.node import SMALL_BODY, node_of
 from lifetail.api.openapi import json_body
 from lifetail.api.problems import Problem
 from lifetail.caching import Cold, at_once
 from lifetail.errors import LifetailError
 from lifetail.resources.library import Library, Opener, Stored
-from lifetail.resources.schema import Schema, example
+from lifetail.resources.provenance import flatten, provenance
+from lifetail.resources.schema import RowsQuery, Schema, example
 
 LARGEST_BATCH = 1000
 # Each may hold a simulation that the cache has no room for.
 _COLD_AT_ONCE = 2
+
+
+class QuoteQuery(RowsQuery):
+    """A quote's rows are its cash flows."""
+
+    # Version 0.1.0 took any query on this route.
+    model_config = ConfigDict(extra="ignore")
 
 
 class QuoteBatch(Schema):
@@ -80,6 +91,29 @@ async def answer_quote(request: Request) -> Response:
     return await _in_turn(request, _answer_one, body)
 
 
+def _download(form: str, library: Library, body: bytes) -> Response:
+    request = parse_json(body, QuoteRequest, library.settings)
+    request.include = [*dict.fromkeys([*request.include, "cash_flows"])]
+    result = quote(request, _opener(library))
+
+    def about() -> Iterator[tuple[str, Any]]:
+        yield from ((name, value) for name, value in result.items() if isinstance(value, int | float))
+        yield from ((f"warning.{warning.code}", warning.message) for warning in result["warnings"])
+        yield "version", f"Lifetail {result['version']}"
+        yield from flatten("request", request.model_dump(mode="json"))
+        for basis in dict.fromkeys(life.basis_id for life in (request.life, request.second_life) if life):
+            yield from provenance(library, basis)
+
+    return rows_as(form, "quote-cash-flows", result["cash_flows"], CashFlow, about()).response()
+
+
+async def answer_in_format(request: Request, query: Annotated[QuoteQuery, Query()]) -> Response:
+    if query.format == "json":
+        return await answer_quote(request)
+    body = await read_json(request, node_of(request).settings)
+    return await _in_turn(request, partial(_download, query.format), body)
+
+
 def _answer_many(library: Library, body: bytes) -> Response:
     # A bare list of quotes is taken as well.
     wrapped = b'{"quotes":%b}' % body if body.lstrip().startswith(b"[") else body
@@ -108,7 +142,7 @@ class QuoteShortcut:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         responder = self._app
-        if scope.get("path") == self.path and scope["method"] == "POST":
+        if scope.get("path") == self.path and scope["method"] == "POST" and not scope["query_string"]:
             scope["route"] = self
             responder = await answer_quote(Request(scope, receive))
         await responder(scope, receive, send)
@@ -122,5 +156,7 @@ def add_quotes(app: FastAPI) -> None:
     app.state.cold_quotes = asyncio.Semaphore(_COLD_AT_ONCE)
     single = described(QuoteRequest, "create_quote", "Price an annuity")
     batch = described(QuoteBatch, "create_quote_batch", "Price up to 1,000 annuities")
-    app.post(QuoteShortcut.path, response_model=Quote, **single)(answer_quote)
+    app.post(QuoteShortcut.path, response_model=Quote, responses=other_formats(QuoteQuery), **single)(
+        answer_in_format
+    )
     app.post("/v1/quotes/batch", response_model=BatchAnswer, **batch)(answer_batch)

@@ -5,23 +5,13 @@ import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from datetime import date
 from itertools import islice
 from typing import Any
 
-import xlsxwriter
-
 from lifetail.errors import Invalid
+from lifetail.outputs.workbooks import SHEET_ROWS, add_provenance, flat, new_workbook, write_cell
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
-_SHEET_ROWS = 1_048_576
-_LONGEST_TEXT = 32_000
-
-
-def _flat(value: Any) -> Any:
-    if isinstance(value, date):
-        return value.isoformat()
-    return json.dumps(value) if isinstance(value, list | dict) else value
 
 
 def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
@@ -30,7 +20,7 @@ def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
     def cell(value: Any) -> Any:
         if isinstance(value, str):
             return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
-        return str(value).lower() if isinstance(value, bool) else _flat(value)
+        return str(value).lower() if isinstance(value, bool) else flat(value)
 
     text = io.StringIO()
     writer = csv.writer(text)
@@ -43,8 +33,7 @@ def as_workbook(
     columns: Sequence[str], rows: Iterable[Mapping[str, Any]], provenance: Sequence[tuple[str, Any]]
 ) -> bytes:
     buffer = io.BytesIO()
-    options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with xlsxwriter.Workbook(buffer, options) as book:
+    with new_workbook(buffer) as book:
         bold = book.add_format({"bold": True})
         sheet = book.add_worksheet("rows")
         sheet.freeze_panes(1, 0)
@@ -52,16 +41,13 @@ def as_workbook(
             sheet.set_column(position, position, max(len(column) + 2, 12))
             sheet.write_string(0, position, column, bold)
         for number, row in enumerate(rows, 1):
-            if number == _SHEET_ROWS:
+            if number == SHEET_ROWS:
                 raise Invalid(
                     "too_many_rows", "The rows do not fit on a worksheet. Ask for format=csv.", field="format"
                 )
-            _write(sheet, number, [row.get(column) for column in columns])
-        about = book.add_worksheet("provenance")
-        about.set_column(0, 0, 32, bold)
-        about.set_column(1, 1, 100)
-        for number, entry in enumerate(provenance):
-            _write(about, number, entry)
+            for position, column in enumerate(columns):
+                write_cell(sheet, number, position, row.get(column))
+        add_provenance(book, provenance)
     return buffer.getvalue()
 
 
@@ -77,7 +63,7 @@ def as_parquet(
         if not kinds & {list, dict} and (len(kinds) == 1 or kinds == {int, float}):
             with suppress(pa.ArrowException, OverflowError):
                 return pa.array(values)
-        return pa.array([None if value is None else str(_flat(value)) for value in values], pa.string())
+        return pa.array([None if value is None else str(flat(value)) for value in values], pa.string())
 
     listed: dict[str, list[Any]] = {column: [] for column in columns}
     rest = iter(rows)
@@ -91,12 +77,3 @@ def as_parquet(
     buffer = io.BytesIO()
     pq.write_table(table, buffer)
     return buffer.getvalue()
-
-
-def _write(sheet: Any, number: int, values: Iterable[Any]) -> None:
-    for position, value in enumerate(map(_flat, values)):
-        if isinstance(value, str):
-            # write() would take {=...} for an array formula, whatever the options say.
-            sheet.write_string(number, position, value[:_LONGEST_TEXT])
-        elif value is not None:
-            sheet.write(number, position, value)

@@ -15,7 +15,7 @@ from lifetail.resources.schema import rows_of
 from lifetail.store.records import Record
 
 MOST_GROUPS = 10_000
-_SUMS = ("policies", "total_annual_amount", "net_value", "shocked_value", "expense_value")
+SUMS = ("policies", "total_annual_amount", "net_value", "shocked_value", "expense_value")
 
 
 def columns_named(labels: Sequence[str], book: PolicyColumns, portfolio: Record) -> dict[str, str]:
@@ -27,8 +27,8 @@ def columns_named(labels: Sequence[str], book: PolicyColumns, portfolio: Record)
     known |= {label: KEPT + label for label in book.kept}
     folded = {label.casefold(): name for label, name in known.items()}
     for label in labels:
-        if label.casefold() not in folded or label in _SUMS:
-            choices = [one for one in known if one not in _SUMS]
+        if label.casefold() not in folded or label in SUMS:
+            choices = [one for one in known if one not in SUMS]
             detail = f"The policies have no column {label!r} to group by. They have: {', '.join(choices)}."
             raise Invalid("unknown_column", detail, field="group_by", choices=choices)
     return {label: known.get(label) or folded[label.casefold()] for label in labels}
@@ -71,7 +71,11 @@ def subtotals(
     rows = sorted(
         zip(*names, *sums, strict=True), key=lambda row: [(one is None, one) for one in row[: len(columns)]]
     )
-    return [dict(zip([*columns, *_SUMS], row, strict=True)) for row in rows]
+    return [dict(zip([*columns, *SUMS], row, strict=True)) for row in rows]
+
+
+def period_start(day: date, months: int) -> date:
+    return day_of(add_months(day_number(day), months))
 
 
 def cash_flows(
@@ -86,7 +90,5 @@ def cash_flows(
     if frequency == 12:
         columns["month"] = starts
     if frequency and day:
-        columns["date"] = np.array(
-            [day_of(add_months(day_number(day), start)) for start in starts.tolist()], dtype=object
-        )
+        columns["date"] = np.array([period_start(day, start) for start in starts.tolist()], dtype=object)
     return rows_of(columns)

@@ -1,12 +1,16 @@
-"""Reading a valuation: each policy's value, and charts."""
+"""Reading a valuation: each policy's value, the workbook, and charts."""
 
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
 
 from lifetail.analyses.charts import ChartQuery, chart
-from lifetail.outputs.charts import futures
+from lifetail.analyses.valuation.workbook import kept_columns, values_by_policy, whole_answer
+from lifetail.outputs.charts import cash_flows, futures
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Stored
 from lifetail.resources.portfolios import PORTFOLIO
+from lifetail.resources.provenance import provenance
 from lifetail.resources.schema import (
     PagedRowsQuery,
     Schema,
@@ -16,7 +20,22 @@ from lifetail.store.records import Arrays, Record
 VALUATION: Stored[Arrays] = Stored("valuation", lambda record, arrays, library: arrays)
 
 
+class PoliciesQuery(PagedRowsQuery):
+    include: list[Literal["expense_value", "kept_columns"]] = Field([], max_length=2)
+    """Further columns: the expected present value of the expenses, in money, and the policy file's columns
+    that are no terms, as text. Default: neither."""
+
+
+class WorkbookQuery(Schema):
+    format: Literal["xlsx"] = "xlsx"
+    """The workbook's format."""
+
+
 class PolicyValue(Schema):
+    """Any columns that include asks for follow these."""
+
+    model_config = ConfigDict(extra="allow")
+
     policy_id: str
     """As in the portfolio."""
     net_value: float
@@ -32,29 +51,52 @@ class PolicyValues(Schema):
     """The cursor of the next page. Null on the last."""
 
 
-def policies(record: Record, query: PagedRowsQuery, context: Context) -> dict[str, Any]:
+def policies(record: Record, query: PoliciesQuery, context: Context) -> dict[str, Any]:
     """Each policy's value."""
-    book, values = context.open(record.request["portfolio_id"], PORTFOLIO), context.open(record.id, VALUATION)
+    book = context.open(record.request["portfolio_id"], PORTFOLIO)
     part, cursor = query.page(len(book))
-    columns = (
-        book.column("policy_id", part),
-        values["net_values"][part].tolist(),
-        values["shocked_values"][part].tolist(),
-    )
-    rows = (
-        {"policy_id": name, "net_value": net, "shocked_value": shocked}
-        for name, net, shocked in zip(*columns, strict=True)
-    )
+    columns = {"policy_id": book.column("policy_id", part)}
+    for name, values in values_by_policy(context.open(record.id, VALUATION)).items():
+        if name in PolicyValue.model_fields or name in query.include:
+            columns[name] = values[part].tolist()
+    if "kept_columns" in query.include:
+        columns |= {label: book.column(name, part) for label, name in kept_columns(book, columns).items()}
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     return {"rows": rows, "next_cursor": cursor}
+
+
+def workbook(record: Record, query: WorkbookQuery, context: Context) -> bytes:
+    """The whole answer in one workbook.
+
+    Its sheets are summary, groups, scenarios, cash flows, policies and provenance.
+    """
+    portfolio = context.library.record(record.request["portfolio_id"], "portfolio")
+    book = context.open(portfolio.id, PORTFOLIO)
+    arrays, sources = context.open(record.id, VALUATION), provenance(context.library, record.id)
+    return whole_answer(record, arrays, portfolio, book, sources)
+
+
+def _counted(record: Record) -> str:
+    return "one policy" if (count := record.result["policies"]) == 1 else f"{count:,} policies"
 
 
 def distribution_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
     """Chart the total's distribution."""
-    totals, result = context.open(record.id, VALUATION)["totals"], record.result
-    of = "one policy" if result["policies"] == 1 else f"{result['policies']:,} policies"
+    totals, summary = context.open(record.id, VALUATION)["totals"], record.result["distribution"]
     return chart(
-        record, query, lambda figure: futures.distribution(figure, totals, result["distribution"], of)
+        record, query, lambda figure: futures.distribution(figure, totals, summary, _counted(record))
     )
 
 
-VALUATION_VIEWS = (View(policies, PolicyValues), View(distribution_chart))
+def cash_flow_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
+    """Chart each year's expected payments and their present value."""
+    rows, start = record.result["cash_flows"], record.request.get("valuation_date")
+    return chart(record, query, lambda figure: cash_flows.by_year(figure, rows, start, _counted(record)))
+
+
+VALUATION_VIEWS = (
+    View(policies, PolicyValues),
+    View(workbook),
+    View(distribution_chart),
+    View(cash_flow_chart),
+)

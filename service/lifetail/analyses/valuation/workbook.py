@@ -1,0 +1,176 @@
+"""A valuation's whole answer in one workbook."""
+
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from lifetail.analyses.valuation.subtotals import SUMS, period_start
+from lifetail.analyses.valuation.valuation_schema import ScenarioValue
+from lifetail.arrays import FloatArray
+from lifetail.outputs.workbooks import SHEET_ROWS, Fact, Report, Style, add_provenance, new_workbook
+from lifetail.resources.policy_columns import COLUMN_TYPES, KEPT, PolicyColumns
+from lifetail.store.records import Arrays, Record
+
+_POLICIES_AT_ONCE = 10_000
+_VALUES = ("net_value", "shocked_value", "expense_value")
+_MONEY = (
+    *_VALUES,
+    "annual_amount",
+    "total_annual_amount",
+    "expense",
+    "expected_amount",
+    "present_value",
+    "change",
+)
+_RATES = (
+    "escalation",
+    "escalation_floor",
+    "escalation_cap",
+    "revaluation",
+    "reversion",
+    "interest_shift",
+    "inflation_shift",
+)
+_STYLES: dict[str, Style] = {
+    "policies": "count",
+    **dict.fromkeys(_MONEY, "money"),
+    **dict.fromkeys(_RATES, "percent"),
+}
+_FIGURES: tuple[tuple[str, str, Style, str], ...] = (
+    ("net_value", "Net value", "money", "Expected present value of the payments, without expenses."),
+    ("expense_value", "Expense value", "money", "Expected present value of the expenses."),
+    ("shocked_value", "Shocked value", "money", "The net value with every q 20% lower."),
+    ("policies", "Policies", "count", ""),
+    ("duration", "Duration", "decimal", "Macaulay duration, in years."),
+    ("pv01", "PV01", "money", "What the net value gains when every spot rate of interest falls by 0.0001."),
+    ("lifetime_sd", "Lifetime sd", "money", "Standard deviation of the total over the times of death."),
+    (
+        "simulation_error",
+        "Simulation error",
+        "money",
+        "Standard error of the net value from the number of trials.",
+    ),
+)
+
+
+def values_by_policy(arrays: Arrays) -> dict[str, FloatArray]:
+    """Version 0.1.0 stored no expense values: its policies had no expenses."""
+    none = np.broadcast_to(0.0, len(arrays["net_values"]))
+    return {name: arrays.get(f"{name}s", none) for name in _VALUES}
+
+
+def kept_columns(book: PolicyColumns, taken: Iterable[str]) -> dict[str, str]:
+    """The stored name of each kept column, under a label that hides no other column."""
+    used, columns = set(taken), {}
+    for label in book.kept:
+        free = label
+        while free in used:
+            free += " (file)"
+        used.add(free)
+        columns[free] = KEPT + label
+    return columns
+
+
+def dated_cash_flows(record: Record) -> list[dict[str, Any]]:
+    """With the first day of each period, if the valuation has a date."""
+    rows: list[dict[str, Any]] = record.result["cash_flows"]
+    if not (day := _day(record)):
+        return rows
+    return [row | {"date": period_start(day, row.get("month", 12 * row["year"]))} for row in rows]
+
+
+def _day(record: Record) -> date | None:
+    return date.fromisoformat(day) if (day := record.request.get("valuation_date")) else None
+
+
+def _summary(record: Record, portfolio: Record) -> Iterator[Fact]:
+    result, distribution = record.result, record.result["distribution"]
+    yield Fact(f"Valuation {record.id}")
+    for field, name, style, remark in _FIGURES:
+        if result.get(field) is not None:
+            yield Fact(name, result[field], style, remark)
+    yield Fact("Warnings" if record.warnings else "No warnings")
+    yield from (Fact(warning.code, remark=warning.message) for warning in record.warnings)
+    yield Fact("What was valued")
+    if day := _day(record):
+        yield Fact("Valuation date", day)
+    yield Fact("Portfolio", portfolio.id, remark=portfolio.result["name"] or "")
+    yield Fact("Total annual amount", portfolio.result["total_annual_amount"], "money")
+    yield from (Fact("Basis", basis, remark=f"For {key}.") for key, basis in record.request["bases"].items())
+    if (rate := record.request["interest"].get("rate")) is not None:
+        yield Fact("Interest", rate, "percent")
+    else:
+        yield Fact("Interest", "a curve", remark="The sheet provenance has it.")
+    if result["policies"] >= SHEET_ROWS:
+        remark = (
+            f"A sheet holds {SHEET_ROWS - 1:,} policies. The rest go on in policies 2 and those after it."
+        )
+        yield Fact("Sheets of policies", -(-result["policies"] // (SHEET_ROWS - 1)), "count", remark)
+    if not distribution["trials"]:
+        return
+    yield Fact("The net value over trials")
+    yield Fact("Trials", distribution["trials"], "count")
+    yield Fact("Standard deviation", distribution["sd"], "money", distribution["measures"])
+    for part in ("level", "trend"):
+        if distribution.get(f"{part}_sd") is not None:
+            yield Fact(f"From the {part} alone", distribution[f"{part}_sd"], "money")
+    for field, name in (("value", "Quantile at"), ("expected_shortfall", "Expected shortfall beyond")):
+        for quantile in distribution["quantiles"]:
+            yield Fact(f"{name} {100 * quantile['probability']:g}%", quantile[field], "money")
+
+
+def _styled(names: Iterable[str]) -> list[tuple[str, Style]]:
+    return [(name, _STYLES.get(name, "plain")) for name in names]
+
+
+def _add_rows(report: Report, name: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    report.add_table(name, _styled(columns), ([row[column] for column in columns] for row in rows))
+
+
+def _add_policies(report: Report, book: PolicyColumns, values: Mapping[str, FloatArray]) -> None:
+    """The values stand next to the ids, before the terms that the file gave."""
+    first = ("member_id", "sex", "age", "date_of_birth", "annual_amount")
+    terms = [
+        name
+        for name in dict.fromkeys([*first, *COLUMN_TYPES])
+        if name != "policy_id" and f"{name}.codes" in book.arrays and book.given(name).any()
+    ]
+    names = ["policy_id", *values, *terms]
+    kept = kept_columns(book, names)
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for part in book.batches(_POLICIES_AT_ONCE):
+            yield from zip(
+                book.column("policy_id", part),
+                *(each[part].tolist() for each in values.values()),
+                *(book.column(name, part) for name in (*terms, *kept.values())),
+                strict=True,
+            )
+
+    report.add_table("policies", _styled([*names, *kept]), rows())
+
+
+def whole_answer(
+    record: Record,
+    arrays: Arrays,
+    portfolio: Record,
+    book: PolicyColumns,
+    provenance: Iterable[tuple[str, Any]],
+) -> bytes:
+    """Every sheet is there whatever was asked for, so that links to the workbook hold."""
+    result, flows, buffer = record.result, dated_cash_flows(record), io.BytesIO()
+    total = {"expense_value": 0.0, **result, "total_annual_amount": portfolio.result["total_annual_amount"]}
+    periods = [name for name in ("date", "year", "month") if name == "year" or (flows and name in flows[0])]
+    with new_workbook(buffer) as workbook:
+        report = Report(workbook)
+        report.add_facts("summary", _summary(record, portfolio))
+        by = dict.fromkeys(record.request.get("group_by", ()))
+        _add_rows(report, "groups", [*by, *SUMS], result.get("groups") or [total])
+        _add_rows(report, "scenarios", list(ScenarioValue.model_fields), result.get("scenarios", ()))
+        _add_rows(report, "cash flows", [*periods, "expected_amount", "present_value"], flows)
+        _add_policies(report, book, values_by_policy(arrays))
+        add_provenance(workbook, provenance)
+    return buffer.getvalue()

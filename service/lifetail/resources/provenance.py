@@ -1,0 +1,29 @@
+"""What a download rests on, as pairs of a name and a value."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lifetail.resources.library import Library
+from lifetail.store import records
+
+
+def provenance(library: Library, resource_id: str) -> Iterator[tuple[str, Any]]:
+    """The resource, and in turn everything that it rests on."""
+    with library.engine.connect() as connection:
+        lineage = records.lineage(connection, resource_id)
+    for one in lineage:
+        yield from (
+            (one.kind, one.id),
+            ("version", f"Lifetail {one.version}"),
+            ("created_at", one.created_at.isoformat()),
+        )
+        yield from flatten("request", one.request)
+        yield from ((f"warning.{warning.code}", warning.message) for warning in one.warnings)
+
+
+def flatten(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, dict):
+            yield from flatten(f"{prefix}.{name}", value)
+        elif value is not None:
+            yield f"{prefix}.{name}", value
