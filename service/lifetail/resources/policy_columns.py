@@ -22,6 +22,7 @@ from lifetail.store.records import Arrays
 
 MOST_FAULTS = 100
 _OBJECT_BYTES = 72
+_CELLS_AT_ONCE = 1000
 KEPT = "kept."
 """Goes before the label of a file's column that is no term of a policy. Its values are text."""
 LIFE_COLUMNS = ("basis", *LifeTerms.model_fields)
@@ -81,7 +82,7 @@ COLUMN_TYPES = {name: _type_of(name) for name in PolicyRow.model_fields}
 @cache
 def _adapter(name: str) -> TypeAdapter[Any]:
     field = PolicyRow.model_fields[name]
-    return TypeAdapter(Annotated[field.annotation, *field.metadata, Field()])  # type: ignore[arg-type]
+    return TypeAdapter(list[Annotated[field.annotation, *field.metadata, Field()] | None])  # type: ignore[name-defined]
 
 
 def default_of(name: str) -> Any:
@@ -232,15 +233,22 @@ def encode_column(
     name: str, column: Column, parse: Callable[[Any], Any], rows: Sequence[int], faults: Faults
 ) -> tuple[Arrays, Any]:
     """The column's arrays, and which policies have a fault in it. Each distinct cell is checked once."""
-    values, errors, default = [], {}, default_of(name)
+    values: list[Any] = []
+    errors, default = {}, default_of(name)
     codes, validate = column.codes, _adapter(name).validator.validate_python
-    for code, cell in enumerate(column.cells):
+    for start in range(0, len(column.cells), _CELLS_AT_ONCE):
+        cells = column.cells[start : start + _CELLS_AT_ONCE]
         try:
-            value = parse(cell)
-            values.append(default if value is None else validate(value))
-        except ValueError as error:
-            errors[code] = f"{str(cell)[:40]!r} {_objection(name, error)}"
-            values.append(default)
+            values += validate(list(map(parse, cells)))
+        except ValueError:
+            for code, cell in enumerate(cells, start):
+                try:
+                    values += validate([parse(cell)])
+                except ValueError as error:
+                    errors[code] = f"{str(cell)[:40]!r} {_objection(name, error)}"
+                    values.append(None)
+    if default is not None:
+        values = [default if value is None else value for value in values]
     faulty = np.isin(codes, list(errors))
     for place in np.flatnonzero(faulty)[:MOST_FAULTS]:
         faults.add(rows[place], name, errors[codes[place]])

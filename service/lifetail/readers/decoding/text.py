@@ -8,10 +8,13 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, repeat
 
 from lifetail.errors import Notice
+from lifetail.readers.decoding.regular import split_regular
 from lifetail.readers.source import Sheet, Source
 
 WHITESPACE = " "
 _SHORT_FILE = 50_000
+_LONG_TEXT = 2**21
+"""Bytes from which Arrow saves more time than its import takes."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -77,15 +80,28 @@ class _Trimmed(dict[str, str]):
 
 def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
     text, encoding = decode(source, content)
-    # A StringIO would take four bytes for each character.
-    stream = io.TextIOWrapper(io.BytesIO(text.encode("utf-8", "surrogatepass")), "utf-8", "surrogatepass")
+    content = (
+        content
+        if encoding == "utf-8" and not content.endswith(b"\0")
+        else text.encode("utf-8", "surrogatepass")
+    )
     del text
+    # A StringIO would take four bytes for each character.
+    stream = io.TextIOWrapper(io.BytesIO(content), "utf-8", "surrogatepass")
     head = list(islice(stream, 400))
     declared = _DECLARED.match(head[0]) if head else None
     separator = declared[1] if declared and declared[1] in ",;|\t:" else _separator(head)
     stream.seek(0)
     _check_size(source, stream, separator)
     stream.seek(0)
+    rows: list[list[str]] | None = None
+    if len(content) > _LONG_TEXT and separator != WHITESPACE:
+        rows = split_regular(content, separator, _PADDING, source.settings.max_file_cells)
+    rows = rows or _trimmed_rows(source, stream, separator)
+    return Sheet(name, _with_keys_split(rows) if separator == "\t" else rows, "text", encoding, separator)
+
+
+def _trimmed_rows(source: Source, stream: Iterable[str], separator: str) -> list[list[str]]:
     rows, cells, seen = [], 0, _Trimmed()
     trim, most = seen.__getitem__, source.settings.max_file_cells
     try:
@@ -104,7 +120,7 @@ def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
         raise source.refusal(
             "no_table", ("A quotation mark is not closed, and hides later rows. Close it."), row=number
         )
-    return Sheet(name, _with_keys_split(rows) if separator == "\t" else rows, "text", encoding, separator)
+    return rows
 
 
 def _with_keys_split(rows: list[list[str]]) -> list[list[str]]:

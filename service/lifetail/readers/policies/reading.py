@@ -10,7 +10,7 @@ import numpy as np
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.readers.cells.labels import SEXES, fold, words
 from lifetail.readers.cells.numbers import is_missing, is_number
-from lifetail.readers.decoding.columns import Column, columns_of
+from lifetail.readers.decoding.columns import Column, columns_of, rows_among
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
 from lifetail.readers.decoding.text import WHITESPACE
@@ -161,11 +161,17 @@ def body_rows(
     header."""
     header = sheet.rows[index]
     source.reading.header_row, wanted = index + 1, row_filter(source, header)
-    numbers, rows, ragged = [], [], []
     picking, width = bool(source.hints.where), len(header)
     personal = [columns[name] for name in ("sex", "age", "date_of_birth") if name in columns]
-    for number, row in enumerate(sheet.rows, 1):
-        if not row or row == header:
+    # Most rows plainly hold data, and only the others are looked into.
+    holds, ragged = np.zeros(len(sheet.rows), dtype=bool), []
+    if personal and not picking:
+        at, label = personal[0], header[personal[0]]
+        least = width if sheet.separator == WHITESPACE else max(at + 1, 2)
+        holds[:] = [least <= len(row) <= width and row[at] not in ("", label) for row in sheet.rows]
+        holds[: index + 1] = False
+    for number in (np.flatnonzero(~holds) + 1).tolist():
+        if not (row := sheet.rows[number - 1]) or row == header:
             continue
         if number <= index or (picking and not wanted(row)):
             source.skip(number, "above the header, or not picked by where")
@@ -178,11 +184,10 @@ def body_rows(
                 )
             )
         else:
-            numbers.append(number)
-            rows.append(row)
+            holds[number - 1] = True
             if sheet.separator and (len(row) > width or (sheet.separator == WHITESPACE and len(row) < width)):
                 ragged.append(number)
-    return numbers, rows, ragged
+    return (np.flatnonzero(holds) + 1).tolist(), rows_among(sheet.rows, holds), ragged
 
 
 def _tells_of_life(row: list[str], personal: list[int]) -> bool:
