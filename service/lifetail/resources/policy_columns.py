@@ -196,6 +196,8 @@ class PolicyColumns:
         """Which policies have any value."""
         if (floats := self._floats(name)) is not None:
             return ~np.isnan(floats)[self.codes(name, slice(None))]
+        if None not in self.distinct(name):
+            return np.ones(len(self), dtype=bool)
         return np.array([value is not None for value in self.distinct(name)])[self.codes(name, slice(None))]
 
     def rows(self, names: Sequence[str], part: IntArray | slice) -> Iterator[tuple[Any, ...]]:

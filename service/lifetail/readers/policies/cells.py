@@ -72,6 +72,8 @@ def _number_parser(
 
 
 def _check_currency(source: Source, amounts: list[str], label: str) -> None:
+    if not CURRENCY.search(" ".join(amounts).lower()):
+        return
     codes = {"€": "eur", "£": "gbp", "$": "usd", "kr": "sek"}
     signs = CURRENCY.findall(
         " ".join(filter(is_number, (a for a in amounts if not a.replace(".", "").isdigit()))).lower()
@@ -120,6 +122,8 @@ def column_parsers(
         def parse(text: str) -> Any:
             if number and text[:1].isdigit():
                 return number(text)
+            if kind == "text" and text.isalnum():
+                return text
             if text == NOT_CALCULATED:
                 raise ValueError(
                     "is a formula that was never calculated. Open the workbook in a spreadsheet, recalculate "
