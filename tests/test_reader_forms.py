@@ -263,7 +263,7 @@ def test_a_policy_term_is_read_as_its_column_says(file, columns, name, value):
         pytest.param("curve", "file", xls([("term", "rate (%)"), (1, 0.02)]), "ambiguous_unit", id="xls"),
         ("portfolio", "file", f"{POLICY},escalation %|1,F,70,9,0.02", "ambiguous_unit"),
         ("portfolio", "file", f"{POLICY},Guarantee period|1,F,70,9,5", "unknown_column"),
-        ("portfolio", "file", f"{POLICY},Spouse %|1,F,70,9,50", "unknown_column"),
+        ("portfolio", "file", f"{POLICY},Spouse %|1,F,70,9,50", "bad_policies"),
         ("portfolio", "file", f"{POLICY}|1,F,70,£9|2,F,70,€9", "mixed_currencies"),
         ("portfolio", "file", f"{POLICY}|1,F,70,12.000", "ambiguous_number"),
         ("portfolio", "file", f"{POLICY}|1,F,70,100%", "bad_policies"),

@@ -41,6 +41,16 @@ def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(server, tmp_pat
     assert "read,5000," in shown and float(re.search(r'"level_sd":([\d.]+)', shown)[1]) > 0
 
 
+def test_a_scheme_goes_from_its_workbook_to_a_workbook_of_results(server, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    shown = run_requests("docs/value-a-scheme.md", server, tmp_path)
+    portfolio, valuation = (json.loads(line) for line in shown.splitlines())
+    assert {one["code"] for one in portfolio["warnings"]} == {"columns_left_out", "spouse_assumed"}
+    result = valuation["result"]
+    assert sum(group["net_value"] for group in result["groups"]) == pytest.approx(result["net_value"])
+    assert (tmp_path / "valuation.xlsx").read_bytes().startswith(b"PK")
+
+
 def test_the_capital_figures_are_what_their_commands_give(server, tmp_path):
     lines = run_requests("docs/trends.md", server, tmp_path).splitlines()
     year, run_off = (json.loads(line)["result"] for line in lines)

@@ -63,11 +63,11 @@ def test_a_monthly_amount_is_made_yearly(api):
     assert portfolio["reading"][0]["columns"]["annual_amount"] == "Monthly amount (times 12)"
 
 
-def test_a_schemes_terms_are_read_or_warned_of_in_its_valuation(api):
+def test_a_schemes_terms_are_read(api):
     portfolio, rows = stored(api, CASES / "scheme_terms_left_out.csv")
     assert [(row["escalation"], row["first_life_dead"]) for row in rows] == [(0.03, False), (0.03, True)]
     said = messages(valuation(api, portfolio))
-    assert "Status, NRA. The value is wrong without them" in said["terms_left_out"]
+    assert rows[0]["start_age"] == 65 and "terms_left_out" not in said
     assert said["columns_left_out"].endswith(": Surname.")
     assert "Date of Death: 1." in said["deaths_read"]
 
@@ -104,11 +104,10 @@ def test_terms_are_read_under_trade_names(api, labels, cells, terms):
 @pytest.mark.parametrize(
     ("labels", "cells", "code"),
     [
-        ("Pension Increase", "RPI", "terms_left_out"),
+        ("Pension Increase", "RPI + 1%", "terms_left_out"),
         ("Pension Increase", "3", "terms_left_out"),
         ("Pension Increase", "1", "terms_left_out"),
         ("dependant_sex,dependant_age", "F,60", "terms_left_out"),
-        ("dependant_fraction", "0.5", "terms_left_out"),
         ("Date of death", "31/12/9999", "terms_left_out"),
         ("Spouse date of death", "2020-01-01", "terms_left_out"),
         ("Normal Retirement Date", "2030-01-01", "terms_left_out"),

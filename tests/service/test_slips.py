@@ -55,7 +55,7 @@ def test_a_stored_curves_warning_reaches_its_prices(api):
         (",guarantee_years,start_date", ",0,", set()),
         (",guarantee_years,start_date", ",10,", {"start_date_assumed"}),
         (",term_years", ",10", {"start_date_assumed"}),
-        (",status", ",deceased", {"terms_left_out"}),
+        (",status", ",suspended", {"terms_left_out"}),
     ],
 )
 def test_what_was_assumed_of_a_book_reaches_its_valuation(api, labels, cells, expected):

@@ -58,7 +58,10 @@ def _repeated_ids(book: PolicyColumns) -> dict[int, tuple[str, str]]:
     for place, name in enumerate(book.column("policy_id", slice(None))):
         if name is not None and (earlier := seen.setdefault(name, place)) != place:
             row = book.arrays["row"][earlier]
-            found[place] = "policy_id", f"The id is also in row {row}. Give each policy its own."
+            found[place] = (
+                "policy_id",
+                f"The id is also in row {row}. Give each policy its own, or name the column as member_id.",
+            )
             if len(found) == MOST_FAULTS:
                 break
     return found

@@ -258,6 +258,11 @@ def encode_column(
     return {f"{name}.values": _stored(values), f"{name}.codes": narrow}, faulty
 
 
+def encode_kept(column: Column) -> Arrays:
+    name, codes = KEPT + column.label, column.codes.astype(np.min_scalar_type(len(column.cells)))
+    return {f"{name}.values": _stored([str(text) or None for text in column.cells]), f"{name}.codes": codes}
+
+
 def _stored(values: list[Any]) -> Any:
     if set(map(type, values)) - {type(None)} == {float}:
         floats = np.array(values, dtype=float)

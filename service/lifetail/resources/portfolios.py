@@ -1,16 +1,20 @@
 """Portfolios: books of policies, to be valued on any bases."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import AliasChoices, Field, SkipValidation, field_validator
 
-from lifetail.arrays import distinct
+from lifetail.arrays import BoolArray, distinct
 from lifetail.errors import Invalid, Notice
 from lifetail.processes import collector_paused
+from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
-from lifetail.readers.policies.reading import PolicyFile, read_policies
+from lifetail.readers.policies.file import PolicyFile
+from lifetail.readers.policies.increases import read_revaluation
+from lifetail.readers.policies.reading import read_policies
+from lifetail.readers.policies.terms import trade_name
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
@@ -22,7 +26,9 @@ from lifetail.resources.policy_columns import (
     PolicyColumns,
     PolicyRow,
     encode_column,
+    encode_kept,
 )
+from lifetail.resources.policy_members import Restatement, numbered
 from lifetail.resources.schema import PagedRowsQuery, Schema, Text, example
 from lifetail.resources.terms import Frequency, Timing
 from lifetail.settings import Settings
@@ -38,6 +44,12 @@ class PortfolioOptions(Schema):
     """Timing of payments, for policies that do not say. Default: advance with a warning, if no policy
     says."""
 
+    proportion_married: float | None = Field(None, ge=0, le=1)
+    """For policies with a reversion and no second life: the chance of a spouse, as a fraction, unless the
+    policy has its own. 0 is no spouse. Default: such policies are refused."""
+    spouse_age_gap: float | None = Field(None, ge=-30, le=30)
+    """Years by which the man is older than the woman, where a spouse is assumed. It has no default."""
+
     @field_validator("frequency", mode="before")
     @classmethod
     def _from_form(cls, value: Any) -> Any:
@@ -51,6 +63,8 @@ class PortfolioFields(PortfolioOptions, UploadFields):
     """The sheet that holds the policies. Default: the only one with their columns."""
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether 03/04/1950 has the day or the month first. Default: as the other dates in the file show."""
+    assumed_revaluation: float | None = Field(None, ge=0, le=0.2)
+    """The yearly rate, as a fraction, for a revaluation that names an index. Default: that is refused."""
 
 
 class PortfolioBody(PortfolioOptions):
@@ -94,12 +108,17 @@ def basis_keys(book: PolicyColumns) -> list[str]:
 
 
 def _encode(
-    cells: dict[str, Column],
-    parsers: Mapping[str, Callable[[Any], Any]],
-    rows: Sequence[int],
-    options: PortfolioOptions,
-    faults: Faults,
+    read: PolicyFile, options: PortfolioOptions, faults: Faults
 ) -> tuple[PolicyColumns, list[Notice]]:
+    cells, parsers, rows = read.cells, dict(read.parsers), read.row_numbers
+    if "policy_id" not in cells and "member_id" in cells:
+        cells["policy_id"], parsers["policy_id"] = numbered(cells["member_id"]), parsers["member_id"]
+    shares = cells.get("proportion_married")
+    own_share = (
+        shares.each(x is not None and not is_missing(str(x)) for x in shares.cells)
+        if shares
+        else np.zeros(len(rows), dtype=bool)
+    )
     arrays: dict[str, Any] = {"row": np.array(rows, dtype=np.int32)}
     faulty, notices = np.isin(arrays["row"], [fault["row"] for fault in faults.found]), []
 
@@ -110,9 +129,12 @@ def _encode(
 
     for name in list(cells):
         put(name, cells.pop(name), parsers[name])
-    read = PolicyColumns(dict(arrays))
+    for column in read.kept.values():
+        arrays.update(encode_kept(column))
+    notices += _restate(Restatement(arrays, faulty, faults), read, options, own_share)
+    stated = PolicyColumns(dict(arrays))
     for name, usual in _USUAL_TERMS.items():
-        if (given := getattr(options, name)) is None and not any(read.distinct(name)):
+        if (given := getattr(options, name)) is None and not any(stated.distinct(name)):
             given = usual
             notices.append(
                 Notice(
@@ -121,12 +143,39 @@ def _encode(
                     "change that.",
                 )
             )
-        put(name, _filled(read, [name], given), _unchanged)
+        put(name, _filled(stated, [name], given), _unchanged)
     for prefix in ("", "second_"):
-        put(f"{prefix}basis", _filled(read, [f"{prefix}basis", f"{prefix}sex"]), _unchanged)
+        put(f"{prefix}basis", _filled(stated, [f"{prefix}basis", f"{prefix}sex"]), _unchanged)
     book = PolicyColumns(arrays)
     check_policies(book, faulty, faults)
     return book, notices + _undated(book)
+
+
+def _restate(
+    scheme: Restatement, read: PolicyFile, options: PortfolioOptions, own_share: BoolArray
+) -> list[Notice]:
+    scheme.members()
+    scheme.ages_beside_births()
+    scheme.statuses(read.statuses)
+    if any(trade_name(read.labels.get(name, "")) == name for name in ("escalation_floor", "escalation_cap")):
+        scheme.limits_of_fixed_rises()
+    unsettled = scheme.spouses(
+        options.proportion_married, options.spouse_age_gap, own_share, read.statuses.get("dependant")
+    )
+    if unsettled.any():
+        faults = Faults(read.labels)
+        for row in scheme.book.arrays["row"][unsettled][:MOST_FAULTS]:
+            faults.add(row, "reversion", "reversion needs a second life.")
+        remedy = (
+            f"Policies without one: {unsettled.sum():,}. Add their second lives, or assume spouses with the "
+            "fields proportion_married and spouse_age_gap, such as 0.8 and 3. proportion_married=0 is no "
+            "spouse."
+        )
+        try:
+            faults.refuse("bad_policies", remedy, field="proportion_married")
+        except Invalid as question:
+            read.questions.append(question)
+    return scheme.notices
 
 
 def _filled(book: PolicyColumns, names: list[str], otherwise: Any = None) -> Column:
@@ -139,7 +188,7 @@ def _filled(book: PolicyColumns, names: list[str], otherwise: Any = None) -> Col
 def _undated(book: PolicyColumns) -> list[Notice]:
     """A book is mostly of policies in force, whose guarantees and terms have partly run."""
     timed = book.stated("guarantee_years") | book.stated("term_years")
-    if not (rows := book.arrays["row"][timed & ~book.stated("start_date")]).size:
+    if not (rows := book.arrays["row"][timed & ~book.stated("start_date") & ~book.given("start_age")]).size:
         return []
     message = (
         f"Policies with a guarantee or a term but no start_date: {len(rows):,}, the first in row {rows[0]}. "
@@ -186,18 +235,12 @@ def _from_files(form: PortfolioFields, sources: dict[str, Source], settings: Set
 
 
 def _from_columns(read: PolicyFile, form: PortfolioFields, source: Source, settings: Settings) -> Draft:
-    for names in (("policy_id",), ("sex", "basis"), ("age", "date_of_birth"), ("annual_amount",)):
-        if not read.cells.keys() & set(names):
-            detail = (
-                f"There is no column {' or '.join(names)}. Add it, or name it in columns, as in "
-                f"{names[0]}=label."
-            )
-            raise source.refusal("missing_column", detail, column=names[0])
+    read_revaluation(source, read, form.assumed_revaluation)
     _require_size(len(read.row_numbers), settings)
     faults = Faults(read.labels)
     for row in read.ragged[:MOST_FAULTS]:
         faults.add(row, None, "The row's cells do not match the header. Look for a stray or lost separator.")
-    book, notices = _encode(read.cells, read.parsers, read.row_numbers, form, faults)
+    book, notices = _encode(read, form, faults)
     faults.refuse("bad_policies", field="file", file=source.name)
     return _draft(form.name or source.name, book, source.notices + notices, form, [source.reading])
 
@@ -221,8 +264,11 @@ def _from_json(body: PortfolioBody, settings: Settings) -> Draft:
     parsers = dict.fromkeys(cells, _unchanged) | {
         "policy_id": lambda value: value if value is None else str(value)
     }
-    book, notices = _encode(cells, parsers, range(1, len(rows) + 1), body, faults)
+    read = PolicyFile(range(1, len(rows) + 1), cells, {}, parsers)
+    book, notices = _encode(read, body, faults)
     faults.refuse("bad_policies", field="rows")
+    if read.questions:
+        raise read.questions[0]
     return _draft(body.name, book, notices, body, [])
 
 

@@ -23,7 +23,16 @@ from lifetail.readers.policies.words import FLAGS, FREQUENCIES, NO_INCREASE, TIM
 from lifetail.readers.source import NOT_CALCULATED, Source
 
 ColumnType = Literal["text", "word", "number", "date", "sex", "flag"]
-_FRACTIONS = ("escalation", "reversion", "mortality_multiplier", "second_mortality_multiplier")
+_RISES = ("escalation", "revaluation")
+_SHARES = ("reversion", "proportion_married")
+_FRACTIONS = (
+    *_RISES,
+    *_SHARES,
+    "escalation_floor",
+    "escalation_cap",
+    "mortality_multiplier",
+    "second_mortality_multiplier",
+)
 _UNKNOWN = {"?", "missing", "suppressed", "not available", "unreliable"}
 _BARE = re.compile(r"\d{1,15}(?:\.\d+)?", re.ASCII)
 _FIXED_RATE = re.compile(r"(?:fixed )?(\d[\d.,]* ?%)(?: fixed)?(?: ?p\.?a\.?| per annum)?", re.IGNORECASE)
@@ -36,12 +45,12 @@ def _number_parser(
     base = base_in(label) if name in _FRACTIONS else None
     if name.endswith(("_years", "age", "duration")) and {"month", "months"} & set(words(label)):
         base = 12
-    multiple = multiple_in(label) if name == "annual_amount" else None
-    if name == "annual_amount" and (periods := periods_in(label) or 1) > 1:
+    multiple = multiple_in(label) if name.endswith(("_amount", "expense")) else None
+    if name in ("annual_amount", "expense") and (periods := periods_in(label) or 1) > 1:
         multiple = (multiple or 1) * periods
     bare = [abs(parse_number(text, mark) or 0) for text in cells if not has_own_base(text)] if base else []
     if base == 100 and any(value > 0 for value in bare) and not any(value > 1 for value in bare):
-        if name != "reversion" or min(value for value in bare if value > 0) < 0.1:
+        if name not in _SHARES or min(value for value in bare if value > 0) < 0.1:
             raise unclear_percent(source, label)
         # Nobody is left half of one per cent of a pension.
         base = None
@@ -56,9 +65,13 @@ def _number_parser(
             return number if (number := float(text)) % 1 else int(number)
         if name == "frequency" and (count := FREQUENCIES.get("".join(words(text)))):
             return count
-        if name == "escalation" and "".join(words(text)) in NO_INCREASE:
+        if name in _RISES and "".join(words(text)) in NO_INCREASE:
             return 0
-        if name == "escalation" and (fixed := _FIXED_RATE.fullmatch(text)) and fixed[1] != str(text):
+        if name == "frequency" and not is_number(text):
+            raise ValueError(
+                "is no frequency that is valued. Write 1, 2, 4 or 12 payments a year: 12 is nearest to weekly"
+            )
+        if name in _RISES and (fixed := _FIXED_RATE.fullmatch(text)) and fixed[1] != str(text):
             text = fixed[1]
         value = parse_number(text, mark) if text != "x" else None
         if has_own_base(text):

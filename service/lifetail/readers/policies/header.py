@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from math import isclose
 
-from lifetail.errors import Notice
+from lifetail.errors import Invalid, Notice
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_number, parse_number
 from lifetail.readers.cells.units import base_in
@@ -95,6 +95,13 @@ def guessed_terms(header: list[str], body: list[list[str]], named: Mapping[str, 
         age, born = f"{prefix}age", f"{prefix}date_of_birth"
         if age in named or born in named or born in found:
             found.pop(born if age in named else age, None)
+    members = found.get("member_id") if "policy_id" in named else None
+    if members and len({cell(row, members[0]) for row in body}) == len(body):
+        del found["member_id"]
+    # A stated deferment already says when payments begin.
+    if "deferment_years" in named:
+        found.pop("start_age", None)
+        found.pop("start_date", None)
     return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
 
 
@@ -116,22 +123,16 @@ def _repeats(header: list[str], rows: list[list[str]], column: int, columns: Map
     )
 
 
-def leave_out(
+def misspelt_terms(
     source: Source,
-    header: list[str],
     body: list[list[str]],
-    columns: Mapping[str, int],
-    types: Mapping[str, ColumnType],
-    *,
-    settled: set[int],
+    unread: Mapping[int, str],
+    absent: list[str],
     reasons: Mapping[str, str],
-) -> None:
-    """Lists the columns that are not read, and tells those that change the value from those that do not."""
-    read = {*columns.values(), *settled}
-    unknown = {column: label for column, label in enumerate(header) if label and column not in read}
-    absent = [name for name in types if name not in columns]
-    for column, label in unknown.items():
-        # Leaving out a misspelt term would change the value without a word.
+) -> list[Invalid]:
+    """Leaving out a misspelt term would change the value without a word."""
+    questions = []
+    for column, label in unread.items():
         plain = "_".join(words(label))
         near = get_close_matches(plain, absent, 1, 0.85) or [
             name for name in absent if name in (f"{plain}_years", plain.removesuffix("_rate"))
@@ -139,9 +140,23 @@ def leave_out(
         terms = [name for name in absent if _bears_on(label, name)]
         if terms and any(is_number(cell(row, column)) for row in body):
             near = near or terms
-        if near:
+        if near and plain != "valuation":
+            absent = [name for name in absent if name != near[0]]
             detail = f"The column looks like {near[0]}. Rename it, or set columns to {near[0]}={label}."
-            raise source.refusal("unknown_column", f"{detail} {reasons.get(label, '')}".strip(), column=label)
+            detail = f"{detail} {reasons.get(label, '')}".strip()
+            questions.append(source.refusal("unknown_column", detail, column=label, answer={near[0]: label}))
+    return questions
+
+
+def leave_out(
+    source: Source,
+    header: list[str],
+    body: list[list[str]],
+    columns: Mapping[str, int],
+    unknown: Mapping[int, str],
+    reasons: Mapping[str, str],
+) -> None:
+    """Lists the columns that are not read, and tells those that change the value from those that do not."""
     source.reading.left_out += [f"column {label!r}" for label in unknown.values()]
     weighty = {
         column: label
@@ -152,7 +167,9 @@ def leave_out(
     if weighty:
         source.notices.append(terms_left_out(weighty.values(), reasons))
     if others := [label for column, label in unknown.items() if column not in weighty]:
-        message = f"These columns are no policy terms, and were left out: {', '.join(others[:30])}."
+        message = (
+            f"These columns are no policy terms, and were left out of the value: {', '.join(others[:30])}."
+        )
         source.notices.append(Notice("columns_left_out", message))
 
 

@@ -1,157 +1,235 @@
 """A policy file as columns of values. Every row below the header is a policy or a fault, or is listed as
 left out."""
 
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import replace
+from operator import itemgetter
+from typing import TypeVar
 
 import numpy as np
 
 from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.readers.cells.dates import date_order
 from lifetail.readers.cells.labels import SEXES, fold, words
 from lifetail.readers.cells.numbers import is_missing, is_number
-from lifetail.readers.decoding.columns import Column, columns_of, rows_among
+from lifetail.readers.decoding.columns import columns_of, rows_among
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
 from lifetail.readers.decoding.text import WHITESPACE
+from lifetail.readers.layout.header import DEEPEST_HEADER, cell
 from lifetail.readers.layout.rows import row_filter
 from lifetail.readers.policies.cells import ColumnType, column_parsers
-from lifetail.readers.policies.header import guessed_terms, header_index, leave_out, named_terms
-from lifetail.readers.policies.terms import group_of, tells_of_second_life
-from lifetail.readers.policies.words import (
-    FLAGS,
+from lifetail.readers.policies.file import PolicyFile
+from lifetail.readers.policies.header import (
+    guessed_terms,
+    header_index,
+    leave_out,
+    misspelt_terms,
+    named_terms,
 )
+from lifetail.readers.policies.increases import read_increases
+from lifetail.readers.policies.questions import TRIAL_ANSWERS, missing_columns, together
+from lifetail.readers.policies.side_columns import (
+    kept_columns,
+    note_deaths,
+    read_statuses,
+    settle_second_lives,
+)
+from lifetail.readers.policies.terms import group_of, trade_name
+from lifetail.readers.policies.words import FLAGS
 from lifetail.readers.source import Sheet, Source, cell_name
 
 T = TypeVar("T")
 _REQUIRED = {"sex", "age", "date_of_birth", "annual_amount"}
+_EVERYDAY = ("member_id", "revaluation", "expense")
+"""Terms whose names, as ordinary words, may label something else."""
+_UNIT = re.compile(
+    r"(?:\b(?:gbp|eur|usd|sek|chf|y(?:ea)?rs?|months?|weeks?|annum|per|in|p ?[amw]|cent|percent|text|date"
+    r"|m f|y n|dd mm (?:yy)+|mm dd (?:yy)+|yyyy mm dd|000s?)\b| )*"
+)
 
 
-@dataclass(frozen=True)
-class PolicyFile:
-    """`parsers` turn a column's cell into its value, or None if blank, and raise ValueError with the
-    remedy."""
-
-    row_numbers: list[int]
-    cells: dict[str, Column]
-    labels: dict[str, str]
-    parsers: dict[str, Callable[[str], Any]]
-    ragged: list[int]
+def _header_of(source: Source, sheet: Sheet, types: Mapping[str, ColumnType]) -> int | None:
+    if (index := header_index(source, sheet, types)) is not None:
+        return index
+    for at, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
+        names = {trade_name(label) for label in row[:300]} - {None}
+        if len(names) >= 2 and names & _REQUIRED:
+            return at
+    return None
 
 
 def read_policies(
     source: Source, sheet_name: str | None, types: Mapping[str, ColumnType], build: Callable[[PolicyFile], T]
 ) -> T:
-    """What `build` makes of the file. A column that is known only by a trade name may hold something else,
-    such as an index where a rate is expected. If it is refused, it is left out with a warning."""
+    """What `build` makes of the file. Where a question is open, the reading goes on under a trial answer, so
+    that one refusal can ask them all."""
     sheet = choose_sheet(
-        source,
-        sheet_name,
-        "sheet",
-        lambda sheet: header_index(source, sheet, types) is not None,
-        spreads=True,
+        source, sheet_name, "sheet", lambda sheet: _header_of(source, sheet, types) is not None, spreads=True
     )
-    if (index := header_index(source, sheet, types)) is None:
+    if (index := _header_of(source, sheet, types)) is None:
         detail = (
             "No header was found. A policy file has the columns policy_id, sex, age or date_of_birth, and "
             "annual_amount."
         )
         raise source.refusal("no_table", detail)
-    header, merged = sheet.rows[index], spread(source, sheet, index + 1)
-    columns = named_terms(source, header, types)
-    guessed = guessed_terms(header, sheet.rows[index + 1 :], columns)
-    columns |= {name: guessed.pop(name) for name in sorted(_REQUIRED & set(guessed))}
-    if shared := [area for area in merged if area.left == columns.get("annual_amount")]:
-        message = (
-            f"An amount is merged over several policies, first at {cell_name(*shared[0][:2])}. Each was "
-            "given the whole of it. If it is their sum, unmerge the cells and give each its share."
-        )
-        source.notices.append(Doubt("merged_cells", message))
-    numbers, rows, ragged = body_rows(source, sheet, index, columns)
-    reasons: dict[str, str] = {}
-    notices, left_out = source.notices, source.reading.left_out
-    while True:
-        source.notices, source.reading.left_out = list(notices), list(left_out)
-        used = dict(sorted((columns | guessed).items(), key=lambda item: item[1]))
-        labels = {name: header[column] for name, column in used.items()}
-        source.reading.columns = dict(labels)
-        cells = columns_of(header, rows, used)
-        settled = _settle_second_lives(source, header, rows, cells, guessed=guessed)
-        leave_out(source, header, rows, used, types, settled=settled, reasons=reasons)
+    table = _Table(source, sheet, index, types)
+    try:
+        built = table.read(build)
+    except Invalid as refusal:
+        if not table.questions + table.late:
+            raise
+        if refusal not in table.questions:
+            table.late.append(refusal)
+    if questions := table.questions + table.late:
+        raise together(source, questions)
+    return built
+
+
+class _Table:
+    """A column that is known only by a trade name may hold something else. If it is refused, it is left out
+    with a warning."""
+
+    def __init__(self, source: Source, sheet: Sheet, index: int, types: Mapping[str, ColumnType]) -> None:
+        self._source, self._types = source, types
+        self._header = header = sheet.rows[index]
+        merged = spread(source, sheet, index + 1)
+        self._columns = columns = named_terms(source, header, types)
+        self._guessed = guessed = guessed_terms(header, sheet.rows[index + 1 :], columns)
+        required = _REQUIRED | (set() if "policy_id" in columns else {"member_id"})
+        for name in set(_EVERYDAY) & set(columns) - set(source.hints.pairs("columns")):
+            if header[columns[name]] != name:
+                guessed[name] = columns.pop(name)
+        columns |= {name: guessed.pop(name) for name in sorted(required & set(guessed))}
+        if shared := [area for area in merged if area.left == columns.get("annual_amount")]:
+            message = (
+                f"An amount is merged over several policies, first at {cell_name(*shared[0][:2])}. Each was "
+                "given the whole of it. If it is their sum, unmerge the cells and give each its share."
+            )
+            source.notices.append(Doubt("merged_cells", message))
+        self._numbers, self._rows, self._ragged = body_rows(source, sheet, index, columns)
+        self._with_units = self._take_units(index)
+        self._reasons: dict[str, str] = {}
+        self.questions: list[Invalid] = []
+        self.late: list[Invalid] = []
+
+    def _take_units(self, index: int) -> list[str]:
+        """The labels, each with its unit if a row of units follows the header."""
+        units = self._rows[0] if self._numbers[:1] == [index + 2] and len(self._rows) > 1 else None
+        if not units or not all(_UNIT.fullmatch(" ".join(words(text))) for text in units):
+            return self._header
+        self._source.skip(self._numbers.pop(0), "units")
+        self._ragged = [number for number in self._ragged if number != index + 2]
+        self._rows = self._rows[1:]
+        return [
+            f"{label} ({unit})" if (unit := cell(units, at)) else label
+            for at, label in enumerate(self._header)
+        ]
+
+    def _ask(self, questions: list[Invalid]) -> bool:
+        self.questions += questions
+        for question in questions:
+            answer = question.where.get("answer", {})
+            self._columns |= {name: self._header.index(label) for name, label in answer.items()}
+        return bool(questions)
+
+    def read(self, build: Callable[[PolicyFile], T]) -> T:
+        source, guessed = self._source, self._guessed
+        self._ask(missing_columns(source, self._header, self._rows, self._columns | guessed))
+        notices, left_out = source.notices, source.reading.left_out
+        while True:
+            source.notices, source.reading.left_out, self.late = list(notices), list(left_out), []
+            labels = {
+                name: self._header[at]
+                for name, at in sorted((self._columns | guessed).items(), key=itemgetter(1))
+            }
+            try:
+                if file := self._file(labels):
+                    if unanswered := [
+                        one
+                        for one in self.questions
+                        if one.code == "missing_column" and "answer" not in one.where
+                    ]:
+                        raise unanswered[0]
+                    return build(file)
+            except Invalid as refusal:
+                hint = refusal.where.get("field", "")
+                declined = _blamed(refusal, labels, guessed) or self._only_doubtful_dates(refusal)
+                if not declined and hint in TRIAL_ANSWERS and not getattr(source.hints, hint):
+                    self.questions.append(refusal)
+                    source.hints = replace(source.hints, **{hint: TRIAL_ANSWERS[hint]})
+                    continue
+                if not declined:
+                    raise
+                for name in declined:
+                    self._reasons[self._header[guessed.pop(name)]] = _reason(refusal)
+
+    def _only_doubtful_dates(self, refusal: Invalid) -> list[str]:
+        """Dates of retirement alone do not hold up a file of pensioners."""
+        used = self._columns | self._guessed
+        if refusal.code != "ambiguous_date" or "start_date" not in self._guessed or "start_age" in used:
+            return []
+        others = {
+            name: at for name, at in used.items() if self._types[name] == "date" and name != "start_date"
+        }
         try:
-            parsers = column_parsers(source, cells, types)
-            if "first_life_dead" in guessed:
-                _note_deaths(source, cells["first_life_dead"])
-            return build(PolicyFile(numbers, cells, labels, parsers, ragged))
-        except Invalid as refusal:
-            if not (declined := _blamed(refusal, labels, guessed)):
-                raise
-            for name in declined:
-                reasons[header[guessed.pop(name)]] = _reason(refusal)
+            date_order(self._source, (cell(row, at) for at in others.values() for row in self._rows))
+        except Invalid:
+            return []
+        return ["start_date"]
+
+    def _file(self, labels: dict[str, str]) -> PolicyFile | None:
+        """None if it found more columns to read."""
+        source, header, rows, guessed = self._source, self._header, self._rows, self._guessed
+        used = {name: (self._columns | guessed)[name] for name in labels}
+        source.reading.columns = dict(labels)
+        cells = columns_of(self._with_units, rows, used)
+        read = {*used.values(), *settle_second_lives(source, header, rows, cells, guessed=guessed)}
+        unread = {at: label for at, label in enumerate(header) if label and at not in read}
+        absent = [name for name in self._types if name not in used and name != "member_id"]
+        unknown = {at: label for at, label in unread.items() if "_".join(words(label)) not in _EVERYDAY}
+        if self._ask(misspelt_terms(source, rows, unknown, absent, self._reasons)):
+            return None
+        kept = kept_columns(source, header, rows, unread)
+        file = PolicyFile(
+            self._numbers,
+            cells,
+            labels,
+            column_parsers(source, cells, self._types),
+            self._ragged,
+            kept,
+            {},
+            self.late,
+        )
+        if "first_life_dead" in guessed:
+            column = cells["first_life_dead"]
+            told = column.each(not is_missing(x) and FLAGS.get(fold(x), True) for x in column.cells)
+            note_deaths(source, column.label, told)
+        understood = read_statuses(source, file)
+        leave_out(
+            source, header, rows, used, {at: x for at, x in unread.items() if x != understood}, self._reasons
+        )
+        everyone = np.ones(len(rows), dtype=bool)
+        for name, status in (("start_date", "retired"), ("start_age", "by_retirement_age")):
+            if trade_name(labels.get(name, "")) == name:
+                file.statuses[status] = everyone
+        read_increases(source, file, guessed_index="inflation_index" in guessed)
+        return file
 
 
 def _blamed(refusal: Invalid, labels: Mapping[str, str], guessed: Mapping[str, int]) -> list[str]:
     """The guessed columns that a refusal may be due to."""
-    names = {label: name for name, label in labels.items()}
-    if not (column := refusal.where.get("column")):
-        return list(guessed) if refusal.code in ("ambiguous_date", "ambiguous_number") else []
-    return [name for name in guessed if group_of(name) == group_of(names.get(column, column))]
+    if not (column := refusal.where.get("column")) or refusal.code == "missing_column":
+        return []
+    names = [name for name, label in labels.items() if column == label or column.startswith(f"{label} (")]
+    return [name for name in guessed if group_of(name) in map(group_of, names or [column])]
 
 
 def _reason(refusal: Invalid) -> str:
     for fault in refusal.where.get("faults", ()):
         return f"Row {fault['row']}, column {fault['column']}: {fault['detail']}"
     return refusal.detail
-
-
-def _note_deaths(source: Source, column: Column) -> None:
-    if count := column.each(
-        not is_missing(text) and FLAGS.get(fold(text), True) for text in column.cells
-    ).sum():
-        message = (
-            f"Policies whose first life is dead according to {column.label}: {count:,}. Only their "
-            "guarantees and reversions are valued, even on a valuation date before the death."
-        )
-        source.notices.append(Notice("deaths_read", message))
-
-
-def _settle_second_lives(
-    source: Source,
-    header: list[str],
-    rows: list[list[str]],
-    cells: dict[str, Column],
-    *,
-    guessed: Mapping[str, int],
-) -> set[int]:
-    """Clears the second life of policies that have none. Returns the columns of flags that this accounts
-    for."""
-    group = [name for name in cells if group_of(name) == "second life"]
-    if not (life := [name for name in group if name != "reversion"]):
-        return set()
-
-    def missing(name: str) -> Any:
-        return cells[name].each(map(is_missing, cells[name].cells))
-
-    settled = set()
-    for column, label in enumerate(header):
-        if set(group) <= set(guessed) and tells_of_second_life(label):
-            told = columns_of(header, rows, {label: column})[label]
-            flags = [FLAGS.get(fold(text)) for text in told.cells]
-            if None not in flags and not (told.each(flags) & missing(life[0])).any():
-                settled.add(column)
-                source.reading.columns["has a second life"] = label
-                cells |= {name: cells[name].cleared(~told.each(flags)) for name in group}
-    # A look-up among the spouses gives #N/A for someone who has none.
-    sought = {name: cells[name].each(text == "#N/A" for text in cells[name].cells) for name in group}
-    single = np.any(list(sought.values()), axis=0) & np.all([missing(name) for name in life], axis=0)
-    if single.any():
-        cells |= {name: cells[name].cleared(single & sought[name]) for name in group}
-        message = (
-            f"Policies with #N/A for their second life: {single.sum():,}. They are valued on one life. If a "
-            "look-up failed, mend it and send the file again."
-        )
-        source.notices.append(Doubt("error_cells", message))
-    return settled
 
 
 def body_rows(

@@ -64,7 +64,10 @@ def trade_name(label: str) -> str | None:
     tokens = words(label.replace("%", " pct "))
     plain = "".join(word for word in tokens if word not in UNIT_WORDS)
     name = TRADE_NAMES.get("".join(tokens)) or TRADE_NAMES.get(plain)
-    if name == "escalation" and set(tokens) & UNIT_WORDS - {"pct", "percent"}:
+    if (name or "").startswith(("escalation", "revaluation")) and set(tokens) & UNIT_WORDS - {
+        "pct",
+        "percent",
+    }:
         return None
     return name or ("annual_amount" if _is_amount(label) else None)
 

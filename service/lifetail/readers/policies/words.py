@@ -52,11 +52,26 @@ TRADE_NAMES = (
         "pensionincreaserate annualincrease yearlyincrease increaseinpayment increasesinpayment "
         "pensionescalation annualescalation fixedincrease indexationrate cola colarate",
         guarantee_years="guaranteemonths guaranteeyrs guaranteedmonths guaranteedyears guaranteeperiodyears "
-        "guaranteeperiodmonths certainyears certainmonths yearscertain monthscertain",
+        "guaranteeperiodmonths gteeyrs gteeyears guaranteeperiodyrs certainyears certainmonths "
+        "yearscertain monthscertain",
         first_life_dead="dateofdeath deathdate dod datedied datedeceased datededeces sterbedatum todesdatum "
         "fechadefallecimiento overlijdensdatum dodsdatum deceased dead died",
         reversion="reversionrate reversionfraction reversionpercentage",
         mortality_multiplier="ratingmultiplier",
+        member_id="memberno membernumber membernum memberref memberreference membershipno membershipnumber "
+        "member memno pensionerno pensionernumber pensionerid employeeno employeenumber employeeid",
+        start_age="nra npa normalretirementage normalpensionage retirementage pensionage schemenra nrayrs "
+        "nrayears vestingage",
+        start_date="dateretired retirementdate dateofretirement retiredon dor pensionstartdate "
+        "datepensionstarted datepensioncommenced pensioncommencementdate",
+        revaluation="revaluationrate reval revalrate revaluationindeferment deferredrevaluation "
+        "increaseindeferment increasesindeferment",
+        proportion_married="propmarried marriedproportion percentagemarried pctmarried marriedpct",
+        escalation_cap="cap increasecap maxincrease maximumincrease lpicap",
+        escalation_floor="floor increasefloor minincrease minimumincrease lpifloor",
+        inflation_index="index increaseindex increasetype increasebasis indexationbasis",
+        expense="expenses expensepa expensespa annualexpense annualexpenses",
+        protected_amount="valueprotection valueprotectedamount protectedvalue",
     )
     | {life + word: name for life in FIRST_LIFE for word, name in LIFE_WORDS.items()}
     | {
@@ -104,7 +119,19 @@ NAMES_A_PERSON = (
     r"\b((sur|fore|first|last)name|initials?|title|address|postcode|zip|e ?mail|\w*phone|nino|ssn|bank)\b"
     r"|\b(spous|depend|partner|surviv|beneficiar|joint|second)[a-z ]* (name|id|ref|reference)$"
 )
-NO_INCREASE = {"level", "nil", "flat", "no", "noincrease"}
+STATUS_LABEL = (
+    r"(member(ship)?|pension(er)?|record|benefit|policy)?status|(member|record)(type|category)|category"
+)
+STATUSES = meanings(
+    paid="pensioner pensioners retired retiree inpayment inpay paying pensioninpayment currentpensioner "
+    "earlyretirement illhealth illhealthpensioner",
+    dependant="widow widower widows widowwidower dependant dependants dependent spouse survivor "
+    "dependantpensioner spousepensioner",
+    deferred="deferred deferreds deferredmember deferredpensioner preserved",
+    dead="deceased dead died",
+    unsaid="alive living inforce annuitant",
+)
+NO_INCREASE = {"level", "nil", "flat", "no", "noincrease", "noincreases"}
 NEUTRAL = NO_INCREASE | {
     *("false", "n", "single", "singlelife", "alive", "living", "inforce", "inpayment", "inpay", "paying"),
     *("pensioner", "retired", "annuitant"),

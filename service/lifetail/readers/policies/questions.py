@@ -1,0 +1,90 @@
+"""What a policy file leaves open, asked in one refusal."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from lifetail.errors import Invalid
+from lifetail.readers.cells.labels import SEXES, fold, words
+from lifetail.readers.cells.numbers import is_number
+from lifetail.readers.layout.header import cell
+from lifetail.readers.policies.words import AMOUNT_WORDS, OTHER_LIFE
+from lifetail.readers.source import Source
+
+_REQUIRED = (("policy_id", "member_id"), ("sex", "basis"), ("date_of_birth", "age"), ("annual_amount",))
+_ROWS_LOOKED_AT = 200
+TRIAL_ANSWERS = {"date_order": "dmy", "decimal": "point", "sex_codes": "1=male;2=female"}
+"""Answers under which the reading goes on, only to find what else is open."""
+
+
+def missing_columns(
+    source: Source, header: list[str], rows: list[list[str]], used: Mapping[str, int]
+) -> list[Invalid]:
+    """A question for each required term without a column. It has an `answer` if just one could hold it."""
+    free = {
+        label: [text for row in rows[:_ROWS_LOOKED_AT] if (text := cell(row, at))]
+        for at, label in enumerate(header[:300])
+        if label and at not in used.values()
+    }
+    questions = []
+    for names in (names for names in _REQUIRED if not used.keys() & set(names)):
+        name = names[0]
+        likely = [label for label, cells in free.items() if cells and _could_hold(name, label, cells)]
+        if name == "policy_id":
+            likely = likely or [label for label in header[:1] if free.get(label)]
+        answer = None
+        if len(likely) == 1:
+            cells = free.pop(likely[0])
+            repeats = name == "policy_id" and len({cell(row, header.index(likely[0])) for row in rows}) < len(
+                rows
+            )
+            is_age = name == "date_of_birth" and all(re.fullmatch(r"\d{1,3}([.,]\d+)?", x) for x in cells)
+            answer = {"member_id" if repeats else "age" if is_age else name: likely[0]}
+        hint = f" It may be {' or '.join(likely)}." if likely else ""
+        detail = (
+            f"There is no column {' or '.join(names)}.{hint} Add it, or name it in columns, as in "
+            f"{name}=label."
+        )
+        column = "age" if name == "date_of_birth" else name
+        questions.append(
+            source.refusal(
+                "missing_column", detail, column=column, answer=answer, choices=likely or list(free)
+            )
+        )
+    return questions
+
+
+def _could_hold(name: str, label: str, cells: list[str]) -> bool:
+    tokens = set(words(label))
+    if tokens & set(OTHER_LIFE):
+        return False
+    if name == "policy_id":
+        return bool(tokens & {"id", "no", "nr", "num", "number", "ref", "reference", "key"})
+    if name == "sex":
+        return all(fold(text) in ("m", "f") or fold(text) in SEXES for text in cells)
+    if name == "date_of_birth":
+        return bool(tokens & {"birth", "born", "dob", "birthday"}) or (
+            "age" in tokens and not re.search("retire|pension|start|entry|leav|death|rat", fold(label))
+        )
+    return bool(tokens & AMOUNT_WORDS) and "%" not in label and all(map(is_number, cells))
+
+
+def together(source: Source, questions: list[Invalid]) -> Invalid:
+    """Under the first question's code. `columns` holds the caller's own pairs and those proposed."""
+    proposed = {name: label for one in questions for name, label in one.where.get("answer", {}).items()}
+    pairs = {name: x for name, x in source.hints.pairs("columns").items() if x not in proposed.values()}
+    line = ";".join(f"{name}={label}" for name, label in (pairs | proposed).items()) if proposed else None
+    detail = questions[0].detail
+    if len(questions) > 1:
+        listed = " ".join(f"({number}) {one.detail}" for number, one in enumerate(questions, 1))
+        detail = f"{len(questions)} questions are open. {listed}"
+    if line:
+        detail += f" If the columns are as proposed, send columns={line}"
+    where: dict[str, Any] = {name: x for name, x in questions[0].where.items() if name != "answer"}
+    where["faults"] = next((one.where["faults"] for one in questions[::-1] if "faults" in one.where), None)
+    asked = [
+        {"code": one.code, "detail": one.detail}
+        | {name: one.where[name] for name in ("field", "column", "answer", "choices") if name in one.where}
+        for one in questions
+    ]
+    return Invalid(questions[0].code, detail, **where, questions=asked, columns=line)
