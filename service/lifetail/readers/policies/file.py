@@ -35,12 +35,12 @@ class PolicyFile:
     def imply(self, name: str, by: Column, values: list[Any], origin: str | None = None) -> None:
         """Gives a term a value for each distinct cell of another column, which its own cells must agree
         with."""
-        own, parse = self.cells.get(name, by), self.parsers.get(name, lambda _: None)
+        own, parse = self.cells.get(name, by), self.parsers.get(name)
         firsts, codes = distinct(own.codes, by.codes)
         cells = [_Implied(own.cells[own.codes[at]], values[by.codes[at]]) for at in firsts]
 
         def agreed(both: _Implied) -> Any:
-            value = parse(both.cell)
+            value = parse(both.cell) if parse else None
             if None not in (value, both.value) and value != both.value:
                 raise ValueError(f"contradicts {by.label}, which gives {both.value}. Correct one of them")
             return both.value if value is None else value

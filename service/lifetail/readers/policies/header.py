@@ -95,9 +95,6 @@ def guessed_terms(header: list[str], body: list[list[str]], named: Mapping[str, 
         age, born = f"{prefix}age", f"{prefix}date_of_birth"
         if age in named or born in named or born in found:
             found.pop(born if age in named else age, None)
-    members = found.get("member_id") if "policy_id" in named else None
-    if members and len({cell(row, members[0]) for row in body}) == len(body):
-        del found["member_id"]
     # A stated deferment already says when payments begin.
     if "deferment_years" in named:
         found.pop("start_age", None)

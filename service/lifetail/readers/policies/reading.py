@@ -46,7 +46,7 @@ _EVERYDAY = ("member_id", "revaluation", "expense")
 """Terms whose names, as ordinary words, may label something else."""
 _UNIT = re.compile(
     r"(?:\b(?:gbp|eur|usd|sek|chf|y(?:ea)?rs?|months?|weeks?|annum|per|in|p ?[amw]|cent|percent|text|date"
-    r"|m f|y n|dd mm (?:yy)+|mm dd (?:yy)+|yyyy mm dd|000s?)\b| )*"
+    r"|m f|y n|dd mm (?:yy)+|mm dd (?:yy)+|yyyy mm dd|000(?: s)?)\b| )*"
 )
 
 
@@ -109,6 +109,10 @@ class _Table:
             )
             source.notices.append(Doubt("merged_cells", message))
         self._numbers, self._rows, self._ragged = body_rows(source, sheet, index, columns)
+        if (at := guessed.get("member_id")) is not None:
+            members = [text for row in self._rows if (text := cell(row, at))]
+            if len(set(members)) == len(members):
+                del guessed["member_id"]
         self._with_units = self._take_units(index)
         self._reasons: dict[str, str] = {}
         self.questions: list[Invalid] = []

@@ -23,7 +23,7 @@ MOST_KEPT, LONGEST_KEPT = 50, 200
 def kept_columns(
     source: Source, header: list[str], rows: list[list[str]], unread: Mapping[int, str]
 ) -> dict[str, Column]:
-    places = {label: at for at, label in reversed(unread.items()) if len(label) <= LONGEST_KEPT}
+    places = {label: at for at, label in sorted(unread.items(), reverse=True) if len(label) <= LONGEST_KEPT}
     columns = columns_of(header, rows, dict(sorted(places.items(), key=itemgetter(1))[:MOST_KEPT]))
     kept = {
         label: one for label, one in columns.items() if max(map(len, one.cells), default=0) <= LONGEST_KEPT
