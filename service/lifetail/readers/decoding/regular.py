@@ -42,11 +42,18 @@ def _columns(content: bytes, separator: str, padding: str, width: int) -> list[C
     columns: list[Column] = []
     while texts:
         coded: Any = pc.dictionary_encode(texts.pop(0).combine_chunks(pool), memory_pool=pool)
-        cells, codes = coded.dictionary, np.array(coded.indices)
+        cells, codes = coded.dictionary, _codes(coded)
         if pc.max(pc.binary_length(cells)).as_py() >= csv.field_size_limit():
             return None
         if not (trimmed := pc.utf8_trim(cells, padding, memory_pool=pool)).equals(cells):
             coded = pc.dictionary_encode(trimmed, memory_pool=pool)
-            cells, codes = coded.dictionary, np.array(coded.indices)[codes]
-        columns.append(Column("", cells.to_numpy(zero_copy_only=False).tolist(), codes))
+            cells, codes = coded.dictionary, _codes(coded)[codes]
+        columns.append(Column("", cells.to_pylist(), codes))
+    for used in (pool, pa.default_memory_pool()):
+        used.release_unused()
     return columns
+
+
+def _codes(coded: Any) -> Any:
+    """Arrow's own conversion would import pandas, where that is installed."""
+    return np.from_dlpack(coded.indices).astype(np.min_scalar_type(len(coded.dictionary)))
