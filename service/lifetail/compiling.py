@@ -21,7 +21,9 @@ class _Kernel:
         takes_long()
         from lifetail.kernel_cache import dispatcher
 
-        return dispatcher(self._function, nogil=True, error_model="numpy", **self._options)
+        return dispatcher(
+            self._function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **self._options
+        )
 
     @property
     def _numba_type_(self) -> Any:

@@ -5,6 +5,8 @@ then a sum of terms, each paid if the first life's U is below `first` and the se
 who is not married has a second life that is never alive.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from lifetail.arrays import IntArray, Records
@@ -19,17 +21,17 @@ _NEGLIGIBLE = 1e-14
 _MOST_TERMS = 5 * 12 * 200
 
 
-@compiled
 def lifetime_variance(batch: Batch, members: IntArray, cohorts: Cohorts, rates: Rates) -> float:
     """Summed over members, whose rows are next to each other and share their lives' draws."""
-    terms, count, total = np.empty(_MOST_TERMS, _TERM), 0, 0.0
-    for row in range(len(members)):
-        if count + _MOST_TERMS > len(terms):
-            terms, earlier = np.empty(2 * len(terms), _TERM), terms
-            terms[:count] = earlier[:count]
-        count = _append_terms(terms, count, batch, row, cohorts, rates)
-        if row + 1 == len(members) or members[row + 1] != members[row]:
-            total, count = total + _variance(terms[:count]), 0
+    bounds, total = np.flatnonzero(np.diff(members, prepend=-1, append=-1)), 0.0
+    room = np.empty(_MOST_TERMS * np.diff(bounds).max(), _TERM)
+    for first, last in pairwise(bounds.tolist()):
+        count = 0
+        for row in range(first, last):
+            count = _append_terms(room, count, batch, row, cohorts, rates)
+        terms = room[:count]
+        ranks = np.searchsorted(np.sort(terms["second"]), terms["second"])
+        total += _variance(terms, np.argsort(-terms["first"], kind="stable"), ranks)
     return total
 
 
@@ -65,15 +67,13 @@ def _append(terms: Records, count: int, value: float, first: float, second: floa
 
 
 @compiled
-def _variance(terms: Records) -> float:
+def _variance(terms: Records, by_first: IntArray, ranks: IntArray) -> float:
     """Two terms are both paid with the lesser `first` times the lesser `second`. They are taken by falling
-    `first`, and a tree (Fenwick 1994) sums those already taken whose `second` is less."""
-    seconds = np.unique(terms.second)
-    values, weighted = np.zeros(len(seconds) + 1), np.zeros(len(seconds) + 1)
+    `first`, and a tree (Fenwick 1994) sums those already taken whose `second` has a lower rank."""
+    values, weighted = np.zeros(len(terms) + 1), np.zeros(len(terms) + 1)
     taken = mean = square = 0.0
-    for place in np.argsort(-terms.first, kind="mergesort"):
-        term = terms[place]
-        rank = np.searchsorted(seconds, term.second)
+    for place in by_first:
+        term, rank = terms[place], ranks[place]
         shared, node = taken * term.second, rank
         while node > 0:
             shared += weighted[node] - values[node] * term.second

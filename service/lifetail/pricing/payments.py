@@ -78,22 +78,27 @@ def rises(policy: Records, count: int, rates: Rates) -> FloatArray:
     found = np.full(count, policy.escalation)
     if not policy.curve:
         return found
-    terms, log_prices, term = rates.index_terms, rates.log_prices[policy.curve - 1], 1
+    terms, log_prices = rates.index_terms, rates.log_prices[policy.curve - 1]
     # Time before the valuation date takes the curve's first year.
     time = next_rise(policy) - 1
-    before = np.interp(time, terms, log_prices) if time >= 0 else time * np.interp(1.0, terms, log_prices)
+    before = _at(terms, log_prices, time) if time >= 0 else time * _at(terms, log_prices, 1.0)
     force, rise = np.nan, 0.0
     for year in range(count):
-        while time + year + 1 > terms[term]:
-            term += 1
-        slope = (log_prices[term] - log_prices[term - 1]) / (terms[term] - terms[term - 1])
-        now = log_prices[term - 1] + slope * (time + year + 1 - terms[term - 1])
+        now = _at(terms, log_prices, time + year + 1)
         # Most years repeat the one before.
         if not abs(now - before - force) < 1e-14:
             force = now - before
             rise = _held_between(exp(force) - 1, rates.volatility[policy.curve - 1], policy)
         found[year], before = rise, now
     return found
+
+
+@inlined
+def _at(terms: FloatArray, values: FloatArray, time: float) -> float:
+    """Linear between the terms, of which the last is beyond any time."""
+    after = max(np.searchsorted(terms, time), 1)
+    slope = (values[after] - values[after - 1]) / (terms[after] - terms[after - 1])
+    return values[after - 1] + slope * (time - terms[after - 1])
 
 
 @compiled
