@@ -15,6 +15,7 @@ from lifetail.analyses.oldest_ages.plateau import PLATEAUS
 from lifetail.analyses.oldest_ages.plateau_simulation import PLATEAU_SIMULATIONS
 from lifetail.analyses.oldest_ages.plateau_survey import PLATEAU_SURVEYS
 from lifetail.analyses.oldest_ages.smoothing import SMOOTHINGS
+from lifetail.analyses.valuation.reconciliation import RECONCILIATIONS
 from lifetail.analyses.valuation.sensitivity import SENSITIVITIES
 from lifetail.analyses.valuation.valuation import VALUATIONS
 
@@ -26,6 +27,7 @@ ANALYSES = {
         STUDIES,
         DERIVED_BASES,
         VALUATIONS,
+        RECONCILIATIONS,
         BACKTESTS,
         SENSITIVITIES,
         PLATEAUS,

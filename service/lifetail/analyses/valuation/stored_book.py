@@ -11,6 +11,8 @@ import numpy as np
 from lifetail.arrays import IntArray, Records, distinct
 from lifetail.bases.basis import Basis
 from lifetail.errors import Invalid, Notice
+from lifetail.pricing.ageing import aged
+from lifetail.pricing.book import in_batches
 from lifetail.pricing.contracts import (
     LONGEST_USUAL_GUARANTEE,
     Annuitant,
@@ -23,9 +25,11 @@ from lifetail.pricing.lives import DEAD, Life, place_life
 from lifetail.pricing.market import Market
 from lifetail.pricing.placing import DECEASED, LIFE, NOBODY, Placed
 from lifetail.pricing.schedule import NONE_AS, POLICY, TERMS
+from lifetail.resources.library import Context
 from lifetail.resources.policy_columns import COLUMN_TYPES, LIFE_COLUMNS, MOST_FAULTS, Faults, PolicyColumns
 
 _PREFIXES = ("", "second_")
+_CHECKED_AT_ONCE = 350_000
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,32 @@ class StoredBook:
     def placed(self, rows: IntArray) -> Placed:
         return Placed.on(self.day, self._policies(rows), self._lives(rows), list(self.bases.values()))
 
-    def check(self, rows: IntArray, placed: Placed, faults: Faults) -> list[Notice]:
+    def placed_later(self, rows: IntArray, later: date | None) -> Placed:
+        """With everyone still alive."""
+        if not (self.day and later and later > self.day):
+            return self.placed(rows)
+        return aged(
+            self._policies(rows),
+            self._lives(rows),
+            list(self.bases.values()),
+            self.day,
+            later,
+            self.market.rates,
+        )
+
+    def in_batches(self, context: Context) -> list[IntArray]:
+        """Its rows. Refuses the book if any policy lies outside its basis, and warns as their quotes
+        would."""
+        faults, lives = Faults(), []
+        for part in self.columns.batches(_CHECKED_AT_ONCE):
+            context.progress(0)
+            placed = self.placed(rows := np.arange(*part.indices(len(self.columns))))
+            context.notices += self._check(rows, placed, faults)
+            lives.append(placed.lives)
+        faults.refuse("policies_outside_bases", field="portfolio_id")
+        return in_batches(np.concatenate(lives, axis=1), self.columns.members(slice(None)))
+
+    def _check(self, rows: IntArray, placed: Placed, faults: Faults) -> list[Notice]:
         """Policies that are alike get the same answer from every check, so only one of each kind is put
         through them. Gives their warnings, in the order of the rows."""
         faulty, examples = placed.policies["fault"] > 0, set()

@@ -17,17 +17,13 @@ from lifetail.analyses.valuation.valuation_views import VALUATION_VIEWS
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Risk, apart, comparability
 from lifetail.errors import Invalid
-from lifetail.pricing.book import Totals, Variant, Wanted, in_batches
+from lifetail.pricing.book import Totals, Variant, Wanted
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import check_valuation_date
 from lifetail.resources.library import Context
-from lifetail.resources.policy_columns import (
-    Faults,
-)
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
 from lifetail.store.records import Arrays
 
-_CHECKED_AT_ONCE = 350_000
 _BATCHES_IN_A_PART = 2
 _BASIS_POINT = 0.0001
 RUN_OFF = (
@@ -92,15 +88,7 @@ def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
 
 
 def _split(request: ValuationRequest, context: Context) -> Split:
-    """Checks every policy before any is valued."""
-    book, faults, lives = open_book(request, context), Faults(), []
-    for part in book.columns.batches(_CHECKED_AT_ONCE):
-        context.progress(0)
-        placed = book.placed(rows := np.arange(*part.indices(len(book.columns))))
-        context.notices += book.check(rows, placed, faults)
-        lives.append(placed.lives)
-    faults.refuse("policies_outside_bases", field="portfolio_id")
-    batches = in_batches(np.concatenate(lives, axis=1), book.columns.members(slice(None)))
+    batches = open_book(request, context).in_batches(context)
     parts = (
         batches[first : first + _BATCHES_IN_A_PART] for first in range(0, len(batches), _BATCHES_IN_A_PART)
     )

@@ -1,0 +1,196 @@
+"""Reconciliations: from one valuation to another, one change at a time."""
+
+from dataclasses import replace
+from typing import Literal, get_args
+
+import numpy as np
+
+from lifetail.analyses.base import Analysis, InParts, Outcome, Split
+from lifetail.analyses.charts import ChartQuery, chart
+from lifetail.analyses.valuation.stored_book import StoredBook
+from lifetail.analyses.valuation.valuation import open_book
+from lifetail.analyses.valuation.valuation_schema import ValuationRequest
+from lifetail.analyses.valuation.valuation_views import VALUATION
+from lifetail.errors import Doubt, Invalid
+from lifetail.outputs.charts.waterfall import waterfall
+from lifetail.pricing.book import posted
+from lifetail.pricing.dates import decimal_year
+from lifetail.pricing.trials import Trials
+from lifetail.resources.kinds import View
+from lifetail.resources.library import Context
+from lifetail.resources.schema import Id, Schema, example, rows_of
+from lifetail.store.records import Arrays, Record
+
+Step = Literal["time", "exits", "amendments", "new_policies", "interest", "mortality"]
+
+
+class ReconciliationRequest(Schema):
+    """Explain the change from one valuation to another.
+
+    Policies are matched by policy_id, and the steps' changes add up to the difference.
+    """
+
+    model_config = example(
+        {"from_valuation_id": "sample-valuation", "to_valuation_id": "sample-later-valuation"}
+    )
+
+    from_valuation_id: Id
+    """The earlier valuation."""
+    to_valuation_id: Id
+    """The later one. It may have the same date."""
+
+
+class StepRow(Schema):
+    step: Step
+    """time is the first book at the second date, with everyone alive; interest includes inflation."""
+    change: float
+    """What this step adds, in money."""
+    net_value: float
+    """The value after it, in money."""
+
+
+class ReconciliationResult(Schema):
+    from_net_value: float
+    """The first valuation's net value, in money."""
+    to_net_value: float
+    """The second's, in money."""
+    policies_gone: int
+    """Number of policies in the first book only."""
+    policies_kept: int
+    """Number in both."""
+    policies_new: int
+    """Number in the second only."""
+    rows: list[StepRow]
+    """The six steps, in order."""
+
+
+def _stages(request: ReconciliationRequest, context: Context) -> list[StoredBook]:
+    """The first book; the second on the first's assumptions; and the second on the first's bases alone. A key
+    or an index that only the second book has takes the second's assumption throughout."""
+    first, second = (
+        open_book(
+            ValuationRequest.model_validate(context.library.open(one, VALUATION, field=field).record.request),
+            context,
+        )
+        for field, one in _named(request).items()
+    )
+    day, bases = (
+        second.day or first.day,
+        {key: first.bases.get(key, basis) for key, basis in second.bases.items()},
+    )
+    market = replace(first.market, indices={**second.market.indices, **first.market.indices})
+    return [
+        first,
+        StoredBook(second.columns, bases, day, market),
+        StoredBook(second.columns, bases, day, second.market),
+    ]
+
+
+def _named(request: ReconciliationRequest) -> dict[str, str]:
+    return {"from_valuation_id": request.from_valuation_id, "to_valuation_id": request.to_valuation_id}
+
+
+def _prepare(request: ReconciliationRequest, context: Context) -> ReconciliationRequest:
+    for field, one in _named(request).items():
+        context.open(one, VALUATION, field=field)
+    first, second, _ = _stages(request, context)
+    if first.day and second.day and second.day < first.day:
+        detail = f"The first valuation is at {first.day}, after the second at {second.day}. Swap them."
+        raise Invalid("dates_reversed", detail, field="from_valuation_id")
+    for key, basis in first.bases.items():
+        if second.day and basis.valuation_years and second.day.year > basis.valuation_years.max:
+            detail = (
+                f"The first valuation's basis for {key!r} ends before {second.day}. Reconcile over a "
+                "shorter time."
+            )
+            raise Invalid("date_outside_basis", detail, field="from_valuation_id")
+    return request
+
+
+def _split(request: ReconciliationRequest, context: Context) -> Split:
+    first, second, _ = _stages(request, context)
+    earlier = first.in_batches(context)
+    try:
+        later = second.in_batches(context)
+    except Invalid as refusal:
+        detail = (
+            "The second book must also be valued on the first valuation's bases, which do not cover it. "
+            f"Value the first book again on bases that do. {refusal.detail}"
+        )
+        raise Invalid(refusal.code, detail, **refusal.where | {"field": "to_valuation_id"}) from None
+    return Split(
+        [
+            {"stage": np.array(stage), "rows": rows}
+            for stage, batches in enumerate((earlier, later, later))
+            for rows in batches
+        ]
+    )
+
+
+def _value_part(request: ReconciliationRequest, part: Arrays, context: Context) -> Arrays:
+    stages = _stages(request, context)
+    book, day = stages[part["stage"]], stages[-1].day
+    batch, lives, couples = book.placed_later(part["rows"], day).batch()
+    ledger = posted(batch, Trials(lives, couples, decimal_year(day) if day else 0.0), book.market)
+    return {**part, "values": ledger.values}
+
+
+def _join(request: ReconciliationRequest, results: list[Arrays], context: Context) -> Outcome:
+    stages = _stages(request, context)
+    values = [np.zeros(len(book.columns)) for book in stages]
+    for one in results:
+        values[one["stage"]][one["rows"]] = one["values"]
+    before, after = (book.columns.column("policy_id", slice(None)) for book in stages[:2])
+    staying, stayed = (
+        np.fromiter(map(set(other).__contains__, own), bool)
+        for own, other in ((before, after), (after, before))
+    )
+    if not staying.any():
+        message = (
+            "The two books have no policy_id in common, so all of one left and all of the other is new. "
+            "Check their ids."
+        )
+        context.notices.append(Doubt("no_policy_in_common", message))
+    start, end = (
+        context.library.record(one, "valuation").result["net_value"] for one in _named(request).values()
+    )
+    after_step = [
+        values[0].sum(),
+        values[0][staying].sum(),
+        values[1][stayed].sum(),
+        values[1].sum(),
+        values[2].sum(),
+        end,
+    ]
+    result = ReconciliationResult(
+        from_net_value=start,
+        to_net_value=end,
+        policies_gone=int((~staying).sum()),
+        policies_kept=int(staying.sum()),
+        policies_new=int((~stayed).sum()),
+        rows=rows_of(
+            {"step": get_args(Step), "change": np.diff(after_step, prepend=start), "net_value": after_step}
+        ),
+    )
+    return Outcome(result)
+
+
+def waterfall_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
+    """Chart the steps from one value to the other."""
+    return chart(
+        record,
+        query,
+        lambda figure: waterfall(figure, record.result["from_net_value"], record.result["rows"]),
+    )
+
+
+RECONCILIATIONS = Analysis(
+    name="reconciliation",
+    collection="reconciliations",
+    request=ReconciliationRequest,
+    result=ReconciliationResult,
+    prepare=_prepare,
+    run=_split,
+    in_parts=InParts(_value_part, _join),
+    views=(View(waterfall_chart),),
+)
