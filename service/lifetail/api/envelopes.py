@@ -26,6 +26,8 @@ class Creator(Schema):
 class Resource(Schema):
     id: str | None
     """Names the resource. Null only in the answer to a dry run."""
+    title: str
+    """Its name, or else a description made from what it rests on. At most 200 characters."""
     warnings: list[Notice]
     """What to know before relying on it."""
     locked: bool
@@ -107,4 +109,11 @@ def present(record: Record) -> dict[str, Any]:
         own["finished_at"] = record.finished_at and record.finished_at.astimezone(UTC)
     shared = {name: getattr(record, name) for name in ("warnings", "locked", "version", "created_by")}
     shared |= {"kind": _basis_kind(kind)} if kind.is_basis else {}
-    return {"id": record.id, **own, **shared, "created_at": record.created_at.astimezone(UTC), "links": links}
+    return {
+        "id": record.id,
+        "title": record.title,
+        **own,
+        **shared,
+        "created_at": record.created_at.astimezone(UTC),
+        "links": links,
+    }

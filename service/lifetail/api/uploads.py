@@ -92,4 +92,4 @@ def _preview(draft: Draft) -> dict[str, Any]:
         "created_by": None,
         "links": {},
     }
-    return {"id": None, **draft.result, **shared}
+    return {"id": None, "title": draft.title, **draft.result, **shared}

@@ -40,6 +40,9 @@ class Record:
     created_at: datetime
     finished_at: datetime | None
     created_by: dict[str, str] | None
+    title: str
+    files: list[dict[str, Any]]
+    """Of an upload: each file's `part`, `name`, `sha256` and `title`."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ class Draft:
     npz: bytes | None = None
     inputs: Iterable[str] = ()
     created_by: dict[str, str] | None = None
+    title: str = ""
+    files: list[dict[str, Any]] = field(default_factory=list)
     id: str = field(default_factory=lambda: secrets.token_hex(12))
 
 
@@ -82,6 +87,8 @@ def create(connection: Connection, draft: Draft) -> Record:
         **values,
         result=draft.result,
         created_by=draft.created_by,
+        title=draft.title or draft.kind.replace("_", " ").capitalize(),
+        files=draft.files,
         version=VERSION,
         status="succeeded" if done else "queued",
         progress=float(done),

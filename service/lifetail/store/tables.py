@@ -63,6 +63,8 @@ resources = Table(
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("finished_at", DateTime(timezone=True)),
     Column("created_by", JSON(none_as_null=True)),
+    Column("title", Text, nullable=False, server_default=""),
+    Column("files", JSON, nullable=False, server_default="[]"),
     Index("resources_by_kind", "kind", "position"),
     Index("resources_unfinished", "created_at", postgresql_where=text("status IN ('queued', 'running')")),
 )
