@@ -11,7 +11,7 @@ from lifetail.store.keys import Key, digest_of
 Headers = Mapping[bytes, bytes]
 HEALTH = ("/healthz", "/readyz")
 DOCS_ASSETS = "/docs/assets"
-_PUBLIC = frozenset({*HEALTH, "/docs", "/openapi.json"})
+_PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json"})
 _QUOTES = frozenset({"/v1/quotes", "/v1/quotes/batch"})
 _LOOPBACK = re.compile(rb"(?:localhost|127(?:\.\d{1,3}){3}|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 

@@ -15,6 +15,7 @@ from lifetail.api.gate import Gate
 from lifetail.api.openapi import document
 from lifetail.api.operations import add_operations
 from lifetail.api.quotes import QuoteShortcut, add_quotes
+from lifetail.api.start_page import add_start_page
 from lifetail.api.uploads import add_upload
 from lifetail.resources.registry import UPLOADS
 
@@ -49,6 +50,7 @@ def create_app() -> FastAPI:
         add_analysis(app, analysis)
         add_collection(app, analysis)
     add_operations(app)
+    add_start_page(app)
     app.add_middleware(QuoteShortcut)
     app.add_middleware(Gate)
     app.openapi = partial(document, app)  # type: ignore[method-assign]

@@ -44,12 +44,9 @@ class WaitingQuery(ResourceQuery):
 
 
 def id_parameter(kind: Kind) -> Any:
-    sample = (
-        [f"sample-{kind.name}"]
-        if kind.name in ("dataset", "fit", "projection", "table", "basis", "portfolio", "records", "study")
-        else None
-    )
-    return Annotated[str, Path(description=f"The {kind.name.replace('_', ' ')}'s id.", examples=sample)]
+    return Annotated[
+        str, Path(description=f"The {kind.name.replace('_', ' ')}'s id.", examples=[kind.sample_id])
+    ]
 
 
 def route_names(kind: Kind, action: str, summary: str) -> dict[str, Any]:

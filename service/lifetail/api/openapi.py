@@ -10,6 +10,7 @@ from pydantic.json_schema import models_json_schema
 
 from lifetail.api.access import HEALTH
 from lifetail.api.problems import MEDIA_TYPE, Problem
+from lifetail.api.tags import tags
 from lifetail.resources.kinds import Upload
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -88,6 +89,7 @@ def document(app: FastAPI) -> dict[str, Any]:
                 **problem,
             }
             operation["responses"]["5XX"] = {"description": "The service cannot answer now.", **problem}
+        schema["tags"] = tags(schema["paths"])
         schema["components"]["securitySchemes"] = {"key": _KEY}
         schema["security"] = [{"key": []}]
         for path in HEALTH:

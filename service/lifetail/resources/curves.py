@@ -129,6 +129,7 @@ def _from_json(body: CurveBody, settings: Settings) -> Draft:
 CURVES = Upload(
     name="curve",
     collection="curves",
+    about="Rates by term, for use in place of one flat rate.",
     result=CurveSummary,
     parts={"file": "Spot rates by term in years, as text or a workbook such as EIOPA's."},
     required_parts=("file",),

@@ -297,6 +297,7 @@ def cells(record: Record, query: CellsQuery, context: Context) -> dict[str, Any]
 DATASETS = Upload(
     name="dataset",
     collection="datasets",
+    about="A population's deaths and exposures by age and year. The main path starts here.",
     result=DatasetSummary,
     parts={
         "deaths": "Numbers of deaths by age and year.",

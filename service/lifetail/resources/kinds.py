@@ -38,12 +38,19 @@ class Kind:
     """As stored, in the singular."""
     collection: str
     """As in the route."""
+    about: str
+    """A sentence that heads its routes in Swagger UI."""
     result: type[Schema]
     views: tuple[View, ...] = ()
     is_basis: bool = False
     """It then has a lock, and the readings, exports and charts of every basis."""
     lists_all_bases: bool = False
     """Its routes serve the bases of the other collections too."""
+
+    @property
+    def sample_id(self) -> str:
+        """Of the synthetic resource that its routes' examples name."""
+        return f"sample-{self.name.replace('_', '-')}"
 
 
 class UploadFields(Schema):

@@ -302,6 +302,7 @@ def policies(record: Record, query: PagedRowsQuery, context: Context) -> dict[st
 PORTFOLIOS = Upload(
     name="portfolio",
     collection="portfolios",
+    about="A book of annuities or a scheme's members, to be valued.",
     result=PortfolioSummary,
     parts={"file": "Policies, one to a row, as text, a workbook or Parquet."},
     required_parts=("file",),

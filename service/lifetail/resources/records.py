@@ -258,6 +258,7 @@ def _from_json(body: RecordsBody, settings: Settings) -> Draft:
 RECORDS = Upload(
     name="records",
     collection="records",
+    about="Your own lives, with their dates of birth, entry and exit.",
     result=RecordsSummary,
     parts={"file": "Records of lives, one spell or policy to a row, as text, a workbook or Parquet."},
     required_parts=("file",),

@@ -284,6 +284,7 @@ def scale_cells(record: Record, query: RowsQuery, context: Context) -> dict[str,
 TABLES = Upload(
     name="table",
     collection="tables",
+    about="A published or in-house mortality table, with its improvement scale if it has one. It is a basis.",
     result=TableSummary,
     parts={
         "file": "q or l by age, or q by age and year, as text, a workbook or XTbML.",

@@ -84,6 +84,7 @@ def _run(request: BasisRequest, context: Context) -> Outcome:
 DERIVED_BASES = Analysis(
     name="basis",
     collection="bases",
+    about="All that can be priced on: projections, tables, and the bases that you derive from them here.",
     request=BasisRequest,
     result=BasisResult,
     prepare=_prepare,

@@ -212,6 +212,7 @@ def _caution(request: RebuildRequest, top_age: int) -> str:
 REBUILDS = Analysis(
     name="rebuild",
     collection="rebuilds",
+    about="A new dataset whose exposures at the oldest ages are rebuilt from the deaths.",
     request=RebuildRequest,
     resolved=ResolvedRebuild,
     result=RebuildResult,

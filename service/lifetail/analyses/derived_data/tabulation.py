@@ -76,6 +76,7 @@ def _run(request: ResolvedTabulation, context: Context) -> Outcome:
 TABULATIONS = Analysis(
     name="tabulation",
     collection="tabulations",
+    about="A study's deaths and exposures as a dataset, which can be fitted.",
     request=TabulationRequest,
     resolved=ResolvedTabulation,
     result=DerivedResult,

@@ -83,6 +83,7 @@ def _run(request: UngroupingRequest, context: Context) -> Outcome:
 UNGROUPINGS = Analysis(
     name="ungrouping",
     collection="ungroupings",
+    about="A new dataset by single ages, from one with age groups or an open last age.",
     request=UngroupingRequest,
     result=DerivedResult,
     prepare=_prepare,

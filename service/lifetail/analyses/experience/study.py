@@ -281,6 +281,7 @@ def cells(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
 STUDIES = Analysis(
     name="study",
     collection="studies",
+    about="Your records' actual deaths against those that a basis expects, and the adjustment that follows.",
     request=StudyRequest,
     resolved=ResolvedStudy,
     result=StudyResult,

@@ -295,6 +295,7 @@ def _warn(rows: list[dict[str, Any]], context: Context) -> None:
 BACKTESTS = Analysis(
     name="backtest",
     collection="backtests",
+    about="Candidate settings ranked by how well they would have forecast years that are known.",
     request=BacktestRequest,
     resolved=ResolvedBacktest,
     result=BacktestResult,

@@ -280,6 +280,7 @@ def residuals(record: Record, query: RowsQuery, context: Context) -> dict[str, A
 FITS = Analysis(
     name="fit",
     collection="fits",
+    about="A mortality model fitted to one sex of a dataset.",
     request=FitRequest,
     resolved=ResolvedFit,
     result=FitResult,

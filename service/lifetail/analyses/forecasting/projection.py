@@ -195,6 +195,7 @@ def _run(request: ResolvedProjection, context: Context) -> Outcome:
 PROJECTIONS = Analysis(
     name="projection",
     collection="projections",
+    about="A fit carried into the future and to the oldest ages. It is a basis, so it can be priced on.",
     request=ProjectionRequest,
     resolved=ResolvedProjection,
     result=ProjectionResult,

@@ -194,6 +194,7 @@ def _warn_of_bias(request: ResolvedAgingRate, context: Context, *, counted: bool
 AGING_RATES = Analysis(
     name="aging_rate",
     collection="aging-rates",
+    about="Tests of whether the rise in mortality slows with age.",
     request=AgingRateRequest,
     resolved=ResolvedAgingRate,
     result=AgingRateResult,

@@ -135,6 +135,7 @@ def _run(request: HazardEstimateRequest, context: Context) -> Outcome:
 HAZARD_ESTIMATES = Analysis(
     name="hazard_estimate",
     collection="hazard-estimates",
+    about="How far the usual estimates of the hazard stray from it at the oldest ages.",
     request=HazardEstimateRequest,
     result=HazardEstimateResult,
     prepare=_prepare,

@@ -281,6 +281,7 @@ def scale(record: Record, query: ScaleQuery, context: Context) -> dict[str, Any]
 IMPROVEMENTS = Analysis(
     name="improvement",
     collection="improvements",
+    about="Past trends in mortality at each age, and the years in which they broke.",
     request=ImprovementRequest,
     resolved=ResolvedImprovement,
     result=ImprovementResult,

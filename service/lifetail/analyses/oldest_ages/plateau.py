@@ -298,6 +298,7 @@ def _warn(
 PLATEAUS = Analysis(
     name="plateau",
     collection="plateaus",
+    about="Laws of mortality fitted to the oldest ages, and the level at which the rate flattens.",
     request=PlateauRequest,
     resolved=ResolvedPlateau,
     result=PlateauResult,

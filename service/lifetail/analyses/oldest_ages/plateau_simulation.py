@@ -122,6 +122,7 @@ def _run(request: PlateauSimulationRequest, context: Context) -> Outcome:
 PLATEAU_SIMULATIONS = Analysis(
     name="plateau_simulation",
     collection="plateau-simulations",
+    about="How many lives it takes to find a plateau that is known to be there.",
     request=PlateauSimulationRequest,
     result=PlateauSimulationResult,
     prepare=_prepare,

@@ -200,6 +200,7 @@ def _groups(fits: list[dict[str, Any]]) -> Iterator[SurveyGroup]:
 PLATEAU_SURVEYS = Analysis(
     name="plateau_survey",
     collection="plateau-surveys",
+    about="The plateau estimated over many populations and years at once.",
     request=PlateauSurveyRequest,
     result=PlateauSurveyResult,
     prepare=_prepare,

@@ -210,6 +210,7 @@ def _run(request: ResolvedSmoothing, context: Context) -> Outcome:
 SMOOTHINGS = Analysis(
     name="smoothing",
     collection="smoothings",
+    about="Death rates at the oldest ages, smoothed by several methods side by side.",
     request=SmoothingRequest,
     resolved=ResolvedSmoothing,
     result=SmoothingResult,

@@ -187,6 +187,7 @@ def waterfall_chart(record: Record, query: ChartQuery, context: Context) -> byte
 RECONCILIATIONS = Analysis(
     name="reconciliation",
     collection="reconciliations",
+    about="Why two valuations differ, one change at a time.",
     request=ReconciliationRequest,
     result=ReconciliationResult,
     prepare=_prepare,

@@ -229,6 +229,7 @@ def _run(request: ResolvedSensitivity, context: Context) -> Outcome:
 SENSITIVITIES = Analysis(
     name="sensitivity",
     collection="sensitivities",
+    about="One contract priced under each combination of settings, to show which choice matters.",
     request=SensitivityRequest,
     resolved=ResolvedSensitivity,
     result=SensitivityResult,

@@ -172,6 +172,7 @@ def expected_shortfall(totals: FloatArray, probability: float) -> float:
 VALUATIONS = Analysis(
     name="valuation",
     collection="valuations",
+    about="A portfolio's value on a date, with its cash flows and its spread over trials.",
     request=ValuationRequest,
     result=ValuationResult,
     prepare=_prepare,

@@ -1,0 +1,35 @@
+"""The groups of routes, in the order in which a newcomer needs them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lifetail.api.catalogue import KINDS
+
+MAIN_PATH = (
+    "datasets",
+    "fits",
+    "projections",
+    "records",
+    "studies",
+    "bases",
+    "quotes",
+    "portfolios",
+    "valuations",
+    "reconciliations",
+    "labels",
+)
+ABOUT = {kind.collection: kind.about for kind in KINDS.values()} | {
+    "quotes": "The price of one annuity on a basis, answered at once.",
+    "labels": "A name that stands for a basis or a curve from a date on, so that callers need no id.",
+    "operations": "Health and metrics, for whoever runs the service.",
+}
+
+
+def tags(paths: Mapping[str, Any]) -> list[dict[str, str]]:
+    """Those that the document's `paths` use: the main path, and then the rest as they are registered."""
+    used = {tag for path in paths.values() for operation in path.values() for tag in operation["tags"]}
+    return [
+        {"name": name, "description": ABOUT[name]}
+        for name in dict.fromkeys((*MAIN_PATH, *ABOUT))
+        if name in used
+    ]
