@@ -1,15 +1,19 @@
 """Long regular text is split by Arrow, and must be read just as the csv module reads it."""
 
 import random
+import re
+from pathlib import Path
 
 import pytest
 
 from lifetail.errors import Invalid
 from lifetail.readers.decoding import text
-from lifetail.readers.decoding.columns import CodedRows, columns_of
+from lifetail.readers.decoding.columns import CodedRows, cells_at, columns_of
 from lifetail.readers.policies.reading import body_rows
 from lifetail.readers.source import Hints, Source
+from lifetail.resources.portfolios import PORTFOLIOS, PortfolioFields
 from lifetail.settings import Settings
+from lifetail.store.records import unpack
 
 HEADER = ["policy_id", "sex", "age", "annual_amount"]
 CELLS = [
@@ -35,7 +39,7 @@ CELLS = [
 def both_ways(monkeypatch, content):
     for longest in (0, len(content) * 4):
         monkeypatch.setattr(text, "_LONG_TEXT", longest)
-        source = Source("file", "a.csv", content, Hints(), Settings())
+        source = Source("file", "a.csv", content, Hints(), Settings(), "max_policies")
         yield source, text.split_text(source, content, None)
 
 
@@ -47,7 +51,8 @@ def reading(source, sheet):
         found += [
             (one.label, one.cells, one.codes.tolist()) for one in columns_of(HEADER, rows, places).values()
         ]
-        del rows[0]
+        found += [rows[0], rows[-1], list(cells_at(rows, 3))]
+        rows = rows[1:]
     return found
 
 
@@ -74,3 +79,23 @@ def test_irregular_text_is_left_to_the_csv_module(monkeypatch, line):
 def test_an_enormous_cell_is_refused_in_regular_text_too(monkeypatch):
     with pytest.raises(Invalid, match="enormous"):
         next(both_ways(monkeypatch, b"a,b\n1,2\n3," + b"4" * 200_000))
+
+
+def test_each_case_file_is_stored_or_refused_alike_either_way(monkeypatch):
+    def outcome(content, longest):
+        monkeypatch.setattr(text, "_LONG_TEXT", longest)
+        form, settings = PortfolioFields(), Settings()
+        try:
+            draft = PORTFOLIOS.from_files(
+                form, form.sources({"file": ("a.csv", content)}, settings), settings
+            )
+        except Invalid as refusal:
+            return refusal.problem()
+        arrays = {name: array.tobytes() for name, array in unpack(draft.npz).items()}
+        return draft.warnings, draft.result, arrays
+
+    files = [path.read_bytes() for path in (Path(__file__).parent / "cases").glob("*.csv")]
+    policies = [content for content in files if re.search(b"(?i)policy|member", content[:300])]
+    assert len(policies) > 5
+    for content in policies:
+        assert outcome(content, 0) == outcome(content, len(content) * 4)

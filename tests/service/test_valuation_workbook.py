@@ -96,3 +96,13 @@ def test_a_quotes_cash_flows_can_be_downloaded(api):
     assert about["price"] == pytest.approx(answer["price"])
     assert all(f"warning.{warning['code']}" in about for warning in answer["warnings"])
     assert posted("pdf").status_code == 422
+
+
+def test_a_files_other_columns_reach_the_workbook_and_the_export_that_asks(api):
+    file = b"policy_id,sex,age,annual_amount,Branch\nA,male,70,100,=B1\nB,male,71,200,007\n"
+    links = api.create("valuations", portfolio_id=api.upload("portfolios", file=file)["id"], **MARKET)[
+        "links"
+    ]
+    assert columns(sheets(download(api, links["workbook"]))["policies"])["Branch"] == ["=B1", "007"]
+    assert "Branch" not in api.read(links["policies"])["rows"][0]
+    assert api.read(links["policies"], include="kept_columns")["rows"][1]["Branch"] == "007"

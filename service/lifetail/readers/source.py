@@ -3,6 +3,7 @@
 import zipfile
 import zlib
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -109,7 +110,7 @@ class Sheet:
     `notices` hold only if the sheet is used."""
 
     name: str | None
-    rows: list[list[str]]
+    rows: Sequence[list[str]]
     format: str
     encoding: str | None = None
     separator: str | None = None

@@ -1,10 +1,10 @@
 """Rows turned into columns. A long file repeats most of its cells, and each distinct one is read once."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress, count, zip_longest
-from typing import Any
+from itertools import chain, compress, count, zip_longest
+from typing import Any, overload
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Column:
         cells = [*self.cells, ""]
         return Column.of(self.label, map(cells.__getitem__, np.where(rows, -1, self.codes).tolist()))
 
-    def among(self, rows: BoolArray) -> "Column":
+    def among(self, rows: IntArray) -> "Column":
         """Of these rows alone."""
         codes = self.codes[rows]
         firsts = np.full(len(self.cells), len(codes))
@@ -53,47 +53,76 @@ class Column:
         return Category(merged.names, merged.codes[self.codes])
 
 
-class CodedRows(list[list[str]]):
-    """Rows that were made from columns and keep them, so that they need not be turned again. `chosen` marks
-    these among the rows of the columns. Their cells must not be changed."""
+@dataclass(frozen=True, eq=False)
+class CodedRows(Sequence[list[str]]):
+    """Rows that are held as columns, in a fraction of the memory, and built when they are asked for. `places`
+    are theirs among the rows of the columns. `lengths` leave off each row's trailing blanks."""
 
-    def __init__(self, rows: Iterable[list[str]], columns: list[Column], chosen: BoolArray) -> None:
-        super().__init__(rows)
-        self.columns, self.chosen = columns, chosen
+    columns: list[Column]
+    lengths: IntArray
+    places: IntArray
 
     @classmethod
     def of(cls, columns: list[Column]) -> "CodedRows":
-        """Without trailing blanks."""
-        lengths = np.zeros(len(columns[0].codes), np.int32)
+        lengths: Any = np.zeros(len(columns[0].codes), np.int32)
         for length, column in enumerate(columns, 1):
             lengths[column.codes != (column.cells.index("") if "" in column.cells else -1)] = length
-        cells = [np.array(column.cells, dtype=object) for column in columns]
-        rows = cls((), columns, np.ones(len(lengths), dtype=bool))
-        for start in range(0, len(lengths), _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
-            block = np.stack([own[one.codes[part]] for own, one in zip(cells, columns, strict=True)], axis=1)
-            rows += [row[:length] for row, length in zip(block.tolist(), lengths[part].tolist(), strict=True)]
-        return rows
+        return cls(columns, lengths, np.arange(len(lengths)))
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    @overload
+    def __getitem__(self, key: int) -> list[str]: ...
+    @overload
+    def __getitem__(self, key: slice) -> "CodedRows": ...
+    def __getitem__(self, key: int | slice) -> "list[str] | CodedRows":
+        if isinstance(key, slice):
+            return replace(self, places=self.places[key])
+        place = self.places[key]
+        return [one.cells[one.codes[place]] for one in self.columns[: self.lengths[place]]]
+
+    def __iter__(self) -> Iterator[list[str]]:
+        rows = zip(*map(self.cells_at, range(len(self.columns))), strict=True)
+        return (list(row[:length]) for row, length in zip(rows, self._each(self.lengths), strict=True))
+
+    def _each(self, values: IntArray) -> Iterator[int]:
+        starts = range(0, len(self), _ROWS_AT_ONCE)
+        return chain.from_iterable(values[self.places[at : at + _ROWS_AT_ONCE]].tolist() for at in starts)
+
+    def cells_at(self, at: int) -> Iterator[str]:
+        return map(self.columns[at].cells.__getitem__, self._each(self.columns[at].codes))
 
 
-def rows_among(rows: list[list[str]], chosen: BoolArray) -> list[list[str]]:
-    picked = compress(rows, chosen.tolist())
-    if isinstance(rows, CodedRows) and len(rows) == len(rows.chosen):
-        return CodedRows(picked, rows.columns, chosen)
-    return list(picked)
+def cells_at(rows: Sequence[list[str]], at: int) -> Iterator[str]:
+    """Each row's cell in one column. A short row is blank to its right."""
+    if isinstance(rows, CodedRows) and at < len(rows.columns):
+        return rows.cells_at(at)
+    return (row[at] if at < len(row) else "" for row in rows)
+
+
+def lengths_of(rows: Sequence[list[str]]) -> IntArray:
+    if isinstance(rows, CodedRows):
+        return rows.lengths[rows.places]
+    return np.fromiter(map(len, rows), np.int64, len(rows))
+
+
+def rows_among(rows: Sequence[list[str]], chosen: BoolArray) -> Sequence[list[str]]:
+    if isinstance(rows, CodedRows):
+        return replace(rows, places=rows.places[chosen])
+    return list(compress(rows, chosen.tolist()))
 
 
 def _places() -> dict[Any, int]:
     return defaultdict(count().__next__)
 
 
-def columns_of(header: list[str], rows: list[list[str]], wanted: Mapping[str, int]) -> dict[str, Column]:
+def columns_of(header: list[str], rows: Sequence[list[str]], wanted: Mapping[str, int]) -> dict[str, Column]:
     """The columns at the `wanted` places. A short row is blank to its right."""
     width = max(wanted.values(), default=-1) + 1
-    # A row that was taken out since leaves the columns out of step.
-    if isinstance(rows, CodedRows) and len(rows) == rows.chosen.sum() and width <= len(rows.columns):
+    if isinstance(rows, CodedRows) and width <= len(rows.columns):
         return {
-            name: replace(rows.columns[at].among(rows.chosen), label=header[at])
+            name: replace(rows.columns[at].among(rows.places), label=header[at])
             for name, at in wanted.items()
         }
     places = {name: _places() for name in wanted}

@@ -1,6 +1,7 @@
 """Merged cells. A workbook keeps the value in the first cell alone, and shows it over them all."""
 
 from lifetail.errors import Doubt
+from lifetail.readers.decoding.columns import lengths_of
 from lifetail.readers.source import Area, Native, Sheet, Source, cell_name
 
 
@@ -13,7 +14,7 @@ def _at(sheet: Sheet, row: int, column: int) -> str:
 def spread(source: Source, sheet: Sheet, first_row: int) -> list[Area]:
     """From `first_row` on, gives a merged value to each row that it covers and that has cells of its own.
     Text that runs across is a note, so only a number is spread sideways. Returns the filled areas."""
-    width, cells, filled = max(map(len, sheet.rows), default=0), 0, []
+    width, cells, filled = int(lengths_of(sheet.rows).max(initial=0)), 0, []
     for area in sheet.merged:
         if area.top < first_row or not (value := _at(sheet, area.top, area.left)):
             continue

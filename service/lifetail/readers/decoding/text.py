@@ -94,10 +94,16 @@ def split_text(source: Source, content: bytes, name: str | None) -> Sheet:
     stream.seek(0)
     _check_size(source, stream, separator)
     stream.seek(0)
-    rows: list[list[str]] | None = None
-    if len(content) > _LONG_TEXT and separator != WHITESPACE:
-        rows = split_regular(content, separator, _PADDING, source.settings.max_file_cells)
-    rows = rows or _trimmed_rows(source, stream, separator)
+    # Lists of people are read by column. Tables are read by row, and their first label may need splitting.
+    if (
+        len(content) > _LONG_TEXT
+        and separator != WHITESPACE
+        and source.row_limit != "max_cells"
+        and "\\" not in head[0]
+        and (coded := split_regular(content, separator, _PADDING, source.settings.max_file_cells))
+    ):
+        return Sheet(name, coded, "text", encoding, separator)
+    rows = _trimmed_rows(source, stream, separator)
     return Sheet(name, _with_keys_split(rows) if separator == "\t" else rows, "text", encoding, separator)
 
 

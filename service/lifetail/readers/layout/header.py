@@ -1,6 +1,7 @@
 """Finding the header of a table by age, long or wide, below whatever titles stand above it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -116,7 +117,7 @@ def _preferring(headings: list[Heading], named: dict[str, Heading]) -> list[Head
     ]
 
 
-def _by_birth(headings: list[Heading], upper: list[list[str]]) -> bool:
+def _by_birth(headings: list[Heading], upper: Sequence[list[str]]) -> bool:
     dimensions = {found.dimension for found in headings}
     if dimensions & {"year", "cohort"}:
         return "year" not in dimensions
@@ -142,7 +143,7 @@ def _with_units(headings: list[Heading], below: list[str]) -> list[Heading]:
     ]
 
 
-def _with_flags(headings: list[Heading], body: list[list[str]]) -> list[Heading]:
+def _with_flags(headings: list[Heading], body: Sequence[list[str]]) -> list[Heading]:
     """A label such as OpenInterval heads the flag of an open age group, unless it has quantities below it."""
     return [
         Heading(found.text, "open")
@@ -178,7 +179,7 @@ def _with_initials(headings: list[Heading]) -> list[Heading]:
 
 
 def _with_rows_above(
-    headings: list[Heading], above: list[list[str]], named: dict[str, Heading]
+    headings: list[Heading], above: Sequence[list[str]], named: dict[str, Heading]
 ) -> list[Heading]:
     """A header of several rows: a label such as Males or 2010 spans the blank cells to its right."""
     for row in reversed(above):
@@ -201,7 +202,7 @@ def _with_rows_above(
     return headings
 
 
-def _by_content(headings: list[Heading], body: list[list[str]]) -> list[Heading]:
+def _by_content(headings: list[Heading], body: Sequence[list[str]]) -> list[Heading]:
     """Name the unlabelled leading columns by what they hold."""
     headings = list(headings)
     across = [column for column, found in enumerate(headings) if found.year or found.age]
@@ -237,7 +238,7 @@ def _by_content(headings: list[Heading], body: list[list[str]]) -> list[Heading]
     return headings
 
 
-def _heads(headings: list[Heading], below: list[list[str]]) -> bool:
+def _heads(headings: list[Heading], below: Sequence[list[str]]) -> bool:
     """Whether these headings fit the first row of numbers beneath them."""
     if sum(bool(found.text) or bool(found.dimension) for found in headings) < 2:
         return False

@@ -1,7 +1,7 @@
 """The rows of a table by age, each with its age, year and sex. Titles, totals and footnotes are set aside."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from lifetail.errors import Doubt, Invalid
@@ -71,7 +71,7 @@ def told_apart(header: Header, one: list[str], other: list[str], used: list[int]
     )
 
 
-def _dimension_columns(source: Source, header: Header, body: list[list[str]]) -> dict[str, int]:
+def _dimension_columns(source: Source, header: Header, body: Sequence[list[str]]) -> dict[str, int]:
     """Of two columns for one label, such as Year and Year Code, take the more legible unless they
     disagree."""
     parsers: dict[str, Callable[[str], Any]] = {
@@ -240,7 +240,7 @@ def _label(
 
 
 def _sexes(
-    source: Source, header: Header, body: list[list[str]], columns: dict[str, int], values: list[int]
+    source: Source, header: Header, body: Sequence[list[str]], columns: dict[str, int], values: list[int]
 ) -> dict[str, Sex | None]:
     if "sex" not in columns:
         return {}

@@ -1,7 +1,7 @@
 """A policy file's header: which column holds which term, and what is said of those left out."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from math import isclose
 
@@ -9,7 +9,8 @@ from lifetail.errors import Invalid, Notice
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_number, parse_number
 from lifetail.readers.cells.units import base_in
-from lifetail.readers.layout.header import DEEPEST_HEADER, cell
+from lifetail.readers.decoding.columns import cells_at
+from lifetail.readers.layout.header import DEEPEST_HEADER
 from lifetail.readers.policies.cells import ColumnType
 from lifetail.readers.policies.terms import (
     changes_value,
@@ -82,12 +83,12 @@ def named_terms(
     return columns
 
 
-def guessed_terms(header: list[str], body: list[list[str]], named: Mapping[str, int]) -> dict[str, int]:
+def guessed_terms(header: list[str], body: Sequence[list[str]], named: Mapping[str, int]) -> dict[str, int]:
     """The terms that no column is named for, and that just one holds under a trade name."""
     found: dict[str, list[int]] = {}
     for column, label in enumerate(header):
         name = None if column in named.values() else trade_name(label)
-        if name and name not in named and any(cell(row, column) for row in body):
+        if name and name not in named and any(cells_at(body, column)):
             found.setdefault(name, []).append(column)
     if yearly := [column for column in found.get("annual_amount", ()) if periods_in(header[column]) == 1]:
         found["annual_amount"] = yearly
@@ -102,14 +103,14 @@ def guessed_terms(header: list[str], body: list[list[str]], named: Mapping[str, 
     return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
 
 
-def _repeats(header: list[str], rows: list[list[str]], column: int, columns: Mapping[str, int]) -> bool:
+def _repeats(header: list[str], rows: Sequence[list[str]], column: int, columns: Mapping[str, int]) -> bool:
     """Whether a column repeats what was read: an age beside a date of birth, or the amount by the month."""
     name = trade_name(header[column]) or ""
     if name.endswith("age"):
         return name.removesuffix("age") + "date_of_birth" in columns
     if name != "annual_amount" or name not in columns:
         return False
-    pairs = {(cell(row, column), cell(row, columns[name])) for row in rows}
+    pairs = set(zip(cells_at(rows, column), cells_at(rows, columns[name]), strict=True))
     own, read = (periods_in(header[at]) or 1 for at in (column, columns[name]))
     return any(
         all(
@@ -122,7 +123,7 @@ def _repeats(header: list[str], rows: list[list[str]], column: int, columns: Map
 
 def misspelt_terms(
     source: Source,
-    body: list[list[str]],
+    body: Sequence[list[str]],
     unread: Mapping[int, str],
     absent: list[str],
     reasons: Mapping[str, str],
@@ -135,7 +136,7 @@ def misspelt_terms(
             name for name in absent if name in (f"{plain}_years", plain.removesuffix("_rate"))
         ]
         terms = [name for name in absent if _bears_on(label, name)]
-        if terms and any(is_number(cell(row, column)) for row in body):
+        if terms and any(map(is_number, cells_at(body, column))):
             near = near or terms
         if near and plain != "valuation":
             absent = [name for name in absent if name != near[0]]
@@ -148,7 +149,7 @@ def misspelt_terms(
 def leave_out(
     source: Source,
     header: list[str],
-    body: list[list[str]],
+    body: Sequence[list[str]],
     columns: Mapping[str, int],
     unknown: Mapping[int, str],
     reasons: Mapping[str, str],
@@ -158,8 +159,7 @@ def leave_out(
     weighty = {
         column: label
         for column, label in unknown.items()
-        if changes_value(label, (cell(row, column) for row in body))
-        and not _repeats(header, body, column, columns)
+        if changes_value(label, cells_at(body, column)) and not _repeats(header, body, column, columns)
     }
     if weighty:
         source.notices.append(terms_left_out(weighty.values(), reasons))

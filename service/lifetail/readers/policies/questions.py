@@ -1,12 +1,13 @@
 """What a policy file leaves open, asked in one refusal."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lifetail.errors import Invalid
 from lifetail.readers.cells.labels import SEXES, fold, words
 from lifetail.readers.cells.numbers import is_number
+from lifetail.readers.decoding.columns import cells_at
 from lifetail.readers.layout.header import cell
 from lifetail.readers.policies.words import AMOUNT_WORDS, OTHER_LIFE
 from lifetail.readers.source import Source
@@ -18,7 +19,7 @@ TRIAL_ANSWERS = {"date_order": "dmy", "decimal": "point", "sex_codes": "1=male;2
 
 
 def missing_columns(
-    source: Source, header: list[str], rows: list[list[str]], used: Mapping[str, int]
+    source: Source, header: list[str], rows: Sequence[list[str]], used: Mapping[str, int]
 ) -> list[Invalid]:
     """A question for each required term without a column. It has an `answer` if just one could hold it."""
     free = {
@@ -35,9 +36,7 @@ def missing_columns(
         answer = None
         if len(likely) == 1:
             cells = free.pop(likely[0])
-            repeats = name == "policy_id" and len({cell(row, header.index(likely[0])) for row in rows}) < len(
-                rows
-            )
+            repeats = name == "policy_id" and len(set(cells_at(rows, header.index(likely[0])))) < len(rows)
             is_age = name == "date_of_birth" and all(re.fullmatch(r"\d{1,3}([.,]\d+)?", x) for x in cells)
             answer = {"member_id" if repeats else "age" if is_age else name: likely[0]}
         hint = f" It may be {' or '.join(likely)}." if likely else ""

@@ -2,7 +2,7 @@
 left out."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
 from typing import TypeVar
@@ -13,7 +13,7 @@ from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.readers.cells.dates import date_order
 from lifetail.readers.cells.labels import SEXES, fold, words
 from lifetail.readers.cells.numbers import is_missing, is_number
-from lifetail.readers.decoding.columns import columns_of, rows_among
+from lifetail.readers.decoding.columns import cells_at, columns_of, lengths_of, rows_among
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
 from lifetail.readers.decoding.text import WHITESPACE
@@ -110,7 +110,7 @@ class _Table:
             source.notices.append(Doubt("merged_cells", message))
         self._numbers, self._rows, self._ragged = body_rows(source, sheet, index, columns)
         if (at := guessed.get("member_id")) is not None:
-            members = [text for row in self._rows if (text := cell(row, at))]
+            members = list(filter(None, cells_at(self._rows, at)))
             if len(set(members)) == len(members):
                 del guessed["member_id"]
         self._with_units = self._take_units(index)
@@ -178,7 +178,7 @@ class _Table:
             name: at for name, at in used.items() if self._types[name] == "date" and name != "start_date"
         }
         try:
-            date_order(self._source, (cell(row, at) for at in others.values() for row in self._rows))
+            date_order(self._source, (text for at in others.values() for text in cells_at(self._rows, at)))
         except Invalid:
             return []
         return ["start_date"]
@@ -238,7 +238,7 @@ def _reason(refusal: Invalid) -> str:
 
 def body_rows(
     source: Source, sheet: Sheet, index: int, columns: dict[str, int]
-) -> tuple[list[int], list[list[str]], list[int]]:
+) -> tuple[list[int], Sequence[list[str]], list[int]]:
     """The numbers and cells of the rows that hold data, and the numbers of those that do not match the
     header."""
     header = sheet.rows[index]
@@ -250,7 +250,9 @@ def body_rows(
     if personal and not picking:
         at, label = personal[0], header[personal[0]]
         least = width if sheet.separator == WHITESPACE else max(at + 1, 2)
-        holds[:] = [least <= len(row) <= width and row[at] not in ("", label) for row in sheet.rows]
+        unsure = np.fromiter(map({"", label}.__contains__, cells_at(sheet.rows, at)), bool)
+        lengths = lengths_of(sheet.rows)
+        holds = ~unsure & (least <= lengths) & (lengths <= width)
         holds[: index + 1] = False
     for number in (np.flatnonzero(~holds) + 1).tolist():
         if not (row := sheet.rows[number - 1]) or row == header:

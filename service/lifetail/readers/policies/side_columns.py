@@ -1,7 +1,7 @@
 """The columns of a policy file that hold no term: statuses, flags, and those kept as text."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -21,7 +21,7 @@ MOST_KEPT, LONGEST_KEPT = 50, 200
 
 
 def kept_columns(
-    source: Source, header: list[str], rows: list[list[str]], unread: Mapping[int, str]
+    source: Source, header: list[str], rows: Sequence[list[str]], unread: Mapping[int, str]
 ) -> dict[str, Column]:
     places = {label: at for at, label in sorted(unread.items(), reverse=True) if len(label) <= LONGEST_KEPT}
     columns = columns_of(header, rows, dict(sorted(places.items(), key=itemgetter(1))[:MOST_KEPT]))
@@ -65,7 +65,7 @@ def note_deaths(source: Source, label: str, dead: BoolArray) -> None:
 def settle_second_lives(
     source: Source,
     header: list[str],
-    rows: list[list[str]],
+    rows: Sequence[list[str]],
     cells: dict[str, Column],
     *,
     guessed: Mapping[str, int],

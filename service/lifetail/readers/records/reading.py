@@ -69,7 +69,7 @@ def read_records(source: Source, sheet_name: str | None) -> RecordFile:
     return by_column(source, header, columns, rows, numbers, ragged)
 
 
-def find_parts(source: Source, header: list[str], sample: list[list[str]]) -> dict[str, int]:
+def find_parts(source: Source, header: list[str], sample: Sequence[list[str]]) -> dict[str, int]:
     """The place of each column that is read. Dates are preferred to ages, unless `columns` names the ages."""
     stated = source.hints.pairs("columns")
     columns = named_terms(source, header, TYPES, SYNONYMS)
@@ -113,7 +113,9 @@ def find_parts(source: Source, header: list[str], sample: list[list[str]]) -> di
     return dict(sorted(columns.items(), key=lambda item: item[1]))
 
 
-def _add_loose(source: Source, header: list[str], sample: list[list[str]], columns: dict[str, int]) -> None:
+def _add_loose(
+    source: Source, header: list[str], sample: Sequence[list[str]], columns: dict[str, int]
+) -> None:
     for name, labels in LOOSE_LABELS.items():
         if name in columns:
             continue
@@ -141,7 +143,7 @@ def _add_loose(source: Source, header: list[str], sample: list[list[str]], colum
             columns.setdefault(name.replace("_date", "_age") if ages else name, found[0])
 
 
-def _holds(pattern: re.Pattern[str], sample: list[list[str]], at: int) -> bool:
+def _holds(pattern: re.Pattern[str], sample: Sequence[list[str]], at: int) -> bool:
     cells = [text for row in sample if (text := cell(row, at))]
     return 2 * sum(bool(pattern.fullmatch(text)) for text in cells) > len(cells)
 
@@ -150,7 +152,7 @@ def by_column(
     source: Source,
     header: list[str],
     columns: dict[str, int],
-    rows: list[list[str]],
+    rows: Sequence[list[str]],
     numbers: Sequence[int],
     ragged: list[int],
 ) -> RecordFile:
