@@ -141,7 +141,10 @@ def restore(
 def create_key(
     name: Annotated[str, typer.Argument(help="Who or what will use the key.")],
     scope: Annotated[
-        keys.Scope, typer.Option(help="read may quote and read; write may do everything.")
+        keys.Scope,
+        typer.Option(
+            help="read may quote and read; quote may quote and store quotes; write may do everything."
+        ),
     ] = "write",
     data_dir: DataDir = None,
 ) -> None:

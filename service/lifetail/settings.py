@@ -43,6 +43,7 @@ class Settings(BaseSettings):
     max_records: PositiveInt = 2_500_000
     max_trials: PositiveInt = 100_000
     max_grid: PositiveInt = 500
+    max_label_entries: PositiveInt = 100_000
     max_queued_jobs: PositiveInt = 1_000
     max_queued_requests: PositiveInt = 100
     max_queued_mb: PositiveFloat = 512

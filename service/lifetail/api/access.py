@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from lifetail.api.watch import Watch
 from lifetail.errors import Forbidden, Unauthorized
 from lifetail.store.failures import database_away
-from lifetail.store.keys import Key, digest_of
+from lifetail.store.keys import Key, Scope, digest_of
 
 Headers = Mapping[bytes, bytes]
 HEALTH = ("/healthz", "/readyz")
 DOCS_ASSETS = "/docs/assets"
 _PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json"})
 _QUOTES = frozenset({"/v1/quotes", "/v1/quotes/batch"})
+_MAY = {"read": "quote and read", "quote": "quote and store quotes"}
 _LOOPBACK = re.compile(rb"(?:localhost|127(?:\.\d{1,3}){3}|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 
 
@@ -23,9 +24,16 @@ async def admit(watch: Watch, method: str, path: str, headers: Headers) -> Key |
         key = await _identify(watch, headers)
     if not watch.closed:
         _require_local(headers)
-    if key and key.scope != "write" and method not in ("GET", "HEAD") and path not in _QUOTES:
-        raise Forbidden("scope_too_narrow", "This key may only quote and read. Use one with the scope write.")
+    if key and not (method == "POST" and path in _QUOTES):
+        require_scope(key, "read" if method in ("GET", "HEAD") else "write")
     return key
+
+
+def require_scope(key: Key | None, needed: Scope) -> None:
+    if key and key.scope not in (needed, "write"):
+        enough = " or ".join(dict.fromkeys((needed, "write")))
+        detail = f"This key may only {_MAY[key.scope]}. Use one with the scope {enough}."
+        raise Forbidden("scope_too_narrow", detail)
 
 
 async def _identify(watch: Watch, headers: Headers) -> Key | None:

@@ -17,6 +17,7 @@ from lifetail.api.openapi import json_body
 from lifetail.api.storing import Caller, IdempotencyKey
 from lifetail.errors import Conflict
 from lifetail.jobs import queue
+from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Library
 from lifetail.resources.schema import Schema
 from lifetail.store import records
@@ -70,7 +71,12 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
 def _submit(library: Library, body: bytes, kind: str, caller: Caller) -> str:
     request = parse_json(body, ANALYSES[kind].request, library.settings)
     ticket = caller.ticket(kind, lambda: request.model_dump(mode="json", exclude_unset=True))
-    draft = queue.prepare(library, ANALYSES[kind], request)
+    if ticket:
+        # A retry is not checked again: its labels may by now stand for something that refuses it.
+        with library.engine.begin() as connection:
+            if earlier := caller.earlier(connection, kind, ticket):
+                return earlier.id
+    draft = queue.prepare(library, ANALYSES[kind], Resolver(library)(request))
     with library.engine.begin() as connection:
         record = caller.store(connection, draft, ticket)
         if record.id == draft.id:

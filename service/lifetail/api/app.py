@@ -12,10 +12,12 @@ from lifetail.api.access import DOCS_ASSETS
 from lifetail.api.analyses import add_analysis
 from lifetail.api.collections import add_collection
 from lifetail.api.gate import Gate
+from lifetail.api.labels import add_labels
 from lifetail.api.openapi import document
 from lifetail.api.operations import add_operations
 from lifetail.api.quotes import QuoteShortcut, add_quotes
 from lifetail.api.start_page import add_start_page
+from lifetail.api.stored_quotes import add_stored_quotes
 from lifetail.api.uploads import add_upload
 from lifetail.resources.registry import UPLOADS
 
@@ -43,6 +45,8 @@ def create_app() -> FastAPI:
     app.state.bodies = []
     problems.install(app)
     add_quotes(app)
+    add_stored_quotes(app)
+    add_labels(app)
     for upload in UPLOADS.values():
         add_upload(app, upload)
         add_collection(app, upload)

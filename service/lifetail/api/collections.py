@@ -15,6 +15,7 @@ from lifetail.api.catalogue import KINDS, served_by, views_of
 from lifetail.api.downloads import MEDIA_TYPES, export_result, read_view
 from lifetail.api.envelopes import page_model, present, served_model
 from lifetail.api.node import Node, node_of
+from lifetail.api.paging import PageQuery, page_of
 from lifetail.jobs import queue
 from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import require_success
@@ -24,13 +25,6 @@ from lifetail.store import records
 from lifetail.store.records import UNFINISHED, Record
 
 LONGEST_WAIT = 60
-
-
-class PageQuery(Schema):
-    limit: int = Field(50, ge=1, le=1000)
-    """Most items on the page."""
-    cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
-    """The next_cursor of the page before. Default: the first page."""
 
 
 class ResourceQuery(RowsQuery):
@@ -81,14 +75,7 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
 
     @app.get(base, response_model=page_model(kind), **route_names(kind, "list_{}", f"List {kind.collection}"))
     def list_page(request: Request, query: Annotated[PageQuery, Query()]) -> Response:
-        with node_of(request).library.engine.connect() as connection:
-            before = int(query.cursor) if query.cursor else None
-            found = records.page(
-                connection, served_by(kind), query.limit + 1, before, with_result=list(UPLOADS)
-            )
-        items = found[: query.limit]
-        cursor = str(items[-1].position) if len(found) > len(items) else None
-        return answer({"items": [present(record) for record in items], "next_cursor": cursor})
+        return page_of(node_of(request).library, served_by(kind), query, present, list(UPLOADS))
 
     names = route_names(kind, "get_{}", "Get one {}")
 

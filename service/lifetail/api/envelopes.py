@@ -107,13 +107,14 @@ def present(record: Record) -> dict[str, Any]:
     if isinstance(kind, Analysis):
         own = {name: getattr(record, name) for name in ("status", "progress", "request", "result", "error")}
         own["finished_at"] = record.finished_at and record.finished_at.astimezone(UTC)
-    shared = {name: getattr(record, name) for name in ("warnings", "locked", "version", "created_by")}
+    shared = envelope(record, links)
     shared |= {"kind": _basis_kind(kind)} if kind.is_basis else {}
-    return {
-        "id": record.id,
-        "title": record.title,
-        **own,
-        **shared,
-        "created_at": record.created_at.astimezone(UTC),
-        "links": links,
+    return {"id": record.id, "title": record.title, **own, **shared}
+
+
+def envelope(record: Record, links: dict[str, str]) -> dict[str, Any]:
+    """The fields of `Resource`."""
+    shared = {
+        name: getattr(record, name) for name in ("id", "title", "warnings", "locked", "version", "created_by")
     }
+    return {**shared, "created_at": record.created_at.astimezone(UTC), "links": links}

@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field, SkipValidation
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from lifetail.analyses.valuation.quote import CashFlow, Quote, QuoteRequest, quote
+from lifetail.api.access import require_scope
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json, validate
 from lifetail.api.collections import other_formats
@@ -18,8 +19,11 @@ from lifetail.api.downloads import rows_as
 from lifetail.api.node import SMALL_BODY, node_of
 from lifetail.api.openapi import json_body
 from lifetail.api.problems import Problem
+from lifetail.api.stored_quotes import PATH, StoredQuote, store_quote
+from lifetail.api.storing import Caller, IdempotencyKey
 from lifetail.caching import Cold, at_once
-from lifetail.errors import LifetailError
+from lifetail.errors import Invalid, LifetailError
+from lifetail.resources.labels import Resolver, may_hold_label
 from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.provenance import flatten, provenance
 from lifetail.resources.schema import RowsQuery, Schema, example
@@ -34,6 +38,9 @@ class QuoteQuery(RowsQuery):
 
     # Version 0.1.0 took any query on this route.
     model_config = ConfigDict(extra="ignore")
+
+    store: bool = False
+    """Keep the quote, and answer 201 with its id. It needs format=json, and the scope quote or write."""
 
 
 class QuoteBatch(Schema):
@@ -72,9 +79,13 @@ def _opener(library: Library, *, trusting: bool = False) -> Opener:
     return open_stored
 
 
-def _answer_one(library: Library, body: bytes, trusting: bool = False) -> Response:
+def _parsed(library: Library, body: bytes, *, trusting: bool = False) -> QuoteRequest:
     request = parse_json(body, QuoteRequest, library.settings)
-    return answer(quote(request, _opener(library, trusting=trusting)))
+    return Resolver(library, trusting=trusting)(request) if may_hold_label(body) else request
+
+
+def _answer_one(library: Library, body: bytes, trusting: bool = False) -> Response:
+    return answer(quote(_parsed(library, body, trusting=trusting), _opener(library, trusting=trusting)))
 
 
 async def _in_turn(request: Request, task: Callable[[Library, bytes], Response], body: bytes) -> Response:
@@ -92,7 +103,7 @@ async def answer_quote(request: Request) -> Response:
 
 
 def _download(form: str, library: Library, body: bytes) -> Response:
-    request = parse_json(body, QuoteRequest, library.settings)
+    request = _parsed(library, body)
     request.include = [*dict.fromkeys([*request.include, "cash_flows"])]
     result = quote(request, _opener(library))
 
@@ -107,7 +118,22 @@ def _download(form: str, library: Library, body: bytes) -> Response:
     return rows_as(form, "quote-cash-flows", result["cash_flows"], CashFlow, about()).response()
 
 
-async def answer_in_format(request: Request, query: Annotated[QuoteQuery, Query()]) -> Response:
+async def _store(request: Request, query: QuoteQuery, caller: Caller) -> Response:
+    require_scope(caller.key, "quote")
+    if query.format != "json":
+        raise Invalid("invalid_request", "A stored quote is answered in JSON. Remove format.", field="format")
+    if "reference" in request.query_params:
+        detail = "reference is not read from the address, which proxies log. Move it to the body."
+        raise Invalid("invalid_request", detail, field="reference")
+    body = await read_json(request, node_of(request).settings)
+    return await _in_turn(request, partial(store_quote, caller), body)
+
+
+async def answer_in_format(
+    request: Request, query: Annotated[QuoteQuery, Query()], once: IdempotencyKey = None
+) -> Response:
+    if query.store:
+        return await _store(request, query, Caller.of(request, once))
     if query.format == "json":
         return await answer_quote(request)
     body = await read_json(request, node_of(request).settings)
@@ -118,9 +144,11 @@ def _answer_many(library: Library, body: bytes) -> Response:
     # A bare list of quotes is taken as well.
     wrapped = b'{"quotes":%b}' % body if body.lstrip().startswith(b"[") else body
     items, open_stored = [], _opener(library)
+    resolve = Resolver(library) if may_hold_label(body) else None
     for content in parse_json(wrapped, QuoteBatch, library.settings).quotes:
         try:
-            result = quote(validate(content, QuoteRequest), open_stored)
+            request = validate(content, QuoteRequest)
+            result = quote(resolve(request) if resolve else request, open_stored)
             items.append({"status": 200, "result": result, "problem": None})
         except LifetailError as refusal:
             items.append({"status": refusal.status, "result": None, "problem": refusal.problem()})
@@ -128,6 +156,9 @@ def _answer_many(library: Library, body: bytes) -> Response:
 
 
 async def answer_batch(request: Request) -> Response:
+    if request.query_params.get("store", "false").lower() not in ("false", "0"):
+        detail = "A batch cannot be stored. Send each quote to POST /v1/quotes?store=true."
+        raise Invalid("invalid_request", detail, field="store")
     return await _in_turn(request, _answer_many, await read_json(request, node_of(request).settings))
 
 
@@ -135,7 +166,7 @@ class QuoteShortcut:
     """Takes a single quote past FastAPI's routing and dependencies, which cost a third as much as its
     price."""
 
-    path = "/v1/quotes"
+    path = PATH
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -156,7 +187,6 @@ def add_quotes(app: FastAPI) -> None:
     app.state.cold_quotes = asyncio.Semaphore(_COLD_AT_ONCE)
     single = described(QuoteRequest, "create_quote", "Price an annuity")
     batch = described(QuoteBatch, "create_quote_batch", "Price up to 1,000 annuities")
-    app.post(QuoteShortcut.path, response_model=Quote, responses=other_formats(QuoteQuery), **single)(
-        answer_in_format
-    )
+    responses = other_formats(QuoteQuery) | {201: {"model": StoredQuote, "description": "Stored."}}
+    app.post(PATH, response_model=Quote, responses=responses, **single)(answer_in_format)
     app.post("/v1/quotes/batch", response_model=BatchAnswer, **batch)(answer_batch)

@@ -49,10 +49,15 @@ class Caller:
             return None
         return Ticket(_digest(self.key and self.key.id, self.idempotency_key), _digest(kind, content()))
 
+    def earlier(self, connection: Connection, kind: str, ticket: Ticket | None) -> Record | None:
+        """What an earlier request with this ticket made."""
+        found = idempotency.earlier(connection, ticket) if ticket else None
+        return records.fetch(connection, found, kind) if found else None
+
     def store(self, connection: Connection, draft: Draft, ticket: Ticket | None) -> Record:
         """An earlier request's resource, if there is one, and else the draft's."""
-        if ticket and (earlier := idempotency.earlier(connection, ticket)):
-            return records.fetch(connection, earlier, draft.kind)
+        if earlier := self.earlier(connection, draft.kind, ticket):
+            return earlier
         signed = replace(draft, created_by={"id": self.key.id, "name": self.key.name} if self.key else None)
         record = records.create(connection, signed)
         if ticket:

@@ -19,7 +19,7 @@ MAIN_PATH = (
     "labels",
 )
 ABOUT = {kind.collection: kind.about for kind in KINDS.values()} | {
-    "quotes": "The price of one annuity on a basis, answered at once.",
+    "quotes": "The price of one annuity on a basis, answered at once, and stored if you ask.",
     "labels": "A name that stands for a basis or a curve from a date on, so that callers need no id.",
     "operations": "Health and metrics, for whoever runs the service.",
 }

@@ -1,4 +1,5 @@
-"""What other nodes may change: the keys, and which bases exist. A thread looks, so that no quote has to."""
+"""What other nodes may change: keys, labels and which bases exist. A thread looks, so that no quote has
+to."""
 
 import asyncio
 import threading
@@ -54,6 +55,7 @@ class Watch:
             with self._engine.connect() as connection:
                 every = keys.every(connection)
                 self._library.forget_deleted(connection)
+                self._library.labels.refresh(connection)
             self.closed = self.closed or bool(every)
             self.keys = {key.digest: key for key in every if not key.revoked_at}
             self._trusted_until = started + _TRUSTED_FOR

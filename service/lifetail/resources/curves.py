@@ -45,7 +45,7 @@ class Interest(Schema):
     spot_rates: list[SpotRate] | None = Field(None, min_length=1, max_length=4000)
     """Spot rates by term. The last forward rate is held beyond them."""
     curve_id: Id | None = None
-    """A curve stored with POST /v1/curves."""
+    """A curve stored with POST /v1/curves, or @name for a label of one."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -1,6 +1,6 @@
 """Opening stored resources. They never change, so what was opened once can be kept."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -12,6 +12,7 @@ from lifetail.pricing.survival import KEPT
 from lifetail.settings import Settings
 from lifetail.store import records
 from lifetail.store.database import connect
+from lifetail.store.labels import Label, Labels
 from lifetail.store.records import Arrays, Record
 
 T_co = TypeVar("T_co", covariant=True)
@@ -47,6 +48,7 @@ class Library:
         self.settings = settings
         self.engine = connect(settings.required_database_url())
         self.opened = Cache(settings.cache_mb * 0.4)
+        self.labels = Labels()
         KEPT.reset(settings.cache_mb * 0.6)
 
     def record(
@@ -76,6 +78,10 @@ class Library:
         """What is open already, without asking the database whether it still exists."""
         opened: Opened[Any] | None = self.opened.peek(resource_id)
         return opened if opened and any(opened.record.kind == stored.kind for stored in kinds) else None
+
+    def current_labels(self) -> Mapping[str, Label]:
+        with self.engine.connect() as connection:
+            return self.labels.refresh(connection)
 
     def forget_deleted(self, connection: Connection) -> None:
         if held := self.opened.keys():

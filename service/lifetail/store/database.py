@@ -36,6 +36,7 @@ class Lock(IntEnum):
     SAMPLE = 0x6C696665_00000002
     RECOVERY = 0x6C696665_00000003
     QUEUE = 0x6C696665_00000004
+    LABELS = 0x6C696665_00000005
 
 
 def conninfo(url: str) -> str:

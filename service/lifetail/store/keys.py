@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import insert
 from lifetail.errors import Conflict, Invalid, NotFound
 from lifetail.store.tables import api_keys
 
-Scope = Literal["read", "write"]
+Scope = Literal["quote", "read", "write"]
 _NAME = re.compile(r"\w[\w .@+-]{0,63}")
 
 

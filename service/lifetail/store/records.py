@@ -14,6 +14,7 @@ from sqlalchemy import Connection, case, delete, exc, func, insert, null, select
 
 from lifetail import VERSION
 from lifetail.errors import Conflict, NotFound, Notice
+from lifetail.store import labels
 from lifetail.store.tables import arrays, dependencies, resources
 
 Arrays = Mapping[str, Any]
@@ -43,6 +44,8 @@ class Record:
     title: str
     files: list[dict[str, Any]]
     """Of an upload: each file's `part`, `name`, `sha256` and `title`."""
+    reference: str | None
+    """The caller's own word to find it by: a stored quote's reference, or a label's name."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Draft:
     created_by: dict[str, str] | None = None
     title: str = ""
     files: list[dict[str, Any]] = field(default_factory=list)
+    reference: str | None = None
     id: str = field(default_factory=lambda: secrets.token_hex(12))
 
 
@@ -89,6 +93,7 @@ def create(connection: Connection, draft: Draft) -> Record:
         created_by=draft.created_by,
         title=draft.title or draft.kind.replace("_", " ").capitalize(),
         files=draft.files,
+        reference=draft.reference,
         version=VERSION,
         status="succeeded" if done else "queued",
         progress=float(done),
@@ -147,12 +152,19 @@ def fetch_arrays(connection: Connection, resource_id: str) -> Arrays:
 
 
 def page(
-    connection: Connection, kinds: list[str], limit: int, before: int | None, *, with_result: list[str]
+    connection: Connection,
+    kinds: list[str],
+    limit: int | None,
+    before: int | None,
+    *,
+    with_result: list[str],
+    reference: str | None = None,
 ) -> list[Record]:
     """Newest first. `with_result` names the kinds whose results are wanted."""
     result = case((resources.c.kind.in_(with_result), resources.c.result)).label("result")
     columns = [result if column.name == "result" else column for column in resources.c]
     query = select(*columns).where(resources.c.kind.in_(kinds))
+    query = query if reference is None else query.where(resources.c.reference == reference)
     query = query if before is None else query.where(resources.c.position < before)
     rows = connection.execute(query.order_by(resources.c.position.desc()).limit(limit)).mappings()
     return [Record(**row) for row in rows]
@@ -179,12 +191,22 @@ def set_locked(connection: Connection, resource_id: str, *, locked: bool) -> Non
 def remove(connection: Connection, record: Record) -> None:
     # The row lock makes a racing lock request, or a racing new dependant, wait for the outcome.
     this = resources.c.id == record.id
-    if connection.execute(select(resources.c.locked).where(this).with_for_update()).scalar():
-        raise Conflict("locked", f"This {record.kind} is locked for use in production. Unlock it first.")
-    query = select(resources.c.kind, resources.c.id).join(
-        dependencies, dependencies.c.resource_id == resources.c.id
+    locked = connection.execute(select(resources.c.locked).where(this).with_for_update()).scalar()
+    query = (
+        select(resources.c.kind, resources.c.id)
+        .join(dependencies, dependencies.c.resource_id == resources.c.id)
+        .where(dependencies.c.input_id == record.id)
     )
-    if users := connection.execute(query.where(dependencies.c.input_id == record.id).limit(5)).all():
+    entries = query.with_only_columns(resources.c.reference).where(resources.c.kind == labels.KIND)
+    if name := connection.execute(entries.limit(1)).scalar():
+        detail = (
+            f"This {record.kind} is in the history of the label @{name}, and so is kept for good. To stop "
+            "using it, post an entry with another target."
+        )
+        raise Conflict("labelled", detail)
+    if locked:
+        raise Conflict("locked", f"This {record.kind} is locked for use in production. Unlock it first.")
+    if users := connection.execute(query.limit(5)).all():
         names = ", ".join(f"{kind} {user}" for kind, user in users)
         raise Conflict("in_use", f"Other resources rest on this {record.kind} ({names}). Delete those first.")
     connection.execute(delete(resources).where(this))

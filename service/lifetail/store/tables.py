@@ -65,7 +65,9 @@ resources = Table(
     Column("created_by", JSON(none_as_null=True)),
     Column("title", Text, nullable=False, server_default=""),
     Column("files", JSON, nullable=False, server_default="[]"),
+    Column("reference", Text),
     Index("resources_by_kind", "kind", "position"),
+    Index("resources_by_reference", "reference", "position", postgresql_where=text("reference IS NOT NULL")),
     Index("resources_unfinished", "created_at", postgresql_where=text("status IN ('queued', 'running')")),
 )
 

@@ -49,7 +49,8 @@ class StudyRequest(Schema):
     dataset_id: Id | None = None
     """Deaths and exposures that stand for records. The keys of bases are then its sexes."""
     bases: dict[Text, Id] = Field(min_length=1, max_length=50)
-    """A basis for each key in the records' basis column, which defaults to their sex."""
+    """A basis, or @name for a label as it stands today, for each key in the records' basis column, which
+    defaults to their sex."""
     start_date: Date | None = None
     """The first day counted. Default: the earliest entry."""
     end_date: Date | None = None

@@ -1,4 +1,4 @@
-"""Quotes: answered at once, and not stored."""
+"""Quotes: the price of one annuity, answered at once."""
 
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -19,7 +19,7 @@ from lifetail.pricing.lives import DEAD, Life, place_life
 from lifetail.pricing.premium import amount_bought
 from lifetail.resources.library import Opener
 from lifetail.resources.market import MarketTerms
-from lifetail.resources.schema import Id, Probability, Schema, example, rows_of
+from lifetail.resources.schema import Id, Probability, Schema, Text, example, rows_of
 from lifetail.resources.terms import Amount, ContractTerms, LifeTerms, Number
 
 ONE_YEAR = (
@@ -31,7 +31,7 @@ _MEASURES = "The risk in the mortality {}, not the chance in one person's lifeti
 
 class QuotedLife(LifeTerms):
     basis_id: Id
-    """A projection, a table or a derived basis."""
+    """A projection, a table or a derived basis, or @name for a label of one."""
 
 
 class PricedTerms(MarketTerms, ContractTerms):
@@ -40,7 +40,7 @@ class PricedTerms(MarketTerms, ContractTerms):
 
 
 class QuoteRequest(PricedTerms):
-    """An annuity on one life or two. It is priced at once, and not stored."""
+    """An annuity on one life or two. It is priced at once, and stored only with store=true."""
 
     model_config = example(
         {
@@ -67,6 +67,8 @@ class QuoteRequest(PricedTerms):
         Field([], max_length=5)
     )
     """Further results to work out."""
+    reference: Text | None = None
+    """Your own text, such as a policy number, by which a stored quote can be found. Default: none."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -43,7 +43,8 @@ class ValuationRequest(MarketTerms):
     portfolio_id: Id
     """The policies."""
     bases: dict[Text, Id] = Field(min_length=1, max_length=200)
-    """A basis for each key in the policies' basis column, which defaults to their sex."""
+    """A basis, or @name for a label of one, for each key in the policies' basis column, which defaults to
+    their sex."""
     quantiles: list[Probability] = Field([0.005, 0.05, 0.5, 0.95, 0.995], max_length=1000)
     """Probabilities at which to give the total's distribution."""
     scenarios: list[Scenario] = Field([], max_length=20)

@@ -1,0 +1,152 @@
+"""Labels: names for a basis or a curve, with dates of effect."""
+
+from typing import Annotated, Any
+
+from fastapi import FastAPI, Path, Query, Request, Response
+from pydantic import ConfigDict, Field
+from starlette.concurrency import run_in_threadpool
+
+from lifetail.analyses.bases.opening import BASES
+from lifetail.api.answers import answer
+from lifetail.api.bodies import parse_json, read_json
+from lifetail.api.envelopes import Resource, envelope
+from lifetail.api.node import node_of
+from lifetail.api.openapi import json_body
+from lifetail.api.paging import PageQuery, page_of
+from lifetail.api.storing import Caller, IdempotencyKey
+from lifetail.errors import Conflict, NotFound
+from lifetail.resources.curves import CURVE
+from lifetail.resources.labels import unknown_label
+from lifetail.resources.library import Library, require_success
+from lifetail.resources.schema import Date, Id, Schema, example
+from lifetail.store import records
+from lifetail.store.database import Lock, hold
+from lifetail.store.labels import KIND, Sort
+from lifetail.store.records import Draft, Record
+
+_PATH = "/v1/labels"
+_EXAMPLE = "sample-label"
+# With its @, a name must fit where an id does.
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=63)]
+
+
+class LabelRequest(Schema):
+    """From the date given, `@name` stands for the target in requests. Posting a name again adds an entry.
+    No entry can be changed or deleted, and its target can never be deleted."""
+
+    model_config = example(
+        {"name": "sample-mortality", "target_id": "sample-table", "effective_from": "2026-01-01"}
+    )
+
+    name: Name
+    """Up to 63 letters, digits and . _ -, without the @. Capitals count."""
+    target_id: Id
+    """The id of a basis or of a curve. One name keeps to one of the two."""
+    effective_from: Date
+    """The first valuation date on which it holds. It may be past."""
+
+
+class LabelEntry(LabelRequest, Resource):
+    """One entry in a label's history."""
+
+    model_config = ConfigDict(json_schema_extra=None)
+
+    stands_for: Sort
+    """What the target is."""
+
+
+class LabelPage(Schema):
+    items: list[LabelEntry]
+    """Newest first."""
+    next_cursor: str | None
+    """The cursor of the next page. Null on the last."""
+
+
+class Label(Schema):
+    name: str
+    """Without the @."""
+    stands_for: Sort
+    """What every target is."""
+    entries: list[LabelEntry]
+    """The whole history, in the order posted."""
+
+
+class LabelQuery(PageQuery):
+    name: Name | None = None
+    """Only the entries of this label. Default: those of all."""
+
+
+def _present(record: Record) -> dict[str, Any]:
+    return {"id": record.id, **record.result, **envelope(record, {"self": f"{_PATH}/{record.reference}"})}
+
+
+def _post(library: Library, body: bytes, caller: Caller) -> Record:
+    request = parse_json(body, LabelRequest, library.settings)
+    posted, name = request.model_dump(mode="json"), request.name
+    kinds = (stored.kind for stored in (*BASES, CURVE))
+    target = library.record(request.target_id, *kinds, field="target_id", with_result=False)
+    require_success(target, "target_id")
+    sort = "curve" if target.kind == CURVE.kind else "basis"
+    draft = Draft(
+        KIND,
+        posted,
+        target.warnings,
+        posted | {"stands_for": sort},
+        inputs=[target.id],
+        title=f"@{name} from {request.effective_from}: {target.title}"[:200],
+        reference=name,
+    )
+    with library.engine.begin() as connection:
+        hold(connection, Lock.LABELS)
+        if (label := library.labels.refresh(connection).get(name)) and label.sort != sort:
+            detail = f"@{name} stands for a {label.sort}, and this target is a {sort}. Choose another name."
+            raise Conflict("label_keeps_its_sort", detail, field="target_id")
+        record = caller.store(connection, draft, caller.ticket(KIND, lambda: posted))
+        if record.id == draft.id:
+            library.settings.limit("max_label_entries", library.labels.entries + 1, "entries of labels")
+    return record
+
+
+def _history(library: Library, name_or_id: str) -> list[Record]:
+    with library.engine.connect() as connection:
+        name: str | None = name_or_id.removeprefix("@")
+        if name not in library.labels.refresh(connection):
+            try:
+                name = records.fetch(connection, name_or_id, KIND).reference
+            except NotFound:
+                raise unknown_label(name_or_id) from None
+        return records.page(connection, [KIND], None, None, with_result=[KIND], reference=name)[::-1]
+
+
+def add_labels(app: FastAPI) -> None:
+    def named(name: str, summary: str) -> dict[str, Any]:
+        return {"tags": ["labels"], "operation_id": name, "summary": summary}
+
+    @app.post(
+        _PATH,
+        status_code=201,
+        response_model=LabelEntry,
+        description=LabelRequest.__doc__,
+        openapi_extra=json_body(app, LabelRequest),
+        **named("create_label", "Name a basis or a curve from a date"),
+    )
+    async def post(request: Request, once: IdempotencyKey = None) -> Response:
+        node = node_of(request)
+        record = await node.digest(_post, await read_json(request, node.settings), Caller.of(request, once))
+        await run_in_threadpool(node.library.current_labels)
+        entry = _present(record)
+        return answer(entry, 201, {"Location": entry["links"]["self"]})
+
+    @app.get(_PATH, response_model=LabelPage, **named("list_label", "List the entries of labels"))
+    def list_page(request: Request, query: Annotated[LabelQuery, Query()]) -> Response:
+        return page_of(node_of(request).library, [KIND], query, _present, [KIND], reference=query.name)
+
+    @app.get(_PATH + "/{id}", response_model=Label, **named("get_label", "Get one label's history"))
+    def get(
+        request: Request,
+        id: Annotated[str, Path(description="The label's name, or an entry's id.", examples=[_EXAMPLE])],
+    ) -> Response:
+        entries = [_present(record) for record in _history(node_of(request).library, id)]
+        return answer(
+            {"name": entries[0]["name"], "stands_for": entries[0]["stands_for"], "entries": entries}
+        )

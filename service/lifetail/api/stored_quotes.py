@@ -1,0 +1,112 @@
+"""Quotes that are kept. The answer itself is stored, so that no later version or label can move it."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from fastapi import FastAPI, Path, Query, Request, Response
+from pydantic_core import from_json
+
+from lifetail.analyses.valuation.quote import CashFlow, Quote, QuoteRequest, quote
+from lifetail.api.answers import answer, encode
+from lifetail.api.bodies import parse_json
+from lifetail.api.envelopes import Resource, envelope
+from lifetail.api.node import node_of
+from lifetail.api.paging import PageQuery, page_of
+from lifetail.api.storing import Caller
+from lifetail.resources.labels import Resolver
+from lifetail.resources.library import Context, Library
+from lifetail.resources.schema import Schema, Text, rows_of
+from lifetail.store import records
+from lifetail.store.records import Draft, Record
+
+KIND, PATH = "quote", "/v1/quotes"
+_Id = Annotated[str, Path(description="The stored quote's id.", examples=["sample-quote"])]
+
+
+class StoredQuote(Quote, Resource):
+    reference: str | None
+    """The caller's own, as in the request."""
+
+
+class StoredQuotePage(Schema):
+    items: list[StoredQuote]
+    """Newest first, and without their cash flows."""
+    next_cursor: str | None
+    """The cursor of the next page. Null on the last."""
+
+
+class StoredQuoteQuery(PageQuery):
+    reference: Text | None = None
+    """Only the quotes with exactly this reference. Default: all."""
+
+
+def _listed(record: Record) -> dict[str, Any]:
+    own = {"reference": record.reference, **record.result, "cash_flows": None, "request": record.request}
+    return {"id": record.id, **own, **envelope(record, {"self": f"{PATH}/{record.id}"})}
+
+
+def _whole(library: Library, record: Record) -> dict[str, Any]:
+    if "cash_flows" not in record.request["include"]:
+        return _listed(record)
+    with library.engine.connect() as connection:
+        return _listed(record) | {"cash_flows": rows_of(records.fetch_arrays(connection, record.id))}
+
+
+def _packed(flows: list[Mapping[str, Any]] | None) -> bytes | None:
+    """Cash flows are kept apart, so that a list need not read them."""
+    if flows is None:
+        return None
+    return records.pack({name: [flow[name] for flow in flows] for name in CashFlow.model_fields})
+
+
+def _draft(library: Library, request: QuoteRequest) -> Draft:
+    result = quote(request, (context := Context(library)).open)
+    # Encoding refuses a number that is not finite, which the database would keep as null.
+    figures = from_json(encode(result))
+    resolved, flows = figures.pop("request"), figures.pop("cash_flows")
+    del figures["warnings"], figures["version"]
+    life = request.second_life if request.first_life_dead else request.life
+    basis = life and library.record(life.basis_id, "projection", "table", "basis", with_result=False)
+    title = " ".join(filter(None, ("Quote", request.reference, basis and f"on {basis.title}")))
+    return Draft(
+        KIND,
+        resolved,
+        result["warnings"],
+        figures,
+        _packed(flows),
+        context.used,
+        title=title[:200],
+        reference=request.reference,
+    )
+
+
+def store_quote(caller: Caller, library: Library, body: bytes) -> Response:
+    request = parse_json(body, QuoteRequest, library.settings)
+    ticket = caller.ticket(KIND, lambda: request.model_dump(mode="json", exclude_unset=True))
+    # A retry is not priced again: its label may by now stand for a basis that refuses it.
+    with library.engine.begin() as connection:
+        record = caller.earlier(connection, KIND, ticket)
+    if record is None:
+        draft = _draft(library, Resolver(library)(request))
+        with library.engine.begin() as connection:
+            record = caller.store(connection, draft, ticket)
+    return answer(_whole(library, record), 201, {"Location": f"{PATH}/{record.id}"})
+
+
+def add_stored_quotes(app: FastAPI) -> None:
+    def named(name: str, summary: str) -> dict[str, Any]:
+        return {"tags": ["quotes"], "operation_id": name, "summary": summary}
+
+    @app.get(PATH, response_model=StoredQuotePage, **named("list_quote", "List stored quotes"))
+    def list_page(request: Request, query: Annotated[StoredQuoteQuery, Query()]) -> Response:
+        return page_of(node_of(request).library, [KIND], query, _listed, [KIND], reference=query.reference)
+
+    @app.get(PATH + "/{id}", response_model=StoredQuote, **named("get_quote", "Get one stored quote"))
+    def get(request: Request, id: _Id) -> Response:
+        library = node_of(request).library
+        return answer(_whole(library, library.record(id, KIND)))
+
+    @app.delete(PATH + "/{id}", status_code=204, **named("delete_quote", "Delete one stored quote"))
+    def delete(request: Request, id: _Id) -> None:
+        with node_of(request).library.engine.begin() as connection:
+            records.remove(connection, records.fetch(connection, id, KIND, with_result=False))
