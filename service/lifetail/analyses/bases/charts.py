@@ -51,12 +51,24 @@ def basis_name(record: Record, basis: Basis, library: Library) -> str:
     return name + ", with its scale" * scaled + ", ultimate rates" * bool(basis.select_period)
 
 
+def _edge(record: Record, context: Context) -> futures.Edge | None:
+    """Where the first of its fits ends. A table does not say what data it had."""
+    samples = [context.open(fit_id, FIT).sample for fit_id in fits_under(record, context.library).values()]
+    if not samples:
+        return None
+    age, year = min(int(one.ages[-1]) for one in samples), min(int(one.years[-1]) for one in samples)
+    return futures.Edge(age, year, "the fit" if record.kind == "projection" else "its projection's fit")
+
+
 def _fan(record: Record, query: FanQuery, context: Context, quantity: str) -> bytes:
     basis = context.open(record.id, *BASES)
     age = _usual_age([basis]) if query.age is None else query.age
     year = usual_year(record, basis) if query.year is None else query.year
+    edge = _edge(record, context)
     readings = {coverage: along_cohort(basis, age, year, coverage) for coverage in _FAN_COVERAGES}
-    return chart(record, query, lambda figure: futures.fan(figure, readings, quantity), of_age(basis, age))
+    return chart(
+        record, query, lambda figure: futures.fan(figure, readings, quantity, edge), of_age(basis, age)
+    )
 
 
 def mortality_chart(record: Record, query: FanQuery, context: Context) -> bytes:

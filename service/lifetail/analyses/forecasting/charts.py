@@ -22,7 +22,7 @@ def residuals_chart(record: Record, query: ChartQuery, context: Context) -> byte
 
 
 def errors_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
-    """Chart actual over expected deaths, by age and by horizon."""
+    """Chart the scores behind the ranking, and actual over expected deaths by age and by horizon."""
     origins = record.request["origins"]
     listed = in_runs(origins) if len(origins) < 5 else f"{origins[0]} to {origins[-1]}"
     name = f"{record.request['sex']}, from {listed}, compared up to {record.request['last_year']}"

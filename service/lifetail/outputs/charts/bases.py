@@ -8,11 +8,10 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.history import Course, Quantity
 from lifetail.bases.readings import Reading
-from lifetail.outputs.charts.canvas import GREY, Figure, label, line_styles, logarithmic
-from lifetail.outputs.charts.futures import DARK, SHADES
+from lifetail.outputs.charts.canvas import GREY, Figure, boundary, label, line_styles, logarithmic
+from lifetail.outputs.charts.futures import DARK, SHADES, ages_reached
 
 _Q = "q: probability of dying within a year"
-_FEW_LEFT = 1e-3
 
 
 class Observed(NamedTuple):
@@ -52,6 +51,9 @@ def history(
                 axes.plot(
                     observed.years[shown], observed.values[shown], "o", mec=GREY, mfc=face, ms=4, label=title
                 )
+    for course in lines.values():
+        if course.bands:
+            boundary(axes, course.years[0], f"Last fitted year, {course.years[0]}")
     label(axes, "Calendar year", _Q if quantity == "q" else "Years left to live, at one year's rates", note)
     axes.legend()
     return f"{'Mortality' if quantity == 'q' else 'Period life expectancy'} at age {age}: {name}"
@@ -63,8 +65,8 @@ def comparison(figure: Figure, names: Sequence[str], readings: Sequence[Reading]
     grid = figure.add_gridspec(2, 3, height_ratios=[4.6, 0.25 * len(names)])
     rates, ratios, survival = (figure.add_subplot(grid[0, place]) for place in range(3))
     first = readings[0]
-    # Ages that nobody reaches would take most of the room, and a closing q of 1 is a convention.
-    seen = max(int((reading.columns["survival_mean"] > _FEW_LEFT).sum()) for reading in readings) + 1
+    seen = max(map(ages_reached, readings))
+    # A closing q of 1 is a convention.
     base = first.columns["q_mean"][:-1]
     for number, (name, reading, style) in enumerate(
         zip(names, readings, line_styles(len(names)), strict=True), 1

@@ -82,6 +82,13 @@ def logarithmic(axes: Axes) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
+def boundary(axes: Axes, x: float, text: str) -> None:
+    """Marks where the data ends, if that is in view. Call once the data is drawn."""
+    left, right = axes.dataLim.intervalx
+    if left < x < right:
+        axes.axvline(x, color=GREY, linestyle=":", linewidth=1.2, label=text)
+
+
 def shortened(text: str, most: int = 40) -> str:
     printable = "".join(filter(str.isprintable, text))
     return printable if len(printable) <= most else printable[: most - 1] + "…"

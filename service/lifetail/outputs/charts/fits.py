@@ -1,47 +1,32 @@
 """A fit's effects and residuals."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
 from lifetail.outputs.charts.canvas import (
     BLUE,
     GREY,
-    VERMILION,
     Axes,
     Figure,
     Rows,
     column,
     label,
-    logarithmic,
 )
 
 
-class Splice(NamedTuple):
-    """A projection's rates in its last fitted year, and the polynomial that continues alpha if it has one."""
-
-    method: str
-    year: int
-    first_tail_age: int
-    ages: IntArray
-    rates: FloatArray
-    alpha: FloatArray | None
-
-
-def effects(figure: Figure, fit: Mapping[str, Any], name: str, splice: Splice | None = None) -> str:
+def effects(figure: Figure, fit: Mapping[str, Any], name: str) -> str:
     by_age, by_year, by_cohort = fit["age_effects"], fit["period_effects"], fit["cohort_effects"]
     has_alpha, factors = by_age[0]["alpha"] is not None, len(by_year[0]["kappa"])
-    count = bool(splice) + has_alpha + factors + bool(by_cohort)
+    count = has_alpha + factors + bool(by_cohort)
     across = 3 if count in (3, 5, 6) else 2
     down = -(-count // across)
     figure.set_size_inches(11, 1 + 3 * down)
     panels = (figure.add_subplot(down, across, place + 1) for place in range(count))
     if has_alpha:
-        _age_effect(next(panels), by_age, splice)
-    if splice:
-        _spliced_rates(next(panels), splice)
+        (axes := next(panels)).plot(column(by_age, "age"), column(by_age, "alpha"), color=BLUE)
+        label(axes, "Age (years)", "alpha", "Age effect")
     years = column(by_year, "year").astype(int)
     for factor, fitted in enumerate(column(by_year, "kappa").T, 1):
         kappa = np.full(years[-1] - years[0] + 1, np.nan)
@@ -50,25 +35,7 @@ def effects(figure: Figure, fit: Mapping[str, Any], name: str, splice: Splice | 
         label(axes, "Calendar year", f"kappa {factor}", f"Period factor {factor}")
     if by_cohort:
         _cohort_effect(next(panels), by_cohort)
-    return f"Fitted effects{' and the spliced tail' if splice else ''}: {name}"
-
-
-def _age_effect(axes: Axes, rows: Rows, splice: Splice | None) -> None:
-    axes.plot(column(rows, "age"), column(rows, "alpha"), color=BLUE, label="Fitted")
-    if splice and splice.alpha is not None:
-        tail = splice.ages >= splice.first_tail_age
-        axes.plot(splice.ages[tail], splice.alpha[tail], "--", color=VERMILION, label="Polynomial")
-        axes.legend()
-    label(axes, "Age (years)", "alpha", "Age effect")
-
-
-def _spliced_rates(axes: Axes, splice: Splice) -> None:
-    tail = splice.ages >= splice.first_tail_age
-    axes.plot(splice.ages[~tail], splice.rates[~tail], color=BLUE, label="Model")
-    axes.plot(splice.ages[tail], splice.rates[tail], "--", color=VERMILION, label=f"Tail: {splice.method}")
-    logarithmic(axes)
-    label(axes, "Age (years)", "Deaths per person-year", f"Death rate in {splice.year}")
-    axes.legend()
+    return f"Fitted effects: {name}"
 
 
 def _cohort_effect(axes: Axes, rows: Rows) -> None:
@@ -76,7 +43,7 @@ def _cohort_effect(axes: Axes, rows: Rows) -> None:
     axes.plot(cohorts, np.where(trusted, gamma, np.nan), color=BLUE)
     axes.plot(cohorts[~trusted], gamma[~trusted], "o", color=GREY, mfc="none", ms=4, label="Seen too little")
     label(axes, "Year of birth", "gamma", "Cohort effect")
-    axes.legend()
+    axes.legend(frameon=True)
 
 
 def residuals(figure: Figure, fit: Mapping[str, Any], name: str) -> str:

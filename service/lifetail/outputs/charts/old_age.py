@@ -1,6 +1,7 @@
 """The oldest ages: laws and their plateau, the aging rate, and trends of improvement."""
 
 from collections.abc import Mapping
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -50,21 +51,28 @@ def laws(figure: Figure, row: Mapping[str, Any], rates: Rows, name: str) -> str:
             label=f"Its interval: {lower:.2f} {end}",
         )
         axes.set_ylim(bottom, top)
-    label(axes, "Age (years)", "Deaths per person-year", row["reason"] or "")
+    label(axes, "Age (years)", "Deaths per person-year", fill(row["reason"] or "", 95))
     axes.legend(loc="lower right")
     return f"Death rates under four laws: {name}"
+
+
+def _test(name: str, slope: float, p: float | None) -> str:
+    return f"{name}: slope {slope:.2g}" + ("" if p is None else f", p = {p:.2g}")
 
 
 def aging_rate(figure: Figure, row: Mapping[str, Any], points: Rows, name: str) -> str:
     axes, ages = figure.subplots(), column(points, "age")
     axes.plot(ages, column(points, "k"), "o", color=BLUE, ms=5, label="Observed")
     if row["slope"] is not None:
-        text = f"Least squares: slope {row['slope']:.2g}" + (
-            f", p = {row['p_value']:.2g}" if row["p_value"] is not None else ""
-        )
+        text = _test("Least squares on these points", row["slope"], row["p_value"])
         axes.plot(ages, row["intercept"] + row["slope"] * ages, color=VERMILION, label=text)
-    label(axes, "Age x (years)", "k(x): rise in ln m per year of age", row["verdict"].replace(". ", ".\n"))
-    axes.legend()
+    if row["poisson_p_value"] is not None:
+        text = _test("Poisson test on the deaths (not drawn)", row["poisson_slope"], row["poisson_p_value"])
+        if row["dispersion"] > 1:
+            text += f"; allowing for overdispersion, p = {row['widened_p_value']:.2g}"
+        axes.plot([], [], " ", label=text)
+    label(axes, "Age x (years)", "k(x): rise in ln m per year of age", fill(row["verdict"], 95))
+    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.12), borderaxespad=0)
     return f"Life-table aging rate: {name}"
 
 

@@ -7,6 +7,7 @@ from lifetail.outputs.charts.canvas import BLUE, GREY, VERMILION, Figure, Rows, 
 
 def waterfall(figure: Figure, start: float, steps: Rows) -> str:
     """The two values are marks and not bars, since the axis does not begin at zero."""
+    figure.set_size_inches(10.5, 5.4)
     axes, changes = figure.subplots(), column(steps, "change")
     levels = np.append(start, column(steps, "net_value"))
     digits, places = 2 if np.abs(changes).max() < 100 else 0, np.arange(1, len(steps) + 1)
@@ -15,7 +16,7 @@ def waterfall(figure: Figure, start: float, steps: Rows) -> str:
     axes.hlines(levels, np.arange(len(levels)) - 0.3, np.arange(len(levels)) + 1.3, color=GREY, linewidth=0.7)
     texts = [
         f"{start:,.{digits}f}",
-        *(f"{round(change, digits) + 0.0:+,.{digits}f}" for change in changes),
+        *(f"{change:+,.{digits}f}" if round(change, digits) else "0" for change in changes),
         f"{levels[-1]:,.{digits}f}",
     ]
     tops = [start, *np.maximum(levels[:-1], levels[1:]), levels[-1]]
@@ -32,5 +33,6 @@ def waterfall(figure: Figure, start: float, steps: Rows) -> str:
         ylabel="Net value (in the money of the amounts)", ylim=(levels.min() - margin, levels.max() + margin)
     )
     axes.yaxis.set_major_formatter("{x:,.12g}")
+    axes.set_title("Each step keeps the changes before it. The axis is cut to show them")
     axes.grid(axis="x", visible=False)
     return f"Why the value changed by {levels[-1] - start:+,.{digits}f}"
