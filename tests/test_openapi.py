@@ -1,4 +1,5 @@
 import json
+from collections import defaultdict
 
 from lifetail.api.app import create_app
 from tests.harness import ROOT
@@ -26,3 +27,19 @@ def test_every_field_and_parameter_has_a_description():
         if not parameter.get("description")
     ]
     assert len(schemas) > 20 and bare == []
+
+
+def test_the_main_path_comes_first_and_every_tag_has_a_sentence():
+    about = {tag["name"]: tag["description"] for tag in DOCUMENT["tags"]}
+    used = {tag for path in DOCUMENT["paths"].values() for one in path.values() for tag in one["tags"]}
+    assert list(about)[:3] == ["datasets", "fits", "projections"] and list(about)[-1] == "operations"
+    assert set(about) == used and all(text.endswith(".") for text in about.values())
+
+
+def test_a_generated_client_gets_one_class_for_each_idea():
+    schemas = DOCUMENT["components"]["schemas"]
+    assert [name for name in schemas if not name.isalnum()] == []
+    by_fields = defaultdict(list)
+    for name, schema in schemas.items():
+        by_fields[json.dumps(schema.get("properties", schema), sort_keys=True)].append(name)
+    assert [names for names in by_fields.values() if len(names) > 1] == []

@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     port: int = Field(_PORT, ge=0, le=65535)
     workers: int = Field(2, ge=0)
     sample: bool = True
+    sample_every_kind: bool = True
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     cache_mb: PositiveInt = 600
     drain_seconds: PositiveFloat = 30

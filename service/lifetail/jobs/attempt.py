@@ -1,6 +1,7 @@
 """One attempt at an analysis: the computation, in a thread that can be told to stop, and the write of its
 end."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -62,6 +63,9 @@ def until_written(write: Callable[[], T], abandoned: threading.Event) -> T:
 
 
 class Attempt:
+    _most_parts_alone: float = 1
+    """A single part is not worth the queue."""
+
     def __init__(self, library: Library, record: Record) -> None:
         self.record, self.progress = record, 0.0
         self.stop = threading.Event()
@@ -134,10 +138,9 @@ class Attempt:
             self._succeed(outcome, context)
 
     def _compute(self) -> tuple[Outcome | Split, Context]:
-        """A single part is not worth the queue."""
         context, request = self._context(), self._request()
         outcome = self._analysis.run(request, context)
-        if isinstance(outcome, Split) and len(outcome.parts) <= 1:
+        if isinstance(outcome, Split) and len(outcome.parts) <= self._most_parts_alone:
             in_parts = cast(InParts, self._analysis.in_parts)
             results = [in_parts.run(request, part, context) for part in outcome.parts]
             outcome = in_parts.join(request, results, context)
@@ -169,3 +172,9 @@ class Attempt:
                 keep(connection)
                 parts.discard(connection, self.record.id)
                 workload.note_time(connection, self.record.kind, values["status"], self.seconds)
+
+
+class SoleAttempt(Attempt):
+    """Works through every part itself, so it needs no worker."""
+
+    _most_parts_alone = math.inf

@@ -46,11 +46,13 @@ class Kind:
     """It then has a lock, and the readings, exports and charts of every basis."""
     lists_all_bases: bool = False
     """Its routes serve the bases of the other collections too."""
+    sample: str | None = None
+    """What follows `sample-` in its example id, if not its name."""
 
     @property
     def sample_id(self) -> str:
         """Of the synthetic resource that its routes' examples name."""
-        return f"sample-{self.name.replace('_', '-')}"
+        return f"sample-{self.sample or self.name.replace('_', '-')}"
 
 
 class UploadFields(Schema):

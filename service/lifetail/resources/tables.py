@@ -285,6 +285,7 @@ TABLES = Upload(
     name="table",
     collection="tables",
     about="A published or in-house mortality table, with its improvement scale if it has one. It is a basis.",
+    sample="scaled-table",
     result=TableSummary,
     parts={
         "file": "q or l by age, or q by age and year, as text, a workbook or XTbML.",

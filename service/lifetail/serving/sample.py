@@ -15,7 +15,7 @@ from lifetail.errors import Doubt, NotFound
 from lifetail.experience.lives import day_of
 from lifetail.experience.synthetic import synthetic_experience, synthetic_lives, synthetic_table
 from lifetail.jobs import queue
-from lifetail.jobs.attempt import Attempt
+from lifetail.jobs.attempt import SoleAttempt
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
 from lifetail.resources.registry import UPLOADS
@@ -26,6 +26,7 @@ from lifetail.store.database import Lock, hold
 from lifetail.store.records import Draft
 from lifetail.store.tables import milestones
 
+Parts = dict[str, Callable[[Library], Draft]]
 _SYNTHETIC = Doubt(
     "synthetic_data", "This rests on the synthetic sample, which is no real population. Pay no money on it."
 )
@@ -35,7 +36,7 @@ def _dataset(library: Library) -> Draft:
     return draft_dataset(synthetic_experience(), "Synthetic sample population", [_SYNTHETIC])
 
 
-def _upload(kind: str, library: Library, **body: Any) -> Draft:
+def draft_upload(kind: str, library: Library, **body: Any) -> Draft:
     draft = UPLOADS[kind].from_json(UPLOADS[kind].body.model_validate(body), library.settings)
     return replace(draft, warnings=[_SYNTHETIC, *draft.warnings])
 
@@ -44,14 +45,14 @@ def _portfolio(library: Library) -> Draft:
     rows = [
         {"policy_id": f"S{n}", "sex": "male", "age": 60 + 1.5 * n, "annual_amount": 12000} for n in range(20)
     ]
-    return _upload(
+    return draft_upload(
         "portfolio", library, name="Synthetic sample book", frequency=12, timing="advance", rows=rows
     )
 
 
 def _table(library: Library) -> Draft:
     rows = [{"age": age, "q": q} for age, q in synthetic_table().items()]
-    return _upload("table", library, name="Synthetic annuitants, men, 2015", base_year=2015, rows=rows)
+    return draft_upload("table", library, name="Synthetic annuitants, men, 2015", base_year=2015, rows=rows)
 
 
 def _records(library: Library) -> Draft:
@@ -71,10 +72,10 @@ def _records(library: Library) -> Draft:
         {"life_id": f"S{n}", "sex": "male", **dict(zip(columns, row, strict=True))}
         for n, row in enumerate(zip(*columns.values(), strict=True))
     ]
-    return _upload("records", library, name="Synthetic pensioners, men, 2010-2019", rows=rows)
+    return draft_upload("records", library, name="Synthetic pensioners, men, 2010-2019", rows=rows)
 
 
-def _analysis(kind: str, request: dict[str, Any], library: Library) -> Draft:
+def draft_analysis(kind: str, request: dict[str, Any], library: Library) -> Draft:
     return queue.prepare(library, ANALYSES[kind], ANALYSES[kind].request.model_validate(request))
 
 
@@ -84,39 +85,45 @@ _REBASED = {
     "base_year": 2015,
     "projection_id": "sample-long-term",
 }
-SAMPLE: dict[str, Callable[[Library], Draft]] = {
+SAMPLE: Parts = {
     "sample-dataset": _dataset,
     "sample-portfolio": _portfolio,
-    "sample-fit": partial(_analysis, "fit", {"dataset_id": "sample-dataset", "sex": "male"}),
-    "sample-projection": partial(_analysis, "projection", {"fit_id": "sample-fit"}),
+    "sample-fit": partial(draft_analysis, "fit", {"dataset_id": "sample-dataset", "sex": "male"}),
+    "sample-projection": partial(draft_analysis, "projection", {"fit_id": "sample-fit"}),
     "sample-long-term": partial(
-        _analysis, "projection", {"fit_id": "sample-fit", "trend": {"method": "long_term"}}
+        draft_analysis, "projection", {"fit_id": "sample-fit", "trend": {"method": "long_term"}}
     ),
     "sample-table": _table,
-    "sample-basis": partial(_analysis, "basis", _REBASED),
+    "sample-basis": partial(draft_analysis, "basis", _REBASED),
     "sample-records": _records,
     "sample-study": partial(
-        _analysis, "study", {"records_id": "sample-records", "bases": {"male": "sample-long-term"}}
+        draft_analysis, "study", {"records_id": "sample-records", "bases": {"male": "sample-long-term"}}
     ),
 }
 
 
-def load_sample(library: Library) -> None:
+def unloaded(library: Library, parts: Parts) -> Parts:
+    with library.engine.connect() as connection:
+        loaded = set(connection.execute(select(milestones.c.name)).scalars())
+    return {resource_id: make for resource_id, make in parts.items() if resource_id not in loaded}
+
+
+def load_sample(library: Library, parts: Parts = SAMPLE) -> None:
     """Each part once in a database's life, so that what is deleted stays deleted. It needs no worker."""
     # The operator's limits are for callers. A low one must not keep the service from starting.
     library = copy(library)
     library.settings = Settings.model_construct()
-    with library.engine.begin() as guard:
-        hold(guard, Lock.SAMPLE)
-        loaded = set(guard.execute(select(milestones.c.name)).scalars())
-        # Whoever deleted an earlier release's sample wants none of this one's.
-        wanted = "sample-dataset" not in loaded or records.existing(guard, ["sample-dataset"])
-        for resource_id, make in SAMPLE.items():
-            if resource_id not in loaded:
-                if wanted:
-                    with suppress(NotFound):
-                        _load(library, resource_id, make)
-                guard.execute(insert(milestones).values(name=resource_id))
+    for resource_id, make in unloaded(library, parts).items():
+        with library.engine.begin() as guard:
+            hold(guard, Lock.SAMPLE)
+            loaded = set(guard.execute(select(milestones.c.name)).scalars())
+            if resource_id in loaded:
+                continue
+            # Whoever deleted an earlier release's sample wants none of this one's.
+            if "sample-dataset" not in loaded or records.existing(guard, ["sample-dataset"]):
+                with suppress(NotFound):
+                    _load(library, resource_id, make)
+            guard.execute(insert(milestones).values(name=resource_id))
 
 
 def _load(library: Library, resource_id: str, make: Callable[[Library], Draft]) -> None:
@@ -127,4 +134,4 @@ def _load(library: Library, resource_id: str, make: Callable[[Library], Draft]) 
             records.create(connection, draft)
         claimed = lifecycle.claim(connection, resource_id)
     if claimed:
-        Attempt(library, claimed).run()
+        SoleAttempt(library, claimed).run()

@@ -44,7 +44,10 @@ class BacktestRequest(Schema):
             "dataset_id": "sample-dataset",
             "sex": "male",
             "origins": [2004, 2009],
-            "candidates": [{}, {"trend": {"method": "long_term"}}],
+            "candidates": [
+                {"name": "Random walk", "trials": 500},
+                {"name": "Long-term rate", "trend": {"method": "long_term"}, "trials": 500},
+            ],
         }
     )
 

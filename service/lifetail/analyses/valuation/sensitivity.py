@@ -92,6 +92,7 @@ class SensitivityRequest(Schema):
                 "frequency": 1,
                 "timing": "arrears",
             },
+            "settings": {"trials": 500},
             "grid": {"model": ["cbdx3", "m7"], "tail": [{"method": "tapered"}, {"method": "kannisto"}]},
         }
     )

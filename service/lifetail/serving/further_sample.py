@@ -1,0 +1,87 @@
+"""A sample of every other kind, so that every example id works.
+
+`serve` runs this as a program beside the API, so that neither the start nor a quote waits for it.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+from lifetail.analyses.base import Analysis
+from lifetail.analyses.registry import ANALYSES
+from lifetail.experience.synthetic import synthetic_table
+from lifetail.logs import configure_logs
+from lifetail.processes import exit_with_parent, yield_to_quotes
+from lifetail.resources.library import Library
+from lifetail.serving.sample import SAMPLE, Parts, draft_analysis, draft_upload, load_sample
+from lifetail.settings import Settings
+from lifetail.store.records import Draft
+
+
+def _curve(library: Library) -> Draft:
+    rates = {1: 0.025, 10: 0.03, 30: 0.035, 100: 0.035}
+    rows = [{"term": term, "rate": rate} for term, rate in rates.items()]
+    return draft_upload("curve", library, name="Synthetic spot rates", rows=rows)
+
+
+def _scaled_table(library: Library) -> Draft:
+    """Its rates fall by 1.5% a year up to age 80, and not at all from 110."""
+    table = synthetic_table()
+    return draft_upload(
+        "table",
+        library,
+        name="Synthetic annuitants, men, improving from 2015",
+        base_year=2015,
+        rows=[{"age": age, "q": q} for age, q in table.items()],
+        improvement=[{"age": age, "rate": min(max(110 - age, 0), 30) / 2000} for age in table],
+    )
+
+
+def _later_portfolio(library: Library) -> Draft:
+    """The sample book a year on: its oldest has died, and one more has retired."""
+    ages = {f"S{n}": 61 + 1.5 * n for n in range(19)} | {"S20": 65}
+    rows = [
+        {"policy_id": key, "sex": "male", "age": age, "annual_amount": 12000} for key, age in ages.items()
+    ]
+    return draft_upload(
+        "portfolio",
+        library,
+        name="Synthetic sample book, a year on",
+        frequency=12,
+        timing="advance",
+        rows=rows,
+    )
+
+
+def _example(analysis: Analysis, **changes: Any) -> Callable[[Library], Draft]:
+    example = cast(Any, analysis.request.model_config)["json_schema_extra"]["examples"][0]
+    return partial(draft_analysis, analysis.name, example | changes)
+
+
+# An analysis's sample is its own example, so a new kind needs nothing here.
+FURTHER: Parts = {
+    "sample-curve": _curve,
+    "sample-scaled-table": _scaled_table,
+    "sample-later-portfolio": _later_portfolio,
+    "sample-later-valuation": _example(
+        ANALYSES["valuation"],
+        portfolio_id="sample-later-portfolio",
+        valuation_date="2027-01-01",
+        interest={"rate": 0.035},
+        bases={"male": "sample-basis"},
+    ),
+    **{one.sample_id: _example(one) for one in ANALYSES.values() if one.sample_id not in SAMPLE},
+}
+
+
+def _main(parent: int) -> None:
+    exit_with_parent(parent)
+    yield_to_quotes()
+    settings = Settings()
+    configure_logs(settings.log_level)
+    load_sample(Library(settings), FURTHER)
+
+
+if __name__ == "__main__":
+    _main(int(sys.argv[1]))

@@ -1,0 +1,71 @@
+"""What a newcomer meets: the start page, and the examples of the OpenAPI document."""
+
+import re
+
+import pytest
+
+from tests.harness import Client, Server, alive, until
+
+
+@pytest.fixture(scope="module")
+def first_start(tmp_path_factory):
+    """The sample loads without a worker or room in the queue. Then a worker runs the examples."""
+    server = Server(tmp_path_factory.mktemp("first"), workers=0, sample_every_kind=True, max_queued_jobs=1)
+    with server:
+        until(lambda: not loading(server), 180)
+    server.workers = 1
+    del server.settings["max_queued_jobs"]
+    with server:
+        assert not loading(server)
+        yield server
+
+
+def loading(server):
+    return any(
+        "lifetail.serving.further_sample" in child.cmdline() for child in server.descendants() if alive(child)
+    )
+
+
+def example_of(schema, document):
+    name = schema.get("$ref", "").rpartition("/")[2]
+    return document["components"]["schemas"].get(name, schema)["examples"][0]
+
+
+def test_every_example_runs_unedited_on_the_sample(first_start):
+    api, failed, ran = first_start.client, [], 0
+    document = api.read("/openapi.json")
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            if method == "delete" or path.endswith("/cancel"):
+                continue
+            given = {"path": {}, "query": {}, "header": {}}
+            for parameter in operation.get("parameters", []):
+                if parameter["required"] or "examples" in parameter["schema"]:
+                    given[parameter["in"]][parameter["name"]] = example_of(parameter["schema"], document)
+            content = operation.get("requestBody", {}).get("content")
+            sent = content and example_of(content["application/json"]["schema"], document)
+            answer = api.request(method, path.format(**given["path"]), params=given["query"], json=sent)
+            if answer.status_code == 202:
+                answer = api.get(answer.headers["location"], params={"wait": 60})
+            is_json = answer.headers["content-type"] == "application/json"
+            if not answer.is_success or (
+                is_json and answer.json().get("status", "ok") not in ("ok", "succeeded")
+            ):
+                failed.append((operation["operationId"], answer.text[:300]))
+            ran += 1
+    assert failed == [] and ran > 100
+
+
+def test_the_start_page_is_public_and_its_links_lead_somewhere(first_start):
+    page = first_start.client.get("/")
+    assert page.headers["content-type"].startswith("text/html") and "<script" not in page.text
+    assert "default-src 'none'" in page.headers["content-security-policy"]
+    tags = [tag["name"] for tag in first_start.client.read("/openapi.json")["tags"]]
+    links = re.findall(r'<a href="([^"#]+)(?:#/([\w-]+))?', page.text)
+    assert len(links) > 10
+    for path, tag in set(links):
+        assert first_start.client.get(f"/{path}").status_code == 200 and tag in ("", *tags), (path, tag)
+    first_start.client = Client(first_start.address, first_start.make_key("newcomer"))
+    stranger = Client(first_start.address)
+    until(lambda: stranger.get("/v1/fits").status_code == 401)
+    assert stranger.get("/").text == page.text
