@@ -1,23 +1,25 @@
 """What a newcomer meets: the start page, and the examples of the OpenAPI document."""
 
 import re
+import subprocess
 
 import pytest
 
-from tests.harness import Client, Server, alive, until
+from tests.harness import COMMAND, Client, Server, alive, environment, until
 
 
 @pytest.fixture(scope="module")
 def first_start(tmp_path_factory):
     """The sample loads without a worker or room in the queue. Then a worker runs the examples."""
-    server = Server(tmp_path_factory.mktemp("first"), workers=0, sample_every_kind=True, max_queued_jobs=1)
-    with server:
-        until(lambda: not loading(server), 180)
-    server.workers = 1
-    del server.settings["max_queued_jobs"]
-    with server:
-        assert not loading(server)
-        yield server
+    folder = tmp_path_factory.mktemp("first")
+    with Server(folder, workers=0, sample_every_kind=True, max_queued_jobs=1) as server:
+        until(lambda: not loading(server), 300)
+        worker = subprocess.Popen([*COMMAND, "worker", "--data-dir", server.data_dir], env=environment())
+        try:
+            yield server
+        finally:
+            worker.terminate()
+            worker.wait()
 
 
 def loading(server):

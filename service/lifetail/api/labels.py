@@ -1,6 +1,6 @@
 """Labels: names for a basis or a curve, with dates of effect."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from fastapi import FastAPI, Path, Query, Request, Response
 from pydantic import ConfigDict, Field
@@ -35,7 +35,7 @@ class LabelRequest(Schema):
     No entry can be changed or deleted, and its target can never be deleted."""
 
     model_config = example(
-        {"name": "sample-mortality", "target_id": "sample-table", "effective_from": "2026-01-01"}
+        {"name": "sample-mortality", "target_id": "sample-scaled-table", "effective_from": "2026-01-01"}
     )
 
     name: Name
@@ -80,14 +80,13 @@ def _present(record: Record) -> dict[str, Any]:
     return {"id": record.id, **record.result, **envelope(record, {"self": f"{_PATH}/{record.reference}"})}
 
 
-def _post(library: Library, body: bytes, caller: Caller) -> Record:
-    request = parse_json(body, LabelRequest, library.settings)
+def draft_entry(library: Library, request: LabelRequest) -> Draft:
     posted, name = request.model_dump(mode="json"), request.name
     kinds = (stored.kind for stored in (*BASES, CURVE))
     target = library.record(request.target_id, *kinds, field="target_id", with_result=False)
     require_success(target, "target_id")
     sort = "curve" if target.kind == CURVE.kind else "basis"
-    draft = Draft(
+    return Draft(
         KIND,
         posted,
         target.warnings,
@@ -96,12 +95,18 @@ def _post(library: Library, body: bytes, caller: Caller) -> Record:
         title=f"@{name} from {request.effective_from}: {target.title}"[:200],
         reference=name,
     )
+
+
+def _post(library: Library, body: bytes, caller: Caller) -> Record:
+    request = parse_json(body, LabelRequest, library.settings)
+    draft, name = draft_entry(library, request), request.name
+    sort = cast(dict[str, Any], draft.result)["stands_for"]
     with library.engine.begin() as connection:
         hold(connection, Lock.LABELS)
         if (label := library.labels.refresh(connection).get(name)) and label.sort != sort:
             detail = f"@{name} stands for a {label.sort}, and this target is a {sort}. Choose another name."
             raise Conflict("label_keeps_its_sort", detail, field="target_id")
-        record = caller.store(connection, draft, caller.ticket(KIND, lambda: posted))
+        record = caller.store(connection, draft, caller.ticket(KIND, lambda: draft.request))
         if record.id == draft.id:
             library.settings.limit("max_label_entries", library.labels.entries + 1, "entries of labels")
     return record

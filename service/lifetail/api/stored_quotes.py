@@ -59,7 +59,7 @@ def _packed(flows: list[Mapping[str, Any]] | None) -> bytes | None:
     return records.pack({name: [flow[name] for flow in flows] for name in CashFlow.model_fields})
 
 
-def _draft(library: Library, request: QuoteRequest) -> Draft:
+def draft_quote(library: Library, request: QuoteRequest) -> Draft:
     result = quote(request, (context := Context(library)).open)
     # Encoding refuses a number that is not finite, which the database would keep as null.
     figures = from_json(encode(result))
@@ -87,7 +87,7 @@ def store_quote(caller: Caller, library: Library, body: bytes) -> Response:
     with library.engine.begin() as connection:
         record = caller.earlier(connection, KIND, ticket)
     if record is None:
-        draft = _draft(library, Resolver(library)(request))
+        draft = draft_quote(library, Resolver(library)(request))
         with library.engine.begin() as connection:
             record = caller.store(connection, draft, ticket)
     return answer(_whole(library, record), 201, {"Location": f"{PATH}/{record.id}"})

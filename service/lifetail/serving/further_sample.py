@@ -8,8 +8,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
+from pydantic import BaseModel
+
 from lifetail.analyses.base import Analysis
 from lifetail.analyses.registry import ANALYSES
+from lifetail.analyses.valuation.quote import QuoteRequest
+from lifetail.api.labels import LabelRequest, draft_entry
+from lifetail.api.stored_quotes import draft_quote
 from lifetail.experience.synthetic import synthetic_table
 from lifetail.logs import configure_logs
 from lifetail.processes import exit_with_parent, yield_to_quotes
@@ -54,15 +59,30 @@ def _later_portfolio(library: Library) -> Draft:
     )
 
 
+def _example_of(request: type[BaseModel]) -> dict[str, Any]:
+    return cast(Any, request.model_config)["json_schema_extra"]["examples"][0]
+
+
+def _label(library: Library) -> Draft:
+    """Its target can never be deleted, so it is a table, which holds nothing else."""
+    return draft_entry(library, LabelRequest.model_validate(_example_of(LabelRequest)))
+
+
+def _quote(library: Library) -> Draft:
+    life = {"basis_id": "sample-scaled-table", "age": 70}
+    return draft_quote(library, QuoteRequest.model_validate(_example_of(QuoteRequest) | {"life": life}))
+
+
 def _example(analysis: Analysis, **changes: Any) -> Callable[[Library], Draft]:
-    example = cast(Any, analysis.request.model_config)["json_schema_extra"]["examples"][0]
-    return partial(draft_analysis, analysis.name, example | changes)
+    return partial(draft_analysis, analysis.name, _example_of(analysis.request) | changes)
 
 
 # An analysis's sample is its own example, so a new kind needs nothing here.
 FURTHER: Parts = {
     "sample-curve": _curve,
     "sample-scaled-table": _scaled_table,
+    "sample-label": _label,
+    "sample-quote": _quote,
     "sample-later-portfolio": _later_portfolio,
     "sample-later-valuation": _example(
         ANALYSES["valuation"],
