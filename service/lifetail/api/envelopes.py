@@ -11,7 +11,7 @@ from lifetail.analyses.base import Analysis
 from lifetail.api.catalogue import KINDS, served_by, views_of
 from lifetail.api.problems import Problem
 from lifetail.errors import Notice
-from lifetail.resources.kinds import Kind
+from lifetail.resources.kinds import Kind, Upload, UploadedFile
 from lifetail.resources.schema import Schema
 from lifetail.store.records import Record
 
@@ -42,6 +42,11 @@ class Resource(Schema):
     """Paths of the resource itself, and of its further tables and charts."""
 
 
+class UploadResource(Resource):
+    files: list[UploadedFile]
+    """The files that it was read from. Empty if it was sent as JSON, or derived."""
+
+
 class AnalysisResource(Resource):
     status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
     """Where the work stands."""
@@ -67,7 +72,8 @@ def resource_model(kind: Kind) -> type[Schema]:
     tag: Any = Literal[_basis_kind(kind)]
     fields: Any = {"kind": (tag, Field(description="Which kind of basis it is."))} if kind.is_basis else {}
     if not isinstance(kind, Analysis):
-        return create_model(title_of(kind), __base__=(kind.result, Resource), **fields)
+        envelope = UploadResource if isinstance(kind, Upload) else Resource
+        return create_model(title_of(kind), __base__=(kind.result, envelope), **fields)
     return create_model(
         title_of(kind),
         __base__=AnalysisResource,
@@ -108,6 +114,7 @@ def present(record: Record) -> dict[str, Any]:
         own = {name: getattr(record, name) for name in ("status", "progress", "request", "result", "error")}
         own["finished_at"] = record.finished_at and record.finished_at.astimezone(UTC)
     shared = envelope(record, links)
+    shared |= {"files": record.files} if isinstance(kind, Upload) else {}
     shared |= {"kind": _basis_kind(kind)} if kind.is_basis else {}
     return {"id": record.id, "title": record.title, **own, **shared}
 

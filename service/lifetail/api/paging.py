@@ -18,6 +18,8 @@ class PageQuery(Schema):
     """Most items on the page."""
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
     """The next_cursor of the page before. Default: the first page."""
+    search: str = Field("", max_length=200, pattern=r"^[^\x00]*$")
+    """Words that the title must all hold, in any order and any case. Default: no search."""
 
 
 def page_of(
@@ -31,7 +33,13 @@ def page_of(
     before = int(query.cursor) if query.cursor else None
     with library.engine.connect() as connection:
         found = records.page(
-            connection, kinds, query.limit + 1, before, with_result=with_result, reference=reference
+            connection,
+            kinds,
+            query.limit + 1,
+            before,
+            with_result=with_result,
+            reference=reference,
+            search=query.search,
         )
     items = found[: query.limit]
     cursor = str(items[-1].position) if len(found) > len(items) else None

@@ -8,6 +8,7 @@ from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
 from lifetail import VERSION
+from lifetail.analyses.titling import titled
 from lifetail.api.answers import answer
 from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
 from lifetail.api.collections import route_names
@@ -67,7 +68,7 @@ def _read_files(library: Library, upload: Upload, form: UploadFields, files: Fil
                 "files_needed", f"The part {part} is missing. With curl, add -F {part}=@path.", field=part
             )
     ticket = caller.ticket(upload.name, lambda: (form.settings(), files))
-    return upload.from_files(form, form.sources(files, library.settings), library.settings), ticket
+    return titled(upload.read(form, files, library.settings), library.engine), ticket
 
 
 def _read_json(library: Library, upload: Upload, body: bytes, caller: Caller) -> Read:
@@ -75,7 +76,7 @@ def _read_json(library: Library, upload: Upload, body: bytes, caller: Caller) ->
         detail = f"Send JSON, or a multipart form. With curl, write -F {next(iter(upload.parts))}=@path."
         raise Invalid("malformed_json", detail)
     draft = upload.from_json(parse_json(body, upload.body, library.settings), library.settings)
-    return draft, caller.ticket(upload.name, lambda: from_json(body))
+    return titled(draft, library.engine), caller.ticket(upload.name, lambda: from_json(body))
 
 
 def _store(node: Node, caller: Caller, draft: Draft, ticket: Ticket | None) -> Record:
@@ -92,4 +93,4 @@ def _preview(draft: Draft) -> dict[str, Any]:
         "created_by": None,
         "links": {},
     }
-    return {"id": None, "title": draft.title, **draft.result, **shared}
+    return {"id": None, "title": draft.title, **draft.result, "files": draft.files, **shared}

@@ -41,7 +41,7 @@ class Recipe(Setting, ABC):
     name: str | None = field(
         default=None,
         metadata={
-            "description": "A label of your own. Default: none.",
+            "description": "A name of your own, which becomes the title. Default: none.",
             "min_length": 1,
             "max_length": 200,
             "pattern": r"^[^\x00]*$",

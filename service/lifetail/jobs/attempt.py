@@ -16,6 +16,7 @@ from sqlalchemy import Connection
 from lifetail import VERSION
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.registry import ANALYSES
+from lifetail.analyses.titling import titled
 from lifetail.errors import LifetailError
 from lifetail.jobs import queue
 from lifetail.resources.library import Context, Library
@@ -156,12 +157,15 @@ class Attempt:
 
     def _succeed(self, outcome: Outcome, context: Context) -> None:
         npz = None if outcome.arrays is None else records.pack(outcome.arrays)
+        derived = outcome.derived and patiently(
+            partial(titled, outcome.derived, self._library.engine), self.stop
+        )
 
         def keep(connection: Connection) -> None:
             if npz is not None:
                 records.attach(connection, self.record.id, npz)
-            if outcome.derived is not None:
-                records.create(connection, replace(outcome.derived, created_by=self.record.created_by))
+            if derived is not None:
+                records.create(connection, replace(derived, created_by=self.record.created_by))
 
         values = {"progress": 1.0, "result": outcome.result, "warnings": list(context.notices)}
         patiently(partial(self._end, keep, status="succeeded", **values), self.stop)

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from lifetail.analyses.base import Analysis
+from lifetail.analyses.titling import titled
 from lifetail.resources.library import Context, Library
 from lifetail.settings import Settings
 from lifetail.store import lifecycle, parts, workload
@@ -23,7 +24,8 @@ _queue = App(connector=SyncPsycopgConnector())
 def prepare(library: Library, analysis: Analysis, request: BaseModel) -> Draft:
     context = Context(library)
     resolved = analysis.prepare(request, context)
-    return Draft(analysis.name, resolved.model_dump(mode="json"), list(context.notices), inputs=context.used)
+    draft = Draft(analysis.name, resolved.model_dump(mode="json"), list(context.notices), inputs=context.used)
+    return titled(draft, library.engine)
 
 
 def admit(connection: Connection, resource_id: str, settings: Settings) -> None:

@@ -129,6 +129,9 @@ class Source:
     row_limit: str = "max_cells"
     """The setting that bounds the file's rows."""
     notices: list[Notice] = field(default_factory=list)
+    title: str = ""
+    """What the file calls itself, once it is read."""
+    table_identity: str = ""
 
     def __post_init__(self) -> None:
         self._reading = FileReading(self.part, self.name)

@@ -15,6 +15,7 @@ from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields
 from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.schema import Id, Schema, Text, example, rows_of
+from lifetail.resources.titles import Subject
 from lifetail.settings import Settings
 from lifetail.store.records import Arrays, Draft, Record, pack
 
@@ -126,9 +127,16 @@ def _from_json(body: CurveBody, settings: Settings) -> Draft:
     return _draft(body.name, terms, rates, {}, None)
 
 
+def _title(subject: Subject) -> str:
+    first, last = subject.result["rows"][0], subject.result["rows"][-1]
+    ends = dict.fromkeys(f"{100 * row['rate']:.4g}% at term {row['term']:g}" for row in (first, last))
+    return subject.upload(f"Spot rates, {' to '.join(ends)}")
+
+
 CURVES = Upload(
     name="curve",
     collection="curves",
+    title=_title,
     about="Rates by term, for use in place of one flat rate.",
     result=CurveSummary,
     parts={"file": "Spot rates by term in years, as text or a workbook such as EIOPA's."},

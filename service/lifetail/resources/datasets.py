@@ -19,6 +19,7 @@ from lifetail.readers.datasets.counts import (
     Counts,
     describe,
     first_duplicate,
+    population_in,
     read_counts,
 )
 from lifetail.readers.layout.table import read_layout
@@ -26,6 +27,7 @@ from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.schema import Age, RowsQuery, Schema, Text, Year, example, rows_of
+from lifetail.resources.titles import Subject, listed, span, spoken
 from lifetail.settings import Settings
 from lifetail.spans import Span
 from lifetail.store.records import Arrays, Draft, Record, pack
@@ -178,8 +180,8 @@ DATASET = Stored("dataset", _decode)
 def _misplaced(data: Experience) -> list[Notice]:
     """A fit repeats this check on its own cells, and that warning is the one that reaches a price."""
     notices = []
-    for sex, listed in zip(data.sexes, data.listed, strict=True):
-        if data.kind == "period" and listed[data.widths == 1].any():
+    for sex, given in zip(data.sexes, data.listed, strict=True):
+        if data.kind == "period" and given[data.widths == 1].any():
             series = data.single_ages(sex)
             found = misplaced(series.ages, series.years, *series.counts())
             notices.append(doubt_placing(found, f"The {sex} deaths", "keep these years out of fits"))
@@ -224,6 +226,8 @@ def _from_files(form: DatasetFields, sources: dict[str, Source], settings: Setti
         field = f"{part}_sheet" if part in ("deaths", "exposures") else "sheet"
         layout = read_layout(source, getattr(form, field) or form.sheet, field)
         files.append(read_counts(layout, part, form.sex, form.year))
+    if both:
+        both.title = next(iter(sources.values())).title
     name = form.name or ", ".join(dict.fromkeys(source.name for source in sources.values()))
     return _assembled(files, form, name, list(sources.values()), settings)
 
@@ -294,9 +298,19 @@ def cells(record: Record, query: CellsQuery, context: Context) -> dict[str, Any]
     return {"rows": rows_of({name: column[kept] for name, column in columns.items()})}
 
 
+def _title(subject: Subject) -> str:
+    result = subject.result
+    if derived := result["derived_from"]:
+        return f"{subject.inputs([derived['parent_id']])} ({spoken(derived['method'])})"
+    population = next(filter(None, (population_in(file["title"] or "") for file in subject.files)), None)
+    held = subject.upload(f"Data of {span(result['years'])} at ages {span(result['ages'])}", population)
+    return listed(held, "by cohort" if population and result["kind"] == "cohort" else None)
+
+
 DATASETS = Upload(
     name="dataset",
     collection="datasets",
+    title=_title,
     about="A population's deaths and exposures by age and year. The main path starts here.",
     result=DatasetSummary,
     parts={

@@ -1,7 +1,8 @@
 """Descriptions of a kind of resource. The API builds its routes from them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
 from typing import Any, ClassVar, Literal, get_type_hints
 
 from pydantic import Field
@@ -9,6 +10,7 @@ from pydantic import Field
 from lifetail.readers.source import Hints, Source
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, Text
+from lifetail.resources.titles import Subject, clipped
 from lifetail.settings import Settings
 from lifetail.store.records import Draft, Record
 
@@ -40,6 +42,8 @@ class Kind:
     """As in the route."""
     about: str
     """A sentence that heads its routes in Swagger UI."""
+    title: Callable[[Subject], str] = lambda subject: ""
+    """The title of one that was given no name. Left empty, the kind's name serves."""
     result: type[Schema]
     views: tuple[View, ...] = ()
     is_basis: bool = False
@@ -55,13 +59,36 @@ class Kind:
         return f"sample-{self.sample or self.name.replace('_', '-')}"
 
 
+class UploadedFile(Schema):
+    part: str
+    """The form part that held the file."""
+    name: str
+    """The file's name."""
+    sha256: str | None = None
+    """SHA-256 of its bytes as sent, in hexadecimal. Null if version 0.1.0 stored it."""
+    title: str | None = None
+    """XTbML's table name, or the text above a table by age. Null where there is none."""
+    table_identity: str | None = None
+    """XTbML's table identity. Null in other formats."""
+
+    @classmethod
+    def of(cls, source: Source) -> "UploadedFile":
+        return cls(
+            part=source.part,
+            name=source.name,
+            sha256=sha256(source.content).hexdigest(),
+            title=clipped(source.title) or None,
+            table_identity=clipped(source.table_identity) or None,
+        )
+
+
 class UploadFields(Schema):
     """The form fields that every upload takes."""
 
     row_limit: ClassVar[str] = "max_cells"
 
     name: Text | None = None
-    """A label of your own. Default: the file's name."""
+    """A name of your own, which becomes the title. Default: the file's name."""
     dry_run: bool = False
     """Answer with how the file would be read, and store nothing."""
     encoding: str | None = Field(None, pattern=r"^[A-Za-z0-9_-]{1,30}$")
@@ -98,3 +125,10 @@ class Upload(Kind):
     from_files: Callable[[Any, dict[str, Source], Settings], Draft]
     from_json: Callable[[Any, Settings], Draft]
     required_parts: tuple[str, ...] = field(default=())
+
+    def read(self, form: UploadFields, files: Mapping[str, tuple[str, bytes]], settings: Settings) -> Draft:
+        """The draft, with an account of its files."""
+        sources = form.sources(files, settings)
+        draft = self.from_files(form, sources, settings)
+        kept = [UploadedFile.of(sources[part]).model_dump() for part in self.parts if part in sources]
+        return replace(draft, files=kept)

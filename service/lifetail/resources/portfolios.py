@@ -31,6 +31,7 @@ from lifetail.resources.policy_columns import (
 from lifetail.resources.policy_members import Restatement, numbered
 from lifetail.resources.schema import PagedRowsQuery, Schema, Text, example
 from lifetail.resources.terms import Frequency, Timing
+from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.store.records import Arrays, Draft, Record, pack
 
@@ -299,9 +300,14 @@ def policies(record: Record, query: PagedRowsQuery, context: Context) -> dict[st
     }
 
 
+def _title(subject: Subject) -> str:
+    return subject.upload(f"Book of {counted(subject.result['policies'], 'policy', 'policies')}")
+
+
 PORTFOLIOS = Upload(
     name="portfolio",
     collection="portfolios",
+    title=_title,
     about="A book of annuities or a scheme's members, to be valued.",
     result=PortfolioSummary,
     parts={"file": "Policies, one to a row, as text, a workbook or Parquet."},

@@ -14,9 +14,12 @@ def provenance(library: Library, resource_id: str) -> Iterator[tuple[str, Any]]:
     for one in lineage:
         yield from (
             (one.kind, one.id),
+            ("title", one.title),
             ("version", f"Lifetail {one.version}"),
             ("created_at", one.created_at.isoformat()),
         )
+        for file in one.files:
+            yield from flatten(f"files.{file['part']}", {**file, "part": None})
         yield from flatten("request", one.request)
         yield from ((f"warning.{warning.code}", warning.message) for warning in one.warnings)
 

@@ -25,6 +25,7 @@ from lifetail.resources.policy_columns import MOST_FAULTS, Faults
 from lifetail.resources.record_views import LeftOutRows, LifeRow, LifeRows, left_out, rows
 from lifetail.resources.schema import Date, Schema, Text, example
 from lifetail.resources.stored_lives import RECORDS_OF_LIVES, decode, encode
+from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.store.records import Draft, pack
 
@@ -255,9 +256,14 @@ def _from_json(body: RecordsBody, settings: Settings) -> Draft:
     )
 
 
+def _title(subject: Subject) -> str:
+    return subject.upload(f"Records of {counted(subject.result['lives'], 'life', 'lives')}")
+
+
 RECORDS = Upload(
     name="records",
     collection="records",
+    title=_title,
     about="Your own lives, with their dates of birth, entry and exit.",
     result=RecordsSummary,
     parts={"file": "Records of lives, one spell or policy to a row, as text, a workbook or Parquet."},

@@ -54,6 +54,13 @@ Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
 DEFAULT_SEED = 20220150
 
 
+class Named(Schema):
+    """The base of an analysis's request. Settings that requests share, compare or pass on have no name."""
+
+    name: Text | None = None
+    """A name of your own, which becomes the title. Default: none, and the title is made from the inputs."""
+
+
 class RowsQuery(Schema):
     format: Literal["json", "csv", "xlsx", "parquet"] = "json"
     """json gives the whole answer; csv, xlsx and parquet give its rows."""

@@ -1,5 +1,6 @@
 """Tables: published mortality rates, as a basis for prices."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ from lifetail.resources.schema import (
     example,
     rows_of,
 )
+from lifetail.resources.titles import Subject, clipped, listed, span
 from lifetail.settings import Settings
 from lifetail.spans import Span
 from lifetail.store.records import Arrays, Draft, Record, pack
@@ -281,9 +283,28 @@ def scale_cells(record: Record, query: RowsQuery, context: Context) -> dict[str,
     return {"rows": scale_rows(scale)}
 
 
+def _held(file: Mapping[str, Any], reading: Mapping[str, Any]) -> str:
+    """The file's own title where it is XTbML's or the HMD's, and which of several tables was read."""
+    table, title = reading["columns"].get("table"), file["title"] or ""
+    chosen = table if any(note.startswith("table ") for note in reading["left_out"]) else None
+    if reading["format"].startswith("XTbML"):
+        named = title or (table if table != "unnamed" else None) or file["name"]
+        return clipped(listed(named, chosen if chosen != named else None), 120)
+    stated, dated, _ = title.partition("Last modified")
+    return clipped(listed(stated.strip(" ,") if dated else file["name"], chosen), 120)
+
+
+def _title(subject: Subject) -> str:
+    result, year = subject.result, subject.request.get("year")
+    table, *scale = [_held(*pair) for pair in zip(subject.files, result["reading"], strict=True)] or [None]
+    held = subject.upload(f"Table at ages {span(result['ages'])}", table)
+    return listed(held, year and f"rates of {year}", *(f"with {one}" for one in scale))
+
+
 TABLES = Upload(
     name="table",
     collection="tables",
+    title=_title,
     about="A published or in-house mortality table, with its improvement scale if it has one. It is a basis.",
     sample="scaled-table",
     result=TableSummary,

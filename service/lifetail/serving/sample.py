@@ -11,6 +11,7 @@ import numpy as np
 from sqlalchemy import insert, select
 
 from lifetail.analyses.registry import ANALYSES
+from lifetail.analyses.titling import titled
 from lifetail.errors import Doubt, NotFound
 from lifetail.experience.lives import day_of
 from lifetail.experience.synthetic import synthetic_experience, synthetic_lives, synthetic_table
@@ -33,12 +34,14 @@ _SYNTHETIC = Doubt(
 
 
 def _dataset(library: Library) -> Draft:
-    return draft_dataset(synthetic_experience(), "Synthetic sample population", [_SYNTHETIC])
+    return titled(
+        draft_dataset(synthetic_experience(), "Synthetic sample population", [_SYNTHETIC]), library.engine
+    )
 
 
 def draft_upload(kind: str, library: Library, **body: Any) -> Draft:
     draft = UPLOADS[kind].from_json(UPLOADS[kind].body.model_validate(body), library.settings)
-    return replace(draft, warnings=[_SYNTHETIC, *draft.warnings])
+    return replace(titled(draft, library.engine), warnings=[_SYNTHETIC, *draft.warnings])
 
 
 def _portfolio(library: Library) -> Draft:

@@ -10,6 +10,7 @@ from types import FrameType
 import uvicorn
 from sqlalchemy import Engine
 
+from lifetail.analyses.titling import title_earlier_resources
 from lifetail.api.app import create_app
 from lifetail.api.node import Node
 from lifetail.errors import Unavailable
@@ -59,6 +60,7 @@ def serve(settings: Settings) -> None:
             settings = settings.model_copy(update={"database_url": database.url})
         engine = connect(settings.required_database_url())
         migrate(engine)
+        title_earlier_resources(engine)
         if not ip_address(listener.getsockname()[0]).is_loopback:
             _require_key(engine, settings)
         engine.dispose()

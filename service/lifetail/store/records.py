@@ -10,7 +10,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, case, delete, exc, func, insert, null, select, update
+from sqlalchemy import Connection, Select, case, delete, exc, func, insert, null, select, update
 
 from lifetail import VERSION
 from lifetail.errors import Conflict, NotFound, Notice
@@ -43,7 +43,7 @@ class Record:
     created_by: dict[str, str] | None
     title: str
     files: list[dict[str, Any]]
-    """Of an upload: each file's `part`, `name`, `sha256` and `title`."""
+    """Of an upload: each file's `part`, `name`, `sha256`, `title` and `table_identity`."""
     reference: str | None
     """The caller's own word to find it by: a stored quote's reference, or a label's name."""
 
@@ -151,6 +151,20 @@ def fetch_arrays(connection: Connection, resource_id: str) -> Arrays:
     return unpack(npz)
 
 
+def _listing(kinds: list[str], with_result: list[str]) -> Select[Any]:
+    result = case((resources.c.kind.in_(with_result), resources.c.result)).label("result")
+    columns = [result if column.name == "result" else column for column in resources.c]
+    return select(*columns).where(resources.c.kind.in_(kinds))
+
+
+def _in_any_case(word: str) -> str:
+    """As a regular expression. What ILIKE makes of letters beyond ASCII depends on the database's locale."""
+    cases = ({one for one in (c, c.lower(), c.upper(), c.upper().lower()) if len(one) == 1} for c in word)
+    return "".join(
+        f"[{''.join(sorted(forms))}]" if len(forms) > 1 else re.escape(min(forms)) for forms in cases
+    )
+
+
 def page(
     connection: Connection,
     kinds: list[str],
@@ -159,15 +173,34 @@ def page(
     *,
     with_result: list[str],
     reference: str | None = None,
+    search: str = "",
 ) -> list[Record]:
-    """Newest first. `with_result` names the kinds whose results are wanted."""
-    result = case((resources.c.kind.in_(with_result), resources.c.result)).label("result")
-    columns = [result if column.name == "result" else column for column in resources.c]
-    query = select(*columns).where(resources.c.kind.in_(kinds))
+    """Newest first. `with_result` names the kinds whose results are wanted. A title must hold every word of
+    `search`."""
+    words = (resources.c.title.regexp_match(_in_any_case(word)) for word in search.split())
+    query = _listing(kinds, with_result).where(*words)
     query = query if reference is None else query.where(resources.c.reference == reference)
     query = query if before is None else query.where(resources.c.position < before)
     rows = connection.execute(query.order_by(resources.c.position.desc()).limit(limit)).mappings()
     return [Record(**row) for row in rows]
+
+
+def title_of(connection: Connection, resource_id: str) -> str:
+    """The id itself, of one that is gone or has no title yet."""
+    query = select(resources.c.title).where(resources.c.id == resource_id)
+    return connection.execute(query).scalar() or resource_id
+
+
+def untitled(connection: Connection, kinds: list[str], *, with_result: list[str]) -> list[Record]:
+    """The oldest hundred."""
+    query = _listing(kinds, with_result).where(resources.c.title == "").order_by(resources.c.position)
+    return [Record(**row) for row in connection.execute(query.limit(100)).mappings()]
+
+
+def set_title(connection: Connection, resource_id: str, title: str, files: list[dict[str, Any]]) -> None:
+    connection.execute(
+        update(resources).where(resources.c.id == resource_id).values(title=title, files=files)
+    )
 
 
 def lineage(connection: Connection, resource_id: str) -> list[Record]:

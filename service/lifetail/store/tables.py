@@ -68,6 +68,7 @@ resources = Table(
     Column("reference", Text),
     Index("resources_by_kind", "kind", "position"),
     Index("resources_by_reference", "reference", "position", postgresql_where=text("reference IS NOT NULL")),
+    Index("resources_untitled", "position", postgresql_where=text("title = ''")),
     Index("resources_unfinished", "created_at", postgresql_where=text("status IN ('queued', 'running')")),
 )
 

@@ -10,6 +10,7 @@ from lifetail.errors import Doubt
 from lifetail.experience.grid import Sex
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example
+from lifetail.resources.titles import Subject, listed, spoken
 from lifetail.spans import Span
 
 
@@ -81,9 +82,26 @@ def _run(request: BasisRequest, context: Context) -> Outcome:
     return Outcome(_derive(request.root, context), arrays={})
 
 
+def _title(subject: Subject) -> str:
+    request = subject.request
+    match request["method"]:
+        case "rebased":
+            table, projection = subject.input("table_id", 70), subject.input("projection_id", 100)
+            return f"{table}, improved from {request['base_year']} as {projection}"
+        case "blended":
+            weights = "/".join(f"{100 * part['weight']:.3g}" for part in request["parts"])
+            return (
+                f"Blend {weights} of {subject.inputs((part['basis_id'] for part in request['parts']), 160)}"
+            )
+        case "experience":
+            return listed(f"Experience of {subject.input('study_id', 160)}", request["key"])
+    return f"{subject.input('basis_id', 180)}, {spoken(request['method'])}"
+
+
 DERIVED_BASES = Analysis(
     name="basis",
     collection="bases",
+    title=_title,
     about="All that can be priced on: projections, tables, and the bases that you derive from them here.",
     request=BasisRequest,
     result=BasisResult,

@@ -86,7 +86,7 @@ def scale(record: Record, query: BasisScaleQuery, context: Context) -> dict[str,
         )
         warnings.append(Notice("scale_too_rough", message))
     if query.format == "xtbml":
-        name = f"{record.kind.title()} {record.id}, central improvements after {base_year}"
+        name = f"{record.title}, central improvements after {base_year} ({record.kind} {record.id})"
         comments = " ".join([f"Made by Lifetail {record.version}.", *(one.message for one in warnings)])
         return as_xtbml(grid.values, grid.ages, years, name=name, comments=comments, scale=True)
     if query.layout == "wide" and query.format != "json":

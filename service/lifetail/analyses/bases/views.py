@@ -152,7 +152,9 @@ def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any]
     if query.format == "xtbml":
         path = f"quantile {query.quantile}" if query.quantile else "central path"
         comments = " ".join([f"Made by Lifetail {record.version}.", *(one.message for one in warnings)])
-        return as_xtbml(q, ages, years, name=f"{record.kind.title()} {record.id}, {path}", comments=comments)
+        return as_xtbml(
+            q, ages, years, name=f"{record.title}, {path} ({record.kind} {record.id})", comments=comments
+        )
     if query.layout == "wide" and query.format != "json":
         columns = {"age": ages.values(), **dict(zip(map(str, years.values()), q.T, strict=True))}
     else:

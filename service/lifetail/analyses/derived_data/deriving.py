@@ -4,15 +4,15 @@ from lifetail.errors import Doubt
 from lifetail.experience.grid import Experience
 from lifetail.resources.datasets import Derivation, draft_dataset
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Id, Schema, Text
+from lifetail.resources.schema import Id, Named, Schema, Text
 from lifetail.store.records import Draft
 
 
-class DerivingRequest(Schema):
+class DerivingRequest(Named):
     dataset_id: Id
     """The parent dataset."""
     name: Text | None = None
-    """A label for the new dataset. Default: the parent's, with the method."""
+    """A name for the new dataset too, and the title of both. Default: the parent's, with the method."""
 
 
 class DerivedResult(Schema):

@@ -15,6 +15,7 @@ from lifetail.experience.rebuilding import SurvivorRatios, cohort_deaths, exposu
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Age, Schema, Year, example, rows_of
+from lifetail.resources.titles import Subject, spoken
 from lifetail.spans import Span
 
 _LOWEST_TOP_AGE = 100
@@ -209,9 +210,14 @@ def _caution(request: RebuildRequest, top_age: int) -> str:
     return caution
 
 
+def _title(subject: Subject) -> str:
+    return f"{subject.input('dataset_id')}, rebuilt by {spoken(subject.request['method'])}"
+
+
 REBUILDS = Analysis(
     name="rebuild",
     collection="rebuilds",
+    title=_title,
     about="A new dataset whose exposures at the oldest ages are rebuilt from the deaths.",
     request=RebuildRequest,
     resolved=ResolvedRebuild,

@@ -10,12 +10,13 @@ from lifetail.errors import Invalid
 from lifetail.experience.grid import SEXES, Experience, Sex
 from lifetail.resources.datasets import Derivation, draft_dataset
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Id, Schema, Text, example
+from lifetail.resources.schema import Id, Named, Text, example
+from lifetail.resources.titles import Subject
 from lifetail.spans import Span
 from lifetail.studies.tally import Sum
 
 
-class TabulationRequest(Schema):
+class TabulationRequest(Named):
     """Make a dataset of a study's deaths and exposure.
 
     A large book can then be fitted by itself, or its plateau estimated. Lives count alike, whatever their
@@ -30,7 +31,7 @@ class TabulationRequest(Schema):
     """The keys to take, and the sex to which each is added. Default: each key to itself if all are sexes,
     and else all to total."""
     name: Text | None = None
-    """A label for the new dataset. Default: none."""
+    """A name for the new dataset too, and the title of both. Default: none."""
 
 
 class ResolvedTabulation(TabulationRequest):
@@ -73,9 +74,14 @@ def _run(request: ResolvedTabulation, context: Context) -> Outcome:
     return Outcome(DerivedResult(dataset_id=draft.id), derived=draft)
 
 
+def _title(subject: Subject) -> str:
+    return f"Deaths and exposure of {subject.input('study_id', 170)}"
+
+
 TABULATIONS = Analysis(
     name="tabulation",
     collection="tabulations",
+    title=_title,
     about="A study's deaths and exposures as a dataset, which can be fitted.",
     request=TabulationRequest,
     resolved=ResolvedTabulation,

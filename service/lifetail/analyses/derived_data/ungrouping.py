@@ -11,6 +11,7 @@ from lifetail.improvement.ungrouping import FEWEST_GROUPS, can_ungroup, ungroup
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 from lifetail.resources.schema import example
+from lifetail.resources.titles import Subject
 
 _USUAL_OPEN_AGE = 90
 
@@ -80,9 +81,14 @@ def _run(request: UngroupingRequest, context: Context) -> Outcome:
     return Outcome(DerivedResult(dataset_id=draft.id), derived=draft)
 
 
+def _title(subject: Subject) -> str:
+    return f"{subject.input('dataset_id')}, ungrouped to single ages"
+
+
 UNGROUPINGS = Analysis(
     name="ungrouping",
     collection="ungroupings",
+    title=_title,
     about="A new dataset by single ages, from one with age groups or an open last age.",
     request=UngroupingRequest,
     result=DerivedResult,

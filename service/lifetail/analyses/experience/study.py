@@ -21,7 +21,19 @@ from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.records import RECORDS_OF_LIVES
-from lifetail.resources.schema import Date, Id, Probability, RowsQuery, Schema, Text, Year, example, rows_of
+from lifetail.resources.schema import (
+    Date,
+    Id,
+    Named,
+    Probability,
+    RowsQuery,
+    Schema,
+    Text,
+    Year,
+    example,
+    rows_of,
+)
+from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span, in_runs
 from lifetail.store.records import Record
 from lifetail.studies.adjustment import findings_of
@@ -35,7 +47,7 @@ MOST_GROUPS = 1000
 _OWN_GROUPS = ("sex", "age_band", "year", "month", "amount_band")
 
 
-class StudyRequest(Schema):
+class StudyRequest(Named):
     """Study lives against a basis.
 
     It gives actual over expected deaths, and for each key an adjustment from which POST /v1/bases derives
@@ -279,9 +291,20 @@ def cells(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
     }
 
 
+def _title(subject: Subject) -> str:
+    request = subject.request
+    years = dict.fromkeys(day[:4] for day in (request["start_date"], request["end_date"]) if day)
+    return listed(
+        subject.input("records_id" if request["records_id"] else "dataset_id", 60),
+        "-".join(years),
+        f"against {subject.inputs(request['bases'].values(), 110)}",
+    )
+
+
 STUDIES = Analysis(
     name="study",
     collection="studies",
+    title=_title,
     about="Your records' actual deaths against those that a basis expects, and the adjustment that follows.",
     request=StudyRequest,
     resolved=ResolvedStudy,

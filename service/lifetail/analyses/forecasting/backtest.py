@@ -18,7 +18,8 @@ from lifetail.pricing.backtest import Comparison, Scores, compare, rank
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Id, Schema, Text, Year, example, plain, rows_of
+from lifetail.resources.schema import Id, Named, Schema, Text, Year, example, plain, rows_of
+from lifetail.resources.titles import Subject, counted
 from lifetail.spans import Span
 
 _LONGEST_HORIZON = 100
@@ -33,7 +34,7 @@ class Candidate(BasisSettings):
     """Not set here: the years follow from the origin and window_years."""
 
 
-class BacktestRequest(Schema):
+class BacktestRequest(Named):
     """Compare candidate settings out of sample.
 
     Each is fitted on the years up to each origin, projected, and compared with the years after it.
@@ -295,9 +296,16 @@ def _warn(rows: list[dict[str, Any]], context: Context) -> None:
     )
 
 
+def _title(subject: Subject) -> str:
+    request = subject.request
+    candidates = counted(len(request["candidates"]), "candidate", "candidates")
+    return f"{subject.series()}, backtest of {candidates}, {min(request['origins'])}-{request['last_year']}"
+
+
 BACKTESTS = Analysis(
     name="backtest",
     collection="backtests",
+    title=_title,
     about="Candidate settings ranked by how well they would have forecast years that are known.",
     request=BacktestRequest,
     resolved=ResolvedBacktest,

@@ -22,7 +22,8 @@ from lifetail.models.sample import Sample, Specification, take_sample
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Library, Stored
-from lifetail.resources.schema import Id, RowsQuery, Schema, Year, example, plain, rows_of
+from lifetail.resources.schema import Id, Named, RowsQuery, Schema, Year, example, plain, rows_of
+from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span, in_runs
 from lifetail.store.records import Arrays, Record
 
@@ -77,7 +78,7 @@ class ResolvedFitSettings(FitSettings):
         )
 
 
-class FitRequest(FitSettings):
+class FitRequest(Named, FitSettings):
     """Fit a mortality model to deaths and exposures by maximum likelihood."""
 
     model_config = example({"dataset_id": "sample-dataset", "sex": "male"})
@@ -192,7 +193,7 @@ def _prepare(request: FitRequest, context: Context) -> ResolvedFit:
     series = fittable_series(data, request.sex, request.ages)
     resolved = resolve_fit(request, series, context)
     sample_of(resolved, series, context)
-    return resolved.into(ResolvedFit, dataset_id=request.dataset_id, sex=series.sex)
+    return resolved.into(ResolvedFit, name=request.name, dataset_id=request.dataset_id, sex=series.sex)
 
 
 def _run(request: ResolvedFit, context: Context) -> Outcome:
@@ -277,9 +278,16 @@ def residuals(record: Record, query: RowsQuery, context: Context) -> dict[str, A
     return {"rows": rows_of({"age": sample.ages[cells[0]], "year": sample.years[cells[1]], **columns})}
 
 
+def _title(subject: Subject) -> str:
+    model = subject.request["model"]
+    name = model.title().replace("_", "-") if "_" in model or model == "plat" else model.upper()
+    return listed(subject.series(), name, subject.period())
+
+
 FITS = Analysis(
     name="fit",
     collection="fits",
+    title=_title,
     about="A mortality model fitted to one sex of a dataset.",
     request=FitRequest,
     resolved=ResolvedFit,

@@ -22,7 +22,8 @@ from lifetail.projection.trends import AnyTrend
 from lifetail.projection.trends.base import Uncertainty
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.schema import DEFAULT_SEED, Id, Schema, Seed, example, rows_of
+from lifetail.resources.schema import DEFAULT_SEED, Id, Named, Schema, Seed, example, rows_of
+from lifetail.resources.titles import Subject, listed, spoken
 from lifetail.spans import Span
 
 _DEFAULT_REFITS = 200
@@ -67,7 +68,7 @@ class ResolvedProjectionSettings(ProjectionSettings):
         return Choices(**{field.name: getattr(self, field.name) for field in fields(Choices)})
 
 
-class ProjectionRequest(ProjectionSettings):
+class ProjectionRequest(Named, ProjectionSettings):
     """Simulate a fit's future, and continue it to the oldest ages."""
 
     model_config = example({"fit_id": "sample-fit", "trend": {"method": "long_term"}})
@@ -157,7 +158,8 @@ def _prepare(request: ProjectionRequest, context: Context) -> ResolvedProjection
     of_fit = context.library.open(request.fit_id, FIT).record.warnings
     # The years left out explain where a projection starts, but cast no doubt on its prices.
     context.notices += [notice for notice in of_fit if notice.code == "pandemic_years_excluded"]
-    return resolve_projection(request, fitted.sample, context).into(ResolvedProjection, fit_id=request.fit_id)
+    resolved = resolve_projection(request, fitted.sample, context)
+    return resolved.into(ResolvedProjection, name=request.name, fit_id=request.fit_id)
 
 
 def _improvement(projection: Projection) -> list[Any]:
@@ -192,9 +194,20 @@ def _run(request: ResolvedProjection, context: Context) -> Outcome:
     return Outcome(result, encode(projection, effective_q))
 
 
+def _title(subject: Subject) -> str:
+    trend = subject.request.get("trend", {"method": "random_walk"})["method"]
+    tail = subject.request["tail"]["method"]
+    return listed(
+        subject.input("fit_id", 150),
+        "random walk" if trend == "random_walk" else f"{trend.replace('_', '-')} trend",
+        None if tail == "tapered" else f"{spoken(tail)} tail",
+    )
+
+
 PROJECTIONS = Analysis(
     name="projection",
     collection="projections",
+    title=_title,
     about="A fit carried into the future and to the oldest ages. It is a basis, so it can be priced on.",
     request=ProjectionRequest,
     resolved=ResolvedProjection,

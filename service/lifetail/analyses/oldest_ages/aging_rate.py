@@ -16,6 +16,7 @@ from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example, rows_of
+from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span, in_runs
 
 _AGES = Span(80, 100)
@@ -191,9 +192,14 @@ def _warn_of_bias(request: ResolvedAgingRate, context: Context, *, counted: bool
         )
 
 
+def _title(subject: Subject) -> str:
+    return listed(subject.series(), "rate of aging", subject.period())
+
+
 AGING_RATES = Analysis(
     name="aging_rate",
     collection="aging-rates",
+    title=_title,
     about="Tests of whether the rise in mortality slows with age.",
     request=AgingRateRequest,
     resolved=ResolvedAgingRate,

@@ -11,7 +11,8 @@ from lifetail.errors import Invalid
 from lifetail.oldage.aging import aging_rates
 from lifetail.oldage.hazards import AGE_ESTIMATED, GROUP_WIDTH, Gompertz, estimators, five_year_rates, monthly
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Age, Schema, example, rows_of
+from lifetail.resources.schema import Age, Named, Schema, example, rows_of
+from lifetail.resources.titles import Subject
 from lifetail.spans import Span
 
 
@@ -24,7 +25,7 @@ class GompertzLaw(Schema):
     """Ages to estimate at, in years."""
 
 
-class HazardEstimateRequest(Schema):
+class HazardEstimateRequest(Named):
     """Estimate the hazard from survivors or q in seven ways.
 
     Give exactly one of survivors, q and gompertz. On an exact Gompertz law, the answer has each
@@ -132,9 +133,17 @@ def _run(request: HazardEstimateRequest, context: Context) -> Outcome:
     return Outcome(HazardEstimateResult(rows=rows))
 
 
+def _title(subject: Subject) -> str:
+    request = subject.request
+    if law := request["gompertz"]:
+        return f"Hazard estimates on a Gompertz law, a {law['a']:g}, b {law['b']:g}"
+    return f"Hazard estimates from {'q' if request['q'] else 'survivors'}, from age {request['first_age']}"
+
+
 HAZARD_ESTIMATES = Analysis(
     name="hazard_estimate",
     collection="hazard-estimates",
+    title=_title,
     about="How far the usual estimates of the hazard stray from it at the oldest ages.",
     request=HazardEstimateRequest,
     result=HazardEstimateResult,

@@ -24,6 +24,7 @@ from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.scales import Converging, ScaleRow, scale_rows
 from lifetail.resources.schema import RowsQuery, Schema, Year, example, plain, rows_of
+from lifetail.resources.titles import Subject, listed, span
 from lifetail.spans import in_runs
 from lifetail.store.records import Record
 
@@ -278,9 +279,14 @@ def scale(record: Record, query: ScaleQuery, context: Context) -> dict[str, Any]
     return {"rows": scale_rows(converged), "warnings": record.warnings}
 
 
+def _title(subject: Subject) -> str:
+    return listed(subject.series(), f"improvement at ages {span(subject.request['ages'])}", subject.period())
+
+
 IMPROVEMENTS = Analysis(
     name="improvement",
     collection="improvements",
+    title=_title,
     about="Past trends in mortality at each age, and the years in which they broke.",
     request=ImprovementRequest,
     resolved=ResolvedImprovement,

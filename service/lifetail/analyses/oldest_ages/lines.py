@@ -10,13 +10,13 @@ from lifetail.errors import Invalid
 from lifetail.experience.grid import Experience, Series, Sex
 from lifetail.experience.lines import Lines, lines_held, take_lines
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Id, Schema, Year
+from lifetail.resources.schema import Id, Named, Schema, Year
 from lifetail.spans import Span
 
 _FIRST_SIGN_OF_PLATEAU = 90
 
 
-class LinesRequest(Schema):
+class LinesRequest(Named):
     dataset_id: Id
     """A period or a cohort dataset."""
     sex: Sex | None = None

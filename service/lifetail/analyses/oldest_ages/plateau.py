@@ -31,6 +31,7 @@ from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example, rows_of
+from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span, in_runs
 
 AGES = Span(80, 109)
@@ -295,9 +296,14 @@ def _warn(
     )
 
 
+def _title(subject: Subject) -> str:
+    return listed(subject.series(), "plateau", subject.period())
+
+
 PLATEAUS = Analysis(
     name="plateau",
     collection="plateaus",
+    title=_title,
     about="Laws of mortality fitted to the oldest ages, and the level at which the rate flattens.",
     request=PlateauRequest,
     resolved=ResolvedPlateau,

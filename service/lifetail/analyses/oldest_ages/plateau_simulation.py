@@ -14,14 +14,15 @@ from lifetail.oldage.laws import FREE, Counts, fit_gompertz, maximise
 from lifetail.oldage.plateau import GammaGompertzFits, has_enough_deaths
 from lifetail.oldage.simulation import simulate_cohorts
 from lifetail.resources.library import Context
-from lifetail.resources.schema import DEFAULT_SEED, Schema, Seed, example
+from lifetail.resources.schema import DEFAULT_SEED, Named, Schema, Seed, example
+from lifetail.resources.titles import Subject
 from lifetail.spans import Span
 
 _BATCH = 2000
 _AGING_RATE_AGES = 22
 
 
-class PlateauSimulationRequest(Schema):
+class PlateauSimulationRequest(Named):
     """Simulate cohorts from a known law, and refit it."""
 
     model_config = example({"b": 0.14, "modal_age": 88, "gamma": 0.2, "lives": [1000, 10000], "repeats": 200})
@@ -119,9 +120,14 @@ def _run(request: PlateauSimulationRequest, context: Context) -> Outcome:
     return Outcome(PlateauSimulationResult(true_plateau=truth if request.gamma else None, rows=rows))
 
 
+def _title(subject: Subject) -> str:
+    return "Simulated plateaus, b {b:g}, gamma {gamma:g}, modal age {modal_age:g}".format_map(subject.request)
+
+
 PLATEAU_SIMULATIONS = Analysis(
     name="plateau_simulation",
     collection="plateau-simulations",
+    title=_title,
     about="How many lives it takes to find a plateau that is known to be there.",
     request=PlateauSimulationRequest,
     result=PlateauSimulationResult,

@@ -17,7 +17,8 @@ from lifetail.oldage.laws import FREE, Counts, Law, S, fit_laws
 from lifetail.oldage.plateau import best_laws, has_enough_deaths, quartiles, reciprocal
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Id, Schema, example, plain
+from lifetail.resources.schema import Id, Named, Schema, example, plain
+from lifetail.resources.titles import Subject, listed, span
 from lifetail.spans import Span
 
 Grouping = Literal["overall", "sex", "decade", "population", "sex_and_decade", "sex_and_population"]
@@ -31,7 +32,7 @@ _KEYS: dict[Grouping, tuple[str, ...]] = {
 }
 
 
-class PlateauSurveyRequest(Schema):
+class PlateauSurveyRequest(Named):
     """Survey the plateau over many populations."""
 
     model_config = example({"dataset_ids": ["sample-dataset"], "years": {"min": 2000, "max": 2019}})
@@ -197,9 +198,15 @@ def _groups(fits: list[dict[str, Any]]) -> Iterator[SurveyGroup]:
             )
 
 
+def _title(subject: Subject) -> str:
+    years = subject.request["years"]
+    return listed(subject.inputs(subject.request["dataset_ids"]), "survey of plateaus", years and span(years))
+
+
 PLATEAU_SURVEYS = Analysis(
     name="plateau_survey",
     collection="plateau-surveys",
+    title=_title,
     about="The plateau estimated over many populations and years at once.",
     request=PlateauSurveyRequest,
     result=PlateauSurveyResult,

@@ -23,7 +23,8 @@ from lifetail.improvement.smoothers import (
 )
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Id, Schema, example, rows_of
+from lifetail.resources.schema import Id, Named, Schema, example, rows_of
+from lifetail.resources.titles import Subject, listed, span
 from lifetail.spans import Span, in_runs
 
 _AGES, _YEARS = Span(85, 109), 70
@@ -32,7 +33,7 @@ _HIGHEST_CREDIBLE_RATE = 2
 SmootherName = Literal["auto", Smoother, "none"]
 
 
-class SmoothingRequest(Schema):
+class SmoothingRequest(Named):
     """Smooth each year's old-age death rates."""
 
     model_config = example(
@@ -207,9 +208,14 @@ def _run(request: ResolvedSmoothing, context: Context) -> Outcome:
     return Outcome(SmoothingResult(smoother=chosen, methods=scores, rows=rows, splines=splines))
 
 
+def _title(subject: Subject) -> str:
+    return listed(subject.series(), f"smoothed at ages {span(subject.request['ages'])}", subject.period())
+
+
 SMOOTHINGS = Analysis(
     name="smoothing",
     collection="smoothings",
+    title=_title,
     about="Death rates at the oldest ages, smoothed by several methods side by side.",
     request=SmoothingRequest,
     resolved=ResolvedSmoothing,

@@ -18,13 +18,14 @@ from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.trials import Trials
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Id, Schema, example, rows_of
+from lifetail.resources.schema import Id, Named, Schema, example, rows_of
+from lifetail.resources.titles import Subject
 from lifetail.store.records import Arrays, Record
 
 Step = Literal["time", "exits", "amendments", "new_policies", "interest", "mortality"]
 
 
-class ReconciliationRequest(Schema):
+class ReconciliationRequest(Named):
     """Explain the change from one valuation to another.
 
     Policies are matched by policy_id, and the steps' changes add up to the difference.
@@ -184,9 +185,14 @@ def waterfall_chart(record: Record, query: ChartQuery, context: Context) -> byte
     )
 
 
+def _title(subject: Subject) -> str:
+    return f"From {subject.input('from_valuation_id', 95)} to {subject.input('to_valuation_id', 95)}"
+
+
 RECONCILIATIONS = Analysis(
     name="reconciliation",
     collection="reconciliations",
+    title=_title,
     about="Why two valuations differ, one change at a time.",
     request=ReconciliationRequest,
     result=ReconciliationResult,

@@ -27,8 +27,9 @@ from lifetail.projection.diagnostics import diagnose
 from lifetail.projection.trends.base import Uncertainty
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Date, Id, Schema, Year, example
+from lifetail.resources.schema import Date, Id, Named, Schema, Year, example
 from lifetail.resources.terms import LifeTerms
+from lifetail.resources.titles import Subject, spoken
 from lifetail.spans import Span
 
 
@@ -78,7 +79,7 @@ class Grid(Schema):
         return {name: values for name, values in self if values}
 
 
-class SensitivityRequest(Schema):
+class SensitivityRequest(Named):
     """Price one contract over a grid of settings."""
 
     model_config = example(
@@ -227,9 +228,15 @@ def _run(request: ResolvedSensitivity, context: Context) -> Outcome:
     )
 
 
+def _title(subject: Subject) -> str:
+    varied = [spoken(name) for name, values in subject.request["grid"].items() if values]
+    return f"{subject.series()}, sensitivity to {' and '.join(varied) or 'nothing'}"
+
+
 SENSITIVITIES = Analysis(
     name="sensitivity",
     collection="sensitivities",
+    title=_title,
     about="One contract priced under each combination of settings, to show which choice matters.",
     request=SensitivityRequest,
     resolved=ResolvedSensitivity,

@@ -22,6 +22,7 @@ from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import check_valuation_date
 from lifetail.resources.library import Context
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
+from lifetail.resources.titles import Subject, listed
 from lifetail.store.records import Arrays
 
 _BATCHES_IN_A_PART = 2
@@ -169,9 +170,22 @@ def expected_shortfall(totals: FloatArray, probability: float) -> float:
     return float(np.average(np.sort(totals)[::-1], weights=weights))
 
 
+def _title(subject: Subject) -> str:
+    request = subject.request
+    rate, curve_id = request["interest"]["rate"], request["interest"]["curve_id"]
+    curve = subject.inputs([curve_id], 30) if curve_id else "spot rates"
+    return listed(
+        subject.input("portfolio_id", 50),
+        request["valuation_date"],
+        f"at {curve}" if rate is None else f"at {100 * rate:g}%",
+        f"on {subject.inputs(request['bases'].values(), 120)}",
+    )
+
+
 VALUATIONS = Analysis(
     name="valuation",
     collection="valuations",
+    title=_title,
     about="A portfolio's value on a date, with its cash flows and its spread over trials.",
     request=ValuationRequest,
     result=ValuationResult,

@@ -9,6 +9,7 @@ from lifetail.analyses.valuation.quote import Distribution, Quantile
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.schema import (
     Id,
+    Named,
     Probability,
     Schema,
     Text,
@@ -28,7 +29,7 @@ class Scenario(Schema):
     """Factor on every q, on top of the lives' own: 0.9 is 90%."""
 
 
-class ValuationRequest(MarketTerms):
+class ValuationRequest(Named, MarketTerms):
     """Value a portfolio."""
 
     model_config = example(

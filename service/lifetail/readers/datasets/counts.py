@@ -33,6 +33,11 @@ class Counts:
     initial: bool = False
 
 
+def population_in(title: str) -> str | None:
+    """As the first line of an HMD file names it."""
+    return found[1] if (found := _POPULATION.match(title)) else None
+
+
 def first_duplicate(keys: IntArray) -> tuple[int, int] | None:
     order = np.lexsort(keys.T)
     twins = np.flatnonzero((keys[order[1:]] == keys[order[:-1]]).all(axis=1))
@@ -90,13 +95,13 @@ def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) ->
         if stated
         else None
     )
-    name = _POPULATION.match(title)
+    name = population_in(title)
     labels = [layout.label(column) for column in columns if measures[column] in ("exposure", None)]
     exposed = keys[:, 0] == MEASURES.index("exposure")
     day = counting_day(layout, labels) if exposed.any() else None
     keys[exposed, 4] += day == YEAR_END
     initial = bool(exposed.any()) and is_initial(title, labels)
-    return Counts(keys, flat, kind, " ".join(words(name[1])) if name else None, bool(day), initial)
+    return Counts(keys, flat, kind, " ".join(words(name)) if name else None, bool(day), initial)
 
 
 def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]:

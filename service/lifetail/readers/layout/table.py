@@ -116,7 +116,7 @@ def layout_of(source: Source, sheet: Sheet) -> Layout:
             "columns=age=Alter), with rows of numbers below it."
         )
         raise source.refusal("no_table", detail)
-    source.reading.header_row = header.index + 1
+    source.reading.header_row, source.title = header.index + 1, header.title
     for number in (number for number, row in enumerate(sheet.rows[: header.index], 1) if row):
         source.skip(number, "above the header")
     rows = list(labelled_rows(source, sheet, header))

@@ -125,6 +125,7 @@ def _choose(source: Source, tables: list[Candidate], choice: Choice) -> int:
 def _from_document(
     source: Source, document: xtbml.Document, choice: Choice, *, scale: bool
 ) -> list[Candidate]:
+    source.title, source.table_identity = document.name, document.identity
     kind = words(document.content_type)
     if kind and ("scale" in kind) != scale:
         held, right = ("a mortality table", "file") if scale else ("an improvement scale", "improvement")

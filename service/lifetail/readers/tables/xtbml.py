@@ -28,6 +28,7 @@ class Document:
     parts: list[Part]
     name: str = ""
     comments: str = ""
+    identity: str = ""
 
 
 def is_xml(content: bytes) -> bool:
@@ -58,7 +59,8 @@ def from_xml(source: Source, content: bytes) -> Document:
                     key = [*key, only] if only else [outer.get("t", ""), *key]
                 _put(source, part, key, value.text or "")
         parts.append(part)
-    return Document(_text(root, "ContentType"), parts, _text(root, "TableName"), _text(root, "Comments"))
+    about = (_text(root, tag) for tag in ("TableName", "Comments", "TableIdentity"))
+    return Document(_text(root, "ContentType"), parts, *about)
 
 
 def _only_point(axis: Element) -> str | None:
@@ -89,7 +91,7 @@ def from_sheet(source: Source, sheet: Sheet) -> Document | None:
             part.axes = rest
         elif rest and label == "content type":
             document.content_type = rest[0]
-        elif rest and label in ("table name", "comments"):
+        elif rest and label in ("table name", "table identity", "comments"):
             setattr(document, label.removeprefix("table "), rest[0])
         elif rest and label in ("table description", "scaling factor"):
             setattr(part, "name" if label == "table description" else "scaling", rest[0])

@@ -1,0 +1,44 @@
+"""Giving a resource of any kind its title."""
+
+from dataclasses import replace
+from functools import partial
+
+from sqlalchemy import Engine
+
+from lifetail.analyses.registry import ANALYSES
+from lifetail.resources.kinds import Kind, UploadedFile
+from lifetail.resources.registry import UPLOADS
+from lifetail.resources.titles import Subject, clipped, spoken
+from lifetail.store import records
+from lifetail.store.records import Draft
+
+_KINDS: dict[str, Kind] = {**UPLOADS, **ANALYSES}
+
+
+def _title_of(engine: Engine, resource_id: str) -> str:
+    with engine.connect() as connection:
+        return records.title_of(connection, resource_id)
+
+
+def titled(draft: Draft, engine: Engine) -> Draft:
+    """With the name that its request gives, or else its kind's default."""
+    if (name := draft.request.get("name")) and name.strip():
+        return replace(draft, title=name)
+    subject = Subject(draft.request, draft.result, draft.files, partial(_title_of, engine))
+    return replace(draft, title=clipped(_KINDS[draft.kind].title(subject)) or spoken(draft.kind))
+
+
+def title_earlier_resources(engine: Engine) -> None:
+    """Those that version 0.1.0 stored, oldest first, so that inputs have their titles in time. It kept a
+    file's name, but neither its digest nor its title. Nodes that start together write the same."""
+    while True:
+        with engine.connect() as connection:
+            found = records.untitled(connection, list(_KINDS), with_result=list(UPLOADS))
+        if not found:
+            return
+        for record in found:
+            readings = record.result["reading"] if record.result else ()
+            files = [UploadedFile(part=one["part"], name=one["file"]).model_dump() for one in readings]
+            draft = titled(Draft(record.kind, record.request, [], record.result, files=files), engine)
+            with engine.begin() as connection:
+                records.set_title(connection, record.id, draft.title, draft.files)

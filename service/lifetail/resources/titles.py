@@ -1,0 +1,70 @@
+"""What a resource's default title is made from, and the phrases that titles share."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+LONGEST = 200
+_PEOPLE = {"female": "women", "male": "men", "total": "both sexes"}
+
+
+def clipped(text: str, most: int = LONGEST) -> str:
+    """One printable line. The middle gives way, since both ends of a title tell it from others."""
+    line = "".join(filter(str.isprintable, " ".join(text.split())))
+    tail = most // 3
+    return line if len(line) <= most else f"{line[: most - tail - 1]}…{line[-tail:]}"
+
+
+def listed(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def span(ends: Mapping[str, int]) -> str:
+    return "-".join(map(str, dict.fromkeys((ends["min"], ends["max"]))))
+
+
+def counted(count: int, one: str, many: str) -> str:
+    return f"{count:,} {one if count == 1 else many}"
+
+
+def spoken(identifier: str) -> str:
+    return identifier.replace("_", " ")
+
+
+def people(sex: str) -> str:
+    return _PEOPLE[sex]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A resource as it is stored, by this version or an earlier one. An analysis has no result yet."""
+
+    request: Mapping[str, Any]
+    result: Any
+    files: Sequence[Mapping[str, Any]]
+    title_of: Callable[[str], str]
+
+    def input(self, field: str, most: int = 130) -> str:
+        """The title of the resource whose id the request has in `field`."""
+        return self.inputs([self.request[field]], most)
+
+    def inputs(self, ids: Iterable[str], most: int = 130) -> str:
+        """The first two titles, and a count of the rest."""
+        distinct = list(dict.fromkeys(ids))
+        shown = [clipped(self.title_of(one), most // len(distinct[:2])) for one in distinct[:2]]
+        return " and ".join(shown) + (f" and {len(distinct) - 2} more" if distinct[2:] else "")
+
+    def series(self) -> str:
+        """The dataset and the sex that an analysis works on."""
+        return listed(self.input("dataset_id"), people(self.request["sex"]))
+
+    def period(self) -> str:
+        """Its calendar years, or its years of birth."""
+        cohorts = self.request.get("cohorts")
+        return f"born {span(cohorts)}" if cohorts else span(self.request["years"])
+
+    def upload(self, otherwise: str, stated: str | None = None) -> str:
+        """What its files say that they hold, or their names; then which part of them was asked for.
+        `otherwise` is for rows that came as JSON without a name."""
+        chosen = (self.request.get(field) for field in ("sheet", "column", "where"))
+        return listed(stated or self.result["name"] or otherwise, *chosen)
