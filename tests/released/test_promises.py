@@ -29,6 +29,19 @@ def assert_holds(found, expected, where):
         assert not isinstance(expected, str) and found == pytest.approx(expected, rel=1e-10), where
 
 
+def assert_titled(api, reads):
+    """By more than its kind, and by no id."""
+    stored = [api.read(path) for path, read in reads.items() if read.get("links", {}).get("self") == path]
+    for one in stored:
+        print(one["title"])
+        assert one["title"] == one.get("name") or len(one["title"].split()) > 2
+        assert not any(other["id"] in one["title"] for other in stored)
+    found = api.read("/v1/projections", search="m7")["items"]
+    assert [one["title"] for one in found] == ["Synthetic, men, M7, 2005-2019, random walk, model tail"]
+    (file,) = api.read("/v1/portfolios", search="file.csv")["items"][0]["files"]
+    assert (file["name"], file["sha256"]) == ("file.csv", None)
+
+
 @each_release
 def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path):
     answers, server = (
@@ -39,6 +52,7 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
     with server, Client(server.address, answers["key"]) as api:
         for path, expected in answers["reads"].items():
             assert_holds(body(api.get(path), 200), expected, path)
+        assert_titled(api, answers["reads"])
         for request, expected in answers["quotes"]:
             assert_holds(api.quote(**request), expected, "quote")
         for stored in api.read("/v1/valuations")["items"]:

@@ -34,5 +34,8 @@ def chart(
     """`also` has warnings that bear on the chart, beside the record's own."""
     source = f"{record.kind.replace('_', ' ')} {record.id}"
     return render(
-        draw, footnote(source, (warning.code for warning in (*record.warnings, *also))), query.format
+        draw,
+        record.title,
+        footnote(source, (warning.code for warning in (*record.warnings, *also))),
+        query.format,
     )

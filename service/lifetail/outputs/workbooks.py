@@ -93,8 +93,10 @@ class Report:
         sheet.freeze_panes(1, 0)
         for number, fact in enumerate(facts):
             if fact.value is None and not fact.remark:
-                for position, text in enumerate((fact.name, "", "")):
-                    self._write(sheet, number, position, text, "heading")
+                # Blank cells, unlike empty text, let a long heading run on.
+                self._write(sheet, number, 0, fact.name, "heading")
+                for position in (1, 2):
+                    sheet.write_blank(number, position, None, self._looks["heading"])
                 continue
             sheet.set_row(number, _LINE_POINTS * (1 + len(fact.remark) // _REMARK_WIDTH))
             self._write(sheet, number, 0, fact.name, "name")

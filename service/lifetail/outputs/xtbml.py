@@ -1,15 +1,18 @@
 """q or improvements by age and year in XTbML, the Society of Actuaries' format for tables."""
 
+import re
 from math import isnan
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from lifetail.arrays import FloatArray
 from lifetail.spans import Span
 
+_NOT_XML = re.compile(r"[\x00-\x1f\ufffe\uffff]")
+
 
 def _add(parent: Element, tag: str, text: object = None, **attributes: str) -> Element:
     element = SubElement(parent, tag, attributes)
-    element.text = None if text is None else str(text)
+    element.text = None if text is None else _NOT_XML.sub(" ", str(text))
     return element
 
 

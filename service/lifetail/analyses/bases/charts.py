@@ -17,6 +17,7 @@ from lifetail.outputs.charts import bases, futures
 from lifetail.outputs.charts.canvas import shortened
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context, Library
+from lifetail.resources.titles import clipped
 from lifetail.spans import Span
 from lifetail.store.records import Record
 
@@ -209,6 +210,7 @@ def comparison_chart(record: Record, query: ComparisonQuery, context: Context) -
         except Invalid as refusal:
             raise Invalid(refusal.code, f"Basis {basis_id}: {refusal.detail}", **refusal.where) from refusal
         stored = _record(basis_id, library)
-        names.append(f"{basis_name(stored, basis, library)} ({stored.kind} {basis_id})")
+        name = clipped(stored.title, 80) + ", ultimate rates" * bool(basis.select_period)
+        names.append(f"{name} ({stored.kind} {basis_id})")
         warnings += [*stored.warnings, *of_age(basis, age)]
     return chart(record, query, lambda figure: bases.comparison(figure, names, readings), warnings)

@@ -15,7 +15,7 @@ from lifetail.resources.schema import (
     PagedRowsQuery,
     Schema,
 )
-from lifetail.store.records import Arrays, Record
+from lifetail.store.records import Arrays, Record, lineage
 
 VALUATION: Stored[Arrays] = Stored("valuation", lambda record, arrays, library: arrays)
 
@@ -73,7 +73,9 @@ def workbook(record: Record, query: WorkbookQuery, context: Context) -> bytes:
     portfolio = context.library.record(record.request["portfolio_id"], "portfolio")
     book = context.open(portfolio.id, PORTFOLIO)
     arrays, sources = context.open(record.id, VALUATION), provenance(context.library, record.id)
-    return whole_answer(record, arrays, portfolio, book, sources)
+    with context.library.engine.connect() as connection:
+        titles = {one.id: one.title for one in lineage(connection, record.id)}
+    return whole_answer(record, arrays, portfolio, book, titles, sources)
 
 
 def _counted(record: Record) -> str:

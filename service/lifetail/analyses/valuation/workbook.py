@@ -86,22 +86,26 @@ def _day(record: Record) -> date | None:
     return date.fromisoformat(day) if (day := record.request.get("valuation_date")) else None
 
 
-def _summary(record: Record, portfolio: Record) -> Iterator[Fact]:
+def _summary(record: Record, portfolio: Record, titles: Mapping[str, str]) -> Iterator[Fact]:
     result, distribution = record.result, record.result["distribution"]
-    yield Fact(f"Valuation {record.id}")
+    yield Fact(record.title)
     for field, name, style, remark in _FIGURES:
         if result.get(field) is not None:
             yield Fact(name, result[field], style, remark)
     yield Fact("Warnings" if record.warnings else "No warnings")
     yield from (Fact(warning.code, remark=warning.message) for warning in record.warnings)
     yield Fact("What was valued")
+    yield Fact("Valuation", record.id, remark=record.title)
     if day := _day(record):
         yield Fact("Valuation date", day)
-    yield Fact("Portfolio", portfolio.id, remark=portfolio.result["name"] or "")
+    yield Fact("Portfolio", portfolio.id, remark=portfolio.title)
     yield Fact("Total annual amount", portfolio.result["total_annual_amount"], "money")
-    yield from (Fact("Basis", basis, remark=f"For {key}.") for key, basis in record.request["bases"].items())
+    for key, basis in record.request["bases"].items():
+        yield Fact("Basis", basis, remark=f"For {key}: {titles[basis]}")
     if (rate := record.request["interest"].get("rate")) is not None:
         yield Fact("Interest", rate, "percent")
+    elif curve := record.request["interest"].get("curve_id"):
+        yield Fact("Interest", curve, remark=titles[curve])
     else:
         yield Fact("Interest", "a curve", remark="The sheet provenance has it.")
     if result["policies"] >= SHEET_ROWS:
@@ -158,6 +162,7 @@ def whole_answer(
     arrays: Arrays,
     portfolio: Record,
     book: PolicyColumns,
+    titles: Mapping[str, str],
     provenance: Iterable[tuple[str, Any]],
 ) -> bytes:
     """Every sheet is there whatever was asked for, so that links to the workbook hold."""
@@ -166,7 +171,7 @@ def whole_answer(
     periods = [name for name in ("date", "year", "month") if name == "year" or (flows and name in flows[0])]
     with new_workbook(buffer) as workbook:
         report = Report(workbook)
-        report.add_facts("summary", _summary(record, portfolio))
+        report.add_facts("summary", _summary(record, portfolio, titles))
         by = dict.fromkeys(record.request.get("group_by", ()))
         _add_rows(report, "groups", [*by, *SUMS], result.get("groups") or [total])
         _add_rows(report, "scenarios", list(ScenarioValue.model_fields), result.get("scenarios", ()))

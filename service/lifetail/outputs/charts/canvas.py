@@ -1,8 +1,10 @@
 """The look that all charts share. Matplotlib is imported on first use, so only a process that draws pays."""
 
 import io
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
+from textwrap import fill
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,19 +39,40 @@ _STYLE: Any = {
 }
 
 
-def render(draw: Callable[[Figure], str], footnote: str, form: str) -> bytes:
-    """`draw` returns the chart's title."""
+def render(draw: Callable[[Figure], str], subject: str, footnote: str, form: str) -> bytes:
+    """`draw` returns the chart's title. `subject` says whose figures they are, and stands above it."""
     import matplotlib.figure
     import matplotlib.style
 
-    with matplotlib.style.context(["default", _STYLE]):
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # A PNG has a box for a letter that the font lacks. An SVG leaves the font to its viewer.
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not support")
         figure = matplotlib.figure.Figure((9, 5.4), layout="constrained")
         title = draw(figure)
         figure.suptitle(title, x=0.01, ha="left", fontsize=13, fontweight="bold")
         figure.supxlabel(footnote, x=0.01, ha="left", fontsize=8, color=GREY)
         buffer = io.BytesIO()
-        figure.savefig(buffer, format=form, dpi=130, metadata={"Title": title, "Date": None})
+        whole = _headed(figure, subject)
+        figure.savefig(
+            buffer, format=form, dpi=130, bbox_inches=whole, metadata={"Title": title, "Date": None}
+        )
     return buffer.getvalue()
+
+
+def _headed(figure: Figure, subject: str) -> Any:
+    """Sets `subject` in a strip above the figure, where no legend can meet it, and gives the box of both."""
+    from matplotlib.transforms import Bbox
+
+    width, height = figure.get_size_inches()
+    text = figure.text(0.01, 1, "", va="bottom", fontsize=10.5, color=BLUE, in_layout=False)
+    for letters in (110, 95, 80, 65, 50):
+        text.set_text(fill(shortened(" ".join(subject.split()), 200), letters))
+        box = text.get_window_extent()
+        if box.width <= 0.98 * figure.bbox.width:
+            break
+    strip = box.height / figure.dpi + 0.08
+    figure.set_size_inches(width, height - strip)
+    return Bbox.from_bounds(0, 0, width, height)
 
 
 def column(rows: Rows, name: str) -> FloatArray:
