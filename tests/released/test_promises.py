@@ -33,11 +33,10 @@ def assert_titled(api, reads):
     """By more than its kind, and by no id."""
     stored = [api.read(path) for path, read in reads.items() if read.get("links", {}).get("self") == path]
     for one in stored:
-        print(one["title"])
         assert one["title"] == one.get("name") or len(one["title"].split()) > 2
         assert not any(other["id"] in one["title"] for other in stored)
     found = api.read("/v1/projections", search="m7")["items"]
-    assert [one["title"] for one in found] == ["Synthetic, men, M7, 2005-2019, random walk, model tail"]
+    assert [one["title"] for one in found] == ["Synthetic, men, M7, 2005-2019, random walk, Model tail"]
     (file,) = api.read("/v1/portfolios", search="file.csv")["items"][0]["files"]
     assert (file["name"], file["sha256"]) == ("file.csv", None)
 

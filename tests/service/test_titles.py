@@ -46,7 +46,7 @@ def test_an_xtbml_table_keeps_its_name_and_identity(api, data, name):
 
 
 def test_every_analysis_takes_a_name_which_changes_no_other_setting(api, server):
-    library = Library(Settings(database_url=running_url(server.folder)))
+    library = Library(Settings(database_url=running_url(server.data_dir)))
     book = {"portfolio_id": "sample-portfolio", "bases": {"male": "sample-table"}, "interest": {"rate": 0.03}}
     valuation = api.create("valuations", **book, valuation_date="2026-01-01")
     assert (

@@ -1,5 +1,6 @@
 """What a resource's default title is made from, and the phrases that titles share."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,12 @@ _PEOPLE = {"female": "women", "male": "men", "total": "both sexes"}
 def clipped(text: str, most: int = LONGEST) -> str:
     """One printable line. The middle gives way, since both ends of a title tell it from others."""
     line = "".join(filter(str.isprintable, " ".join(text.split())))
+    if len(line) <= most:
+        return line
     tail = most // 3
-    return line if len(line) <= most else f"{line[: most - tail - 1]}…{line[-tail:]}"
+    # A year or a rate that is cut short would read as another.
+    start, end = re.sub(r" \S{0,15}$", "", line[: most - tail - 3]), re.sub(r"^\S{0,15} ", "", line[-tail:])
+    return f"{start} … {end}"
 
 
 def listed(*parts: str | None) -> str:

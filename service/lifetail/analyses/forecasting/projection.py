@@ -23,7 +23,7 @@ from lifetail.projection.trends.base import Uncertainty
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import DEFAULT_SEED, Id, Named, Schema, Seed, example, rows_of
-from lifetail.resources.titles import Subject, listed, spoken
+from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span
 
 _DEFAULT_REFITS = 200
@@ -200,7 +200,7 @@ def _title(subject: Subject) -> str:
     return listed(
         subject.input("fit_id", 150),
         "random walk" if trend == "random_walk" else f"{trend.replace('_', '-')} trend",
-        None if tail == "tapered" else f"{spoken(tail)} tail",
+        None if tail == "tapered" else f"{tail.title().replace('_', '-')} tail",
     )
 
 
