@@ -66,6 +66,18 @@ def test_every_analysis_takes_a_name_which_changes_no_other_setting(api, server)
     library.engine.dispose()
 
 
+@pytest.mark.parametrize(
+    ("chosen", "words"),
+    [
+        ({"years": {"min": 2019, "max": 2019}}, "2019"),
+        ({"cohorts": [1900, 1890, 1891]}, "born 1890-1891, 1900"),
+    ],
+)
+def test_a_title_has_the_years_however_they_were_given(chosen, words):
+    subject = Subject({"dataset_id": "d", "sex": "total", **chosen}, None, [], lambda _: "Japan")
+    assert ANALYSES["plateau"].title(subject) == f"Japan, both sexes, plateau, {words}"
+
+
 def test_a_long_input_leaves_room_for_the_settings():
     request = {"dataset_id": "d", "sex": "female", "model": "lee_carter", "years": {"min": 1990, "max": 2019}}
     title = ANALYSES["fit"].title(Subject(request, None, [], lambda _: "x" * 200))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import structlog
 from sqlalchemy import Engine
 
 from lifetail.analyses.registry import ANALYSES
@@ -10,7 +11,7 @@ from lifetail.resources.kinds import Kind, UploadedFile
 from lifetail.resources.registry import UPLOADS
 from lifetail.resources.titles import Subject, clipped, spoken
 from lifetail.store import records
-from lifetail.store.records import Draft
+from lifetail.store.records import Draft, Record
 
 _KINDS: dict[str, Kind] = {**UPLOADS, **ANALYSES}
 
@@ -28,6 +29,18 @@ def titled(draft: Draft, engine: Engine) -> Draft:
     return replace(draft, title=clipped(_KINDS[draft.kind].title(subject)) or spoken(draft.kind))
 
 
+def _as_draft(record: Record, engine: Engine) -> Draft:
+    """A record that no title can be made from must not keep the service from starting."""
+    draft = Draft(record.kind, record.request, [], record.result, title=f"{spoken(record.kind)} {record.id}")
+    try:
+        readings = record.result["reading"] if record.result else ()
+        files = [UploadedFile(part=one["part"], name=one["file"]).model_dump() for one in readings]
+        return titled(replace(draft, files=files), engine)
+    except (LookupError, TypeError, ValueError):
+        structlog.get_logger().exception("no title could be made", resource_id=record.id)
+        return draft
+
+
 def title_earlier_resources(engine: Engine) -> None:
     """Those that version 0.1.0 stored, oldest first, so that inputs have their titles in time. It kept a
     file's name, but neither its digest nor its title. Nodes that start together write the same."""
@@ -37,8 +50,6 @@ def title_earlier_resources(engine: Engine) -> None:
         if not found:
             return
         for record in found:
-            readings = record.result["reading"] if record.result else ()
-            files = [UploadedFile(part=one["part"], name=one["file"]).model_dump() for one in readings]
-            draft = titled(Draft(record.kind, record.request, [], record.result, files=files), engine)
+            draft = _as_draft(record, engine)
             with engine.begin() as connection:
                 records.set_title(connection, record.id, draft.title, draft.files)

@@ -130,5 +130,5 @@ class Upload(Kind):
         """The draft, with an account of its files."""
         sources = form.sources(files, settings)
         draft = self.from_files(form, sources, settings)
-        kept = [UploadedFile.of(sources[part]).model_dump() for part in self.parts if part in sources]
+        kept = [UploadedFile.of(source).model_dump() for source in sources.values()]
         return replace(draft, files=kept)

@@ -289,16 +289,21 @@ def _held(file: Mapping[str, Any], reading: Mapping[str, Any]) -> str:
     chosen = table if any(note.startswith("table ") for note in reading["left_out"]) else None
     if reading["format"].startswith("XTbML"):
         named = title or (table if table != "unnamed" else None) or file["name"]
-        return clipped(listed(named, chosen if chosen != named else None), 120)
+        return clipped(chosen if chosen and named in chosen else listed(named, chosen), 120)
     stated, dated, _ = title.partition("Last modified")
     return clipped(listed(stated.strip(" ,") if dated else file["name"], chosen), 120)
 
 
 def _title(subject: Subject) -> str:
     result, year = subject.result, subject.request.get("year")
-    table, *scale = [_held(*pair) for pair in zip(subject.files, result["reading"], strict=True)] or [None]
-    held = subject.upload(f"Table at ages {span(result['ages'])}", table)
-    return listed(held, year and f"rates of {year}", *(f"with {one}" for one in scale))
+    held = {
+        file["part"]: _held(file, read) for file, read in zip(subject.files, result["reading"], strict=True)
+    }
+    table, scale = (
+        subject.upload(f"Table at ages {span(result['ages'])}", held.get("file")),
+        held.get("improvement"),
+    )
+    return listed(table, year and f"rates of {year}", scale and f"with {scale}")
 
 
 TABLES = Upload(

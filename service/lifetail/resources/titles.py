@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lifetail.spans import in_runs
+
 LONGEST = 200
 _PEOPLE = {"female": "women", "male": "men", "total": "both sexes"}
 
@@ -66,7 +68,9 @@ class Subject:
     def period(self) -> str:
         """Its calendar years, or its years of birth."""
         cohorts = self.request.get("cohorts")
-        return f"born {span(cohorts)}" if cohorts else span(self.request["years"])
+        chosen = cohorts or self.request["years"]
+        years = in_runs(sorted(set(chosen))) if isinstance(chosen, list) else span(chosen)
+        return f"born {years}" if cohorts else years
 
     def upload(self, otherwise: str, stated: str | None = None) -> str:
         """What its files say that they hold, or their names; then which part of them was asked for.

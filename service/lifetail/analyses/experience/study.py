@@ -293,12 +293,10 @@ def cells(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
 
 def _title(subject: Subject) -> str:
     request = subject.request
-    years = dict.fromkeys(day[:4] for day in (request["start_date"], request["end_date"]) if day)
-    return listed(
-        subject.input("records_id" if request["records_id"] else "dataset_id", 60),
-        "-".join(years),
-        f"against {subject.inputs(request['bases'].values(), 110)}",
-    )
+    lives = subject.input("records_id" if request["records_id"] else "dataset_id", 60)
+    years = "-".join(dict.fromkeys(day[:4] for day in (request["start_date"], request["end_date"]) if day))
+    bases = subject.inputs(request["bases"].values(), 120)
+    return listed(lives, None if years in lives else years, f"against {bases}")
 
 
 STUDIES = Analysis(

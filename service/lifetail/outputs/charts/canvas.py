@@ -72,6 +72,11 @@ def _headed(figure: Figure, subject: str) -> Any:
             break
     strip = box.height / figure.dpi + 0.08
     figure.set_size_inches(width, height - strip)
+    # Saving a larger box would carry the legends up into the strip, so the layout is fixed first.
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
     return Bbox.from_bounds(0, 0, width, height)
 
 
