@@ -59,7 +59,6 @@ def test_every_analysis_takes_a_name_which_changes_no_other_setting(api, server)
             queue.prepare(library, analysis, analysis.request.model_validate({**given, "name": name}))
             for name in (None, "Year end")
         )
-        print(plain.title)
         assert (named.title, named.request) == ("Year end", {**plain.request, "name": "Year end"}), kind
         assert plain.request["name"] is None
         assert len(plain.title.split()) > 3 and "sample-" not in plain.title, kind
@@ -131,5 +130,5 @@ def test_a_title_stays_text_in_a_chart_an_export_and_a_workbook(api):
 def test_a_letter_that_the_font_lacks_raises_no_warning():
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", UserWarning)
-        picture = render(lambda figure: "Heading", "日本 भारत 🙂", "", "png")
+        picture = render(lambda figure: figure.subplots().get_title(), "日本 भारत 🙂", "", "png")
     assert picture.startswith(b"\x89PNG") and not raised
