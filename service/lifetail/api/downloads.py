@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from lifetail.api.answers import encode
 from lifetail.api.catalogue import served_by
 from lifetail.errors import Invalid
+from lifetail.outputs.pages.page import POLICY
 from lifetail.outputs.rows import as_csv, as_parquet, as_workbook
 from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import Context, Library, require_success
@@ -23,6 +24,7 @@ MEDIA_TYPES = {
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     "parquet": "application/vnd.apache.parquet",
     "xtbml": "application/xml",
+    "html": "text/html",
     "svg": "image/svg+xml",
     "png": "image/png",
 }
@@ -37,7 +39,9 @@ class Download(NamedTuple):
 
     def response(self) -> Response:
         suffix = {"csv": "csv", "xlsx": "xlsx", "parquet": "parquet", "xtbml": "xml"}.get(self.format)
-        headers = {"Content-Disposition": f'attachment; filename="{self.name}.{suffix}"'} if suffix else None
+        headers = {"Content-Disposition": f'attachment; filename="{self.name}.{suffix}"'} if suffix else {}
+        if self.format == "html":
+            headers["Content-Security-Policy"] = POLICY
         return Response(self.content, headers=headers, media_type=MEDIA_TYPES[self.format])
 
 

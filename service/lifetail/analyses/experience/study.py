@@ -13,6 +13,7 @@ from lifetail.analyses.experience import cautions
 from lifetail.analyses.experience.charts import age_chart, exposure_chart, time_chart
 from lifetail.analyses.experience.results import StudyResult, account_of, result_of
 from lifetail.analyses.experience.stored_study import STUDY, arrays_of
+from lifetail.analyses.reports.study import report
 from lifetail.bases.basis import Basis
 from lifetail.errors import Invalid
 from lifetail.experience.grid import Experience, Sex
@@ -309,5 +310,5 @@ STUDIES = Analysis(
     result=StudyResult,
     prepare=_prepare,
     run=_run,
-    views=(View(cells, StudyCells), *map(View, (age_chart, time_chart, exposure_chart))),
+    views=(View(cells, StudyCells), *map(View, (age_chart, time_chart, exposure_chart, report))),
 )

@@ -9,6 +9,7 @@ import numpy as np
 
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key, swapped
+from lifetail.analyses.reports.valuation import report
 from lifetail.analyses.valuation.quote import ONE_YEAR, distribution_of, larger_risk
 from lifetail.analyses.valuation.stored_book import StoredBook, indices_of
 from lifetail.analyses.valuation.subtotals import cash_flows, columns_named, groups_of, subtotals
@@ -20,6 +21,7 @@ from lifetail.errors import Invalid
 from lifetail.pricing.book import Totals, Variant, Wanted
 from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import check_valuation_date
+from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
 from lifetail.resources.titles import Subject, listed
@@ -192,5 +194,5 @@ VALUATIONS = Analysis(
     prepare=_prepare,
     run=_split,
     in_parts=InParts(_value_part, _join),
-    views=VALUATION_VIEWS,
+    views=(*VALUATION_VIEWS, View(report)),
 )

@@ -1,0 +1,115 @@
+"""The terms that a book's policies have, and the interest and inflation that it was valued on."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from lifetail.analyses.valuation.stored_book import indices_of
+from lifetail.arrays import BoolArray
+from lifetail.outputs.pages.page import Table
+from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences
+from lifetail.resources.curves import Interest
+from lifetail.resources.library import Library
+from lifetail.resources.market import MarketTerms
+from lifetail.resources.policy_columns import PolicyColumns, default_of
+
+_FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
+_TERMS_SHOWN = (1, 5, 10, 20, 30, 50)
+_number: Callable[[float], str] = "{:,.8g}".format
+_TERMS: tuple[tuple[str, Callable[[float], str], str], ...] = (
+    ("start_date", str, "A start date, from which payment dates, increases, term and guarantee count"),
+    ("deferment_years", _number, "Deferred for {} years"),
+    ("start_age", _number, "Payable from age {}"),
+    ("revaluation", rate, "Revalued at {} a year through what is left of the deferment"),
+    ("term_years", _number, "Payable for at most {} years"),
+    ("guarantee_years", _number, "Guaranteed for {} years from the start of payment"),
+    ("escalation", rate, "Fixed increases of {} a year"),
+    ("index_linked", str, "Increases that follow the inflation of the year just ended"),
+    ("escalation_floor", rate, "A floor of {} on each such increase"),
+    ("escalation_cap", rate, "A cap of {} on each such increase"),
+    ("reversion", rate, "A reversion of {} to a second life"),
+    ("proportion_married", rate, "A chance of {} that there is a second life to take it"),
+    ("overlap", str, "The reversion is paid during the guarantee too"),
+    ("first_life_dead", str, "The first life has died, so only a guarantee or a reversion is left"),
+    ("while_both_live", str, "Payable only while both lives survive"),
+    ("protected_amount", _number, "Value protection of {}, less what has been paid since the valuation date"),
+    ("expense", _number, "Expenses of {} a year, valued apart from the benefits"),
+    ("age_rating", _number, "An age rating of {} years"),
+    ("mortality_multiplier", rate, "Probabilities of death at {} of the basis"),
+    ("select_duration", _number, "Select rates, {} years from selection"),
+    ("second_age_rating", _number, "The second life has an age rating of {} years"),
+    ("second_mortality_multiplier", rate, "The second life's probabilities of death are at {} of the basis"),
+    ("second_select_duration", _number, "The second life has select rates, {} years from selection"),
+)
+
+
+def _having(book: PolicyColumns, name: str, value: object) -> BoolArray:
+    return np.array([one == value for one in book.distinct(name)])[book.codes(name, slice(None))]
+
+
+def _terms(book: PolicyColumns) -> Iterator[tuple[str, BoolArray]]:
+    for frequency, often in _FREQUENCIES.items():
+        for timing in ("advance", "arrears"):
+            yield f"Paid {often} in {timing}", _having(book, "frequency", frequency) & _having(book, "timing", timing)
+    for name, shown, words in _TERMS:
+        values = book.numbers(name, slice(None))
+        unusual = np.isfinite(values) & (values != default_of(name))
+        if name == "index_linked":
+            unusual |= book.given("inflation_index")
+        elif name in ("reversion", "proportion_married"):
+            unusual &= book.stated("reversion")
+        if unusual.any():
+            ends = dict.fromkeys(map(shown, (values[unusual].min(), values[unusual].max())))
+            yield words.format(" to ".join(ends)), unusual
+    yield "A constant force of mortality within each year of age", _having(book, "deaths_within_year", "constant_force")
+
+
+def terms_of(book: PolicyColumns, money: Callable[[float], str]) -> Table:
+    amounts = book.numbers("annual_amount", slice(None))
+    rows = [(words, f"{which.sum():,}", money(amounts[which].sum())) for words, which in _terms(book) if which.any()]
+    note = "A policy counts in every row that applies to it. With no other term, it pays a level amount for one life."
+    return Table("The terms that were valued", ("Term", "Policies", "Annual amount"), rows, note=note)
+
+
+def _curve(given: Interest, library: Library) -> str:
+    if given.rate is not None:
+        return f"{rate(given.rate)} a year"
+    stored = library.record(given.curve_id, "curve") if given.curve_id else None
+    rows = stored.result["rows"] if stored else [dict(one) for one in given.spot_rates or ()]
+    spots = dict(sorted((row["term"], row["rate"]) for row in rows))
+    terms = [term for term in spots if len(spots) <= len(_TERMS_SHOWN) or term in (*_TERMS_SHOWN, min(spots), max(spots))]
+    some = listed(f"{rate(spots[term])} at {term:g} year{'s' * (term != 1)}" for term in terms)
+    source = f"the spot rates of the curve {quoted(stored.title)}" if stored else "the spot rates given"
+    return f"{source} ({some}, with the last forward rate held beyond)"
+
+
+def discounting(request: MarketTerms, library: Library) -> str:
+    """To follow `discounted at`."""
+    if request.interest.rate is not None:
+        return _curve(request.interest, library)
+    curve_id = request.interest.curve_id
+    return f"the spot rates of {quoted(library.record(curve_id, 'curve').title)}" if curve_id else "the spot rates given"
+
+
+def market_of(request: MarketTerms, book: PolicyColumns, library: Library) -> Iterator[str]:
+    yield f"Payments are discounted at {_curve(request.interest, library)}. All rates compound yearly."
+    named = {name.casefold(): inflation for name, inflation in request.indices.items()}
+    limited = book.given("escalation_floor").any() or book.given("escalation_cap").any()
+    for name in indices_of(book):
+        if inflation := named.get((name or "").casefold(), request.inflation):
+            yield sentences(
+                f"{name or 'Inflation'} is taken at {_curve(inflation, library)}.",
+                limited
+                and (
+                    f"Floors and caps allow for a yearly volatility of {rate(inflation.volatility)}."
+                    if inflation.volatility
+                    else "Floors and caps act on that path, with no allowance for volatility."
+                ),
+            )
+    if book.stated("expense").any():
+        yield f"Expenses grow at {rate(request.expense_inflation)} a year."
+
+
+def members_of(book: PolicyColumns) -> str:
+    members = len(np.unique(book.members(slice(None))))
+    return f"They belong to {counted(members, 'member')}." * (members < len(book))

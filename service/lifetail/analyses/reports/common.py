@@ -1,0 +1,128 @@
+"""What every report has: its query, its charts, its settings and its chain of provenance."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC
+from typing import Any, Literal
+
+from lifetail import VERSION
+from lifetail.errors import Invalid
+from lifetail.outputs.pages.page import Block, Page, Picture, Source, Table
+from lifetail.outputs.pages.wording import counted, day, listed, sentences
+from lifetail.resources.kinds import View
+from lifetail.resources.library import Context, Library
+from lifetail.resources.provenance import flatten
+from lifetail.resources.schema import Schema
+from lifetail.store import records
+from lifetail.store.records import Record
+
+MOST_ROWS = 60
+_LONGEST_SETTING = 600
+_MOST_NOTES = 8
+
+
+class ReportQuery(Schema):
+    format: Literal["html"] = "html"
+    """The report's format."""
+
+
+def picture(
+    view: Callable[[Record, Any, Context], bytes], record: Record, context: Context, caption: str, **query: Any
+) -> Block:
+    """A chart as its own route gives it. One that is refused leaves its reason, and the report stands."""
+    try:
+        return Picture(view(record, View(view).query(**query), context), caption)
+    except Invalid as refusal:
+        return f"The {View(view).name.replace('-', ' ')} is left out. {refusal.detail}"
+
+
+def cut(table: Table, where: str) -> Table:
+    """`where` has all the rows."""
+    if len(table.rows) <= MOST_ROWS:
+        return table
+    note = f"These are the first {MOST_ROWS} of {len(table.rows):,} rows. All are in {where}."
+    return replace(table, rows=table.rows[:MOST_ROWS], note=sentences(table.note, note))
+
+
+def as_read(upload: Record) -> Iterator[Block]:
+    """What each column of an upload's files was taken to hold, and what was passed over."""
+    for reading in upload.result["reading"]:
+        place = reading["file"] + (f", sheet {reading['sheet']}" if reading.get("sheet") else "")
+        if columns := list(reading.get("columns", {}).items()):
+            yield cut(Table(f"How {place} was read", ("In the file", "Taken as"), columns, "ll"), "its reading")
+        if notes := [note.rstrip(".") for note in reading.get("left_out", ())]:
+            more = len(notes) - _MOST_NOTES
+            yield sentences(
+                f"Not read as data in {place}: {'; '.join(notes[:_MOST_NOTES])}.",
+                more > 0 and f"The upload's reading has {counted(more, 'more such note')}.",
+            )
+
+
+def _settings(record: Record) -> Iterator[tuple[str, str]]:
+    for name, value in flatten("", record.request):
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        if len(text) > _LONGEST_SETTING:
+            text = f"{text[:_LONGEST_SETTING]}… (cut short: the stored request has it whole)"
+        yield name.removeprefix("."), text
+
+
+def _made(record: Record) -> str:
+    by = f" with the key {record.created_by['name']}" if record.created_by else ""
+    when = record.created_at.astimezone(UTC)
+    return f"{day(when)} at {when:%H:%M} UTC, by Lifetail {record.version}{by}"
+
+
+def _source(one: Record, subject: Record) -> Source:
+    facts = [("Id", one.id), ("Stored", _made(one))]
+    for file in one.files or ():
+        facts += [("File", file["name"]), ("SHA-256", file["sha256"])]
+    if one.id != subject.id and (settings := "; ".join(map(" = ".join, _settings(one)))):
+        facts.append(("Settings", settings))
+    shown = {(warning.code, warning.message) for warning in subject.warnings}
+    if carried := [warning.code for warning in one.warnings if (warning.code, warning.message) in shown]:
+        facts.append(("Warnings", f"{listed(dict.fromkeys(carried), 50)}, as above"))
+    facts += [
+        ("Warning", f"{warning.message} ({warning.code})")
+        for warning in one.warnings
+        if (warning.code, warning.message) not in shown
+    ]
+    return Source(one.kind.replace("_", " "), one.title, facts)
+
+
+def _provenance(record: Record, library: Library) -> list[Block]:
+    with library.engine.connect() as connection:
+        lineage = records.lineage(connection, record.id)
+    return [
+        "Everything that this report rests on, the latest first. None of it can be changed, nor deleted while "
+        "something rests on it.",
+        *(_source(one, record) for one in lineage),
+    ]
+
+
+def memo(
+    record: Record,
+    context: Context,
+    kind: str,
+    answer: str,
+    figures: Mapping[str, str],
+    *,
+    results: Iterable[Block],
+    data: Iterable[Block],
+    method: Iterable[Block],
+    charts: Iterable[Block],
+) -> bytes:
+    rows = list(_settings(record))
+    settings = Table("As stored, with rates as fractions", ("Setting", "Value"), rows, "ll")
+    sections: dict[str, Sequence[Block]] = {
+        "Results": list(results),
+        "Data": list(data),
+        "Method": list(method),
+        "Settings": [settings if rows else "Every setting was left at its default."],
+        "Charts": list(charts),
+        "Provenance": _provenance(record, context.library),
+    }
+    byline = f"Id {record.id}. Stored on {_made(record)}."
+    if record.version != VERSION:
+        byline += f" Reported by Lifetail {VERSION}."
+    return Page(kind, record.title, byline, answer, figures, record.warnings, sections).html()

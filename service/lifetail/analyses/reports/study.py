@@ -1,0 +1,165 @@
+"""The report of an experience study."""
+
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any
+
+from lifetail.analyses.experience.charts import age_chart, exposure_chart, time_chart
+from lifetail.analyses.reports import basis_words
+from lifetail.analyses.reports.common import ReportQuery, as_read, cut, memo, picture
+from lifetail.outputs.pages.page import Block, Heading, Table
+from lifetail.outputs.pages.wording import NONE, counted, day, figure, quoted, rate, sentences, span
+from lifetail.resources.library import Context, Library
+from lifetail.spans import in_runs
+from lifetail.store.records import Record
+
+_AGES, _MOST_KEYS_DRAWN = (55, 65, 75, 85, 95), 6
+_GROUPS = {"sex": "sex", "age_band": "age", "year": "calendar year", "amount_band": "annual amount"}
+_ACCOUNT = {
+    "read": "Read",
+    "used": "Used",
+    "outside_dates": "Left out: outside the study's dates",
+    "outside_basis": "Left out: outside what the basis covers",
+    "outside_ages": "Left out: outside the study's ages",
+    "excluded_year": "Left out: in an excluded year",
+    "same_death": "Left out: the same death in another record",
+}
+
+
+def _interval(row: Mapping[str, Any], name: str = "ratio") -> str:
+    lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
+    return NONE if lower is None or upper is None else f"{lower:.1%} to {upper:.1%}"
+
+
+def _compared(record: Record, by: str, rows: Mapping[str, Mapping[str, Any]]) -> Table:
+    weight, coverage = record.request["weight"], rate(record.request["coverage"])
+    head = ("", "Exposure, years", "Deaths", "Expected deaths", f"A/E by {weight}", f"{coverage} interval")
+    cells = [
+        [name, figure(row["exposure"]), figure(row["deaths"]), figure(row["expected"], ",.1f"), figure(row["ratio"], ".1%"), _interval(row)]
+        for name, row in rows.items()
+    ]
+    return cut(Table(f"Actual over expected (A/E), by {by}", head, cells), "the study's groups")
+
+
+def _results(record: Record) -> Iterator[Block]:
+    result, coverage = record.result, rate(record.request["coverage"])
+    yield _compared(record, "basis", {row["key"]: row for row in result["rows"]})
+    for by, group in groupby(result["groups"], lambda row: row["by"]):
+        if len(rows := {row["group"]: row for row in group}) > 1 and by != "month":
+            yield _compared(record, _GROUPS.get(by, by), rows)
+    factors = [
+        [row["key"], str(row["age"]), f"{row['factor']:.1%}", _interval(row, "factor"), f"{row['credibility']:.0%}"]
+        for row in result["by_age"]
+        if row["age"] in _AGES
+    ]
+    if factors:
+        head = ("Basis", "Age", "Factor on the death rate", f"{coverage} interval", "Credibility")
+        yield cut(Table("The fitted adjustment", head, factors), "the study's by_age")
+    yield Table(
+        "Does the adjusted basis fit?",
+        ("Basis", "p, across ages", "p, across years"),
+        [[row["key"], *(_p_value(row[f"p_value_by_{by}"]) for by in ("age", "year"))] for row in result["rows"]],
+        note="Pearson's test of the residuals. A small p means that a pattern is left.",
+    )
+
+
+def _p_value(p: float | None) -> str:
+    return "not tested" if p is None else "under 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _data(record: Record, library: Library) -> Iterator[Block]:
+    request, of_lives = record.request, bool(record.request.get("records_id"))
+    source = library.record(request.get("records_id") or request["dataset_id"], "records", "dataset")
+    held = source.result
+    if of_lives:
+        yield sentences(
+            f"The records {quoted(source.title)} hold {counted(held['lives'], 'life', 'lives')} and {counted(held['deaths'], 'death')}.",
+            held["extract_date"] and f"They were extracted on {day(held['extract_date'])}.",
+            (faulty := held["left_out"])["records"]
+            and f"Faults kept out a further {counted(faulty['lives'], 'life', 'lives')} at upload, with {counted(faulty['deaths'], 'death')}.",
+        )
+    else:
+        yield f"The deaths and exposures are those of the dataset {quoted(source.title)}."
+    yield sentences(
+        f"The study counts ages {span(request['ages'])}{_period(request)}.",
+        request["exclude_years"] and f"Any time in {in_runs(request['exclude_years'])} is left out.",
+    )
+    rows = [
+        [_ACCOUNT[row["item"]], figure(row["records"]), figure(row["deaths"]), figure(row["exposure"])]
+        for row in record.result["account"]
+        if row["records"] or row["deaths"] or row["exposure"]
+    ]
+    yield Table("What was used", ("", "Records" if of_lives else "Cells", "Deaths", "Exposure, years"), rows)
+    yield from as_read(source)
+
+
+def _period(request: Mapping[str, Any]) -> str:
+    return f" from {day(request['start_date'])} to {day(request['end_date'])}" if request["start_date"] else ""
+
+
+def _method(record: Record, library: Library) -> Iterator[Block]:
+    request = record.request
+    yield Heading("The study")
+    yield sentences(
+        request.get("records_id")
+        and "Exposure is the time that each life was observed, by age last birthday. A life's overlapping records count once.",
+        "Expected deaths are exposure times the basis's central death rate.",
+        "Each life counts once, and the intervals are the exact Poisson ones (Garwood 1936)."
+        if request["weight"] == "lives"
+        else "The ratio weights each life by its annual amount, and its interval is the Poisson one for as many equal "
+        "lives as give the same variance. Deaths and expected deaths in the tables still count lives.",
+    )
+    yield (
+        "The adjustment is a smooth factor on the death rate, with two parameters, which fades to 1 at age 110. A "
+        "prior draws it towards the basis, so few deaths move it little. Credibility is the share of the prior "
+        "variance that the data removed."
+    )
+    rows = [(row["key"], basis_words.basis_record(request["bases"][row["key"]], library).title) for row in record.result["rows"]]
+    yield Table("Expected mortality", ("Lives", "Basis"), rows, "ll")
+
+
+def _charts(record: Record, context: Context) -> Iterator[Block]:
+    keys = [row["key"] for row in record.result["rows"]]
+    for key in keys[:_MOST_KEYS_DRAWN]:
+        yield picture(age_chart, record, context, f"Actual over expected by age, and the fitted adjustment: {key}.", key=key)
+        yield picture(exposure_chart, record, context, f"Where the evidence lies: {key}.", key=key)
+    if record.request["start_date"]:
+        yield picture(time_chart, record, context, "Actual over expected over time.")
+    if len(keys) > _MOST_KEYS_DRAWN:
+        yield f"Only the first {_MOST_KEYS_DRAWN} of {len(keys)} keys are drawn by age."
+
+
+def _verdict(result: Mapping[str, Any]) -> str:
+    if result["ratio_lower"] is None or result["ratio_upper"] is None:
+        return ""
+    if result["ratio_lower"] <= 1 <= result["ratio_upper"]:
+        return "In total, chance could explain the difference from the basis."
+    return f"In total, mortality was {'lighter' if result['ratio'] < 1 else 'heavier'} than the basis by more than that allows for chance."
+
+
+def report(record: Record, query: ReportQuery, context: Context) -> bytes:
+    """Report on the study, in one page to print."""
+    result, request, library = record.result, record.request, context.library
+    answer = sentences(
+        f"The study found {counted(result['deaths'], 'death')}{_period(request)}, against {result['expected']:,.1f} expected.",
+        f"By {request['weight']}, actual over expected is {figure(result['ratio'], '.1%')}, with a "
+        f"{rate(request['coverage'])} interval of {_interval(result)}.",
+        _verdict(result),
+    )
+    figures = {
+        f"Actual over expected, by {by}": f"{ratio:.1%}"
+        for by in ("lives", "amounts")
+        if (ratio := result[f"ratio_by_{by}"]) is not None
+    } | {"Deaths": figure(result["deaths"]), "Exposure, years": figure(result["exposure"])}
+    bases = basis_words.with_parts((request["bases"][row["key"]] for row in result["rows"]), library)
+    return memo(
+        record,
+        context,
+        "Experience study report",
+        answer,
+        figures,
+        results=_results(record),
+        data=[*_data(record, library), *basis_words.data_of(bases, library)],
+        method=[*_method(record, library), *basis_words.method_of(bases, library)],
+        charts=_charts(record, context),
+    )

@@ -1,0 +1,79 @@
+"""A report's parts, and the page made of them. Every string in them is text, and never markup."""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from lifetail.errors import Notice
+
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+"""Sent as a header, and repeated in the page so that it holds for a saved copy."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    heading: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """`align` has a letter for each column: l for words and r for figures. By default only the first has
+    words."""
+
+    caption: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str = "l"
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Shown as an image, which is a document of its own: its ids and styles cannot meet another's."""
+
+    svg: bytes
+    caption: str
+
+    @property
+    def address(self) -> str:
+        return f"data:image/svg+xml;base64,{b64encode(self.svg).decode()}"
+
+
+@dataclass(frozen=True)
+class Source:
+    """One link in the chain of provenance."""
+
+    kind: str
+    title: str
+    facts: Sequence[tuple[str, str]]
+
+
+Block = str | Heading | Table | Picture | Source
+
+
+@dataclass(frozen=True)
+class Page:
+    kind: str
+    title: str
+    byline: str
+    answer: str
+    figures: Mapping[str, str]
+    warnings: Sequence[Notice]
+    sections: Mapping[str, Sequence[Block]]
+
+    def html(self) -> bytes:
+        return _template().render(page=self, policy=POLICY).encode()
+
+
+@cache
+def _template() -> Template:
+    return Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    ).get_template("page.html")
