@@ -3,6 +3,7 @@
 import copy
 import gzip
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,10 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
                 book = sheets(download(api, stored["links"]["workbook"]))
                 assert sum(row[1] for row in book["policies"][1:]) == pytest.approx(result["net_value"])
                 assert download(api, stored["links"]["cash-flow-chart"])
+        for stored in (*api.read("/v1/valuations")["items"], *api.read("/v1/bases")["items"]):
+            if stored.get("status", "succeeded") == "succeeded":
+                page = download(api, stored["links"]["report"]).decode()
+                assert stored["id"] in page and "<img" in page and "None" not in re.sub("<img .*?>|None of", "", page)
         request, expected = answers["valuation"]
         assert_holds(api.create("valuations", **request)["result"], expected, "valuation")
 

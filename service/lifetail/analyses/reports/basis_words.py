@@ -69,8 +69,7 @@ def _table_method(record: Record) -> str:
 
 def _study_data(record: Record, library: Library) -> str:
     study, key = library.record(record.request["study_id"], "study"), record.request.get("key")
-    rows = study.result["rows"]
-    row = next(row for row in rows if len(rows) == 1 or row["key"].casefold() == str(key).casefold())
+    row = next(row for row in study.result["rows"] if key in (None, row["key"]))
     return (
         f"The level of {quoted(record.title)} rests on the lives keyed {row['key']} in the study "
         f"{quoted(study.title)}: {counted(row['deaths'], 'death')} in {counted(row['exposure'], 'year')} of "

@@ -75,8 +75,10 @@ def _made(record: Record) -> str:
 
 def _source(one: Record, subject: Record) -> Source:
     facts = [("Id", one.id), ("Stored", _made(one))]
-    for file in one.files or ():
-        facts += [("File", file["name"]), ("SHA-256", file["sha256"])]
+    for file in one.files:
+        named = (("File", file["name"]), ("Its title", file["title"]), ("Table identity", file["table_identity"]))
+        facts += [(label, str(fact)) for label, fact in named if fact]
+        facts.append(("SHA-256", file["sha256"] or "Not recorded by the version that stored it"))
     if one.id != subject.id and (settings := "; ".join(map(" = ".join, _settings(one)))):
         facts.append(("Settings", settings))
     shown = {(warning.code, warning.message) for warning in subject.warnings}
