@@ -1,9 +1,11 @@
 import json
 import os
+import shutil
 from functools import cache
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 from threadpoolctl import threadpool_limits
 
 from lifetail.experience.synthetic import synthetic_experience
@@ -58,6 +60,25 @@ def england_wales(api, data):
 @pytest.fixture(scope="session")
 def synthetic():
     return synthetic_experience()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """It can reach nothing but this machine. Playwright holds an event loop, so it ends with the module."""
+    require(
+        chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium is not on PATH."
+    )
+    with sync_playwright() as playwright:
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        browser = playwright.chromium.launch(executable_path=chromium, args=[offline, "--no-proxy-server"])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context() as context:
+        yield context.new_page()
 
 
 def require(present, reason):

@@ -64,7 +64,11 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
         for stored in (*api.read("/v1/valuations")["items"], *api.read("/v1/bases")["items"]):
             if stored.get("status", "succeeded") == "succeeded":
                 page = download(api, stored["links"]["report"]).decode()
-                assert stored["id"] in page and "<img" in page and "None" not in re.sub("<img .*?>|None of", "", page)
+                assert (
+                    stored["id"] in page
+                    and "<img" in page
+                    and "None" not in re.sub("<img .*?>|None of", "", page)
+                )
         request, expected = answers["valuation"]
         assert_holds(api.create("valuations", **request)["result"], expected, "valuation")
 

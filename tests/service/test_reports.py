@@ -47,7 +47,9 @@ def test_a_schemes_report_gives_its_value_its_terms_and_its_file(api, read):
     assumed = {"frequency": 12, "timing": "advance", "proportion_married": 0.8, "spouse_age_gap": 3}
     scheme = api.upload("portfolios", assumed, file=SCHEME)
     fit = api.create("fits", dataset_id="sample-dataset", sex="female")
-    women = api.create("projections", fit_id=fit["id"], trend={"method": "long_term", "rate": 0.0125}, trials=100)
+    women = api.create(
+        "projections", fit_id=fit["id"], trend={"method": "long_term", "rate": 0.0125}, trials=100
+    )
     valuation = api.create(
         "valuations",
         portfolio_id=scheme["id"],
@@ -61,7 +63,10 @@ def test_a_schemes_report_gives_its_value_its_terms_and_its_file(api, read):
     )
     text = read(f"valuations/{valuation['id']}", charts=2)
     lead = text.partition("\nResults\n")[0]
-    assert f"valued at {valuation['result']['net_value']:,.0f} on 1 January 2026, discounted at 4.5% a year" in lead
+    assert (
+        f"valued at {valuation['result']['net_value']:,.0f} on 1 January 2026, discounted at 4.5% a year"
+        in lead
+    )
     assert valuation["warnings"] and all(warning["message"] in lead for warning in valuation["warnings"])
     for words in (
         f"Paid monthly in advance\t{scheme['policies']}\t",
@@ -124,7 +129,12 @@ def test_a_derived_basis_is_described_down_to_its_parts(api, read):
     adjusted = api.create("bases", method="adjusted", basis_id="sample-basis", hazard_ratios=ratios)
     parts = [{"basis_id": own["id"], "weight": 0.3}, {"basis_id": adjusted["id"], "weight": 0.7}]
     text = read(f"bases/{api.create('bases', method='blended', parts=parts)['id']}", charts=4)
-    for words in ("weighted mean: 30% of", "60% at age 60 and 90% at age 90", "rates of 2015", "study fitted by age"):
+    for words in (
+        "weighted mean: 30% of",
+        "60% at age 60 and 90% at age 90",
+        "rates of 2015",
+        "study fitted by age",
+    ):
         assert words in text
     assert text.count("Trend. ") == 1
 

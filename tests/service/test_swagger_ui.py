@@ -1,25 +1,8 @@
 """Swagger UI in headless Chromium, which may reach nothing but the server."""
 
 import json
-import shutil
 
-import pytest
-from playwright.sync_api import sync_playwright
-
-from tests.conftest import require
 from tests.harness import Server
-
-
-@pytest.fixture
-def page():
-    require(
-        chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium is not on PATH."
-    )
-    with sync_playwright() as playwright:
-        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        browser = playwright.chromium.launch(executable_path=chromium, args=[offline, "--no-proxy-server"])
-        yield browser.new_page()
-        browser.close()
 
 
 def try_out(page, operation, file=None):

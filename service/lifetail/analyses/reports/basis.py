@@ -33,14 +33,20 @@ def _interval(reading: Reading) -> str:
 
 
 def _results(record: Record, basis: Basis, year: int, readings: dict[int, Reading]) -> Iterator[Block]:
-    head = ["Age", "Probability of death within a year", "Life expectancy, years", f"{_COVERAGE:.0%} interval"]
+    head = [
+        "Age",
+        "Probability of death within a year",
+        "Life expectancy, years",
+        f"{_COVERAGE:.0%} interval",
+    ]
     rows = [
         [str(age), f"{one.columns['q_mean'][0]:.5f}", f"{one.life_expectancy[0]:.2f}", _interval(one)]
         for age, one in readings.items()
     ]
     width = len(head) if basis.trials else len(head) - 1
     note = sentences(
-        "Life expectancy is complete" + (", and follows each life through the later years' rates." if basis.valuation_years else "."),
+        "Life expectancy is complete"
+        + (", and follows each life through the later years' rates." if basis.valuation_years else "."),
         basis.trials and "The interval is the doubt about the rates, not the chance in one lifetime.",
         basis.select_period and "These are the ultimate rates.",
     )
@@ -50,7 +56,10 @@ def _results(record: Record, basis: Basis, year: int, readings: dict[int, Readin
         yield Table(
             "Yearly improvement on the scale of the model, cohort effects aside",
             ("Age", f"In {record.result['valuation_years']['min']}", "In the long term"),
-            [[str(row["age"]), f"{row['current_rate']:z.2%}", f"{row['long_term_rate']:z.2%}"] for row in pace],
+            [
+                [str(row["age"]), f"{row['current_rate']:z.2%}", f"{row['long_term_rate']:z.2%}"]
+                for row in pace
+            ],
         )
     years = basis.valuation_years
     yield f"The basis covers ages {basis.ages}, and values lives {f'in {years}' if years else 'at any date'}."
@@ -58,15 +67,24 @@ def _results(record: Record, basis: Basis, year: int, readings: dict[int, Readin
 
 def _charts(record: Record, basis: Basis, context: Context, age: int, year: int) -> Iterator[Block]:
     life = f"a life aged {age}" + f" at the start of {year}" * bool(basis.valuation_years)
-    yield picture(survival_chart, record, context, f"The chance that {life} reaches each age.", age=age, year=year)
-    yield picture(mortality_chart, record, context, f"The yearly probability of death of {life}.", age=age, year=year)
+    yield picture(
+        survival_chart, record, context, f"The chance that {life} reaches each age.", age=age, year=year
+    )
+    yield picture(
+        mortality_chart, record, context, f"The yearly probability of death of {life}.", age=age, year=year
+    )
     if basis.valuation_years:
         yield picture(history_chart, record, context, f"Mortality at age {age} over time.", age=age)
         yield picture(improvement_chart, record, context, "Yearly improvement by age and year.")
     if record.kind == "projection":
         fit = context.library.record(record.request["fit_id"], "fit")
         yield picture(tail_chart, record, context, "How the rates go on past the fitted ages.")
-        yield picture(residuals_chart, fit, context, "The fit's residuals. A pattern is something that the model misses.")
+        yield picture(
+            residuals_chart,
+            fit,
+            context,
+            "The fit's residuals. A pattern is something that the model misses.",
+        )
 
 
 def report(record: Record, query: ReportQuery, context: Context) -> bytes:
@@ -76,8 +94,10 @@ def report(record: Record, query: ReportQuery, context: Context) -> bytes:
     age = min(readings, key=lambda age: abs(age - _USUAL_AGE))
     when = f" on 1 January {year}" * bool(basis.valuation_years)
     answer = sentences(
-        f"On this basis, a life aged {age}{when} can expect to live {readings[age].life_expectancy[0]:.1f} more years.",
-        f"In {_COVERAGE:.0%} of {basis.trials:,} simulated futures, that expectation is {_interval(readings[age])} years."
+        f"On this basis, a life aged {age}{when} can expect to live {readings[age].life_expectancy[0]:.1f} "
+        "more years.",
+        f"In {_COVERAGE:.0%} of {basis.trials:,} simulated futures, that expectation is "
+        f"{_interval(readings[age])} years."
         if basis.trials
         else "The basis has one set of rates, and gives no range around that.",
         basis.one_year and "Those futures hold one year of news about the trend, and no more.",

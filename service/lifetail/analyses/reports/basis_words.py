@@ -55,14 +55,17 @@ def _table_method(record: Record) -> str:
             f"{span(years)}, whose last rates are held."
         )
     else:
-        in_time = f"They are for {result['base_year']}, and improve from then by a fixed yearly rate for each age."
+        in_time = (
+            f"They are for {result['base_year']}, and improve from then by a fixed yearly rate for each age."
+        )
     return sentences(
         "The rates are taken from the table, and nothing is fitted.",
         in_time,
         request.get("converge_from")
         and f"After {request['converge_from']} the scale is replaced by rates that converge to the long-term "
         f"rates given by age ({request['long_term_rates']}).",
-        result["select_period"] and f"Select rates apply for {counted(result['select_period'], 'year')} from selection.",
+        result["select_period"]
+        and f"Select rates apply for {counted(result['select_period'], 'year')} from selection.",
         f"Nobody outlives age {result['ages']['max']}. A table carries no measure of its own uncertainty.",
     )
 
@@ -73,7 +76,8 @@ def _study_data(record: Record, library: Library) -> str:
     return (
         f"The level of {quoted(record.title)} rests on the lives keyed {row['key']} in the study "
         f"{quoted(study.title)}: {counted(row['deaths'], 'death')} in {counted(row['exposure'], 'year')} of "
-        f"exposure. By {study.request['weight']}, actual deaths were {figure(row['ratio'], '.1%')} of expected."
+        f"exposure. By {study.request['weight']}, actual deaths were {figure(row['ratio'], '.1%')} of "
+        "expected."
     )
 
 
@@ -85,30 +89,37 @@ def _derived_method(record: Record, library: Library) -> str:
     match recipe.method:
         case "rebased":
             return (
-                f"The level comes from {title(recipe.table_id)}, taken as the rates of {recipe.base_year}. From "
-                f"that year, each age's death rate changes in the same proportion as in {title(recipe.projection_id)}. "
-                "Taking that trend for these lives is an assumption."
+                f"The level comes from {title(recipe.table_id)}, taken as the rates of {recipe.base_year}. "
+                "From that year, each age's death rate changes in the same proportion as in "
+                f"{title(recipe.projection_id)}. Taking that trend for these lives is an assumption."
             )
         case "adjusted":
             ratios = sorted(recipe.hazard_ratios, key=lambda one: one.age)
             by_age = listed((f"{rate(one.ratio)} at age {one.age:g}" for one in ratios), len(ratios))
             factor = (
-                f"{by_age}. The factor is interpolated on a log scale between those ages, and held beyond them"
+                f"{by_age}. The factor is interpolated on a log scale between those ages, and held beyond "
+                "them"
                 if len(ratios) > 1
                 else f"{rate(ratios[0].ratio)} at every age"
             )
-            return f"The central death rates of {title(recipe.basis_id)} are multiplied by {factor}. It is taken as known."
-        case "blended":
-            parts = listed((f"{rate(part.weight)} of {title(part.basis_id)}" for part in recipe.parts), len(recipe.parts))
             return (
-                f"Each probability of death is a weighted mean: {parts}. The weights are the same at every age, so "
-                "the mix does not shift as lives die."
+                f"The central death rates of {title(recipe.basis_id)} are multiplied by {factor}. It is "
+                "taken as known."
+            )
+        case "blended":
+            parts = listed(
+                (f"{rate(part.weight)} of {title(part.basis_id)}" for part in recipe.parts), len(recipe.parts)
+            )
+            return (
+                f"Each probability of death is a weighted mean: {parts}. The weights are the same at every "
+                "age, so the mix does not shift as lives die."
             )
         case "experience":
             return (
-                f"The central death rates of {title(record.result['part_ids'][0])} are multiplied by the factor "
-                "that the study fitted by age. It is weighted by credibility, and fades to 1 at age 110. Each "
-                "simulated future draws its own factor, so the spread includes the doubt about the level."
+                f"The central death rates of {title(record.result['part_ids'][0])} are multiplied by the "
+                "factor that the study fitted by age. It is weighted by credibility, and fades to 1 at age "
+                "110. Each simulated future draws its own factor, so the spread includes the doubt about "
+                "the level."
             )
         case _:
             assert_never(recipe)
@@ -139,6 +150,8 @@ def method_of(bases: list[Record], library: Library) -> Iterator[Block]:
             else:
                 first_in[paragraph] = record.title
                 yield paragraph
-        yield from (f"{listed(topics).capitalize()}: as for {quoted(title)}." for title, topics in shared.items())
+        yield from (
+            f"{listed(topics).capitalize()}: as for {quoted(title)}." for title, topics in shared.items()
+        )
     if (others := len(bases) - _MOST_DESCRIBED) > 0:
         yield f"The settings of {counted(others, 'further basis', 'further bases')} are under Provenance."

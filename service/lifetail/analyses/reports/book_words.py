@@ -50,7 +50,10 @@ def _having(book: PolicyColumns, name: str, value: object) -> BoolArray:
 def _terms(book: PolicyColumns) -> Iterator[tuple[str, BoolArray]]:
     for frequency, often in _FREQUENCIES.items():
         for timing in ("advance", "arrears"):
-            yield f"Paid {often} in {timing}", _having(book, "frequency", frequency) & _having(book, "timing", timing)
+            yield (
+                f"Paid {often} in {timing}",
+                _having(book, "frequency", frequency) & _having(book, "timing", timing),
+            )
     for name, shown, words in _TERMS:
         values = book.numbers(name, slice(None))
         unusual = np.isfinite(values) & (values != default_of(name))
@@ -61,13 +64,23 @@ def _terms(book: PolicyColumns) -> Iterator[tuple[str, BoolArray]]:
         if unusual.any():
             ends = dict.fromkeys(map(shown, (values[unusual].min(), values[unusual].max())))
             yield words.format(" to ".join(ends)), unusual
-    yield "A constant force of mortality within each year of age", _having(book, "deaths_within_year", "constant_force")
+    yield (
+        "A constant force of mortality within each year of age",
+        _having(book, "deaths_within_year", "constant_force"),
+    )
 
 
 def terms_of(book: PolicyColumns, money: Callable[[float], str]) -> Table:
     amounts = book.numbers("annual_amount", slice(None))
-    rows = [(words, f"{which.sum():,}", money(amounts[which].sum())) for words, which in _terms(book) if which.any()]
-    note = "A policy counts in every row that applies to it. With no other term, it pays a level amount for one life."
+    rows = [
+        (words, f"{which.sum():,}", money(amounts[which].sum()))
+        for words, which in _terms(book)
+        if which.any()
+    ]
+    note = (
+        "A policy counts in every row that applies to it. With no other term, it pays a level amount for "
+        "one life."
+    )
     return Table("The terms that were valued", ("Term", "Policies", "Annual amount"), rows, note=note)
 
 
@@ -77,7 +90,11 @@ def _curve(given: Interest, library: Library) -> str:
     stored = library.record(given.curve_id, "curve") if given.curve_id else None
     rows = stored.result["rows"] if stored else [dict(one) for one in given.spot_rates or ()]
     spots = dict(sorted((row["term"], row["rate"]) for row in rows))
-    terms = [term for term in spots if len(spots) <= len(_TERMS_SHOWN) or term in (*_TERMS_SHOWN, min(spots), max(spots))]
+    terms = [
+        term
+        for term in spots
+        if len(spots) <= len(_TERMS_SHOWN) or term in (*_TERMS_SHOWN, min(spots), max(spots))
+    ]
     some = listed(f"{rate(spots[term])} at {term:g} year{'s' * (term != 1)}" for term in terms)
     source = f"the spot rates of the curve {quoted(stored.title)}" if stored else "the spot rates given"
     return f"{source} ({some}, with the last forward rate held beyond)"
@@ -88,7 +105,11 @@ def discounting(request: MarketTerms, library: Library) -> str:
     if request.interest.rate is not None:
         return _curve(request.interest, library)
     curve_id = request.interest.curve_id
-    return f"the spot rates of {quoted(library.record(curve_id, 'curve').title)}" if curve_id else "the spot rates given"
+    return (
+        f"the spot rates of {quoted(library.record(curve_id, 'curve').title)}"
+        if curve_id
+        else "the spot rates given"
+    )
 
 
 def market_of(request: MarketTerms, book: PolicyColumns, library: Library) -> Iterator[str]:

@@ -28,7 +28,11 @@ class ReportQuery(Schema):
 
 
 def picture(
-    view: Callable[[Record, Any, Context], bytes], record: Record, context: Context, caption: str, **query: Any
+    view: Callable[[Record, Any, Context], bytes],
+    record: Record,
+    context: Context,
+    caption: str,
+    **query: Any,
 ) -> Block:
     """A chart as its own route gives it. One that is refused leaves its reason, and the report stands."""
     try:
@@ -50,7 +54,9 @@ def as_read(upload: Record) -> Iterator[Block]:
     for reading in upload.result["reading"]:
         place = reading["file"] + (f", sheet {reading['sheet']}" if reading.get("sheet") else "")
         if columns := list(reading.get("columns", {}).items()):
-            yield cut(Table(f"How {place} was read", ("In the file", "Taken as"), columns, "ll"), "its reading")
+            yield cut(
+                Table(f"How {place} was read", ("In the file", "Taken as"), columns, "ll"), "its reading"
+            )
         if notes := [note.rstrip(".") for note in reading.get("left_out", ())]:
             more = len(notes) - _MOST_NOTES
             yield sentences(
@@ -76,7 +82,11 @@ def _made(record: Record) -> str:
 def _source(one: Record, subject: Record) -> Source:
     facts = [("Id", one.id), ("Stored", _made(one))]
     for file in one.files:
-        named = (("File", file["name"]), ("Its title", file["title"]), ("Table identity", file["table_identity"]))
+        named = (
+            ("File", file["name"]),
+            ("Its title", file["title"]),
+            ("Table identity", file["table_identity"]),
+        )
         facts += [(label, str(fact)) for label, fact in named if fact]
         facts.append(("SHA-256", file["sha256"] or "Not recorded by the version that stored it"))
     if one.id != subject.id and (settings := "; ".join(map(" = ".join, _settings(one)))):
@@ -96,8 +106,8 @@ def _provenance(record: Record, library: Library) -> list[Block]:
     with library.engine.connect() as connection:
         lineage = records.lineage(connection, record.id)
     return [
-        "Everything that this report rests on, the latest first. None of it can be changed, nor deleted while "
-        "something rests on it.",
+        "Everything that this report rests on, the latest first. None of it can be changed, nor deleted "
+        "while something rests on it.",
         *(_source(one, record) for one in lineage),
     ]
 

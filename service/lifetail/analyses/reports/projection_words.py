@@ -27,11 +27,12 @@ def data_of(record: Record, library: Library) -> str:
     dataset, used = library.record(request.dataset_id, "dataset"), sample.exposure > 0
     derived, reference = dataset.result["derived_from"], request.reference_dataset_id
     return sentences(
-        f"The projection {quoted(record.title)} rests on the deaths and exposures of {PEOPLE[request.sex]} in "
-        f"{quoted(dataset.title)}, at ages {request.ages} in {in_runs(sample.years)}:",
+        f"The projection {quoted(record.title)} rests on the deaths and exposures of {PEOPLE[request.sex]} "
+        f"in {quoted(dataset.title)}, at ages {request.ages} in {in_runs(sample.years)}:",
         f"{counted(sample.deaths[used].sum(), 'death')} in {counted(sample.exposure.sum(), 'person-year')}.",
         request.exclude_years and f"The fit leaves out {in_runs(request.exclude_years)}.",
-        request.clip_cohorts and f"It gives no weight to {counted(request.clip_cohorts, 'cohort')} at each end.",
+        request.clip_cohorts
+        and f"It gives no weight to {counted(request.clip_cohorts, 'cohort')} at each end.",
         derived and f"That dataset is derived from another source, by the method {derived['method']}.",
         reference and f"The reference population is {quoted(library.record(reference, 'dataset').title)}.",
     )
@@ -55,7 +56,11 @@ def _terms(model: Model, fit: ResolvedFit) -> str:
 def _model(fit: Record, *, graduated: bool) -> str:
     request, dispersion = ResolvedFit.model_validate(fit.request), fit.result["dispersion"]
     model = MODELS[request.model]
-    name = request.model.replace("_", "-").title() if model.bilinear or request.model == "plat" else request.model.upper()
+    name = (
+        request.model.replace("_", "-").title()
+        if model.bilinear or request.model == "plat"
+        else request.model.upper()
+    )
     scale, deaths = (
         ("the log of the central death rate", "Poisson")
         if request.link == "log"
@@ -64,8 +69,11 @@ def _model(fit: Record, *, graduated: bool) -> str:
     return sentences(
         f"Model. {name} describes {scale} by {_terms(model, request)}.",
         f"It is fitted by maximum likelihood, with {deaths} deaths.",
-        model.cohort and request.method == "partial" and "The cohort effects are fitted after the other terms.",
-        dispersion is not None and f"The deviance is {dispersion:.2f} per degree of freedom, where chance alone gives about 1.",
+        model.cohort
+        and request.method == "partial"
+        and "The cohort effects are fitted after the other terms.",
+        dispersion is not None
+        and f"The deviance is {dispersion:.2f} per degree of freedom, where chance alone gives about 1.",
         graduated and "The data is thin, so the fitted effects are graduated before they are projected.",
     )
 
@@ -74,12 +82,16 @@ def _trend(request: ResolvedProjection, record: Record) -> str:
     trend, result = request.trend, record.result
     if trend.method == "long_term":
         words = (
-            "Improvement starts at its recent pace, with the noise of single years filtered out, and settles to "
-            f"a long-term rate of {rate(trend.rate)} a year, which is a judgement and not an estimate. That rate "
-            f"holds up to age {trend.taper_ages.min}, and tapers to nothing at {trend.taper_ages.max}."
+            "Improvement starts at its recent pace, with the noise of single years filtered out, and "
+            f"settles to a long-term rate of {rate(trend.rate)} a year, which is a judgement and not an "
+            f"estimate. That rate holds up to age {trend.taper_ages.min}, and tapers to nothing at "
+            f"{trend.taper_ages.max}."
         )
     elif trend.method == "random_walk":
-        pace = f"a random walk with drift, at the mean pace of the last {counted(request.drift_years or 0, 'year')} fitted"
+        pace = (
+            "a random walk with drift, at the mean pace of the last "
+            f"{counted(request.drift_years or 0, 'year')} fitted"
+        )
         words = (
             f"Each period index follows {pace}. That pace goes on for ever, and every shock lasts."
             if (coefficient := result.get("ar_coefficient")) is None
@@ -91,8 +103,8 @@ def _trend(request: ResolvedProjection, record: Record) -> str:
     return sentences(
         "Trend.",
         words,
-        f"The projection starts from the {'observed' if request.jump_off == 'observed' else 'modelled'} rates of "
-        f"{result['valuation_years']['min']}.",
+        f"The projection starts from the {'observed' if request.jump_off == 'observed' else 'modelled'} "
+        f"rates of {result['valuation_years']['min']}.",
         result["cohort_persistence"] is not None
         and "Cohorts that the data shows too little of follow a first-order autoregression about zero.",
     )
@@ -104,8 +116,8 @@ def _tail(request: ResolvedProjection, record: Record) -> str:
     match tail.method:
         case "tapered":
             words = (
-                f"the death rate follows a logistic curve towards {plateau}, and improvement fades with age to "
-                f"nothing at {tail.fade_age}"
+                f"the death rate follows a logistic curve towards {plateau}, and improvement fades with age "
+                f"to nothing at {tail.fade_age}"
             )
         case "kannisto":
             words = f"the death rate follows Kannisto's logistic law, towards {plateau}"
@@ -139,8 +151,9 @@ def _uncertainty(request: ResolvedProjection, record: Record) -> str:
     match request.uncertainty:
         case "one_year":
             return (
-                f"{trials} draws the news of {record.result['valuation_years']['min'] + 1} alone, and revises the "
-                "trend in its light. Their spread is a one-year measure, and their mean is no best estimate."
+                f"{trials} draws the news of {record.result['valuation_years']['min'] + 1} alone, and "
+                "revises the trend in its light. Their spread is a one-year measure, and their mean is no "
+                "best estimate."
             )
         case "process":
             drawn = "has its own future shocks. The trend itself is taken as known"
@@ -157,8 +170,8 @@ def _uncertainty(request: ResolvedProjection, record: Record) -> str:
             assert_never(request.uncertainty)
     return sentences(
         f"{trials} {drawn}.",
-        f"Each also has an error in the log death rate past the fitted ages, whose standard deviation grows with "
-        f"age to {request.tail_sd:g}."
+        "Each also has an error in the log death rate past the fitted ages, whose standard deviation grows "
+        f"with age to {request.tail_sd:g}."
         if request.tail_sd
         else "Nothing is added for the risk that the curve at the oldest ages is wrong.",
         "The risk that the model is wrong is not measured.",

@@ -35,7 +35,14 @@ def _compared(record: Record, by: str, rows: Mapping[str, Mapping[str, Any]]) ->
     weight, coverage = record.request["weight"], rate(record.request["coverage"])
     head = ("", "Exposure, years", "Deaths", "Expected deaths", f"A/E by {weight}", f"{coverage} interval")
     cells = [
-        [name, figure(row["exposure"]), figure(row["deaths"]), figure(row["expected"], ",.1f"), figure(row["ratio"], ".1%"), _interval(row)]
+        [
+            name,
+            figure(row["exposure"]),
+            figure(row["deaths"]),
+            figure(row["expected"], ",.1f"),
+            figure(row["ratio"], ".1%"),
+            _interval(row),
+        ]
         for name, row in rows.items()
     ]
     return cut(Table(f"Actual over expected (A/E), by {by}", head, cells), "the study's groups")
@@ -48,7 +55,13 @@ def _results(record: Record) -> Iterator[Block]:
         if len(rows := {row["group"]: row for row in group}) > 1 and by != "month":
             yield _compared(record, _GROUPS.get(by, by), rows)
     factors = [
-        [row["key"], str(row["age"]), f"{row['factor']:.1%}", _interval(row, "factor"), f"{row['credibility']:.0%}"]
+        [
+            row["key"],
+            str(row["age"]),
+            f"{row['factor']:.1%}",
+            _interval(row, "factor"),
+            f"{row['credibility']:.0%}",
+        ]
         for row in result["by_age"]
         if row["age"] in _AGES
     ]
@@ -58,7 +71,10 @@ def _results(record: Record) -> Iterator[Block]:
     yield Table(
         "Does the adjusted basis fit?",
         ("Basis", "p, across ages", "p, across years"),
-        [[row["key"], *(_p_value(row[f"p_value_by_{by}"]) for by in ("age", "year"))] for row in result["rows"]],
+        [
+            [row["key"], *(_p_value(row[f"p_value_by_{by}"]) for by in ("age", "year"))]
+            for row in result["rows"]
+        ],
         note="Pearson's test of the residuals. A small p means that a pattern is left.",
     )
 
@@ -73,7 +89,8 @@ def _data(record: Record, library: Library) -> Iterator[Block]:
     held = source.result
     if of_lives:
         yield sentences(
-            f"The records {quoted(source.title)} hold {counted(held['lives'], 'life', 'lives')} and {counted(held['deaths'], 'death')}.",
+            f"The records {quoted(source.title)} hold {counted(held['lives'], 'life', 'lives')} and "
+            f"{counted(held['deaths'], 'death')}.",
             held["extract_date"] and f"They were extracted on {day(held['extract_date'])}.",
             (faulty := held["left_out"])["records"]
             and f"Faults kept out a further {counted(faulty['lives'], 'life', 'lives')} at upload, with {counted(faulty['deaths'], 'death')}.",
@@ -94,7 +111,9 @@ def _data(record: Record, library: Library) -> Iterator[Block]:
 
 
 def _period(request: Mapping[str, Any]) -> str:
-    return f" from {day(request['start_date'])} to {day(request['end_date'])}" if request["start_date"] else ""
+    return (
+        f" from {day(request['start_date'])} to {day(request['end_date'])}" if request["start_date"] else ""
+    )
 
 
 def _method(record: Record, library: Library) -> Iterator[Block]:
@@ -110,18 +129,27 @@ def _method(record: Record, library: Library) -> Iterator[Block]:
         "lives as give the same variance. Deaths and expected deaths in the tables still count lives.",
     )
     yield (
-        "The adjustment is a smooth factor on the death rate, with two parameters, which fades to 1 at age 110. A "
-        "prior draws it towards the basis, so few deaths move it little. Credibility is the share of the prior "
-        "variance that the data removed."
+        "The adjustment is a smooth factor on the death rate, with two parameters, which fades to 1 at age "
+        "110. A prior draws it towards the basis, so few deaths move it little. Credibility is the share "
+        "of the prior variance that the data removed."
     )
-    rows = [(row["key"], basis_words.basis_record(request["bases"][row["key"]], library).title) for row in record.result["rows"]]
+    rows = [
+        (row["key"], basis_words.basis_record(request["bases"][row["key"]], library).title)
+        for row in record.result["rows"]
+    ]
     yield Table("Expected mortality", ("Lives", "Basis"), rows, "ll")
 
 
 def _charts(record: Record, context: Context) -> Iterator[Block]:
     keys = [row["key"] for row in record.result["rows"]]
     for key in keys[:_MOST_KEYS_DRAWN]:
-        yield picture(age_chart, record, context, f"Actual over expected by age, and the fitted adjustment: {key}.", key=key)
+        yield picture(
+            age_chart,
+            record,
+            context,
+            f"Actual over expected by age, and the fitted adjustment: {key}.",
+            key=key,
+        )
         yield picture(exposure_chart, record, context, f"Where the evidence lies: {key}.", key=key)
     if record.request["start_date"]:
         yield picture(time_chart, record, context, "Actual over expected over time.")
@@ -134,14 +162,18 @@ def _verdict(result: Mapping[str, Any]) -> str:
         return ""
     if result["ratio_lower"] <= 1 <= result["ratio_upper"]:
         return "In total, chance could explain the difference from the basis."
-    return f"In total, mortality was {'lighter' if result['ratio'] < 1 else 'heavier'} than the basis by more than that allows for chance."
+    return (
+        f"In total, mortality was {'lighter' if result['ratio'] < 1 else 'heavier'} than the basis by more "
+        "than that allows for chance."
+    )
 
 
 def report(record: Record, query: ReportQuery, context: Context) -> bytes:
     """Report on the study, in one page to print."""
     result, request, library = record.result, record.request, context.library
     answer = sentences(
-        f"The study found {counted(result['deaths'], 'death')}{_period(request)}, against {result['expected']:,.1f} expected.",
+        f"The study found {counted(result['deaths'], 'death')}{_period(request)}, against "
+        f"{result['expected']:,.1f} expected.",
         f"By {request['weight']}, actual over expected is {figure(result['ratio'], '.1%')}, with a "
         f"{rate(request['coverage'])} interval of {_interval(result)}.",
         _verdict(result),

@@ -12,7 +12,17 @@ from lifetail.analyses.valuation.valuation_schema import ValuationRequest
 from lifetail.analyses.valuation.valuation_views import VALUATION, cash_flow_chart, distribution_chart
 from lifetail.arrays import FloatArray
 from lifetail.outputs.pages.page import Block, Heading, Table
-from lifetail.outputs.pages.wording import NONE, change, counted, day, listed, money_like, quoted, rate, sentences
+from lifetail.outputs.pages.wording import (
+    NONE,
+    change,
+    counted,
+    day,
+    listed,
+    money_like,
+    quoted,
+    rate,
+    sentences,
+)
 from lifetail.resources.library import Context, Library
 from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.portfolios import PORTFOLIO
@@ -36,12 +46,19 @@ def _spread(result: Mapping[str, Any], money: Money) -> Iterator[Block]:
         return
     both = spread.get("level_sd") and spread.get("trend_sd")
     yield sentences(
-        f"Over {spread['trials']:,} simulated futures, the value has a standard deviation of {money(spread['sd'])}.",
-        both and f"The level of mortality alone gives {money(spread['level_sd'])}, and the trend alone {money(spread['trend_sd'])}.",
+        f"Over {spread['trials']:,} simulated futures, the value has a standard deviation of "
+        f"{money(spread['sd'])}.",
+        both
+        and f"The level of mortality alone gives {money(spread['level_sd'])}, and the trend alone {money(spread['trend_sd'])}.",
         spread["measures"],
     )
     rows = [
-        (rate(one["probability"]), money(one["value"]), change(one["value"], result["net_value"]), money(one["expected_shortfall"]))
+        (
+            rate(one["probability"]),
+            money(one["value"]),
+            change(one["value"], result["net_value"]),
+            money(one["expected_shortfall"]),
+        )
         for one in spread["quantiles"]
     ]
     if rows:
@@ -50,7 +67,11 @@ def _spread(result: Mapping[str, Any], money: Money) -> Iterator[Block]:
 
 
 def _scenario(row: Mapping[str, Any]) -> str:
-    shifts = [f"{name} {100 * row[f'{name}_shift']:+.6g} points" for name in ("interest", "inflation") if row[f"{name}_shift"]]
+    shifts = [
+        f"{name} {100 * row[f'{name}_shift']:+.6g} points"
+        for name in ("interest", "inflation")
+        if row[f"{name}_shift"]
+    ]
     factor = row["mortality_multiplier"]
     return listed(shifts + [f"probabilities of death at {rate(factor)}"] * (factor != 1)) or "nothing"
 
@@ -64,7 +85,12 @@ def _cash_flows(result: Mapping[str, Any], money: Money) -> Table:
     for band, group in groupby(result["cash_flows"], lambda row: min(row["year"] // _BAND_YEARS, _LAST_BAND)):
         flows, first = list(group), band * _BAND_YEARS + 1
         years = f"{first} and later" if band == _LAST_BAND else f"{first}-{first + _BAND_YEARS - 1}"
-        rows.append([years, *(money(sum(row[name] for row in flows)) for name in ("expected_amount", "present_value"))])
+        rows.append(
+            [
+                years,
+                *(money(sum(row[name] for row in flows)) for name in ("expected_amount", "present_value")),
+            ]
+        )
     return Table("When the benefits fall due", ("Years ahead", "Expected payments", "Present value"), rows)
 
 
@@ -72,26 +98,45 @@ def _largest(book: PolicyColumns, values: FloatArray, money: Money) -> Table:
     places, total = np.argsort(-values, kind="stable")[:_LARGEST], values.sum()
     rows = [
         (policy_id, money(amount), money(value), f"{value / total:.1%}" if total else NONE)
-        for (policy_id, amount), value in zip(book.rows(("policy_id", "annual_amount"), places), values[places], strict=True)
+        for (policy_id, amount), value in zip(
+            book.rows(("policy_id", "annual_amount"), places), values[places], strict=True
+        )
     ]
     return Table("The policies of greatest value", ("Policy", "Annual amount", "Net value", "Share"), rows)
 
 
 def _results(record: Record, money: Money) -> Iterator[Block]:
     result = record.result
-    figures = [(name, meaning, money(result[field])) for field, name, meaning in _FIGURES if result.get(field) or field == "net_value"]
+    figures = [
+        (name, meaning, money(result[field]))
+        for field, name, meaning in _FIGURES
+        if result.get(field) or field == "net_value"
+    ]
     yield Table("Values, in the money of the amounts", ("Figure", "Meaning", "Value"), figures, "ll")
     yield from _spread(result, money)
     if scenarios := result.get("scenarios"):
         rows = [
-            [row["name"], _scenario(row), money(row["net_value"]), money(row["change"]), change(row["net_value"], result["net_value"])]
+            [
+                row["name"],
+                _scenario(row),
+                money(row["net_value"]),
+                money(row["change"]),
+                change(row["net_value"], result["net_value"]),
+            ]
             for row in scenarios
         ]
-        yield Table("Other assumptions", ("Scenario", "What differs", "Net value", "Change", "In percent"), rows, "ll")
+        yield Table(
+            "Other assumptions", ("Scenario", "What differs", "Net value", "Change", "In percent"), rows, "ll"
+        )
     if groups := result.get("groups"):
         by = list(dict.fromkeys(record.request["group_by"]))
         rows = [
-            [*(_label(row[name]) for name in by), f"{row['policies']:,}", money(row["total_annual_amount"]), money(row["net_value"])]
+            [
+                *(_label(row[name]) for name in by),
+                f"{row['policies']:,}",
+                money(row["total_annual_amount"]),
+                money(row["net_value"]),
+            ]
             for row in groups
         ]
         head = (*by, "Policies", "Annual amount", "Net value")
@@ -103,8 +148,8 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
 def _data(portfolio: Record, book: PolicyColumns, money: Money) -> Iterator[Block]:
     gap = portfolio.request.get("spouse_age_gap")
     yield sentences(
-        f"The portfolio {quoted(portfolio.title)} has {counted(len(book), 'policy', 'policies')}, with annual "
-        f"amounts of {money(portfolio.result['total_annual_amount'])} in all.",
+        f"The portfolio {quoted(portfolio.title)} has {counted(len(book), 'policy', 'policies')}, with "
+        f"annual amounts of {money(portfolio.result['total_annual_amount'])} in all.",
         book_words.members_of(book),
         gap is not None
         and portfolio.request.get("proportion_married")
@@ -115,14 +160,23 @@ def _data(portfolio: Record, book: PolicyColumns, money: Money) -> Iterator[Bloc
     yield from as_read(portfolio)
 
 
-def _method(request: ValuationRequest, book: PolicyColumns, bases: Mapping[str, str], library: Library, *, trials: int) -> Iterator[Block]:
+def _method(
+    request: ValuationRequest, book: PolicyColumns, bases: Mapping[str, str], library: Library, *, trials: int
+) -> Iterator[Block]:
     yield Heading("The valuation")
     yield sentences(
-        "Each policy is valued by itself, as the sum over its payments of the amount, the chance that it is paid and the discount factor.",
+        "Each policy is valued by itself, as the sum over its payments of the amount, the chance that it "
+        "is paid and the discount factor.",
         trials and "That chance is the mean over the simulated futures.",
-        "Deaths are spread evenly within each year of age" + ", unless a policy says otherwise" * ("constant_force" in book.distinct("deaths_within_year")) + ".",
+        "Deaths are spread evenly within each year of age"
+        + ", unless a policy says otherwise" * ("constant_force" in book.distinct("deaths_within_year"))
+        + ".",
         (book.given("second_sex") | book.given("second_basis")).any()
-        and ("Two lives are independent within each future, and share its mortality." if trials else "Two lives are taken as independent."),
+        and (
+            "Two lives are independent within each future, and share its mortality."
+            if trials
+            else "Two lives are taken as independent."
+        ),
     )
     yield Heading("Financial assumptions")
     yield from book_words.market_of(request, book, library)
@@ -131,7 +185,9 @@ def _method(request: ValuationRequest, book: PolicyColumns, bases: Mapping[str, 
 
 
 def _charts(record: Record, context: Context) -> Iterator[Block]:
-    yield picture(cash_flow_chart, record, context, "Expected payments in each year, and their present value.")
+    yield picture(
+        cash_flow_chart, record, context, "Expected payments in each year, and their present value."
+    )
     if record.result["distribution"]["trials"]:
         yield picture(distribution_chart, record, context, "The value in each simulated future.")
 
@@ -139,7 +195,10 @@ def _charts(record: Record, context: Context) -> Iterator[Block]:
 def report(record: Record, query: ReportQuery, context: Context) -> bytes:
     """Report on the valuation, in one page to print."""
     request, result, library = ValuationRequest.model_validate(record.request), record.result, context.library
-    portfolio, book = library.record(request.portfolio_id, "portfolio"), context.open(request.portfolio_id, PORTFOLIO)
+    portfolio, book = (
+        library.record(request.portfolio_id, "portfolio"),
+        context.open(request.portfolio_id, PORTFOLIO),
+    )
     money, value, spread = money_like(result["net_value"]), result["net_value"], result["distribution"]
     answer = sentences(
         f"The benefits of {counted(result['policies'], 'policy', 'policies')} are valued at {money(value)}"
@@ -160,8 +219,14 @@ def report(record: Record, query: ReportQuery, context: Context) -> bytes:
         "Valuation report",
         answer,
         figures,
-        results=[*_results(record, money), _largest(book, context.open(record.id, VALUATION)["net_values"], money)],
+        results=[
+            *_results(record, money),
+            _largest(book, context.open(record.id, VALUATION)["net_values"], money),
+        ],
         data=[*_data(portfolio, book, money), *basis_words.data_of(bases, library)],
-        method=[*_method(request, book, used, library, trials=spread["trials"]), *basis_words.method_of(bases, library)],
+        method=[
+            *_method(request, book, used, library, trials=spread["trials"]),
+            *basis_words.method_of(bases, library),
+        ],
         charts=_charts(record, context),
     )
