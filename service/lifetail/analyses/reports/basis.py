@@ -28,8 +28,8 @@ def _readings(record: Record, basis: Basis) -> tuple[int, dict[int, Reading]]:
     return year, {age: along_cohort(basis, age, year, _COVERAGE) for age in ages}
 
 
-def _interval(reading: Reading) -> str:
-    return "{1:.1f} to {2:.1f}".format(*reading.life_expectancy)
+def _interval(reading: Reading, decimals: int = 1) -> str:
+    return " to ".join(f"{end:.{decimals}f}" for end in reading.life_expectancy[1:])
 
 
 def _results(record: Record, basis: Basis, year: int, readings: dict[int, Reading]) -> Iterator[Block]:
@@ -40,7 +40,7 @@ def _results(record: Record, basis: Basis, year: int, readings: dict[int, Readin
         f"{_COVERAGE:.0%} interval",
     ]
     rows = [
-        [str(age), f"{one.columns['q_mean'][0]:.5f}", f"{one.life_expectancy[0]:.2f}", _interval(one)]
+        [str(age), f"{one.columns['q_mean'][0]:.5f}", f"{one.life_expectancy[0]:.2f}", _interval(one, 2)]
         for age, one in readings.items()
     ]
     width = len(head) if basis.trials else len(head) - 1

@@ -1,12 +1,12 @@
 """The data and the method of any basis, and of all that it is made from."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import assert_never
 
 from lifetail.analyses.bases.derived import BasisRequest
 from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.reports import projection_words
-from lifetail.outputs.pages.page import Block, Heading
+from lifetail.outputs.pages.page import Block, Heading, Table
 from lifetail.outputs.pages.wording import counted, figure, listed, quoted, rate, sentences, span
 from lifetail.resources.library import Library
 from lifetail.store.records import Record
@@ -31,6 +31,11 @@ def with_parts(basis_ids: Iterable[str], library: Library) -> list[Record]:
     for basis_id in basis_ids:
         add(basis_id)
     return list(found.values())
+
+
+def by_key(basis_ids: Mapping[str, str], library: Library) -> Table:
+    rows = [(key, basis_record(one, library).title, one) for key, one in basis_ids.items()]
+    return Table("Mortality bases", ("Lives", "Basis", "Id"), rows, "llr")
 
 
 def _table_data(record: Record) -> str:
@@ -66,7 +71,7 @@ def _table_method(record: Record) -> str:
         f"rates given by age ({request['long_term_rates']}).",
         result["select_period"]
         and f"Select rates apply for {counted(result['select_period'], 'year')} from selection.",
-        f"Nobody outlives age {result['ages']['max']}. A table carries no measure of its own uncertainty.",
+        f"The rates close at age {result['ages']['max']}. A table carries no measure of its own uncertainty.",
     )
 
 
@@ -139,7 +144,7 @@ def method_of(bases: list[Record], library: Library) -> Iterator[Block]:
     """A paragraph that an earlier basis shares word for word is given once."""
     first_in: dict[str, str] = {}
     for record in bases[:_MOST_DESCRIBED]:
-        yield Heading(f"Mortality: {record.title}")
+        yield Heading(f"Mortality: {record.title}", record.id)
         if record.kind != "projection":
             yield _table_method(record) if record.kind == "table" else _derived_method(record, library)
             continue
@@ -148,10 +153,8 @@ def method_of(bases: list[Record], library: Library) -> Iterator[Block]:
             if paragraph in first_in:
                 shared.setdefault(first_in[paragraph], []).append(paragraph.partition(".")[0].lower())
             else:
-                first_in[paragraph] = record.title
+                first_in[paragraph] = f"{quoted(record.title)} ({record.id})"
                 yield paragraph
-        yield from (
-            f"{listed(topics).capitalize()}: as for {quoted(title)}." for title, topics in shared.items()
-        )
+        yield from (f"{listed(topics).capitalize()}: as for {title}." for title, topics in shared.items())
     if (others := len(bases) - _MOST_DESCRIBED) > 0:
         yield f"The settings of {counted(others, 'further basis', 'further bases')} are under Provenance."

@@ -55,7 +55,8 @@ def as_read(upload: Record) -> Iterator[Block]:
         place = reading["file"] + (f", sheet {reading['sheet']}" if reading.get("sheet") else "")
         if columns := list(reading.get("columns", {}).items()):
             yield cut(
-                Table(f"How {place} was read", ("In the file", "Taken as"), columns, "ll"), "its reading"
+                Table(f"How {place} was read", ("Item", "Its column, or its meaning"), columns, "ll"),
+                "its reading",
             )
         if notes := [note.rstrip(".") for note in reading.get("left_out", ())]:
             more = len(notes) - _MOST_NOTES

@@ -95,7 +95,8 @@ def _trend(request: ResolvedProjection, record: Record) -> str:
         words = (
             f"Each period index follows {pace}. That pace goes on for ever, and every shock lasts."
             if (coefficient := result.get("ar_coefficient")) is None
-            else f"The reference population's index follows {pace}. The departure from it is autoregressive with "
+            else f"The reference population's index follows {pace}. The departure from it is "
+            "autoregressive with "
             f"coefficient {coefficient:.2f}, so the gap between the two settles."
         )
     else:
@@ -142,7 +143,7 @@ def _tail(request: ResolvedProjection, record: Record) -> str:
     return sentences(
         f"Oldest ages. From age {fitted['first_age']}, {words}.",
         fitted.get("fitted_ages") and f"The curve is fitted to ages {span(fitted['fitted_ages'])}.",
-        f"Nobody outlives age {record.result['ages']['max']}.",
+        f"The rates close at age {record.result['ages']['max']}.",
     )
 
 

@@ -86,20 +86,22 @@ def _p_value(p: float | None) -> str:
 def _data(record: Record, library: Library) -> Iterator[Block]:
     request, of_lives = record.request, bool(record.request.get("records_id"))
     source = library.record(request.get("records_id") or request["dataset_id"], "records", "dataset")
-    held = source.result
+    held, start, end = source.result, request["start_date"], request["end_date"]
+    excluded = [year for year in request["exclude_years"] if start and start[:4] <= f"{year:04}" <= end[:4]]
     if of_lives:
         yield sentences(
             f"The records {quoted(source.title)} hold {counted(held['lives'], 'life', 'lives')} and "
             f"{counted(held['deaths'], 'death')}.",
             held["extract_date"] and f"They were extracted on {day(held['extract_date'])}.",
             (faulty := held["left_out"])["records"]
-            and f"Faults kept out a further {counted(faulty['lives'], 'life', 'lives')} at upload, with {counted(faulty['deaths'], 'death')}.",
+            and f"Faults kept out a further {counted(faulty['lives'], 'life', 'lives')} at upload, "
+            f"with {counted(faulty['deaths'], 'death')}.",
         )
     else:
         yield f"The deaths and exposures are those of the dataset {quoted(source.title)}."
     yield sentences(
         f"The study counts ages {span(request['ages'])}{_period(request)}.",
-        request["exclude_years"] and f"Any time in {in_runs(request['exclude_years'])} is left out.",
+        excluded and f"It leaves out {in_runs(excluded)}.",
     )
     rows = [
         [_ACCOUNT[row["item"]], figure(row["records"]), figure(row["deaths"]), figure(row["exposure"])]
@@ -116,16 +118,23 @@ def _period(request: Mapping[str, Any]) -> str:
     )
 
 
+def _bases(record: Record) -> dict[str, str]:
+    """Of the keys that have exposure."""
+    return {row["key"]: record.request["bases"][row["key"]] for row in record.result["rows"]}
+
+
 def _method(record: Record, library: Library) -> Iterator[Block]:
     request = record.request
     yield Heading("The study")
     yield sentences(
         request.get("records_id")
-        and "Exposure is the time that each life was observed, by age last birthday. A life's overlapping records count once.",
+        and "Exposure is the time that each life was observed, by age last birthday. "
+        "A life's overlapping records count once.",
         "Expected deaths are exposure times the basis's central death rate.",
         "Each life counts once, and the intervals are the exact Poisson ones (Garwood 1936)."
         if request["weight"] == "lives"
-        else "The ratio weights each life by its annual amount, and its interval is the Poisson one for as many equal "
+        else "The ratio weights each life by its annual amount, and its interval is the Poisson one "
+        "for as many equal "
         "lives as give the same variance. Deaths and expected deaths in the tables still count lives.",
     )
     yield (
@@ -133,11 +142,7 @@ def _method(record: Record, library: Library) -> Iterator[Block]:
         "110. A prior draws it towards the basis, so few deaths move it little. Credibility is the share "
         "of the prior variance that the data removed."
     )
-    rows = [
-        (row["key"], basis_words.basis_record(request["bases"][row["key"]], library).title)
-        for row in record.result["rows"]
-    ]
-    yield Table("Expected mortality", ("Lives", "Basis"), rows, "ll")
+    yield basis_words.by_key(_bases(record), library)
 
 
 def _charts(record: Record, context: Context) -> Iterator[Block]:
@@ -162,10 +167,8 @@ def _verdict(result: Mapping[str, Any]) -> str:
         return ""
     if result["ratio_lower"] <= 1 <= result["ratio_upper"]:
         return "In total, chance could explain the difference from the basis."
-    return (
-        f"In total, mortality was {'lighter' if result['ratio'] < 1 else 'heavier'} than the basis by more "
-        "than that allows for chance."
-    )
+    side = "lighter" if result["ratio"] < 1 else "heavier"
+    return f"In total, mortality was significantly {side} than the basis."
 
 
 def report(record: Record, query: ReportQuery, context: Context) -> bytes:
@@ -183,7 +186,7 @@ def report(record: Record, query: ReportQuery, context: Context) -> bytes:
         for by in ("lives", "amounts")
         if (ratio := result[f"ratio_by_{by}"]) is not None
     } | {"Deaths": figure(result["deaths"]), "Exposure, years": figure(result["exposure"])}
-    bases = basis_words.with_parts((request["bases"][row["key"]] for row in result["rows"]), library)
+    bases = basis_words.with_parts(_bases(record).values(), library)
     return memo(
         record,
         context,

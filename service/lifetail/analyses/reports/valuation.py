@@ -49,7 +49,8 @@ def _spread(result: Mapping[str, Any], money: Money) -> Iterator[Block]:
         f"Over {spread['trials']:,} simulated futures, the value has a standard deviation of "
         f"{money(spread['sd'])}.",
         both
-        and f"The level of mortality alone gives {money(spread['level_sd'])}, and the trend alone {money(spread['trend_sd'])}.",
+        and f"The level of mortality alone gives {money(spread['level_sd'])}, "
+        f"and the trend alone {money(spread['trend_sd'])}.",
         spread["measures"],
     )
     rows = [
@@ -146,15 +147,10 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
 
 
 def _data(portfolio: Record, book: PolicyColumns, money: Money) -> Iterator[Block]:
-    gap = portfolio.request.get("spouse_age_gap")
     yield sentences(
         f"The portfolio {quoted(portfolio.title)} has {counted(len(book), 'policy', 'policies')}, with "
         f"annual amounts of {money(portfolio.result['total_annual_amount'])} in all.",
         book_words.members_of(book),
-        gap is not None
-        and portfolio.request.get("proportion_married")
-        and f"Where a reversion has no second life on file, a spouse of the other sex is assumed, the man {abs(gap):g} "
-        f"years {'older' if gap >= 0 else 'younger'} than the woman.",
     )
     yield book_words.terms_of(book, money)
     yield from as_read(portfolio)
@@ -180,8 +176,7 @@ def _method(
     )
     yield Heading("Financial assumptions")
     yield from book_words.market_of(request, book, library)
-    rows = [(key, basis_words.basis_record(basis_id, library).title) for key, basis_id in bases.items()]
-    yield Table("Mortality bases", ("Lives", "Basis"), rows, "ll")
+    yield basis_words.by_key(bases, library)
 
 
 def _charts(record: Record, context: Context) -> Iterator[Block]:

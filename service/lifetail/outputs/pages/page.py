@@ -16,6 +16,8 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri
 @dataclass(frozen=True)
 class Heading:
     heading: str
+    id: str = ""
+    """Of the resource that it is about, since two may have one title."""
 
 
 @dataclass(frozen=True)
