@@ -310,5 +310,5 @@ STUDIES = Analysis(
     result=StudyResult,
     prepare=_prepare,
     run=_run,
-    views=(View(cells, StudyCells), *map(View, (age_chart, time_chart, exposure_chart, report))),
+    views=(View(cells, StudyCells), *map(View, (age_chart, time_chart, exposure_chart)), View(report)),
 )

@@ -5,7 +5,7 @@ from typing import assert_never
 
 from lifetail.analyses.forecasting.fit import FIT, ResolvedFit
 from lifetail.analyses.forecasting.projection import ResolvedProjection
-from lifetail.models.family import MODELS, Model, below_mean, curvature, estimated, level, slope
+from lifetail.models.family import MODELS, Loading, Model, below_mean, curvature, estimated, level, slope
 from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences, span
 from lifetail.projection.building import graduates
 from lifetail.resources.library import Library
@@ -13,7 +13,7 @@ from lifetail.spans import in_runs
 from lifetail.store.records import Record
 
 PEOPLE = {"female": "women", "male": "men", "total": "both sexes together"}
-_PERIOD_TERMS = {
+_PERIOD_TERMS: dict[Loading, str] = {
     level: "the level of mortality",
     slope: "its slope in age",
     curvature: "its curvature in age",
