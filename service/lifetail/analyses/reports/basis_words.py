@@ -50,7 +50,7 @@ def _table_method(record: Record) -> str:
     result, request = record.result, record.request
     if not result["improvement_ages"]:
         in_time = (
-            "They change with the year as the table gives them, and its last year is held after that."
+            "They change over time as the table itself gives them."
             if result["valuation_years"]
             else "They are the same in every year, so the table itself allows for no improvement."
         )

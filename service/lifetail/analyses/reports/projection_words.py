@@ -49,8 +49,9 @@ def _terms(model: Model, fit: ResolvedFit) -> str:
         else f"period indices for {listed(_PERIOD_TERMS[term] for term in model.period)}"
     )
     fading = f" that vanishes at age {fit.pivot_age:g}" if fit.pivot_age is not None else ""
-    terms = ["an effect for each age"] * model.age_effect + [period]
-    return "; ".join(terms) + f"; and an effect for each year of birth{fading}" * bool(model.cohort)
+    cohort = [f"an effect for each year of birth{fading}"] * bool(model.cohort)
+    *first, last = ["an effect for each age"] * model.age_effect + [period, *cohort]
+    return ", ".join([*first, f"and {last}"]) if first else last
 
 
 def _model(fit: Record, *, graduated: bool) -> str:
@@ -142,7 +143,7 @@ def _tail(request: ResolvedProjection, record: Record) -> str:
             assert_never(tail)
     return sentences(
         f"Oldest ages. From age {fitted['first_age']}, {words}.",
-        fitted.get("fitted_ages") and f"The curve is fitted to ages {span(fitted['fitted_ages'])}.",
+        fitted.get("fitted_ages") and f"This tail is fitted to ages {span(fitted['fitted_ages'])}.",
         f"The rates close at age {record.result['ages']['max']}.",
     )
 
