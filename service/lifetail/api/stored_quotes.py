@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import FastAPI, Path, Query, Request, Response
 from pydantic_core import from_json
 
+from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.valuation.quote import CashFlow, Quote, QuoteRequest, quote
 from lifetail.api.answers import answer, encode
 from lifetail.api.bodies import parse_json
@@ -66,8 +67,9 @@ def draft_quote(library: Library, request: QuoteRequest) -> Draft:
     resolved, flows = figures.pop("request"), figures.pop("cash_flows")
     del figures["warnings"], figures["version"]
     life = request.second_life if request.first_life_dead else request.life
-    basis = life and library.record(life.basis_id, "projection", "table", "basis", with_result=False)
-    title = " ".join(filter(None, ("Quote", request.reference, basis and f"on {basis.title}")))
+    title = f"Quote {request.reference}" if request.reference else "Quote"
+    if life:
+        title += f" on {library.open(life.basis_id, *BASES).record.title}"
     return Draft(
         KIND,
         resolved,

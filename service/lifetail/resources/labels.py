@@ -23,12 +23,13 @@ TAKES: Mapping[str, Sort] = {
 }
 """The fields in which a label may stand, at any depth of any request."""
 
+_AT, _ESCAPE = b"@\\"
 _PLAIN = frozenset({type(None), bool, int, float, date})
 
 
 def may_hold_label(body: bytes) -> bool:
-    """Far quicker than a walk through the parsed request."""
-    return b"@" in body or b"\\u0040" in body
+    """Far quicker than a walk through the parsed request. An escape may spell the @."""
+    return _AT in body or _ESCAPE in body
 
 
 def unknown_label(name: str, field: str | None = None) -> NotFound:
