@@ -15,6 +15,7 @@ from sqlalchemy import Connection, Select, case, delete, exc, func, insert, null
 from lifetail import VERSION
 from lifetail.errors import Conflict, NotFound, Notice
 from lifetail.store import labels
+from lifetail.store.database import Lock, hold
 from lifetail.store.tables import arrays, dependencies, resources
 
 Arrays = Mapping[str, Any]
@@ -85,6 +86,9 @@ def unpack(npz: bytes) -> Arrays:
 
 
 def create(connection: Connection, draft: Draft) -> Record:
+    if draft.kind == labels.KIND:
+        # Nodes read on from the last position that they saw, so entries must commit in that order.
+        hold(connection, Lock.LABELS)
     done = draft.result is not None
     values = {"id": draft.id, "kind": draft.kind, "request": draft.request, "warnings": draft.warnings}
     statement = insert(resources).values(
