@@ -23,7 +23,7 @@ from lifetail.pricing.schedule import (
 
 LONGEST_GUARANTEE = 60
 _DOUBTFUL_AGE = 115
-LONGEST_USUAL_GUARANTEE = 36
+LONGEST_USUAL_GUARANTEE, _OLDEST_GUARANTEED = 30, 100
 
 
 class Contract(NamedTuple):
@@ -122,7 +122,8 @@ _EXPIRED = Doubt(
 )
 _GUARANTEE_IN_MONTHS = Doubt(
     "guarantee_in_months",
-    f"A guarantee runs past age {_DOUBTFUL_AGE}. guarantee_years is in years: write 5 for 60 months.",
+    f"A guarantee of over {LONGEST_USUAL_GUARANTEE} years runs past age {_OLDEST_GUARANTEED}. "
+    "guarantee_years is in years: write 5 for 60 months.",
 )
 _TOO_OLD = Doubt(
     "doubtful_age",
@@ -137,8 +138,8 @@ def notices_of(policy: Policy) -> list[Notice]:
     if contract.revaluation:
         notices += doubt_rate(contract.revaluation, "A revaluation")
     if (
-        contract.guarantee_years >= LONGEST_USUAL_GUARANTEE
-        and first.age + contract.guarantee_years > _DOUBTFUL_AGE
+        contract.guarantee_years > LONGEST_USUAL_GUARANTEE
+        and first.age + contract.guarantee_years > _OLDEST_GUARANTEED
     ):
         notices.append(_GUARANTEE_IN_MONTHS)
     if second:
@@ -176,8 +177,8 @@ def check_born_by_start(contract: Contract, date_of_birth: date | None) -> None:
 
 
 def check_contract(contract: Contract, *, second: bool) -> None:
-    """A book is checked by kinds of policy, which tell of annual_amount and start_date only whether they are
-    given. A rule on their values must also part the kinds, in `check_policies`."""
+    """A book is checked by kinds of policy, which tell of its amounts and dates only whether they are given.
+    A rule on their values must also part the kinds, in `check_policies`."""
     _check_rises(contract)
     for name, other, both, why in (
         (

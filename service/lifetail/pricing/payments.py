@@ -96,7 +96,7 @@ def rises(policy: Records, count: int, rates: Rates) -> FloatArray:
 @inlined
 def _at(terms: FloatArray, values: FloatArray, time: float) -> float:
     """Linear between the terms, of which the last is beyond any time."""
-    after = max(np.searchsorted(terms, time), 1)
+    after = max(int(np.searchsorted(terms, time)), 1)
     slope = (values[after] - values[after - 1]) / (terms[after] - terms[after - 1])
     return values[after - 1] + slope * (time - terms[after - 1])
 

@@ -88,14 +88,14 @@ class StoredBook:
             & (terms["guarantee_years"] > 0)
             & np.isnan(terms["start_date"])
         )
-        long = terms["guarantee_years"] * (terms["guarantee_years"] >= LONGEST_USUAL_GUARANTEE)
+        long = terms["guarantee_years"] * (terms["guarantee_years"] > LONGEST_USUAL_GUARANTEE)
         aspects = (
             terms["escalation"].round(4),
             terms["revaluation"].round(4),
             terms["payments"] == 0,
             restarted,
         )
-        for aspect in (*aspects, np.where(long > 0, (long + placed.lives["age"][0]).round(), 0)):
+        for aspect in (*aspects, np.where(long > 0, np.ceil(long + placed.lives["age"][0]), 0)):
             examples |= set(distinct(aspect)[0].tolist())
         policies = (self._policy(row) for row in rows[sorted(examples)].tolist())
         return list(dict.fromkeys(notice for policy in policies for notice in notices_of(policy)))
