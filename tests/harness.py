@@ -105,7 +105,7 @@ def problem(response, code, status=422):
 class Server:
     def __init__(self, folder, workers=1, program=COMMAND, **settings):
         self.folder, self.workers, self.program, self.settings = Path(folder), workers, program, settings
-        # It arrives after the start, and would change what a test counts.
+        # It takes seconds to load, and one test looks at it.
         self.settings.setdefault("sample_every_kind", False)
         self.data_dir, self.log = self.folder / "data folder", self.folder / "server.log"
         self.folder.mkdir(parents=True, exist_ok=True)

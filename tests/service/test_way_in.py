@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from tests.harness import COMMAND, Client, Server, alive, environment, until
+from tests.harness import COMMAND, Client, Server, environment, until
 
 
 @pytest.fixture(scope="module")
@@ -13,19 +13,12 @@ def first_start(tmp_path_factory):
     """The sample loads without a worker or room in the queue. Then a worker runs the examples."""
     folder = tmp_path_factory.mktemp("first")
     with Server(folder, workers=0, sample_every_kind=True, max_queued_jobs=1) as server:
-        until(lambda: not loading(server), 300)
         worker = subprocess.Popen([*COMMAND, "worker", "--data-dir", server.data_dir], env=environment())
         try:
             yield server
         finally:
             worker.terminate()
             worker.wait()
-
-
-def loading(server):
-    return any(
-        "lifetail.serving.further_sample" in child.cmdline() for child in server.descendants() if alive(child)
-    )
 
 
 def example_of(schema, document):
@@ -71,3 +64,10 @@ def test_the_start_page_is_public_and_its_links_lead_somewhere(first_start):
     stranger = Client(first_start.address)
     until(lambda: stranger.get("/v1/fits").status_code == 401)
     assert stranger.get("/").text == page.text
+
+
+def test_the_later_samples_do_not_hold_those_of_the_first_release(tmp_path):
+    with Server(tmp_path, workers=0, sample_every_kind=True) as server:
+        kinds = ("dataset", "portfolio", "projection", "fit", "dataset")
+        deleted = [server.client.delete(f"/v1/{kind}s/sample-{kind}").status_code for kind in kinds]
+        assert deleted == [409, 204, 204, 204, 204] and server.client.count("datasets") == 0

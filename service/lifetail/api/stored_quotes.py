@@ -61,7 +61,8 @@ def _packed(flows: list[Mapping[str, Any]] | None) -> bytes | None:
 
 
 def draft_quote(library: Library, request: QuoteRequest) -> Draft:
-    result = quote(request, (context := Context(library)).open)
+    context = Context(library)
+    result = quote(request, context.open)
     # Encoding refuses a number that is not finite, which the database would keep as null.
     figures = from_json(encode(result))
     resolved, flows = figures.pop("request"), figures.pop("cash_flows")

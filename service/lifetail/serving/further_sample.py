@@ -1,9 +1,5 @@
-"""A sample of every other kind, so that every example id works.
+"""A sample of every other kind, so that every example id works."""
 
-`serve` runs this as a program beside the API, so that neither the start nor a quote waits for it.
-"""
-
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
@@ -16,11 +12,8 @@ from lifetail.analyses.valuation.quote import QuoteRequest
 from lifetail.api.labels import LabelRequest, draft_entry
 from lifetail.api.stored_quotes import draft_quote
 from lifetail.experience.synthetic import synthetic_table
-from lifetail.logs import configure_logs
-from lifetail.processes import exit_with_parent, yield_to_quotes
 from lifetail.resources.library import Library
-from lifetail.serving.sample import SAMPLE, Parts, draft_analysis, draft_upload, load_sample
-from lifetail.settings import Settings
+from lifetail.serving.sample import SAMPLE, Parts, draft_analysis, draft_upload
 from lifetail.store.records import Draft
 
 
@@ -93,15 +86,3 @@ FURTHER: Parts = {
     ),
     **{one.sample_id: _example(one) for one in ANALYSES.values() if one.sample_id not in SAMPLE},
 }
-
-
-def _main(parent: int) -> None:
-    exit_with_parent(parent)
-    yield_to_quotes()
-    settings = Settings()
-    configure_logs(settings.log_level)
-    load_sample(Library(settings), FURTHER)
-
-
-if __name__ == "__main__":
-    _main(int(sys.argv[1]))

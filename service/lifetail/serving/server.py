@@ -15,9 +15,9 @@ from lifetail.api.app import create_app
 from lifetail.api.node import Node
 from lifetail.errors import Unavailable
 from lifetail.processes import starting
-from lifetail.serving import further_sample
+from lifetail.serving.further_sample import FURTHER
 from lifetail.serving.protocol import Protocol
-from lifetail.serving.sample import load_sample, unloaded
+from lifetail.serving.sample import SAMPLE, load_sample
 from lifetail.serving.supervisor import Supervisor
 from lifetail.serving.warming import find_room_for_kernels, warm_kernels, warm_sample
 from lifetail.settings import Settings
@@ -72,12 +72,10 @@ def serve(settings: Settings) -> None:
         node = app.state.node = Node(settings, preload=[create_app.__module__])
         stack.callback(node.close)
         if settings.sample:
-            load_sample(node.library)
+            load_sample(node.library, SAMPLE | (FURTHER if settings.sample_every_kind else {}))
         warm_kernels()
         warm_sample(node.library)
         node.aside.require_begun()
-        if settings.sample and settings.sample_every_kind and unloaded(node.library, further_sample.FURTHER):
-            supervisor.run_once(further_sample.__name__)
         config = uvicorn.Config(
             app,
             log_config=None,

@@ -22,21 +22,12 @@ class Supervisor:
     def __init__(self, settings: Settings, database: EmbeddedServer | None) -> None:
         self._settings, self._database = settings, database
         self._stopping = threading.Event()
-        self._chores: list[subprocess.Popen[bytes]] = []
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         with starting("a worker"):
             self._workers = [self._spawn() for _ in range(settings.workers)]
             self._watcher.start()
 
-    def run_once(self, module: str) -> None:
-        """A program that is given this process's id. It is not replaced, and is killed at a stop."""
-        with starting(module):
-            self._chores.append(self._child(module))
-
     def _spawn(self) -> "subprocess.Popen[bytes]":
-        return self._child("lifetail", "worker", "--parent")
-
-    def _child(self, *arguments: str) -> "subprocess.Popen[bytes]":
         # A flag may have overridden a variable that the worker would refuse.
         settled = {
             f"LIFETAIL_{name.upper()}": str(getattr(self._settings, name) or "")
@@ -44,7 +35,7 @@ class Supervisor:
         }
         # In a session of its own a worker misses the terminal's Ctrl-C, and is stopped in good order instead.
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", *arguments, str(os.getpid())],
+            [sys.executable, "-P", "-m", "lifetail", "worker", "--parent", str(os.getpid())],
             env=os.environ | settled,
             stdin=subprocess.DEVNULL,
             start_new_session=True,
@@ -52,8 +43,6 @@ class Supervisor:
 
     def _watch(self) -> None:
         while not self._stopping.wait(0.5):
-            for chore in self._chores:
-                chore.poll()
             try:
                 for index, worker in enumerate(self._workers):
                     if worker.poll() is not None:
@@ -75,9 +64,6 @@ class Supervisor:
     def stop(self) -> None:
         self._stopping.set()
         self._watcher.join()
-        for chore in self._chores:
-            chore.kill()
-            chore.wait()
         self.signal_workers(signal.SIGTERM)
         deadline = time.monotonic() + self._settings.drain_seconds + 5
         for worker in self._workers:

@@ -22,6 +22,7 @@ Arrays = Mapping[str, Any]
 UNFINISHED = ("queued", "running")
 _POSSIBLE_ID = re.compile(r"[\w-]{1,64}", re.ASCII)
 _COMPRESS_ABOVE = 2**22
+_FIRST_SAMPLE = {"sample-dataset", "sample-fit", "sample-projection", "sample-portfolio"}
 
 
 @dataclass(frozen=True)
@@ -243,7 +244,31 @@ def remove(connection: Connection, record: Record) -> None:
         raise Conflict("labelled", detail)
     if locked:
         raise Conflict("locked", f"This {record.kind} is locked for use in production. Unlock it first.")
+    if record.id in _FIRST_SAMPLE:
+        _remove_later_samples_on(connection, record.id)
     if users := connection.execute(query.limit(5)).all():
         names = ", ".join(f"{kind} {user}" for kind, user in users)
         raise Conflict("in_use", f"Other resources rest on this {record.kind} ({names}). Delete those first.")
     connection.execute(delete(resources).where(this))
+
+
+def _remove_later_samples_on(connection: Connection, resource_id: str) -> None:
+    """A program that deletes version 0.1.0's sample must not be stopped by what later versions add to it."""
+    users = (
+        select(dependencies.c.resource_id).where(dependencies.c.input_id == resource_id).cte(recursive=True)
+    )
+    users = users.union(
+        select(dependencies.c.resource_id).join(users, dependencies.c.input_id == users.c.resource_id)
+    )
+    query = select(resources).where(resources.c.id.in_(select(users))).order_by(resources.c.position.desc())
+    found = [Record(**row) for row in connection.execute(query).mappings()]
+
+    def is_later_sample(one: Record) -> bool:
+        derived = one.kind == "dataset" and one.result["derived_from"]
+        return (derived["analysis_id"] if derived else one.id).startswith(
+            "sample-"
+        ) and one.id not in _FIRST_SAMPLE
+
+    if all(map(is_later_sample, found)):
+        for one in found:
+            remove(connection, one)
