@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, ClassVar
 
 
@@ -28,6 +29,11 @@ class Doubt(Notice):
 
 def doubts(notices: Iterable[Notice]) -> list[Notice]:
     return [notice for notice in notices if isinstance(notice, Doubt)]
+
+
+def option(labels: Iterable[str], values: Iterable[float | str], **fields: str) -> dict[str, Any]:
+    """One of a refusal's `options`: its labels, its first three values, and the fields that pick it."""
+    return {"labels": list(labels), "values": list(islice(values, 3)), "fields": fields}
 
 
 class LifetailError(Exception):

@@ -28,6 +28,17 @@ class Fault(Schema):
     """The column at fault, if it is one."""
 
 
+class Option(Schema):
+    """One answer to a refusal that asks the caller to choose."""
+
+    labels: list[str]
+    """What the file calls it, from the uppermost label down."""
+    values: list[float | str]
+    """Its first values, as the file gives them."""
+    fields: dict[str, str]
+    """The fields that pick it, to be sent with the others."""
+
+
 class Problem(Fault):
     """An RFC 9457 problem document."""
 
@@ -47,6 +58,8 @@ class Problem(Fault):
     """Up to 100 faults, where there may be several."""
     choices: list[str] | None = None
     """What the field can be set to, where the caller must choose."""
+    options: list[Option] | None = None
+    """The same choices, each with what tells it from the others."""
     limit: str | None = None
     """The setting that holds the limit, if one was passed."""
 

@@ -2,12 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from math import isnan
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,19 +24,12 @@ from lifetail.readers.layout.rows import Row
 from lifetail.readers.layout.table import Layout, layout_of
 from lifetail.readers.source import Source
 from lifetail.readers.tables import titles, xtbml
+from lifetail.readers.tables.choosing import Candidate, choose
 
 Cells = Mapping[tuple[int, int | None], float]
 _OTHER_FUNCTIONS = {"mx", "px", "py", "p", "mu", "mux", "central", "force", "hazard", "expectancy"}
 _OWN_LABELS = {"m": {"m", "mx", "central"}, "p": {"p", "px", "py", "survival"}}
 _OLD_AGE = 80
-
-
-class Candidate(NamedTuple):
-    """One of a file's tables. It is the `default` where it takes in all the others."""
-
-    name: str
-    read: Callable[[], Published]
-    default: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,7 +78,7 @@ def read_table(source: Source, choice: Choice, *, scale: bool) -> Published:
             "No values by age were found. Label the column q or l, or name it, as in columns=q=label. "
             "For central rates, set measure=m.",
         )
-    chosen = _choose(source, tables, choice)
+    chosen = choose(source, tables, choice.table, choice.table_field)
     source.reading.columns["table"] = tables[chosen].name
     if not tables[chosen].default:
         source.reading.left_out += [
@@ -98,28 +90,6 @@ def read_table(source: Source, choice: Choice, *, scale: bool) -> Published:
     if found.by_birth:
         source.reading.columns["years"] = "years of birth"
     return found
-
-
-def _choose(source: Source, tables: list[Candidate], choice: Choice) -> int:
-    """By name, by number from 1, or by words that only one name holds."""
-    wanted, names = choice.table, [table.name for table in tables]
-    matches = list(range(len(names)))
-    if wanted is None and tables[-1].default:
-        return matches[-1]
-    if wanted is not None:
-        matches = (
-            [index for index, name in enumerate(names) if fold(name) == fold(wanted)]
-            or [index for index in matches if str(index + 1) == wanted.strip()]
-            or [index for index, name in enumerate(names) if set(words(wanted)) <= set(words(name))]
-        )
-        # Words that fit a part fit the whole too, and have always meant the part.
-        if len(matches) == 2 and tables[matches[1]].default:
-            return matches[0]
-    if len(matches) == 1:
-        return matches[0]
-    listed = "; ".join(f"{number}: {name}" for number, name in enumerate(names[:60], 1))
-    detail = f"The file holds these tables: {listed}. Set {choice.table_field} to one's number or name."
-    raise source.refusal("table_needed", detail, field=choice.table_field, choices=names[:60])
 
 
 def _from_document(
@@ -143,7 +113,10 @@ def _from_document(
         if "duration" in map(fold, part.axes) and select is None:
             select = part
             continue
-        tables.append(Candidate((select or part).name or "unnamed", partial(read, part, select)))
+        shown = select or part
+        tables.append(
+            Candidate(shown.name or "unnamed", partial(read, part, select), values=shown.cells.values())
+        )
         select = None
     if select:
         raise source.refusal(
@@ -155,7 +128,9 @@ def _from_document(
             cells: dict[tuple[int, ...], float] = {(*key, 1): value for key, value in first.cells.items()}
             select = replace(first, axes=[*first.axes, "Duration"], cells=cells)
             name = f"{first.name} (with the next table)"
-            tables.append(Candidate(name, partial(read, second, select), len(document.parts) == 2))
+            tables.append(
+                Candidate(name, partial(read, second, select), len(document.parts) == 2, cells.values())
+            )
     return tables
 
 
