@@ -18,8 +18,9 @@ Sign = Literal["positive_improves", "negative_improves"]
 
 @dataclass(frozen=True)
 class Published:
-    """A table or a scale, and what its source says of it. `select_ages` is None where the form leaves that
-    open."""
+    """A table or a scale, and what its source says of it. `select_ages` and `ultimate_ages` are None where
+    the form leaves them open. With `shares_rows` both parts are keyed alike. `series_ages` is the custom of the
+    series that the source names."""
 
     grid: Grid
     select: Grid | None = None
@@ -27,10 +28,14 @@ class Published:
     by_birth: bool = False
     select_ages: Keyed | None = "issue"
     negative_improves: bool = False
+    ultimate_ages: Keyed | None = None
+    shares_rows: bool = False
+    series_ages: Keyed | None = None
+    select_survivors: bool = False
 
 
-def ultimate_rates(table: Published, year: int | None, ages: Keyed | None) -> tuple[Grid, list[Notice]]:
-    """The closed table. `year` keeps one calendar year, and `ages` says how ultimate rates are keyed."""
+def ultimate_rates(table: Published, year: int | None) -> tuple[Grid, list[Notice]]:
+    """The closed table. `year` keeps one calendar year."""
     if table.by_birth and table.grid.years:
         grid, notices = _cohorts(table)
         if year is None:
@@ -41,7 +46,7 @@ def ultimate_rates(table: Published, year: int | None, ages: Keyed | None) -> tu
     require_complete(grid, "file")
     grid, notices = _as_q(grid, table.measure)
     if table.select:
-        grid, moved = _by_attained_age(table.select, grid, ages)
+        grid, moved = _by_attained_age(table.select, grid, table.ultimate_ages)
         notices += moved
     closed, more = _closed(grid)
     return closed, notices + more
@@ -126,22 +131,16 @@ def _by_attained_age(select: Grid, ultimate: Grid, ages: Keyed | None) -> tuple[
     return moved, [] if ages else [Doubt("ultimate_by_issue_age", message)]
 
 
-def select_rates(table: Published, ultimate: Grid, ages: Keyed | None) -> tuple[Grid | None, list[Notice]]:
-    """By age at selection and years since. `ages` says how the table keys them."""
+def select_rates(table: Published, ultimate: Grid) -> tuple[Grid | None, list[Notice]]:
+    """By age at selection and years since."""
     if table.select is None:
         return None, []
     select = table.select if table.measure == "l" else _as_q(table.select, table.measure)[0]
-    close(select)
-    keyed = ages or table.select_ages
-    if keyed is None and select.values.shape[1] > 1:
-        detail = (
-            "Files of this form list the later select years either by age at issue or by attained age, and "
-            "do not say which. Set select_ages=attained if the row for age x holds q[x] and q[x-1]+1, as "
-            "AM92 does, or select_ages=issue if it holds q[x] and q[x]+1."
-        )
-        raise Invalid("select_ages_needed", detail, field="select_ages", choices=["issue", "attained"])
-    if keyed == "attained":
+    if table.select_ages == "attained":
         select = _by_age_at_issue(select)
+    if table.select_survivors:
+        select = _from_survivors(select, table)
+    close(select)
     doubts = list(table_sense.select_doubts(select, ultimate))
     given = np.flatnonzero(np.isfinite(select.values).any(axis=1))
     if len(given) == len(select.values):
@@ -154,6 +153,16 @@ def select_rates(table: Published, ultimate: Grid, ages: Keyed | None) -> tuple[
         "Send select rates for every age.",
     )
     return replace(select, values=select.values[nearest]), [banded, *doubts]
+
+
+def _from_survivors(select: Grid, table: Published) -> Grid:
+    """Those who survive the last select year are the ultimate survivors of the next age."""
+    period = select.values.shape[1]
+    rows = select.ages.values() - table.grid.first_age + (0 if table.ultimate_ages == "issue" else period)
+    held = (rows >= 0) & (rows < len(table.grid.values))
+    after = np.where(held, table.grid.values[np.where(held, rows, 0), 0], np.nan)
+    alive = np.column_stack([select.values, after])
+    return replace(select, values=1 - alive[:, 1:] / np.where(select.values > 0, select.values, np.nan))
 
 
 def _by_age_at_issue(select: Grid) -> Grid:

@@ -1,11 +1,13 @@
 """Tables: published mortality rates, as a basis for prices."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from lifetail.bases.select_keying import settled
 from lifetail.bases.table import Grid, TableBasis, check_scale
 from lifetail.bases.table_forms import (
     Keyed,
@@ -22,7 +24,8 @@ from lifetail.errors import Doubt, Invalid, doubts
 from lifetail.experience.grid import Sex
 from lifetail.readers.cells.labels import sex_in
 from lifetail.readers.source import FileReading, Source
-from lifetail.readers.tables.reading import Choice, grid_of, read_table
+from lifetail.readers.tables.grids import grid_of
+from lifetail.readers.tables.reading import Choice, read_table
 from lifetail.resources.kinds import Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.scales import Converging, ScaleRow, scale_rows
@@ -52,8 +55,8 @@ class TableOptions(Converging):
     """Whether the table's years are calendar years or years of birth. Default: as the file says, or else
     calendar years."""
     select_ages: Keyed | None = None
-    """Whether select rates are listed by age at issue or by attained age. Default: by age at issue; needed
-    for XTbML whose ultimate rates have a duration."""
+    """Whether select rates are listed by age at issue or by attained age. Default: as the file's labels
+    or numbers show, and by age at issue in JSON rows. Needed where a file leaves it open."""
     ultimate_ages: Keyed | None = None
     """Whether a select table's ultimate rates are listed by attained age or by age at issue. Default: by
     attained age, unless they meet the select rates only by age at issue."""
@@ -144,9 +147,11 @@ def _draft(
     sources: list[Source],
 ) -> Draft:
     checked, scale = _checked(options), None
-    table, notices = ultimate_rates(found, options.year, options.ultimate_ages)
-    select, doubts = select_rates(found, table, options.select_ages)
-    notices += doubts
+    found = replace(found, ultimate_ages=options.ultimate_ages or found.ultimate_ages)
+    found, keying = settled(found, options.select_ages)
+    table, notices = ultimate_rates(found, options.year)
+    select, doubts = select_rates(found, table)
+    notices += keying + doubts
     if improvement:
         base_year = check_scale(table, improvement.grid, options.base_year)
         scale, doubts = improvement_rates(improvement, base_year, options.scale_sign)

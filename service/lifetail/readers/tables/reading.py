@@ -12,7 +12,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.bases.table import Grid
-from lifetail.bases.table_forms import Measure, Published, Years
+from lifetail.bases.table_forms import Keyed, Measure, Published, Years
 from lifetail.bases.table_sense import doubt
 from lifetail.errors import Invalid
 from lifetail.experience.grid import OPEN
@@ -25,8 +25,8 @@ from lifetail.readers.layout.table import Layout, layout_of
 from lifetail.readers.source import Source
 from lifetail.readers.tables import titles, xtbml
 from lifetail.readers.tables.choosing import Candidate, choose
+from lifetail.readers.tables.grids import grid_of
 
-Cells = Mapping[tuple[int, int | None], float]
 _OTHER_FUNCTIONS = {"mx", "px", "py", "p", "mu", "mux", "central", "force", "hazard", "expectancy"}
 _OWN_LABELS = {"m": {"m", "mx", "central"}, "p": {"p", "px", "py", "survival"}}
 _OLD_AGE = 80
@@ -42,19 +42,6 @@ class Choice:
     table_field: str = "table"
     measure: Measure | None = None
     years: Years | None = None
-
-
-def grid_of(cells: Cells, field: str) -> Grid:
-    """Cells keyed by age and by year, duration or None. Missing ages at either end are trimmed."""
-    known = {key: value for key, value in cells.items() if not isnan(value)}
-    columns = {column for _, column in known}
-    if not known or (None in columns and len(columns) > 1) or max(known)[0] > OLDEST_AGE:
-        detail = f"The table has no values, ages above {OLDEST_AGE}, or a year in only some rows. Check it."
-        raise Invalid("no_table", detail, field=field)
-    ages, across = np.array([(age, column or 0) for age, column in known]).T
-    values = np.full((np.ptp(ages) + 1, np.ptp(across) + 1), np.nan)
-    values[ages - ages.min(), across - across.min()] = list(known.values())
-    return Grid(int(ages.min()), values, None if None in columns else int(across.min()))
 
 
 def read_table(source: Source, choice: Choice, *, scale: bool) -> Published:
@@ -165,7 +152,9 @@ def _from_parts(
         if (early.first_column or 0) > 1:
             detail = f"The select rates start at duration {early.first_column}. Add the earlier years."
             raise source.refusal("no_table", detail)
-        return Published(grid, early, choice.measure or "q", select_ages=None if last_duration else "issue")
+        keyed: Keyed | None = None if last_duration else "issue"
+        custom = titles.series_ages(f"{document.name}. {select.name}")
+        return Published(grid, early, choice.measure or "q", select_ages=keyed, series_ages=custom)
     if _is_first_year(ultimate) and len(document.parts) > 1:
         finding = "These are select rates for the first year only, and are used for the whole of life."
         source.notices.append(doubt("select_rates_only", finding, "Pick both parts, or leave out table."))

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from lifetail.bases.table import Grid
-from lifetail.bases.table_forms import Measure
+from lifetail.bases.table_forms import Keyed, Measure
 from lifetail.errors import Doubt
 from lifetail.readers.cells.labels import fold, measures_in
 from lifetail.readers.source import Source
@@ -83,6 +83,11 @@ def years_are_births(source: Source, title: str) -> bool:
         )
         source.notices.append(Doubt("may_be_years_of_birth", message))
     return False
+
+
+def series_ages(title: str) -> Keyed | None:
+    """The CMI's "92" series lists select rates by attained age (CMI Report 17, 1999)."""
+    return "attained" if re.search(r"\b(?:92 series|[at][mf] 92)\b", _plain(title)) else None
 
 
 def negative_improves(notes: str) -> bool:
