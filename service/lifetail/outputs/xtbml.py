@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from lifetail.arrays import FloatArray
 from lifetail.spans import Span
 
+_NOT_STATED = "Not stated"
 _NOT_XML = re.compile(r"[\x00-\x1f\ufffe\uffff]")
 
 
@@ -23,17 +24,23 @@ def as_xtbml(
     root = Element("XTbML")
     about = _add(root, "ContentClassification")
     _add(about, "TableIdentity", 0)
+    # Readers of the format expect every element, so those that a basis cannot fill say so.
+    _add(about, "ProviderDomain", _NOT_STATED)
     _add(about, "ProviderName", "Lifetail")
+    _add(about, "TableReference", name)
     content, code = ("Projection Scale", "22") if scale else ("Population Mortality", "84")
     _add(about, "ContentType", content, tc=code)
     _add(about, "TableName", name)
     _add(about, "TableDescription", name)
     _add(about, "Comments", comments)
+    _add(about, "KeyWord", "Aggregate")
+    _add(about, "KeyWord", content)
 
     table = _add(root, "Table")
     metadata = _add(table, "MetaData")
     _add(metadata, "ScalingFactor", 0)
     _add(metadata, "DataType", "Floating Point", tc="2")
+    _add(metadata, "Nation", "Unknown", tc="0")
     _add(metadata, "TableDescription", name)
     for axis, kind, code, span in (("Age", "Age", "3", ages), ("Year", "Ordinal Date", "2", years)):
         definition = _add(metadata, "AxisDef", id=axis)
