@@ -19,8 +19,8 @@ Sign = Literal["positive_improves", "negative_improves"]
 @dataclass(frozen=True)
 class Published:
     """A table or a scale, and what its source says of it. `select_ages` and `ultimate_ages` are None where
-    the form leaves them open. With `shares_rows` both parts are keyed alike. `series_ages` is the custom of the
-    series that the source names."""
+    the form leaves them open. With `shares_rows` both parts are keyed alike. `series_ages` is the custom of
+    the series that the source names."""
 
     grid: Grid
     select: Grid | None = None

@@ -2,11 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from math import isnan
 
 import numpy as np
 
@@ -14,9 +12,8 @@ from lifetail.arrays import FloatArray
 from lifetail.bases.table import Grid
 from lifetail.bases.table_forms import Keyed, Measure, Published, Years
 from lifetail.bases.table_sense import doubt
-from lifetail.errors import Invalid
 from lifetail.experience.grid import OPEN
-from lifetail.readers.cells.labels import OLDEST_AGE, fold, is_survival, words
+from lifetail.readers.cells.labels import fold, is_survival, words
 from lifetail.readers.cells.quantities import as_fractions
 from lifetail.readers.decoding.containers import choose_sheet, members
 from lifetail.readers.layout.header import find_header

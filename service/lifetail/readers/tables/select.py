@@ -50,7 +50,9 @@ def select_columns(layout: Layout) -> list[SelectColumns]:
         elif term.duration == 0 or (term.duration == 1 and not term.symbol):
             runs.append([(column, term)])
     found = [
-        SelectColumns(run[0][1].table, [c for c, _ in run], [t for _, t in run], run[-1][1].duration is not None)
+        SelectColumns(
+            run[0][1].table, [c for c, _ in run], [t for _, t in run], run[-1][1].duration is not None
+        )
         for run in runs
         if len(run) > 1 and (run[-1][1].duration is None or not run[-1][1].symbol)
     ]
@@ -87,7 +89,9 @@ def _values(layout: Layout, columns: list[int], measure: Measure) -> list[list[f
     return list(scaled.tolist())
 
 
-def _parts(layout: Layout, cells: list[tuple[Row, int, int | None, float]], used: list[int]) -> tuple[Grid, Grid]:
+def _parts(
+    layout: Layout, cells: list[tuple[Row, int, int | None, float]], used: list[int]
+) -> tuple[Grid, Grid]:
     """The ultimate and the select rates, from each cell's row, age, duration and value."""
     parts: defaultdict[bool, dict[tuple[int, int | None], float]] = defaultdict(dict)
     origins: dict[tuple[int, int | None], Row] = {}
@@ -124,13 +128,16 @@ def from_columns(layout: Layout, table: SelectColumns, sex: str | None, measure:
     ]
     ultimate, select = _parts(layout, cells, table.columns)
     if select.values.shape[1] != len(early):
-        raise layout.source.refusal("no_table", "A select year has no values. Fill it in, or remove its column.")
+        raise layout.source.refusal(
+            "no_table", "A select year has no values. Fill it in, or remove its column."
+        )
     return Published(
         ultimate,
         select,
         measure,
         select_ages=next(iter(said), None) or by_label,
-        ultimate_ages=last.keyed,
+        # Only beside q[x] does the x of qx name the age exactly.
+        ultimate_ages=last.keyed if early[0].symbol or last.years_on else None,
         shares_rows=True,
         select_survivors=measure == "l",
         series_ages=titles.series_ages(layout.header.title),
@@ -160,7 +167,14 @@ def from_rows(layout: Layout, column: int, by: int, sex: str | None, measure: Me
     ]
     ultimate, select = _parts(layout, cells, [column, by])
     keyed = "attained" if excess else by_label or ("issue" if "" in terms else None)
-    return Published(ultimate, select, measure, select_ages=keyed, shares_rows="" not in terms, select_survivors=measure == "l")
+    return Published(
+        ultimate,
+        select,
+        measure,
+        select_ages=keyed,
+        shares_rows="" not in terms,
+        select_survivors=measure == "l",
+    )
 
 
 def alone(layout: Layout, column: int, sex: str | None, found: Published) -> Published:
@@ -169,13 +183,21 @@ def alone(layout: Layout, column: int, sex: str | None, found: Published) -> Pub
     whole = next((table for table in select_columns(layout) if column in table.columns), None)
     by = duration_column(layout)
     by_row = [] if by is None else [t for t in _durations(layout, by, sex).values() if t]
-    if is_select(label) or (whole and column != whole.columns[-1]) or any(t.duration is not None for t in by_row):
-        finding = f"The values under {label[:60]!r} look like one year of a select table, and are used for life."
-        source.notices.append(doubt("select_rates_only", finding, "Read the select and ultimate rates together."))
+    if (
+        is_select(label)
+        or (whole and column != whole.columns[-1])
+        or any(t.duration is not None for t in by_row)
+    ):
+        finding = (
+            f"The values under {label[:60]!r} look like one year of a select table, and are used for life."
+        )
+        source.notices.append(
+            doubt("select_rates_only", finding, "Read the select and ultimate rates together.")
+        )
         return found
     term, (keyed, excess) = term_of(label), _age_keying(layout)
-    if term and term.years_on is not None:
-        years_on = term.years_on - excess
+    if term and (term.years_on or (whole and whole.terms[0].symbol and term.years_on == 0)):
+        years_on = (term.years_on or 0) - excess
     else:
         years_on = len(whole.columns) - 1 - excess if whole and keyed == "issue" else 0
     if years_on:

@@ -9,7 +9,9 @@ from lifetail.readers.cells.labels import fold, words
 _DURATION = r"(?:durations?|dur|durees?|dauer|duracion|duur|(?:policy|select) years?)"
 _SELECT = re.compile(r"(?<![a-z])([ql]) ?\(?\[ ?[xy] ?(?:- ?(\d\d?) ?)?\](?: ?\+ ?(\d\d?))?\)?")
 _ULTIMATE = re.compile(r"(?<![a-z])([ql]) ?\(?[xy](?![a-z])(?: ?\+ ?(\d\d?))?\)?")
-_NUMBERED = re.compile(rf"(?:\b{_DURATION}\.? ?|(?:^| )(?=\d\d?\+?$))(\d\d?)(?!\d)( ?\+| (?:and|or) (?:over|more))?")
+_NUMBERED = re.compile(
+    rf"(?:\b{_DURATION}\.? ?|(?:^| )(?=\d\d?\+?$))(\d\d?)(?!\d)( ?\+| (?:and|or) (?:over|more))?"
+)
 _ULTIMATE_WORD = re.compile(r"\bult(?:imate|ime)?\b")
 _FILLERS = re.compile(rf"\b(?:{_DURATION}|select|ult(?:imate|ime)?)\b")
 _AT_ISSUE = re.compile(r"\[[xy]\]|issue|entry|select|eintritt|souscription|entree")
