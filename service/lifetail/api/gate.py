@@ -49,7 +49,7 @@ class Gate:
             scope["key"] = await admit(node.watch, method, scope["path"], headers)
             await self._app(scope, arrival.receive, send_with_id)
         except Exception as error:
-            refusal = problems.refusal_for(error)
+            refusal = problems.refusal_for(error, scope.get("route"))
             if refusal is None:
                 log.exception("request crashed", request_id=request_id)
                 refusal = LifetailError(

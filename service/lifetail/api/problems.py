@@ -5,6 +5,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
 from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -98,10 +99,17 @@ def _routing_problem(request: Request, error: HTTPException) -> Response:
     )
 
 
-def refusal_for(error: Exception) -> LifetailError | None:
+def _query_model(route: Any) -> type[BaseModel]:
+    kinds = [one.field_info.annotation for one in route.dependant.query_params] if route else []
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), Schema)
+
+
+def refusal_for(error: Exception, route: Any = None) -> LifetailError | None:
     """None for a fault of our own."""
     if isinstance(error, RequestValidationError):
-        return refusal_of([{**fault, "loc": fault["loc"][1:]} for fault in error.errors()])
+        return refusal_of(
+            [{**fault, "loc": fault["loc"][1:]} for fault in error.errors()], _query_model(route)
+        )
     if isinstance(error, ClientDisconnect):
         return Invalid("incomplete_request", "The connection closed before the body ended. Send it again.")
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):

@@ -61,7 +61,7 @@ def close(table: Grid) -> tuple[Grid, list[Notice]]:
         age = table.first_age + np.argwhere((q > 1) | (q < 0))[0, 0]
         detail = (
             f"q at age {age} is outside 0 to 1. Give probabilities as fractions: write 0.005 for 5 per 1,000."
-            " If a file holds survivors or central rates, set measure to l or m."
+            " For a file, set unit, as in per_mille, or measure to l or m for survivors or central rates."
         )
         raise Invalid("q_out_of_range", detail, field="file")
     if (certain := (q == 1).all(axis=1)).any():
@@ -83,7 +83,7 @@ def require_complete(grid: Grid, field: str) -> None:
         if grid.years and (absent := np.isnan(grid.values).all(axis=0)).any():
             remedy = "Give every year, or keep one with year" if field == "file" else "Give every year"
             detail = f"Values are missing in the years {in_runs(grid.years.values()[absent])}. {remedy}."
-            raise Invalid("missing_ages", detail, field=field)
+            raise Invalid("missing_ages", detail, field="year" if field == "file" else field)
         detail = (
             f"Values are missing at ages {in_runs(grid.ages.values()[holes])}. Every single age (and year) "
             "needs one."

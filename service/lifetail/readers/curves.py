@@ -2,20 +2,31 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.errors import Doubt, Invalid
 from lifetail.pricing.curves import LONGEST_TERM, check_rate
+from lifetail.readers.cells.compounding import Compounding, as_yearly, compounding_in
 from lifetail.readers.cells.labels import DIMENSIONS, fold, parse_year, words
 from lifetail.readers.cells.numbers import decimal_mark, is_missing, is_number, parse_number
 from lifetail.readers.cells.slips import is_slip
-from lifetail.readers.cells.units import base_in, check_percent, has_own_base, note_unit
+from lifetail.readers.cells.units import (
+    BASES,
+    base_in,
+    check_percent,
+    given_unit,
+    has_own_base,
+    note_given,
+    note_unit,
+)
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
 from lifetail.readers.layout.rows import row_filter
-from lifetail.readers.source import Sheet, Source
+from lifetail.readers.source import Sheet, Source, column_letters
+from lifetail.spelling import suggestion
 
 _TERM_WORDS = {
     "term",
@@ -45,7 +56,12 @@ _UNITS = {
 }
 _PER_YEAR = {word: count for count, listed in _UNITS.items() for word in listed.split()}
 _WITH_UNIT = re.compile(rf"([\d.,]+)[ -]?({'|'.join(_PER_YEAR)})")
-_NOT_SPOT = {"factor", "factors", "forward", "par", "swap", "continuous", "continuously", "stetig"}
+_NOT_SPOT = {"factor", "factors", "forward", "par", "swap"}
+_CONTINUOUS = {"continuous", "continuously", "stetig"}
+
+
+_Point = tuple[int, str, float, str]
+"""A row's number, its term, the terms in a year, and its rate."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,13 @@ class _Block:
 
     def label(self, column: int) -> str:
         return next(iter(self.labels[column]), "")
+
+
+class _Turn(NamedTuple):
+    """The lines of title above a turned curve, and the number of the row that each of its columns was."""
+
+    titles: int
+    rows: list[int]
 
 
 def _is_term(text: str) -> bool:
@@ -114,7 +137,7 @@ def _find(source: Source, sheet: Sheet) -> _Block | None:
     return None
 
 
-def _upright(source: Source, sheet: Sheet) -> Sheet:
+def _upright(source: Source, sheet: Sheet) -> tuple[Sheet, _Turn | None]:
     """A curve whose terms run across is turned so that they run down."""
     found = _find(source, sheet)
     for index, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
@@ -127,50 +150,89 @@ def _upright(source: Source, sheet: Sheet) -> Sheet:
                 width = max(map(len, (row, *below)))
                 source.settings.limit("max_file_cells", width * len(below), "cells in a file", source.part)
                 turned = [[cell(r, column) for r in (row, *below)] for column in range(width)]
-                return replace(sheet, rows=[[" ".join(r)] for r in sheet.rows[:index] if r] + turned)
-    return sheet
+                titles = [[" ".join(r)] for r in sheet.rows[:index] if r]
+                numbers = [n for n, r in enumerate(sheet.rows[index:], index + 1) if len(r) > 1]
+                return replace(sheet, rows=titles + turned), _Turn(len(titles), numbers)
+    return sheet, None
 
 
-def read_curve(source: Source, sheet_name: str | None, wanted: str | None) -> tuple[FloatArray, FloatArray]:
-    sheet = choose_sheet(source, sheet_name, "sheet", lambda sheet: _find(source, _upright(source, sheet)))
-    sheet = _upright(source, sheet)
+def read_curve(
+    source: Source, sheet_name: str | None, wanted: str | None, compounding: Compounding | None = None
+) -> tuple[FloatArray, FloatArray]:
+    sheet = choose_sheet(source, sheet_name, "sheet", lambda sheet: _find(source, _upright(source, sheet)[0]))
+    notes = [" ".join(row) for row in sheet.rows[-30:] if sum(map(bool, row)) == 1]
+    for role in source.hints.pairs("columns").keys() - {"term", "rate"}:
+        message = (
+            f"columns names {role!r}, but a curve has only term and rate.{suggestion(role, ['term', 'rate'])}"
+        )
+        source.notices.append(Doubt("column_not_used", message))
+    sheet, turn = _upright(source, sheet)
     if (block := _find(source, sheet)) is None:
         raise source.refusal(
             "no_table", "No curve was found. It needs a column of terms in years, and one of spot rates."
         )
     column = _rate_column(source, sheet, block, wanted or source.hints.pairs("columns").get("rate"))
+    _refuse_other_rates(source, block.label(column), _title(sheet, block), compounding)
+
+    def place(number: int, at: int) -> dict[str, Any]:
+        if turn:
+            return {
+                "row": turn.rows[at],
+                "column": column_letters(sheet.origin.left + number - turn.titles - 1),
+            }
+        return {"row": number, "column": block.label(at) or None if at == column else None}
+
     picked, rows = row_filter(source, [block.label(c) for c in block.labels]), []
     said = [word for word in words(" ".join(block.labels[block.term_column])) if len(word) > 3]
     per_year = next((_PER_YEAR[word] for word in said if word in _PER_YEAR), 1)
     widest = _widest(sheet, block)
-    _doubt_row_above(source, sheet, block, column)
+    if not turn:
+        _doubt_row_above(source, sheet, block, column)
     for number, row in enumerate(sheet.rows, 1):
         term, rate = cell(row, block.term_column), cell(row, column)
         is_point = number <= block.sound_row or _is_term(term) or is_slip(term) or is_number(rate)
         if number <= block.first_row or not (row and picked(row) and is_point):
-            if row and (number > block.first_row or is_number(rate) or _is_term(term)):
+            if turn and number > block.first_row:
+                source.reading.left_out.append(f"column {place(number, column)['column']}")
+            elif row and (number > block.first_row or is_number(rate) or _is_term(term)):
                 source.skip(number, "no term, or not picked by where")
         elif len(row) > widest and sheet.separator:
             raise source.refusal(
                 "ragged_row",
                 "The row has more cells than the header. Look for a stray separator.",
-                row=number,
+                **place(number, block.term_column),
             )
         else:
             unit = _WITH_UNIT.fullmatch(fold(term))
             rows.append((number, unit[1] if unit else term, _PER_YEAR[unit[2]] if unit else per_year, rate))
-    source.reading.header_row = block.first_row or None
+    source.note_header(turn.rows[0] if turn else block.first_row)
+    rows = _published(source, rows) if turn else rows
     source.reading.columns = {"term": block.label(block.term_column), "rate": block.label(column)}
     mark = decimal_mark(source, [{row[1] for row in rows}, {row[3] for row in rows}])
     bare = [parse_number(row[3], mark) or 0 for row in rows if not has_own_base(row[3])]
     base = _base(source, sheet, block, column, bare)
-    points = [_point(source, *row, mark, block.label(column), base) for row in rows]
+    text = ". ".join([*block.labels[column], _title(sheet, block), sheet.above, *notes])
+    points = []
+    for number, term, per_year, rate in rows:
+        years = _term(source, term, per_year, mark, place(number, block.term_column))
+        if years or is_number(rate):
+            points.append((years, _rate(source, rate, mark, base, text, place(number, column))))
     if not (points := [point for point in points if point[0] > 0]):
         raise source.refusal(
             "no_table", "The curve has no term above zero. Check the file, and any where field."
         )
     terms, rates = np.array(points).T
-    return terms, rates
+    return terms, as_yearly(source, rates, compounding, text)
+
+
+def _published(source: Source, rows: list[_Point]) -> list[_Point]:
+    """In a history of curves, one day's may start later or end sooner than the terms above them all."""
+    filled = [index for index, row in enumerate(rows) if row[3]]
+    kept = rows[filled[0] : filled[-1] + 1] if filled else rows
+    if len(kept) < len(rows):
+        message = f"The curve in {source.name} has rates only for the terms {kept[0][1]} to {kept[-1][1]}."
+        source.notices.append(Doubt("terms_without_rates", f"{message} Check that none is lost."))
+    return kept
 
 
 def _widest(sheet: Sheet, block: _Block) -> int:
@@ -187,8 +249,8 @@ def _doubt_row_above(source: Source, sheet: Sheet, block: _Block, column: int) -
     if rated == [block.first_row]:
         term = cell(sheet.rows[block.first_row - 1], block.term_column)
         message = (
-            f"Row {block.first_row} of {source.name} has a rate, but {term[:40]!r} is no term, so it was "
-            "left out. If it is a point of the curve, write its term as in 1 or 6M."
+            f"Row {source.origin.row(block.first_row)} of {source.name} has a rate, but {term[:40]!r} is no "
+            "term, so it was left out. If it is a point of the curve, write its term as in 1 or 6M."
         )
         source.notices.append(Doubt("row_left_out", message))
 
@@ -202,6 +264,9 @@ def _title(sheet: Sheet, block: _Block) -> str:
 def _base(source: Source, sheet: Sheet, block: _Block, column: int, bare: list[float]) -> float:
     """What the rates that have no sign of their own are given per."""
     labelled = base_in(" ".join(block.labels[column]))
+    if given := given_unit(source, "rates", BASES):
+        note_given(source, "rates", given, [labelled])
+        return given
     if not bare or not (base := labelled or base_in(_title(sheet, block))):
         return 1
     if base == 100:
@@ -210,42 +275,35 @@ def _base(source: Source, sheet: Sheet, block: _Block, column: int, bare: list[f
     return base
 
 
-def _point(
-    source: Source,
-    row: int,
-    term_text: str,
-    per_year: float,
-    rate_text: str,
-    mark: str,
-    label: str,
-    base: float,
-) -> tuple[float, float]:
-    term, rate = parse_number(term_text, mark), parse_number(rate_text, mark)
+def _term(source: Source, text: str, per_year: float, mark: str, place: dict[str, Any]) -> float:
+    term = parse_number(text, mark)
     if term is None or not 0 <= (term := term / per_year) <= LONGEST_TERM or 0 < term < 0.001:
+        detail = f"{text[:40]!r} is no term from 0 to {LONGEST_TERM:g} years. Correct it."
+        raise source.refusal("unreadable_term", detail, **place)
+    return term
+
+
+def _rate(source: Source, text: str, mark: str, base: float, about: str, place: dict[str, Any]) -> float:
+    rate = parse_number(text, mark)
+    if rate is None or is_missing(text):
         raise source.refusal(
-            "unreadable_term",
-            f"{term_text[:40]!r} is no term from 0 to {LONGEST_TERM:g} years. Correct it.",
-            row=row,
+            "not_a_number", f"{text[:40]!r} is not a rate. Correct it, or remove the row.", **place
         )
-    if term == 0 and (rate is None or is_missing(rate_text)):
-        return 0, 0
-    if rate is None or is_missing(rate_text):
-        raise source.refusal(
-            "not_a_number",
-            f"{rate_text[:40]!r} is not a rate. Correct it, or remove the row.",
-            row=row,
-            column=label,
-        )
-    rate = rate if has_own_base(rate_text) else rate / base
+    rate = rate if has_own_base(text) else rate / base
     try:
         check_rate(rate, None)
     except Invalid as refusal:
-        raise source.refusal(refusal.code, refusal.detail, row=row, column=label or None) from None
-    return term, rate
+        if has_own_base(text):
+            raise source.refusal(refusal.code, refusal.detail, **place) from None
+        detail = f"{refusal.detail} Or give the file's unit, as in unit=percent or unit=basis_points."
+        if (said := compounding_in(about)) and said[0] != "annual":
+            detail += f" Such rates also need compounding={said[0]}."
+        raise source.refusal(refusal.code, detail, field="unit", **place) from None
+    return rate
 
 
 def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None) -> int:
-    first, *later = sheet.rows[block.sound_row : block.sound_row + 3]
+    first, *later = sheet.rows[block.sound_row : block.sound_row + (DEEPEST_HEADER if wanted else 3)]
     # A column is not passed over for one bad cell at its top.
     numeric = [
         column
@@ -266,16 +324,21 @@ def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None
     if len(matches) != 1:
         choices = [block.label(column) for column in labelled]
         detail = f"The columns of rates are {', '.join(choices) or 'unlabelled'}. Name one in column."
+        detail += suggestion(wanted, choices) if wanted and not matches else ""
         raise source.refusal("column_needed", detail, field="column", choices=choices)
-    label, title = block.label(matches[0]), _title(sheet, block)
+    return matches[0]
+
+
+def _refuse_other_rates(source: Source, label: str, title: str, compounding: Compounding | None) -> None:
+    own, titled = set(words(label)), set() if "spot" in words(label) else set(words(title))
     # A title may name what the spot rates were derived from, and "par" is also a French word.
-    titled = {"forward", "continuously"} & set(words(title))
-    if _NOT_SPOT & set(words(label)) - ({"swap"} if {"spot", "zero"} & set(words(label)) else set()) or (
-        titled and "spot" not in words(label) and ("continuously" in titled or "spot" not in words(title))
-    ):
+    forward = "forward" in titled and "spot" not in titled
+    if forward or _NOT_SPOT & own - ({"swap"} if {"spot", "zero"} & own else set()):
         detail = (
-            f"{(title[:80] if titled else label)!r} does not sound like spot rates, compounded yearly. "
-            "Convert them, and label the column spot rate."
+            f"{(title[:80] if forward else label)!r} does not sound like spot rates. Pick those with sheet "
+            "or column. If these are spot rates, leave the label out of range."
         )
         raise source.refusal("not_spot_rates", detail, field="column")
-    return matches[0]
+    if not compounding and (_CONTINUOUS & own or "continuously" in titled):
+        detail = "The rates are said to compound continuously. Set compounding=continuous to convert them."
+        raise source.refusal("not_spot_rates", detail, field="compounding")

@@ -15,6 +15,8 @@ BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeErro
 """What the standard library raises on a damaged gzip or zip."""
 NOT_CALCULATED = "#NOT_CALCULATED (recalculate and save)"
 """Stands for a formula without a result. Refusals quote the cell, so it carries its own remedy."""
+_STUCK = {"no_table", "ambiguous_column", "several_tables", "duplicate_cell", "measure_needed"}
+"""Refusals that pointing to the cells may settle."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Hints:
     sex_codes: str | None = None
     date_order: str | None = None
     death_codes: str | None = None
+    range: str | None = None
+    unit: str | None = None
+    by_position: bool = True
+    """Whether a letter in `columns` may stand for a place in this file."""
 
     def pairs(self, name: str) -> dict[str, str]:
         """A field of the form `a=b;c=d`."""
@@ -94,20 +100,43 @@ class Area(NamedTuple):
     right: int
 
 
-def cell_name(row: int, column: int) -> str:
-    """As in E3, from a row and a column that count from 0."""
+def column_letters(column: int) -> str:
     letters, rest = "", column + 1
     while rest > 0:
         rest, letter = divmod(rest - 1, 26)
         letters = chr(65 + letter) + letters
-    return f"{letters}{row + 1}"
+    return letters
+
+
+def cell_name(row: int, column: int) -> str:
+    """As in E3, from a row and a column that count from 0."""
+    return f"{column_letters(column)}{row + 1}"
+
+
+class Origin(NamedTuple):
+    """Where a sheet lies in its file: the rows and columns before it, and the number of any row of labels
+    that was added to it."""
+
+    top: int = 0
+    left: int = 0
+    added: int | None = None
+
+    def row(self, number: int) -> int:
+        """The file's number for one of the sheet's rows. Both count from 1."""
+        return self.top + number - (self.added is not None and number > self.added)
+
+    def rows(self, numbers: list[int]) -> list[int]:
+        return list(map(self.row, numbers)) if self.top or self.added else numbers
+
+    def cell_name(self, row: int, column: int) -> str:
+        return cell_name(self.row(row + 1) - 1, self.left + column)
 
 
 @dataclass(frozen=True)
 class Sheet:
     """Rows of trimmed cells, without trailing blanks. `separator` is None in a workbook.
     `hides_percent` is set where a number that is shown as a percentage arrives without its sign.
-    `notices` hold only if the sheet is used."""
+    `notices` hold only if the sheet is used. `above` is the text above the range that was asked for."""
 
     name: str | None
     rows: Sequence[list[str]]
@@ -117,6 +146,8 @@ class Sheet:
     hides_percent: bool = False
     merged: tuple[Area, ...] = ()
     notices: tuple[Notice, ...] = ()
+    origin: Origin = field(default_factory=Origin)
+    above: str = ""
 
 
 @dataclass
@@ -132,10 +163,13 @@ class Source:
     title: str = ""
     """What the file calls itself, once it is read."""
     table_identity: str = ""
+    member: str = ""
+    """The name of the only file in an archive."""
 
     def __post_init__(self) -> None:
         self._reading = FileReading(self.part, self.name)
         self._skipped: dict[str, list[int]] = defaultdict(list)
+        self.origin = Origin()
 
     @property
     def reading(self) -> FileReading:
@@ -146,16 +180,34 @@ class Source:
         self._skipped.clear()
         return self._reading
 
+    def note_header(self, number: int) -> None:
+        self._reading.header_row = None if number in (0, self.origin.added) else self.origin.row(number)
+
+    def field_for(self, name: str) -> str:
+        """A scale is sent beside its table, and has fields of its own."""
+        return f"improvement_{name}" if self.part == "improvement" else name
+
     def use(self, sheet: Sheet) -> None:
         reading = self._reading
         reading.format, reading.sheet = sheet.format, sheet.name
         reading.encoding, reading.separator = sheet.encoding, sheet.separator
         self.notices += sheet.notices
+        self.origin = sheet.origin
+        if self.hints.range:
+            reading.left_out.append(f"cells outside {self.hints.range}")
 
     def skip(self, row: int, reason: str) -> None:
-        self._skipped[reason].append(row)
+        self._skipped[reason].append(self.origin.row(row))
 
     def refusal(self, code: str, detail: str, **where: Any) -> Invalid:
+        """A `row` is one of the sheet in use, and is reported by its number in the file."""
+        if where.get("row"):
+            where["row"] = self.origin.row(where["row"])
+        if code in _STUCK and self._reading.format and "XTbML" not in self._reading.format:
+            detail += (
+                f" To point to the cells, set {self.field_for('range')}, as in A5:F110, or give column "
+                f"letters in {self.field_for('columns')}."
+            )
         place = "".join(
             f", {name} {where[name]}" for name in ("row", "column") if where.get(name) is not None
         )

@@ -10,9 +10,10 @@ from pydantic import AliasChoices, Field, model_validator
 from lifetail.arrays import FloatArray
 from lifetail.errors import doubts
 from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate
+from lifetail.readers.cells.compounding import Compounding
 from lifetail.readers.curves import read_curve
 from lifetail.readers.source import FileReading, Source
-from lifetail.resources.kinds import Upload, UploadFields
+from lifetail.resources.kinds import RateUnit, Upload, UploadFields
 from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.schema import Id, Schema, Text, example, rows_of
 from lifetail.resources.titles import Subject
@@ -79,6 +80,11 @@ class CurveFields(UploadFields):
     """The sheet that holds the curve. Default: the only one with a table."""
     column: Text | None = None
     """Label of the column of spot rates, such as Euro. Default: the only one."""
+    unit: RateUnit = None
+    """What the rates are given in: fraction, percent or basis_points. Default: as the cells, labels and title
+    say, or else fractions."""
+    compounding: Compounding | None = None
+    """How often the file's rates compound. They are stored as compounded yearly. Default: annual."""
 
 
 class CurveBody(Schema):
@@ -117,7 +123,10 @@ def _draft(
 def _from_files(form: CurveFields, sources: dict[str, Source], settings: Settings) -> Draft:
     source = sources["file"]
     return _draft(
-        form.name or source.name, *read_curve(source, form.sheet, form.column), form.settings(), source
+        form.name or source.name,
+        *read_curve(source, form.sheet, form.column, form.compounding),
+        form.settings(),
+        source,
     )
 
 

@@ -12,6 +12,7 @@ from lifetail.experience.checks import check
 from lifetail.experience.grid import OPEN, SEXES, Experience, Kind, Sex, age_label
 from lifetail.models.misplaced import doubt_placing, misplaced
 from lifetail.readers.cells.labels import parse_age
+from lifetail.readers.cells.units import BASES, MULTIPLES
 from lifetail.readers.datasets.assembling import ExposureType, assemble
 from lifetail.readers.datasets.counts import (
     LARGEST_COUNT,
@@ -22,9 +23,10 @@ from lifetail.readers.datasets.counts import (
     population_in,
     read_counts,
 )
+from lifetail.readers.datasets.sheets import sheets_by_measure
 from lifetail.readers.layout.table import read_layout
 from lifetail.readers.source import FileReading, Source
-from lifetail.resources.kinds import Upload, UploadFields, View
+from lifetail.resources.kinds import Upload, UploadFields, View, unit_field
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.schema import Age, RowsQuery, Schema, Text, Year, example, rows_of
 from lifetail.resources.titles import Subject, listed, span, spoken
@@ -48,6 +50,11 @@ class DatasetOptions(Schema):
 
 
 class DatasetFields(DatasetOptions, UploadFields):
+    unit: Annotated[Text | None, unit_field({"deaths": MULTIPLES, "exposure": MULTIPLES, "rates": BASES})] = (
+        None
+    )
+    """What the values are given in, such as thousands or per_100000, or by measure, as in
+    `exposure=thousands`. Default: as labels and titles say."""
     deaths_sheet: Text | None = None
     """The sheet that holds the deaths. Default: the only one with a table."""
     exposures_sheet: Text | None = None
@@ -214,8 +221,8 @@ def _from_files(form: DatasetFields, sources: dict[str, Source], settings: Setti
     if not sources or ("file" in sources and len(sources) > 1):
         detail = "Send the parts deaths, exposures or rates, or else one part named file that holds several."
         raise Invalid("files_needed", detail, field="file")
-    if (both := sources.get("file")) and (form.deaths_sheet or form.exposures_sheet):
-        sheets = {"deaths": form.deaths_sheet, "exposures": form.exposures_sheet}
+    sheets = {"deaths": form.deaths_sheet, "exposures": form.exposures_sheet}
+    if (both := sources.get("file")) and any(sheets.values()):
         sources = {
             part: Source(part, both.name, both.content, both.hints, settings)
             for part in sheets
@@ -223,9 +230,21 @@ def _from_files(form: DatasetFields, sources: dict[str, Source], settings: Setti
         }
     files = []
     for part, source in sources.items():
-        field = f"{part}_sheet" if part in ("deaths", "exposures") else "sheet"
-        layout = read_layout(source, getattr(form, field) or form.sheet, field)
+        field, hints = f"{part}_sheet" if part in sheets else "sheet", source.hints
+        try:
+            layout = read_layout(source, sheets.get(part) or form.sheet, field)
+        except Invalid as refusal:
+            if source is not both or refusal.code != "sheet_needed":
+                raise
+            if not (named := sheets_by_measure(source, refusal.where["choices"])):
+                raise
+            source.hints = hints
+            form = form.model_copy(update={f"{part}_sheet": name for part, name in named.items()})
+            return _from_files(form, sources, settings)
         files.append(read_counts(layout, part, form.sex, form.year))
+    if form.unit and not any("unit" in source.reading.columns for source in sources.values()):
+        detail = f"unit is {form.unit}, but the data has no values of that kind. Correct or remove it."
+        raise Invalid("bad_field", detail, field="unit")
     if both:
         both.title = next(iter(sources.values())).title
     name = form.name or ", ".join(dict.fromkeys(source.name for source in sources.values()))

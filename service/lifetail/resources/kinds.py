@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
-from typing import Any, ClassVar, Literal, get_type_hints
+from typing import Annotated, Any, ClassVar, Literal, get_type_hints
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from lifetail.readers.cells.units import BASES, check_units
 from lifetail.readers.source import Hints, Source
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, Text
@@ -82,6 +83,13 @@ class UploadedFile(Schema):
         )
 
 
+def unit_field(roles: Mapping[str, Mapping[str, int]]) -> AfterValidator:
+    return AfterValidator(lambda text: check_units(text, roles))
+
+
+RateUnit = Annotated[Text | None, unit_field({"rates": BASES})]
+
+
 class UploadFields(Schema):
     """The form fields that every upload takes."""
 
@@ -96,7 +104,10 @@ class UploadFields(Schema):
     decimal: Literal["point", "comma", ".", ","] | None = None
     """The decimal mark. Default: as the numbers themselves show."""
     columns: str | None = Field(None, max_length=2000, pattern=r"^[^\x00]*$")
-    """Which column plays which part, as in `age=Alter;deaths=Tote`. Default: as their labels say."""
+    """Which column plays which part, by label or by letter, as in `age=Alter;deaths=D`. Default: as their
+    labels say."""
+    range: Text | None = None
+    """The cells to read, with or without their header, as in `A5:F110` or `A5:F`. Default: all."""
     where: str | None = Field(None, max_length=2000, pattern=r"^[^\x00]*$")
     """Read only the rows with these values, as in `region=Wales;cause=All`. Default: all rows."""
     sex_codes: Text | None = None

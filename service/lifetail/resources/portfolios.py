@@ -1,7 +1,7 @@
 """Portfolios: books of policies, to be valued on any bases."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import AliasChoices, Field, SkipValidation, field_validator
@@ -11,12 +11,13 @@ from lifetail.errors import Invalid, Notice
 from lifetail.processes import collector_paused
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
+from lifetail.readers.policies.cells import UNITS
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.increases import read_revaluation
 from lifetail.readers.policies.reading import read_policies
 from lifetail.readers.policies.terms import trade_name
 from lifetail.readers.source import FileReading, Source
-from lifetail.resources.kinds import Upload, UploadFields, View
+from lifetail.resources.kinds import Upload, UploadFields, View, unit_field
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.policy_checks import check_policies
 from lifetail.resources.policy_columns import (
@@ -33,6 +34,7 @@ from lifetail.resources.schema import PagedRowsQuery, Schema, Text, example
 from lifetail.resources.terms import Frequency, Timing
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
+from lifetail.spelling import suggestion
 from lifetail.store.records import Arrays, Draft, Record, pack
 
 _USUAL_TERMS = {"frequency": 12, "timing": "advance"}
@@ -60,6 +62,9 @@ class PortfolioOptions(Schema):
 class PortfolioFields(PortfolioOptions, UploadFields):
     row_limit: ClassVar[str] = "max_policies"
 
+    unit: Annotated[Text | None, unit_field(UNITS)] = None
+    """What columns are given in, as in `annual_amount=thousands;escalation=percent`. Default: as their cells
+    and labels say."""
     sheet: Text | None = None
     """The sheet that holds the policies. Default: the only one with their columns."""
     date_order: Literal["dmy", "mdy"] | None = None
@@ -258,7 +263,8 @@ def _from_json(body: PortfolioBody, settings: Settings) -> Draft:
                 faults.add(
                     number,
                     name,
-                    "A policy is an object of known fields with plain values. Correct or remove this one.",
+                    "A policy is an object of known fields with plain values. Correct or remove this one."
+                    + ("" if name in COLUMN_TYPES else suggestion(name, COLUMN_TYPES)),
                 )
     faults.refuse("bad_policies", field="rows")
     cells = {name: Column.of(name, (row.get(name) for row in rows)) for name in set().union(*rows)}

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from lifetail.errors import Invalid
+from lifetail.spelling import suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -95,11 +96,10 @@ def plain(values: Any) -> Any:
 
 # Pydantic describes all its errors or none, and millions of descriptions would fill the memory.
 _MOST_LISTED = 50_000
-_REMEDIES = {
-    "missing": "is required. Add it",
-    "extra_forbidden": "is not a known field. Check its spelling, or remove it",
-    "unexpected_keyword_argument": "is not a known field. Check its spelling, or remove it",
-}
+_UNKNOWN = ("extra_forbidden", "unexpected_keyword_argument")
+_REMEDIES = {"missing": "is required. Add it"} | dict.fromkeys(
+    _UNKNOWN, "is not a known field. Check its spelling, or remove it"
+)
 
 
 _FRACTIONS = {
@@ -146,19 +146,22 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
         detail = (
             f"{name} {_REMEDIES[error['type']]}."
             if error["type"] in _REMEDIES
-            else f"{name or 'The body'}: {said}."
+            else f"{name or 'The body'}: {said}{'.' * (not said.endswith('?'))}"
         )
         own_name = next((part for part in reversed(path) if isinstance(part, str)), "")
-        faults.append({"field": name, "detail": detail + hint_for(own_name, error["type"])})
+        near = suggestion(own_name, error.get("known", ())) if error["type"] in _UNKNOWN else ""
+        faults.append({"field": name, "detail": detail + hint_for(own_name, error["type"]) + near})
     return faults
 
 
-def _without_tags(path: Iterable[str | int], model: type[BaseModel]) -> list[str | int]:
+def _located(path: Iterable[str | int], model: type[BaseModel]) -> dict[str, Any]:
     """Within a tagged union, pydantic adds to a fault's path the tag that chose the member. It is no field,
-    though it may be spelled like one, so the path is followed through the model's schema."""
+    though it may be spelled like one, so the path is followed through the model's schema. Gives the path
+    without tags, and the fields that are known at its end."""
     node: Any = model.__pydantic_core_schema__
     definitions = {one["ref"]: one for one in node.get("definitions", ())}
-    kept = []
+    kept: list[str | int] = []
+    named: dict[Any, Any] = {}
     for part in path:
         while "schema" in node or "schema_ref" in node:
             node = node.get("schema") or definitions[node["schema_ref"]]
@@ -170,7 +173,7 @@ def _without_tags(path: Iterable[str | int], model: type[BaseModel]) -> list[str
         # A dataclass lists its fields, where a model maps them.
         named = {one["name"]: one for one in fields} if isinstance(fields, list) else fields
         node = named.get(part) or node.get("items_schema") or node.get("values_schema") or {}
-    return kept
+    return {"loc": kept, "known": list(named)}
 
 
 def refusal_of(error: ValidationError | Iterable[Any], model: type[BaseModel] = Schema) -> Invalid:
@@ -183,7 +186,7 @@ def refusal_of(error: ValidationError | Iterable[Any], model: type[BaseModel] = 
         if isinstance(error, ValidationError)
         else list(error)
     )
-    faults = faults_of({**one, "loc": _without_tags(one["loc"], model)} for one in errors[:100])
+    faults = faults_of({**one, **_located(one["loc"], model)} for one in errors[:100])
     code = "malformed_json" if errors[0]["type"] == "json_invalid" else "invalid_request"
     return Invalid(
         code, " ".join(fault["detail"] for fault in faults[:3]), field=faults[0]["field"], faults=faults

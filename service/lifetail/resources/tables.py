@@ -26,7 +26,7 @@ from lifetail.readers.cells.labels import sex_in
 from lifetail.readers.source import FileReading, Source
 from lifetail.readers.tables.grids import grid_of
 from lifetail.readers.tables.reading import Choice, read_table
-from lifetail.resources.kinds import Upload, UploadFields, View
+from lifetail.resources.kinds import RateUnit, Upload, UploadFields, View
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.scales import Converging, ScaleRow, scale_rows
 from lifetail.resources.schema import (
@@ -77,6 +77,16 @@ class TableFields(TableOptions, UploadFields):
     measure: Measure | None = None
     """What the values in `file` are: probabilities of death q, survivors l, central rates m, or
     probabilities of survival p. Default: as its labels and title say, or else q."""
+    unit: RateUnit = None
+    """What the rates in `file` are given in: fraction, percent, per_mille, per_10000 or per_100000. Default:
+    as its labels and title say, or else fractions."""
+    improvement_unit: RateUnit = None
+    """The same for `improvement`. Default: as its labels and title say, or else fractions."""
+    improvement_range: Text | None = None
+    """The cells of `improvement` to read, as in `A5:F110`. Default: all."""
+    improvement_columns: Text | None = None
+    """Which column of `improvement` plays which part, as in `age=A;rate=C`. Default: the labels in
+    `columns`."""
     improvement_sheet: Text | None = None
     """The sheet of `improvement`. Default: the only one with a table."""
     improvement_table: Text | None = None
@@ -190,6 +200,13 @@ def _from_files(form: TableFields, sources: dict[str, Source], settings: Setting
     choice = Choice(form.sheet, form.table, measure=form.measure, years=form.years)
     found, scale = read_table(sources["file"], choice, scale=False), None
     if source := sources.get("improvement"):
+        source.hints = replace(
+            source.hints,
+            range=form.improvement_range,
+            unit=form.improvement_unit,
+            columns=form.improvement_columns or form.columns,
+            by_position=bool(form.improvement_columns),
+        )
         choice = Choice(
             form.improvement_sheet, form.improvement_table, "improvement_sheet", "improvement_table"
         )

@@ -186,9 +186,10 @@ def shared_bounds(groups: Collection[tuple[int, int]]) -> dict[tuple[int, int], 
 
 @lru_cache(4096)
 def parse_year(text: str) -> tuple[int, int] | None:
-    """The year, and -1 or +1 where a sign marks the eve or the morrow of a change of territory."""
+    """The year, and -1 or +1 where a sign marks the eve or the morrow of a change of territory.
+    Statistics Netherlands writes a whole year as 2018JJ00."""
     match = re.fullmatch(
-        r"[xy]?(\d)[ ,.']?(\d{3})(?:[.,]0+|-01-01)?([-+])?(?: ?[pre])?", fold(unmarked(text[:40]))
+        r"[xy]?(\d)[ ,.']?(\d{3})(?:[.,]0+|-01-01|jj00)?([-+])?(?: ?[pre])?", fold(unmarked(text[:40]))
     )
     if not match or (year := int(match[1] + match[2])) not in _YEARS:
         return None

@@ -8,7 +8,17 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray
 from lifetail.errors import Notice
 from lifetail.readers.cells.labels import fold, words
-from lifetail.readers.cells.units import base_in, check_percent, has_own_base, multiple_in, note_unit
+from lifetail.readers.cells.units import (
+    BASES,
+    MULTIPLES,
+    base_in,
+    check_percent,
+    given_unit,
+    has_own_base,
+    multiple_in,
+    note_given,
+    note_unit,
+)
 from lifetail.readers.layout.header import cell
 from lifetail.readers.layout.table import Layout
 
@@ -27,9 +37,13 @@ _INITIAL = re.compile(r"\binitial[ _]?(?:expos|etr)|exposition initiale")
 _UNIT_COLUMN = re.compile(r"\b(?:units?|uom|scalar|multiplier|unite|einheit|unidad|eenheid|enhet)\b")
 
 
+def without_datelines(title: str) -> str:
+    return _DATELINE.sub("", fold(title))
+
+
 def counting_day(layout: Layout, labels: list[str]) -> str | None:
     """The day on which a population was counted, where that is an end of the year."""
-    titles = [_DATELINE.sub("", fold(title)) for title in {row.title for row in layout.rows}]
+    titles = [without_datelines(title) for title in {row.title for row in layout.rows}]
     texts = [text for text in (*titles, *map(fold, labels)) if not _AVERAGED.search(text)]
     days = [day for day, pattern in _DAYS.items() if any(re.search(pattern, text) for text in texts)]
     # Both days together are the ends of a period of observation, and an exposure may run up to a year's end.
@@ -56,13 +70,19 @@ def as_fractions(layout: Layout, columns: list[int], values: FloatArray, rates: 
         return values
     stated = _stated(layout, columns, lambda label: base_in(label, label=True), base_in)
     bases = np.nan_to_num(stated, nan=base_in(layout.header.title) or 1)
+    if given := given_unit(layout.source, "rates", BASES):
+        note_given(layout.source, "rates", given, np.unique(stated[rates]).tolist())
+        bases = np.full_like(bases, given)
     if (scaled := rates & (bases != 1) & np.isfinite(values)).any():
         scaled &= ~np.array([[has_own_base(cell(row.cells, c)) for c in columns] for row in layout.rows])
     if not scaled.any():
         return values
-    if (bases[scaled] == 100).any():
+    if (bases[scaled] == 100).any() and not given:
         check_percent(layout.source, layout.sheet, layout.label(columns[0]), values[scaled].tolist())
-    note_unit(layout.source, f"per {bases[scaled].max():,.0f}", titled=bool(np.isnan(stated[scaled]).any()))
+    if not given:
+        note_unit(
+            layout.source, f"per {bases[scaled].max():,.0f}", titled=bool(np.isnan(stated[scaled]).any())
+        )
     return np.where(scaled, values / bases, values)
 
 
@@ -71,17 +91,23 @@ def as_persons(
 ) -> FloatArray:
     """The counts among the values, multiplied as a label or a title such as "in thousands" says."""
     stated, titled = _stated(layout, columns, multiple_in, multiple_in), multiple_in(layout.header.title)
+    told = False
+    for role, cells in (("deaths", deaths), ("exposure", exposures)):
+        if cells.any() and (given := given_unit(layout.source, role, MULTIPLES)):
+            note_given(layout.source, role, given, np.unique(stated[cells]).tolist())
+            stated, told = np.where(cells, given, stated), True
     if titled and deaths.any() and exposures.any():
-        if layout.stacked or np.isnan(stated).all():
+        if not told and (layout.stacked or np.isnan(stated).all()):
             detail = (
-                "The title speaks of thousands or millions, but not of which values. Put the unit in the "
-                "label of each column that has it, or send deaths and exposures as two files."
+                "The title speaks of thousands or millions, but not of which values. Set unit to "
+                "thousands for both, or as in exposure=thousands for one."
             )
-            raise layout.source.refusal("ambiguous_unit", detail)
+            raise layout.source.refusal("ambiguous_unit", detail, field="unit")
         titled = None
     multiples = np.where(deaths | exposures, np.nan_to_num(stated, nan=titled or 1), 1)
     if not (scaled := multiples != 1).any():
-        _warn_of_footnote(layout)
+        if not told:
+            _warn_of_footnote(layout)
         return values
     note_unit(
         layout.source, f"multiples of {multiples.max():,.0f}", titled=bool(np.isnan(stated[scaled]).any())
@@ -95,7 +121,7 @@ def _warn_of_footnote(layout: Layout) -> None:
     if any(multiple_in(" ".join(note)) for note in notes if sum(map(bool, note)) < 3):
         message = (
             f"A note in {layout.source.name} speaks of thousands or millions, but the values were read as "
-            "they stand. If it applies to them, put the unit in their column's label."
+            "they stand. If it applies to them, set unit."
         )
         layout.source.notices.append(Notice("unit_in_footnote", message))
 

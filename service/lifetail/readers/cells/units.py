@@ -1,11 +1,12 @@
 """Units that a label or a title states: rates per cent or per 1,000, and counts in thousands."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from lifetail.errors import Doubt, Invalid
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.source import Sheet, Source
+from lifetail.spelling import suggestion
 
 _PER = r"\b(?:per|pour|por|pro|je|par)(?: cada)? ?"
 _POWER = re.compile(r"\b10(?:\^|\*\*)?([2-6²³⁴⁵⁶])(?<!10\d)")
@@ -21,6 +22,48 @@ _MULTIPLES = {
     r"|'000\b|\((?:k|miles)\)|^thousand",
     1e6: r"\b(?:millions|millionen|millones|miljoenen|miljoner|mio|mln)\b",
 }
+BASES = {
+    "fraction": 1,
+    "percent": 100,
+    "per_mille": 1000,
+    "per_1000": 1000,
+    "per_10000": 10_000,
+    "basis_points": 10_000,
+    "per_100000": 100_000,
+    "per_million": 1_000_000,
+}
+MULTIPLES = {"ones": 1, "hundreds": 100, "thousands": 1000, "millions": 1_000_000}
+
+
+def check_units(text: str | None, roles: Mapping[str, Mapping[str, int]]) -> str | None:
+    """Validates a unit field: one unit, or pairs such as exposure=thousands. `roles` gives each one's
+    units."""
+    for item in filter(str.strip, (text or "").split(";")):
+        role, _, unit = (part.strip() for part in item.rpartition("="))
+        if role and role not in roles:
+            raise ValueError(f"{role!r} is not among {', '.join(roles)}.{suggestion(role, roles)}")
+        known = roles[role] if role else {name: 0 for units in roles.values() for name in units}
+        if unit not in known:
+            raise ValueError(f"{unit!r} is not among {', '.join(known)}.{suggestion(unit, known)}")
+    return text
+
+
+def given_unit(source: Source, role: str, units: Mapping[str, int], *, shared: bool = True) -> int | None:
+    """What the field unit says of one role. A unit without a role holds for those that are `shared`."""
+    items = (item.rpartition("=") for item in (source.hints.unit or "").split(";"))
+    given = {name.strip(): units[unit.strip()] for name, _, unit in items if unit.strip() in units}
+    return given.get(role, given.get("") if shared else None)
+
+
+def note_given(source: Source, role: str, given: float, labelled: Iterable[float | None]) -> None:
+    """The field wins over a label, but one of them is wrong."""
+    source.reading.columns["unit"] = f"{source.hints.unit}, as given"
+    if others := [unit for unit in labelled if unit and unit > 1 and unit != given]:
+        message = (
+            f"{source.name} labels its {role} with a unit of {others[0]:,.0f}, but they were read as "
+            f"{source.field_for('unit')}={source.hints.unit} says. Check which is right."
+        )
+        source.notices.append(Doubt("unit_overridden", message))
 
 
 def _plain(text: str) -> str:
@@ -60,12 +103,15 @@ def note_unit(source: Source, unit: str, *, titled: bool) -> None:
         source.notices.append(Doubt("unit_from_title", message))
 
 
-def unclear_percent(source: Source, label: str) -> Invalid:
+def unclear_percent(source: Source, label: str, role: str = "") -> Invalid:
+    field = source.field_for("unit")
+    named = f"{field}={role}=" if role else f"{field}="
     detail = (
-        "The values are said to be percentages, but may be fractions already. Write % in each cell, or "
-        "give fractions and remove the unit from the label and the title."
+        "The values are said to be percentages, but may be fractions already. "
+        f"Set {named}percent if 0.5 stands for 0.5%, or {named}fraction if it stands for 50%, as in a cell "
+        "that is formatted as a percentage."
     )
-    return source.refusal("ambiguous_unit", detail, column=label or None)
+    return source.refusal("ambiguous_unit", detail, field=field, column=label or None)
 
 
 def check_percent(source: Source, sheet: Sheet, label: str, values: Iterable[float]) -> None:

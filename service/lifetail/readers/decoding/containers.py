@@ -10,9 +10,11 @@ from functools import cache, partial
 from lifetail.errors import Invalid
 from lifetail.readers.decoding.merged import doubt_merged_numbers
 from lifetail.readers.decoding.parquet import is_parquet, read_parquet
+from lifetail.readers.decoding.selection import selected
 from lifetail.readers.decoding.text import split_text
 from lifetail.readers.decoding.workbooks import Workbook
 from lifetail.readers.source import BROKEN_ARCHIVE, Sheet, Source
+from lifetail.spelling import suggestion
 
 _OLE = b"\xd0\xcf\x11\xe0"
 _DEEPEST = 3
@@ -54,7 +56,11 @@ def _unpack(source: Source, content: bytes, depth: int) -> dict[str | None, byte
                 inner = _unpack(source, member.read(archive.getinfo(name).file_size), depth - 1)
             found |= {f"{name}/{key}" if key else name: value for key, value in inner.items()}
             limit(sum(map(len, found.values())))
-    return found if len(found) != 1 else {None: next(iter(found.values()))}
+    if len(found) != 1:
+        return found
+    [(lone, content)] = found.items()
+    source.member = lone or ""
+    return {None: content}
 
 
 def sheets(source: Source) -> dict[str | None, Callable[[], Sheet]]:
@@ -84,22 +90,29 @@ def choose_sheet(
 ) -> Sheet:
     """The sheet named by `field`, or else the only one that holds a table. Merged numbers are warned of,
     unless the caller `spreads` them."""
-    found = sheets(source)
+    found, asked = sheets(source), source.hints
+
+    def load(name: str | None) -> Sheet:
+        return selected(source, found[name](), asked)
+
     names = ", ".join(repr(name) for name in found if name)
     matches: list[str | None]
     if wanted is not None:
         matches = [name for name in found if name and name.strip().casefold() == wanted.strip().casefold()]
         if not matches:
             remedy = f"Set {field} to one of {names}." if names else f"It has no sheets: remove {field}."
+            remedy += suggestion(wanted, filter(None, found))
             raise source.refusal("unknown_sheet", f"There is no sheet {wanted!r}. {remedy}", field=field)
     else:
         matches = (
-            list(found) if len(found) == 1 else [name for name in found if _holds(found[name], holds_table)]
+            list(found)
+            if len(found) == 1
+            else [name for name in found if _holds(partial(load, name), holds_table)]
         )
         if len(matches) > 1:
             detail = f"Several sheets hold a table: {', '.join(map(repr, matches))}. Name one in {field}."
             raise source.refusal("sheet_needed", detail, field=field, choices=matches)
-    sheet = found[(matches or list(found))[0]]()
+    sheet = load((matches or list(found))[0])
     source.use(sheet)
     if not spreads:
         doubt_merged_numbers(source, sheet)

@@ -2,7 +2,7 @@
 
 from lifetail.errors import Doubt
 from lifetail.readers.decoding.columns import lengths_of
-from lifetail.readers.source import Area, Native, Sheet, Source, cell_name
+from lifetail.readers.source import Area, Native, Sheet, Source
 
 
 def _at(sheet: Sheet, row: int, column: int) -> str:
@@ -44,9 +44,9 @@ def doubt_merged_numbers(source: Source, sheet: Sheet) -> None:
             and Native in (type(_at(sheet, top - 1, left)), type(_at(sheet, bottom + 1, right)))
         ):
             message = (
-                f"{source.name} has a number merged over several cells, first at {cell_name(top, left)}. It "
-                "counts for the first cell alone, and the others are missing. Unmerge them, and give each "
-                "its own number."
+                f"{source.name} has a number merged over several cells, first at "
+                f"{sheet.origin.cell_name(top, left)}. It counts for the first cell alone, and the others "
+                "are missing. Unmerge them, and give each its own number."
             )
             source.notices.append(Doubt("merged_cells", message))
             return

@@ -146,7 +146,7 @@ def _check_size(source: Source, stream: io.TextIOBase, separator: str) -> None:
         rows += sum(map(bool, map(str.strip, lines, repeat(_PADDING + separator))))
         cells += len(lines) + (separator != WHITESPACE) * "".join(lines).count(separator)
         source.settings.limit("max_file_cells", cells, "cells in a file", source.part)
-        if rows > _SHORT_FILE and not source.hints.where:
+        if rows > _SHORT_FILE and not (source.hints.where or source.hints.range):
             source.settings.limit(source.row_limit, rows - 1, "rows below a file's first", source.part)
 
 

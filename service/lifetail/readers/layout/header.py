@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
 
 from lifetail.readers.cells.labels import (
     BIRTH,
@@ -23,6 +23,7 @@ from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.cells.units import base_in, multiple_in
 from lifetail.readers.decoding.text import WHITESPACE
 from lifetail.readers.source import Sheet, Source
+from lifetail.spelling import suggestion
 
 DEEPEST_HEADER = 200
 _WIDEST = 5000
@@ -85,7 +86,7 @@ def find_header(source: Source, sheet: Sheet) -> Header | None:
         headings = _by_content(headings, body)
         if _heads(headings, below):
             title = " ".join(" ".join(filter(None, above)) for above in sheet.rows[:index] if above)
-            headings = _with_units(_preferring(headings, named), sheet.rows[index + 1])
+            headings = _with_units(_preferring(headings, [""] * short + row, named), sheet.rows[index + 1])
             return Header(index, headings, title[:2000], _by_birth(headings, upper))
     return None
 
@@ -97,7 +98,8 @@ def named_columns(source: Source) -> dict[str, Heading]:
             roles = ", ".join([*DIMENSION_NAMES, *_MEASURE_NAMES])
             raise source.refusal(
                 "bad_field",
-                f"columns names {role!r}. Write role=label, with a role among {roles}.",
+                f"columns names {role!r}. Write role=label, with a role among {roles}."
+                + suggestion(role, [*DIMENSION_NAMES, *_MEASURE_NAMES]),
                 field="columns",
             )
         named[fold(label)] = Heading(
@@ -106,14 +108,13 @@ def named_columns(source: Source) -> dict[str, Heading]:
     return named
 
 
-def _preferring(headings: list[Heading], named: dict[str, Heading]) -> list[Heading]:
+def _preferring(headings: list[Heading], own: list[str], named: dict[str, Heading]) -> list[Heading]:
     """A column that the caller names displaces any other that would play its part."""
-    taken = {(found.dimension, found.measure) for found in headings if fold(found.text) in named}
+    chosen = [bool({fold(h.text), fold(cell(own, c))} & named.keys()) for c, h in enumerate(headings)]
+    taken = {(found.dimension, found.measure) for found in compress(headings, chosen)}
     return [
-        Heading(found.text)
-        if (found.dimension, found.measure) in taken and fold(found.text) not in named
-        else found
-        for found in headings
+        Heading(found.text) if (found.dimension, found.measure) in taken and not is_named else found
+        for found, is_named in zip(headings, chosen, strict=True)
     ]
 
 

@@ -22,6 +22,7 @@ from lifetail.readers.decoding.text import WHITESPACE
 from lifetail.readers.layout.blocks import Block, first_block
 from lifetail.readers.layout.header import DIMENSION_NAMES, Header, cell, is_subheading
 from lifetail.readers.source import Sheet, Source
+from lifetail.spelling import suggestion
 
 _TOTALS = "totals, or unknown age or sex"
 
@@ -48,7 +49,7 @@ def row_filter(source: Source, labels: list[str]) -> Callable[[list[str]], bool]
             detail = (
                 f"where names the column {label!r}. The columns are {', '.join(filter(None, labels[:30]))}."
             )
-            raise source.refusal("unknown_column", detail, field="where")
+            raise source.refusal("unknown_column", detail + suggestion(label, labels[:300]), field="where")
         tests.append((columns[fold(label)], value.casefold()))
     return lambda row: all(cell(row, column).casefold() == value for column, value in tests)
 
@@ -112,7 +113,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
     values = [column for column in range(len(header.headings)) if column not in columns.values()]
     wanted = row_filter(source, [found.text for found in header.headings])
     sexes = _sexes(source, header, body, columns, values)
-    block = first_block(header.title, [row for row in sheet.rows[: header.index] if row])
+    block = first_block(header.title, [row for row in sheet.rows[: header.index] if row], body)
     labels = dict.fromkeys(columns, "")
     notes: list[list[str]] = []
     doubt: Invalid | None = None
@@ -130,7 +131,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             block = block.below(cells)
             notes.append(cells)
             labels |= {"sex": cells[-1]} if sum(map(bool, cells)) == 1 and sexes.get(cells[-1]) else {}
-            if _heads_a_table(cells, key):
+            if _heads_a_table(cells, key) or _reorders(cells, sheet.rows[header.index]):
                 doubt = doubt or source.refusal(
                     "several_tables", "A second table with other columns begins. Send one table.", row=number
                 )
@@ -146,7 +147,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             source.skip(number, _TOTALS)
             continue
         if notes and started:
-            block = block._replace(title=" ".join(text for note in notes[-3:] for text in note if text))
+            block = block.titled(notes)
         notes, started = [], True
         if _is_closing_total(cells, columns):
             source.skip(number, _TOTALS)
@@ -177,10 +178,16 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             yield row
     if doubt and doubt.code == "grouped_years":
         raise doubt
+    if doubt and doubt.code == "several_tables":
+        message = (
+            f"A second table with other columns begins in row {doubt.where['row']} of {source.name}, and was "
+            "left out. If it is data, load it with range, or give it the columns of the first."
+        )
+        source.notices.append(Doubt("table_left_out", message))
     if lost:
         message = (
-            f"Row {lost} of {source.name} ends the table, but could not be read and was left out. If it is "
-            "data, correct it."
+            f"Row {source.origin.row(lost)} of {source.name} ends the table, but could not be read and was "
+            "left out. If it is data, correct it."
         )
         source.notices.append(Doubt("row_left_out", message))
 
@@ -188,6 +195,11 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
 def _heads_a_table(cells: list[str], key: int) -> bool:
     found = heading(cell(cells, key))
     return bool(found.plain and found.dimension and sum(map(bool, cells)) > 1)
+
+
+def _reorders(cells: list[str], labels: list[str]) -> bool:
+    own, first = ([fold(text) for text in row] for row in (cells, labels))
+    return len(own) == len(first) and own != first and sorted(own) == sorted(first)
 
 
 def _first_unread(row: Row, own: dict[str, str]) -> str | None:

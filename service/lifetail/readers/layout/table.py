@@ -90,11 +90,15 @@ class Layout:
         if advice := told_apart(self.header, first.cells, second.cells, used):
             return self.source.refusal(
                 "several_series",
-                f"{what} is also in row {first.number}. {advice}",
+                f"{what} is also in row {self.source.origin.row(first.number)}. {advice}",
                 field="where",
                 row=second.number,
             )
-        again = f"is also in row {first.number}" if first is not second else "stands in two columns"
+        again = (
+            f"is also in row {self.source.origin.row(first.number)}"
+            if first is not second
+            else "stands in two columns"
+        )
         detail = (
             f"{what} {again}. Duplicate cells are never summed: remove one, or name the right column in "
             "columns."
@@ -116,7 +120,8 @@ def layout_of(source: Source, sheet: Sheet) -> Layout:
             "columns=age=Alter), with rows of numbers below it."
         )
         raise source.refusal("no_table", detail)
-    source.reading.header_row, source.title = header.index + 1, header.title
+    source.note_header(header.index + 1)
+    source.title = header.title
     for number in (number for number, row in enumerate(sheet.rows[: header.index], 1) if row):
         source.skip(number, "above the header")
     rows = list(labelled_rows(source, sheet, header))

@@ -16,7 +16,16 @@ from lifetail.readers.cells.numbers import (
     parse_number,
 )
 from lifetail.readers.cells.sexes import read_sexes
-from lifetail.readers.cells.units import base_in, has_own_base, multiple_in, unclear_percent
+from lifetail.readers.cells.units import (
+    BASES,
+    MULTIPLES,
+    base_in,
+    given_unit,
+    has_own_base,
+    multiple_in,
+    note_given,
+    unclear_percent,
+)
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.policies.terms import doubt_period, has_died, periods_in
 from lifetail.readers.policies.words import FLAGS, FREQUENCIES, NO_INCREASE, TIMINGS
@@ -33,6 +42,7 @@ _FRACTIONS = (
     "mortality_multiplier",
     "second_mortality_multiplier",
 )
+UNITS = dict.fromkeys(_FRACTIONS, BASES) | dict.fromkeys(("annual_amount", "expense"), MULTIPLES)
 _UNKNOWN = {"?", "missing", "suppressed", "not available", "unreliable"}
 _BARE = re.compile(r"\d{1,15}(?:\.\d+)?", re.ASCII)
 _FIXED_RATE = re.compile(r"(?:fixed )?(\d[\d.,]* ?%)(?: fixed)?(?: ?p\.?a\.?| per annum)?", re.IGNORECASE)
@@ -46,12 +56,23 @@ def _number_parser(
     if name.endswith(("_years", "age", "duration")) and {"month", "months"} & set(words(label)):
         base = 12
     multiple = multiple_in(label) if name.endswith(("_amount", "expense")) else None
+    # A unit without a role is not meant for a multiplier or an expense, which are seldom written in it.
+    shared = not name.endswith(("multiplier", "expense"))
+    if given := name in UNITS and given_unit(source, name, UNITS[name], shared=shared):
+        note_given(source, name, given, [base or multiple])
+        base, multiple = (given, None) if name in _FRACTIONS else (None, given)
     if name in ("annual_amount", "expense") and (periods := periods_in(label) or 1) > 1:
         multiple = (multiple or 1) * periods
     bare = [abs(parse_number(text, mark) or 0) for text in cells if not has_own_base(text)] if base else []
-    if base == 100 and any(value > 0 for value in bare) and not any(value > 1 for value in bare):
+    settled = f"{name}=" in (source.hints.unit or "").replace(" ", "")
+    if (
+        base == 100
+        and not settled
+        and any(value > 0 for value in bare)
+        and not any(value > 1 for value in bare)
+    ):
         if name not in _SHARES or min(value for value in bare if value > 0) < 0.1:
-            raise unclear_percent(source, label)
+            raise unclear_percent(source, label, name)
         # Nobody is left half of one per cent of a pension.
         base = None
         source.reading.columns[name] += " (as fractions)"
@@ -78,6 +99,8 @@ def _number_parser(
             value = _or_refuse(value if name in _FRACTIONS else None, "a number, and no percentage here")
         elif value is not None and (base or multiple):
             value = value / base if base else round(value * (multiple or 1), 6)
+        if value is None and not any(map(str.isdigit, text)):
+            raise ValueError("is a word, where a number is needed. Write the number, or leave it blank")
         value = _or_refuse(value, f"a number with the decimal mark {mark!r}")
         return value if value % 1 else int(value)
 

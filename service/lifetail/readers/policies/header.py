@@ -25,6 +25,7 @@ from lifetail.readers.policies.words import (
     UNIT_WORDS,
 )
 from lifetail.readers.source import Sheet, Source
+from lifetail.spelling import suggestion
 
 
 def _names(
@@ -34,7 +35,8 @@ def _names(
     if unknown := set(named.values()) - set(types):
         raise source.refusal(
             "bad_field",
-            f"columns names {min(unknown)!r}. Use names among {', '.join(types)}.",
+            f"columns names {min(unknown)!r}. Use names among {', '.join(types)}."
+            + suggestion(min(unknown), types),
             field="columns",
         )
     exact = {name.replace("_", ""): name for name in types if name not in named.values()}

@@ -38,7 +38,7 @@ from lifetail.readers.policies.side_columns import (
 )
 from lifetail.readers.policies.terms import group_of, trade_name
 from lifetail.readers.policies.words import FLAGS
-from lifetail.readers.source import Sheet, Source, cell_name
+from lifetail.readers.source import Sheet, Source
 
 T = TypeVar("T")
 _REQUIRED = {"sex", "age", "date_of_birth", "annual_amount"}
@@ -104,8 +104,9 @@ class _Table:
         columns |= {name: guessed.pop(name) for name in sorted(required & set(guessed))}
         if shared := [area for area in merged if area.left == columns.get("annual_amount")]:
             message = (
-                f"An amount is merged over several policies, first at {cell_name(*shared[0][:2])}. Each was "
-                "given the whole of it. If it is their sum, unmerge the cells and give each its share."
+                "An amount is merged over several policies, first at "
+                f"{sheet.origin.cell_name(*shared[0][:2])}. Each was given the whole of it. If it is their "
+                "sum, unmerge the cells and give each its share."
             )
             source.notices.append(Doubt("merged_cells", message))
         self._numbers, self._rows, self._ragged = body_rows(source, sheet, index, columns)
@@ -197,11 +198,11 @@ class _Table:
             return None
         kept = kept_columns(source, header, rows, unread)
         file = PolicyFile(
-            self._numbers,
+            source.origin.rows(self._numbers),
             cells,
             labels,
             column_parsers(source, cells, self._types),
-            self._ragged,
+            source.origin.rows(self._ragged),
             kept,
             {},
             self.late,
@@ -242,7 +243,8 @@ def body_rows(
     """The numbers and cells of the rows that hold data, and the numbers of those that do not match the
     header."""
     header = sheet.rows[index]
-    source.reading.header_row, wanted = index + 1, row_filter(source, header)
+    source.note_header(index + 1)
+    wanted = row_filter(source, header)
     picking, width = bool(source.hints.where), len(header)
     personal = [columns[name] for name in ("sex", "age", "date_of_birth") if name in columns]
     # Most rows plainly hold data, and only the others are looked into.

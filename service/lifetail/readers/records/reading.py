@@ -26,6 +26,7 @@ from lifetail.readers.records.words import (
     TYPES,
 )
 from lifetail.readers.source import Source
+from lifetail.spelling import suggestion
 
 MOST_OTHER_COLUMNS, MOST_VALUES, LONGEST_VALUE = 40, 10_000, 200
 BLANK = "(blank)"
@@ -66,7 +67,7 @@ def read_records(source: Source, sheet_name: str | None) -> RecordFile:
     header = sheet.rows[index]
     columns = find_parts(source, header, sheet.rows[index + 1 : index + 1001])
     numbers, rows, ragged = body_rows(source, sheet, index, columns)
-    return by_column(source, header, columns, rows, numbers, ragged)
+    return by_column(source, header, columns, rows, source.origin.rows(numbers), source.origin.rows(ragged))
 
 
 def find_parts(source: Source, header: list[str], sample: Sequence[list[str]]) -> dict[str, int]:
@@ -75,7 +76,7 @@ def find_parts(source: Source, header: list[str], sample: Sequence[list[str]]) -
     columns = named_terms(source, header, TYPES, SYNONYMS)
     if lost := [label for name, label in stated.items() if name not in columns]:
         detail = f"columns names {lost[0]!r}. The columns are {', '.join(filter(None, header[:30]))}."
-        raise source.refusal("unknown_column", detail, field="columns")
+        raise source.refusal("unknown_column", detail + suggestion(lost[0], header[:300]), field="columns")
     _add_loose(source, header, sample, columns)
     dated = {"date_of_birth", "entry_date"} <= set(columns) and bool(set(_DATES[1:]) & set(columns))
     dated = dated and not set(_AGES) & set(stated) and not _holds(_YEAR, sample, columns["date_of_birth"])

@@ -79,6 +79,10 @@ def read_table(source: Source, choice: Choice, *, scale: bool) -> Published:
 def _from_document(
     source: Source, document: xtbml.Document, choice: Choice, *, scale: bool
 ) -> list[Candidate]:
+    if source.hints.unit or source.hints.range:
+        fields = source.field_for("unit"), source.field_for("range")
+        detail = f"XTbML states its own cells and unit. Remove {' and '.join(fields)}."
+        raise source.refusal("bad_field", detail, field=fields[not source.hints.unit])
     source.title, source.table_identity = document.name, document.identity
     kind = words(document.content_type)
     if kind and ("scale" in kind) != scale:

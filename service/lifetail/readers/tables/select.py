@@ -177,7 +177,9 @@ def from_rows(layout: Layout, column: int, by: int, sex: str | None, measure: Me
     )
 
 
-def alone(layout: Layout, column: int, whole: SelectColumns | None, sex: str | None, found: Published) -> Published:
+def alone(
+    layout: Layout, column: int, whole: SelectColumns | None, sex: str | None, found: Published
+) -> Published:
     """One column, read as a table by itself: a part of a select table is doubted, or put at its own ages."""
     source, label = layout.source, layout.header.headings[column].text
     by = duration_column(layout)

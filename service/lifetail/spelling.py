@@ -1,0 +1,11 @@
+"""The name that a misspelt one may have meant."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def suggestion(written: object, known: Iterable[str]) -> str:
+    """A sentence to add to a refusal, with its leading space, or nothing."""
+    names = {name.casefold(): name for name in known}
+    near = get_close_matches(str(written)[:100].casefold(), names, 1, 0.7)
+    return f" Did you mean {names[near[0]]}?" if near else ""
