@@ -87,9 +87,10 @@ def choose_sheet(
     holds_table: Callable[[Sheet], object],
     *,
     spreads: bool = False,
+    may_hold: Callable[[Sheet], object] | None = None,
 ) -> Sheet:
-    """The sheet named by `field`, or else the only one that holds a table. Merged numbers are warned of,
-    unless the caller `spreads` them."""
+    """The sheet named by `field`, or else the only one that holds a table, or else that `may_hold` one.
+    Merged numbers are warned of, unless the caller `spreads` them."""
     found, asked = sheets(source), source.hints
 
     def load(name: str | None) -> Sheet:
@@ -109,6 +110,8 @@ def choose_sheet(
             if len(found) == 1
             else [name for name in found if _holds(partial(load, name), holds_table)]
         )
+        if not matches and may_hold:
+            matches = [name for name in found if _holds(partial(load, name), may_hold)]
         if len(matches) > 1:
             detail = f"Several sheets hold a table: {', '.join(map(repr, matches))}. Name one in {field}."
             raise source.refusal("sheet_needed", detail, field=field, choices=matches)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress, islice
+from itertools import compress, islice, pairwise, takewhile
 
 from lifetail.readers.cells.labels import (
     BIRTH,
@@ -22,6 +22,8 @@ from lifetail.readers.cells.sexes import initials
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.cells.units import base_in, multiple_in
 from lifetail.readers.decoding.text import WHITESPACE
+from lifetail.readers.layout.paths import DEEPEST_TREE, Path, aligned, column_paths, rows_above
+from lifetail.readers.layout.paths import cell as cell
 from lifetail.readers.source import Sheet, Source
 from lifetail.spelling import suggestion
 
@@ -45,19 +47,16 @@ _MEASURE_NAMES |= {"q": "q", "l": "l"}
 @dataclass(frozen=True)
 class Header:
     """`index` is that of the header's last row. `title` is the text above it. `by_birth` says that
-    the table's years are years of birth."""
+    the table's years are years of birth. `paths` has each column's labels, from the uppermost down."""
 
     index: int
     headings: list[Heading]
     title: str
     by_birth: bool
+    paths: list[Path]
 
     def columns_of(self, dimension: str) -> list[int]:
         return [column for column, found in enumerate(self.headings) if found.dimension == dimension]
-
-
-def cell(row: list[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
 
 
 def is_subheading(text: str) -> bool:
@@ -67,28 +66,156 @@ def is_subheading(text: str) -> bool:
 
 
 def find_header(source: Source, sheet: Sheet) -> Header | None:
+    """The first row that labels a table by age, or the row below it where that splits its columns further."""
     named = named_columns(source)
-    for index, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
-        if not 1 <= len(row) <= _WIDEST:
-            continue
-        below = [r for r in islice(sheet.rows, index + 1, index + 40) if len(r) > 1]
-        body = [r for r in below if any(map(is_number, r[:30]))] or below
-        if not body:
-            continue
-        # R leaves the label of its row names out.
-        counted = sheet.separator == WHITESPACE and all(
-            len(r) == len(row) + 1 and r[0] == str(number) for number, r in enumerate(body, 1)
-        )
-        short = len(body[0]) == len(row) + 1 and (counted or parse_year(row[0]) is not None)
-        headings = [named.get(fold(text), heading(text))._replace(text=text) for text in [""] * short + row]
-        upper = sheet.rows[max(index - 2, 0) : index]
-        headings = _with_rows_above(_with_initials(_with_ages(_with_flags(headings, body))), upper, named)
-        headings = _by_content(headings, body)
-        if _heads(headings, below):
-            title = " ".join(" ".join(filter(None, above)) for above in sheet.rows[:index] if above)
-            headings = _with_units(_preferring(headings, [""] * short + row, named), sheet.rows[index + 1])
-            return Header(index, headings, title[:2000], _by_birth(headings, upper))
+    rows = range(min(len(sheet.rows), DEEPEST_HEADER))
+    header = next(filter(None, (_header_at(sheet, index, named) for index in rows)), None)
+    return header and _descended(sheet, header, named)
+
+
+def infer_header(source: Source, sheet: Sheet) -> Header | None:
+    """The labels above the first run of ages, where the lowest row of them does not name the age."""
+    named = named_columns(source)
+    filled = [(index, row) for index, row in enumerate(sheet.rows[:DEEPEST_HEADER]) if len(row) > 1]
+    for at in range(1, len(filled) - 2):
+        run = [row for _, row in filled[at : at + 3]]
+        if any(map(is_number, run[0][:30])) and _rising_ages(run) is not None:
+            lowest = filled[max(at - DEEPEST_TREE, 0) : at][::-1]
+            measured = [i for i, row in lowest if any(heading(t).measure in ("q", "l") for t in row[:30])]
+            for index in (*measured[:1], lowest[0][0]):
+                if header := _header_at(sheet, index, named, lifting=True):
+                    return _descended(sheet, header, named)
+            break
     return None
+
+
+def _rising_ages(rows: list[list[str]]) -> int | None:
+    """The first column that counts up in ages."""
+    for column in range(3):
+        ages = [parse_age(cell(row, column)) for row in rows]
+        if len(ages) > 2 and all(a and b and a[0] + a[1] == b[0] for a, b in pairwise(ages)):
+            return column
+    return None
+
+
+def _body(sheet: Sheet, index: int) -> tuple[list[list[str]], list[list[str]]]:
+    """The first rows of several cells below a row, and those of them that have numbers."""
+    below = [r for r in islice(sheet.rows, index + 1, index + 40) if len(r) > 1]
+    return below, [r for r in below if any(map(is_number, r[:30]))] or below
+
+
+def _header_at(
+    sheet: Sheet, index: int, named: dict[str, Heading], *, lifting: bool = False
+) -> Header | None:
+    """With `lifting`, a column that has no label in this row takes the one that stands above it."""
+    row = sheet.rows[index]
+    if not 1 <= len(row) <= _WIDEST:
+        return None
+    below, body = _body(sheet, index)
+    if not body:
+        return None
+    # R leaves the label of its row names out.
+    counted = sheet.separator == WHITESPACE and all(
+        len(r) == len(row) + 1 and r[0] == str(number) for number, r in enumerate(body, 1)
+    )
+    short = len(body[0]) == len(row) + 1 and (counted or parse_year(row[0]) is not None)
+    own = [""] * short + row
+    # Spaces keep no cell in its column.
+    above = [] if short or sheet.separator == WHITESPACE else rows_above(sheet.rows, index)
+    spare = [""] * (_width(own, above, below, body) - len(own)) if sheet.separator != WHITESPACE else []
+    headings = [named.get(fold(text), heading(text))._replace(text=text) for text in own + spare * lifting]
+    headings = _with_initials(_with_ages(_with_flags(headings, body)))
+    upper = sheet.rows[max(index - 2, 0) : index]
+    leaves = _leaves(headings, own)
+    headings = _with_rows_above(headings, [aligned(r, leaves) if r in above else r for r in upper], named)
+    headings = _by_content(headings + [Heading()] * len(spare) * (not lifting), body)
+    headings = _lifted(headings, above, body, named, every=lifting)
+    if lifting:
+        headings = _with_unlabelled_ages(headings, body)
+    if not _heads(headings, body if lifting else below):
+        return None
+    title = " ".join(" ".join(filter(None, line)) for line in sheet.rows[:index] if line)
+    headings = _with_units(_preferring(headings, own, named), sheet.rows[index + 1])
+    lower = list(takewhile(lambda r: not any(map(is_number, r)), below[:3]))
+    paths = column_paths(above, own + spare, lower, _leaves(headings, own))
+    return Header(index, headings, title[:2000], _by_birth(headings, upper), paths)
+
+
+def _leaves(headings: list[Heading], own: list[str]) -> list[str]:
+    return ["" if found.dimension else cell(own, column) for column, found in enumerate(headings)]
+
+
+def _width(own: list[str], above: list[list[str]], below: list[list[str]], body: list[list[str]]) -> int:
+    """The last columns may be labelled in another row of the header alone, and a last column of flags in
+    none. A title that was split at its commas has no blank cell, and labels nothing."""
+    others = [*above, *takewhile(lambda row: not any(map(is_number, row)), below[:3])]
+    labelled = [len(row) for row in others if "" in row or ("" in own and heading(row[0]).dimension)]
+    width = min(max(len(own), *labelled, 0), max(len(own), *map(len, body)), _WIDEST)
+    # Each value has its flag, so the column before the last value's has them too.
+    flagged = "" in own[1:] and own[-2:-1] == [""] and width == len(own)
+    flags = [cell(row, column) for row in body for column in (width - 2, width)]
+    return width + (flagged and any(flags[1::2]) and not any(map(is_number, flags)))
+
+
+def _lifted(
+    headings: list[Heading],
+    above: list[list[str]],
+    body: list[list[str]],
+    named: dict[str, Heading],
+    *,
+    every: bool,
+) -> list[Heading]:
+    """Unlabelled columns take the nearest label above them: `every` one, or those that the caller names."""
+    lifted = list(headings)
+    for column, found in enumerate(headings) if every or named else ():
+        texts = [text for row in above if (text := cell(row, column))]
+        if found.text or found.dimension or not texts or not any(cell(row, column) for row in body):
+            continue
+        uppers = [named.get(fold(text), heading(text))._replace(text=text) for text in reversed(texts)]
+        upper = next((other for other in uppers if other.dimension), uppers[0])
+        if every or (fold(upper.text) in named and not upper.dimension):
+            lifted[column] = upper
+    return lifted
+
+
+def _with_unlabelled_ages(headings: list[Heading], body: list[list[str]]) -> list[Heading]:
+    """Beside q or l, an unlabelled column may hold the ages. Bare numbers from 0 or 1 may only count rows."""
+    column = _rising_ages(body[:3])
+    if column is None or column >= len(headings) or headings[column].text:
+        return headings
+    if any(h.dimension == "age" for h in headings) or not any(h.measure in ("q", "l") for h in headings):
+        return headings
+    first = body[0][column]
+    if is_number(first) and parse_age(first) in ((0, 1), (1, 1)):
+        return headings
+    return [Heading(dimension="age") if c == column else found for c, found in enumerate(headings)]
+
+
+def _descended(sheet: Sheet, header: Header, named: dict[str, Heading]) -> Header:
+    for _ in range(DEEPEST_TREE):
+        if not _splits(sheet, header) or not (
+            lower := _header_at(sheet, header.index + 1, named, lifting=True)
+        ):
+            break
+        header = lower
+    return header
+
+
+def _splits(sheet: Sheet, header: Header) -> bool:
+    """Whether the next row has labels that tell apart columns of numbers which this row does not."""
+    own, lower = sheet.rows[header.index : header.index + 2]
+    if any(map(is_number, lower)) or any(cell(lower, c) for c in header.columns_of("age")):
+        return False
+    body = _body(sheet, header.index)[1]
+    under: dict[str, set[str]] = {}
+    label = ""
+    for column, text in enumerate(lower[:_WIDEST]):
+        label = cell(own, column) or label
+        found = heading(text)
+        is_unit = not (found.measure or found.sex) and (base_in(text) or multiple_in(text))
+        if text and not is_unit and any(is_number(cell(row, column)) for row in body):
+            under.setdefault(label, set()).add(text)
+    return any(len(texts) > 1 for texts in under.values())
 
 
 def named_columns(source: Source) -> dict[str, Heading]:

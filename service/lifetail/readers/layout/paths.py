@@ -1,10 +1,87 @@
 """A header as a tree. A column is known by its path: the labels that span it, from the uppermost down."""
 
 from collections.abc import Sequence
+from itertools import groupby, takewhile
 
-from lifetail.readers.cells.labels import SEXES, sex_in, words
+from lifetail.readers.cells.labels import SEXES, heading, sex_in, words
 
 Path = tuple[str, ...]
+DEEPEST_TREE = 8
+
+
+def cell(row: list[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def rows_above(rows: Sequence[list[str]], index: int) -> list[list[str]]:
+    """The header's rows above its leaves, from the uppermost. A line of one first cell is a title."""
+    upper = (row for row in reversed(rows[max(index - DEEPEST_TREE, 0) : index]) if row)
+    return list(takewhile(lambda row: len(row) > 1, upper))[::-1]
+
+
+def branches(leaves: list[str]) -> list[list[int]]:
+    """The columns of values in runs: those in which the same labels recur, or else those that blank columns
+    and columns of ages set apart. `leaves` are blank but for the columns of values."""
+    columns = [column for column, text in enumerate(leaves) if text]
+    labels = [leaves[column] for column in columns]
+    size = labels.index(labels[0], 1) if labels and labels[0] in labels[1:] else 0
+    if size and labels == labels[:size] * (len(labels) // size):
+        return [columns[start : start + size] for start in range(0, len(columns), size)]
+    return [list(run) for filled, run in groupby(range(len(leaves)), lambda c: bool(leaves[c])) if filled]
+
+
+def aligned(row: list[str], leaves: list[str]) -> list[str]:
+    """The row, with labels that were centred over equal runs of columns moved to the first of each."""
+    runs = branches(leaves)
+    if not runs:
+        return row
+    spots = [
+        c
+        for c, text in enumerate(row[: runs[-1][-1] + 1])
+        if text and (c >= runs[0][0] or sex_in(text) or heading(text).year)
+    ]
+    if len(spots) < 2 or len(runs) % len(spots):
+        return row
+    size = len(runs) // len(spots)
+    starts, ends = [run[0] for run in runs[::size]], [run[-1] for run in runs[size - 1 :: size]]
+    if (size > 1 and spots[0] <= starts[0]) or not all(
+        before < spot <= end for before, spot, end in zip([-1, *ends], spots, ends, strict=False)
+    ):
+        return row
+    moved = list(row)
+    for spot, start in zip(spots, starts, strict=True):
+        if spot > start:
+            moved[start], moved[spot] = row[spot], ""
+    return moved
+
+
+def column_paths(
+    above: list[list[str]], own: list[str], below: list[list[str]], leaves: list[str]
+) -> list[Path]:
+    """An upper label spans the blank cells to its right, up to the next label in its row or in a higher one.
+    One that spans every column is a title."""
+    runs = branches(leaves)
+    first = runs[0][0] if runs else 0
+    paths: list[list[str]] = [[] for _ in own]
+    bounds: set[int] = set()
+    for row in (aligned(row, leaves) for row in above):
+        if not any(row[first + 1 :]):
+            continue
+        label, used = "", False
+        for column, path in enumerate(paths):
+            if text := cell(row, column):
+                label, used = "" if heading(text).dimension and not leaves[column] else text, False
+            elif column in bounds and used:
+                label = ""
+            used = used or bool(leaves[column])
+            path.append(label)
+        # A label that stands off the first column of a run may be centred, and bounds nothing.
+        starts = {run[0] for run in runs}
+        bounds |= {c for c, text in enumerate(row) if text and (c in starts or not cell(leaves, c))}
+    return [
+        tuple(dict.fromkeys(filter(None, [*path, own[column], *(cell(row, column) for row in below)])))
+        for column, path in enumerate(paths)
+    ]
 
 
 def picked(paths: Sequence[Path], wanted: str) -> list[int]:

@@ -1,6 +1,7 @@
 """A table by age: its header, its labelled rows, and the numbers in them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from lifetail.readers.cells.labels import measures_in, shared_bounds
 from lifetail.readers.cells.numbers import decimal_mark, is_number, parse_number
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.decoding.containers import choose_sheet
-from lifetail.readers.layout.header import Header, cell, find_header
+from lifetail.readers.layout.header import Header, cell, find_header, infer_header
 from lifetail.readers.layout.open_flags import with_open_groups
 from lifetail.readers.layout.rows import Row, labelled_rows, told_apart, unreadable
 from lifetail.readers.source import Sheet, Source
@@ -29,7 +30,9 @@ class Layout:
         return self.rows[0].measure is not None and not self.header.columns_of("measure")
 
     def label(self, column: int) -> str:
-        return self.header.headings[column].text or f"number {column + 1}"
+        return (
+            self.header.headings[column].text or " ".join(self.header.paths[column]) or f"number {column + 1}"
+        )
 
     def ages(self) -> set[tuple[int, int]]:
         down, across = {row.age for row in self.rows}, {found.age for found in self.header.headings}
@@ -77,7 +80,9 @@ class Layout:
         unused = [
             c
             for c, found in enumerate(self.header.headings)
-            if found.text and not found.dimension and c not in columns
+            if (found.text or (self.header.paths[c] and is_number(cell(self.rows[0].cells, c))))
+            and not found.dimension
+            and c not in columns
         ]
         reading.left_out += [f"column {self.label(column)!r}" for column in unused[:30]]
         return np.array([[parsed[text] for text in row] for row in texts], dtype=float)
@@ -107,19 +112,29 @@ class Layout:
 
 
 def read_layout(source: Source, sheet_name: str | None, sheet_field: str) -> Layout:
-    return layout_of(
-        source, choose_sheet(source, sheet_name, sheet_field, lambda sheet: find_header(source, sheet))
+    return layout_of(source, table_sheet(source, sheet_name, sheet_field))
+
+
+def table_sheet(source: Source, name: str | None, field: str) -> Sheet:
+    """A sheet whose header names the age goes before one whose header must be inferred."""
+    return choose_sheet(
+        source, name, field, partial(find_header, source), may_hold=partial(infer_header, source)
     )
 
 
-def layout_of(source: Source, sheet: Sheet) -> Layout:
-    header = find_header(source, sheet)
+def header_of(source: Source, sheet: Sheet) -> Header:
+    header = find_header(source, sheet) or infer_header(source, sheet)
     if header is None:
         detail = (
             "No table by age was found. It needs a header that names the age column (or say which, as in "
             "columns=age=Alter), with rows of numbers below it."
         )
         raise source.refusal("no_table", detail)
+    return header
+
+
+def layout_of(source: Source, sheet: Sheet, header: Header | None = None) -> Layout:
+    header = header or header_of(source, sheet)
     source.note_header(header.index + 1)
     source.title = header.title
     for number in (number for number, row in enumerate(sheet.rows[: header.index], 1) if row):

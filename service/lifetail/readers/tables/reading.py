@@ -1,7 +1,5 @@
 """Mortality tables and improvement scales, from text, workbooks and XTbML."""
 
-import re
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -13,19 +11,17 @@ from lifetail.bases.table import Grid
 from lifetail.bases.table_forms import Keyed, Measure, Published, Years
 from lifetail.bases.table_sense import doubt
 from lifetail.experience.grid import OPEN
-from lifetail.readers.cells.labels import fold, is_survival, words
+from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.quantities import as_fractions
-from lifetail.readers.decoding.containers import choose_sheet, members
-from lifetail.readers.layout.header import find_header
+from lifetail.readers.decoding.containers import members
 from lifetail.readers.layout.rows import Row
-from lifetail.readers.layout.table import Layout, layout_of
-from lifetail.readers.source import Source
+from lifetail.readers.layout.table import Layout, table_sheet
+from lifetail.readers.source import Sheet, Source
 from lifetail.readers.tables import titles, xtbml
 from lifetail.readers.tables.choosing import Candidate, choose
 from lifetail.readers.tables.grids import grid_of
+from lifetail.readers.tables.series import Series, list_series
 
-_OTHER_FUNCTIONS = {"mx", "px", "py", "p", "mu", "mux", "central", "force", "hazard", "expectancy"}
-_OWN_LABELS = {"m": {"m", "mx", "central"}, "p": {"p", "px", "py", "survival"}}
 _OLD_AGE = 80
 
 
@@ -47,14 +43,12 @@ def read_table(source: Source, choice: Choice, *, scale: bool) -> Published:
     if (content := files.get(None if len(files) == 1 else choice.sheet)) and xtbml.is_xml(content):
         tables = _from_document(source, xtbml.from_xml(source, content), choice, scale=scale)
     else:
-        sheet = choose_sheet(
-            source, choice.sheet, choice.sheet_field, lambda sheet: find_header(source, sheet)
-        )
+        sheet = table_sheet(source, choice.sheet, choice.sheet_field)
         document = xtbml.from_sheet(source, sheet)
         tables = (
             _from_document(source, document, choice, scale=scale)
             if document
-            else _from_layout(layout_of(source, sheet), choice, scale=scale)
+            else _from_sheet(source, sheet, choice, scale=scale)
         )
     if not tables:
         raise source.refusal(
@@ -185,57 +179,14 @@ def _by_birth(source: Source, choice: Choice, grid: Grid, title: str, *, labelle
     return labelled or titles.years_are_births(source, title)
 
 
-def _value_columns(layout: Layout, measure: Measure | None, *, scale: bool) -> list[int]:
-    """Those labelled with the caller's measure, or else q, or else l, or else with no other function."""
-    headings, columns = layout.header.headings, layout.value_columns()
-    if measure in _OWN_LABELS and (
-        own := [c for c in columns if _OWN_LABELS[measure] & _symbols(headings[c].text)]
-    ):
-        return own
-    for wanted in () if scale else ("l", "q") if measure == "l" else ("q", "l"):
-        if labelled := [column for column in columns if headings[column].measure == wanted]:
-            # Beside lx, Lx is the years lived.
-            return [c for c in labelled if not re.search(r"\bL[(_]?x", headings[c].text)] or labelled
+def _from_sheet(source: Source, sheet: Sheet, choice: Choice, *, scale: bool) -> list[Candidate]:
+    def read(series: Series) -> Published:
+        return _from_columns(series.taken_by(source), series.columns, series.sex, choice, scale=scale)
+
     return [
-        c
-        for c in columns
-        if headings[c].measure not in ("deaths", "exposure", "q", "l")
-        and (scale or not _is_other_function(headings[c].text))
+        Candidate(one.name, partial(read, one), values=one.values(), path=one.path, alias=one.alias)
+        for one in list_series(source, sheet, choice.measure, scale=scale)
     ]
-
-
-def _from_layout(layout: Layout, choice: Choice, *, scale: bool) -> list[Candidate]:
-    """Columns that differ only in their year or age are one table, and each sex in the rows is another."""
-    headings, columns = layout.header.headings, _value_columns(layout, choice.measure, scale=scale)
-    groups = defaultdict(list)
-    for column in columns:
-        found = headings[column]
-        across = found.age or (found.year and sum(bool(other.year) for other in headings) > 1)
-        groups[
-            " ".join(w for w in words(found.text) if not w.isdigit())
-            if found.year and across
-            else ""
-            if across
-            else found.text
-        ].append(column)
-    sexes = list(dict.fromkeys(row.sex for row in layout.rows))
-    return [
-        Candidate(
-            f"{label} {sex or ''}".strip() or "rates",
-            partial(_from_columns, layout, group, sex, choice, scale=scale),
-        )
-        for label, group in groups.items()
-        for sex in sexes
-    ]
-
-
-def _symbols(label: str) -> set[str]:
-    return set(words(re.sub("[\u00b5\u03bc]", "mu ", label).replace("(x)", "x").replace("_x", "x")))
-
-
-def _is_other_function(label: str) -> bool:
-    """Central rates, forces of mortality, chances of survival and expectations are not q."""
-    return bool(_OTHER_FUNCTIONS & _symbols(label)) or is_survival(label)
 
 
 def _from_columns(
