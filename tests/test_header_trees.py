@@ -31,7 +31,8 @@ WOMEN = {
     "labels below the row of the age": "Age,Males,,Females|,lx,qx,lx,qx|60,10,.3,10,.1|61,7,.4,9,.2",
     "the measure in the upper row": ",Years left to live (ex),,Chance of dying (qx)|Age,Men,Women,Men,Women|"
     "60,2,3,.3,.1|61,1,2,.4,.2",
-    "flags and no label of the age": ";men;;women|;qx;;qx|60 years;0,3;e;0,1;e|61 years;0,4;e;0,2;p|62 years;1;e;1;e",
+    "flags and unlabelled ages": ";men;;women|;qx;;qx|"
+    "60 years;0,3;e;0,1;e|61 years;0,4;e;0,2;p|62 years;1;e;1;e",
     "a label for both sexes above": ",Males and females,,Other|Age,Men,Women,Men|60,.3,.1,.5|61,.4,.2,.6",
     "halves of each sex": "Males|x,qx,,x,qx|60,.3,,61,.4||Females|x,qx,,x,qx|60,.1,,61,.2",
 }

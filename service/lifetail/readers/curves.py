@@ -1,17 +1,18 @@
 """Spot rates by term: a column of terms, and labelled columns of rates beside it."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Doubt, Invalid
+from lifetail.errors import Doubt, Invalid, option
 from lifetail.pricing.curves import LONGEST_TERM, check_rate
 from lifetail.readers.cells.compounding import Compounding, as_yearly, compounding_in
 from lifetail.readers.cells.labels import DIMENSIONS, fold, parse_year, words
-from lifetail.readers.cells.numbers import decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.cells.numbers import as_printed, decimal_mark, is_missing, is_number, parse_number
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.cells.units import (
     BASES,
@@ -24,6 +25,7 @@ from lifetail.readers.cells.units import (
 )
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
+from lifetail.readers.layout.paths import Path, column_paths, picked_by, rows_above
 from lifetail.readers.layout.rows import row_filter
 from lifetail.readers.source import Sheet, Source, column_letters
 from lifetail.spelling import suggestion
@@ -172,7 +174,10 @@ def read_curve(
             "no_table", "No curve was found. It needs a column of terms in years, and one of spot rates."
         )
     column = _rate_column(source, sheet, block, wanted or source.hints.pairs("columns").get("rate"))
-    _refuse_other_rates(source, block.label(column), _title(sheet, block), compounding)
+    block = replace(
+        block, term_column=max((c for c in _term_columns(block) if c < column), default=block.term_column)
+    )
+    _refuse_other_rates(source, _own_label(sheet, block, column), _title(sheet, block), compounding)
 
     def place(number: int, at: int) -> dict[str, Any]:
         if turn:
@@ -302,12 +307,30 @@ def _rate(source: Source, text: str, mark: str, base: float, about: str, place: 
     return rate
 
 
+def _term_columns(block: _Block) -> set[int]:
+    """Curves side by side may each have a column of terms, under the same label as the first."""
+    own = block.labels[block.term_column][-1:]
+    repeats = own and _TERM_WORDS & set(words(own[0])[:2])
+    return {block.term_column} | {c for c, texts in block.labels.items() if repeats and texts[-1:] == own}
+
+
+def _paths(sheet: Sheet, block: _Block, columns: list[int]) -> list[Path]:
+    lines = [n for n, row in enumerate(sheet.rows[: block.first_row]) if sum(map(bool, row)) > 1]
+    index = next((n for n in reversed(lines) if not any(map(is_number, sheet.rows[n]))), None)
+    if index is None or not columns:
+        return [tuple(block.labels[column]) for column in columns]
+    own = [cell(sheet.rows[index], column) for column in block.labels]
+    leaves = [text if column in columns else "" for column, text in enumerate(own)]
+    paths = column_paths(rows_above(sheet.rows, index), own, [], leaves)
+    return [tuple(dict.fromkeys([*paths[column], *block.labels[column]])) for column in columns]
+
+
 def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None) -> int:
     first, *later = sheet.rows[block.sound_row : block.sound_row + (DEEPEST_HEADER if wanted else 3)]
     # A column is not passed over for one bad cell at its top.
     numeric = [
         column
-        for column in sorted(block.labels.keys() - {block.term_column})
+        for column in sorted(block.labels.keys() - _term_columns(block))
         if is_number(cell(first, column))
         or (block.labels[column] and any(is_number(cell(row, column)) for row in later))
     ]
@@ -321,12 +344,32 @@ def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None
     matches = (
         [c for c in labelled if fold(wanted) in map(fold, block.labels[c])] if wanted else labelled or numeric
     )
+    paths = _paths(sheet, block, labelled)
+    if wanted and len(matches) != 1:
+        matches = [labelled[index] for index in picked_by(paths, wanted)]
     if len(matches) != 1:
         choices = [block.label(column) for column in labelled]
-        detail = f"The columns of rates are {', '.join(choices) or 'unlabelled'}. Name one in column."
-        detail += suggestion(wanted, choices) if wanted and not matches else ""
-        raise source.refusal("column_needed", detail, field="column", choices=choices)
+        held = Counter(text for column in labelled for text in set(map(fold, block.labels[column])))
+        names = [
+            own if held[fold(own)] == 1 else " ".join(path) for own, path in zip(choices, paths, strict=True)
+        ]
+        points = sheet.rows[block.sound_row : block.sound_row + 10]
+        options = [
+            option(path, as_printed(cell(row, column) for row in points), column=name)
+            for column, path, name in zip(labelled, paths, names, strict=True)
+        ]
+        detail = f"The columns of rates are {', '.join(names) or 'unlabelled'}. Name one in column."
+        detail += suggestion(wanted, names) if wanted and not matches else ""
+        raise source.refusal("column_needed", detail, field="column", choices=names, options=options)
     return matches[0]
+
+
+def _own_label(sheet: Sheet, block: _Block, column: int) -> str:
+    """The whole path, where the label alone is also that of another column."""
+    columns = sorted(c for c in block.labels.keys() - _term_columns(block) if block.labels[c])
+    if sum(block.label(other) == block.label(column) for other in columns) < 2:
+        return block.label(column)
+    return " ".join(_paths(sheet, block, columns)[columns.index(column)])
 
 
 def _refuse_other_rates(source: Source, label: str, title: str, compounding: Compounding | None) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from math import isfinite, nan
 
@@ -83,6 +83,12 @@ def parse_number(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     return not is_missing(cell) and any(parse_number(cell, decimal) is not None for decimal in ".,")
+
+
+def as_printed(cells: Iterable[str]) -> Iterator[float]:
+    """The numbers among cells, to show before the file's decimal mark and unit are settled."""
+    for cell in filter(is_number, cells):
+        yield next(value for mark in ".," if (value := parse_number(cell, mark)) is not None)
 
 
 def decimal_mark(source: Source, columns: Iterable[Collection[str]], *, wary: bool = False) -> str:

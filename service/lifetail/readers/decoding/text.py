@@ -178,6 +178,10 @@ def _separator(head: list[str]) -> str:
         # These rarely occur inside a cell, whereas commas and spaces are also decimal and thousands marks.
         if sum(len(row) > 1 for row in tables[separator]) > len(lines) / 2 and numeric[separator] > 0:
             return separator
+    # Ages such as "60 years" put a number before a space in each line of a file with commas.
+    listed = (any(c.count(",") > 1 and not _NUMBER_LIKE.fullmatch(c) for c in r) for r in tables[WHITESPACE])
+    if numeric[","] and sum(listed) > len(lines) / 2:
+        return ","
     return max(
         numeric, key=lambda separator: (numeric[separator], not numeric[separator] and separator == ",")
     )

@@ -151,10 +151,16 @@ def _width(own: list[str], above: list[list[str]], below: list[list[str]], body:
     others = [*above, *takewhile(lambda row: not any(map(is_number, row)), below[:3])]
     labelled = [len(row) for row in others if "" in row or ("" in own and heading(row[0]).dimension)]
     width = min(max(len(own), *labelled, 0), max(len(own), *map(len, body)), _WIDEST)
-    # Each value has its flag, so the column before the last value's has them too.
-    flagged = "" in own[1:] and own[-2:-1] == [""] and width == len(own)
-    flags = [cell(row, column) for row in body for column in (width - 2, width)]
-    return width + (flagged and any(flags[1::2]) and not any(map(is_number, flags)))
+    flags = [column for column in range(1, len(own) + 1) if _holds_flags(own, body, column)]
+    return max(width, len(own) + 1) if len(flags) > 1 and flags[-1] == len(own) else width
+
+
+def _holds_flags(labels: list[str], body: Sequence[list[str]], column: int) -> bool:
+    """An unlabelled column of marks, such as e for final, after a column of values."""
+    if column < 1 or cell(labels, column) or not labels[column - 1] or heading(labels[column - 1]).dimension:
+        return False
+    marks = [text for row in body if (text := cell(row, column))]
+    return bool(marks) and all(len(text) < 4 and not re.search(r"\d", text) for text in marks)
 
 
 def _lifted(
@@ -332,7 +338,7 @@ def _with_rows_above(
 
 def _by_content(headings: list[Heading], body: Sequence[list[str]]) -> list[Heading]:
     """Name the unlabelled leading columns by what they hold."""
-    headings = list(headings)
+    headings, labels = list(headings), [found.text for found in headings]
     across = [column for column, found in enumerate(headings) if found.year or found.age]
     ages_across = sum(found.age is not None for found in headings) > 2
     for column, found in enumerate(headings[: across[0] if across else len(headings)]):
@@ -340,7 +346,13 @@ def _by_content(headings: list[Heading], body: Sequence[list[str]]) -> list[Head
         taken = {other.dimension for other in headings}
         # A corner's label may name what runs across, and not what runs down.
         crossed = found.dimension in ("age", "year") and across
-        if not cells or found.sex or found.measure or (found.dimension and not crossed):
+        if (
+            not cells
+            or _holds_flags(labels, body, column)
+            or found.sex
+            or found.measure
+            or (found.dimension and not crossed)
+        ):
             continue
         years, ages = sum(map(bool, map(parse_year, cells))), sum(map(bool, map(parse_age, cells)))
         if (

@@ -1,7 +1,7 @@
 """A header as a tree. A column is known by its path: the labels that span it, from the uppermost down."""
 
 from collections.abc import Sequence
-from itertools import groupby, takewhile
+from itertools import groupby, pairwise, takewhile
 
 from lifetail.readers.cells.labels import SEXES, heading, sex_in, words
 
@@ -20,31 +20,30 @@ def rows_above(rows: Sequence[list[str]], index: int) -> list[list[str]]:
 
 
 def branches(leaves: list[str]) -> list[list[int]]:
-    """The columns of values in runs: those in which the same labels recur, or else those that blank columns
-    and columns of ages set apart. `leaves` are blank but for the columns of values."""
+    """The columns of values in runs: each begins where the first label recurs, or else after a blank column
+    or one of ages. `leaves` are blank but for the columns of values."""
     columns = [column for column, text in enumerate(leaves) if text]
-    labels = [leaves[column] for column in columns]
-    size = labels.index(labels[0], 1) if labels and labels[0] in labels[1:] else 0
-    if size and labels == labels[:size] * (len(labels) // size):
-        return [columns[start : start + size] for start in range(0, len(columns), size)]
+    starts = [at for at, column in enumerate(columns) if leaves[column] == leaves[columns[0]]]
+    if len(starts) > 1:
+        return [columns[start:stop] for start, stop in pairwise([*starts, len(columns)])]
     return [list(run) for filled, run in groupby(range(len(leaves)), lambda c: bool(leaves[c])) if filled]
 
 
 def aligned(row: list[str], leaves: list[str]) -> list[str]:
-    """The row, with labels that were centred over equal runs of columns moved to the first of each."""
-    runs = branches(leaves)
-    if not runs:
+    """The row, with labels that were centred over runs of columns moved to the first of each."""
+    if not (runs := branches(leaves)):
         return row
-    spots = [
-        c
-        for c, text in enumerate(row[: runs[-1][-1] + 1])
-        if text and (c >= runs[0][0] or sex_in(text) or heading(text).year)
-    ]
+    spots = [column for column, text in enumerate(row[: runs[-1][-1] + 1]) if text]
+    inner = [column for column in spots if column >= runs[0][0]]
+    # A label over the first ages is the first run's, unless it names them or each run has its own.
+    if len(inner) == len(runs) or any(heading(text).dimension for text in row[: runs[0][0]]):
+        spots = inner
     if len(spots) < 2 or len(runs) % len(spots):
         return row
     size = len(runs) // len(spots)
     starts, ends = [run[0] for run in runs[::size]], [run[-1] for run in runs[size - 1 :: size]]
-    if (size > 1 and spots[0] <= starts[0]) or not all(
+    set_apart = size == 1 and not any(leaves[start - 1] for start in starts[1:])
+    if (spots[0] <= starts[0] and not set_apart) or not all(
         before < spot <= end for before, spot, end in zip([-1, *ends], spots, ends, strict=False)
     ):
         return row
@@ -84,7 +83,7 @@ def column_paths(
     ]
 
 
-def picked(paths: Sequence[Path], wanted: str) -> list[int]:
+def picked_by(paths: Sequence[Path], wanted: str) -> list[int]:
     """The paths that have just these words, or else those that have them all. A sex is the same in every
     language."""
     asked = {SEXES.get(word, word) for word in words(wanted)}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lifetail.bases.table_forms import Published
 from lifetail.errors import option
 from lifetail.readers.cells.labels import fold, words
-from lifetail.readers.layout.paths import picked
+from lifetail.readers.layout.paths import picked_by
 from lifetail.readers.source import Source
 
 _MOST_LISTED = 60
@@ -59,4 +59,4 @@ def _matches(tables: list[Candidate], wanted: str) -> list[int]:
     # Words that fit a part fit the whole too, and have always meant the part.
     if len(matches) == 1 or (len(matches) == 2 and tables[matches[1]].default):
         return matches[:1]
-    return picked([table.path or (table.name,) for table in tables], wanted)
+    return picked_by([table.path or (table.name,) for table in tables], wanted)

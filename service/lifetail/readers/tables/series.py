@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from lifetail.bases.table_forms import Measure
 from lifetail.experience.grid import Sex
 from lifetail.readers.cells.labels import Heading, heading, is_survival, parse_age, parse_year, sex_in, words
-from lifetail.readers.cells.numbers import is_number, parse_number
+from lifetail.readers.cells.numbers import as_printed, is_number
 from lifetail.readers.layout.header import Header, cell
 from lifetail.readers.layout.panels import panel_layout, panels
 from lifetail.readers.layout.paths import DEEPEST_TREE, Path
@@ -38,9 +38,11 @@ class Series:
         return [row for row in self.layout.rows if row.sex == self.sex]
 
     def values(self) -> Iterator[float]:
-        for row in self.rows():
-            text = cell(row.cells, self.columns[0])
-            yield from [value for mark in ".," if (value := parse_number(text, mark)) is not None][:1]
+        yield from as_printed(cell(row.cells, self.columns[0]) for row in self.rows())
+
+    def first_cell(self) -> str:
+        origin = self.layout.source.origin
+        return cell_name(origin.row(self.rows()[0].number) - 1, origin.left + self.columns[0])
 
     def taken_by(self, source: Source) -> Layout:
         """The layout, with the account of its panels put in that of the file."""
@@ -72,6 +74,7 @@ def list_series(source: Source, sheet: Sheet, measure: Measure | None, *, scale:
     for side in sides:
         if own := [column for column in columns if column in side]:
             draft = replace(source, notices=[])
+            draft.origin = source.origin
             layout = panel_layout(draft, sheet, header, side)
             for one in _of_layout(layout, own, measure, scale=scale, beside=True):
                 _join(found, replace(one, drafts=(draft,)))
@@ -240,7 +243,7 @@ def _told_apart(found: list[Series]) -> list[Series]:
     """Twins whose labels are all alike are named for the cell at which they begin."""
     counts = Counter(one.name for one in found)
     return [
-        replace(one, name=f"{one.name} (from {cell_name(one.rows()[0].number - 1, one.columns[0])})")
+        replace(one, name=f"{one.name} (from {one.first_cell()})")
         if one.twin and counts[one.name] > 1
         else one
         for one in found
