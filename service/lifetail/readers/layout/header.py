@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice, takewhile
+from statistics import median_low
 
 from lifetail.readers.cells.labels import (
     BIRTH,
@@ -148,7 +149,9 @@ def _width(own: list[str], above: list[list[str]], below: list[list[str]], body:
     none. A title that was split at its commas has no blank cell, and labels nothing."""
     others = [*above, *takewhile(lambda row: not any(map(is_number, row)), below[:3])]
     labelled = [len(row) for row in others if "" in row or ("" in own and heading(row[0]).dimension)]
-    width = min(max(len(own), *labelled, 0), max(len(own), *map(len, body)), _WIDEST)
+    # Only a few rows have a stray separator, and a fraction cut at its decimal comma follows a bare 0.
+    reach = median_low(len(own) if cell(row, len(own) - 1) == "0" else len(row) for row in body)
+    width = max(len(own), min(max(labelled, default=0), reach, _WIDEST))
     flags = [column for column in range(1, len(own) + 1) if holds_flags(own, body, column)]
     return max(width, len(own) + 1) if len(flags) > 1 and flags[-1] == len(own) else width
 

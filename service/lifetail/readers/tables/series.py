@@ -224,16 +224,18 @@ def _repeat(rows: list[Row]) -> bool:
 def _join(found: list[Series], later: Series) -> None:
     """A table that has the labels of one to its left, and goes on at the next age, is the rest of it."""
     rows = later.rows()
+    ages = {row.age for row in rows}
     for at, one in enumerate(found):
         years = [[s.layout.header.headings[c].year for c in s.columns] for s in (one, later)]
         if (one.path, one.sex, years[0]) != (later.path, later.sex, years[1]) or not rows[0].age:
             continue
-        if max(row.age or (0, 0) for row in one.rows()) != (min(row.age or (0, 0) for row in rows)[0] - 1, 1):
+        own = {row.age for row in one.rows()}
+        if own & ages or (min(filter(None, ages))[0] - 1, 1) not in own:
             continue
         moved = dict(zip(one.columns, later.columns, strict=True))
         width = range(max(one.columns) + 1)
         rest = [row._replace(cells=[cell(row.cells, moved.get(c, c)) for c in width]) for row in rows]
-        layout = replace(one.layout, rows=one.rows() + rest)
+        layout = replace(one.layout, rows=sorted(one.rows() + rest, key=lambda row: row.number))
         found[at] = replace(one, layout=layout, drafts=one.drafts + later.drafts)
         return
     found.append(later)
