@@ -235,7 +235,7 @@ def _join(found: list[Series], later: Series) -> None:
         moved = dict(zip(one.columns, later.columns, strict=True))
         width = range(max(one.columns) + 1)
         rest = [row._replace(cells=[cell(row.cells, moved.get(c, c)) for c in width]) for row in rows]
-        layout = replace(one.layout, rows=sorted(one.rows() + rest, key=lambda row: row.number))
+        layout = replace(one.layout, rows=sorted(one.rows() + rest, key=lambda row: row.age or (0, 0)))
         found[at] = replace(one, layout=layout, drafts=one.drafts + later.drafts)
         return
     found.append(later)
