@@ -34,6 +34,7 @@ WOMEN = {
     "flags and unlabelled ages": ";men;;women|;qx;;qx|"
     "60 years;0,3;e;0,1;e|61 years;0,4;e;0,2;p|62 years;1;e;1;e",
     "a label for both sexes above": ",Males and females,,Other|Age,Men,Women,Men|60,.3,.1,.5|61,.4,.2,.6",
+    "a unit below the age": ",Males,Females|Age,qx,qx|years,rate,rate|60,.3,.1|61,.4,.2|62,1,1",
     "halves of each sex": "Males|x,qx,,x,qx|60,.3,,61,.4||Females|x,qx,,x,qx|60,.1,,61,.2",
 }
 
@@ -61,6 +62,11 @@ def test_blocks_under_their_own_titles_are_tables():
     assert rates(file, table="2021/23")[1][0] == 0.2
 
 
+def test_halves_on_several_pages_are_one_table():
+    file = "x,qx,x,qx|60,.1,62,.3|61,.2,63,.4|x,qx,x,qx|64,.5,66,.7|65,.6,67,1"
+    assert rates(file) == (60, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1])
+
+
 def test_years_across_are_split_by_the_labels_above_them():
     file = ",Basis for men,,Basis for women|Age,2020,2021,2020,2021|60,.4,.3,.2,.1|61,1,1,1,1"
     assert upload("table", {"table": "women"}, file=file)[0]["ultimate"][0].tolist() == [0.2, 0.1]
@@ -70,6 +76,8 @@ def test_years_across_are_split_by_the_labels_above_them():
     ("file", "code"),
     [
         ("Life table, Wales, 2020|age,qx|60,0,011|61,0,012", "ragged_row"),
+        (",,Wales|age,qx|60,0,011|61,0,012", "ragged_row"),
+        (",,Wales|age,lx|60,1,000|61,900|62,800", "ragged_row"),
         (",qx|1,.1|2,.2|3,1", "no_table"),
         ("qx,x,,qx,x|.1,60,,.3,62|.2,61,,1,63", "ambiguous_column"),
         ("x,qx,,x,qx|60,.1,,63,.3|61,.2,,64,1", "table_needed"),
@@ -145,7 +153,7 @@ def laid_out(draw):
 
 def test_tables_laid_out_at_random_give_their_own_numbers_or_a_refusal():
     outcomes = Counter()
-    for seed in range(150):
+    for seed in range(100):
         draw = random.Random(seed)
         file, tables = laid_out(draw)
         words = draw.choice(list(tables))

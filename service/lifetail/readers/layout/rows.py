@@ -131,7 +131,9 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             block = block.below(cells)
             notes.append(cells)
             labels |= {"sex": cells[-1]} if sum(map(bool, cells)) == 1 and sexes.get(cells[-1]) else {}
-            if _heads_a_table(cells, key) or _reorders(cells, sheet.rows[header.index]):
+            # Below the label of the ages, "years" is their unit.
+            is_unit = not started and heading(own.get("age", "")).dimension == "year"
+            if (_heads_a_table(cells, key) and not is_unit) or _reorders(cells, sheet.rows[header.index]):
                 doubt = doubt or source.refusal(
                     "several_tables", "A second table with other columns begins. Send one table.", row=number
                 )
