@@ -179,3 +179,15 @@ def test_records_need_no_header():
     header = "life_id,sex,date_of_birth,entry_date,exit_date,died|"
     labelled = upload("records", file=header + lives.format("2019-12-31").replace("x,", ""))[0]
     np.testing.assert_equal(bare, labelled)
+    file = "life_id,sex,entry_age,exit_age,died,annual_amount|L1,F,70,75,yes,1.5"
+    assert upload("records", {"unit": "thousands"}, file=file)[0]["amount"].tolist() == [1500]
+
+
+def test_a_damaged_first_row_does_not_pass_for_a_header():
+    assert "row_left_out" in upload("table", {"columns": "age=A;q=B"}, file="sixty,0.01|61,0.02|62,0.03")[1]
+    fields = {"columns": "policy_id=A;sex=B;age=C;annual_amount=D"}
+    assert "row_left_out" in upload("portfolio", fields, file="P1,F,7O,1OO|P2,M,71,100")[1]
+
+
+def test_a_unit_of_years_is_no_calendar_year():
+    assert q("u,v,Jahre|60,0.01,21.5|61,0.02,20.7", columns="age=A;q=B") == [0.01, 0.02]

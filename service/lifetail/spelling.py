@@ -5,7 +5,10 @@ from difflib import get_close_matches
 
 
 def suggestion(written: object, known: Iterable[str]) -> str:
-    """A sentence to add to a refusal, with its leading space, or nothing."""
+    """A sentence to add to a refusal, with its leading space, or nothing. A number or a date that is nearly
+    right is simply another."""
+    if not any(map(str.isalpha, str(written)[:100])):
+        return ""
     names = {name.casefold(): name for name in known}
     near = get_close_matches(str(written)[:100].casefold(), names, 1, 0.7)
     return f" Did you mean {names[near[0]]}?" if near else ""

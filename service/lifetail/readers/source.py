@@ -32,8 +32,6 @@ class Hints:
     death_codes: str | None = None
     range: str | None = None
     unit: str | None = None
-    by_position: bool = True
-    """Whether a letter in `columns` may stand for a place in this file."""
 
     def pairs(self, name: str) -> dict[str, str]:
         """A field of the form `a=b;c=d`."""
@@ -163,6 +161,8 @@ class Source:
     title: str = ""
     """What the file calls itself, once it is read."""
     table_identity: str = ""
+    by_position: bool = True
+    """Whether a letter in `columns` may stand for a place in this file."""
     member: str = ""
     """The name of the only file in an archive."""
 

@@ -1,7 +1,7 @@
 """Records of individual lives, to be studied against any bases."""
 
 from datetime import date
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import AliasChoices, Field, SkipValidation
@@ -10,6 +10,7 @@ from lifetail.arrays import BoolArray
 from lifetail.errors import Doubt, Notice
 from lifetail.experience.lives import Lives, day_of
 from lifetail.processes import collector_paused
+from lifetail.readers.cells.units import MULTIPLES
 from lifetail.readers.records.reading import (
     MOST_OTHER_COLUMNS,
     RecordFile,
@@ -20,7 +21,7 @@ from lifetail.readers.records.reading import (
 from lifetail.readers.records.spells import Spells
 from lifetail.readers.records.words import TYPES
 from lifetail.readers.source import FileReading, Hints, Native, Source
-from lifetail.resources.kinds import Upload, UploadFields, View
+from lifetail.resources.kinds import Upload, UploadFields, View, unit_field
 from lifetail.resources.policy_columns import MOST_FAULTS, Faults
 from lifetail.resources.record_views import LeftOutRows, LifeRow, LifeRows, left_out, rows
 from lifetail.resources.schema import Date, Schema, Text, example
@@ -47,6 +48,8 @@ class RecordsOptions(Schema):
 class RecordsFields(RecordsOptions, UploadFields):
     row_limit: ClassVar[str] = "max_records"
 
+    unit: Annotated[Text | None, unit_field({"annual_amount": MULTIPLES})] = None
+    """What the amounts are given in, such as thousands. Default: as their label says."""
     sheet: Text | None = None
     """The sheet that holds the records. Default: the only one with their columns."""
 

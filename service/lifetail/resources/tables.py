@@ -205,8 +205,8 @@ def _from_files(form: TableFields, sources: dict[str, Source], settings: Setting
             range=form.improvement_range,
             unit=form.improvement_unit,
             columns=form.improvement_columns or form.columns,
-            by_position=bool(form.improvement_columns),
         )
+        source.by_position = bool(form.improvement_columns)
         choice = Choice(
             form.improvement_sheet, form.improvement_table, "improvement_sheet", "improvement_table"
         )

@@ -138,7 +138,8 @@ def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]
     if measure is None and not by_row:
         detail = (
             "The file does not say which columns are deaths and exposures. Name them, as in "
-            "columns=deaths=D;exposure=E, or send it as the part deaths, exposures or rates."
+            "columns=deaths=D;exposure=E, or send it as the part deaths, exposures or rates. For sheets of "
+            "one measure each, set deaths_sheet and exposures_sheet."
         )
         raise source.refusal("measure_needed", detail, field="columns")
     columns = [c for c, found in enumerate(headings) if not found.dimension and (found.year or found.age)]

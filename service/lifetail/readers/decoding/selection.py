@@ -7,8 +7,9 @@ from dataclasses import replace
 from statistics import median_low
 
 from lifetail.errors import Doubt
-from lifetail.readers.cells.labels import fold, parse_age, parse_year
+from lifetail.readers.cells.labels import PERIOD, fold, heading, parse_age, parse_year
 from lifetail.readers.cells.numbers import is_number
+from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.cells.units import base_in, multiple_in
 from lifetail.readers.source import Area, Hints, Origin, Sheet, Source, column_letters
 
@@ -29,7 +30,7 @@ def selected(source: Source, sheet: Sheet, asked: Hints) -> Sheet:
     source.hints = asked
     if asked.range:
         sheet = _within(source, sheet, _area(source, asked.range))
-    positions = _positions(source, sheet) if asked.by_position else {}
+    positions = _positions(source, sheet) if source.by_position else {}
     return _labelled(source, sheet, positions) if positions else sheet
 
 
@@ -156,6 +157,12 @@ def _is_units(row: list[str]) -> bool:
     return all(_UNIT.fullmatch(fold(text)) or re.match(r"\W*(?:per|in) ", fold(text)) for text in row)
 
 
+def _is_span(label: str, below: Sequence[list[str]], column: int) -> bool:
+    """Years may be the unit of an expectation of life, and then are no calendar years."""
+    cells = (_at(row, column) for row in below)
+    return heading(label).dimension == "year" and not any(parse_year(x) or PERIOD.search(x) for x in cells)
+
+
 def _labelled(source: Source, sheet: Sheet, positions: dict[str, int]) -> Sheet:
     """Each of these columns gets a label of its own, in a row that is added if there is no header."""
     rows = list(sheet.rows)
@@ -178,13 +185,23 @@ def _labelled(source: Source, sheet: Sheet, positions: dict[str, int]) -> Sheet:
     width = width if sheet.separator or above else max(width, *map(len, rows[first : first + _DEPTH]))
     own = [_at(rows[at], column) for column in range(width)]
     header = list(own)
+    if any(is_slip(text := own[c]) or (is_number(text) and not text.isdigit()) for c in positions.values()):
+        message = (
+            f"Row {sheet.origin.row(at + 1)} of {source.name} was taken as the header, but may be damaged "
+            "data. Correct it, or leave it out of range."
+        )
+        sheet = replace(sheet, notices=(*sheet.notices, Doubt("row_left_out", message)))
     others = [fold(text) for row in rows[max(at - 3, 0) : at + 1] for text in row]
     for column, text in enumerate(own):
         name = f"column {sheet.origin.left + column + 1}"
         if column in positions.values() and text:
             if others.count(fold(text)) > 1 or is_number(text) or ";" in text:
                 header[column] = f"{text.replace(';', ',')} ({name})"
-        elif column in positions.values() or column >= len(rows[at]):
+        elif (
+            column in positions.values()
+            or column >= len(rows[at])
+            or _is_span(text, rows[first : first + 20], column)
+        ):
             header[column] = name
     rows[at] = header
     pairs = source.hints.pairs("columns") | {role: header[column] for role, column in positions.items()}
