@@ -19,7 +19,7 @@ def settled(table: Published, ages: Keyed | None) -> tuple[Published, list[Notic
     keyed, notices = ages or table.select_ages, list[Notice]()
     if keyed is None:
         keyed, notices = _inferred(table, table.select)
-    ultimate = table.ultimate_ages or (keyed if table.shares_rows else None)
+    ultimate = table.ultimate_ages or (keyed if table.shares_rows or keyed == "attained" else None)
     return replace(table, select_ages=keyed, ultimate_ages=ultimate), notices
 
 
