@@ -1,0 +1,94 @@
+"""Each remedy that a refusal offers leads to a loaded file or to a different question."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from lifetail.errors import LifetailError
+from lifetail.resources.registry import UPLOADS
+from tests.test_reader_forms import SETTINGS
+
+CASES = Path(__file__).parent / "cases"
+KINDS = {
+    "curve": "curve_*",
+    "dataset": "sheets_named* open_interval* two_groups*",
+    "portfolio": "age_and_dob* escalation_rpi* frequency_weekly* policies_* scheme_* spouse_* monthly_*",
+    "table": "*.xml *.txt age_label* birth_year* every_tenth* flag_* generation* last_label* select_by* sexes_* "
+    "survivors_* top_ages* two_age*",
+}
+# What a user would say to a question that lists no answers.
+ANSWERS = {"year": "2020", "sex": "male", "unit": "percent", "compounding": "annual", "base_year": "2020"}
+DEEPEST = 5
+
+
+def refusal(kind, path, fields):
+    upload = UPLOADS[kind]
+    try:
+        form = upload.fields(**fields)
+        upload.from_files(form, form.sources({"file": (path.name, path.read_bytes())}, SETTINGS), SETTINGS)
+    except LifetailError as error:
+        return error
+    return None
+
+
+def remedies(error, kind):
+    """Fields to add, from the refusal's data or else from its words."""
+    where, field = error.where, error.where.get("field")
+    if where.get("options"):
+        return [option["fields"] for option in where["options"]]
+    if where.get("columns"):
+        return [{"columns": where["columns"]}]
+    if where.get("choices") and field in UPLOADS[kind].fields.model_fields:
+        return [{field: choice} for choice in where["choices"]]
+    if field in ("columns", "where") and (example := re.search(r"as in (.+=.+?)\.(?: |$)", error.detail)):
+        return [{field: example[1].removeprefix(f"{field}=")}]
+    spelled = re.findall(r"\b(\w+)=([\w-]+)", error.detail)
+    if found := [{name: value} for name, value in spelled if name in ("unit", "measure", "compounding")]:
+        return found
+    return [{field: ANSWERS[field]}] if field in ANSWERS else []
+
+
+def follow(kind, path, fields, asked=(), most=None):
+    """The ends of all the ways: None for a loaded file, or the code of a refusal that no field mends."""
+    if not (error := refusal(kind, path, fields)):
+        return [None]
+    question = error.code, error.detail
+    assert question not in asked and len(asked) < DEEPEST, (fields, question)
+    if not (offered := remedies(error, kind)):
+        return [error.code]
+    return [
+        end
+        for remedy in offered[:most]
+        for end in follow(kind, path, fields | remedy, (*asked, question), most)
+    ]
+
+
+# Their faults are in their cells, which no field mends.
+FAULTY = ("curve_first_rate", "frequency_weekly")
+SMALL = [(kind, p) for kind, globs in KINDS.items() for glob in globs.split() for p in sorted(CASES.glob(glob))]
+
+
+@pytest.mark.parametrize(("kind", "path"), SMALL, ids=[path.name for _, path in SMALL])
+def test_every_remedy_for_a_small_file_leads_on(kind, path):
+    ends = follow(kind, path, {})
+    assert (None in ends) != path.name.startswith(FAULTY), ends
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "most"),
+    [
+        ("table", "destatis_life_table.csv", None),
+        ("table", "dav_2004_r.csv", None),
+        ("table", "rp_2014.csv", None),
+        ("table", "t3123.xml", None),
+        ("table", "tgf05_tgh05.xls", None),
+        # A large workbook is opened again for each answer, so only the first ones are followed.
+        ("table", "ons_national_life_tables.xlsx", 2),
+        ("table", "insee_survivors.xlsx", 2),
+        ("curve", "bank_of_england_curves.xlsx", 2),
+    ],
+)
+def test_the_remedies_for_a_published_file_lead_on(data, kind, name, most):
+    ends = follow(kind, data / "tables" / name, {}, most=most)
+    assert None in ends, ends
