@@ -97,11 +97,11 @@ def test_a_published_table_gives_its_printed_rates(api, data, name, fields, righ
 
 
 def spot_rates(api, fields, file):
-    return [point["rate"] for point in api.upload("curves", fields, file=file)["points"]]
+    return [point["rate"] for point in api.upload("curves", fields, file=file)["rows"]]
 
 
 def test_the_bank_of_englands_curve_gives_its_printed_rates(api, data):
     fields = {"sheet": "4. spot curve", "column": "2026-05-01", "unit": "percent", "compounding": "continuous"}
-    points = api.upload("curves", fields, file=data / "tables" / "bank_of_england_curves.xlsx")["points"]
+    points = api.upload("curves", fields, file=data / "tables" / "bank_of_england_curves.xlsx")["rows"]
     printed = {point["term"]: 100 * log1p(point["rate"]) for point in points}
     assert [printed[term] for term in (1, 10, 30)] == near([4.243771, 5.015669, 5.766103])
