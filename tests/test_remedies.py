@@ -64,9 +64,11 @@ def follow(kind, path, fields, asked=(), most=None):
     ]
 
 
-# Their faults are in their cells, which no field mends.
-FAULTY = ("curve_first_rate", "frequency_weekly")
-SMALL = [(kind, p) for kind, globs in KINDS.items() for glob in globs.split() for p in sorted(CASES.glob(glob))]
+# No field mends a faulty cell, or a scale that is sent as a table.
+FAULTY = ("curve_first_rate", "frequency_weekly", "scheme_unmarried", "scale_negative")
+SMALL = [
+    (kind, p) for kind, globs in KINDS.items() for glob in globs.split() for p in sorted(CASES.glob(glob))
+]
 
 
 @pytest.mark.parametrize(("kind", "path"), SMALL, ids=[path.name for _, path in SMALL])
@@ -86,7 +88,7 @@ def test_every_remedy_for_a_small_file_leads_on(kind, path):
         # A large workbook is opened again for each answer, so only the first ones are followed.
         ("table", "ons_national_life_tables.xlsx", 2),
         ("table", "insee_survivors.xlsx", 2),
-        ("curve", "bank_of_england_curves.xlsx", 2),
+        ("curve", "bank_of_england_curves.xlsx", 4),
     ],
 )
 def test_the_remedies_for_a_published_file_lead_on(data, kind, name, most):

@@ -1,4 +1,5 @@
-"""Select tables in the forms that are printed. One synthetic table is laid out in each, and must come back."""
+"""Select tables in the forms that are printed. One synthetic table is laid out in each, and must come
+back."""
 
 from importlib.resources import files
 
@@ -51,6 +52,7 @@ def published(number):
 
 
 CMI = "Age,Duration 0,Duration 1,Durations 2+"
+BOTH_AGES = by_issue("Issue age,1,2,Ult.,Attained age", more=lambda x: f",{x + 2}")
 FORMS = {
     "by age at issue": (by_issue("x,q[x],q[x]+1,qx+2"), {}),
     "with the ultimate age beside it": (by_issue("[x],q[x],q[x]+1,qx+2,x+2", more=lambda x: f",{x + 2}"), {}),
@@ -64,7 +66,8 @@ FORMS = {
     "durations above symbols": (by_attained(f"{CMI}|x,q[x],q[x-1]+1,qx"), {}),
     "a staircase": (by_attained(CMI).replace(f"{q(60, 1)},{q(60)}", ","), {}),
     "numbers from one": (by_issue("Issue age,1,2,Ultimate"), {}),
-    "both ages": (by_issue("Issue age,1,2,Ult.,Attained age", more=lambda x: f",{x + 2}"), {}),
+    "both ages, by the first": (BOTH_AGES, {"columns": "age=Issue age"}),
+    "both ages, by the last": (BOTH_AGES, {"columns": "age=Attained age"}),
     "only numbers": (by_issue("Age,0,1,2"), {"table": "4", "select_ages": "issue"}),
     "a row for each rate": (long(""), {}),
     "a workbook": (xlsx([line.split(",") for line in by_issue("x,q[x],q[x]+1,qx+2").split("|")]), {}),
@@ -112,9 +115,7 @@ def test_one_select_year_by_itself_is_doubted(file, fields):
     assert "select_rates_only" in upload("table", fields, file=file)[1]
 
 
-@pytest.mark.parametrize(
-    ("header", "table"), [("x,q[x],q[x]+1,qx+2", "3"), ("Issue age,1,2,Ultimate", "2")]
-)
+@pytest.mark.parametrize(("header", "table"), [("x,q[x],q[x]+1,qx+2", "3"), ("Issue age,1,2,Ultimate", "2")])
 def test_the_ultimate_column_by_itself_is_at_its_own_ages(header, table):
     data, warnings = upload("table", {"table": table}, file=by_issue(header))
     assert (rate(data, "ultimate", 63), warnings) == (q(63), ["table_closed"])
@@ -134,6 +135,8 @@ def test_am92_has_the_survivors_of_the_printed_table():
 )
 def test_the_numbers_of_a_cmi_table_settle_its_keying(number, keyed, warned):
     data, warnings = upload("table", file=published(number))
-    stated, none = upload("table", {"select_ages": keyed, "ultimate_ages": "attained"}, file=published(number))
+    stated, none = upload(
+        "table", {"select_ages": keyed, "ultimate_ages": "attained"}, file=published(number)
+    )
     np.testing.assert_equal(data, stated)
     assert (warnings, none) == (["select_ages_inferred"] * warned, [])

@@ -33,7 +33,11 @@ def test_a_small_table_gives_its_rates(api, name, fields, right):
 
 @pytest.mark.parametrize(
     ("name", "count", "second"),
-    [("sexes_side_by_side.csv", 2, "female"), ("sexes_under_bases.csv", 4, "female"), ("select_by_duration.csv", 4, "1")],
+    [
+        ("sexes_side_by_side.csv", 2, "female"),
+        ("sexes_under_bases.csv", 4, "female"),
+        ("select_by_duration.csv", 4, "1"),
+    ],
 )
 def test_a_file_of_several_tables_lists_them(api, name, count, second):
     choices = problem(api.submit("tables", file=CASES / name), "table_needed")["choices"]
@@ -80,7 +84,11 @@ def test_a_row_of_units_is_no_policy(api):
 @pytest.mark.parametrize(
     ("name", "fields", "right"),
     [
-        ("ons_national_life_tables.xlsx", {"sheet": "2017-2019", "table": "male"}, {65: 0.012025, 100: 0.38473}),
+        (
+            "ons_national_life_tables.xlsx",
+            {"sheet": "2017-2019", "table": "male"},
+            {65: 0.012025, 100: 0.38473},
+        ),
         ("ons_national_life_tables.xlsx", {"sheet": "2017-2019", "table": "female"}, {65: 0.007988}),
         ("destatis_life_table.csv", {"table": "male"}, {0: 0.00324814, 65: 0.01594929}),
         ("destatis_life_table.csv", {"table": "female"}, {65: 0.0083497}),
@@ -101,7 +109,12 @@ def spot_rates(api, fields, file):
 
 
 def test_the_bank_of_englands_curve_gives_its_printed_rates(api, data):
-    fields = {"sheet": "4. spot curve", "column": "2026-05-01", "unit": "percent", "compounding": "continuous"}
+    fields = {
+        "sheet": "4. spot curve",
+        "column": "2026-05-01",
+        "unit": "percent",
+        "compounding": "continuous",
+    }
     points = api.upload("curves", fields, file=data / "tables" / "bank_of_england_curves.xlsx")["rows"]
     printed = {point["term"]: 100 * log1p(point["rate"]) for point in points}
     assert [printed[term] for term in (1, 10, 30)] == near([4.243771, 5.015669, 5.766103])

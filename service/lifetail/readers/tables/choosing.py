@@ -26,8 +26,8 @@ class Candidate(NamedTuple):
 
 
 def choose(source: Source, tables: list[Candidate], wanted: str | None, field: str) -> int:
-    if wanted is None and tables[-1].default:
-        return len(tables) - 1
+    if wanted is None and (defaults := [index for index, table in enumerate(tables) if table.default]):
+        return defaults[0]
     matches = list(range(len(tables))) if wanted is None else _matches(tables, wanted)
     if len(matches) == 1:
         return matches[0]

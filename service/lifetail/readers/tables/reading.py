@@ -20,6 +20,7 @@ from lifetail.readers.source import Sheet, Source
 from lifetail.readers.tables import titles, xtbml
 from lifetail.readers.tables.choosing import Candidate, choose
 from lifetail.readers.tables.grids import grid_of
+from lifetail.readers.tables.select_candidates import candidate, with_select_tables
 from lifetail.readers.tables.series import Series, list_series
 
 _OLD_AGE = 80
@@ -183,10 +184,10 @@ def _from_sheet(source: Source, sheet: Sheet, choice: Choice, *, scale: bool) ->
     def read(series: Series) -> Published:
         return _from_columns(series.taken_by(source), series.columns, series.sex, choice, scale=scale)
 
-    return [
-        Candidate(one.name, partial(read, one), values=one.values(), path=one.path, alias=one.alias)
-        for one in list_series(source, sheet, choice.measure, scale=scale)
-    ]
+    found = list_series(source, sheet, choice.measure, scale=scale)
+    if scale:
+        return [candidate(one, partial(read, one)) for one in found]
+    return with_select_tables(source, found, read, choice.measure)
 
 
 def _from_columns(
