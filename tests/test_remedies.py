@@ -14,8 +14,8 @@ KINDS = {
     "curve": "curve_*",
     "dataset": "sheets_named* open_interval* two_groups*",
     "portfolio": "age_and_dob* escalation_rpi* frequency_weekly* policies_* scheme_* spouse_* monthly_*",
-    "table": "*.xml *.txt age_label* birth_year* every_tenth* flag_* generation* last_label* select_by* sexes_* "
-    "survivors_* top_ages* two_age*",
+    "table": "*.xml *.txt age_label* birth_year* every_tenth* flag_* generation* last_label* "
+    "select_by* sexes_* survivors_* top_ages* two_age*",
 }
 # What a user would say to a question that lists no answers.
 ANSWERS = {"year": "2020", "sex": "male", "unit": "percent", "compounding": "annual", "base_year": "2020"}
@@ -43,6 +43,8 @@ def remedies(error, kind):
         return [{field: choice} for choice in where["choices"]]
     if field in ("columns", "where") and (example := re.search(r"as in (.+=.+?)\.(?: |$)", error.detail)):
         return [{field: example[1].removeprefix(f"{field}=")}]
+    if years := re.search(r"set year to one .*?(\d{4})", error.detail):
+        return [{"year": years[1]}]
     spelled = re.findall(r"\b(\w+)=([\w-]+)", error.detail)
     if found := [{name: value} for name, value in spelled if name in ("unit", "measure", "compounding")]:
         return found

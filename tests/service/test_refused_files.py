@@ -78,7 +78,7 @@ def test_a_weekly_frequency_is_refused_with_the_frequencies(api):
 
 def test_a_row_of_units_is_no_policy(api):
     portfolio = api.upload("portfolios", file=CASES / "policies_units_row.csv")
-    assert portfolio["policies"] == 1 and "row 2" in str(portfolio["reading"])
+    assert portfolio["policies"] == 1 and portfolio["reading"][0]["left_out"] == ["1 row (2): units"]
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,10 @@ def require_complete(grid: Grid, field: str) -> None:
             f"Values are missing at ages {in_runs(grid.ages.values()[holes])}. Every single age (and year) "
             "needs one."
         )
+        known = np.isfinite(grid.values)
+        unbroken = np.diff(known, axis=0, prepend=False, append=False).sum(axis=0) == 2
+        if grid.years and field == "file" and unbroken.any():
+            detail += f" Or set year to one that has no gap: {in_runs(grid.years.values()[unbroken])}."
         raise Invalid("missing_ages", detail, field=field)
 
 

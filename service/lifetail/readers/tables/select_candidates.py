@@ -8,6 +8,7 @@ from lifetail.bases.table_forms import Measure, Published
 from lifetail.readers.source import Source
 from lifetail.readers.tables import select
 from lifetail.readers.tables.choosing import Candidate
+from lifetail.readers.tables.select_labels import ages_of
 from lifetail.readers.tables.series import Series
 
 _WHOLE = "select and ultimate"
@@ -39,7 +40,8 @@ def with_select_tables(
             runs[id(layout)] = select.select_columns(layout)
         whole = next((run for run in runs[id(layout)] if one.columns[0] in run.columns), None)
         if whole is None:
-            by, others = select.duration_column(layout), True
+            by = select.duration_column(layout)
+            others |= not ages_of(layout.label(one.columns[0]))
             if by is not None and one.columns == [by]:
                 continue
             if by is not None and len(one.columns) == 1 and select.has_both_parts(layout, by, one.sex):
