@@ -120,13 +120,13 @@ def test_one_fault_among_policies_that_are_alike_is_found_in_its_row(write):
     policies[7]["start_date"] = "1949-01-01"
     policies[300]["annual_amount"] = None
     policies[510]["policy_id"] = "P2"
-    policies[599]["reversion"] = 0.5
+    policies[599]["escalation_cap"] = 0.05
     faults = refusal(write(by_column(policies))).where["faults"]
     assert [(fault["row"], fault["column"]) for fault in faults] == [
         (9, "start_date"),
         (302, "annual_amount"),
         (512, "policy_id"),
-        (601, "reversion"),
+        (601, "escalation_cap"),
     ]
 
 

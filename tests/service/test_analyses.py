@@ -20,6 +20,8 @@ def test_the_resource_shows_every_default_filled_in(api):
         "exclude_years": [2020, 2021, 2022],
         "clip_cohorts": 0,
         "pivot_age": None,
+        "reference_dataset_id": None,
+        "name": None,
     }
     assert api.read(fit["links"]["self"]) == fit
 

@@ -19,6 +19,7 @@ from structlog.testing import capture_logs
 from lifetail import cli
 from lifetail.api.app import create_app
 from lifetail.api.aside import Aside
+from lifetail.api.intake import Intake
 from lifetail.errors import LifetailError
 from lifetail.outputs import rows
 from lifetail.settings import Settings
@@ -157,7 +158,8 @@ def ask(app, method, path, key=None, content=None, **state):
 
     known = {keys.digest_of(b"reader"): SimpleNamespace(id="1", name="reader", scope="read")} if key else {}
     watch = SimpleNamespace(keys=known, closed=bool(key), current=True, look_again=look_again)
-    app.state.node = MagicMock(watch=watch, settings=Settings.model_construct(), **state)
+    settings = Settings.model_construct()
+    app.state.node = MagicMock(watch=watch, settings=settings, intake=Intake(settings, lambda: None), **state)
     with capture_logs():
         return asyncio.run(exchange())
 

@@ -32,8 +32,8 @@ def routes(server):
 
 @pytest.mark.parametrize("key", [None, "lifetail_wrong"])
 def test_only_health_and_docs_answer_without_a_key(closed, key):
-    client, docs = Client(closed.address, key), ["/docs", "/openapi.json", "/docs/assets/swagger-ui.css"]
-    asked = [*routes(closed), *(("GET", path) for path in (*docs, "/", "/healthz/", "/docs/oauth2-redirect"))]
+    client, docs = Client(closed.address, key), ["/", "/docs", "/openapi.json", "/docs/assets/swagger-ui.css"]
+    asked = [*routes(closed), *(("GET", path) for path in (*docs, "/healthz/", "/docs/oauth2-redirect"))]
     answered = {path for method, path in asked if client.request(method, path).status_code != 401}
     assert len(asked) > 100 and answered == {"/healthz", "/readyz", *docs}
 
