@@ -46,8 +46,10 @@ def remedies(error, kind):
     if years := re.search(r"set year to one .*?(\d{4})", error.detail):
         return [{"year": years[1]}]
     spelled = re.findall(r"\b(\w+)=([\w-]+)", error.detail)
-    if found := [{name: value} for name, value in spelled if name in ("unit", "measure", "compounding")]:
-        return found
+    if together := {
+        name: value for name, value in spelled[::-1] if name in ("unit", "measure", "compounding")
+    }:
+        return [together]
     return [{field: ANSWERS[field]}] if field in ANSWERS else []
 
 
