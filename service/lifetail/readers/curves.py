@@ -1,9 +1,8 @@
 """Spot rates by term: a column of terms, and labelled columns of rates beside it."""
 
-import re
 from collections import Counter
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from lifetail.arrays import FloatArray
 from lifetail.errors import Doubt, Invalid, option
 from lifetail.pricing.curves import LONGEST_TERM, check_rate
 from lifetail.readers.cells.compounding import Compounding, as_yearly, compounding_in
-from lifetail.readers.cells.labels import DIMENSIONS, fold, parse_year, words
+from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import as_printed, decimal_mark, is_missing, is_number, parse_number
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.cells.units import (
@@ -27,149 +26,39 @@ from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
 from lifetail.readers.layout.paths import Path, column_paths, picked_by, rows_above
 from lifetail.readers.layout.rows import row_filter
+from lifetail.readers.layout.terms import (
+    PER_YEAR,
+    TERM_WORDS,
+    WITH_UNIT,
+    CurveBlock,
+    find_curve,
+    is_rate,
+    is_term,
+    upright,
+)
 from lifetail.readers.source import Sheet, Source, column_letters
 from lifetail.spelling import suggestion
 
-_TERM_WORDS = {
-    "term",
-    "terms",
-    "maturity",
-    "maturities",
-    "tenor",
-    "duration",
-    "t",
-    "echeance",
-    "maturite",
-    "terme",
-}
-_TERM_WORDS |= {
-    "laufzeit",
-    "plazo",
-    "vencimiento",
-    "looptijd",
-    "loptid",
-    *(w for w, d in DIMENSIONS.items() if d == "year"),
-}
-_UNITS = {
-    1: "y yr yrs year years a an ans annee annees j jahr jahre ano anos jaar jaren ar",
-    12: "m mo mth mths month months mois monat monate mes meses maand maanden mnd man manad manader",
-    365 / 7: "w wk week weeks semaine semaines woche wochen semana semanas weken vecka veckor",
-    365: "d day days jour jours tag tage dia dias dag dagen dagar",
-}
-_PER_YEAR = {word: count for count, listed in _UNITS.items() for word in listed.split()}
-_WITH_UNIT = re.compile(rf"([\d.,]+)[ -]?({'|'.join(_PER_YEAR)})")
 _NOT_SPOT = {"factor", "factors", "forward", "par", "swap"}
 _CONTINUOUS = {"continuous", "continuously", "stetig"}
-
-
 _Point = tuple[int, str, float, str]
 """A row's number, its term, the terms in a year, and its rate."""
-
-
-@dataclass(frozen=True)
-class _Block:
-    """`labels` holds, for each column, the texts above the first point. `sound_row` is the first with a term
-    and a number, and `first_row` is above it where the curve begins with damaged points."""
-
-    first_row: int
-    sound_row: int
-    term_column: int
-    labels: dict[int, list[str]]
-
-    def label(self, column: int) -> str:
-        return next(iter(self.labels[column]), "")
-
-
-class _Turn(NamedTuple):
-    """The lines of title above a turned curve, and the number of the row that each of its columns was."""
-
-    titles: int
-    rows: list[int]
-
-
-def _is_term(text: str) -> bool:
-    return is_number(text) or bool(_WITH_UNIT.fullmatch(fold(text)))
-
-
-def _is_rate(text: str) -> bool:
-    return any(abs(rate) < 100 for mark in ".," if (rate := parse_number(text, mark)) is not None)
-
-
-def _is_damaged_point(row: list[str], term_column: int) -> bool:
-    """Of a row just above the curve. A header has words for its term, and so has a parameter such as UFR."""
-    term, others = cell(row, term_column), row[:term_column] + row[term_column + 1 :]
-    if _is_term(term):
-        return not parse_year(term) and (
-            not is_number(term) or (parse_number(term, ".") or 0) <= LONGEST_TERM
-        )
-    nameless = is_missing(term) or (len(term) < 9 and not re.search(r"[^\W\d]{2}", term))
-    if is_slip(term):
-        return not any(others) or any(is_number(t) or is_slip(t) or is_missing(t) for t in others if t)
-    return nameless and any(map(_is_rate, others))
-
-
-def _labels(sheet: Sheet, first_row: int, width: int) -> dict[int, list[str]]:
-    above = [r for r in sheet.rows[:first_row] if sum(map(bool, r)) > 1]
-    # In text the header is one row, and a title may have been split into cells above it.
-    above = above[-1:] if sheet.separator and above and not any(map(is_number, above[-1])) else above
-    return {c: [t for r in above if (t := cell(r, c)) and not is_number(t)] for c in range(width)}
-
-
-def _find(source: Source, sheet: Sheet) -> _Block | None:
-    named, head = source.hints.pairs("columns").get("term"), sheet.rows[:DEEPEST_HEADER]
-    for index, row in enumerate(head):
-        filled = [column for column, text in enumerate(row) if text]
-        labels = _labels(sheet, index, len(row))
-        called = [
-            c
-            for c in filled
-            if any(
-                fold(t) == fold(named) if named else _TERM_WORDS & set(words(t)[:2]) for t in labels[c][-1:]
-            )
-        ]
-        term = next(iter(called or filled), 0)
-        if len(filled) > 1 and _is_term(row[term]) and any(is_number(row[c]) for c in filled if c != term):
-            first = index
-            for above in reversed(range(index)):
-                if head[above] and not _is_damaged_point(head[above], term):
-                    break
-                first = above if head[above] else first
-            width = max(map(len, sheet.rows[first : index + 3]))
-            return _Block(first, index, term, _labels(sheet, first, width))
-    return None
-
-
-def _upright(source: Source, sheet: Sheet) -> tuple[Sheet, _Turn | None]:
-    """A curve whose terms run across is turned so that they run down."""
-    found = _find(source, sheet)
-    for index, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
-        named = not found and row and _TERM_WORDS & set(words(row[0])[:2])
-        if 3 < len(row) < 5000 and all(
-            _WITH_UNIT.fullmatch(fold(t)) or (named and is_number(t)) for t in row[1:]
-        ):
-            below = [r for r in sheet.rows[index + 1 :] if len(r) > 1]
-            if below and not any(_is_term(r[0]) and not parse_year(r[0]) for r in below):
-                width = max(map(len, (row, *below)))
-                source.settings.limit("max_file_cells", width * len(below), "cells in a file", source.part)
-                turned = [[cell(r, column) for r in (row, *below)] for column in range(width)]
-                titles = [[" ".join(r)] for r in sheet.rows[:index] if r]
-                numbers = [n for n, r in enumerate(sheet.rows[index:], index + 1) if len(r) > 1]
-                return replace(sheet, rows=titles + turned), _Turn(len(titles), numbers)
-    return sheet, None
 
 
 def read_curve(
     source: Source, sheet_name: str | None, wanted: str | None, compounding: Compounding | None = None
 ) -> tuple[FloatArray, FloatArray]:
-    sheet = choose_sheet(source, sheet_name, "sheet", lambda sheet: _find(source, _upright(source, sheet)[0]))
+    sheet = choose_sheet(
+        source, sheet_name, "sheet", lambda sheet: find_curve(source, upright(source, sheet)[0])
+    )
     notes = [" ".join(row) for row in sheet.rows[-30:] if sum(map(bool, row)) == 1]
     for role in source.hints.pairs("columns").keys() - {"term", "rate"}:
         message = (
             f"columns names {role!r}, but a curve has only term and rate.{suggestion(role, ['term', 'rate'])}"
         )
         source.notices.append(Doubt("column_not_used", message))
-    sheet, turn = _upright(source, sheet)
-    if (block := _find(source, sheet)) is None:
+    sheet, turn = upright(source, sheet)
+    if (block := find_curve(source, sheet)) is None:
         raise source.refusal(
             "no_table", "No curve was found. It needs a column of terms in years, and one of spot rates."
         )
@@ -189,17 +78,17 @@ def read_curve(
 
     picked, rows = row_filter(source, [block.label(c) for c in block.labels]), []
     said = [word for word in words(" ".join(block.labels[block.term_column])) if len(word) > 3]
-    per_year = next((_PER_YEAR[word] for word in said if word in _PER_YEAR), 1)
+    per_year = next((PER_YEAR[word] for word in said if word in PER_YEAR), 1)
     widest = _widest(sheet, block)
     if not turn:
         _doubt_row_above(source, sheet, block, column)
     for number, row in enumerate(sheet.rows, 1):
         term, rate = cell(row, block.term_column), cell(row, column)
-        is_point = number <= block.sound_row or _is_term(term) or is_slip(term) or is_number(rate)
+        is_point = number <= block.sound_row or is_term(term) or is_slip(term) or is_number(rate)
         if number <= block.first_row or not (row and picked(row) and is_point):
             if turn and number > block.first_row:
                 source.reading.left_out.append(f"column {place(number, column)['column']}")
-            elif row and (number > block.first_row or is_number(rate) or _is_term(term)):
+            elif row and (number > block.first_row or is_number(rate) or is_term(term)):
                 source.skip(number, "no term, or not picked by where")
         elif len(row) > widest and sheet.separator:
             raise source.refusal(
@@ -208,8 +97,8 @@ def read_curve(
                 **place(number, block.term_column),
             )
         else:
-            unit = _WITH_UNIT.fullmatch(fold(term))
-            rows.append((number, unit[1] if unit else term, _PER_YEAR[unit[2]] if unit else per_year, rate))
+            unit = WITH_UNIT.fullmatch(fold(term))
+            rows.append((number, unit[1] if unit else term, PER_YEAR[unit[2]] if unit else per_year, rate))
     source.note_header(turn.rows[0] if turn else block.first_row)
     rows = _published(source, rows) if turn else rows
     source.reading.columns = {"term": block.label(block.term_column), "rate": block.label(column)}
@@ -240,7 +129,7 @@ def _published(source: Source, rows: list[_Point]) -> list[_Point]:
     return kept
 
 
-def _widest(sheet: Sheet, block: _Block) -> int:
+def _widest(sheet: Sheet, block: CurveBlock) -> int:
     """The most cells that a row may have. Digits that only the first row has to spare are a split number."""
     first, *later = sheet.rows[block.sound_row : block.sound_row + 3]
     others = max(map(len, (*sheet.rows[: block.sound_row], *later)), default=len(first))
@@ -248,9 +137,9 @@ def _widest(sheet: Sheet, block: _Block) -> int:
     return max(map(len, sheet.rows[: block.sound_row + 1])) if not stray else others
 
 
-def _doubt_row_above(source: Source, sheet: Sheet, block: _Block, column: int) -> None:
+def _doubt_row_above(source: Source, sheet: Sheet, block: CurveBlock, column: int) -> None:
     """One rate under a word such as "overnight" may be a point. Several such rows are parameters."""
-    rated = [n for n, row in enumerate(sheet.rows[: block.first_row], 1) if _is_rate(cell(row, column))]
+    rated = [n for n, row in enumerate(sheet.rows[: block.first_row], 1) if is_rate(cell(row, column))]
     if rated == [block.first_row]:
         term = cell(sheet.rows[block.first_row - 1], block.term_column)
         message = (
@@ -260,13 +149,13 @@ def _doubt_row_above(source: Source, sheet: Sheet, block: _Block, column: int) -
         source.notices.append(Doubt("row_left_out", message))
 
 
-def _title(sheet: Sheet, block: _Block) -> str:
+def _title(sheet: Sheet, block: CurveBlock) -> str:
     """The lines above the curve that hold no label of a column."""
     labels = {text for texts in block.labels.values() for text in texts}
     return " ".join(" ".join(row) for row in sheet.rows[: block.first_row] if not labels & set(row))
 
 
-def _base(source: Source, sheet: Sheet, block: _Block, column: int, bare: list[float]) -> float:
+def _base(source: Source, sheet: Sheet, block: CurveBlock, column: int, bare: list[float]) -> float:
     """What the rates that have no sign of their own are given per."""
     labelled = base_in(" ".join(block.labels[column]))
     if given := given_unit(source, "rates", BASES):
@@ -307,14 +196,14 @@ def _rate(source: Source, text: str, mark: str, base: float, about: str, place: 
     return rate
 
 
-def _term_columns(block: _Block) -> set[int]:
+def _term_columns(block: CurveBlock) -> set[int]:
     """Curves side by side may each have a column of terms, under the same label as the first."""
     own = block.labels[block.term_column][-1:]
-    repeats = own and _TERM_WORDS & set(words(own[0])[:2])
+    repeats = own and TERM_WORDS & set(words(own[0])[:2])
     return {block.term_column} | {c for c, texts in block.labels.items() if repeats and texts[-1:] == own}
 
 
-def _paths(sheet: Sheet, block: _Block, columns: list[int]) -> list[Path]:
+def _paths(sheet: Sheet, block: CurveBlock, columns: list[int]) -> list[Path]:
     lines = [n for n, row in enumerate(sheet.rows[: block.first_row]) if sum(map(bool, row)) > 1]
     index = next((n for n in reversed(lines) if not any(map(is_number, sheet.rows[n]))), None)
     if index is None or not columns:
@@ -325,7 +214,7 @@ def _paths(sheet: Sheet, block: _Block, columns: list[int]) -> list[Path]:
     return [tuple(dict.fromkeys([*paths[column], *block.labels[column]])) for column in columns]
 
 
-def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None) -> int:
+def _rate_column(source: Source, sheet: Sheet, block: CurveBlock, wanted: str | None) -> int:
     first, *later = sheet.rows[block.sound_row : block.sound_row + (DEEPEST_HEADER if wanted else 3)]
     # A column is not passed over for one bad cell at its top.
     numeric = [
@@ -364,7 +253,7 @@ def _rate_column(source: Source, sheet: Sheet, block: _Block, wanted: str | None
     return matches[0]
 
 
-def _own_label(sheet: Sheet, block: _Block, column: int) -> str:
+def _own_label(sheet: Sheet, block: CurveBlock, column: int) -> str:
     """The whole path, where the label alone is also that of another column."""
     columns = sorted(c for c in block.labels.keys() - _term_columns(block) if block.labels[c])
     if sum(block.label(other) == block.label(column) for other in columns) < 2:

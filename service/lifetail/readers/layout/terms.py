@@ -1,0 +1,133 @@
+"""Finding a curve in a sheet: its terms, down or across the page, and the labels of its rates."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from lifetail.pricing.curves import LONGEST_TERM
+from lifetail.readers.cells.labels import DIMENSIONS, fold, parse_year, words
+from lifetail.readers.cells.numbers import is_missing, is_number, parse_number
+from lifetail.readers.cells.slips import is_slip
+from lifetail.readers.layout.header import DEEPEST_HEADER, cell
+from lifetail.readers.source import Sheet, Source
+
+TERM_WORDS = {
+    "term",
+    "terms",
+    "maturity",
+    "maturities",
+    "tenor",
+    "duration",
+    "t",
+    "echeance",
+    "maturite",
+    "terme",
+}
+TERM_WORDS |= {
+    "laufzeit",
+    "plazo",
+    "vencimiento",
+    "looptijd",
+    "loptid",
+    *(w for w, d in DIMENSIONS.items() if d == "year"),
+}
+_UNITS = {
+    1: "y yr yrs year years a an ans annee annees j jahr jahre ano anos jaar jaren ar",
+    12: "m mo mth mths month months mois monat monate mes meses maand maanden mnd man manad manader",
+    365 / 7: "w wk week weeks semaine semaines woche wochen semana semanas weken vecka veckor",
+    365: "d day days jour jours tag tage dia dias dag dagen dagar",
+}
+PER_YEAR = {word: count for count, listed in _UNITS.items() for word in listed.split()}
+WITH_UNIT = re.compile(rf"([\d.,]+)[ -]?({'|'.join(PER_YEAR)})")
+
+
+@dataclass(frozen=True)
+class CurveBlock:
+    """`labels` holds, for each column, the texts above the first point. `sound_row` is the first with a term
+    and a number, and `first_row` is above it where the curve begins with damaged points."""
+
+    first_row: int
+    sound_row: int
+    term_column: int
+    labels: dict[int, list[str]]
+
+    def label(self, column: int) -> str:
+        return next(iter(self.labels[column]), "")
+
+
+class Turn(NamedTuple):
+    """The lines of title above a turned curve, and the number of the row that each of its columns was."""
+
+    titles: int
+    rows: list[int]
+
+
+def is_term(text: str) -> bool:
+    return is_number(text) or bool(WITH_UNIT.fullmatch(fold(text)))
+
+
+def is_rate(text: str) -> bool:
+    return any(abs(rate) < 100 for mark in ".," if (rate := parse_number(text, mark)) is not None)
+
+
+def _is_damaged_point(row: list[str], term_column: int) -> bool:
+    """Of a row just above the curve. A header has words for its term, and so has a parameter such as UFR."""
+    term, others = cell(row, term_column), row[:term_column] + row[term_column + 1 :]
+    if is_term(term):
+        return not parse_year(term) and (
+            not is_number(term) or (parse_number(term, ".") or 0) <= LONGEST_TERM
+        )
+    nameless = is_missing(term) or (len(term) < 9 and not re.search(r"[^\W\d]{2}", term))
+    if is_slip(term):
+        return not any(others) or any(is_number(t) or is_slip(t) or is_missing(t) for t in others if t)
+    return nameless and any(map(is_rate, others))
+
+
+def _labels(sheet: Sheet, first_row: int, width: int) -> dict[int, list[str]]:
+    above = [r for r in sheet.rows[:first_row] if sum(map(bool, r)) > 1]
+    # In text the header is one row, and a title may have been split into cells above it.
+    above = above[-1:] if sheet.separator and above and not any(map(is_number, above[-1])) else above
+    return {c: [t for r in above if (t := cell(r, c)) and not is_number(t)] for c in range(width)}
+
+
+def find_curve(source: Source, sheet: Sheet) -> CurveBlock | None:
+    named, head = source.hints.pairs("columns").get("term"), sheet.rows[:DEEPEST_HEADER]
+    for index, row in enumerate(head):
+        filled = [column for column, text in enumerate(row) if text]
+        labels = _labels(sheet, index, len(row))
+        called = [
+            c
+            for c in filled
+            if any(
+                fold(t) == fold(named) if named else TERM_WORDS & set(words(t)[:2]) for t in labels[c][-1:]
+            )
+        ]
+        term = next(iter(called or filled), 0)
+        if len(filled) > 1 and is_term(row[term]) and any(is_number(row[c]) for c in filled if c != term):
+            first = index
+            for above in reversed(range(index)):
+                if head[above] and not _is_damaged_point(head[above], term):
+                    break
+                first = above if head[above] else first
+            width = max(map(len, sheet.rows[first : index + 3]))
+            return CurveBlock(first, index, term, _labels(sheet, first, width))
+    return None
+
+
+def upright(source: Source, sheet: Sheet) -> tuple[Sheet, Turn | None]:
+    """A curve whose terms run across is turned so that they run down."""
+    found = find_curve(source, sheet)
+    for index, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
+        named = not found and row and TERM_WORDS & set(words(row[0])[:2])
+        if 3 < len(row) < 5000 and all(
+            WITH_UNIT.fullmatch(fold(t)) or (named and is_number(t)) for t in row[1:]
+        ):
+            below = [r for r in sheet.rows[index + 1 :] if len(r) > 1]
+            if below and not any(is_term(r[0]) and not parse_year(r[0]) for r in below):
+                width = max(map(len, (row, *below)))
+                source.settings.limit("max_file_cells", width * len(below), "cells in a file", source.part)
+                turned = [[cell(r, column) for r in (row, *below)] for column in range(width)]
+                titles = [[" ".join(r)] for r in sheet.rows[:index] if r]
+                numbers = [n for n, r in enumerate(sheet.rows[index:], index + 1) if len(r) > 1]
+                return replace(sheet, rows=titles + turned), Turn(len(titles), numbers)
+    return sheet, None
