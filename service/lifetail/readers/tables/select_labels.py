@@ -31,6 +31,8 @@ class Term(NamedTuple):
 
 
 def term_of(label: str) -> Term | None:
+    # The number of a column is no duration.
+    label = re.sub(r"(?i)\(?\bcolumn ?\d+\)?", "", label).strip()
     text = " ".join(re.sub(r"[{}$]", "", fold(label[:300])).replace("_", " ").split())
     rest = text
     for pattern in (_SELECT, _ULTIMATE, _NUMBERED, _FILLERS):
