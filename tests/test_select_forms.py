@@ -96,6 +96,11 @@ def test_a_keying_that_nothing_settles_is_asked_for(file):
     assert refusal(file).code == "select_ages_needed"
 
 
+@pytest.mark.parametrize("header", ["Age,Table 1,Table 2,Table 3", "Age,qx 1,qx 2,qx 3"])
+def test_tables_that_are_counted_are_no_select_years(header):
+    assert upload("table", {"table": "1"}, file=by_attained(header))[1] == ["table_closed"]
+
+
 def test_labels_that_disagree_are_refused():
     assert "do not agree" in refusal(by_issue("x,q[x],q[x]+1,qx+3")).detail
 

@@ -14,6 +14,7 @@ def paths(element, above=""):
     return {here, *(f"{here}@{name}" for name in element.attrib)}.union(*(paths(e, here) for e in element))
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 @pytest.mark.parametrize(("view", "value"), [("table", "q"), ("scale", "rate")])
 def test_pymort_reads_an_export_with_the_values_of_its_rows(api, view, value):
     exported = api.get(f"{BASIS}/{view}", params={"format": "xtbml"}).text

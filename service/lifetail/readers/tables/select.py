@@ -56,8 +56,17 @@ def select_columns(layout: Layout) -> list[SelectColumns]:
         for run in runs
         if len(run) > 1 and (run[-1][1].duration is None or not run[-1][1].symbol)
     ]
+    found = [table for table in found if not _is_list(layout, table)]
     with_q = {table.name for table in found if table.terms[0].symbol == "q"}
     return [table for table in found if table.terms[0].symbol != "l" or table.name not in with_q]
+
+
+def _is_list(layout: Layout, table: SelectColumns) -> bool:
+    """Labels such as Table 1 and Table 2 only count the tables."""
+    first = table.terms[0]
+    return (
+        table.guessed and first.bare and first.duration == 1 and not layout.label(table.columns[0]).isdigit()
+    )
 
 
 def duration_column(layout: Layout) -> int | None:
@@ -187,7 +196,7 @@ def alone(
     if (
         is_select(label)
         or (whole and column != whole.columns[-1])
-        or any(t.duration is not None for t in by_row)
+        or (len(by_row) == 1 and by_row[0].duration is not None)
     ):
         finding = (
             f"The values under {label[:60]!r} look like one year of a select table, and are used for life."

@@ -42,9 +42,12 @@ def with_select_tables(
         if whole is None:
             by = select.duration_column(layout)
             others |= not ages_of(layout.label(one.columns[0]))
-            if by is not None and one.columns == [by]:
-                continue
-            if by is not None and len(one.columns) == 1 and select.has_both_parts(layout, by, one.sex):
+            if (
+                by is not None
+                and one.columns != [by]
+                and len(one.columns) == 1
+                and select.has_both_parts(layout, by, one.sex)
+            ):
                 tables.append(candidate(one, partial(by_rows, one, by)))
             else:
                 tables.append(candidate(one, partial(alone, one, None)))
