@@ -35,7 +35,11 @@ def choose(source: Source, tables: list[Candidate], wanted: str | None, field: s
     listed = "; ".join(f"{number}: {table.name}" for number, table in shown.items())
     detail = f"The file holds these tables: {listed}. Set {field} to one's number or name."
     options = [
-        option(table.path or [table.name], filter(isfinite, table.values), **{field: _key(tables, number)})
+        option(
+            table.path or [table.name],
+            (v for v in table.values if isfinite(v)),
+            **{field: _key(tables, number)},
+        )
         for number, table in shown.items()
     ]
     choices = [table.name for table in shown.values()]

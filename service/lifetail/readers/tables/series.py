@@ -192,7 +192,7 @@ def _of_layout(
             fixed[numbers[label] * len(sexes) + at] = replace(one, name=name, alias=plain, twin=False)
     left = iter(sorted(free, key=lambda one: one.columns[0]))
     places = range(max(len(fixed) + len(free), max(fixed, default=0) + 1))
-    return [one for place in places if (one := fixed.get(place) or next(left, None))]
+    return [taken for place in places if (taken := fixed.get(place) or next(left, None))]
 
 
 def _blocks(layout: Layout, sex: Sex | None) -> list[tuple[str, Layout]]:
