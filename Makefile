@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
-.PHONY: run test lint installs openapi generated release bench peers backtest clean
+.PHONY: run test faults lint installs openapi generated release bench peers backtest clean
 
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
@@ -12,7 +12,11 @@ run: $(INSTALLED)
 test: $(DEV_INSTALLED)
 	$(BIN)/python -m compileall -q service
 	$(BIN)/python -m lifetail.serving.warming
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m 'not faults' $(ARGS)
+
+# Killed processes, a lost database, limits, and generated requests: each run needs services of its own.
+faults: $(DEV_INSTALLED)
+	$(BIN)/pytest -n 2 --dist loadfile -m faults $(ARGS)
 
 lint: $(DEV_INSTALLED)
 	$(BIN)/ruff check .

@@ -15,6 +15,8 @@ from tests.harness import Server, command, problem, until
 from tests.main_job import run_main_job
 from tests.postgres import BINARIES, PGBOUNCER, PgBouncer, Postgres
 
+pytestmark = pytest.mark.faults
+
 FIT = {"dataset_id": "sample-dataset", "sex": "male"}
 CURVE = {"rows": [{"term": 1, "rate": 0.02}]}
 

@@ -16,6 +16,8 @@ from tests.conftest import require
 from tests.harness import QUOTE, Client, Server, command, problem, until
 from tests.postgres import BINARIES, Postgres
 
+pytestmark = pytest.mark.faults
+
 SLOW = {"fit_id": "sample-fit", "trials": 40_000}
 BEATING = "SELECT id FROM procrastinate_workers WHERE last_heartbeat > now() - interval '0.8 s'"
 JOBS = [

@@ -16,6 +16,8 @@ from lifetail.serving.protocol import Protocol
 from tests.harness import QUOTE, Server, alive, problem, until
 from tests.service.test_clients import connect, reply
 
+pytestmark = pytest.mark.faults
+
 CURVE = json.dumps({"rows": [{"term": 1, "rate": 0.02}]}).encode()
 
 

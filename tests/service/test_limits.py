@@ -8,6 +8,8 @@ from tests.excesses import EXCESSES, cap_memory
 from tests.harness import QUOTE, Server, problem
 from tests.service.test_operations import FIT, metric
 
+pytestmark = pytest.mark.faults
+
 
 @pytest.fixture(scope="module")
 def capped(tmp_path_factory):

@@ -9,6 +9,8 @@ from lifetail.store.database import connect
 from lifetail.store.embedded import running_url
 from tests.harness import COMMAND, QUOTE, Server, environment, until
 
+pytestmark = pytest.mark.faults
+
 LEFT = "SELECT (SELECT count(*) FROM parts) + (SELECT count(*) FROM procrastinate_jobs)"
 RUNNING = "SELECT count(*) FROM procrastinate_jobs WHERE task_name = 'lifetail.part' AND status = 'doing'"
 

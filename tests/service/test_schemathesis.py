@@ -4,7 +4,11 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.harness import Server
+
+pytestmark = pytest.mark.faults
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 # Most generated ids name nothing, so the sample's are given wherever they fit.

@@ -13,6 +13,8 @@ from lifetail.settings import Settings
 from lifetail.store.embedded import running_url
 from tests.harness import QUOTE, Client, Server, alive, command, environment, until
 
+pytestmark = pytest.mark.faults
+
 
 def test_kill_9_in_mid_job_loses_nothing_and_ctrl_c_leaves_no_process(tmp_path):
     server = Server(tmp_path, stalled_seconds=1.5).start()
