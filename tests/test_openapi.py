@@ -1,4 +1,5 @@
 import json
+import re
 from collections import defaultdict
 
 from lifetail.api.app import create_app
@@ -43,3 +44,12 @@ def test_a_generated_client_gets_one_class_for_each_idea():
     for name, schema in schemas.items():
         by_fields[json.dumps(schema.get("properties", schema), sort_keys=True)].append(name)
     assert [names for names in by_fields.values() if len(names) > 1] == []
+
+
+def test_a_search_for_a_routes_path_finds_it_in_the_source():
+    """Every collection shares its item, lock and cancel routes, and every basis its views."""
+    source = "".join(file.read_text() for file in (ROOT / "service").rglob("*.py"))
+    for path in json.loads((ROOT / "openapi" / "openapi.json").read_text())["paths"]:
+        own = re.sub(r"/\{id\}(/(lock|unlock|cancel))?$", "", path)
+        shared = re.sub(r"^/v1/(projections|tables)/", "/v1/bases/", own)
+        assert f'"{own}"' in source or f'"{shared}"' in source, path

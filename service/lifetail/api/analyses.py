@@ -35,7 +35,7 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
     summary, _, description = (analysis.request.__doc__ or "").partition("\n")
 
     @app.post(
-        f"/v1/{analysis.collection}",
+        analysis.path,
         status_code=201,
         response_model=model,
         responses={202: {"model": model, "description": "The work goes on. Follow Location."}},
@@ -52,7 +52,7 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
         return _outcome(analysis, await settled(node, analysis, resource_id, query.wait))
 
     @app.post(
-        f"/v1/{analysis.collection}/{{id}}/cancel",
+        f"{analysis.path}/{{id}}/cancel",
         response_model=model,
         **route_names(analysis, "cancel_{}", "Cancel this {}"),
     )

@@ -69,7 +69,7 @@ async def settled(node: Node, kind: Kind, resource_id: str, wait: float) -> Reco
 
 
 def add_collection(app: FastAPI, kind: Kind) -> None:
-    base, model, is_analysis = f"/v1/{kind.collection}", served_model(kind), isinstance(kind, Analysis)
+    base, model, is_analysis = kind.path, served_model(kind), isinstance(kind, Analysis)
     identifier: Any = id_parameter(kind)
     query_model: Any = WaitingQuery if is_analysis else ResourceQuery
 
@@ -110,7 +110,7 @@ def _add_view(app: FastAPI, kind: Kind, view: View) -> None:
     )
 
     @app.get(
-        f"/v1/{kind.collection}/{{id}}/{view.name}",
+        f"{kind.path}/{{id}}/{view.name}",
         response_model=view.response,
         response_class=JSONResponse if view.response else Response,
         responses=other_formats(query_model),
@@ -125,7 +125,7 @@ def _add_lock(app: FastAPI, kind: Kind, action: str) -> None:
     summary = "Lock this {} against deletion" if action == "lock" else "Unlock this {}"
 
     @app.post(
-        f"/v1/{kind.collection}/{{id}}/{action}",
+        f"{kind.path}/{{id}}/{action}",
         response_model=served_model(kind),
         **route_names(kind, action + "_{}", summary),
     )

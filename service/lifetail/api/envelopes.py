@@ -100,7 +100,7 @@ def page_model(kind: Kind) -> type[Schema]:
 
 
 def path_of(kind: Kind, resource_id: str) -> str:
-    return f"/v1/{kind.collection}/{resource_id}"
+    return f"{kind.path}/{resource_id}"
 
 
 def present(record: Record) -> dict[str, Any]:

@@ -35,7 +35,7 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
     model = resource_model(upload)
 
     @app.post(
-        f"/v1/{upload.collection}",
+        upload.path,
         status_code=201,
         response_model=model,
         responses={200: {"model": model, "description": "A dry run: nothing was stored."}},

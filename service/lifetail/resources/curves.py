@@ -144,7 +144,7 @@ def _title(subject: Subject) -> str:
 
 CURVES = Upload(
     name="curve",
-    collection="curves",
+    path="/v1/curves",
     title=_title,
     about="Rates by term, for use in place of one flat rate.",
     result=CurveSummary,

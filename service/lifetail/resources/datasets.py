@@ -328,7 +328,7 @@ def _title(subject: Subject) -> str:
 
 DATASETS = Upload(
     name="dataset",
-    collection="datasets",
+    path="/v1/datasets",
     title=_title,
     about="A population's deaths and exposures by age and year. The main path starts here.",
     result=DatasetSummary,
@@ -342,5 +342,5 @@ DATASETS = Upload(
     body=DatasetBody,
     from_files=_from_files,
     from_json=_from_json,
-    views=(View(cells, Cells),),
+    views=(View("/v1/datasets/{id}/cells", cells, Cells),),
 )

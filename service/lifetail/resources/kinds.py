@@ -18,17 +18,19 @@ from lifetail.store.records import Draft, Record
 
 @dataclass(frozen=True)
 class View:
-    """A GET route below a resource, named for its function and described by its docstring.
+    """A GET route below a resource, described by its function's docstring. `path` is written out, so that a
+    search finds it. One below /v1/bases also serves below /v1/projections and /v1/tables.
 
     `read(record, query, context)` returns plain data in the form of `response`, or a finished file.
     """
 
+    path: str
     read: Callable[[Record, Any, Context], Mapping[str, Any] | bytes]
     response: type[Schema] | None = None
 
     @property
     def name(self) -> str:
-        return self.read.__name__.replace("_", "-")
+        return self.path.rpartition("/")[2]
 
     @property
     def query(self) -> type[Schema]:
@@ -39,8 +41,8 @@ class View:
 class Kind:
     name: str
     """As stored, in the singular."""
-    collection: str
-    """As in the route."""
+    path: str
+    """Of its collection."""
     about: str
     """A sentence that heads its routes in Swagger UI."""
     title: Callable[[Subject], str] = lambda subject: ""
@@ -53,6 +55,10 @@ class Kind:
     """Its routes serve the bases of the other collections too."""
     sample: str | None = None
     """What follows `sample-` in its example id, if not its name."""
+
+    @property
+    def collection(self) -> str:
+        return self.path.removeprefix("/v1/")
 
     @property
     def sample_id(self) -> str:

@@ -312,7 +312,7 @@ def _title(subject: Subject) -> str:
 
 PORTFOLIOS = Upload(
     name="portfolio",
-    collection="portfolios",
+    path="/v1/portfolios",
     title=_title,
     about="A book of annuities or a scheme's members, to be valued.",
     result=PortfolioSummary,
@@ -322,5 +322,5 @@ PORTFOLIOS = Upload(
     body=PortfolioBody,
     from_files=_from_files,
     from_json=_from_json,
-    views=(View(policies, Policies),),
+    views=(View("/v1/portfolios/{id}/policies", policies, Policies),),
 )

@@ -265,7 +265,7 @@ def _title(subject: Subject) -> str:
 
 RECORDS = Upload(
     name="records",
-    collection="records",
+    path="/v1/records",
     title=_title,
     about="Your own lives, with their dates of birth, entry and exit.",
     result=RecordsSummary,
@@ -275,5 +275,8 @@ RECORDS = Upload(
     body=RecordsBody,
     from_files=_from_files,
     from_json=_from_json,
-    views=(View(rows, LifeRows), View(left_out, LeftOutRows)),
+    views=(
+        View("/v1/records/{id}/rows", rows, LifeRows),
+        View("/v1/records/{id}/left-out", left_out, LeftOutRows),
+    ),
 )

@@ -330,7 +330,7 @@ def _title(subject: Subject) -> str:
 
 TABLES = Upload(
     name="table",
-    collection="tables",
+    path="/v1/tables",
     title=_title,
     about="A published or in-house mortality table, with its improvement scale if it has one. It is a basis.",
     sample="scaled-table",
@@ -344,6 +344,9 @@ TABLES = Upload(
     body=TableBody,
     from_files=_from_files,
     from_json=_from_json,
-    views=(View(cells, TableCells), View(scale_cells, ScaleCells)),
+    views=(
+        View("/v1/tables/{id}/cells", cells, TableCells),
+        View("/v1/tables/{id}/scale-cells", scale_cells, ScaleCells),
+    ),
     is_basis=True,
 )

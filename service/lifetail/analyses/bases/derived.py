@@ -100,7 +100,7 @@ def _title(subject: Subject) -> str:
 
 DERIVED_BASES = Analysis(
     name="basis",
-    collection="bases",
+    path="/v1/bases",
     title=_title,
     about="All that can be priced on: projections, tables, and the bases that you derive from them here.",
     request=BasisRequest,

@@ -165,14 +165,14 @@ def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any]
 
 
 BASIS_VIEWS = (
-    View(cohort, ProjectionReading),
-    View(period, ProjectionReading),
-    View(table, ProjectionTable),
-    View(scale, BasisScale),
-    View(mortality_chart),
-    View(survival_chart),
-    View(history_chart),
-    View(improvement_chart),
-    View(comparison_chart),
-    View(report),
+    View("/v1/bases/{id}/cohort", cohort, ProjectionReading),
+    View("/v1/bases/{id}/period", period, ProjectionReading),
+    View("/v1/bases/{id}/table", table, ProjectionTable),
+    View("/v1/bases/{id}/scale", scale, BasisScale),
+    View("/v1/bases/{id}/mortality-chart", mortality_chart),
+    View("/v1/bases/{id}/survival-chart", survival_chart),
+    View("/v1/bases/{id}/history-chart", history_chart),
+    View("/v1/bases/{id}/improvement-chart", improvement_chart),
+    View("/v1/bases/{id}/comparison-chart", comparison_chart),
+    View("/v1/bases/{id}/report", report),
 )

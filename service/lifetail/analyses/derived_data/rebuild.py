@@ -216,7 +216,7 @@ def _title(subject: Subject) -> str:
 
 REBUILDS = Analysis(
     name="rebuild",
-    collection="rebuilds",
+    path="/v1/rebuilds",
     title=_title,
     about="A new dataset whose exposures at the oldest ages are rebuilt from the deaths.",
     request=RebuildRequest,

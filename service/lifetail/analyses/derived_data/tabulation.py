@@ -80,7 +80,7 @@ def _title(subject: Subject) -> str:
 
 TABULATIONS = Analysis(
     name="tabulation",
-    collection="tabulations",
+    path="/v1/tabulations",
     title=_title,
     about="A study's deaths and exposures as a dataset, which can be fitted.",
     request=TabulationRequest,

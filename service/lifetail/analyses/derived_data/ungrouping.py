@@ -87,7 +87,7 @@ def _title(subject: Subject) -> str:
 
 UNGROUPINGS = Analysis(
     name="ungrouping",
-    collection="ungroupings",
+    path="/v1/ungroupings",
     title=_title,
     about="A new dataset by single ages, from one with age groups or an open last age.",
     request=UngroupingRequest,

@@ -302,7 +302,7 @@ def _title(subject: Subject) -> str:
 
 STUDIES = Analysis(
     name="study",
-    collection="studies",
+    path="/v1/studies",
     title=_title,
     about="Your records' actual deaths against those that a basis expects, and the adjustment that follows.",
     request=StudyRequest,
@@ -310,5 +310,11 @@ STUDIES = Analysis(
     result=StudyResult,
     prepare=_prepare,
     run=_run,
-    views=(View(cells, StudyCells), *map(View, (age_chart, time_chart, exposure_chart)), View(report)),
+    views=(
+        View("/v1/studies/{id}/cells", cells, StudyCells),
+        View("/v1/studies/{id}/age-chart", age_chart),
+        View("/v1/studies/{id}/time-chart", time_chart),
+        View("/v1/studies/{id}/exposure-chart", exposure_chart),
+        View("/v1/studies/{id}/report", report),
+    ),
 )

@@ -304,7 +304,7 @@ def _title(subject: Subject) -> str:
 
 BACKTESTS = Analysis(
     name="backtest",
-    collection="backtests",
+    path="/v1/backtests",
     title=_title,
     about="Candidate settings ranked by how well they would have forecast years that are known.",
     request=BacktestRequest,
@@ -312,5 +312,5 @@ BACKTESTS = Analysis(
     result=BacktestResult,
     prepare=_prepare,
     run=_run,
-    views=(View(errors_chart),),
+    views=(View("/v1/backtests/{id}/errors-chart", errors_chart),),
 )

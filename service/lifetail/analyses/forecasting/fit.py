@@ -286,7 +286,7 @@ def _title(subject: Subject) -> str:
 
 FITS = Analysis(
     name="fit",
-    collection="fits",
+    path="/v1/fits",
     title=_title,
     about="A mortality model fitted to one sex of a dataset.",
     request=FitRequest,
@@ -294,5 +294,9 @@ FITS = Analysis(
     result=FitResult,
     prepare=_prepare,
     run=_run,
-    views=(View(residuals, Residuals), View(effects_chart), View(residuals_chart)),
+    views=(
+        View("/v1/fits/{id}/residuals", residuals, Residuals),
+        View("/v1/fits/{id}/effects-chart", effects_chart),
+        View("/v1/fits/{id}/residuals-chart", residuals_chart),
+    ),
 )

@@ -206,7 +206,7 @@ def _title(subject: Subject) -> str:
 
 PROJECTIONS = Analysis(
     name="projection",
-    collection="projections",
+    path="/v1/projections",
     title=_title,
     about="A fit carried into the future and to the oldest ages. It is a basis, so it can be priced on.",
     request=ProjectionRequest,
@@ -214,6 +214,6 @@ PROJECTIONS = Analysis(
     result=ProjectionResult,
     prepare=_prepare,
     run=_run,
-    views=(View(tail_chart),),
+    views=(View("/v1/projections/{id}/tail-chart", tail_chart),),
     is_basis=True,
 )

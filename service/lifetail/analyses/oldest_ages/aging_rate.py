@@ -198,7 +198,7 @@ def _title(subject: Subject) -> str:
 
 AGING_RATES = Analysis(
     name="aging_rate",
-    collection="aging-rates",
+    path="/v1/aging-rates",
     title=_title,
     about="Tests of whether the rise in mortality slows with age.",
     request=AgingRateRequest,
@@ -206,5 +206,5 @@ AGING_RATES = Analysis(
     result=AgingRateResult,
     prepare=_prepare,
     run=_run,
-    views=(View(k_chart),),
+    views=(View("/v1/aging-rates/{id}/k-chart", k_chart),),
 )

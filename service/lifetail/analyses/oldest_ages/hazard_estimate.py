@@ -142,7 +142,7 @@ def _title(subject: Subject) -> str:
 
 HAZARD_ESTIMATES = Analysis(
     name="hazard_estimate",
-    collection="hazard-estimates",
+    path="/v1/hazard-estimates",
     title=_title,
     about="How far the usual estimates of the hazard stray from it at the oldest ages.",
     request=HazardEstimateRequest,

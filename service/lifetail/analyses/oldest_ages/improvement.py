@@ -285,7 +285,7 @@ def _title(subject: Subject) -> str:
 
 IMPROVEMENTS = Analysis(
     name="improvement",
-    collection="improvements",
+    path="/v1/improvements",
     title=_title,
     about="Past trends in mortality at each age, and the years in which they broke.",
     request=ImprovementRequest,
@@ -293,5 +293,8 @@ IMPROVEMENTS = Analysis(
     result=ImprovementResult,
     prepare=_prepare,
     run=_run,
-    views=(View(scale, Scale), View(segments_chart)),
+    views=(
+        View("/v1/improvements/{id}/scale", scale, Scale),
+        View("/v1/improvements/{id}/segments-chart", segments_chart),
+    ),
 )

@@ -302,7 +302,7 @@ def _title(subject: Subject) -> str:
 
 PLATEAUS = Analysis(
     name="plateau",
-    collection="plateaus",
+    path="/v1/plateaus",
     title=_title,
     about="Laws of mortality fitted to the oldest ages, and the level at which the rate flattens.",
     request=PlateauRequest,
@@ -310,5 +310,5 @@ PLATEAUS = Analysis(
     result=PlateauResult,
     prepare=_prepare,
     run=_run,
-    views=(View(laws_chart),),
+    views=(View("/v1/plateaus/{id}/laws-chart", laws_chart),),
 )

@@ -126,7 +126,7 @@ def _title(subject: Subject) -> str:
 
 PLATEAU_SIMULATIONS = Analysis(
     name="plateau_simulation",
-    collection="plateau-simulations",
+    path="/v1/plateau-simulations",
     title=_title,
     about="How many lives it takes to find a plateau that is known to be there.",
     request=PlateauSimulationRequest,

@@ -205,7 +205,7 @@ def _title(subject: Subject) -> str:
 
 PLATEAU_SURVEYS = Analysis(
     name="plateau_survey",
-    collection="plateau-surveys",
+    path="/v1/plateau-surveys",
     title=_title,
     about="The plateau estimated over many populations and years at once.",
     request=PlateauSurveyRequest,

@@ -214,7 +214,7 @@ def _title(subject: Subject) -> str:
 
 SMOOTHINGS = Analysis(
     name="smoothing",
-    collection="smoothings",
+    path="/v1/smoothings",
     title=_title,
     about="Death rates at the oldest ages, smoothed by several methods side by side.",
     request=SmoothingRequest,

@@ -4,13 +4,12 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC
-from typing import Any, Literal
+from typing import Any, Literal, get_type_hints
 
 from lifetail import VERSION
 from lifetail.errors import Invalid
 from lifetail.outputs.pages.page import Block, Page, Picture, Source, Table
 from lifetail.outputs.pages.wording import counted, day, listed, sentences
-from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Library
 from lifetail.resources.provenance import flatten
 from lifetail.resources.schema import Schema
@@ -36,9 +35,9 @@ def picture(
 ) -> Block:
     """A chart as its own route gives it. One that is refused leaves its reason, and the report stands."""
     try:
-        return Picture(view(record, View(view).query(**query), context), caption)
+        return Picture(view(record, get_type_hints(view)["query"](**query), context), caption)
     except Invalid as refusal:
-        return f"The {View(view).name.replace('-', ' ')} is left out. {refusal.detail}"
+        return f"The {view.__name__.replace('_', ' ')} is left out. {refusal.detail}"
 
 
 def cut(table: Table, where: str) -> Table:

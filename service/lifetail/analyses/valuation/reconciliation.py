@@ -191,7 +191,7 @@ def _title(subject: Subject) -> str:
 
 RECONCILIATIONS = Analysis(
     name="reconciliation",
-    collection="reconciliations",
+    path="/v1/reconciliations",
     title=_title,
     about="Why two valuations differ, one change at a time.",
     request=ReconciliationRequest,
@@ -199,5 +199,5 @@ RECONCILIATIONS = Analysis(
     prepare=_prepare,
     run=_split,
     in_parts=InParts(_value_part, _join),
-    views=(View(waterfall_chart),),
+    views=(View("/v1/reconciliations/{id}/waterfall-chart", waterfall_chart),),
 )

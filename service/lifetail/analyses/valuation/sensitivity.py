@@ -235,7 +235,7 @@ def _title(subject: Subject) -> str:
 
 SENSITIVITIES = Analysis(
     name="sensitivity",
-    collection="sensitivities",
+    path="/v1/sensitivities",
     title=_title,
     about="One contract priced under each combination of settings, to show which choice matters.",
     request=SensitivityRequest,

@@ -186,7 +186,7 @@ def _title(subject: Subject) -> str:
 
 VALUATIONS = Analysis(
     name="valuation",
-    collection="valuations",
+    path="/v1/valuations",
     title=_title,
     about="A portfolio's value on a date, with its cash flows and its spread over trials.",
     request=ValuationRequest,
@@ -194,5 +194,5 @@ VALUATIONS = Analysis(
     prepare=_prepare,
     run=_split,
     in_parts=InParts(_value_part, _join),
-    views=(*VALUATION_VIEWS, View(report)),
+    views=(*VALUATION_VIEWS, View("/v1/valuations/{id}/report", report)),
 )

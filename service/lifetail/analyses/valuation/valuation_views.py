@@ -97,8 +97,8 @@ def cash_flow_chart(record: Record, query: ChartQuery, context: Context) -> byte
 
 
 VALUATION_VIEWS = (
-    View(policies, PolicyValues),
-    View(workbook),
-    View(distribution_chart),
-    View(cash_flow_chart),
+    View("/v1/valuations/{id}/policies", policies, PolicyValues),
+    View("/v1/valuations/{id}/workbook", workbook),
+    View("/v1/valuations/{id}/distribution-chart", distribution_chart),
+    View("/v1/valuations/{id}/cash-flow-chart", cash_flow_chart),
 )
