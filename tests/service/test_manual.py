@@ -1,5 +1,6 @@
 """The manual's commands run as written, and its tables name what exists."""
 
+import csv
 import json
 import re
 import subprocess
@@ -23,17 +24,39 @@ def run_requests(page, server, folder):
     return done.stdout
 
 
-def test_the_readme_gives_a_price_and_a_chart(server, tmp_path):
+def rows_in(file):
+    return list(csv.DictReader(file.read_text(encoding="utf-8-sig").splitlines()))
+
+
+def test_the_readme_gives_a_price_a_report_and_a_chart(server, tmp_path):
     assert '"price":' in run_requests("README.md", server, tmp_path)
+    assert "Synthetic pensioners" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "survival.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_walk_through_goes_from_files_to_a_locked_basis(server, tmp_path):
-    (tmp_path / "Deaths_1x1.txt").write_text(hmd_text("deaths"))
-    (tmp_path / "Exposures_1x1.txt").write_text(hmd_text("exposure"))
+@pytest.mark.parametrize("with_files", [False, True])
+def test_a_nation_leads_to_a_price_and_a_locked_basis(server, tmp_path, with_files):
+    if with_files:
+        (tmp_path / "Deaths_1x1.txt").write_text(hmd_text("deaths"))
+        (tmp_path / "Exposures_1x1.txt").write_text(hmd_text("exposure"))
     shown = run_requests("docs/walk-through.md", server, tmp_path)
+    assert (json.loads(shown.splitlines()[0])["id"] == "sample-dataset") != with_files
     assert float(re.search(r'"price":([\d.]+)', shown)[1]) == pytest.approx(100_000)
     assert "\nA2," in shown and shown.endswith("True\n")
+
+
+def test_the_oldest_ages_of_the_sample_level_off_improve_and_give_a_price(server, tmp_path):
+    shown = run_requests("docs/study-the-oldest-ages.md", server, tmp_path)
+    assert [0.5 < float(row["plateau"]) < 1.5 for row in rows_in(tmp_path / "plateaus.csv")] == [True] * 5
+    assert [row["finding"] for row in rows_in(tmp_path / "aging.csv")] == ["deceleration"] * 2
+    assert float(rows_in(tmp_path / "improvement.csv")[0]["slope"]) < 0
+    assert json.loads(shown.splitlines()[-1])["price"] > 12_000
+
+
+def test_a_stored_quote_names_the_basis_that_its_label_has_left(server, tmp_path):
+    *_, quote, label = map(json.loads, run_requests("docs/sign-off.md", server, tmp_path).splitlines())
+    assert quote["request"]["life"]["basis_id"] == "sample-basis"
+    assert [entry["target_id"] for entry in label["entries"]] == ["sample-basis", "sample-long-term"]
 
 
 def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(server, tmp_path):
@@ -44,7 +67,7 @@ def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(server, tmp_pat
 def test_a_scheme_goes_from_its_workbook_to_a_workbook_of_results(server, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     shown = run_requests("docs/value-a-scheme.md", server, tmp_path)
-    portfolio, valuation = (json.loads(line) for line in shown.splitlines())
+    portfolio, valuation = json.loads(shown), json.loads((tmp_path / "valuation.json").read_text())
     assert {one["code"] for one in portfolio["warnings"]} == {"columns_left_out", "spouse_assumed"}
     result = valuation["result"]
     assert sum(group["net_value"] for group in result["groups"]) == pytest.approx(result["net_value"])
@@ -64,6 +87,11 @@ def test_every_setting_and_route_is_in_the_manual(api):
     assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in operations] == []
     parts = {part for path in api.read("/openapi.json")["paths"] if "v1" in path for part in path.split("/")}
     assert [part for part in parts if part not in interface] == []
+
+
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs/README.md").read_text()
+    assert [page.name for page in PAGES if page.name != "README.md" and f"]({page.name})" not in index] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
