@@ -29,7 +29,8 @@ from lifetail.resources.library import Context
 from lifetail.resources.policy_columns import COLUMN_TYPES, LIFE_COLUMNS, MOST_FAULTS, Faults, PolicyColumns
 
 _PREFIXES = ("", "second_")
-_CHECKED_AT_ONCE = 350_000
+_CHECKED_AT_ONCE = 160_000
+_FOR_BATCHING = np.dtype([("basis", np.int16), ("age", np.int16), ("mortality_multiplier", float)])
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class StoredBook:
             context.progress(0)
             placed = self.placed(rows := np.arange(*part.indices(len(self.columns))))
             context.notices += self._check(rows, placed, faults)
-            lives.append(placed.lives)
+            lives.append(placed.lives[list(_FOR_BATCHING.fields or ())].astype(_FOR_BATCHING))
         faults.refuse("policies_outside_bases", field="portfolio_id")
         return in_batches(np.concatenate(lives, axis=1), self.columns.members(slice(None)))
 
