@@ -30,8 +30,8 @@ class MarketTerms(Schema):
     """How payments are discounted."""
     inflation: Inflation | None = None
     """For index-linked rises. It also serves a named index, if only one is named. Default: none."""
-    indices: dict[Text, Inflation] = Field({}, max_length=20)
-    """Inflation for each index that policies name, such as RPI and CPI."""
+    indices: dict[Text, Inflation] = Field(default_factory=dict, max_length=20)
+    """Inflation for each index that policies name, such as RPI and CPI. Default: none."""
     expense_inflation: Number = 0
     """Yearly growth of expenses from the valuation date, as a fraction."""
 
