@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.experience.grid import Series
 from lifetail.models.misplaced import misplaced
 from lifetail.models.outliers import CRISIS_YEARS
+from lifetail.observed.dataset import Series
 from lifetail.readers.datasets.assembling import assemble
 from lifetail.readers.datasets.counts import read_counts
 from lifetail.readers.layout.table import read_layout

@@ -14,9 +14,9 @@ from contextlib import contextmanager
 
 from benchmarks.timing import duration, seconds, served, skipped
 from benchmarks.valuation import book, valuation_request, value
-from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
+from lifetail.observed.synthetic import synthetic_experience
 from lifetail.spans import Span
 from tests.harness import QUOTE, ROOT, Client
 

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.timing import PeakMemory, duration, once, seconds, served, skipped
-from lifetail.experience.synthetic import synthetic_lives
+from lifetail.observed.synthetic import synthetic_lives
 from lifetail.spans import Span
 from tests.lives import as_csv, hazard_of, makeham
 

@@ -8,7 +8,7 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 from threadpoolctl import threadpool_limits
 
-from lifetail.experience.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_experience
 from tests.harness import DATA, ROOT, Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

@@ -7,8 +7,8 @@ from xml.sax.saxutils import escape
 import xlsxwriter
 import xlwt
 
-from lifetail.experience.grid import age_label
-from lifetail.experience.synthetic import synthetic_experience
+from lifetail.observed.dataset import age_label
+from lifetail.observed.synthetic import synthetic_experience
 
 TITLES = {"deaths": "Deaths", "exposure": "Exposure to risk", "rates": "Death rates"}
 

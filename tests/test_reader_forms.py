@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lifetail.errors import LifetailError
-from lifetail.experience.grid import age_label
+from lifetail.observed.dataset import age_label
 from lifetail.readers.cells.labels import parse_age
 from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.registry import UPLOADS

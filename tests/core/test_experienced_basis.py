@@ -6,7 +6,7 @@ import pytest
 from lifetail.bases.basis import Risk
 from lifetail.bases.derived import Level
 from lifetail.bases.experienced import ExperiencedBasis
-from lifetail.experience.synthetic import synthetic_lives
+from lifetail.observed.synthetic import synthetic_lives
 from lifetail.pricing.annuity import Annuity
 from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.bases.table import Grid, TableBasis
-from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
+from lifetail.observed.synthetic import synthetic_experience
 from lifetail.pricing.annuity import Annuity
 from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve

@@ -7,11 +7,11 @@ from scipy.special import expit, logit
 from lifetail.bases import readings
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
-from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.diagnostics import diagnose
 from lifetail.models.family import MODELS, SINGLE_POPULATION
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
+from lifetail.observed.synthetic import synthetic_experience
 from lifetail.projection import tails
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.dynamics import autoregression

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from lifetail import VERSION
 from lifetail.analyses.registry import ANALYSES
-from lifetail.experience.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_experience
 from lifetail.resources.registry import UPLOADS
 from tests.books import VALUATION_DATE, mixed_policies
 from tests.files import cells_of, csv_text

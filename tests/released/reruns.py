@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from lifetail.experience.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_experience
 from tests.books import VALUATION_DATE, as_quote, mixed_policies
 from tests.files import cells_of
 from tests.harness import Server

@@ -9,9 +9,9 @@ from lifetail.bases.history import course, observed_course
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.bases.readings import across_year
 from lifetail.bases.table import Grid, TableBasis
-from lifetail.experience.grid import Series
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
+from lifetail.observed.dataset import Series
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.tails.tapered import TaperedTail
 from lifetail.spans import Span

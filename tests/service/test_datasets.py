@@ -1,6 +1,6 @@
 import pytest
 
-from lifetail.experience.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_experience
 from tests.files import cells_of, csv_text, hmd_text
 from tests.harness import problem
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from lifetail.errors import Doubt, Invalid
-from lifetail.experience.lives import day_number
-from lifetail.resources.records import RECORDS
-from lifetail.resources.stored_lives import decode
+from lifetail.observed.life_records import day_number
+from lifetail.resources.life_records import RECORDS
+from lifetail.resources.stored_life_records import decode
 from lifetail.settings import Settings
 from tests.harness import problem
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from lifetail.experience.synthetic import synthetic_lives
+from lifetail.observed.synthetic import synthetic_lives
 from lifetail.spans import Span
 from tests.conftest import reference
 from tests.harness import QUOTE, problem

@@ -4,7 +4,6 @@ from lifetail.analyses.bases.derived import DERIVED_BASES
 from lifetail.analyses.derived_data.rebuild import REBUILDS
 from lifetail.analyses.derived_data.tabulation import TABULATIONS
 from lifetail.analyses.derived_data.ungrouping import UNGROUPINGS
-from lifetail.analyses.experience.study import STUDIES
 from lifetail.analyses.forecasting.backtest import BACKTESTS
 from lifetail.analyses.forecasting.fit import FITS
 from lifetail.analyses.forecasting.projection import PROJECTIONS
@@ -15,6 +14,7 @@ from lifetail.analyses.oldest_ages.plateau import PLATEAUS
 from lifetail.analyses.oldest_ages.plateau_simulation import PLATEAU_SIMULATIONS
 from lifetail.analyses.oldest_ages.plateau_survey import PLATEAU_SURVEYS
 from lifetail.analyses.oldest_ages.smoothing import SMOOTHINGS
+from lifetail.analyses.studies.study import STUDIES
 from lifetail.analyses.valuation.reconciliation import RECONCILIATIONS
 from lifetail.analyses.valuation.sensitivity import SENSITIVITIES
 from lifetail.analyses.valuation.valuation import VALUATIONS

@@ -9,7 +9,7 @@ import numpy as np
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis, Risk
 from lifetail.bases.readings import central_rates, diagonals
-from lifetail.experience.grid import Series
+from lifetail.observed.dataset import Series
 from lifetail.projection.surface import survivors
 from lifetail.spans import Span
 

@@ -7,7 +7,7 @@ from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis
 from lifetail.bases.readings import tabulate
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Series
+from lifetail.observed.dataset import Series
 from lifetail.spans import Span
 
 SMOOTHED_OVER = (5, 5)

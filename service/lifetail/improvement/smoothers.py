@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from lifetail.arrays import BoolArray, FloatArray
-from lifetail.experience.grid import Series
 from lifetail.improvement.splines import Groups, Smooth, smooth, spline_basis
+from lifetail.observed.dataset import Series
 from lifetail.oldage.laws import FREE, Counts, covariance, fit_laws
 from lifetail.oldage.plateau import has_enough_deaths
 from lifetail.spans import Span

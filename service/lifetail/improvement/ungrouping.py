@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
-from lifetail.experience.grid import OPEN, Experience
 from lifetail.improvement.open_group import ANCHOR_AGES, spread_open_group
 from lifetail.improvement.splines import Groups, smooth, spline_basis
+from lifetail.observed.dataset import OPEN, Experience
 
 _PENALTIES = 10 ** np.arange(0, 4.1)
 FEWEST_GROUPS = 4

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Series
+from lifetail.observed.dataset import Series
 from lifetail.spans import Span
 
 AGES = Span(55, 95)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from lifetail.errors import Doubt, Notice, doubts
-from lifetail.experience.checks import doubt_fitted_rates
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.models.fitting import Fit
 from lifetail.models.misplaced import doubt_placing, misplaced
 from lifetail.models.outliers import breaks, outliers
 from lifetail.models.sample import Sample
+from lifetail.observed.checks import doubt_fitted_rates
 from lifetail.spans import Span, in_runs
 
 _PENSION_AGE, _BAND, _RECENT_YEARS = 60, 5, 5

@@ -6,8 +6,8 @@ import numpy as np
 
 from lifetail.arrays import IntArray
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Series
 from lifetail.models.sample import FEWEST_YEARS, Sample, Specification, take_sample
+from lifetail.observed.dataset import Series
 from lifetail.spans import Span, in_runs
 
 _FEWEST_STEPS = FEWEST_YEARS - 1

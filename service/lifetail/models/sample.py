@@ -7,9 +7,9 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Series
 from lifetail.models.family import MODELS, AgeScale, Method, Model
 from lifetail.models.links import LINKS, LinkName, Log
+from lifetail.observed.dataset import Series
 from lifetail.spans import Span, in_runs
 
 FEWEST_YEARS = 5

@@ -11,7 +11,7 @@ from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.bases.readings import central_rates
-from lifetail.experience.grid import Series
+from lifetail.observed.dataset import Series
 from lifetail.pricing.annuity import Annuity
 from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifetail.arrays import Records
 from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.experience.lives import day_number
+from lifetail.observed.life_records import day_number
 from lifetail.pricing.curves import check_rate, doubt_rate
 from lifetail.pricing.lives import Life
 from lifetail.pricing.schedule import (

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.errors import Invalid, Notice
-from lifetail.experience.checks import check
-from lifetail.experience.grid import OPEN, SEXES, Experience, Kind, Sex, age_label
 from lifetail.models.misplaced import doubt_placing, misplaced
+from lifetail.observed.checks import check
+from lifetail.observed.dataset import OPEN, SEXES, Experience, Kind, Sex, age_label
 from lifetail.readers.cells.labels import parse_age
 from lifetail.readers.cells.units import BASES, MULTIPLES
 from lifetail.readers.datasets.assembling import ExposureType, assemble

@@ -12,8 +12,8 @@ from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Sex
-from lifetail.experience.lives import day_number
+from lifetail.observed.dataset import Sex
+from lifetail.observed.life_records import day_number
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.policies.cells import ColumnType
 from lifetail.resources.schema import Date, Text, hint_for

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, distinct
 from lifetail.errors import Doubt, Notice
-from lifetail.experience.lives import day_number, day_of
+from lifetail.observed.life_records import day_number, day_of
 from lifetail.readers.decoding.columns import Column
 from lifetail.resources.policy_columns import MOST_FAULTS, Faults, PolicyColumns, encode_column
 

@@ -21,7 +21,7 @@ from lifetail.bases.table_forms import (
 )
 from lifetail.bases.table_sense import DOUBTS, doubt, worsens
 from lifetail.errors import Doubt, Invalid, doubts
-from lifetail.experience.grid import Sex
+from lifetail.observed.dataset import Sex
 from lifetail.readers.cells.labels import sex_in
 from lifetail.readers.source import FileReading, Source
 from lifetail.readers.tables.grids import grid_of

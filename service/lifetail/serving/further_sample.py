@@ -11,7 +11,7 @@ from lifetail.analyses.registry import ANALYSES
 from lifetail.analyses.valuation.quote import QuoteRequest
 from lifetail.api.labels import LabelRequest, draft_entry
 from lifetail.api.stored_quotes import draft_quote
-from lifetail.experience.synthetic import synthetic_table
+from lifetail.observed.synthetic import synthetic_table
 from lifetail.resources.library import Library
 from lifetail.serving.sample import SAMPLE, Parts, draft_analysis, draft_upload
 from lifetail.store.records import Draft

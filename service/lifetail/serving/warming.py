@@ -7,9 +7,9 @@ from pathlib import Path
 from lifetail.analyses.valuation.quote import QuoteRequest, quote
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import LifetailError
-from lifetail.experience.synthetic import synthetic_experience
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
+from lifetail.observed.synthetic import synthetic_experience
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.tails.formulas import PolynomialTail
 from lifetail.resources.library import Library

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.experience.lives import Lives, day_number
+from lifetail.observed.life_records import Lives, day_number
 from lifetail.pricing.dates import decimal_year
 
 FIRST_YEAR, LAST_YEAR = 1400, 2700

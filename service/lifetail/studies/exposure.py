@@ -11,7 +11,7 @@ import numpy as np
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis
 from lifetail.compiling import compiled
-from lifetail.experience.lives import Category, Lives
+from lifetail.observed.life_records import Category, Lives
 from lifetail.spans import Span
 from lifetail.studies.clock import FIRST_YEAR, Clock
 from lifetail.studies.scope import Reason, Scope, scope_of

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifetail.bases.basis import Basis
-from lifetail.experience.grid import Experience, Sex
+from lifetail.observed.dataset import Experience, Sex
 from lifetail.spans import Span
 from lifetail.studies.exposure import Plan
 from lifetail.studies.scope import Reason, scope_of

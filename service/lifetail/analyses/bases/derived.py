@@ -7,7 +7,7 @@ from lifetail.analyses.bases.opening import RecipeSettings, StoredSources, sex_o
 from lifetail.bases.basis import comparability
 from lifetail.bases.derived import Recipe
 from lifetail.errors import Doubt
-from lifetail.experience.grid import Sex
+from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example
 from lifetail.resources.titles import Subject, listed, spoken

@@ -7,13 +7,13 @@ from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
-from lifetail.analyses.experience.stored_study import STUDY
 from lifetail.analyses.forecasting.stored_projection import PROJECTION
+from lifetail.analyses.studies.stored_study import STUDY
 from lifetail.bases.basis import Basis
 from lifetail.bases.derived import DerivedBasis, Level
 from lifetail.bases.recipes import AnyRecipe
 from lifetail.errors import Doubt, Invalid, Notice, doubts
-from lifetail.experience.grid import Sex
+from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.tables import TABLE, sex_of_table
 from lifetail.store.records import Arrays, Record

@@ -1,7 +1,7 @@
 """What the analyses that make a new dataset share."""
 
 from lifetail.errors import Doubt
-from lifetail.experience.grid import Experience
+from lifetail.observed.dataset import Experience
 from lifetail.resources.datasets import Derivation, draft_dataset
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Schema, Text

@@ -10,8 +10,8 @@ from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.derived_data.deriving import DerivedResult, DerivingRequest, derive
 from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
-from lifetail.experience.grid import OPEN, Experience, Sex
-from lifetail.experience.rebuilding import SurvivorRatios, cohort_deaths, exposure_of, populations
+from lifetail.observed.dataset import OPEN, Experience, Sex
+from lifetail.observed.rebuilding import SurvivorRatios, cohort_deaths, exposure_of, populations
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Age, Schema, Year, example, rows_of

@@ -5,9 +5,9 @@ from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.derived_data.deriving import DerivedResult
-from lifetail.analyses.experience.stored_study import STUDY
+from lifetail.analyses.studies.stored_study import STUDY
 from lifetail.errors import Invalid
-from lifetail.experience.grid import SEXES, Experience, Sex
+from lifetail.observed.dataset import SEXES, Experience, Sex
 from lifetail.resources.datasets import Derivation, draft_dataset
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Text, example

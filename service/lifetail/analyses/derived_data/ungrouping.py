@@ -6,8 +6,8 @@ from pydantic import Field
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.derived_data.deriving import DerivedResult, DerivingRequest, derive
 from lifetail.errors import Invalid
-from lifetail.experience.grid import OPEN, age_label
 from lifetail.improvement.ungrouping import FEWEST_GROUPS, can_ungroup, ungroup
+from lifetail.observed.dataset import OPEN, age_label
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 from lifetail.resources.schema import example

@@ -12,8 +12,8 @@ from lifetail.analyses.forecasting.charts import errors_chart
 from lifetail.analyses.forecasting.fit import fittable_series
 from lifetail.analyses.forecasting.reference import open_reference
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Series, Sex
 from lifetail.models.defaults import PANDEMIC_YEARS, YEARS
+from lifetail.observed.dataset import Series, Sex
 from lifetail.pricing.backtest import Comparison, Scores, compare, rank
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View

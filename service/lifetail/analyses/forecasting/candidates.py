@@ -2,9 +2,9 @@
 
 from lifetail.analyses.forecasting.fit import FitSettings, resolve_fit, sample_of
 from lifetail.analyses.forecasting.projection import ProjectionSettings, resolve_projection
-from lifetail.experience.grid import Series
 from lifetail.models.diagnostics import diagnose
 from lifetail.models.fitting import fit
+from lifetail.observed.dataset import Series
 from lifetail.projection.building import project
 from lifetail.projection.surface import Projection
 from lifetail.resources.library import Context

@@ -10,7 +10,6 @@ from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.forecasting.charts import effects_chart, residuals_chart
 from lifetail.analyses.forecasting.reference import referred
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Experience, Series, Sex
 from lifetail.models.defaults import PANDEMIC_YEARS, default_ages, default_years
 from lifetail.models.diagnostics import diagnose
 from lifetail.models.family import MODELS, Method, to_pivot
@@ -19,6 +18,7 @@ from lifetail.models.links import LinkName
 from lifetail.models.newton import Effects
 from lifetail.models.reference import reference_specification
 from lifetail.models.sample import Sample, Specification, take_sample
+from lifetail.observed.dataset import Experience, Series, Sex
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Library, Stored

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Experience, Sex
 from lifetail.models.family import MODELS
 from lifetail.models.reference import unsuited, with_reference
 from lifetail.models.sample import Sample
+from lifetail.observed.dataset import Experience, Sex
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 

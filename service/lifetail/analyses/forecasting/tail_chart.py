@@ -8,7 +8,7 @@ from lifetail.analyses.forecasting.fit import FIT
 from lifetail.analyses.forecasting.stored_projection import PROJECTION
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.readings import central_rates
-from lifetail.experience.grid import Series
+from lifetail.observed.dataset import Series
 from lifetail.outputs.charts import tails
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context

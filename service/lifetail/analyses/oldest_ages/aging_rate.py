@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.oldest_ages.charts import k_chart
-from lifetail.analyses.oldest_ages.lines import LineLabel, LinesRequest, ResolvedLines, resolve_lines
+from lifetail.analyses.oldest_ages.lines_request import LineLabel, LinesRequest, ResolvedLines, resolve_lines
 from lifetail.errors import Invalid
 from lifetail.oldage.aging import FEWEST_POINTS, aging_rates, in_groups, poisson_test, regress
 from lifetail.oldage.laws import Counts

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.oldest_ages.charts import laws_chart
-from lifetail.analyses.oldest_ages.lines import (
+from lifetail.analyses.oldest_ages.lines_request import (
     LineLabel,
     LinesRequest,
     ResolvedLines,

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
-from lifetail.analyses.oldest_ages.lines import usual_ages, warn_of_young_ages
+from lifetail.analyses.oldest_ages.lines_request import usual_ages, warn_of_young_ages
 from lifetail.analyses.oldest_ages.plateau import AGES
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Sex
-from lifetail.experience.lines import Lines, lines_held, take_lines
+from lifetail.observed.dataset import Sex
+from lifetail.observed.lines import Lines, lines_held, take_lines
 from lifetail.oldage.laws import FREE, Counts, Law, S, fit_laws
 from lifetail.oldage.plateau import best_laws, has_enough_deaths, quartiles, reciprocal
 from lifetail.resources.datasets import DATASET

@@ -7,10 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
-from lifetail.analyses.oldest_ages.lines import usual_ages
+from lifetail.analyses.oldest_ages.lines_request import usual_ages
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Sex
-from lifetail.experience.lines import lines_held
 from lifetail.improvement.smoothers import (
     SMOOTHERS,
     Estimates,
@@ -21,6 +19,8 @@ from lifetail.improvement.smoothers import (
     rmse,
     unsmoothed,
 )
+from lifetail.observed.dataset import Sex
+from lifetail.observed.lines import lines_held
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Schema, example, rows_of

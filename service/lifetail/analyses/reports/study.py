@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
-from lifetail.analyses.experience.charts import age_chart, exposure_chart, time_chart
 from lifetail.analyses.reports import basis_words
 from lifetail.analyses.reports.common import ReportQuery, as_read, cut, memo, picture
+from lifetail.analyses.studies.charts import age_chart, exposure_chart, time_chart
 from lifetail.outputs.pages.page import Block, Heading, Table
 from lifetail.outputs.pages.wording import NONE, counted, day, figure, quoted, rate, sentences, span
 from lifetail.resources.library import Context, Library

@@ -18,9 +18,9 @@ from lifetail.analyses.forecasting.stored_projection import TailSettings
 from lifetail.analyses.valuation.quote import PricedTerms, QuotedLife, QuoteRequest, quote
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Series, Sex
 from lifetail.models.family import MODELS, Method
 from lifetail.models.links import LinkName
+from lifetail.observed.dataset import Series, Sex
 from lifetail.pricing.contracts import check_contract
 from lifetail.projection.building import Graduation, JumpOff
 from lifetail.projection.diagnostics import diagnose

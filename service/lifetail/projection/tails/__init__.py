@@ -2,7 +2,7 @@
 
 from lifetail.projection.tails.denuit_goderniaux import DenuitGoderniauxTail
 from lifetail.projection.tails.formulas import ModelTail, PolynomialTail
-from lifetail.projection.tails.lines import GammaGompertzTail, GompertzTail, KannistoTail, LinearTail
+from lifetail.projection.tails.straight import GammaGompertzTail, GompertzTail, KannistoTail, LinearTail
 from lifetail.projection.tails.tapered import TaperedTail
 
 AnyTail = (

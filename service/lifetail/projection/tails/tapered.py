@@ -11,7 +11,7 @@ from lifetail.compiling import compiled
 from lifetail.exponential import exponentiate
 from lifetail.projection.paths import Frame, Paths
 from lifetail.projection.tails.base import Extension, FittedTail, Tail, require_between, top_ages
-from lifetail.projection.tails.lines import logistic_toward, logit_toward, plateau_notices, rising_line
+from lifetail.projection.tails.straight import logistic_toward, logit_toward, plateau_notices, rising_line
 from lifetail.spans import Span
 
 _FADE_AGE = 110

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from lifetail.experience.grid import OPEN, Sex
+from lifetail.observed.dataset import OPEN, Sex
 
 OLDEST_AGE = 150
 _YEARS = range(1500, 2400)

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import cast
 
-from lifetail.experience.grid import SEXES, Sex
+from lifetail.observed.dataset import SEXES, Sex
 from lifetail.readers.cells.labels import fold, sex_in, words
 from lifetail.readers.source import Source
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid, Notice
-from lifetail.experience.grid import OPEN, SEXES, Experience, Kind, Sex, age_label
+from lifetail.observed.dataset import OPEN, SEXES, Experience, Kind, Sex, age_label
 from lifetail.readers.datasets.counts import MEASURES, NO_SEX, Counts
 from lifetail.settings import Settings
 from lifetail.spans import in_runs

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.errors import Doubt
-from lifetail.experience.grid import SEXES, Kind, Sex, age_label
+from lifetail.observed.dataset import SEXES, Kind, Sex, age_label
 from lifetail.readers.cells.labels import measures_in, sex_in, words
 from lifetail.readers.cells.numbers import parse_number
 from lifetail.readers.cells.quantities import (

@@ -9,7 +9,7 @@ from typing import Any, overload
 import numpy as np
 
 from lifetail.arrays import BoolArray, IntArray
-from lifetail.experience.lives import Category
+from lifetail.observed.life_records import Category
 
 _ROWS_AT_ONCE = 500
 """Few enough to stay in the processor's cache while each of their columns is visited."""

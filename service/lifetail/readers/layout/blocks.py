@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from lifetail.experience.grid import Sex
+from lifetail.observed.dataset import Sex
 from lifetail.readers.cells.labels import DIMENSIONS, heading, measures_in, parse_year, sex_in, words
 from lifetail.readers.cells.sexes import initials
 

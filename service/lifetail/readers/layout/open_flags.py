@@ -1,7 +1,7 @@
 """An open age group that a column of true and false marks, as in R's HMDHFDplus."""
 
 from lifetail.errors import Doubt
-from lifetail.experience.grid import OPEN
+from lifetail.observed.dataset import OPEN
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.layout.header import Header, cell

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from lifetail.errors import Doubt, Invalid
-from lifetail.experience.grid import Sex
+from lifetail.observed.dataset import Sex
 from lifetail.readers.cells.labels import (
     fold,
     heading,

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifetail.arrays import IntArray
 from lifetail.errors import Notice
-from lifetail.experience.lives import Category
+from lifetail.observed.life_records import Category
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.decoding.columns import Column, columns_of
 from lifetail.readers.decoding.containers import choose_sheet

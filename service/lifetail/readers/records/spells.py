@@ -8,7 +8,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Doubt, Notice
-from lifetail.experience.lives import Lives, day_number
+from lifetail.observed.life_records import Lives, day_number
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.values import STAND_INS, STATES, Values

@@ -10,7 +10,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.errors import Notice
-from lifetail.experience.lives import Category, day_number
+from lifetail.observed.life_records import Category, day_number
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.policies.cells import column_parsers
 from lifetail.readers.records.flaws import Flaws

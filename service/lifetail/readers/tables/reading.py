@@ -10,7 +10,7 @@ from lifetail.arrays import FloatArray
 from lifetail.bases.table import Grid
 from lifetail.bases.table_forms import Keyed, Measure, Published, Years
 from lifetail.bases.table_sense import doubt
-from lifetail.experience.grid import OPEN
+from lifetail.observed.dataset import OPEN
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.quantities import as_fractions
 from lifetail.readers.decoding.containers import members

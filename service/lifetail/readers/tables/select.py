@@ -9,7 +9,7 @@ import numpy as np
 from lifetail.bases.table import Grid
 from lifetail.bases.table_forms import Keyed, Measure, Published
 from lifetail.bases.table_sense import doubt
-from lifetail.experience.grid import OPEN
+from lifetail.observed.dataset import OPEN
 from lifetail.readers.cells.labels import parse_age
 from lifetail.readers.cells.quantities import as_fractions
 from lifetail.readers.layout.header import cell

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from lifetail.bases.table_forms import Measure
-from lifetail.experience.grid import Sex
+from lifetail.observed.dataset import Sex
 from lifetail.readers.cells.labels import Heading, heading, is_survival, parse_age, parse_year, sex_in, words
 from lifetail.readers.cells.numbers import as_printed, is_number
 from lifetail.readers.layout.header import Header, cell

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from lifetail.arrays import IntArray
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Experience, Series, Sex
-from lifetail.experience.lines import Lines, lines_held, take_lines
+from lifetail.observed.dataset import Experience, Series, Sex
+from lifetail.observed.lines import Lines, lines_held, take_lines
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Schema, Year
 from lifetail.spans import Span

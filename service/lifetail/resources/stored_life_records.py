@@ -8,7 +8,7 @@ import numpy as np
 from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray
-from lifetail.experience.lives import Category, Lives
+from lifetail.observed.life_records import Category, Lives
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.spells import Spells
 from lifetail.resources.library import Library, Stored

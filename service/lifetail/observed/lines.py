@@ -6,7 +6,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Series
+from lifetail.observed.dataset import Series
 from lifetail.spans import Span, in_runs
 
 

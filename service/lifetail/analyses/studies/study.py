@@ -9,19 +9,19 @@ from pydantic import Field, model_validator
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.bases.opening import open_by_key, swapped
-from lifetail.analyses.experience import cautions
-from lifetail.analyses.experience.charts import age_chart, exposure_chart, time_chart
-from lifetail.analyses.experience.results import StudyResult, account_of, result_of
-from lifetail.analyses.experience.stored_study import STUDY, arrays_of
 from lifetail.analyses.reports.study import report
+from lifetail.analyses.studies import cautions
+from lifetail.analyses.studies.charts import age_chart, exposure_chart, time_chart
+from lifetail.analyses.studies.results import StudyResult, account_of, result_of
+from lifetail.analyses.studies.stored_study import STUDY, arrays_of
 from lifetail.bases.basis import Basis
 from lifetail.errors import Invalid
-from lifetail.experience.grid import Experience, Sex
-from lifetail.experience.lives import Lives, day_of
+from lifetail.observed.dataset import Experience, Sex
+from lifetail.observed.life_records import Lives, day_of
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.records import RECORDS_OF_LIVES
+from lifetail.resources.life_records import RECORDS_OF_LIVES
 from lifetail.resources.schema import (
     Date,
     Id,

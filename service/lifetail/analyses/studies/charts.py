@@ -3,9 +3,9 @@
 from typing import Any
 
 from lifetail.analyses.charts import ChartQuery, chart
-from lifetail.analyses.experience.stored_study import STUDY
+from lifetail.analyses.studies.stored_study import STUDY
 from lifetail.errors import Invalid
-from lifetail.outputs.charts import experience
+from lifetail.outputs.charts import studies
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Text
 from lifetail.store.records import Record
@@ -28,7 +28,7 @@ def age_chart(record: Record, query: KeyChartQuery, context: Context) -> bytes:
     """Chart actual over expected by age, with the fitted adjustment."""
     keys, request = _by_key(record, query, context), record.request
     return chart(
-        record, query, lambda figure: experience.by_age(figure, keys, request["weight"], request["coverage"])
+        record, query, lambda figure: studies.by_age(figure, keys, request["weight"], request["coverage"])
     )
 
 
@@ -38,10 +38,10 @@ def time_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
     if not years:
         raise Invalid("dates_needed", "The records have ages but no dates. Upload them with date_of_birth.")
     settings = record.request["weight"], record.request["coverage"]
-    return chart(record, query, lambda figure: experience.over_time(figure, years, months, *settings))
+    return chart(record, query, lambda figure: studies.over_time(figure, years, months, *settings))
 
 
 def exposure_chart(record: Record, query: KeyChartQuery, context: Context) -> bytes:
     """Chart exposure and credibility by age."""
     keys = _by_key(record, query, context)
-    return chart(record, query, lambda figure: experience.exposure(figure, keys))
+    return chart(record, query, lambda figure: studies.exposure(figure, keys))

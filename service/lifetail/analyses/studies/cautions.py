@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetail.bases.basis import Basis
 from lifetail.errors import Doubt, Notice
-from lifetail.experience.lives import Lives, day_number, day_of
+from lifetail.observed.life_records import Lives, day_number, day_of
 from lifetail.pricing.dates import add_months
 from lifetail.studies.adjustment import Findings
 from lifetail.studies.scope import Reason

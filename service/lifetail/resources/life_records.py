@@ -8,7 +8,7 @@ from pydantic import AliasChoices, Field, SkipValidation
 
 from lifetail.arrays import BoolArray
 from lifetail.errors import Doubt, Notice
-from lifetail.experience.lives import Lives, day_of
+from lifetail.observed.life_records import Lives, day_of
 from lifetail.processes import collector_paused
 from lifetail.readers.cells.units import MULTIPLES
 from lifetail.readers.records.reading import (
@@ -22,10 +22,10 @@ from lifetail.readers.records.spells import Spells
 from lifetail.readers.records.words import TYPES
 from lifetail.readers.source import FileReading, Hints, Native, Source
 from lifetail.resources.kinds import Upload, UploadFields, View, unit_field
+from lifetail.resources.life_record_views import LeftOutRows, LifeRow, LifeRows, left_out, rows
 from lifetail.resources.policy_columns import MOST_FAULTS, Faults
-from lifetail.resources.record_views import LeftOutRows, LifeRow, LifeRows, left_out, rows
 from lifetail.resources.schema import Date, Schema, Text, example
-from lifetail.resources.stored_lives import RECORDS_OF_LIVES, decode, encode
+from lifetail.resources.stored_life_records import RECORDS_OF_LIVES, decode, encode
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.store.records import Draft, pack

@@ -8,7 +8,7 @@ from scipy.special import gammainc
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.experience.grid import Experience, age_label
+from lifetail.observed.dataset import Experience, age_label
 from lifetail.spans import in_runs
 
 # Chance of flagging a sound dataset, shared among all its cells.
