@@ -7,7 +7,8 @@ import numpy as np
 
 from lifetail.bases.readings import central_rates
 from lifetail.bases.table import Grid, TableBasis
-from lifetail.observed.life_records import Category, Lives, day_number
+from lifetail.days import day_number
+from lifetail.observed.life_records import Category, Lives
 from lifetail.spans import Span
 
 

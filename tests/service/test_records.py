@@ -8,8 +8,8 @@ from math import inf
 import numpy as np
 import pytest
 
+from lifetail.days import day_number
 from lifetail.errors import Doubt, Invalid
-from lifetail.observed.life_records import day_number
 from lifetail.resources.life_records import RECORDS
 from lifetail.resources.stored_life_records import decode
 from lifetail.settings import Settings

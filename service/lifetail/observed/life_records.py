@@ -8,17 +8,6 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 
-_EPOCH = date(1970, 1, 1).toordinal()
-
-
-def day_number(day: date) -> float:
-    """Days since 1970, as NumPy counts them."""
-    return float(day.toordinal() - _EPOCH)
-
-
-def day_of(number: float) -> date:
-    return date.fromordinal(int(number) + _EPOCH)
-
 
 @dataclass(frozen=True)
 class Category:

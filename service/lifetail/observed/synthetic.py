@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
+from lifetail.days import day_number
 from lifetail.observed.dataset import OPEN, Experience
-from lifetail.observed.life_records import Category, Lives, day_number
+from lifetail.observed.life_records import Category, Lives
 from lifetail.spans import Span
 
 _TOP_AGE = 110

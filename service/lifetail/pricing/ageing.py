@@ -8,7 +8,7 @@ import numpy as np
 from lifetail.arrays import Records
 from lifetail.bases.basis import Basis
 from lifetail.compiling import compiled
-from lifetail.observed.life_records import day_number
+from lifetail.days import day_number
 from lifetail.pricing.dates import years_between
 from lifetail.pricing.payments import Rates, payments_of, rises
 from lifetail.pricing.placing import DECEASED, Placed

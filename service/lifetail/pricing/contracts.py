@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.arrays import Records
+from lifetail.days import day_number
 from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.observed.life_records import day_number
 from lifetail.pricing.curves import check_rate, doubt_rate
 from lifetail.pricing.lives import Life
 from lifetail.pricing.schedule import (

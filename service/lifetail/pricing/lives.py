@@ -8,8 +8,8 @@ import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk
+from lifetail.days import day_number
 from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.observed.life_records import day_number
 from lifetail.pricing.dates import decimal_year, years_between
 from lifetail.pricing.survival import HORIZON, KEPT, Track, mean_survivors
 from lifetail.projection.paths import OLDEST_START

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray, Records, distinct
 from lifetail.bases.basis import Basis
-from lifetail.observed.life_records import day_number
+from lifetail.days import day_number
 from lifetail.pricing.alive import PLACE
 from lifetail.pricing.batch import Batch
 from lifetail.pricing.dates import ages_on, decimal_year, decimal_years

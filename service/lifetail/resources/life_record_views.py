@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from pydantic import ConfigDict
 
+from lifetail.days import day_of
 from lifetail.observed.dataset import Sex
-from lifetail.observed.life_records import day_of
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Date, PagedRowsQuery, Schema, Text
 from lifetail.resources.stored_life_records import RECORDS_OF_LIVES

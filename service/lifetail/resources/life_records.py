@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import AliasChoices, Field, SkipValidation
 
 from lifetail.arrays import BoolArray
+from lifetail.days import day_of
 from lifetail.errors import Doubt, Notice
-from lifetail.observed.life_records import Lives, day_of
+from lifetail.observed.life_records import Lives
 from lifetail.processes import collector_paused
 from lifetail.readers.cells.units import MULTIPLES
 from lifetail.readers.records.reading import (

@@ -11,9 +11,9 @@ from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.days import day_number
 from lifetail.errors import Invalid
 from lifetail.observed.dataset import Sex
-from lifetail.observed.life_records import day_number
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.policies.cells import ColumnType
 from lifetail.resources.schema import Date, Text, hint_for

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, distinct
+from lifetail.days import day_number, day_of
 from lifetail.errors import Doubt, Notice
-from lifetail.observed.life_records import day_number, day_of
 from lifetail.readers.decoding.columns import Column
 from lifetail.resources.policy_columns import MOST_FAULTS, Faults, PolicyColumns, encode_column
 

@@ -12,10 +12,10 @@ from sqlalchemy import insert, select
 
 from lifetail.analyses.registry import ANALYSES
 from lifetail.analyses.titling import titled
+from lifetail.days import day_of
 from lifetail.errors import Doubt, NotFound
 from lifetail.jobs import queue
 from lifetail.jobs.attempt import SoleAttempt
-from lifetail.observed.life_records import day_of
 from lifetail.observed.synthetic import synthetic_experience, synthetic_lives, synthetic_table
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library

@@ -6,7 +6,8 @@ from datetime import date
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.observed.life_records import Lives, day_number
+from lifetail.days import day_number
+from lifetail.observed.life_records import Lives
 from lifetail.pricing.dates import decimal_year
 
 FIRST_YEAR, LAST_YEAR = 1400, 2700

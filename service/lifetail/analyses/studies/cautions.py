@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 
 from lifetail.bases.basis import Basis
+from lifetail.days import day_number, day_of
 from lifetail.errors import Doubt, Notice
-from lifetail.observed.life_records import Lives, day_number, day_of
+from lifetail.observed.life_records import Lives
 from lifetail.pricing.dates import add_months
 from lifetail.studies.adjustment import Findings
 from lifetail.studies.scope import Reason

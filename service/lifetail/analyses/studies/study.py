@@ -15,9 +15,10 @@ from lifetail.analyses.studies.charts import age_chart, exposure_chart, time_cha
 from lifetail.analyses.studies.results import StudyResult, account_of, result_of
 from lifetail.analyses.studies.stored_study import STUDY, arrays_of
 from lifetail.bases.basis import Basis
+from lifetail.days import day_of
 from lifetail.errors import Invalid
 from lifetail.observed.dataset import Experience, Sex
-from lifetail.observed.life_records import Lives, day_of
+from lifetail.observed.life_records import Lives
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context

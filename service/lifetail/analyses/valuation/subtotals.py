@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray, distinct
+from lifetail.days import day_number, day_of
 from lifetail.errors import Invalid
-from lifetail.observed.life_records import day_number, day_of
 from lifetail.pricing.dates import add_months
 from lifetail.resources.policy_columns import COLUMN_TYPES, KEPT, PolicyColumns
 from lifetail.resources.schema import rows_of

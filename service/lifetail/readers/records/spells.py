@@ -7,8 +7,9 @@ from math import inf
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.days import day_number
 from lifetail.errors import Doubt, Notice
-from lifetail.observed.life_records import Lives, day_number
+from lifetail.observed.life_records import Lives
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.values import STAND_INS, STATES, Values

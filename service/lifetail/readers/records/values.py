@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
+from lifetail.days import day_number
 from lifetail.errors import Notice
-from lifetail.observed.life_records import Category, day_number
+from lifetail.observed.life_records import Category
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.policies.cells import column_parsers
 from lifetail.readers.records.flaws import Flaws
