@@ -9,7 +9,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from lifetail.analyses.valuation.quote import QuoteRequest, quote
+from lifetail.analyses.valuation.quote import quote
+from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.api.answers import encode
 from lifetail.caching import Cold, at_once
 from lifetail.errors import Invalid

@@ -10,7 +10,8 @@ from fastapi import FastAPI, Query, Request, Response
 from pydantic import ConfigDict, Field, SkipValidation
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from lifetail.analyses.valuation.quote import CashFlow, Quote, QuoteRequest, quote
+from lifetail.analyses.valuation.quote import quote
+from lifetail.analyses.valuation.quote_schema import CashFlow, Quote, QuoteRequest
 from lifetail.api.access import require_scope
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json, validate

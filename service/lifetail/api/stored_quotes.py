@@ -7,7 +7,8 @@ from fastapi import FastAPI, Path, Query, Request, Response
 from pydantic_core import from_json
 
 from lifetail.analyses.bases.opening import BASES
-from lifetail.analyses.valuation.quote import CashFlow, Quote, QuoteRequest, quote
+from lifetail.analyses.valuation.quote import quote
+from lifetail.analyses.valuation.quote_schema import CashFlow, Quote, QuoteRequest
 from lifetail.api.answers import answer, encode
 from lifetail.api.bodies import parse_json
 from lifetail.api.envelopes import Resource, envelope

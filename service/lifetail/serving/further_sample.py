@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from lifetail.analyses.base import Analysis
 from lifetail.analyses.registry import ANALYSES
-from lifetail.analyses.valuation.quote import QuoteRequest
+from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.api.labels import LabelRequest, draft_entry
 from lifetail.api.stored_quotes import draft_quote
 from lifetail.observed.synthetic import synthetic_table

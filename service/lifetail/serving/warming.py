@@ -4,7 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from lifetail.analyses.valuation.quote import QuoteRequest, quote
+from lifetail.analyses.valuation.quote import quote
+from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import LifetailError
 from lifetail.models.fitting import fit

@@ -15,7 +15,8 @@ from lifetail.analyses.forecasting.fit import ModelName, fittable_series
 from lifetail.analyses.forecasting.projection import TrendSettings
 from lifetail.analyses.forecasting.reference import open_reference
 from lifetail.analyses.forecasting.stored_projection import TailSettings
-from lifetail.analyses.valuation.quote import PricedTerms, QuotedLife, QuoteRequest, quote
+from lifetail.analyses.valuation.quote import quote
+from lifetail.analyses.valuation.quote_schema import PricedTerms, QuotedLife, QuoteRequest
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
 from lifetail.models.family import MODELS, Method

@@ -10,7 +10,7 @@ import numpy as np
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key, swapped
 from lifetail.analyses.reports.valuation import report
-from lifetail.analyses.valuation.quote import ONE_YEAR, distribution_of, larger_risk
+from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
 from lifetail.analyses.valuation.stored_book import StoredBook, indices_of
 from lifetail.analyses.valuation.subtotals import cash_flows, columns_named, groups_of, subtotals
 from lifetail.analyses.valuation.valuation_schema import ValuationRequest, ValuationResult

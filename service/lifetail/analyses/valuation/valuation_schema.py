@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from lifetail.analyses.valuation.quote import Distribution, Quantile
+from lifetail.analyses.valuation.distribution import Distribution, Quantile
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.schema import (
     Id,
