@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from lifetail.spans import Span
 from lifetail.studies.adjustment import adjust, findings_of
-from lifetail.studies.exposure import Plan, tally_lives
-from lifetail.studies.scope import Reason
+from lifetail.studies.exposure import tally_lives
+from lifetail.studies.scope import Plan, Reason
 from lifetail.studies.tally import Sum, ratio
 from tests.conftest import reference
 from tests.lives import lives_of, makeham

@@ -1,8 +1,7 @@
 """Exposure, deaths and expected deaths from records of lives."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date, timedelta
+from collections.abc import Mapping
+from datetime import timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,22 +13,11 @@ from lifetail.compiling import compiled
 from lifetail.observed.life_records import Category, Lives
 from lifetail.spans import Span
 from lifetail.studies.clock import FIRST_YEAR, Clock
-from lifetail.studies.scope import Reason, Scope, scope_of
+from lifetail.studies.scope import Plan, Reason, Scope, scope_of
 from lifetail.studies.spells import Spells, disjoint
 from lifetail.studies.tally import Breakdown, Sum, Tally
 
 _AMOUNT_QUANTILES = (0.2, 0.4, 0.6, 0.8, 0.95)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What to count. Only records without a calendar go without dates."""
-
-    ages: Span
-    start_date: date | None = None
-    end_date: date | None = None
-    exclude_years: Sequence[int] = ()
-    group_by: Sequence[str] = ()
 
 
 class _Calendar(NamedTuple):

@@ -7,8 +7,7 @@ import numpy as np
 from lifetail.bases.basis import Basis
 from lifetail.observed.dataset import Experience, Sex
 from lifetail.spans import Span
-from lifetail.studies.exposure import Plan
-from lifetail.studies.scope import Reason, scope_of
+from lifetail.studies.scope import Plan, Reason, scope_of
 from lifetail.studies.tally import Breakdown, Sum, Tally
 
 

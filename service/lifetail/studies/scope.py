@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from enum import IntEnum
 
 import numpy as np
@@ -58,3 +59,14 @@ def scope_of(
         [Reason.OUTSIDE_BASIS, Reason.OUTSIDE_AGES, Reason.EXCLUDED_YEAR],
     )
     return Scope(list(bases), years, reasons, np.where(reasons == Reason.USED, rates, 0.0))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to count. Only records without a calendar go without dates."""
+
+    ages: Span
+    start_date: date | None = None
+    end_date: date | None = None
+    exclude_years: Sequence[int] = ()
+    group_by: Sequence[str] = ()
