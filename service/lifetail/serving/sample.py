@@ -1,33 +1,30 @@
 """The synthetic sample that a first start loads, under fixed ids."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from sqlalchemy import insert, select
+from pydantic import BaseModel
 
+from lifetail.analyses.base import Analysis
 from lifetail.analyses.registry import ANALYSES
 from lifetail.analyses.titling import titled
+from lifetail.analyses.valuation.quote_schema import QuoteRequest
+from lifetail.api.labels import LabelRequest, draft_entry
+from lifetail.api.stored_quotes import draft_quote
 from lifetail.days import day_of
-from lifetail.errors import Doubt, NotFound
+from lifetail.errors import Doubt
 from lifetail.jobs import queue
-from lifetail.jobs.attempt import SoleAttempt
 from lifetail.observed.synthetic import synthetic_experience, synthetic_lives, synthetic_table
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
 from lifetail.resources.registry import UPLOADS
-from lifetail.settings import Settings
+from lifetail.serving.sample_loading import Parts
 from lifetail.spans import Span
-from lifetail.store import lifecycle, records
-from lifetail.store.database import Lock, hold
 from lifetail.store.records import Draft
-from lifetail.store.tables import milestones
 
-Parts = dict[str, Callable[[Library], Draft]]
 _SYNTHETIC = Doubt(
     "synthetic_data", "This rests on the synthetic sample, which is no real population. Pay no money on it."
 )
@@ -105,36 +102,72 @@ SAMPLE: Parts = {
 }
 
 
-def _unloaded(library: Library, parts: Parts) -> Parts:
-    with library.engine.connect() as connection:
-        loaded = set(connection.execute(select(milestones.c.name)).scalars())
-    return {resource_id: make for resource_id, make in parts.items() if resource_id not in loaded}
+def _curve(library: Library) -> Draft:
+    rates = {1: 0.025, 10: 0.03, 30: 0.035, 100: 0.035}
+    rows = [{"term": term, "rate": rate} for term, rate in rates.items()]
+    return draft_upload("curve", library, name="Synthetic spot rates", rows=rows)
 
 
-def load_sample(library: Library, parts: Parts) -> None:
-    """Each part once in a database's life, so that what is deleted stays deleted. It needs no worker."""
-    # The operator's limits are for callers. A low one must not keep the service from starting.
-    library = copy(library)
-    library.settings = Settings.model_construct()
-    for resource_id, make in _unloaded(library, parts).items():
-        with library.engine.begin() as guard:
-            hold(guard, Lock.SAMPLE)
-            loaded = set(guard.execute(select(milestones.c.name)).scalars())
-            if resource_id in loaded:
-                continue
-            # Whoever deleted an earlier release's sample wants none of this one's.
-            if "sample-dataset" not in loaded or records.existing(guard, ["sample-dataset"]):
-                with suppress(NotFound):
-                    _load(library, resource_id, make)
-            guard.execute(insert(milestones).values(name=resource_id))
+def _scaled_table(library: Library) -> Draft:
+    """Its rates fall by 1.5% a year up to age 80, and not at all from 110."""
+    table = synthetic_table()
+    return draft_upload(
+        "table",
+        library,
+        name="Synthetic annuitants, men, improving from 2015",
+        base_year=2015,
+        rows=[{"age": age, "q": q} for age, q in table.items()],
+        improvement=[{"age": age, "rate": min(max(110 - age, 0), 30) / 2000} for age in table],
+    )
 
 
-def _load(library: Library, resource_id: str, make: Callable[[Library], Draft]) -> None:
-    """An interrupted start may have stored it already."""
-    draft = replace(make(library), id=resource_id)
-    with library.engine.begin() as connection:
-        if not records.existing(connection, [resource_id]):
-            records.create(connection, draft)
-        claimed = lifecycle.claim(connection, resource_id)
-    if claimed:
-        SoleAttempt(library, claimed).run()
+def _later_portfolio(library: Library) -> Draft:
+    """The sample book a year on: its oldest has died, and one more has retired."""
+    ages = {f"S{n}": 61 + 1.5 * n for n in range(19)} | {"S20": 65}
+    rows = [
+        {"policy_id": key, "sex": "male", "age": age, "annual_amount": 12000} for key, age in ages.items()
+    ]
+    return draft_upload(
+        "portfolio",
+        library,
+        name="Synthetic sample book, a year on",
+        frequency=12,
+        timing="advance",
+        rows=rows,
+    )
+
+
+def _example_of(request: type[BaseModel]) -> dict[str, Any]:
+    return cast(Any, request.model_config)["json_schema_extra"]["examples"][0]
+
+
+def _label(library: Library) -> Draft:
+    """Its target can never be deleted, so it is a table, which holds nothing else."""
+    return draft_entry(library, LabelRequest.model_validate(_example_of(LabelRequest)))
+
+
+def _quote(library: Library) -> Draft:
+    life = {"basis_id": "sample-scaled-table", "age": 70}
+    return draft_quote(library, QuoteRequest.model_validate(_example_of(QuoteRequest) | {"life": life}))
+
+
+def _example(analysis: Analysis, **changes: Any) -> Callable[[Library], Draft]:
+    return partial(draft_analysis, analysis.name, _example_of(analysis.request) | changes)
+
+
+# An analysis's sample is its own example, so a new kind needs nothing here.
+FURTHER: Parts = {
+    "sample-curve": _curve,
+    "sample-scaled-table": _scaled_table,
+    "sample-label": _label,
+    "sample-quote": _quote,
+    "sample-later-portfolio": _later_portfolio,
+    "sample-later-valuation": _example(
+        ANALYSES["valuation"],
+        portfolio_id="sample-later-portfolio",
+        valuation_date="2027-01-01",
+        interest={"rate": 0.035},
+        bases={"male": "sample-basis"},
+    ),
+    **{one.sample_id: _example(one) for one in ANALYSES.values() if one.sample_id not in SAMPLE},
+}

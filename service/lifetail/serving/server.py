@@ -15,9 +15,9 @@ from lifetail.api.app import create_app
 from lifetail.api.node import Node
 from lifetail.errors import Unavailable
 from lifetail.processes import starting
-from lifetail.serving.further_sample import FURTHER
 from lifetail.serving.protocol import Protocol
-from lifetail.serving.sample import SAMPLE, load_sample
+from lifetail.serving.sample import FURTHER, SAMPLE
+from lifetail.serving.sample_loading import load_sample
 from lifetail.serving.supervisor import Supervisor
 from lifetail.serving.warming import find_room_for_kernels, warm_kernels, warm_sample
 from lifetail.settings import Settings

@@ -4,15 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from lifetail.resources.schema import (
-    Date,
-    Id,
-    Named,
-    Probability,
-    Text,
-    Year,
-    example,
-)
+from lifetail.resources.schema import Date, Id, Named, Probability, Text, Year, example
 from lifetail.spans import Span
 from lifetail.studies.tally import Weight
 
