@@ -23,9 +23,15 @@ class _ByPackage:
     calls."""
 
     _py_file: str
+    _lineno: int
 
     def get_source_stamp(self) -> str:
         return _digest(Path(self._py_file).parent)
+
+    def get_disambiguator(self) -> str:
+        """Part of a cache file's name. Numba unpickles an index before it reads the stamp, and fails on one
+        from another version that names a type which this one lacks."""
+        return f"{self._lineno}-{self.get_source_stamp()[:12]}"
 
 
 class Given(_ByPackage, caching.UserProvidedCacheLocator):
