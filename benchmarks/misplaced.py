@@ -28,7 +28,7 @@ def populations(folder: Path) -> Iterator[tuple[str, Series]]:
             content = (one / f"{part.title()}_1x1.txt").read_bytes()
             source = Source(part, part, content, Hints(), Settings())
             files.append(read_counts(read_layout(source, None, "sheet"), part, None, None))
-        data = assemble(files, Settings()).experience
+        data = assemble(files, Settings()).dataset
         yield from ((f"{one.name} {sex}", data.series(sex)) for sex in data.sexes)
 
 

@@ -16,7 +16,7 @@ from benchmarks.timing import duration, seconds, served, skipped
 from benchmarks.valuation import book, valuation_request, value
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 from lifetail.spans import Span
 from tests.harness import QUOTE, ROOT, Client
 
@@ -113,7 +113,7 @@ def under_load(server, key):
 
 def overhead(api):
     series, specification = (
-        synthetic_experience().series("male"),
+        synthetic_dataset().series("male"),
         Specification(Span(40, 95), Span(1975, 2019)),
     )
     request = {

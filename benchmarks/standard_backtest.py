@@ -46,11 +46,11 @@ CHOICES = {
 
 @cache
 def series(population, sex):
-    return experience(population).series(sex)
+    return dataset(population).series(sex)
 
 
 @cache
-def experience(population):
+def dataset(population):
     return read_experience(**hmd_files(population))
 
 

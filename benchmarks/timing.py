@@ -106,4 +106,4 @@ def read_experience(**parts):
     settings = Settings()
     sources = [Source(part, path.name, path.read_bytes(), Hints(), settings) for part, path in parts.items()]
     files = [read_counts(read_layout(source, None, "sheet"), source.part, None, None) for source in sources]
-    return assemble(files, settings).experience
+    return assemble(files, settings).dataset

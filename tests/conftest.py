@@ -8,7 +8,7 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 from threadpoolctl import threadpool_limits
 
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 from tests.harness import DATA, ROOT, Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -59,7 +59,7 @@ def england_wales(api, data):
 
 @pytest.fixture(scope="session")
 def synthetic():
-    return synthetic_experience()
+    return synthetic_dataset()
 
 
 @pytest.fixture(scope="module")

@@ -8,21 +8,21 @@ import xlsxwriter
 import xlwt
 
 from lifetail.observed.dataset import age_label
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 
 TITLES = {"deaths": "Deaths", "exposure": "Exposure to risk", "rates": "Death rates"}
 
 
-def hmd_text(measure, population="Synthetica", experience=None, kind="period"):
-    experience = experience or synthetic_experience()
-    values = getattr(experience, measure)
+def hmd_text(measure, population="Synthetica", dataset=None, kind="period"):
+    dataset = dataset or synthetic_dataset()
+    values = getattr(dataset, measure)
     lines = [
         f"{population}, {TITLES[measure]} ({kind} 1x1), \tLast modified: 01 Jan 2026",
         "",
         "  Year   Age   Female   Male   Total",
     ]
-    for t, year in enumerate(experience.years):
-        for x, group in enumerate(zip(experience.ages, experience.widths, strict=True)):
+    for t, year in enumerate(dataset.years):
+        for x, group in enumerate(zip(dataset.ages, dataset.widths, strict=True)):
             female, male = values[:, x, t]
             lines.append(
                 f"  {year}  {age_label(*group):>4}  {female:12.2f}  {male:12.2f}  {female + male:12.2f}"
@@ -30,17 +30,17 @@ def hmd_text(measure, population="Synthetica", experience=None, kind="period"):
     return "\n".join(lines) + "\n"
 
 
-def cells_of(experience, sex="male", ages=range(55, 96), years=None):
-    layer = experience.sexes.index(sex)
+def cells_of(dataset, sex="male", ages=range(55, 96), years=None):
+    layer = dataset.sexes.index(sex)
     return [
         {
             "sex": sex,
             "year": int(year),
             "age": age,
-            "deaths": experience.deaths[layer, age, t],
-            "exposure": experience.exposure[layer, age, t],
+            "deaths": dataset.deaths[layer, age, t],
+            "exposure": dataset.exposure[layer, age, t],
         }
-        for t, year in enumerate(experience.years)
+        for t, year in enumerate(dataset.years)
         for age in ages
         if years is None or year in years
     ]

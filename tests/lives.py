@@ -6,16 +6,16 @@ from datetime import date
 import numpy as np
 
 from lifetail.bases.readings import central_rates
-from lifetail.bases.table import Grid, TableBasis
+from lifetail.bases.table import AgeGrid, TableBasis
 from lifetail.days import day_number
-from lifetail.observed.life_records import Category, Lives
+from lifetail.observed.life_records import Category, LifeRecords
 from lifetail.spans import Span
 
 
 def makeham():
     """The standard ultimate survival model of Dickson, Hardy and Waters (2009), from age 20."""
     m = 0.00022 + 2.7e-6 * 1.124 ** np.arange(20, 130) * 0.124 / np.log(1.124)
-    return TableBasis(Grid(20, np.append(-np.expm1(-m), 1)[:, None]), None, None, None, [])
+    return TableBasis(AgeGrid(20, np.append(-np.expm1(-m), 1)[:, None]), None, None, None, [])
 
 
 def lives_of(records, **changes):
@@ -23,7 +23,7 @@ def lives_of(records, **changes):
         return np.array([day_number(date.fromisoformat(str(one[name]))) for one in records], dtype=float)
 
     sex = Category.of([one.get("sex", "male") for one in records])
-    lives = Lives(
+    lives = LifeRecords(
         life=Category.of([str(one["life_id"]) for one in records]).codes,
         sex=sex,
         key=sex,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
-Records: TypeAlias = Any
+Struct: TypeAlias = Any
 """An array with named fields, or one of its items."""
 Numbers = TypeVar("Numbers", float, FloatArray)
 

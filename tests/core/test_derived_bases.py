@@ -11,7 +11,7 @@ from lifetail.bases.blended import Blended, BlendPart
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.bases.readings import central_rates
 from lifetail.bases.rebased import Rebased
-from lifetail.bases.table import Grid, TableBasis
+from lifetail.bases.table import AgeGrid, TableBasis
 from lifetail.spans import Span
 from tests.core.test_projection import TAILS, fitted, projected
 
@@ -23,8 +23,8 @@ SELECT = Q[:30, None] * [0.5, 0.8]
 @pytest.fixture(scope="module")
 def parts(synthetic):
     found = {sex: ProjectedBasis(projected(fitted(synthetic, sex))) for sex in ("male", "female")}
-    found["table"] = TableBasis(Grid(50, Q[:, None]), None, None, None, [])
-    found["select"] = TableBasis(Grid(50, Q[:, None]), Grid(50, SELECT, 0), None, None, [])
+    found["table"] = TableBasis(AgeGrid(50, Q[:, None]), None, None, None, [])
+    found["select"] = TableBasis(AgeGrid(50, Q[:, None]), AgeGrid(50, SELECT, 0), None, None, [])
     return found
 
 

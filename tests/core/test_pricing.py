@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lifetail.bases.projected import ProjectedBasis
-from lifetail.bases.table import Grid, TableBasis
+from lifetail.bases.table import AgeGrid, TableBasis
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 from lifetail.pricing.annuity import Annuity
 from lifetail.pricing.contracts import Contract, write_policy
 from lifetail.pricing.curves import Curve
@@ -30,7 +30,7 @@ TODAY = date(2026, 4, 10)
 
 @cache
 def projected(sex="male"):
-    sample = take_sample(synthetic_experience().series(sex), Specification(Span(50, 95), Span(1990, 2024)))
+    sample = take_sample(synthetic_dataset().series(sex), Specification(Span(50, 95), Span(1990, 2024)))
     tail = PolynomialTail("polynomial").resolved(frame_of(sample, 130))
     projection, _ = project(fit(sample), Choices(tail, 130, 300, 1, "drift", None, "fitted", "none", None))
     return ProjectedBasis(projection, effective_table(ProjectedBasis(projection), projection.frame.cohorts))
@@ -39,7 +39,7 @@ def projected(sex="male"):
 @cache
 def tabulated():
     q = np.append(1 - np.exp(-2e-5 * 1.1 ** np.arange(50, 120)), 1)
-    return TableBasis(Grid(50, q[:, None]), None, Grid(0, np.full((1, 1), 0.02)), 2020, [])
+    return TableBasis(AgeGrid(50, q[:, None]), None, AgeGrid(0, np.full((1, 1), 0.02)), 2020, [])
 
 
 def annuity(life, second=None, rate=0.03, today=TODAY, frequency=12, timing="advance", **terms):

@@ -11,7 +11,7 @@ from lifetail.models.diagnostics import diagnose
 from lifetail.models.family import MODELS, SINGLE_POPULATION
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 from lifetail.projection import tails
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.dynamics import autoregression
@@ -34,8 +34,8 @@ TAILS = [
 ]
 
 
-def fitted(experience, sex="male", **changes):
-    return fit(take_sample(experience.series(sex), replace(SPECIFICATION, **changes)))
+def fitted(dataset, sex="male", **changes):
+    return fit(take_sample(dataset.series(sex), replace(SPECIFICATION, **changes)))
 
 
 def projected(model, tail=TAPERED, **changes):
@@ -168,7 +168,7 @@ def test_an_observed_jump_off_starts_from_the_data_and_never_from_zero(synthetic
 
 
 def test_graduation_keeps_a_thin_populations_q_rising():
-    thin = fitted(synthetic_experience(births=100))
+    thin = fitted(synthetic_dataset(births=100))
 
     def falls(**changes):
         projection = projected(thin, **changes)

@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 from lifetail.spans import Span
 from lifetail.studies.adjustment import adjust, findings_of
 from lifetail.studies.exposure import tally_lives
-from lifetail.studies.scope import Plan, Reason
+from lifetail.studies.scope import Reason, StudyPlan
 from lifetail.studies.tally import Sum, ratio
 from tests.conftest import reference
 from tests.lives import lives_of, makeham
 
 REFERENCE = reference("experience")
 BASES = dict.fromkeys(("female", "male"), makeham())
-PLAN = Plan(Span(60, 99), date(2017, 3, 1), date(2021, 10, 31), [2019], ["scheme"])
+PLAN = StudyPlan(Span(60, 99), date(2017, 3, 1), date(2021, 10, 31), [2019], ["scheme"])
 
 
 def cells_of(tally):
@@ -32,7 +32,7 @@ def cells_of(tally):
 
 @pytest.mark.parametrize("case", REFERENCE["edge_cases"], ids=lambda case: case["name"])
 def test_an_edge_case_has_the_references_cells(case):
-    plan = Plan(Span(20, 129), *(date.fromisoformat(case["study"][end]) for end in ("start", "end")))
+    plan = StudyPlan(Span(20, 129), *(date.fromisoformat(case["study"][end]) for end in ("start", "end")))
     tally = tally_lives(lives_of(case["records"]), BASES, plan)
     found = cells_of(tally)
     assert list(found) == [(cell["age"], cell["year"]) for cell in case["cells"]]
@@ -64,7 +64,7 @@ def test_the_adjustment_and_its_covariance_match_the_reference(data, file, colum
             | {"sex": {"M": "male", "F": "female"}[row["sex"][0]]}
             for row in csv.DictReader(text)
         ]
-    tally = tally_lives(lives_of(records), BASES, Plan(Span(60, 99)))
+    tally = tally_lives(lives_of(records), BASES, StudyPlan(Span(60, 99)))
     for key, cells in zip(tally.keys, tally.cells, strict=True):
         expected = REFERENCE["sets"][f"records/{file}.csv"]["adjustment_60_99"][key]
         found, by_age = findings_of(cells, "lives").adjustment, cells.sum(axis=1)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from lifetail import VERSION
 from lifetail.analyses.registry import ANALYSES
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 from lifetail.resources.registry import UPLOADS
 from tests.books import VALUATION_DATE, mixed_policies
 from tests.files import cells_of, csv_text
@@ -64,7 +64,7 @@ def store_studies(api, data):
 
 
 def record(api):
-    cells = cells_of(synthetic_experience(), ages=range(50, 110), years=range(2005, 2020))
+    cells = cells_of(synthetic_dataset(), ages=range(50, 110), years=range(2005, 2020))
     data = {"dataset_id": api.upload("datasets", {"name": "Synthetic"}, file=csv_text(cells))["id"]}
     lives = store_bases(api, data["dataset_id"])
     store_studies(api, data)

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 from tests.books import VALUATION_DATE, as_quote, mixed_policies
 from tests.files import cells_of
 from tests.harness import Server
@@ -58,7 +58,7 @@ def record(api):
         steps.append([path, body or None, _send(api, path, body or None)])
         return steps[-1][2]
 
-    cells = cells_of(synthetic_experience(), ages=range(50, 110), years=range(2005, 2020))
+    cells = cells_of(synthetic_dataset(), ages=range(50, 110), years=range(2005, 2020))
     data = {"dataset_id": ask("/v1/datasets", rows=cells)["id"]}
     bases = []
     for model, settings in (*PROJECTIONS, *MORE_PROJECTIONS):

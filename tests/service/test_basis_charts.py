@@ -8,7 +8,7 @@ import pytest
 from lifetail.bases.history import course, observed_course
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.bases.readings import across_year
-from lifetail.bases.table import Grid, TableBasis
+from lifetail.bases.table import AgeGrid, TableBasis
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.observed.dataset import Series
@@ -60,7 +60,7 @@ def test_the_course_of_life_expectancy_is_each_years_period_reading(synthetic):
 
 
 def test_observed_life_expectancy_takes_the_basis_past_the_top_age_and_skips_a_year_with_a_gap():
-    basis = TableBasis(Grid(60, np.array([[0.9], [0.9], [0.5], [1]])), None, None, None, [])
+    basis = TableBasis(AgeGrid(60, np.array([[0.9], [0.9], [0.5], [1]])), None, None, None, [])
     rates = -np.log([[0.8, 0.8], [0.5, np.nan]])
     series = Series(np.array([60, 61]), np.array([2000, 2001]), rates, np.ones((2, 2)), rates, "male")
     found = observed_course(series, basis, 61, "life_expectancy", 60, Span(2000, 2002))

@@ -52,7 +52,7 @@ def test_the_tail_chart_shows_data_beyond_the_fit_only_where_there_is_some(api):
 
 def test_the_tail_chart_has_garwoods_intervals():
     ages, ones = np.array([95, 96]), np.ones(2)
-    shown = tails.Tail(
+    shown = tails.DrawnTail(
         "linear", 2019, "2019", 96, 95, ages, ones, ones, np.array([10.0, 0]), np.array([10.0, 2]), None
     )
     tails.tail(figure := Figure(), shown, [], "")

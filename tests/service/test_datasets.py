@@ -1,6 +1,6 @@
 import pytest
 
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 from tests.files import cells_of, csv_text, hmd_text
 from tests.harness import problem
 
@@ -50,7 +50,7 @@ def untitled(text):
 
 
 def test_untitled_files_of_two_populations_of_one_size_are_warned_of(api):
-    other = hmd_text("exposure", experience=synthetic_experience(seed=2))
+    other = hmd_text("exposure", dataset=synthetic_dataset(seed=2))
     dataset = api.upload("datasets", deaths=untitled(hmd_text("deaths")), exposures=untitled(other))
     assert "populations_may_differ" in codes(dataset)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lifetail.bases.table import Grid, close
+from lifetail.bases.table import AgeGrid, close
 from lifetail.bases.table_sense import DOUBTS, table_doubts
 from tests.harness import body, problem
 from tests.service.test_tables import xtbml
@@ -250,7 +250,7 @@ def test_human_laws_raise_no_doubt_and_a_slipped_digit_always_does():
     for _ in range(100):
         level, slope = random.uniform(0.004, 0.04), random.uniform(0.07, 0.12)
         q = -np.expm1(-random.uniform(0, 0.003) - level * np.exp(slope * (ages - 65))).clip(-0.9)
-        grid = Grid(20, q[:, None])
+        grid = AgeGrid(20, q[:, None])
         assert list(table_doubts(grid, close(grid)[0])) == []
         q[random.integers(55, 70) - 20] *= 10
         assert "table_spike" in [notice.code for notice in table_doubts(grid, close(grid)[0])]

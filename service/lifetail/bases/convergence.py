@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.bases.table import OLDEST_AGE, Grid
+from lifetail.bases.table import OLDEST_AGE, AgeGrid
 from lifetail.errors import Invalid
 
 _YEARS_BY_AGE, _YEARS_BY_COHORT, _LAST_AGE = 10, 20, 120
@@ -43,7 +43,7 @@ def _eased(start: FloatArray, end: FloatArray, elapsed: IntArray, period: IntArr
     return start + (end - start) * (3 * w**2 - 2 * w**3)
 
 
-def converge(scale: Grid, jump_off: int, long_term: Mapping[int, float], since: int) -> Grid:
+def converge(scale: AgeGrid, jump_off: int, long_term: Mapping[int, float], since: int) -> AgeGrid:
     """The scale up to the year `jump_off`, and then 20 years that lead to `long_term`. A scale by age alone
     is repeated from the year `since`. Ages run to 120 at least, so that the long-term rates reach them."""
     if scale.years and not scale.years.min <= jump_off <= scale.years.max:
@@ -69,4 +69,4 @@ def converge(scale: Grid, jump_off: int, long_term: Mapping[int, float], since: 
     )
     first_year = scale.years.min if scale.years else min(since, jump_off)
     kept = scale.nearest(ages, np.arange(first_year, jump_off + 1))
-    return Grid(scale.first_age, np.hstack([kept, (by_age + by_cohort) / 2]), first_year)
+    return AgeGrid(scale.first_age, np.hstack([kept, (by_age + by_cohort) / 2]), first_year)

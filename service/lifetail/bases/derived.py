@@ -16,7 +16,7 @@ MOST_PARTS = 20
 
 
 @dataclass(frozen=True)
-class Level:
+class StudyLevel:
     """What a study found for one key: (a, b) on a basis, their covariance, and the seed of their draws."""
 
     basis_id: str
@@ -30,7 +30,7 @@ class Sources(Protocol):
 
     def basis(self, basis_id: str, field: str) -> Basis: ...
 
-    def level(self, study_id: str, key: str | None) -> Level: ...
+    def level(self, study_id: str, key: str | None) -> StudyLevel: ...
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Risk
-from lifetail.bases.derived import DerivedBasis, Level, Recipe, Sources
+from lifetail.bases.derived import DerivedBasis, Recipe, Sources, StudyLevel
 from lifetail.projection.shocks import Purpose, normals
 from lifetail.spans import Span
 
@@ -39,7 +39,7 @@ class Experienced(Recipe):
 
 @dataclass(eq=False)
 class ExperiencedBasis(DerivedBasis):
-    level: Level
+    level: StudyLevel
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifetail.bases.table import Grid
+from lifetail.bases.table import AgeGrid
 from lifetail.bases.table_forms import Keyed, Published
 from lifetail.errors import Doubt, Invalid, Notice
 
@@ -23,7 +23,7 @@ def settled(table: Published, ages: Keyed | None) -> tuple[Published, list[Notic
     return replace(table, select_ages=keyed, ultimate_ages=ultimate), notices
 
 
-def _inferred(table: Published, select: Grid) -> tuple[Keyed, list[Notice]]:
+def _inferred(table: Published, select: AgeGrid) -> tuple[Keyed, list[Notice]]:
     if select.values.shape[1] == 1 and (table.ultimate_ages or not table.shares_rows):
         return "issue", []
     if _is_staircase(select):
@@ -48,7 +48,7 @@ def _inferred(table: Published, select: Grid) -> tuple[Keyed, list[Notice]]:
     return keyed, [Doubt("select_ages_inferred", message)]
 
 
-def _is_staircase(select: Grid) -> bool:
+def _is_staircase(select: AgeGrid) -> bool:
     """By attained age, each select year starts or ends one row below the year before."""
     known = np.isfinite(select.values)
     if known.shape[1] < 2 or not known.any(axis=0).all():
@@ -57,7 +57,7 @@ def _is_staircase(select: Grid) -> bool:
     return bool((np.diff(starts) == 1).all() or (np.diff(ends) == 1).all())
 
 
-def _fits_only_by_issue(select: Grid, ultimate: Grid) -> bool:
+def _fits_only_by_issue(select: AgeGrid, ultimate: AgeGrid) -> bool:
     """Selected lives die less than others of their age. No such test can rule out age at issue, which only
     makes selection look stronger."""
 

@@ -15,7 +15,7 @@ LARGEST_IMPROVEMENT = 0.3
 
 
 @dataclass(frozen=True)
-class Grid:
+class AgeGrid:
     """Values as (ages, columns). The columns are years or durations from `first_column`, or there is just
     one."""
 
@@ -41,7 +41,7 @@ class Grid:
         return self.values[rows, np.clip(years - (self.first_column or 0), 0, self.values.shape[1] - 1)]
 
 
-def q_from_survivors(survivors: Grid) -> tuple[Grid, list[Notice]]:
+def q_from_survivors(survivors: AgeGrid) -> tuple[AgeGrid, list[Notice]]:
     alive = survivors.values
     if (alive < 0).any() or (np.diff(alive, axis=0) > 0).any() or not (alive[0] > 0).all():
         raise Invalid(
@@ -54,7 +54,7 @@ def q_from_survivors(survivors: Grid) -> tuple[Grid, list[Notice]]:
     return replace(survivors, values=q), [_closed(survivors.ages.max)] if alive[-1].any() else []
 
 
-def close(table: Grid) -> tuple[Grid, list[Notice]]:
+def close(table: AgeGrid) -> tuple[AgeGrid, list[Notice]]:
     """The table up to its first age with a q of 1. One without gets such an age after its last."""
     q = table.values
     if (q > 1).any() or (q < 0).any():
@@ -78,7 +78,7 @@ def _closed(age: int) -> Notice:
     return Doubt("table_closed", message)
 
 
-def require_complete(grid: Grid, field: str) -> None:
+def require_complete(grid: AgeGrid, field: str) -> None:
     if (holes := np.isnan(grid.values).any(axis=1)).any():
         if grid.years and (absent := np.isnan(grid.values).all(axis=0)).any():
             remedy = "Give every year, or keep one with year" if field == "file" else "Give every year"
@@ -95,7 +95,7 @@ def require_complete(grid: Grid, field: str) -> None:
         raise Invalid("missing_ages", detail, field=field)
 
 
-def check_scale(table: Grid, scale: Grid, base_year: int | None) -> int:
+def check_scale(table: AgeGrid, scale: AgeGrid, base_year: int | None) -> int:
     """Gives the base year, which a scale must have."""
     require_complete(scale, "improvement")
     if table.years:
@@ -130,9 +130,9 @@ class TableBasis(Basis):
     """`select` is by age at selection and years since, with NaN where `ultimate` takes over. A table
     by year of birth is held by calendar year, with NaN where it has no cohort."""
 
-    ultimate: Grid
-    select: Grid | None
-    scale: Grid | None
+    ultimate: AgeGrid
+    select: AgeGrid | None
+    scale: AgeGrid | None
     base_year: int | None
     notices: list[Notice]
 
@@ -228,8 +228,8 @@ class TableBasis(Basis):
         return self.notices
 
 
-def _cumulated(scale: Grid, base_year: int, valuation_years: Span) -> Grid:
+def _cumulated(scale: AgeGrid, base_year: int, valuation_years: Span) -> AgeGrid:
     """q in each year over q in the base year."""
     years = np.arange(valuation_years.min - 1, valuation_years.max + OLDEST_AGE + 2)
     logs = np.cumsum(np.log1p(-scale.nearest(scale.ages.values()[:, None], years)), axis=1)
-    return Grid(scale.first_age, np.exp(logs - logs[:, [base_year - years[0]]]), int(years[0]))
+    return AgeGrid(scale.first_age, np.exp(logs - logs[:, [base_year - years[0]]]), int(years[0]))

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from lifetail.bases import table_sense
-from lifetail.bases.table import OLDEST_AGE, Grid, close, q_from_survivors, require_complete
+from lifetail.bases.table import OLDEST_AGE, AgeGrid, close, q_from_survivors, require_complete
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Span, in_runs
 
@@ -22,8 +22,8 @@ class Published:
     the form leaves them open. With `shares_rows` both parts are keyed alike. `series_ages` is the custom of
     the series that the source names."""
 
-    grid: Grid
-    select: Grid | None = None
+    grid: AgeGrid
+    select: AgeGrid | None = None
     measure: Measure = "q"
     by_birth: bool = False
     select_ages: Keyed | None = "issue"
@@ -34,7 +34,7 @@ class Published:
     select_survivors: bool = False
 
 
-def ultimate_rates(table: Published, year: int | None) -> tuple[Grid, list[Notice]]:
+def ultimate_rates(table: Published, year: int | None) -> tuple[AgeGrid, list[Notice]]:
     """The closed table. `year` keeps one calendar year."""
     if table.by_birth and table.grid.years:
         grid, notices = _cohorts(table)
@@ -52,7 +52,7 @@ def ultimate_rates(table: Published, year: int | None) -> tuple[Grid, list[Notic
     return closed, notices + more
 
 
-def _closed(q: Grid) -> tuple[Grid, list[Notice]]:
+def _closed(q: AgeGrid) -> tuple[AgeGrid, list[Notice]]:
     closed, notices = close(q)
     if len(closed.values) == 1 and ((q.values > 0) & (q.values < 1)).any():
         detail = (
@@ -63,7 +63,7 @@ def _closed(q: Grid) -> tuple[Grid, list[Notice]]:
     return closed, [*notices, *table_sense.table_doubts(q, closed)]
 
 
-def _as_q(grid: Grid, measure: Measure) -> tuple[Grid, list[Notice]]:
+def _as_q(grid: AgeGrid, measure: Measure) -> tuple[AgeGrid, list[Notice]]:
     if measure == "l":
         return q_from_survivors(grid)
     if measure == "m":
@@ -72,7 +72,7 @@ def _as_q(grid: Grid, measure: Measure) -> tuple[Grid, list[Notice]]:
     return replace(grid, values=1 - grid.values) if measure == "p" else grid, []
 
 
-def _one_year(grid: Grid, year: int) -> Grid:
+def _one_year(grid: AgeGrid, year: int) -> AgeGrid:
     """Ages that only other years have are trimmed from either end."""
     held = grid.years and grid.years.covers(Span(year, year))
     column = grid.values[:, [year - grid.years.min]] if grid.years and held else np.empty(0)
@@ -80,10 +80,10 @@ def _one_year(grid: Grid, year: int) -> Grid:
         years = in_runs(grid.years.values()[np.isfinite(grid.values).any(axis=0)]) if grid.years else None
         detail = f"The table has {f'the years {years}' if years else 'no years'}. Change or remove year."
         raise Invalid("year_not_in_data", detail, field="year")
-    return Grid(grid.first_age + int(known[0]), column[known[0] : known[-1] + 1])
+    return AgeGrid(grid.first_age + int(known[0]), column[known[0] : known[-1] + 1])
 
 
-def _cohorts(table: Published) -> tuple[Grid, list[Notice]]:
+def _cohorts(table: Published) -> tuple[AgeGrid, list[Notice]]:
     """q by age and year of birth. A cohort may start late or stop early, and is NaN there."""
     grid, notices = table.grid, list[Notice]()
     q = np.full_like(grid.values, np.nan)
@@ -93,7 +93,7 @@ def _cohorts(table: Published) -> tuple[Grid, list[Notice]]:
         if not entered.size:
             continue
         first, end = int(entered[0]), int(np.flatnonzero(np.isfinite(values))[-1]) + 1
-        own = Grid(grid.first_age + first, values[first:end, None])
+        own = AgeGrid(grid.first_age + first, values[first:end, None])
         require_complete(own, "file")
         own, closing = _as_q(own, table.measure)
         q[first:end, column] = own.values[:, 0]
@@ -107,16 +107,16 @@ def _cohorts(table: Published) -> tuple[Grid, list[Notice]]:
     return replace(grid, values=q), notices
 
 
-def _by_calendar_year(cohorts: Grid) -> Grid:
+def _by_calendar_year(cohorts: AgeGrid) -> AgeGrid:
     """A life born in year c is aged x in year c + x. The corners that no cohort reaches are NaN."""
     rows, columns = np.indices(cohorts.values.shape)
     ages, births = cohorts.values.shape
     values = np.full((ages, ages + births - 1), np.nan)
     values[rows, rows + columns] = cohorts.values
-    return Grid(cohorts.first_age, values, (cohorts.first_column or 0) + cohorts.first_age)
+    return AgeGrid(cohorts.first_age, values, (cohorts.first_column or 0) + cohorts.first_age)
 
 
-def _by_attained_age(select: Grid, ultimate: Grid, ages: Keyed | None) -> tuple[Grid, list[Notice]]:
+def _by_attained_age(select: AgeGrid, ultimate: AgeGrid, ages: Keyed | None) -> tuple[AgeGrid, list[Notice]]:
     period = select.values.shape[1]
     if ages == "attained" or not (ages or table_sense.is_keyed_by_issue_age(select, ultimate)):
         return ultimate, []
@@ -131,7 +131,7 @@ def _by_attained_age(select: Grid, ultimate: Grid, ages: Keyed | None) -> tuple[
     return moved, [] if ages else [Doubt("ultimate_by_issue_age", message)]
 
 
-def select_rates(table: Published, ultimate: Grid) -> tuple[Grid | None, list[Notice]]:
+def select_rates(table: Published, ultimate: AgeGrid) -> tuple[AgeGrid | None, list[Notice]]:
     """By age at selection and years since."""
     if table.select is None:
         return None, []
@@ -155,7 +155,7 @@ def select_rates(table: Published, ultimate: Grid) -> tuple[Grid | None, list[No
     return replace(select, values=select.values[nearest]), [banded, *doubts]
 
 
-def _from_survivors(select: Grid, table: Published) -> Grid:
+def _from_survivors(select: AgeGrid, table: Published) -> AgeGrid:
     """Those who survive the last select year are the ultimate survivors of the next age."""
     period = select.values.shape[1]
     rows = select.ages.values() - table.grid.first_age + (0 if table.ultimate_ages == "issue" else period)
@@ -165,7 +165,7 @@ def _from_survivors(select: Grid, table: Published) -> Grid:
     return replace(select, values=1 - alive[:, 1:] / np.where(select.values > 0, select.values, np.nan))
 
 
-def _by_age_at_issue(select: Grid) -> Grid:
+def _by_age_at_issue(select: AgeGrid) -> AgeGrid:
     """The last ages are left out, since the table does not have their later years."""
     durations = np.arange(select.values.shape[1])
     rows = np.arange(len(select.values) - durations[-1])[:, None] + durations
@@ -176,7 +176,7 @@ def _by_age_at_issue(select: Grid) -> Grid:
     return replace(select, values=values)
 
 
-def improvement_rates(scale: Published, base_year: int, sign: Sign | None) -> tuple[Grid, list[Notice]]:
+def improvement_rates(scale: Published, base_year: int, sign: Sign | None) -> tuple[AgeGrid, list[Notice]]:
     """The scale as yearly falls in q."""
     grid, notices = scale.grid, list[Notice]()
     if sign is None and table_sense.worsens(grid, base_year):

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
-from lifetail.bases.table import Grid
+from lifetail.bases.table import AgeGrid
 from lifetail.errors import Doubt, Notice
 from lifetail.spans import in_runs
 
@@ -50,7 +50,7 @@ def doubt(code: str, finding: str, remedy: str) -> Notice:
     return Doubt(code, f"{finding} {remedy} If it is right as it is, upload it with checked={code}.")
 
 
-def _between(grid: Grid, youngest: int, oldest: int) -> tuple[IntArray, FloatArray]:
+def _between(grid: AgeGrid, youngest: int, oldest: int) -> tuple[IntArray, FloatArray]:
     ages = grid.ages.values()
     within = (ages >= youngest) & (ages <= oldest)
     return ages[within], grid.values[within]
@@ -72,7 +72,7 @@ def _spikes(values: FloatArray, size: float) -> BoolArray:
     return np.asarray(((np.minimum(before, after) > size) | (np.maximum(before, after) < -size)).any(axis=1))
 
 
-def table_doubts(given: Grid, closed: Grid) -> Iterator[Notice]:
+def table_doubts(given: AgeGrid, closed: AgeGrid) -> Iterator[Notice]:
     """`given` is q as it came, and `closed` the same up to its first q of 1."""
     yield from _level(closed)
     yield from _cut_short(given, closed)
@@ -82,7 +82,7 @@ def table_doubts(given: Grid, closed: Grid) -> Iterator[Notice]:
         yield from _steps(closed)
 
 
-def _level(table: Grid) -> Iterator[Notice]:
+def _level(table: AgeGrid) -> Iterator[Notice]:
     """An age is out of bounds only if all of its years are, since a projection's last may be very low."""
     ages, q = _between(table, 5, 100)
     q = np.where(q < 1, q, np.nan)
@@ -104,13 +104,13 @@ def _level(table: Grid) -> Iterator[Notice]:
             return
 
 
-def _reached(table: Grid) -> Grid:
+def _reached(table: AgeGrid) -> AgeGrid:
     """Without the ages that almost nobody reaches, whose observed rates rest on a few deaths."""
     alive = np.cumprod(1 - np.nan_to_num(table.values[:-1]), axis=0).max(axis=1)
     return replace(table, values=table.values[: 1 + np.count_nonzero(alive > _FEW_LEFT)])
 
 
-def _cut_short(given: Grid, closed: Grid) -> Iterator[Notice]:
+def _cut_short(given: AgeGrid, closed: AgeGrid) -> Iterator[Notice]:
     last, dropped = closed.ages.max, given.values[len(closed.values) :]
     if _reached(closed).ages.max < last or last > given.ages.max:
         return
@@ -129,7 +129,7 @@ def _cut_short(given: Grid, closed: Grid) -> Iterator[Notice]:
         )
 
 
-def _slope(table: Grid) -> Iterator[Notice]:
+def _slope(table: AgeGrid) -> Iterator[Notice]:
     ages, q = _between(table, 50, 95)
     if (half := len(ages) // 2) < 7:
         return
@@ -144,7 +144,7 @@ def _slope(table: Grid) -> Iterator[Notice]:
         )
 
 
-def _breaks(table: Grid) -> Iterator[Notice]:
+def _breaks(table: AgeGrid) -> Iterator[Notice]:
     """Observed rates of the young and the very old are left alone, for they rest on few deaths."""
     ages, q = _between(table, 39, 101)
     logs = _logs(q)
@@ -163,7 +163,7 @@ def _breaks(table: Grid) -> Iterator[Notice]:
             yield doubt("table_spike", finding, "Look for a change of unit, or a column of another kind.")
 
 
-def _steps(table: Grid) -> Iterator[Notice]:
+def _steps(table: AgeGrid) -> Iterator[Notice]:
     ages, q = _between(table, 50, 95)
     changes = np.flatnonzero((np.abs(np.diff(q, axis=0)) > 0).any(axis=1))
     if (np.diff(changes) >= 5).sum() >= 2:
@@ -175,14 +175,14 @@ def _steps(table: Grid) -> Iterator[Notice]:
         )
 
 
-def _ultimate_at(select: Grid, ultimate: Grid, offset: int) -> FloatArray:
+def _ultimate_at(select: AgeGrid, ultimate: AgeGrid, offset: int) -> FloatArray:
     """The ultimate rate `offset` years after each age at selection and duration, or NaN."""
     ages = select.ages.values()[:, None] + np.arange(select.values.shape[1]) + offset
     held = (ages >= ultimate.ages.min) & (ages <= ultimate.ages.max)
     return np.where(held, ultimate.nearest(ages, np.zeros_like(ages)), np.nan)
 
 
-def join(select: Grid, ultimate: Grid, offset: int = 1) -> float:
+def join(select: AgeGrid, ultimate: AgeGrid, offset: int = 1) -> float:
     """The usual ratio of the first ultimate rate to the last select one. NaN with too few ages to tell."""
     ratios = (_logs(_ultimate_at(select, ultimate, offset)) - _logs(select.values))[:, -1]
     ratios = ratios[(select.ages.values() >= 30) & np.isfinite(ratios)]
@@ -194,7 +194,7 @@ def _meets(ratio: float, period: int) -> bool:
     return 0.8 <= ratio <= (1.6 if period >= _LONG_SELECT_PERIOD else 2.5)
 
 
-def is_keyed_by_issue_age(select: Grid, ultimate: Grid) -> bool:
+def is_keyed_by_issue_age(select: AgeGrid, ultimate: AgeGrid) -> bool:
     """Whether the ultimate rates are the select table's last column: each at the age of selection."""
     period = select.values.shape[1]
     as_given, moved = join(select, ultimate), join(select, ultimate, 1 - period)
@@ -206,7 +206,7 @@ def is_keyed_by_issue_age(select: Grid, ultimate: Grid) -> bool:
     )
 
 
-def select_doubts(select: Grid, ultimate: Grid) -> Iterator[Notice]:
+def select_doubts(select: AgeGrid, ultimate: AgeGrid) -> Iterator[Notice]:
     ages, known = select.ages.values(), np.isfinite(select.values)
     ratio = join(select, ultimate)
     beside = _ultimate_at(select, ultimate, 0)
@@ -237,7 +237,7 @@ def select_doubts(select: Grid, ultimate: Grid) -> Iterator[Notice]:
         yield doubt("table_level", finding, "Check that they are death probabilities, in the same unit.")
 
 
-def _in_force(scale: Grid, base_year: int) -> tuple[IntArray, FloatArray]:
+def _in_force(scale: AgeGrid, base_year: int) -> tuple[IntArray, FloatArray]:
     """The rates that move prices: those of older adults, from the base year on."""
     ages, rates = _between(scale, 50, 95)
     if not len(ages):
@@ -246,13 +246,13 @@ def _in_force(scale: Grid, base_year: int) -> tuple[IntArray, FloatArray]:
     return ages, rates[:, first:]
 
 
-def worsens(scale: Grid, base_year: int) -> bool:
+def worsens(scale: AgeGrid, base_year: int) -> bool:
     """Whether mortality rises for good: the last year's rates are held, and decide unless they are zero."""
     rates = _in_force(scale, base_year)[1]
     return bool((rates[:, -1].mean() or rates.mean()) < 0)
 
 
-def scale_doubts(scale: Grid, base_year: int) -> Iterator[Notice]:
+def scale_doubts(scale: AgeGrid, base_year: int) -> Iterator[Notice]:
     ages, rates = _in_force(scale, base_year)
     mean, peak = np.abs(rates.mean(axis=1)).mean(), np.abs(scale.values).max()
     if (mean > _LARGEST_MEAN_IMPROVEMENT and len(ages) > 1) or 0 < peak < _SMALLEST_PEAK_IMPROVEMENT:

@@ -93,7 +93,7 @@ def _total(residuals: FloatArray, loss: Loss) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Trend:
+class SegmentedTrend:
     """`searches` holds the candidates with no break, with one, and so on."""
 
     years: IntArray
@@ -195,7 +195,7 @@ def fit_trend(
     most_breaks: int = 2,
     shortest: int = 8,
     progress: Callable[[float], None] = lambda done: None,
-) -> Trend:
+) -> SegmentedTrend:
     sets = (
         _break_sets(years, count, shortest)
         for count in range(most_breaks + 1)
@@ -203,4 +203,4 @@ def fit_trend(
     )
     searches = [_fit_all(years, y, np.zeros((1, 0), int), loss, progress)]
     searches += [_fit_all(years, y, breaks, loss, progress) for breaks in sets if breaks.size]
-    return Trend(years, y, loss, searches)
+    return SegmentedTrend(years, y, loss, searches)

@@ -7,7 +7,7 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.improvement.open_group import ANCHOR_AGES, spread_open_group
 from lifetail.improvement.splines import Groups, smooth, spline_basis
-from lifetail.observed.dataset import OPEN, Experience
+from lifetail.observed.dataset import OPEN, Dataset
 
 _PENALTIES = 10 ** np.arange(0, 4.1)
 FEWEST_GROUPS = 4
@@ -18,13 +18,13 @@ def _has_enough_groups(totals: FloatArray) -> BoolArray:
     return np.asarray((totals > 0).sum(axis=1) >= FEWEST_GROUPS)
 
 
-def can_ungroup(data: Experience) -> bool:
+def can_ungroup(data: Dataset) -> bool:
     """Whether some year's deaths can be spread, and with them the exposures of a sex that has any."""
     uncounted = np.isnan(data.exposure).all(axis=(1, 2)).reshape(-1, 1)
     return bool((_has_enough_groups(data.deaths) & (_has_enough_groups(data.exposure) | uncounted)).any())
 
 
-def ungroup(data: Experience, open_age: int, progress: Callable[[float], None]) -> Experience:
+def ungroup(data: Dataset, open_age: int, progress: Callable[[float], None]) -> Dataset:
     """Exposures are spread first, and deaths over them so that rates are smooth. Each group keeps its total.
 
     An open group below `open_age` is spread up to it, and stays open from there.
@@ -57,7 +57,7 @@ def ungroup(data: Experience, open_age: int, progress: Callable[[float], None]) 
             _reshape_open_group(data.years, deaths[sex].T, exposure[sex].T, data.ages[group] - ages[0], given)
     widths = np.where((ages == ages[-1]) & (data.widths == OPEN).any(), OPEN, 1)
     listed = np.isfinite(deaths) | np.isfinite(exposure)
-    return Experience(
+    return Dataset(
         data.kind,
         data.sexes,
         ages,

@@ -105,7 +105,7 @@ class Attempt:
     def report(self) -> bool:
         """Save the progress. False if this attempt is no longer wanted."""
         with self._library.engine.begin() as connection:
-            return lifecycle.report(connection, self.record, progress=self.progress)
+            return lifecycle.write(connection, self.record, progress=self.progress)
 
     def check_time(self, seconds: float) -> None:
         self._library.settings.limit("max_job_seconds", seconds, "a job's time in seconds")
@@ -150,7 +150,7 @@ class Attempt:
     def _share_out(self, work: list[bytes], context: Context) -> None:
         """The analysis stays running, with no job of its own: its parts have the jobs."""
         with self._library.engine.begin() as connection:
-            if lifecycle.report(connection, self.record, job_id=None, warnings=list(context.notices)):
+            if lifecycle.write(connection, self.record, job_id=None, warnings=list(context.notices)):
                 parts.discard(connection, self.record.id)
                 parts.create(connection, self.record, work, self.seconds)
                 queue.enqueue_parts(connection, self.record.id, range(len(work)))
@@ -172,7 +172,7 @@ class Attempt:
 
     def _end(self, keep: Callable[[Connection], None], **values: Any) -> None:
         with self._library.engine.begin() as connection:
-            if lifecycle.report(connection, self.record, version=VERSION, **values):
+            if lifecycle.write(connection, self.record, version=VERSION, **values):
                 keep(connection)
                 parts.discard(connection, self.record.id)
                 workload.note_time(connection, self.record.kind, values["status"], self.seconds)

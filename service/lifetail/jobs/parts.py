@@ -57,7 +57,7 @@ class PartAttempt(_Step):
             if wanted and parts.finish(connection, own, result, context.notices, seconds):
                 tally = parts.tally(connection, own)
                 self.check_time(tally.seconds)
-                lifecycle.report(connection, self.record, progress=round(0.999 * tally.done / tally.count, 3))
+                lifecycle.write(connection, self.record, progress=round(0.999 * tally.done / tally.count, 3))
                 if tally.done == tally.count:
                     queue.enqueue_join(connection, own, tally.count)
 

@@ -1,1 +1,1 @@
-"""Deaths and exposures on an age-by-year grid."""
+"""What was observed: deaths and exposures by age and year, and records of lives."""

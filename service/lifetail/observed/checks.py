@@ -8,7 +8,7 @@ from scipy.special import gammainc
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.observed.dataset import Experience, age_label
+from lifetail.observed.dataset import Dataset, age_label
 from lifetail.spans import in_runs
 
 # Chance of flagging a sound dataset, shared among all its cells.
@@ -16,39 +16,39 @@ _FALSE_ALARM = 1e-4
 _OLD_AGE = 90
 
 
-def check(experience: Experience) -> list[Notice]:
+def check(dataset: Dataset) -> list[Notice]:
     """Refuse what cannot be mortality data, and warn of what is doubtful."""
-    counted = np.isfinite(experience.deaths) & (experience.exposure > 0)
-    _refuse_impossible(experience, counted)
-    counts = experience.ages, experience.deaths, experience.exposure
+    counted = np.isfinite(dataset.deaths) & (dataset.exposure > 0)
+    _refuse_impossible(dataset, counted)
+    counts = dataset.ages, dataset.deaths, dataset.exposure
     # A fit looks again at the cells that it takes, and only those bear on its prices.
-    rates = _high_rates(*counts, partial(_example, experience)), _low_rates(*counts)
+    rates = _high_rates(*counts, partial(_example, dataset)), _low_rates(*counts)
     notices = (
-        _missing_cells(experience),
-        _absent_years(experience),
-        _deaths_without_exposure(experience),
+        _missing_cells(dataset),
+        _absent_years(dataset),
+        _deaths_without_exposure(dataset),
         *(doubt.staying() for doubt in rates if doubt),
-        _unrelated_cohort_sizes(experience),
+        _unrelated_cohort_sizes(dataset),
     )
     return [notice for notice in notices if notice]
 
 
-def _example(experience: Experience, cells: BoolArray) -> str:
+def _example(dataset: Dataset, cells: BoolArray) -> str:
     sex, age, year = np.argwhere(cells)[0]
-    label = age_label(experience.ages[age], experience.widths[age])
-    return f"{experience.sexes[sex]}, age {label}, {experience.years[year]}"
+    label = age_label(dataset.ages[age], dataset.widths[age])
+    return f"{dataset.sexes[sex]}, age {label}, {dataset.years[year]}"
 
 
-def _refuse_impossible(experience: Experience, counted: BoolArray) -> None:
-    young = (experience.ages < _OLD_AGE)[:, None]
-    given = experience.rates[np.isfinite(experience.rates) & young]
+def _refuse_impossible(dataset: Dataset, counted: BoolArray) -> None:
+    young = (dataset.ages < _OLD_AGE)[:, None]
+    given = dataset.rates[np.isfinite(dataset.rates) & young]
     if given.size and np.mean(given > 1) > 0.1:
         detail = (
             "Many rates below age 90 are above 1. Give rates as fractions (0.01), not per 1,000 or 100,000."
         )
         raise Invalid("rates_not_fractions", detail, field="rates")
     cells = counted & young if (counted & young).any() else counted
-    deaths, exposure = experience.deaths[cells], experience.exposure[cells]
+    deaths, exposure = dataset.deaths[cells], dataset.exposure[cells]
     if deaths.size > 1 and np.array_equal(deaths, exposure):
         detail = (
             "Deaths and exposures are the same numbers. Send the deaths file and the exposures file once "
@@ -62,8 +62,8 @@ def _refuse_impossible(experience: Experience, counted: BoolArray) -> None:
             "different populations, or in different units. Check which is which, and send them again.",
             field="deaths",
         )
-    elderly = counted & ((experience.ages >= 60) & (experience.ages < _OLD_AGE))[:, None]
-    if elderly.sum() >= 100 and np.mean(experience.deaths[elderly] > experience.exposure[elderly] + 20) > 0.2:
+    elderly = counted & ((dataset.ages >= 60) & (dataset.ages < _OLD_AGE))[:, None]
+    if elderly.sum() >= 100 and np.mean(dataset.deaths[elderly] > dataset.exposure[elderly] + 20) > 0.2:
         raise Invalid(
             "different_populations",
             "Deaths exceed exposures in over a fifth of the cells at ages 60-89, so the two are of different "
@@ -72,22 +72,22 @@ def _refuse_impossible(experience: Experience, counted: BoolArray) -> None:
         )
 
 
-def _missing_cells(experience: Experience) -> Notice | None:
-    measures = [m for m in (experience.deaths, experience.exposure, experience.rates) if np.isfinite(m).any()]
-    listed = experience.listed
+def _missing_cells(dataset: Dataset) -> Notice | None:
+    measures = [m for m in (dataset.deaths, dataset.exposure, dataset.rates) if np.isfinite(m).any()]
+    listed = dataset.listed
     # A hole between listed ages is missing too; ages above a year's last are just not part of that year.
     between = (
         np.logical_or.accumulate(listed, axis=1) & np.logical_or.accumulate(listed[:, ::-1], axis=1)[:, ::-1]
     )
-    expected = listed | (between & (experience.widths == 1)[:, None])
+    expected = listed | (between & (dataset.widths == 1)[:, None])
     missing = expected & np.any([np.isnan(measure) for measure in measures[:2]], axis=0)
-    singles = experience.ages[experience.widths == 1]
+    singles = dataset.ages[dataset.widths == 1]
     gaps = np.setdiff1d(np.arange(singles.min(), singles.max()), singles) if singles.size else singles
-    gaps = gaps if (experience.widths <= 1).all() else gaps[:0]
+    gaps = gaps if (dataset.widths <= 1).all() else gaps[:0]
     if not missing.any() and not gaps.size:
         return None
     found = (
-        [f"{missing.sum():,} cells lack a value (first: {_example(experience, missing)})"]
+        [f"{missing.sum():,} cells lack a value (first: {_example(dataset, missing)})"]
         if missing.any()
         else []
     )
@@ -97,19 +97,19 @@ def _missing_cells(experience: Experience) -> Notice | None:
     )
 
 
-def _absent_years(experience: Experience) -> Notice | None:
-    absent = experience.years[~experience.listed.any(axis=(0, 1))]
+def _absent_years(dataset: Dataset) -> Notice | None:
+    absent = dataset.years[~dataset.listed.any(axis=(0, 1))]
     if not absent.size:
         return None
     return Notice("missing_years", f"The years {in_runs(absent)} are absent. They are missing, not zero.")
 
 
-def _deaths_without_exposure(experience: Experience) -> Notice | None:
+def _deaths_without_exposure(dataset: Dataset) -> Notice | None:
     # Rounding leaves a death or two without exposure at the very top ages of sound data.
-    cells = (experience.exposure == 0) & (experience.deaths > np.where(experience.ages < 100, 2, 5)[:, None])
+    cells = (dataset.exposure == 0) & (dataset.deaths > np.where(dataset.ages < 100, 2, 5)[:, None])
     if not cells.any():
         return None
-    found = f"{cells.sum():,} cells have deaths but no exposure (first: {_example(experience, cells)})."
+    found = f"{cells.sum():,} cells have deaths but no exposure (first: {_example(dataset, cells)})."
     return Notice("deaths_without_exposure", f"{found} They carry no weight; check the exposures.")
 
 
@@ -155,10 +155,10 @@ def _low_rates(ages: IntArray, deaths: FloatArray, exposure: FloatArray) -> Noti
     )
 
 
-def _unrelated_cohort_sizes(experience: Experience) -> Notice | None:
+def _unrelated_cohort_sizes(dataset: Dataset) -> Notice | None:
     """A large or small birth cohort shows in a population's deaths just as in its exposures."""
-    adult = (experience.widths == 1) & (experience.ages >= 50) & (experience.ages < _OLD_AGE)
-    deaths, exposure = experience.deaths[:, adult], experience.exposure[:, adult]
+    adult = (dataset.widths == 1) & (dataset.ages >= 50) & (dataset.ages < _OLD_AGE)
+    deaths, exposure = dataset.deaths[:, adult], dataset.exposure[:, adult]
     usable = (deaths > 30) & (exposure > 0)
     bumps = [np.diff(np.log(np.where(usable, counts, np.nan)), n=2, axis=1) for counts in (deaths, exposure)]
     known = np.isfinite(bumps[0])

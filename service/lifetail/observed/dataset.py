@@ -62,7 +62,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Experience:
+class Dataset:
     """Arrays are (sexes, age groups, years). In cohort data the years are years of birth.
 
     An age group starts at `ages` and is `widths` years wide. `listed` marks the cells that the source

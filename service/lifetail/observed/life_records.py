@@ -23,7 +23,7 @@ class Category:
 
 
 @dataclass(frozen=True)
-class Lives:
+class LifeRecords:
     """Arrays run over records, which are taken to be consistent: a life has one sex, one birth, and no
     spell after its death.
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.days import day_number
-from lifetail.observed.dataset import OPEN, Experience
-from lifetail.observed.life_records import Category, Lives
+from lifetail.observed.dataset import OPEN, Dataset
+from lifetail.observed.life_records import Category, LifeRecords
 from lifetail.spans import Span
 
 _TOP_AGE = 110
 _YEAR = 365.25
 
 
-def synthetic_experience(births: float = 60_000, last_year: int = 2024, seed: int = 1) -> Experience:
+def synthetic_dataset(births: float = 60_000, last_year: int = 2024, seed: int = 1) -> Dataset:
     """Fifty years of women and men: a logistic law, uneven improvement, a cohort wave and Poisson noise."""
     # The legacy generator's stream is frozen, so every installation gets the same sample.
     random = np.random.RandomState(seed)
@@ -32,7 +32,7 @@ def synthetic_experience(births: float = 60_000, last_year: int = 2024, seed: in
     rates = level * np.exp(change)
     exposure = np.round(sizes * np.exp(rates / 2 - np.cumsum(rates, axis=1)), 2)
     deaths = random.poisson(rates * exposure).astype(float)
-    return Experience(
+    return Dataset(
         kind="period",
         sexes=("female", "male"),
         ages=ages,
@@ -55,7 +55,7 @@ def synthetic_table() -> dict[int, float]:
 
 def synthetic_lives(
     count: int, hazard: Callable[[IntArray, int], FloatArray], years: Span, seed: int
-) -> Lives:
+) -> LifeRecords:
     """Invented male pensioners who die at `hazard(age, year)`. A third retire during `years`."""
     random = np.random.RandomState(seed)
     opens, closes = day_number(date(years.min, 1, 1)), day_number(date(years.max, 12, 31))
@@ -73,7 +73,7 @@ def synthetic_lives(
             dying = (left >= 0) & (left < spent)
             death[dying], left = np.floor(start[dying] + left[dying] / daily[dying]), left - spent
     sex = Category(["male"], np.zeros(count, dtype=int))
-    return Lives(
+    return LifeRecords(
         life=np.arange(count),
         sex=sex,
         key=sex,

@@ -5,21 +5,21 @@ from datetime import date
 
 import numpy as np
 
-from lifetail.arrays import Records
+from lifetail.arrays import Struct
 from lifetail.bases.basis import Basis
 from lifetail.compiling import compiled
 from lifetail.days import day_number
 from lifetail.pricing.dates import years_between
-from lifetail.pricing.payments import Rates, payments_of, rises
-from lifetail.pricing.placing import DECEASED, Placed
+from lifetail.pricing.payments import MarketRates, payments_of, rises
+from lifetail.pricing.placing import DECEASED, PlacedBook
 
 
 def aged(
-    policies: Records, lives: Records, bases: Sequence[Basis], then: date, now: date, rates: Rates
-) -> Placed:
+    policies: Struct, lives: Struct, bases: Sequence[Basis], then: date, now: date, rates: MarketRates
+) -> PlacedBook:
     """From records as they were given for `then`. A life that has passed the end of its basis is dead."""
     before, years = (
-        Placed.on(then, policies.copy(), lives.copy(), bases),
+        PlacedBook.on(then, policies.copy(), lives.copy(), bases),
         years_between(day_number(then), day_number(now)),
     )
     lives["age"] += years
@@ -35,7 +35,7 @@ def aged(
         ("deferment_years", 0),
     ):
         policies[name] = np.where(new & ~in_months, value, policies[name])
-    after = Placed.on(now, policies, lives, bases)
+    after = PlacedBook.on(now, policies, lives, bases)
     _take_what_fell_due(before.policies, policies, years, rates)
     birthdays = (lives["age"] // 1 - before.lives["age"] // 1).astype(np.int64)
     lives["select_duration"] += np.where(lives["select_duration"] >= 0, birthdays, 0)
@@ -46,7 +46,7 @@ def aged(
 
 
 @compiled
-def _take_what_fell_due(before: Records, after: Records, years: float, rates: Rates) -> None:
+def _take_what_fell_due(before: Struct, after: Struct, years: float, rates: MarketRates) -> None:
     """Amounts take their revaluation and their rises, and the payments made come off any protection."""
     for row in range(len(after)):
         then, now = before[row], after[row]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, Records
+from lifetail.arrays import FloatArray, Struct
 from lifetail.compiling import compiled
 
 PLACE = np.dtype([("life", np.int64), ("fraction", float), ("later_share", float)])
@@ -13,7 +13,7 @@ _CERTAIN_DEATH = 1e6
 
 
 @compiled
-def alive(survivors: FloatArray, place: Records, constant_force: bool, times: FloatArray) -> FloatArray:
+def alive(survivors: FloatArray, place: Struct, constant_force: bool, times: FloatArray) -> FloatArray:
     """`survivors` is (its own cohort and the next, years from its last birthday)."""
     lived, own, later = place.fraction, 1 - place.later_share, place.later_share
     if constant_force:

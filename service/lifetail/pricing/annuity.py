@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import BoolArray, FloatArray, Records
+from lifetail.arrays import BoolArray, FloatArray, Struct
 from lifetail.bases.basis import Risk, apart
 from lifetail.pricing.alive import PLACE, alive
 from lifetail.pricing.batch import Batch, flows_of, payments_for, protection_for
 from lifetail.pricing.book import LONGEVITY_SHOCK, posted
 from lifetail.pricing.contracts import Policy
 from lifetail.pricing.lifetimes import lifetime_variance
-from lifetail.pricing.lives import Life
+from lifetail.pricing.lives import PlacedLife
 from lifetail.pricing.market import Market
 from lifetail.pricing.trials import Trials, variance
 
@@ -30,7 +30,7 @@ class CashFlows(NamedTuple):
     on_death: BoolArray
 
 
-def _place(number: int, life: Life | None) -> Records:
+def _place(number: int, life: PlacedLife | None) -> Struct:
     return np.array([(number, life.age % 1, life.later_share) if life else (-1, 0, 0)], PLACE)
 
 
@@ -103,7 +103,7 @@ class Annuity:
         )
 
 
-def life_expectancy(life: Life, *, constant_force: bool) -> float:
+def life_expectancy(life: PlacedLife, *, constant_force: bool) -> float:
     """Complete expectation of life, by the trapezium rule on a grid that has a point at each birthday."""
     within = np.unique(np.append(np.arange(96) / 96, -life.age % 1))
     times = (within + np.arange(int(life.basis.ages.max + 3 - life.age))[:, None]).ravel()

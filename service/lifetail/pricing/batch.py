@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray, Records
+from lifetail.arrays import FloatArray, IntArray, Struct
 from lifetail.compiling import compiled
 from lifetail.pricing.alive import alive, interpolated
-from lifetail.pricing.kernel import Alive, Lives, value_policy
-from lifetail.pricing.payments import Payments, Rates, payments_of
+from lifetail.pricing.kernel import Alive, AliveByPayment, value_policy
+from lifetail.pricing.payments import MarketRates, Payments, payments_of
 from lifetail.pricing.protection import Protection, protection_of
 
 
 class Batch(NamedTuple):
     """By policy: its `POLICY`, the `PLACE` of each life, and which of the distinct couples they are."""
 
-    policies: Records
-    first: Records
-    second: Records
+    policies: Struct
+    first: Struct
+    second: Struct
     couple: IntArray
 
 
@@ -34,12 +34,12 @@ class Flows(NamedTuple):
 
     value: float
     payments: Payments
-    lives: Lives
+    lives: AliveByPayment
     chances: FloatArray
 
 
 @compiled
-def payments_for(batch: Batch, row: int, cohorts: Cohorts, rates: Rates) -> Payments:
+def payments_for(batch: Batch, row: int, cohorts: Cohorts, rates: MarketRates) -> Payments:
     first, second = batch.first[row], batch.second[row]
     years_left = cohorts.years_left[first.life] - first.fraction
     if second.life >= 0:
@@ -56,12 +56,14 @@ def flows_of(batch: Batch, row: int, payments: Payments, cohorts: Cohorts) -> Fl
         start = _alive_at(batch, row, cohorts, np.full(1, policy.start))
         at_start = Alive(start[0][0], start[1][0], start[2][0])
     p1, p2, dependence = _alive_at(batch, row, cohorts, payments.times)
-    lives, chances = Lives(p1, p2, dependence, at_start), np.empty(len(p1))
+    lives, chances = AliveByPayment(p1, p2, dependence, at_start), np.empty(len(p1))
     return Flows(value_policy(policy, payments, lives, chances), payments, lives, chances)
 
 
 @compiled
-def protection_for(batch: Batch, row: int, annuity: Payments, cohorts: Cohorts, rates: Rates) -> Protection:
+def protection_for(
+    batch: Batch, row: int, annuity: Payments, cohorts: Cohorts, rates: MarketRates
+) -> Protection:
     first = batch.first[row]
     years_left = cohorts.years_left[first.life] - first.fraction
     return protection_of(
@@ -87,7 +89,7 @@ def _alive_at(
 
 
 @compiled
-def shares(place: Records) -> tuple[float, float]:
+def shares(place: Struct) -> tuple[float, float]:
     return 1 - place.later_share, place.later_share
 
 

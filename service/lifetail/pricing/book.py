@@ -6,14 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray, Records, distinct
+from lifetail.arrays import FloatArray, IntArray, Struct, distinct
 from lifetail.bases.basis import Risk
 from lifetail.pricing.batch import Batch
 from lifetail.pricing.curves import Curve
 from lifetail.pricing.ledger import MONTH, Ledger, post
 from lifetail.pricing.lifetimes import lifetime_variance
 from lifetail.pricing.market import Market
-from lifetail.pricing.placing import NOBODY, Placed
+from lifetail.pricing.placing import NOBODY, PlacedBook
 from lifetail.pricing.survival import HORIZON
 from lifetail.pricing.trials import Trials
 
@@ -81,7 +81,7 @@ class Totals:
     moved: FloatArray
 
     @classmethod
-    def of(cls, placed: Placed, members: IntArray, wanted: Wanted) -> Self:
+    def of(cls, placed: PlacedBook, members: IntArray, wanted: Wanted) -> Self:
         batch, lives, couples = placed.batch()
         trials, market = Trials(lives, couples, wanted.valuation), wanted.market
         others = [posted(batch, trials.shocked(one.mortality), one.market) for one in wanted.variants]
@@ -125,7 +125,7 @@ class Totals:
         return float(self.present[due] @ (other.discount(times) / curve.discount(times) - 1))
 
 
-def in_batches(lives: Records, members: IntArray) -> list[IntArray]:
+def in_batches(lives: Struct, members: IntArray) -> list[IntArray]:
     """The rows of a book in batches of like work, whose lives share their cohorts. `lives` are placed `LIFE`
     records, (2, policies). A member's rows stay together. The batches depend on nothing else, and so neither
     do the sums over them."""

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import Records
+from lifetail.arrays import Struct
 from lifetail.days import day_number
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.pricing.curves import check_rate, doubt_rate
-from lifetail.pricing.lives import Life
+from lifetail.pricing.lives import PlacedLife
 from lifetail.pricing.schedule import (
     LONGEST_DEFERMENT,
     NONE_AS,
     POLICY,
     SCHEDULE,
     TERMS,
-    Fault,
+    ScheduleFault,
     fill_schedules,
 )
 
@@ -54,7 +54,7 @@ class Contract(NamedTuple):
     def follows_index(self) -> bool:
         return self.index_linked or self.inflation_index is not None
 
-    def record(self, annuitant: "Annuitant") -> Records:
+    def record(self, annuitant: "Annuitant") -> Struct:
         """As an array of one `POLICY`, without its schedule."""
         terms = dict(zip(self._fields, self, strict=True), age=annuitant.age)
         for name, day in (("start_date", self.start_date), ("date_of_birth", annuitant.date_of_birth)):
@@ -82,29 +82,29 @@ NOT_NAMED = Annuitant()
 
 class Policy(NamedTuple):
     contract: Contract
-    scheduled: Records
+    scheduled: Struct
     """An array of one `POLICY`."""
-    first: Life
-    second: Life | None
+    first: PlacedLife
+    second: PlacedLife | None
 
 
 _FAULTS = {
-    Fault.NO_VALUATION_DATE: lambda: Invalid(
+    ScheduleFault.NO_VALUATION_DATE: lambda: Invalid(
         "valuation_date_needed",
         "What is left of a policy with a start_date depends on the date. Give a valuation_date.",
         field="valuation_date",
     ),
-    Fault.NOT_IN_MONTHS: lambda: Invalid(
+    ScheduleFault.NOT_IN_MONTHS: lambda: Invalid(
         "deferment_not_in_months",
         "With a start_date, the deferment ends on a calendar date. Give deferment_years in whole months.",
         field="deferment_years",
     ),
-    Fault.NO_AGE: lambda: Invalid(
+    ScheduleFault.NO_AGE: lambda: Invalid(
         "age_needed",
         "start_age is an age of the first life. Give its age or date_of_birth, or remove start_age.",
         field="start_age",
     ),
-    Fault.TOO_LATE: lambda: Invalid(
+    ScheduleFault.TOO_LATE: lambda: Invalid(
         "start_too_late",
         f"Payments would begin over {LONGEST_DEFERMENT} years from now. Check start_date and "
         "deferment_years.",
@@ -155,8 +155,8 @@ def notices_of(policy: Policy) -> list[Notice]:
 
 def write_policy(
     contract: Contract,
-    first: Life,
-    second: Life | None,
+    first: PlacedLife,
+    second: PlacedLife | None,
     valuation_date: date | None,
     annuitant: Annuitant = NOT_NAMED,
 ) -> Policy:
@@ -165,7 +165,7 @@ def write_policy(
         scheduled := contract.record(annuitant), day_number(valuation_date) if valuation_date else nan
     )
     if fault := scheduled["fault"][0]:
-        raise _FAULTS[Fault(fault)]()
+        raise _FAULTS[ScheduleFault(fault)]()
     return Policy(contract, scheduled, first, second)
 
 

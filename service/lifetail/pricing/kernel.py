@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, Records
+from lifetail.arrays import FloatArray, Struct
 from lifetail.compiling import compiled, inlined
 from lifetail.pricing.payments import Payments
 
@@ -19,7 +19,7 @@ class Alive(NamedTuple):
     dependence: float
 
 
-class Lives(NamedTuple):
+class AliveByPayment(NamedTuple):
     """`Alive` at each payment, and at the end of the deferment."""
 
     first: FloatArray
@@ -49,7 +49,7 @@ class Chance(NamedTuple):
 
 
 @compiled
-def value_policy(policy: Records, payments: Payments, lives: Lives, chances: FloatArray) -> float:
+def value_policy(policy: Struct, payments: Payments, lives: AliveByPayment, chances: FloatArray) -> float:
     """Amount times chance times discount, summed over the payments. Each chance is also written to
     `chances`."""
     cover = cover_of(policy)
@@ -60,7 +60,7 @@ def value_policy(policy: Records, payments: Payments, lives: Lives, chances: Flo
 
 
 @compiled
-def value_expenses(policy: Records, payments: Payments, lives: Lives, force: float) -> float:
+def value_expenses(policy: Struct, payments: Payments, lives: AliveByPayment, force: float) -> float:
     """They are due in full with any payment, and grow at `force` from the valuation date."""
     value, cover = 0.0, Cover(married(policy) * (policy.reversion > 0), False, policy.while_both_live)
     cost, growth = (
@@ -75,12 +75,12 @@ def value_expenses(policy: Records, payments: Payments, lives: Lives, force: flo
 
 
 @inlined
-def married(policy: Records) -> float:
+def married(policy: Struct) -> float:
     return 1.0 if policy.first_life_dead else policy.proportion_married
 
 
 @inlined
-def cover_of(policy: Records) -> Cover:
+def cover_of(policy: Struct) -> Cover:
     return Cover(policy.reversion * married(policy), policy.overlap, policy.while_both_live)
 
 

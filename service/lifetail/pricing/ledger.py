@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, Records
+from lifetail.arrays import FloatArray, Struct
 from lifetail.compiling import compiled
 from lifetail.pricing.batch import Batch, Cohorts, flows_of, payments_for, protection_for
 from lifetail.pricing.kernel import value_expenses
-from lifetail.pricing.payments import Payments, Rates
+from lifetail.pricing.payments import MarketRates, Payments
 from lifetail.pricing.protection import Protection
 from lifetail.pricing.stakes import post_protection_stakes, post_stakes
 
@@ -25,13 +25,13 @@ class Ledger(NamedTuple):
     values: FloatArray
     shocked_values: FloatArray
     expenses: FloatArray
-    months: Records
+    months: Struct
     stakes: FloatArray
     joint_stakes: FloatArray
 
 
 @compiled
-def post(batch: Batch, cohorts: Cohorts, shocked: Cohorts, rates: Rates, ledger: Ledger) -> None:
+def post(batch: Batch, cohorts: Cohorts, shocked: Cohorts, rates: MarketRates, ledger: Ledger) -> None:
     for row in range(len(batch.policies)):
         policy, payments = batch.policies[row], payments_for(batch, row, cohorts, rates)
         flows = flows_of(batch, row, payments, cohorts)
@@ -50,7 +50,7 @@ def post(batch: Batch, cohorts: Cohorts, shocked: Cohorts, rates: Rates, ledger:
 
 
 @compiled
-def _post_flows(payments: Payments, chances: FloatArray, months_apart: int, months: Records) -> None:
+def _post_flows(payments: Payments, chances: FloatArray, months_apart: int, months: Struct) -> None:
     if len(months) and len(chances):
         due = months[int(payments.times[0] * 12 + 1e-9) :: months_apart]
         for number in range(len(chances)):

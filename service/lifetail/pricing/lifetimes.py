@@ -9,11 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from lifetail.arrays import IntArray, Records
+from lifetail.arrays import IntArray, Struct
 from lifetail.compiling import compiled
 from lifetail.pricing.batch import Batch, Cohorts, flows_of, payments_for, protection_for
 from lifetail.pricing.kernel import married
-from lifetail.pricing.payments import Rates
+from lifetail.pricing.payments import MarketRates
 
 _TERM = np.dtype([("value", float), ("first", float), ("second", float)])
 _NEGLIGIBLE = 1e-14
@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-14
 _MOST_TERMS = 5 * 12 * 200
 
 
-def lifetime_variance(batch: Batch, members: IntArray, cohorts: Cohorts, rates: Rates) -> float:
+def lifetime_variance(batch: Batch, members: IntArray, cohorts: Cohorts, rates: MarketRates) -> float:
     """Summed over members, whose rows are next to each other and share their lives' draws."""
     bounds, total = np.flatnonzero(np.diff(members, prepend=-1, append=-1)), 0.0
     room = np.empty(_MOST_TERMS * np.diff(bounds).max(), _TERM)
@@ -36,7 +36,9 @@ def lifetime_variance(batch: Batch, members: IntArray, cohorts: Cohorts, rates: 
 
 
 @compiled
-def _append_terms(terms: Records, count: int, batch: Batch, row: int, cohorts: Cohorts, rates: Rates) -> int:
+def _append_terms(
+    terms: Struct, count: int, batch: Batch, row: int, cohorts: Cohorts, rates: MarketRates
+) -> int:
     policy, flows = (
         batch.policies[row],
         flows_of(batch, row, payments_for(batch, row, cohorts, rates), cohorts),
@@ -61,13 +63,13 @@ def _append_terms(terms: Records, count: int, batch: Batch, row: int, cohorts: C
 
 
 @compiled
-def _append(terms: Records, count: int, value: float, first: float, second: float) -> int:
+def _append(terms: Struct, count: int, value: float, first: float, second: float) -> int:
     terms[count].value, terms[count].first, terms[count].second = value, first, second
     return count + (value != 0 and first * second > _NEGLIGIBLE)
 
 
 @compiled
-def _variance(terms: Records, by_first: IntArray, ranks: IntArray) -> float:
+def _variance(terms: Struct, by_first: IntArray, ranks: IntArray) -> float:
     """Two terms are both paid with the lesser `first` times the lesser `second`. They are taken by falling
     `first`, and a tree (Fenwick 1994) sums those already taken whose `second` has a lower rank."""
     values, weighted = np.zeros(len(terms) + 1), np.zeros(len(terms) + 1)

@@ -18,7 +18,7 @@ from lifetail.spans import Span
 _MOST_CUT_SHORT = 0.01
 
 
-class Life(NamedTuple):
+class PlacedLife(NamedTuple):
     """Born a fraction `later_share` into the year `cohort`. The age includes any rating."""
 
     basis: Basis
@@ -66,7 +66,7 @@ class Life(NamedTuple):
             return [*notices, Doubt("lives_cut_short", message)]
         return notices
 
-    def shocked(self, factor: float) -> "Life":
+    def shocked(self, factor: float) -> "PlacedLife":
         return self._replace(multiplier=self.multiplier * factor)
 
 
@@ -77,7 +77,7 @@ class _Deceased(Basis):
         return np.full((1, 1), np.inf)
 
 
-DEAD = Life(_Deceased(), 0.0)
+DEAD = PlacedLife(_Deceased(), 0.0)
 """Stands in for a life that has died."""
 
 
@@ -89,7 +89,7 @@ def place_life(
     age_rating: float = 0.0,
     mortality_multiplier: float = 1.0,
     select_duration: int | None = None,
-) -> Life:
+) -> PlacedLife:
     """A rating makes the life older in the same calendar year, and so of an earlier cohort."""
     years, field = basis.valuation_years, "age" if date_of_birth is None else "date_of_birth"
     if age is None and date_of_birth and valuation_date:
@@ -111,14 +111,14 @@ def place_life(
         raise Invalid("age_outside_basis", detail, field=field)
     basis.check_selection(int(rated), select_duration)
     if not (years or basis.trials):
-        return Life(basis, rated, 0, 0.0, mortality_multiplier, select_duration)
+        return PlacedLife(basis, rated, 0, 0.0, mortality_multiplier, select_duration)
     if valuation_date:
         check_valuation_date(basis, valuation_date)
     today = decimal_year(valuation_date) if valuation_date else 0.0
     birth = (decimal_year(date_of_birth) if date_of_birth else today - age) - age_rating
     birth = float(basis.nearest_birth(birth, rated // 1))
     basis.check_cohort(floor(birth), int(rated))
-    return Life(basis, rated, floor(birth), birth % 1, mortality_multiplier, select_duration)
+    return PlacedLife(basis, rated, floor(birth), birth % 1, mortality_multiplier, select_duration)
 
 
 def check_valuation_date(basis: Basis, valuation_date: date) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 
 from lifetail.errors import Notice
 from lifetail.pricing.curves import Curve, doubt_rate
-from lifetail.pricing.payments import Rates
+from lifetail.pricing.payments import MarketRates
 
 
-class Index(NamedTuple):
+class PriceIndex(NamedTuple):
     """Prices rise as `curve` would accumulate interest. `volatility` is of each year's rise."""
 
     curve: Curve
@@ -25,7 +25,7 @@ class Market:
     """`indices` are by the name that policies give them, which may be None."""
 
     interest: Curve
-    indices: Mapping[str | None, Index] = field(default_factory=dict)
+    indices: Mapping[str | None, PriceIndex] = field(default_factory=dict)
     expense_inflation: float = 0.0
 
     @property
@@ -47,7 +47,7 @@ class Market:
         return Market(self.interest.shifted(interest), indices, self.expense_inflation)
 
     @cached_property
-    def rates(self) -> Rates:
+    def rates(self) -> MarketRates:
         curves = [index.curve.discounting for index in self.indices.values()]
         terms = (
             np.unique(np.concatenate([curve.terms for curve in curves]))
@@ -58,4 +58,6 @@ class Market:
         for row, curve in zip(log_prices, curves, strict=True):
             row[:] = -np.interp(terms, *curve)
         volatility = np.array([index.volatility for index in self.indices.values()], dtype=float)
-        return Rates(self.interest.discounting, terms, log_prices, volatility, log1p(self.expense_inflation))
+        return MarketRates(
+            self.interest.discounting, terms, log_prices, volatility, log1p(self.expense_inflation)
+        )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, Records
+from lifetail.arrays import FloatArray, Struct
 from lifetail.compiling import compiled, inlined
 
 
@@ -16,7 +16,7 @@ class Discounting(NamedTuple):
     log_discount: FloatArray
 
 
-class Rates(NamedTuple):
+class MarketRates(NamedTuple):
     """`log_prices` is (indices, `index_terms`), and linear between those terms."""
 
     interest: Discounting
@@ -37,7 +37,7 @@ class Payments(NamedTuple):
 
 
 @compiled
-def payments_of(policy: Records, years_left: float, rates: Rates) -> Payments:
+def payments_of(policy: Struct, years_left: float, rates: MarketRates) -> Payments:
     """Those that fall within the guarantee, or within the `years_left` to the longer life."""
     frequency, skipped = policy.frequency, int(policy.first_time * policy.frequency + 1e-9)
     possible = max(np.floor((years_left - policy.first_time) * frequency) + 2, policy.guaranteed)
@@ -55,7 +55,7 @@ def payments_of(policy: Records, years_left: float, rates: Rates) -> Payments:
 
 
 @compiled
-def _amounts(policy: Records, count: int, rates: Rates) -> FloatArray:
+def _amounts(policy: Struct, count: int, rates: MarketRates) -> FloatArray:
     """They rise on each anniversary of the deferment's end."""
     amounts, frequency = np.empty(count), policy.frequency
     amount = policy.annual_amount / frequency * (1 + policy.revaluation) ** policy.start
@@ -67,13 +67,13 @@ def _amounts(policy: Records, count: int, rates: Rates) -> FloatArray:
 
 
 @compiled
-def next_rise(policy: Records) -> float:
+def next_rise(policy: Struct) -> float:
     """In years from the valuation date."""
     return policy.first_time + (policy.frequency - policy.phase - policy.in_arrears) / policy.frequency
 
 
 @compiled
-def rises(policy: Records, count: int, rates: Rates) -> FloatArray:
+def rises(policy: Struct, count: int, rates: MarketRates) -> FloatArray:
     """The next `count`. One that is index-linked is the inflation of the year just ended."""
     found = np.full(count, policy.escalation)
     if not policy.curve:
@@ -102,7 +102,7 @@ def _at(terms: FloatArray, values: FloatArray, time: float) -> float:
 
 
 @compiled
-def _held_between(mean: float, sd: float, policy: Records) -> float:
+def _held_between(mean: float, sd: float, policy: Struct) -> float:
     """The mean of a normal rise that is held between the policy's floor and cap."""
     return mean + _excess(policy.escalation_floor - mean, sd) - _excess(mean - policy.escalation_cap, sd)
 

@@ -7,13 +7,13 @@ from math import nan
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray, Records, distinct
+from lifetail.arrays import FloatArray, IntArray, Struct, distinct
 from lifetail.bases.basis import Basis
 from lifetail.days import day_number
 from lifetail.pricing.alive import PLACE
 from lifetail.pricing.batch import Batch
 from lifetail.pricing.dates import ages_on, decimal_year, decimal_years
-from lifetail.pricing.lives import DEAD, Life
+from lifetail.pricing.lives import DEAD, PlacedLife
 from lifetail.pricing.schedule import fill_schedules
 from lifetail.pricing.trials import Couple
 
@@ -34,15 +34,15 @@ LIFE = np.dtype(
 
 
 @dataclass(frozen=True)
-class Placed:
+class PlacedBook:
     """`policies` are `POLICY` records with their schedules, and `lives` are `LIFE` records, (2, policies)."""
 
-    policies: Records
-    lives: Records
+    policies: Struct
+    lives: Struct
     bases: Sequence[Basis]
 
     @classmethod
-    def on(cls, day: date | None, policies: Records, lives: Records, bases: Sequence[Basis]) -> "Placed":
+    def on(cls, day: date | None, policies: Struct, lives: Struct, bases: Sequence[Basis]) -> "PlacedBook":
         """Fills in the records, as `write_policy` and `place_life` do for one. It refuses nothing."""
         fill_schedules(policies, day_number(day) if day else nan)
         births = np.where(lives["basis"] >= 0, (decimal_year(day) if day else 0.0) - lives["age"], 0)
@@ -62,7 +62,7 @@ class Placed:
                 )
         return cls(policies, lives, bases)
 
-    def alike(self, lives: Records, *also: FloatArray) -> tuple[IntArray, IntArray]:
+    def alike(self, lives: Struct, *also: FloatArray) -> tuple[IntArray, IntArray]:
         """`distinct` among lives, which a basis tells apart only by cohort, whole age and selection."""
         age, cohort = (np.floor(lives[name]).astype(np.int64) for name in ("age", "birth"))
         return distinct(
@@ -75,7 +75,7 @@ class Placed:
             *also,
         )
 
-    def batch(self) -> tuple[Batch, list[Life], list[Couple]]:
+    def batch(self) -> tuple[Batch, list[PlacedLife], list[Couple]]:
         """For the kernel, with the distinct lives and couples that it points to."""
         present = self.lives["basis"] != NOBODY
         lives, places = self.lives[present], np.zeros(self.lives.shape, PLACE)
@@ -91,7 +91,7 @@ class Placed:
         batch = Batch(self.policies, places[0], places[1], couple)
         return batch, self._lives(lives[examples]), [(one, other) for one, other in joint.T[couples].tolist()]
 
-    def _lives(self, lives: Records) -> list[Life]:
+    def _lives(self, lives: Struct) -> list[PlacedLife]:
         columns = (
             lives[name].tolist()
             for name in ("basis", "age", "birth", "mortality_multiplier", "select_duration")
@@ -99,7 +99,7 @@ class Placed:
         return [
             DEAD
             if basis == DECEASED
-            else Life(
+            else PlacedLife(
                 self.bases[basis],
                 age,
                 int(birth // 1),

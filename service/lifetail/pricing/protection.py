@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, Records
+from lifetail.arrays import FloatArray, Struct
 from lifetail.compiling import compiled
 from lifetail.pricing.alive import alive
 from lifetail.pricing.payments import Discounting, Payments, discounts
@@ -22,10 +22,10 @@ class Protection(NamedTuple):
 
 @compiled
 def protection_of(
-    policy: Records,
+    policy: Struct,
     annuity: Payments,
     survivors: FloatArray,
-    place: Records,
+    place: Struct,
     years_left: float,
     curve: Discounting,
 ) -> Protection:

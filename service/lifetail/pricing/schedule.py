@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from lifetail.arrays import Records
+from lifetail.arrays import Struct
 from lifetail.compiling import compiled
 from lifetail.pricing.dates import add_months, whole_months, years_between
 
@@ -51,7 +51,7 @@ NONE_AS = {"term_years": np.inf, "escalation_floor": -np.inf, "escalation_cap": 
 POLICY = np.dtype([*TERMS.items(), *SCHEDULE.items()], align=True)
 
 
-class Fault(IntEnum):
+class ScheduleFault(IntEnum):
     NONE = 0
     NO_VALUATION_DATE = 1
     NOT_IN_MONTHS = 2
@@ -60,11 +60,11 @@ class Fault(IntEnum):
 
 
 @compiled
-def fill_schedules(policies: Records, today: float) -> None:
+def fill_schedules(policies: Struct, today: float) -> None:
     """`today` is NaN without a valuation date."""
     for index in range(len(policies)):
         policy = policies[index]
-        policy.paid, policy.phase, policy.fault = 0, 0, Fault.NONE.value
+        policy.paid, policy.phase, policy.fault = 0, 0, ScheduleFault.NONE.value
         if policy.start_age >= 0:
             _from_birthday(policy, today)
         else:
@@ -74,21 +74,21 @@ def fill_schedules(policies: Records, today: float) -> None:
 
 
 @compiled
-def _payments_in(policy: Records, years: float) -> float:
+def _payments_in(policy: Struct, years: float) -> float:
     periods = years * policy.frequency
     return np.floor(periods + _ROUNDING) if policy.in_arrears else np.ceil(periods - _ROUNDING)
 
 
 @compiled
-def _from_start(policy: Records, start_date: float, today: float) -> None:
+def _from_start(policy: Struct, start_date: float, today: float) -> None:
     """By the calendar, with the deferment counted from `start_date`."""
     deferment, step = round(policy.deferment_years * 12), 12 // policy.frequency
     if np.isnan(start_date):
         _deferred(policy, policy.deferment_years)
     elif np.isnan(today):
-        policy.fault = Fault.NO_VALUATION_DATE.value
+        policy.fault = ScheduleFault.NO_VALUATION_DATE.value
     elif abs(policy.deferment_years * 12 - deferment) > 0.01:
-        policy.fault = Fault.NOT_IN_MONTHS.value
+        policy.fault = ScheduleFault.NOT_IN_MONTHS.value
     elif start_date >= today:
         _deferred(policy, years_between(today, start_date) + policy.deferment_years)
     elif whole_months(start_date, today) < deferment:
@@ -101,7 +101,7 @@ def _from_start(policy: Records, start_date: float, today: float) -> None:
 
 
 @compiled
-def _from_birthday(policy: Records, today: float) -> None:
+def _from_birthday(policy: Struct, today: float) -> None:
     """The deferment ends at `start_age`, or at a `start_date` that is later."""
     months, by_date = round(policy.start_age * 12), not np.isnan(policy.date_of_birth + today)
     since = (years_between(policy.date_of_birth, today) if by_date else policy.age) - policy.start_age
@@ -120,14 +120,14 @@ def _from_birthday(policy: Records, today: float) -> None:
 
 
 @compiled
-def _deferred(policy: Records, years: float) -> None:
+def _deferred(policy: Struct, years: float) -> None:
     policy.start, policy.first_time = years, years + policy.in_arrears / policy.frequency
     if np.isnan(years) or years > LONGEST_DEFERMENT:
-        policy.fault = Fault.NO_AGE.value if np.isnan(years) else Fault.TOO_LATE.value
+        policy.fault = ScheduleFault.NO_AGE.value if np.isnan(years) else ScheduleFault.TOO_LATE.value
 
 
 @compiled
-def _in_payment(policy: Records, periods: int, to_next: float, due_today: bool) -> None:
+def _in_payment(policy: Struct, periods: int, to_next: float, due_today: bool) -> None:
     """A payment due today is still to come in advance, and has been made in arrears, as for a new policy."""
     policy.paid = periods + (not policy.in_arrears and not due_today)
     policy.start, policy.first_time = 0.0, policy.in_arrears / policy.frequency if due_today else to_next

@@ -3,7 +3,7 @@ A payment between two of those is shared between them."""
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, Records
+from lifetail.arrays import FloatArray, Struct
 from lifetail.compiling import compiled, inlined
 from lifetail.pricing.batch import Batch, Flows, add_to, shares
 from lifetail.pricing.kernel import Alive, chance_of_payment, cover_of
@@ -40,7 +40,7 @@ def post_stakes(batch: Batch, row: int, flows: Flows, stakes: FloatArray, joint_
 
 
 @compiled
-def post_protection_stakes(first: Records, protection: Protection, stakes: FloatArray) -> None:
+def post_protection_stakes(first: Struct, protection: Protection, stakes: FloatArray) -> None:
     """It rests on being alive at a month's start, less on being so at its end."""
     present = protection.payments.amounts * protection.payments.discounts
     by_year = np.zeros(len(present) // 12 + 2)
@@ -53,7 +53,7 @@ def post_protection_stakes(first: Records, protection: Protection, stakes: Float
 
 
 @compiled
-def _by_year(values: FloatArray, at_start: float, policy: Records, payments: Payments) -> FloatArray:
+def _by_year(values: FloatArray, at_start: float, policy: Struct, payments: Payments) -> FloatArray:
     """`values` rest on survival to each payment, and `at_start` on that to the end of the deferment."""
     by_year = np.zeros((len(values) + payments.skipped) // policy.frequency + 2)
     for year in range(len(by_year) - 1):
@@ -73,6 +73,6 @@ def _share(by_year: FloatArray, year: int, whole: float, late: float) -> None:
 
 
 @compiled
-def _post(place: Records, by_year: FloatArray, stakes: FloatArray) -> None:
+def _post(place: Struct, by_year: FloatArray, stakes: FloatArray) -> None:
     for side, share in enumerate(shares(place)):
         add_to(stakes[place.life, side], share, by_year)

@@ -12,7 +12,7 @@ from lifetail.bases.basis import Risk
 from lifetail.compiling import compiled
 from lifetail.pricing.batch import Cohorts
 from lifetail.pricing.ledger import Ledger
-from lifetail.pricing.lives import Life
+from lifetail.pricing.lives import PlacedLife
 from lifetail.pricing.survival import HORIZON, Track, covariance, deviation_moments, deviations
 
 Couple = tuple[int, int]
@@ -21,7 +21,7 @@ Couple = tuple[int, int]
 class Trials:
     """The distinct lives and couples of a batch, at one valuation date."""
 
-    def __init__(self, lives: Sequence[Life], couples: Sequence[Couple], valuation: float) -> None:
+    def __init__(self, lives: Sequence[PlacedLife], couples: Sequence[Couple], valuation: float) -> None:
         self._lives, self._couples, self._valuation = lives, couples, valuation
         self.count = min(filter(None, (life.basis.trials for life in lives)), default=0)
         """The fewest trials of any basis that has them."""
@@ -84,7 +84,7 @@ def _add_products(moved: FloatArray, stakes: FloatArray, one: FloatArray, other:
             moved[trial] += stake * ours[trial] * theirs[trial]
 
 
-def variance(life: Life, stake: FloatArray, valuation: float) -> float:
+def variance(life: PlacedLife, stake: FloatArray, valuation: float) -> float:
     """Variance over trials of a single life's value, without visiting the trials."""
     later = life.later_share
     moments = deviation_moments(life.tracks(), valuation)

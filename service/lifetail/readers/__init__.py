@@ -1,2 +1,2 @@
-"""From bytes to experience, tables, curves and policies: decode, find the table, recognise its labels,
+"""From bytes to datasets, tables, curves and policies: decode, find the table, recognise its labels,
 check it."""

@@ -10,14 +10,14 @@ from pydantic import Field
 from lifetail.errors import Invalid, Notice
 from lifetail.models.misplaced import doubt_placing, misplaced
 from lifetail.observed.checks import check
-from lifetail.observed.dataset import OPEN, SEXES, Experience, Kind, Sex, age_label
+from lifetail.observed.dataset import OPEN, SEXES, Dataset, Kind, Sex, age_label
 from lifetail.readers.cells.labels import parse_age
 from lifetail.readers.cells.units import BASES, MULTIPLES
 from lifetail.readers.datasets.assembling import ExposureType, assemble
 from lifetail.readers.datasets.counts import (
     LARGEST_COUNT,
     NO_SEX,
-    Counts,
+    KeyedValues,
     describe,
     first_duplicate,
     population_in,
@@ -137,7 +137,7 @@ class DatasetSummary(Schema):
 
 
 def draft_dataset(
-    experience: Experience,
+    dataset: Dataset,
     name: str | None,
     notices: Sequence[Notice],
     *,
@@ -146,45 +146,45 @@ def draft_dataset(
     request: dict[str, Any] | None = None,
     derived_from: Derivation | None = None,
 ) -> Draft:
-    groups = zip(experience.ages.tolist(), experience.widths.tolist(), strict=True)
+    groups = zip(dataset.ages.tolist(), dataset.widths.tolist(), strict=True)
     summary = DatasetSummary(
         name=name,
-        kind=experience.kind,
-        sexes=list(experience.sexes),
-        ages=Span.of(experience.ages),
-        years=Span.of(experience.years),
-        open_age=max(experience.ages[experience.widths == OPEN].tolist(), default=None),
+        kind=dataset.kind,
+        sexes=list(dataset.sexes),
+        ages=Span.of(dataset.ages),
+        years=Span.of(dataset.years),
+        open_age=max(dataset.ages[dataset.widths == OPEN].tolist(), default=None),
         age_groups=[age_label(age, width) for age, width in groups if width != 1],
         measures=[
-            name for name in ("deaths", "exposure", "rates") if np.isfinite(getattr(experience, name)).any()
+            name for name in ("deaths", "exposure", "rates") if np.isfinite(getattr(dataset, name)).any()
         ],
         exposure_type=exposure_type,
-        cells=int(experience.listed.sum()),
+        cells=int(dataset.listed.sum()),
         total_deaths={
             sex: np.nansum(deaths).round(2) if np.isfinite(deaths).any() else None
-            for sex, deaths in zip(experience.sexes, experience.deaths, strict=True)
+            for sex, deaths in zip(dataset.sexes, dataset.deaths, strict=True)
         },
         reading=list(reading),
         derived_from=derived_from,
     )
     warnings, inputs = (
-        [*notices, *check(experience)],
+        [*notices, *check(dataset)],
         [derived_from.parent_id] if derived_from else [],
     )
     return Draft(
-        "dataset", request or {}, warnings, summary.model_dump(mode="json"), pack(asdict(experience)), inputs
+        "dataset", request or {}, warnings, summary.model_dump(mode="json"), pack(asdict(dataset)), inputs
     )
 
 
-def _decode(record: Record, arrays: Arrays, library: Library) -> Experience:
-    grids = (arrays[field.name] for field in fields(Experience)[2:])
-    return Experience(arrays["kind"].item(), tuple(arrays["sexes"].tolist()), *grids)
+def _decode(record: Record, arrays: Arrays, library: Library) -> Dataset:
+    grids = (arrays[field.name] for field in fields(Dataset)[2:])
+    return Dataset(arrays["kind"].item(), tuple(arrays["sexes"].tolist()), *grids)
 
 
 DATASET = Stored("dataset", _decode)
 
 
-def _misplaced(data: Experience) -> list[Notice]:
+def _misplaced(data: Dataset) -> list[Notice]:
     """A fit repeats this check on its own cells, and that warning is the one that reaches a price."""
     notices = []
     for sex, given in zip(data.sexes, data.listed, strict=True):
@@ -196,7 +196,7 @@ def _misplaced(data: Experience) -> list[Notice]:
 
 
 def _assembled(
-    files: list[Counts],
+    files: list[KeyedValues],
     options: DatasetOptions,
     name: str | None,
     sources: Sequence[Source],
@@ -204,12 +204,12 @@ def _assembled(
 ) -> Draft:
     whole = assemble(files, settings, **options.model_dump(include=set(DatasetOptions.model_fields)))
     return draft_dataset(
-        whole.experience,
+        whole.dataset,
         name,
         [
             *(notice for source in sources for notice in source.notices),
             *whole.notices,
-            *(doubt.staying() for doubt in _misplaced(whole.experience)),
+            *(doubt.staying() for doubt in _misplaced(whole.dataset)),
         ],
         exposure_type=whole.exposure_type,
         reading=[source.reading for source in sources],
@@ -278,7 +278,7 @@ def _from_json(body: DatasetBody, settings: Settings) -> Draft:
         raise Invalid("duplicate_cell", detail, field=f"rows.{twins[1]}")
     values = np.array([(row.deaths, row.exposure, row.rate) for row in body.rows], dtype=float).T
     files = [
-        Counts(keys + np.eye(6, dtype=int)[0] * m, column)
+        KeyedValues(keys + np.eye(6, dtype=int)[0] * m, column)
         for m, column in enumerate(values)
         if np.isfinite(column).any()
     ]

@@ -10,7 +10,7 @@ from pydantic import BaseModel, RootModel
 from lifetail.caching import takes_long
 from lifetail.errors import Invalid, NotFound
 from lifetail.resources.library import Library
-from lifetail.store.labels import Label, Sort
+from lifetail.store.labels import LabelHistory, Sort
 
 Request = TypeVar("Request", bound=BaseModel)
 
@@ -89,7 +89,7 @@ class Resolver:
         raise _refusal(name, label, field, sort, day) if label else unknown_label(name, field)
 
 
-def _refusal(name: str, label: Label, field: str, sort: Sort, day: date | None) -> Invalid:
+def _refusal(name: str, label: LabelHistory, field: str, sort: Sort, day: date | None) -> Invalid:
     if label.sort != sort:
         detail = f"@{name} stands for a {label.sort}, and {field} takes a {sort}. Name a {sort} here."
         return Invalid("label_of_other_sort", detail, field=field)

@@ -12,7 +12,7 @@ from lifetail.pricing.survival import KEPT
 from lifetail.settings import Settings
 from lifetail.store import records
 from lifetail.store.database import connect
-from lifetail.store.labels import Label, Labels
+from lifetail.store.labels import LabelHistory, Labels
 from lifetail.store.records import Arrays, Record
 
 T_co = TypeVar("T_co", covariant=True)
@@ -79,7 +79,7 @@ class Library:
         opened: Opened[Any] | None = self.opened.peek(resource_id)
         return opened if opened and any(opened.record.kind == stored.kind for stored in kinds) else None
 
-    def current_labels(self) -> Mapping[str, Label]:
+    def current_labels(self) -> Mapping[str, LabelHistory]:
         with self.engine.connect() as connection:
             return self.labels.refresh(connection)
 

@@ -9,7 +9,7 @@ from pydantic import AliasChoices, Field, SkipValidation
 from lifetail.arrays import BoolArray
 from lifetail.days import day_of
 from lifetail.errors import Doubt, Notice
-from lifetail.observed.life_records import Lives
+from lifetail.observed.life_records import LifeRecords
 from lifetail.processes import collector_paused
 from lifetail.readers.cells.units import MULTIPLES
 from lifetail.readers.records.reading import (
@@ -19,7 +19,7 @@ from lifetail.readers.records.reading import (
     find_parts,
     read_records,
 )
-from lifetail.readers.records.spells import Spells
+from lifetail.readers.records.spells import CheckedRecords
 from lifetail.readers.records.words import TYPES
 from lifetail.readers.source import FileReading, Hints, Native, Source
 from lifetail.resources.kinds import Upload, UploadFields, View, unit_field
@@ -134,12 +134,12 @@ class RecordsSummary(Schema):
     """How the file was read."""
 
 
-def _count_lives(lives: Lives, which: BoolArray | slice) -> int:
+def _count_lives(lives: LifeRecords, which: BoolArray | slice) -> int:
     return int(np.count_nonzero(np.bincount(lives.life[which])))
 
 
 def _sift(
-    spells: Spells, file: RecordFile, options: RecordsOptions, source: Source
+    spells: CheckedRecords, file: RecordFile, options: RecordsOptions, source: Source
 ) -> tuple[BoolArray, LeftOut]:
     """A life goes whole: without one record, it might keep its exposure and lose its death."""
     lives, faults = (
@@ -193,7 +193,7 @@ def _draft(name: str | None, file: RecordFile, options: RecordsOptions, source: 
     if options.death_codes and "died" not in file.parts:
         detail = "death_codes needs a column of statuses. Name it in columns, as in died=label."
         raise source.refusal("missing_column", detail, column="died")
-    spells = Spells(source, file, options.extract_date)
+    spells = CheckedRecords(source, file, options.extract_date)
     kept, out = _sift(spells, file, options, source)
     arrays = encode(spells, file, kept)
     lives = decode(arrays)

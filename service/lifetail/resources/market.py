@@ -7,7 +7,7 @@ from pydantic import Field
 
 from lifetail.errors import Invalid
 from lifetail.pricing.curves import check_rate
-from lifetail.pricing.market import Index, Market
+from lifetail.pricing.market import Market, PriceIndex
 from lifetail.resources.curves import Interest
 from lifetail.resources.library import Opener
 from lifetail.resources.schema import Date, Schema, Text
@@ -46,7 +46,7 @@ class MarketTerms(Schema):
                 inflation, field = self.inflation, "inflation"
             else:
                 raise _lacking(name, prefix)
-            indices[name] = Index(inflation.curve(open_stored, prefix + field), inflation.volatility)
+            indices[name] = PriceIndex(inflation.curve(open_stored, prefix + field), inflation.volatility)
         return Market(self.interest.curve(open_stored, f"{prefix}interest"), indices, self.expense_inflation)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.bases.convergence import converge, long_term_by_age
-from lifetail.bases.table import Grid
+from lifetail.bases.table import AgeGrid
 from lifetail.errors import Invalid
 from lifetail.resources.schema import Age, Schema, Year, rows_of
 
@@ -28,7 +28,7 @@ class Converging(Schema):
     """Yearly falls in q by age, as fractions: `62=0.0135;80=0.011;115=0`, or with commas. They are linear
     between the ages, and held beyond them. Required with `converge_from`. Default: none."""
 
-    def converged(self, scale: Grid | None, since: int) -> Grid | None:
+    def converged(self, scale: AgeGrid | None, since: int) -> AgeGrid | None:
         """None unless it was asked for. A scale by age alone holds from the year `since`."""
         if self.converge_from is None and self.long_term_rates is None:
             return None
@@ -42,7 +42,7 @@ class Converging(Schema):
         return converge(scale, self.converge_from, long_term_by_age(self.long_term_rates), since)
 
 
-def scale_rows(scale: Grid) -> list[dict[str, Any]]:
+def scale_rows(scale: AgeGrid) -> list[dict[str, Any]]:
     """By age, then by year."""
     row, column = np.indices(scale.values.shape).reshape(2, -1)
     years = {"year": column + scale.years.min} if scale.years else {}

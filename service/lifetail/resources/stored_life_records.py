@@ -8,15 +8,15 @@ import numpy as np
 from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray
-from lifetail.observed.life_records import Category, Lives
+from lifetail.observed.life_records import Category, LifeRecords
 from lifetail.readers.records.reading import RecordFile
-from lifetail.readers.records.spells import Spells
+from lifetail.readers.records.spells import CheckedRecords
 from lifetail.resources.library import Library, Stored
 from lifetail.store.records import Arrays, Record
 
 
 @dataclass(frozen=True)
-class StoredLives(Lives):
+class StoredLifeRecords(LifeRecords):
     arrays: Arrays = field(default_factory=dict)
     """Also what only the views need: rows, ids, and the records left out."""
 
@@ -29,7 +29,7 @@ def _json(value: Any) -> Any:
     return np.frombuffer(to_json(value), np.uint8)
 
 
-def encode(spells: Spells, file: RecordFile, kept: BoolArray) -> Arrays:
+def encode(spells: CheckedRecords, file: RecordFile, kept: BoolArray) -> Arrays:
     lives, ids = spells.lives, file.parts["life_id"]
     arrays: dict[str, Any] = {
         "row": file.rows[kept],
@@ -59,7 +59,7 @@ def _renumbered(codes: Any) -> tuple[Any, Any]:
     return np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]
 
 
-def _left_out(spells: Spells, file: RecordFile, out: BoolArray) -> dict[str, Any]:
+def _left_out(spells: CheckedRecords, file: RecordFile, out: BoolArray) -> dict[str, Any]:
     column, detail = np.zeros((2, int(out.sum())), np.int32)
     labels: list[str | None] = [None]
     for name, places in spells.flaws.by_column.items():
@@ -77,12 +77,12 @@ def _left_out(spells: Spells, file: RecordFile, out: BoolArray) -> dict[str, Any
     }
 
 
-def decode(arrays: Arrays) -> StoredLives:
+def decode(arrays: Arrays) -> StoredLifeRecords:
     about = from_json(arrays["about"].tobytes())
     sex, key, *others = (
         Category(names, arrays[f"codes.{place}"]) for place, names in enumerate(about["names"])
     )
-    return StoredLives(
+    return StoredLifeRecords(
         life=arrays["life"],
         sex=sex,
         key=key,
@@ -98,7 +98,7 @@ def decode(arrays: Arrays) -> StoredLives:
     )
 
 
-def _open(record: Record, arrays: Arrays, library: Library) -> StoredLives:
+def _open(record: Record, arrays: Arrays, library: Library) -> StoredLifeRecords:
     return decode(arrays)
 
 

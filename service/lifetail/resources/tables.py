@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.bases.select_keying import settled
-from lifetail.bases.table import Grid, TableBasis, check_scale
+from lifetail.bases.table import AgeGrid, TableBasis, check_scale
 from lifetail.bases.table_forms import (
     Keyed,
     Measure,
@@ -169,7 +169,7 @@ def _draft(
     first_improved = (options.base_year or 0) + 1
     if converged := options.converged(scale, first_improved):
         scale = converged
-        if worsens(Grid(scale.first_age, scale.values[:, -1:]), first_improved):
+        if worsens(AgeGrid(scale.first_age, scale.values[:, -1:]), first_improved):
             finding = "The long-term rates make mortality rise for ever."
             notices.append(doubt("scale_worsens", finding, "Write a fall in mortality as a positive rate."))
     basis = TableBasis(table, select, scale, options.base_year, [])
@@ -218,7 +218,7 @@ def _from_files(form: TableFields, sources: dict[str, Source], settings: Setting
     return _draft(form.name or sources["file"].name, found, scale, form, list(sources.values()))
 
 
-def _grid(cells: list[tuple[int, int | None, float | None]], field: str) -> Grid:
+def _grid(cells: list[tuple[int, int | None, float | None]], field: str) -> AgeGrid:
     keyed = {(age, column): np.nan if value is None else value for age, column, value in cells}
     if len(keyed) < len(cells):
         raise Invalid(
@@ -259,9 +259,9 @@ def _from_json(body: TableBody, settings: Settings) -> Draft:
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
-    def grid(label: str) -> Grid:
+    def grid(label: str) -> AgeGrid:
         first_age, first_column = arrays[f"{label}_origin"].tolist()
-        return Grid(first_age, arrays[label], None if first_column < 0 else first_column)
+        return AgeGrid(first_age, arrays[label], None if first_column < 0 else first_column)
 
     ultimate, *optional = _GRIDS
     select, scale = (grid(label) if label in arrays else None for label in optional)

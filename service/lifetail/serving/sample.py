@@ -17,11 +17,11 @@ from lifetail.api.stored_quotes import draft_quote
 from lifetail.days import day_of
 from lifetail.errors import Doubt
 from lifetail.jobs import queue
-from lifetail.observed.synthetic import synthetic_experience, synthetic_lives, synthetic_table
+from lifetail.observed.synthetic import synthetic_dataset, synthetic_lives, synthetic_table
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
 from lifetail.resources.registry import UPLOADS
-from lifetail.serving.sample_loading import Parts
+from lifetail.serving.sample_loading import Samples
 from lifetail.spans import Span
 from lifetail.store.records import Draft
 
@@ -32,7 +32,7 @@ _SYNTHETIC = Doubt(
 
 def _dataset(library: Library) -> Draft:
     return titled(
-        draft_dataset(synthetic_experience(), "Synthetic sample population", [_SYNTHETIC]), library.engine
+        draft_dataset(synthetic_dataset(), "Synthetic sample population", [_SYNTHETIC]), library.engine
     )
 
 
@@ -85,7 +85,7 @@ _REBASED = {
     "base_year": 2015,
     "projection_id": "sample-long-term",
 }
-SAMPLE: Parts = {
+SAMPLE: Samples = {
     "sample-dataset": _dataset,
     "sample-portfolio": _portfolio,
     "sample-fit": partial(draft_analysis, "fit", {"dataset_id": "sample-dataset", "sex": "male"}),
@@ -155,8 +155,9 @@ def _example(analysis: Analysis, **changes: Any) -> Callable[[Library], Draft]:
     return partial(draft_analysis, analysis.name, _example_of(analysis.request) | changes)
 
 
-# An analysis's sample is its own example, so a new kind needs nothing here.
-FURTHER: Parts = {
+# One of every other kind, so that every example id works. An analysis's sample is its own example, so a new
+# kind needs nothing here.
+FURTHER_SAMPLE: Samples = {
     "sample-curve": _curve,
     "sample-scaled-table": _scaled_table,
     "sample-label": _label,

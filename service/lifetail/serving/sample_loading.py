@@ -16,21 +16,21 @@ from lifetail.store.database import Lock, hold
 from lifetail.store.records import Draft
 from lifetail.store.tables import milestones
 
-Parts = dict[str, Callable[[Library], Draft]]
+Samples = dict[str, Callable[[Library], Draft]]
 
 
-def _unloaded(library: Library, parts: Parts) -> Parts:
+def _unloaded(library: Library, samples: Samples) -> Samples:
     with library.engine.connect() as connection:
         loaded = set(connection.execute(select(milestones.c.name)).scalars())
-    return {resource_id: make for resource_id, make in parts.items() if resource_id not in loaded}
+    return {resource_id: make for resource_id, make in samples.items() if resource_id not in loaded}
 
 
-def load_sample(library: Library, parts: Parts) -> None:
-    """Each part once in a database's life, so that what is deleted stays deleted. It needs no worker."""
+def load_sample(library: Library, samples: Samples) -> None:
+    """Each once in a database's life, so that what is deleted stays deleted. It needs no worker."""
     # The operator's limits are for callers. A low one must not keep the service from starting.
     library = copy(library)
     library.settings = Settings.model_construct()
-    for resource_id, make in _unloaded(library, parts).items():
+    for resource_id, make in _unloaded(library, samples).items():
         with library.engine.begin() as guard:
             hold(guard, Lock.SAMPLE)
             loaded = set(guard.execute(select(milestones.c.name)).scalars())

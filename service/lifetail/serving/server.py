@@ -16,7 +16,7 @@ from lifetail.api.node import Node
 from lifetail.errors import Unavailable
 from lifetail.processes import starting
 from lifetail.serving.protocol import Protocol
-from lifetail.serving.sample import FURTHER, SAMPLE
+from lifetail.serving.sample import FURTHER_SAMPLE, SAMPLE
 from lifetail.serving.sample_loading import load_sample
 from lifetail.serving.supervisor import Supervisor
 from lifetail.serving.warming import find_room_for_kernels, warm_kernels, warm_sample
@@ -72,7 +72,7 @@ def serve(settings: Settings) -> None:
         node = app.state.node = Node(settings, preload=[create_app.__module__])
         stack.callback(node.close)
         if settings.sample:
-            load_sample(node.library, SAMPLE | (FURTHER if settings.sample_every_kind else {}))
+            load_sample(node.library, SAMPLE | (FURTHER_SAMPLE if settings.sample_every_kind else {}))
         warm_kernels()
         warm_sample(node.library)
         node.aside.require_begun()

@@ -10,7 +10,7 @@ from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import LifetailError
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
-from lifetail.observed.synthetic import synthetic_experience
+from lifetail.observed.synthetic import synthetic_dataset
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.tails.formulas import PolynomialTail
 from lifetail.resources.library import Library
@@ -34,7 +34,7 @@ def find_room_for_kernels(data_dir: Path) -> None:
 
 def warm_kernels() -> None:
     """On a small basis of its own, since the sample may have been deleted."""
-    sample = take_sample(synthetic_experience().series("male"), Specification(Span(60, 95), Span(2005, 2019)))
+    sample = take_sample(synthetic_dataset().series("male"), Specification(Span(60, 95), Span(2005, 2019)))
     tail = PolynomialTail("polynomial").resolved(frame_of(sample, 120))
     choices = Choices(tail, 120, 20, 1, "drift", None, jump_off="fitted", graduation="none", refits=None)
     basis = ProjectedBasis(project(fit(sample), choices)[0])

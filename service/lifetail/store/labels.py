@@ -17,7 +17,7 @@ Sort = Literal["basis", "curve"]
 
 
 @dataclass(frozen=True)
-class Label:
+class LabelHistory:
     """`dates` rise, and each has the target that was posted last for it."""
 
     sort: Sort
@@ -29,9 +29,9 @@ class Label:
         passed = bisect_right(self.dates, day)
         return self.targets[passed - 1] if passed else None
 
-    def amended(self, entries: Mapping[date, str]) -> "Label":
+    def amended(self, entries: Mapping[date, str]) -> "LabelHistory":
         merged = {**dict(zip(self.dates, self.targets, strict=True)), **entries}
-        return Label(self.sort, *zip(*sorted(merged.items()), strict=True))
+        return LabelHistory(self.sort, *zip(*sorted(merged.items()), strict=True))
 
 
 class Labels:
@@ -39,11 +39,11 @@ class Labels:
     view."""
 
     def __init__(self) -> None:
-        self.known: Mapping[str, Label] = {}
+        self.known: Mapping[str, LabelHistory] = {}
         self.entries = self._position = 0
         self._lock = Lock()
 
-    def refresh(self, connection: Connection) -> Mapping[str, Label]:
+    def refresh(self, connection: Connection) -> Mapping[str, LabelHistory]:
         """Entries are written under `Lock.LABELS`, so none can commit behind the last position seen."""
         columns = resources.c
         query = select(columns.position, columns.reference, columns.result).where(
@@ -57,7 +57,7 @@ class Labels:
                 for name, group in groupby(rows, lambda row: row.reference):
                     posted = [row.result for row in group]
                     entries = {date.fromisoformat(one["effective_from"]): one["target_id"] for one in posted}
-                    known[name] = known.get(name, Label(posted[0]["stands_for"])).amended(entries)
+                    known[name] = known.get(name, LabelHistory(posted[0]["stands_for"])).amended(entries)
                 self.known, self._position = known, max(row.position for row in rows)
                 self.entries += len(rows)
             return self.known

@@ -34,7 +34,7 @@ def is_current(connection: Connection, attempt: Record, *, lock: bool = False) -
     return bool(connection.execute(query.with_for_update(key_share=True) if lock else query).first())
 
 
-def report(connection: Connection, attempt: Record, **values: Any) -> bool:
+def write(connection: Connection, attempt: Record, **values: Any) -> bool:
     """Write as this attempt. False if it was cancelled, deleted or ousted."""
     if values.get("status") in ("succeeded", "failed"):
         values["finished_at"] = func.now()
@@ -47,7 +47,7 @@ def cancel(connection: Connection, resource_id: str) -> bool:
 
 
 def release(connection: Connection, attempt: Record) -> bool:
-    return report(connection, attempt, status="queued", progress=0.0)
+    return write(connection, attempt, status="queued", progress=0.0)
 
 
 def without_job(connection: Connection) -> list[str]:

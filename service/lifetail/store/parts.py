@@ -29,7 +29,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Tally:
+class PartsDone:
     """The counts leave out the join. `seconds` is all the time computed so far, on every worker."""
 
     done: int
@@ -77,9 +77,9 @@ def finish(
     return connection.execute(statement).rowcount == 1
 
 
-def tally(connection: Connection, resource_id: str) -> Tally:
+def tally(connection: Connection, resource_id: str) -> PartsDone:
     sums = func.count().filter(parts.c.done), func.count() - 1, func.coalesce(func.sum(parts.c.seconds), 0)
-    return Tally(*connection.execute(select(*sums).where(parts.c.resource_id == resource_id)).one())
+    return PartsDone(*connection.execute(select(*sums).where(parts.c.resource_id == resource_id)).one())
 
 
 def results(connection: Connection, resource_id: str) -> list[tuple[bytes, list[Notice]]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.days import day_number
-from lifetail.observed.life_records import Lives
+from lifetail.observed.life_records import LifeRecords
 from lifetail.pricing.dates import decimal_year
 
 FIRST_YEAR, LAST_YEAR = 1400, 2700
@@ -34,7 +34,7 @@ class Clock:
     stop: FloatArray
 
     @classmethod
-    def of(cls, lives: Lives) -> "Clock":
+    def of(cls, lives: LifeRecords) -> "Clock":
         if lives.dated and lives.born is not None:
             days = (lives.born - _NEW_YEARS_DAYS[0]).astype(np.int64)
             year = np.repeat(_YEARS[:-1] - FIRST_YEAR, np.diff(_NEW_YEARS_DAYS).astype(int))[days]

@@ -10,10 +10,10 @@ import numpy as np
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis
 from lifetail.compiling import compiled
-from lifetail.observed.life_records import Category, Lives
+from lifetail.observed.life_records import Category, LifeRecords
 from lifetail.spans import Span
 from lifetail.studies.clock import FIRST_YEAR, Clock
-from lifetail.studies.scope import Plan, Reason, Scope, scope_of
+from lifetail.studies.scope import Reason, Scope, StudyPlan, scope_of
 from lifetail.studies.spells import Spells, disjoint
 from lifetail.studies.tally import Breakdown, Sum, Tally
 
@@ -79,7 +79,7 @@ def _expose(spells: Spells, on: _Calendar, first_day: float, days: int) -> _Expo
     return _Exposed(cells, own, daily, reasons)
 
 
-def tally_lives(lives: Lives, bases: Mapping[str, Basis], plan: Plan) -> Tally:
+def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan) -> Tally:
     """`bases` has every key of the lives."""
     clock = Clock.of(lives)
     opens = clock.time_of(plan.start_date) if plan.start_date else -np.inf
@@ -148,7 +148,7 @@ def tally_lives(lives: Lives, bases: Mapping[str, Basis], plan: Plan) -> Tally:
     )
 
 
-def _deaths(lives: Lives, clock: Clock, records: Spells, spells: Spells) -> Spells:
+def _deaths(lives: LifeRecords, clock: Clock, records: Spells, spells: Spells) -> Spells:
     """One for each life that died: the spell that its death ends, or its record where that has no length."""
     place = np.full(lives.life.max() + 1, -1)
     dying = np.flatnonzero(lives.died)

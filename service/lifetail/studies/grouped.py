@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifetail.bases.basis import Basis
-from lifetail.observed.dataset import Experience, Sex
+from lifetail.observed.dataset import Dataset, Sex
 from lifetail.spans import Span
-from lifetail.studies.scope import Plan, Reason, scope_of
+from lifetail.studies.scope import Reason, StudyPlan, scope_of
 from lifetail.studies.tally import Breakdown, Sum, Tally
 
 
 def tally_dataset(
-    data: Experience, sexes: Mapping[str, Sex], bases: Mapping[str, Basis], plan: Plan
+    data: Dataset, sexes: Mapping[str, Sex], bases: Mapping[str, Basis], plan: StudyPlan
 ) -> Tally:
     """`sexes` gives each key's series. A cell stands for a record. Groups of ages are outside the ages, and
     so are deaths without exposure."""

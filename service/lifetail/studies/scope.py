@@ -62,7 +62,7 @@ def scope_of(
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """What to count. Only records without a calendar go without dates."""
 
     ages: Span

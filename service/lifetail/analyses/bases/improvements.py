@@ -17,7 +17,7 @@ from lifetail.bases.improvements import (
     require_years,
 )
 from lifetail.bases.readings import extent, require, years_with_rates
-from lifetail.bases.table import LARGEST_IMPROVEMENT, Grid
+from lifetail.bases.table import LARGEST_IMPROVEMENT, AgeGrid
 from lifetail.errors import Invalid, Notice
 from lifetail.outputs.charts.improvements import heat_map
 from lifetail.outputs.xtbml import as_xtbml
@@ -54,12 +54,14 @@ class BasisScale(Schema):
     """The basis's warnings, and how a price with this scale differs from one on the basis."""
 
 
-def _central(basis: Basis, first_age: int | None, base_year: int, last_year: int | None) -> tuple[Grid, Span]:
+def _central(
+    basis: Basis, first_age: int | None, base_year: int, last_year: int | None
+) -> tuple[AgeGrid, Span]:
     """With its years. The closing age is left out: its zero would be held at a longer table's older ages."""
     ages, years = extent(basis, first_age, base_year, last_year)
     require("age", ages.min, Span(min(ages.min, ages.max - 1), ages.max - 1), "first_age")
     rates = central_improvements(basis, Span(ages.min, ages.max - 1), years)
-    return Grid(ages.min, rates, base_year + 1), Span(base_year + 1, years.max)
+    return AgeGrid(ages.min, rates, base_year + 1), Span(base_year + 1, years.max)
 
 
 def _lacking(ages: str, years: Span) -> Invalid:

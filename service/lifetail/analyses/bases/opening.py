@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter
 from lifetail.analyses.forecasting.stored_projection import PROJECTION
 from lifetail.analyses.studies.stored_study import STUDY
 from lifetail.bases.basis import Basis
-from lifetail.bases.derived import DerivedBasis, Level
+from lifetail.bases.derived import DerivedBasis, StudyLevel
 from lifetail.bases.recipes import AnyRecipe
 from lifetail.errors import Doubt, Invalid, Notice, doubts
 from lifetail.observed.dataset import Sex
@@ -47,7 +47,7 @@ class StoredSources:
         self.part_ids.append(basis_id)
         return basis
 
-    def level(self, study_id: str, key: str | None) -> Level:
+    def level(self, study_id: str, key: str | None) -> StudyLevel:
         study = self.context.open(study_id, STUDY, field="study_id")
         return study.levels[study.key_named(key)]
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from lifetail.analyses.bases.charts import comparison_chart, history_chart, mortality_chart, survival_chart
 from lifetail.analyses.bases.improvements import BasisScale, improvement_chart, scale
 from lifetail.analyses.bases.opening import BASES, of_age, of_export, usual_year
-from lifetail.analyses.reports.basis import report
+from lifetail.analyses.reports.basis import basis_report
 from lifetail.bases.basis import Basis
 from lifetail.bases.readings import Reading, across_year, along_cohort, extent, tabulate
 from lifetail.errors import Notice
@@ -174,5 +174,5 @@ BASIS_VIEWS = (
     View("/v1/bases/{id}/history-chart", history_chart),
     View("/v1/bases/{id}/improvement-chart", improvement_chart),
     View("/v1/bases/{id}/comparison-chart", comparison_chart),
-    View("/v1/bases/{id}/report", report),
+    View("/v1/bases/{id}/report", basis_report),
 )

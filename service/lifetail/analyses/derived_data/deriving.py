@@ -1,7 +1,7 @@
 """What the analyses that make a new dataset share."""
 
 from lifetail.errors import Doubt
-from lifetail.observed.dataset import Experience
+from lifetail.observed.dataset import Dataset
 from lifetail.resources.datasets import Derivation, draft_dataset
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Schema, Text
@@ -20,7 +20,7 @@ class DerivedResult(Schema):
     """The new dataset, which serves wherever an uploaded one does."""
 
 
-def derive(request: DerivingRequest, data: Experience, method: str, caution: str, context: Context) -> Draft:
+def derive(request: DerivingRequest, data: Dataset, method: str, caution: str, context: Context) -> Draft:
     context.notices.append(Doubt("derived_data", caution))
     parent = context.library.record(request.dataset_id, "dataset").result["name"] or request.dataset_id
     derivation = Derivation(parent_id=request.dataset_id, method=method, analysis_id=context.resource_id)

@@ -10,7 +10,7 @@ from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.derived_data.deriving import DerivedResult, DerivingRequest, derive
 from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
-from lifetail.observed.dataset import OPEN, Experience, Sex
+from lifetail.observed.dataset import OPEN, Dataset, Sex
 from lifetail.observed.rebuilding import SurvivorRatios, cohort_deaths, exposure_of, populations
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
@@ -71,7 +71,7 @@ class RebuildResult(DerivedResult):
     """The last year, which is the least certain."""
 
 
-def _deaths(data: Experience, sex: Sex, request: RebuildRequest) -> tuple[int, FloatArray]:
+def _deaths(data: Dataset, sex: Sex, request: RebuildRequest) -> tuple[int, FloatArray]:
     """The first age, and deaths as (ages, the dataset's years to the last). An open group dies at its
     first age."""
     layer, series = (

@@ -7,7 +7,7 @@ from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.derived_data.deriving import DerivedResult
 from lifetail.analyses.studies.stored_study import STUDY
 from lifetail.errors import Invalid
-from lifetail.observed.dataset import SEXES, Experience, Sex
+from lifetail.observed.dataset import SEXES, Dataset, Sex
 from lifetail.resources.datasets import Derivation, draft_dataset
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Text, example
@@ -38,7 +38,7 @@ class ResolvedTabulation(TabulationRequest):
     sexes: dict[Text, Sex]
 
 
-def _experience(request: ResolvedTabulation, context: Context) -> Experience:
+def _dataset(request: ResolvedTabulation, context: Context) -> Dataset:
     study = context.open(request.study_id, STUDY, field="study_id")
     if study.years is None:
         detail = (
@@ -55,18 +55,18 @@ def _experience(request: ResolvedTabulation, context: Context) -> Experience:
     cells, listed = cells[:, ages][:, :, years], listed[:, ages][:, :, years]
     cells[~listed] = np.nan
     counts = cells[..., Sum.DEATHS], cells[..., Sum.EXPOSURE], np.full(listed.shape, np.nan)
-    return Experience("period", sexes, ages, np.ones_like(ages), study.years.min + years, *counts, listed)
+    return Dataset("period", sexes, ages, np.ones_like(ages), study.years.min + years, *counts, listed)
 
 
 def _prepare(request: TabulationRequest, context: Context) -> ResolvedTabulation:
     keys = context.open(request.study_id, STUDY, field="study_id").levels
     usual = {key: key if keys.keys() <= set(SEXES) else "total" for key in keys}
-    _experience(resolved := request.into(ResolvedTabulation, sexes=request.sexes or usual), context)
+    _dataset(resolved := request.into(ResolvedTabulation, sexes=request.sexes or usual), context)
     return resolved
 
 
 def _run(request: ResolvedTabulation, context: Context) -> Outcome:
-    data = _experience(request, context)
+    data = _dataset(request, context)
     derivation = Derivation(parent_id=request.study_id, method="study", analysis_id=context.resource_id)
     draft = draft_dataset(
         data, request.name, context.notices, request=request.model_dump(mode="json"), derived_from=derivation

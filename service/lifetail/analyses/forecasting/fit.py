@@ -18,7 +18,7 @@ from lifetail.models.links import LinkName
 from lifetail.models.newton import Effects
 from lifetail.models.reference import reference_specification
 from lifetail.models.sample import Sample, Specification, take_sample
-from lifetail.observed.dataset import Experience, Series, Sex
+from lifetail.observed.dataset import Dataset, Series, Sex
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Library, Stored
@@ -147,7 +147,7 @@ class FitResult(Schema):
     """Deviance residuals by age, then by fitted year. Null in cells without weight."""
 
 
-def fittable_series(data: Experience, sex: Sex | None, ages: Span | None) -> Series:
+def fittable_series(data: Dataset, sex: Sex | None, ages: Span | None) -> Series:
     data.require_periods("A fit")
     series = data.series(sex, ages or Span(55, 95))
     data.require_counts("A fit")

@@ -6,14 +6,14 @@ from lifetail.errors import Invalid
 from lifetail.models.family import MODELS
 from lifetail.models.reference import unsuited, with_reference
 from lifetail.models.sample import Sample
-from lifetail.observed.dataset import Experience, Sex
+from lifetail.observed.dataset import Dataset, Sex
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
 
 
 def open_reference(
     models: Sequence[str], dataset_id: str | None, context: Context, within: str = ""
-) -> Experience | None:
+) -> Dataset | None:
     """It must be named if, and only if, one of `models` needs it. `within` starts the field's path."""
     field = f"{within}reference_dataset_id"
     needing = [name for name in models if MODELS[name].has_reference]

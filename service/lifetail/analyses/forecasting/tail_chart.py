@@ -39,7 +39,7 @@ def tail_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
     ages, rates = span.values(), central_rates(basis, span, Span.of(years))[:, years - years[0]]
     deaths, exposure = (_on_grid(series, values, ages, years) for values in (series.deaths, series.exposure))
     known = np.isfinite(deaths + rates) & (exposure > 0)
-    shown = tails.Tail(
+    shown = tails.DrawnTail(
         method=tail["method"],
         year=int(years[-1]),
         pooled=in_runs(years),

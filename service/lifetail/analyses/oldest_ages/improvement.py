@@ -16,9 +16,9 @@ from lifetail.analyses.oldest_ages.smoothing import (
     resolve_smoothing,
     smoothed,
 )
-from lifetail.bases.table import Grid
+from lifetail.bases.table import AgeGrid
 from lifetail.errors import Invalid, Notice
-from lifetail.improvement.segments import FEWEST_YEARS, Loss, Trend, fit_trend
+from lifetail.improvement.segments import FEWEST_YEARS, Loss, SegmentedTrend, fit_trend
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
@@ -155,7 +155,7 @@ def _prepare(request: ImprovementRequest, context: Context) -> ResolvedImproveme
     return request.into(ResolvedImprovement, **dict(resolved), exclude_years=excluded)
 
 
-def _row(trend: Trend, coverage: float, last_year: int) -> dict[str, Any]:
+def _row(trend: SegmentedTrend, coverage: float, last_year: int) -> dict[str, Any]:
     (first, last, slope), (lower, upper) = trend.segments[-1], trend.interval(coverage)
     doubts = {
         "its interval includes zero": lower <= 0 <= upper,
@@ -229,7 +229,7 @@ def _run(request: ResolvedImprovement, context: Context) -> Outcome:
     return Outcome(ImprovementResult(smoother=chosen, methods=scores, **tables))
 
 
-def _alternatives(age: int, trend: Trend) -> list[Alternative]:
+def _alternatives(age: int, trend: SegmentedTrend) -> list[Alternative]:
     return [
         Alternative(
             age=age,
@@ -266,7 +266,7 @@ def scale(record: Record, query: ScaleQuery, context: Context) -> dict[str, Any]
     current = None
     if rates:
         by_age = [[rates.get(age, np.nan)] for age in range(min(rates), max(rates) + 1)]
-        current = Grid(min(rates), np.array(by_age))
+        current = AgeGrid(min(rates), np.array(by_age))
     first_year = min((segment["first_year"] for segment in record.result["segments"]), default=0)
     if (converged := query.converged(current, first_year)) is None:
         return {

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from lifetail.arrays import IntArray
 from lifetail.errors import Invalid
-from lifetail.observed.dataset import Experience, Series, Sex
+from lifetail.observed.dataset import Dataset, Series, Sex
 from lifetail.observed.lines import Lines, lines_held, take_lines
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Schema, Year
@@ -45,7 +45,7 @@ class ResolvedLines(LinesRequest):
     sex: Sex
     ages: Span
 
-    def lines(self, data: Experience, beyond: int = 0) -> Lines:
+    def lines(self, data: Dataset, beyond: int = 0) -> Lines:
         chosen = self.cohorts or self.years or []
         labels: IntArray = chosen.values() if isinstance(chosen, Span) else np.unique(chosen)
         ages, field = Span(self.ages.min, self.ages.max + beyond), "cohorts" if self.cohorts else "years"
@@ -68,7 +68,7 @@ class ResolvedLines(LinesRequest):
             )
 
 
-def resolve_lines(request: LinesRequest, data: Experience, usual: Span, beyond: int = 0) -> ResolvedLines:
+def resolve_lines(request: LinesRequest, data: Dataset, usual: Span, beyond: int = 0) -> ResolvedLines:
     """`beyond` is how many ages past `ages` the method reads."""
     series = data.series(request.sex, request.ages or usual)
     ages = request.ages or usual_ages(series, usual, beyond)

@@ -87,7 +87,7 @@ def _charts(record: Record, basis: Basis, context: Context, age: int, year: int)
         )
 
 
-def report(record: Record, query: ReportQuery, context: Context) -> bytes:
+def basis_report(record: Record, query: ReportQuery, context: Context) -> bytes:
     """Report on the basis, in one page to print."""
     basis, library = context.open(record.id, *BASES), context.library
     year, readings = _readings(record, basis)

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_type_hints
 
 from lifetail import VERSION
 from lifetail.errors import Invalid
-from lifetail.outputs.pages.page import Block, Page, Picture, Source, Table
+from lifetail.outputs.pages.page import Block, Page, Picture, Provenance, Table
 from lifetail.outputs.pages.wording import counted, day, listed, sentences
 from lifetail.resources.library import Context, Library
 from lifetail.resources.provenance import flatten
@@ -79,7 +79,7 @@ def _made(record: Record) -> str:
     return f"{day(when)} at {when:%H:%M} UTC, by Lifetail {record.version}{by}"
 
 
-def _source(one: Record, subject: Record) -> Source:
+def _source(one: Record, subject: Record) -> Provenance:
     facts = [("Id", one.id), ("Stored", _made(one))]
     for file in one.files:
         named = (
@@ -99,7 +99,7 @@ def _source(one: Record, subject: Record) -> Source:
         for warning in one.warnings
         if (warning.code, warning.message) not in shown
     ]
-    return Source(one.kind.replace("_", " "), one.title, facts)
+    return Provenance(one.kind.replace("_", " "), one.title, facts)
 
 
 def _provenance(record: Record, library: Library) -> list[Block]:

@@ -171,7 +171,7 @@ def _verdict(result: Mapping[str, Any]) -> str:
     return f"In total, mortality was significantly {side} than the basis."
 
 
-def report(record: Record, query: ReportQuery, context: Context) -> bytes:
+def study_report(record: Record, query: ReportQuery, context: Context) -> bytes:
     """Report on the study, in one page to print."""
     result, request, library = record.result, record.request, context.library
     answer = sentences(

@@ -187,7 +187,7 @@ def _charts(record: Record, context: Context) -> Iterator[Block]:
         yield picture(distribution_chart, record, context, "The value in each simulated future.")
 
 
-def report(record: Record, query: ReportQuery, context: Context) -> bytes:
+def valuation_report(record: Record, query: ReportQuery, context: Context) -> bytes:
     """Report on the valuation, in one page to print."""
     request, result, library = ValuationRequest.model_validate(record.request), record.result, context.library
     portfolio, book = (

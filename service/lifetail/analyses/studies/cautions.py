@@ -8,7 +8,7 @@ import numpy as np
 from lifetail.bases.basis import Basis
 from lifetail.days import day_number, day_of
 from lifetail.errors import Doubt, Notice
-from lifetail.observed.life_records import Lives
+from lifetail.observed.life_records import LifeRecords
 from lifetail.pricing.dates import add_months
 from lifetail.studies.adjustment import Findings
 from lifetail.studies.scope import Reason
@@ -23,7 +23,7 @@ _UNLIKELY_GAP = 7
 _MOST_OUTSIDE = 0.05
 
 
-def of_dates(lives: Lives, tally: Tally, start: date, end: date) -> Iterator[Notice]:
+def of_dates(lives: LifeRecords, tally: Tally, start: date, end: date) -> Iterator[Notice]:
     if lives.extract_date and add_months(day_number(end), _REPORTING_MONTHS) > day_number(lives.extract_date):
         yield Doubt(
             "late_reports",

@@ -10,11 +10,11 @@ from lifetail.analyses.studies.request import ResolvedStudy, StudyRequest
 from lifetail.bases.basis import Basis
 from lifetail.days import day_of
 from lifetail.errors import Invalid
-from lifetail.observed.dataset import Experience, Sex
-from lifetail.observed.life_records import Lives
+from lifetail.observed.dataset import Dataset, Sex
+from lifetail.observed.life_records import LifeRecords
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
-from lifetail.resources.life_records import RECORDS_OF_LIVES
+from lifetail.resources.stored_life_records import RECORDS_OF_LIVES
 from lifetail.spans import Span, in_runs
 
 PANDEMIC_YEARS = [2020, 2021, 2022]
@@ -22,14 +22,14 @@ MOST_GROUPS = 1000
 _OWN_GROUPS = ("sex", "age_band", "year", "month", "amount_band")
 
 
-def open_source(request: StudyRequest, context: Context) -> Lives | Experience:
+def open_source(request: StudyRequest, context: Context) -> LifeRecords | Dataset:
     if request.records_id:
         return context.open(request.records_id, RECORDS_OF_LIVES, field="records_id")
     return context.open(request.dataset_id or "", DATASET, field="dataset_id")
 
 
 def _dates_of_lives(
-    request: StudyRequest, lives: Lives, bases: Mapping[str, Basis]
+    request: StudyRequest, lives: LifeRecords, bases: Mapping[str, Basis]
 ) -> tuple[date, date] | None:
     if lives.born is None:
         dated = [name for name in ("start_date", "end_date", "exclude_years") if getattr(request, name)]
@@ -56,7 +56,7 @@ def _dates_of_lives(
     return request.start_date or first, request.end_date or lives.extract_date or last
 
 
-def _check_lives(request: StudyRequest, lives: Lives) -> None:
+def _check_lives(request: StudyRequest, lives: LifeRecords) -> None:
     if request.weight == "amounts" and lives.amount is None:
         detail = "The records have no annual_amount. Upload them with it, or set weight to lives."
         raise Invalid("amounts_needed", detail, field="weight")
@@ -77,7 +77,7 @@ def further_columns(request: StudyRequest) -> list[str]:
     return [name for name in dict.fromkeys(request.group_by) if name not in _OWN_GROUPS]
 
 
-def sexes_by_key(request: StudyRequest, data: Experience) -> dict[str, Sex]:
+def sexes_by_key(request: StudyRequest, data: Dataset) -> dict[str, Sex]:
     if len(data.sexes) == len(request.bases) == 1 and not {"female", "male"} >= {*data.sexes, *request.bases}:
         return dict(zip(request.bases, data.sexes, strict=True))
     sexes = {str(sex): sex for sex in data.sexes if sex in request.bases}
@@ -89,7 +89,7 @@ def sexes_by_key(request: StudyRequest, data: Experience) -> dict[str, Sex]:
     return sexes
 
 
-def _dates_of_dataset(request: StudyRequest, data: Experience) -> tuple[date, date]:
+def _dates_of_dataset(request: StudyRequest, data: Dataset) -> tuple[date, date]:
     data.require_counts("A study")
     data.require_periods("A study")
     for sex in sexes_by_key(request, data).values():
@@ -112,10 +112,10 @@ def _dates_of_dataset(request: StudyRequest, data: Experience) -> tuple[date, da
 
 def prepare(request: StudyRequest, context: Context) -> ResolvedStudy:
     source = open_source(request, context)
-    keys = source.key.names if isinstance(source, Lives) else list(request.bases)
+    keys = source.key.names if isinstance(source, LifeRecords) else list(request.bases)
     bases = open_by_key(request.bases, keys, context)
     context.notices += swapped(request.bases, keys, context.library)
-    if isinstance(source, Lives):
+    if isinstance(source, LifeRecords):
         _check_lives(request, source)
         dates = _dates_of_lives(request, source, bases)
     else:
@@ -138,7 +138,7 @@ def prepare(request: StudyRequest, context: Context) -> ResolvedStudy:
                 "To count every year, set exclude_years to [].",
             )
     if (
-        isinstance(source, Lives)
+        isinstance(source, LifeRecords)
         and np.isinf(source.exit).any()
         and not (request.end_date or source.extract_date)
     ):

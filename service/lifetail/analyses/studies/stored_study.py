@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.bases.derived import Level
+from lifetail.bases.derived import StudyLevel
 from lifetail.errors import Invalid
 from lifetail.resources.library import Library, Stored
 from lifetail.spans import Span
@@ -19,7 +19,7 @@ class StoredStudy:
     """`cells` is (keys, ages from 0, years, `Sum`), for the keys of `levels`. `years` is None where the
     records have no calendar, and there is then one column."""
 
-    levels: dict[str, Level]
+    levels: dict[str, StudyLevel]
     years: Span | None
     cells: FloatArray
 
@@ -53,7 +53,7 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> StoredStudy:
     for row, cells in zip(library.record(record.id, "study").result["rows"], arrays["cells"], strict=True):
         key, shared = row["key"], row["ab_covariance"]
         covariance = np.array([[row["a_sd"] ** 2, shared], [shared, row["b_sd"] ** 2]])
-        levels[key] = Level(
+        levels[key] = StudyLevel(
             record.request["bases"][key], np.array([row["a"], row["b"]]), covariance, _seed(key, cells)
         )
     return StoredStudy(

@@ -2,7 +2,7 @@
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.bases.opening import open_by_key
-from lifetail.analyses.reports.study import report
+from lifetail.analyses.reports.study import study_report
 from lifetail.analyses.studies import cautions
 from lifetail.analyses.studies.cells import StudyCells, cells
 from lifetail.analyses.studies.charts import age_chart, exposure_chart, time_chart
@@ -16,14 +16,14 @@ from lifetail.analyses.studies.request import ResolvedStudy, StudyRequest
 from lifetail.analyses.studies.results import StudyResult, account_of, result_of
 from lifetail.analyses.studies.stored_study import arrays_of
 from lifetail.errors import Invalid
-from lifetail.observed.life_records import Lives
+from lifetail.observed.life_records import LifeRecords
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.titles import Subject, listed
 from lifetail.studies.adjustment import findings_of
 from lifetail.studies.exposure import tally_lives
 from lifetail.studies.grouped import tally_dataset
-from lifetail.studies.scope import Plan, Reason
+from lifetail.studies.scope import Reason, StudyPlan
 from lifetail.studies.tally import Sum, Tally, Weight
 
 
@@ -45,11 +45,11 @@ def _require_exposure(tally: Tally, weight: Weight) -> list[str]:
 
 def _run(request: ResolvedStudy, context: Context) -> Outcome:
     source = open_source(request, context)
-    plan = Plan(
+    plan = StudyPlan(
         request.ages, request.start_date, request.end_date, request.exclude_years, further_columns(request)
     )
     bases = open_by_key(request.bases, [], context)
-    if isinstance(source, Lives):
+    if isinstance(source, LifeRecords):
         tally, amounts = tally_lives(source, bases, plan), source.amount is not None
     else:
         tally, amounts = tally_dataset(source, sexes_by_key(request, source), bases, plan), False
@@ -57,7 +57,7 @@ def _run(request: ResolvedStudy, context: Context) -> Outcome:
     keys, calendar = _require_exposure(tally, request.weight), request.start_date is not None
     cells = arrays_of(tally, keys, calendar=calendar)
     findings = {key: findings_of(own, request.weight) for key, own in zip(keys, cells["cells"], strict=True)}
-    if isinstance(source, Lives) and request.start_date and request.end_date:
+    if isinstance(source, LifeRecords) and request.start_date and request.end_date:
         context.notices += cautions.of_dates(source, tally, request.start_date, request.end_date)
     context.notices += [
         *cautions.of_scope(tally, bases),
@@ -92,6 +92,6 @@ STUDIES = Analysis(
         View("/v1/studies/{id}/age-chart", age_chart),
         View("/v1/studies/{id}/time-chart", time_chart),
         View("/v1/studies/{id}/exposure-chart", exposure_chart),
-        View("/v1/studies/{id}/report", report),
+        View("/v1/studies/{id}/report", study_report),
     ),
 )

@@ -18,14 +18,14 @@ from lifetail.errors import Invalid, Notice
 from lifetail.pricing.annuity import Annuity, life_expectancy
 from lifetail.pricing.contracts import Annuitant, Policy, check_born_by_start, notices_of, write_policy
 from lifetail.pricing.dates import decimal_year
-from lifetail.pricing.lives import DEAD, Life, place_life
+from lifetail.pricing.lives import DEAD, PlacedLife, place_life
 from lifetail.pricing.premium import amount_bought
 from lifetail.resources.library import Opener
 from lifetail.resources.schema import rows_of
 from lifetail.resources.terms import LifeTerms
 
 
-def place(terms: LifeTerms, basis: Basis, valuation_date: date | None, name: str) -> Life:
+def _place(terms: LifeTerms, basis: Basis, valuation_date: date | None, name: str) -> PlacedLife:
     try:
         details = terms.age_rating, terms.mortality_multiplier, terms.select_duration
         return place_life(basis, valuation_date, terms.age, terms.date_of_birth, *details)
@@ -38,8 +38,8 @@ def place(terms: LifeTerms, basis: Basis, valuation_date: date | None, name: str
 def _policy(request: QuoteRequest, open_stored: Opener) -> Callable[[float], Policy]:
     """For any annual amount."""
 
-    def life(terms: QuotedLife, name: str) -> Life:
-        return place(
+    def life(terms: QuotedLife, name: str) -> PlacedLife:
+        return _place(
             terms, open_stored(terms.basis_id, *BASES, field=f"{name}.basis_id"), request.valuation_date, name
         )
 

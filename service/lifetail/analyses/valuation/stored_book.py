@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lifetail.arrays import IntArray, Records, distinct
+from lifetail.arrays import IntArray, Struct, distinct
 from lifetail.bases.basis import Basis
 from lifetail.errors import Invalid, Notice
 from lifetail.pricing.ageing import aged
@@ -21,9 +21,9 @@ from lifetail.pricing.contracts import (
     notices_of,
     write_policy,
 )
-from lifetail.pricing.lives import DEAD, Life, place_life
+from lifetail.pricing.lives import DEAD, PlacedLife, place_life
 from lifetail.pricing.market import Market
-from lifetail.pricing.placing import DECEASED, LIFE, NOBODY, Placed
+from lifetail.pricing.placing import DECEASED, LIFE, NOBODY, PlacedBook
 from lifetail.pricing.schedule import NONE_AS, POLICY, TERMS
 from lifetail.resources.library import Context
 from lifetail.resources.policy_columns import COLUMN_TYPES, LIFE_COLUMNS, MOST_FAULTS, Faults, PolicyColumns
@@ -40,10 +40,10 @@ class StoredBook:
     day: date | None
     market: Market
 
-    def placed(self, rows: IntArray) -> Placed:
-        return Placed.on(self.day, self._policies(rows), self._lives(rows), list(self.bases.values()))
+    def placed(self, rows: IntArray) -> PlacedBook:
+        return PlacedBook.on(self.day, self._policies(rows), self._lives(rows), list(self.bases.values()))
 
-    def placed_later(self, rows: IntArray, later: date | None) -> Placed:
+    def placed_later(self, rows: IntArray, later: date | None) -> PlacedBook:
         """With everyone still alive."""
         if not (self.day and later and later > self.day):
             return self.placed(rows)
@@ -68,7 +68,7 @@ class StoredBook:
         faults.refuse("policies_outside_bases", field="portfolio_id")
         return in_batches(np.concatenate(lives, axis=1), self.columns.members(slice(None)))
 
-    def _check(self, rows: IntArray, placed: Placed, faults: Faults) -> list[Notice]:
+    def _check(self, rows: IntArray, placed: PlacedBook, faults: Faults) -> list[Notice]:
         """Policies that are alike get the same answer from every check, so only one of each kind is put
         through them. Gives their warnings, in the order of the rows."""
         faulty, examples = placed.policies["fault"] > 0, set()
@@ -101,7 +101,7 @@ class StoredBook:
         policies = (self._policy(row) for row in rows[sorted(examples)].tolist())
         return list(dict.fromkeys(notice for policy in policies for notice in notices_of(policy)))
 
-    def _policies(self, rows: IntArray) -> Records:
+    def _policies(self, rows: IntArray) -> Struct:
         policies = np.zeros(len(rows), POLICY)
         for name in TERMS.keys() & COLUMN_TYPES.keys():
             policies[name] = self.columns.numbers(name, rows)
@@ -115,7 +115,7 @@ class StoredBook:
         policies["constant_force"] = self._coded("deaths_within_year", rows, {"constant_force": 1}, 0)
         return policies
 
-    def _lives(self, rows: IntArray) -> Records:
+    def _lives(self, rows: IntArray) -> Struct:
         both, places = np.zeros((2, len(rows)), LIFE), {key: place for place, key in enumerate(self.bases)}
         for prefix, lives in zip(_PREFIXES, both, strict=True):
             lives["basis"] = self._coded(f"{prefix}basis", rows, places, NOBODY)
@@ -135,7 +135,7 @@ class StoredBook:
     def _cells(self, names: Iterator[str], row: int) -> tuple[Any, ...]:
         return next(self.columns.rows(list(names), slice(row, row + 1)))
 
-    def _life(self, prefix: str, row: int) -> Life | None:
+    def _life(self, prefix: str, row: int) -> PlacedLife | None:
         key, *terms = self._cells((prefix + name for name in LIFE_COLUMNS), row)
         if key is None or (not prefix and self.columns.column("first_life_dead", slice(row, row + 1))[0]):
             return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key, swapped
-from lifetail.analyses.reports.valuation import report
+from lifetail.analyses.reports.valuation import valuation_report
 from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
 from lifetail.analyses.valuation.stored_book import StoredBook, indices_of
 from lifetail.analyses.valuation.subtotals import cash_flows, columns_named, groups_of, subtotals
@@ -194,5 +194,5 @@ VALUATIONS = Analysis(
     prepare=_prepare,
     run=_split,
     in_parts=InParts(_value_part, _join),
-    views=(*VALUATION_VIEWS, View("/v1/valuations/{id}/report", report)),
+    views=(*VALUATION_VIEWS, View("/v1/valuations/{id}/report", valuation_report)),
 )

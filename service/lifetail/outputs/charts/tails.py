@@ -23,7 +23,7 @@ from lifetail.outputs.charts.canvas import (
 _FEWEST_EXPECTED = 1
 
 
-class Tail(NamedTuple):
+class DrawnTail(NamedTuple):
     """Arrays run over `ages`, and are NaN without data. `rates` and `observed` are of the last fitted `year`,
     and the deaths are summed over the years `pooled`. `alpha` is the polynomial that continues it, if any."""
 
@@ -40,7 +40,7 @@ class Tail(NamedTuple):
     alpha: FloatArray | None
 
 
-def tail(figure: Figure, shown: Tail, age_effects: Rows, name: str) -> str:
+def tail(figure: Figure, shown: DrawnTail, age_effects: Rows, name: str) -> str:
     figure.set_size_inches(11 if shown.alpha is None else 14, 5.4)
     panels = figure.subplots(1, 2 if shown.alpha is None else 3)
     _rates(panels[0], shown)
@@ -54,7 +54,7 @@ def tail(figure: Figure, shown: Tail, age_effects: Rows, name: str) -> str:
     return f"The tail beyond age {shown.first_age - 1}: {name}"
 
 
-def _dots(axes: Axes, shown: Tail, values: FloatArray, known: BoolArray) -> None:
+def _dots(axes: Axes, shown: DrawnTail, values: FloatArray, known: BoolArray) -> None:
     fitted = shown.ages <= shown.oldest_fitted
     for chosen, face, text in (
         (known & fitted, GREY, "Observed"),
@@ -64,7 +64,7 @@ def _dots(axes: Axes, shown: Tail, values: FloatArray, known: BoolArray) -> None
             axes.plot(shown.ages[chosen], values[chosen], "o", mec=GREY, mfc=face, ms=4, label=text)
 
 
-def _rates(axes: Axes, shown: Tail) -> None:
+def _rates(axes: Axes, shown: DrawnTail) -> None:
     _dots(axes, shown, shown.observed, shown.observed > 0)
     model, spliced = shown.ages < shown.first_age, shown.ages >= shown.first_age - 1
     axes.plot(shown.ages[model], shown.rates[model], color=BLUE, label="Model")
@@ -76,7 +76,7 @@ def _rates(axes: Axes, shown: Tail) -> None:
     axes.legend(loc="lower right")
 
 
-def _ratios(axes: Axes, shown: Tail) -> None:
+def _ratios(axes: Axes, shown: DrawnTail) -> None:
     """The intervals are Garwood's (1936) for a Poisson count."""
     known = shown.expected >= _FEWEST_EXPECTED
     actual, expected = shown.actual, np.where(known, shown.expected, np.nan)

@@ -45,7 +45,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Source:
+class Provenance:
     """One link in the chain of provenance."""
 
     kind: str
@@ -53,7 +53,7 @@ class Source:
     facts: Sequence[tuple[str, str]]
 
 
-Block = str | Heading | Table | Picture | Source
+Block = str | Heading | Table | Picture | Provenance
 
 
 @dataclass(frozen=True)

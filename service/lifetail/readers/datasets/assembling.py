@@ -8,8 +8,8 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid, Notice
-from lifetail.observed.dataset import OPEN, SEXES, Experience, Kind, Sex, age_label
-from lifetail.readers.datasets.counts import MEASURES, NO_SEX, Counts
+from lifetail.observed.dataset import OPEN, SEXES, Dataset, Kind, Sex, age_label
+from lifetail.readers.datasets.counts import MEASURES, NO_SEX, KeyedValues
 from lifetail.settings import Settings
 from lifetail.spans import in_runs
 
@@ -18,13 +18,13 @@ ExposureType = Literal["central", "initial", "january_population"]
 
 @dataclass(frozen=True)
 class Assembled:
-    experience: Experience
+    dataset: Dataset
     exposure_type: ExposureType
     notices: list[Notice]
 
 
 def assemble(
-    files: Sequence[Counts],
+    files: Sequence[KeyedValues],
     settings: Settings,
     *,
     sex: Sex | None = None,
@@ -72,13 +72,11 @@ def assemble(
     named = np.asarray(listed.any(axis=0))
     kept = np.asarray(named.any(axis=(0, 2)))
     layers = deaths[:, kept], exposure[:, kept], rates[:, kept], named[:, kept]
-    experience = Experience(
-        kind, tuple(SEXES[sex] for sex in sexes), ages[kept], widths[kept], years, *layers
-    )
-    return Assembled(experience, exposure_type, notices)
+    dataset = Dataset(kind, tuple(SEXES[sex] for sex in sexes), ages[kept], widths[kept], years, *layers)
+    return Assembled(dataset, exposure_type, notices)
 
 
-def _agreed_kind(files: Sequence[Counts], given: Kind | None) -> Kind:
+def _agreed_kind(files: Sequence[KeyedValues], given: Kind | None) -> Kind:
     populations = sorted({file.population for file in files if file.population})
     if len(populations) > 1:
         detail = (
@@ -112,7 +110,7 @@ def _settle_sex(keys: IntArray) -> list[Notice]:
     ]
 
 
-def _exposure_type(files: Sequence[Counts], keys: IntArray, given: ExposureType | None) -> ExposureType:
+def _exposure_type(files: Sequence[KeyedValues], keys: IntArray, given: ExposureType | None) -> ExposureType:
     signed = keys[:, 5] != 0
     if (signed & (keys[:, 0] != 1)).any():
         detail = (

@@ -29,7 +29,7 @@ _POPULATION = re.compile(r"(.+?)\s*,\s*(?:deaths?|exposure|population size)", re
 
 
 @dataclass(frozen=True)
-class Counts:
+class KeyedValues:
     """`keys` is (values, 6): measure and sex by position, age, width, year, and the sign of a year such
     as 1914-."""
 
@@ -60,7 +60,7 @@ def describe(key: IntArray) -> str:
     return f"The cell for {'' if sex == NO_SEX else SEXES[sex] + ', '}age {age_label(age, width)} in {year}"
 
 
-def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) -> Counts:
+def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) -> KeyedValues:
     """`part` says what a file of one measure holds; `sex` and `year` what it leaves unsaid."""
     source, title = layout.source, layout.header.title
     measures = _choose_columns(layout, _PART_MEASURES.get(part))
@@ -109,7 +109,7 @@ def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) ->
     day = counting_day(layout, labels) if exposed.any() else None
     keys[exposed, 4] += day == YEAR_END
     initial = bool(exposed.any()) and is_initial(title, labels)
-    return Counts(keys, flat, kind, " ".join(words(name)) if name else None, bool(day), initial)
+    return KeyedValues(keys, flat, kind, " ".join(words(name)) if name else None, bool(day), initial)
 
 
 def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]:

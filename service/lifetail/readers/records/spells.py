@@ -9,7 +9,7 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.days import day_number
 from lifetail.errors import Doubt, Notice
-from lifetail.observed.life_records import Lives
+from lifetail.observed.life_records import LifeRecords
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.values import STAND_INS, STATES, Values
@@ -45,7 +45,7 @@ def _stands_in(days: FloatArray) -> BoolArray:
     return found
 
 
-class Spells:
+class CheckedRecords:
     """`lives` has every record, and is consistent in the lives that have no flaw."""
 
     def __init__(self, source: Source, file: RecordFile, extract_date: date | None) -> None:
@@ -78,7 +78,7 @@ class Spells:
                 " too light. Give the last amount paid."
             )
             self._suspect(died & (amount == 0), Doubt("deaths_without_amount", message))
-        self.lives = Lives(
+        self.lives = LifeRecords(
             self._life,
             sex,
             values.keys(sex),

@@ -13,7 +13,7 @@ from lifetail.readers.source import Source
 _MOST_LISTED = 60
 
 
-class Candidate(NamedTuple):
+class OfferedTable(NamedTuple):
     """One of a file's tables. It is the `default` where it takes in all the others. `values` are shown to a
     caller who must choose. `path` has its labels from the uppermost down, and `alias` is a second name."""
 
@@ -25,7 +25,7 @@ class Candidate(NamedTuple):
     alias: str = ""
 
 
-def choose(source: Source, tables: list[Candidate], wanted: str | None, field: str) -> int:
+def choose(source: Source, tables: list[OfferedTable], wanted: str | None, field: str) -> int:
     if wanted is None and (defaults := [index for index, table in enumerate(tables) if table.default]):
         return defaults[0]
     matches = list(range(len(tables))) if wanted is None else _matches(tables, wanted)
@@ -46,13 +46,13 @@ def choose(source: Source, tables: list[Candidate], wanted: str | None, field: s
     raise source.refusal("table_needed", detail, field=field, choices=choices, options=options)
 
 
-def _key(tables: list[Candidate], number: int) -> str:
+def _key(tables: list[OfferedTable], number: int) -> str:
     """A table's number, unless that is the name of another."""
     taken = any(fold(table.name) == str(number) for table in tables)
     return tables[number - 1].name if taken else str(number)
 
 
-def _matches(tables: list[Candidate], wanted: str) -> list[int]:
+def _matches(tables: list[OfferedTable], wanted: str) -> list[int]:
     """By name, by number from 1, by words that only one name holds, or else by the labels above it."""
     names = [(table.name, table.alias or table.name) for table in tables]
     matches = (

@@ -5,14 +5,14 @@ from math import isnan
 
 import numpy as np
 
-from lifetail.bases.table import Grid
+from lifetail.bases.table import AgeGrid
 from lifetail.errors import Invalid
 from lifetail.readers.cells.labels import OLDEST_AGE
 
 Cells = Mapping[tuple[int, int | None], float]
 
 
-def grid_of(cells: Cells, field: str) -> Grid:
+def grid_of(cells: Cells, field: str) -> AgeGrid:
     """Cells keyed by age and by year, duration or None. Missing ages at either end are trimmed."""
     known = {key: value for key, value in cells.items() if not isnan(value)}
     columns = {column for _, column in known}
@@ -22,4 +22,4 @@ def grid_of(cells: Cells, field: str) -> Grid:
     ages, across = np.array([(age, column or 0) for age, column in known]).T
     values = np.full((np.ptp(ages) + 1, np.ptp(across) + 1), np.nan)
     values[ages - ages.min(), across - across.min()] = list(known.values())
-    return Grid(int(ages.min()), values, None if None in columns else int(across.min()))
+    return AgeGrid(int(ages.min()), values, None if None in columns else int(across.min()))

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.bases.table import Grid
+from lifetail.bases.table import AgeGrid
 from lifetail.bases.table_forms import Keyed, Measure, Published, Years
 from lifetail.bases.table_sense import doubt
 from lifetail.observed.dataset import OPEN
@@ -18,10 +18,10 @@ from lifetail.readers.layout.rows import Row
 from lifetail.readers.layout.table import Layout, table_sheet
 from lifetail.readers.source import Sheet, Source
 from lifetail.readers.tables import titles, xtbml
-from lifetail.readers.tables.choosing import Candidate, choose
+from lifetail.readers.tables.choosing import OfferedTable, choose
 from lifetail.readers.tables.grids import grid_of
 from lifetail.readers.tables.select_candidates import candidate, with_select_tables
-from lifetail.readers.tables.series import Series, list_series
+from lifetail.readers.tables.series import TableColumns, list_series
 
 _OLD_AGE = 80
 
@@ -73,7 +73,7 @@ def read_table(source: Source, choice: Choice, *, scale: bool) -> Published:
 
 def _from_document(
     source: Source, document: xtbml.Document, choice: Choice, *, scale: bool
-) -> list[Candidate]:
+) -> list[OfferedTable]:
     if source.hints.unit or source.hints.range:
         fields = source.field_for("unit"), source.field_for("range")
         detail = f"XTbML states its own cells and unit. Remove {' and '.join(fields)}."
@@ -98,7 +98,7 @@ def _from_document(
             continue
         shown = select or part
         tables.append(
-            Candidate(shown.name or "unnamed", partial(read, part, select), values=shown.cells.values())
+            OfferedTable(shown.name or "unnamed", partial(read, part, select), values=shown.cells.values())
         )
         select = None
     if select:
@@ -112,12 +112,12 @@ def _from_document(
             select = replace(first, axes=[*first.axes, "Duration"], cells=cells)
             name = f"{first.name} (with the next table)"
             tables.append(
-                Candidate(name, partial(read, second, select), len(document.parts) == 2, cells.values())
+                OfferedTable(name, partial(read, second, select), len(document.parts) == 2, cells.values())
             )
     return tables
 
 
-def _is_first_year(part: xtbml.Part) -> bool:
+def _is_first_year(part: xtbml.Subtable) -> bool:
     tokens = words(part.name[-300:])
     return len(part.axes) == 1 and "select" in tokens and "ultimate" not in tokens
 
@@ -126,8 +126,8 @@ def _from_parts(
     source: Source,
     document: xtbml.Document,
     choice: Choice,
-    ultimate: xtbml.Part,
-    select: xtbml.Part | None,
+    ultimate: xtbml.Subtable,
+    select: xtbml.Subtable | None,
     *,
     scale: bool,
 ) -> Published:
@@ -159,7 +159,7 @@ def _from_parts(
     return Published(grid, measure=measure, by_birth=_by_birth(source, choice, grid, title))
 
 
-def _part_grid(source: Source, part: xtbml.Part, second_axis: str) -> Grid:
+def _part_grid(source: Source, part: xtbml.Subtable, second_axis: str) -> AgeGrid:
     axes = [fold(axis) for axis in part.axes]
     if sorted(axes) not in (["age"], ["age", second_axis]) or part.scaling not in ("", "0", "0.0"):
         detail = (
@@ -174,14 +174,14 @@ def _part_grid(source: Source, part: xtbml.Part, second_axis: str) -> Grid:
     )
 
 
-def _by_birth(source: Source, choice: Choice, grid: Grid, title: str, *, labelled: bool = False) -> bool:
+def _by_birth(source: Source, choice: Choice, grid: AgeGrid, title: str, *, labelled: bool = False) -> bool:
     if not grid.years or choice.years:
         return bool(grid.years) and choice.years == "birth"
     return labelled or titles.years_are_births(source, title)
 
 
-def _from_sheet(source: Source, sheet: Sheet, choice: Choice, *, scale: bool) -> list[Candidate]:
-    def read(series: Series) -> Published:
+def _from_sheet(source: Source, sheet: Sheet, choice: Choice, *, scale: bool) -> list[OfferedTable]:
+    def read(series: TableColumns) -> Published:
         return _from_columns(series.taken_by(source), series.columns, series.sex, choice, scale=scale)
 
     found = list_series(source, sheet, choice.measure, scale=scale)
@@ -231,7 +231,7 @@ def _from_columns(
 
 def _layout_grid(
     layout: Layout, columns: list[int], sex: str | None, numbers: FloatArray, *, scale: bool
-) -> Grid:
+) -> AgeGrid:
     source, headings, by_birth = layout.source, layout.header.headings, layout.header.by_birth
     years_across = len(columns) > 1 or (by_birth and not headings[columns[0]].measure)
     cells: dict[tuple[int, int | None], float] = {}

@@ -6,7 +6,7 @@ from math import isnan
 
 import numpy as np
 
-from lifetail.bases.table import Grid
+from lifetail.bases.table import AgeGrid
 from lifetail.bases.table_forms import Keyed, Measure, Published
 from lifetail.bases.table_sense import doubt
 from lifetail.observed.dataset import OPEN
@@ -100,7 +100,7 @@ def _values(layout: Layout, columns: list[int], measure: Measure) -> list[list[f
 
 def _parts(
     layout: Layout, cells: list[tuple[Row, int, int | None, float]], used: list[int]
-) -> tuple[Grid, Grid]:
+) -> tuple[AgeGrid, AgeGrid]:
     """The ultimate and the select rates, from each cell's row, age, duration and value."""
     parts: defaultdict[bool, dict[tuple[int, int | None], float]] = defaultdict(dict)
     origins: dict[tuple[int, int | None], Row] = {}

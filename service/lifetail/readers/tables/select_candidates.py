@@ -7,31 +7,34 @@ from functools import partial
 from lifetail.bases.table_forms import Measure, Published
 from lifetail.readers.source import Source
 from lifetail.readers.tables import select
-from lifetail.readers.tables.choosing import Candidate
+from lifetail.readers.tables.choosing import OfferedTable
 from lifetail.readers.tables.select_labels import ages_of
-from lifetail.readers.tables.series import Series
+from lifetail.readers.tables.series import TableColumns
 
 _WHOLE = "select and ultimate"
 
 
 def with_select_tables(
-    source: Source, found: list[Series], read: Callable[[Series], Published], measure: Measure | None
-) -> list[Candidate]:
+    source: Source,
+    found: list[TableColumns],
+    read: Callable[[TableColumns], Published],
+    measure: Measure | None,
+) -> list[OfferedTable]:
     """Each column keeps its number, and whole tables follow. Columns that are only numbered come as one
     series, whose place their table takes."""
     runs: dict[int, list[select.SelectColumns]] = {}
-    tables: list[Candidate] = []
-    wholes: dict[tuple[int, int, str | None], Candidate] = {}
+    tables: list[OfferedTable] = []
+    wholes: dict[tuple[int, int, str | None], OfferedTable] = {}
     placed, others = set(), False
 
-    def alone(one: Series, whole: select.SelectColumns | None) -> Published:
+    def alone(one: TableColumns, whole: select.SelectColumns | None) -> Published:
         part = read(one)
         return select.alone(replace(one.layout, source=source), one.columns[0], whole, one.sex, part)
 
-    def by_columns(one: Series, whole: select.SelectColumns) -> Published:
+    def by_columns(one: TableColumns, whole: select.SelectColumns) -> Published:
         return select.from_columns(one.taken_by(source), whole, one.sex, measure)
 
-    def by_rows(one: Series, by: int) -> Published:
+    def by_rows(one: TableColumns, by: int) -> Published:
         return select.from_rows(one.taken_by(source), one.columns[0], by, one.sex, measure)
 
     for one in found:
@@ -57,7 +60,7 @@ def with_select_tables(
             " ".join(filter(None, [whole.name, one.sex, _WHOLE])),
         )
         path = (*one.path[: -1 if len(one.columns) == 1 and not one.sex else None], _WHOLE)
-        table = Candidate(name, partial(by_columns, one, whole), values=one.values(), path=path)
+        table = OfferedTable(name, partial(by_columns, one, whole), values=one.values(), path=path)
         wholes.setdefault(key, table)
         others |= whole.guessed
         if len(one.columns) == 1:
@@ -76,5 +79,5 @@ def with_select_tables(
     return tables
 
 
-def candidate(one: Series, read: Callable[[], Published]) -> Candidate:
-    return Candidate(one.name, read, values=one.values(), path=one.path, alias=one.alias)
+def candidate(one: TableColumns, read: Callable[[], Published]) -> OfferedTable:
+    return OfferedTable(one.name, read, values=one.values(), path=one.path, alias=one.alias)

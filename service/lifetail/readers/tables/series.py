@@ -21,7 +21,7 @@ _OWN_LABELS = {"m": {"m", "mx", "central"}, "p": {"p", "px", "py", "survival"}}
 
 
 @dataclass(frozen=True)
-class Series:
+class TableColumns:
     """One table: these `columns` of the layout's rows of one `sex`. It is a `twin` where its own label does
     not tell it from another. `drafts` have the account of reading its panels."""
 
@@ -54,7 +54,7 @@ class Series:
         return replace(self.layout, source=source)
 
 
-def list_series(source: Source, sheet: Sheet, measure: Measure | None, *, scale: bool) -> list[Series]:
+def list_series(source: Source, sheet: Sheet, measure: Measure | None, *, scale: bool) -> list[TableColumns]:
     header = header_of(source, sheet)
     if not (sides := panels(sheet, header)):
         layout = layout_of(source, sheet, header)
@@ -70,7 +70,7 @@ def list_series(source: Source, sheet: Sheet, measure: Measure | None, *, scale:
     ]
     columns = _value_columns(header.headings, numeric, measure, scale=scale)
     columns = _by_paths(header, columns, measure, scale=scale)
-    found: list[Series] = []
+    found: list[TableColumns] = []
     for side in sides:
         if own := [column for column in columns if column in side]:
             draft = replace(source, notices=[])
@@ -155,7 +155,7 @@ def _groups(header: Header, columns: list[int]) -> Iterator[tuple[str, Path, lis
 
 def _of_layout(
     layout: Layout, columns: list[int], measure: Measure | None, *, scale: bool, beside: bool = False
-) -> list[Series]:
+) -> list[TableColumns]:
     """Each sex in the rows is a table too, and so is each block under a title of its own. A table that is
     alone under its label has the number of that label. Twins take the other numbers, from the left."""
     header = layout.header
@@ -183,7 +183,7 @@ def _of_layout(
         for at, (sex, title, block) in enumerate(blocks):
             said = None if spanned and (own or sex == "total") else sex
             whole = tuple(filter(None, [title, *path, said]))
-            one = Series(block, group, sex, whole, ", ".join(whole) or "rates", twin=True)
+            one = TableColumns(block, group, sex, whole, ", ".join(whole) or "rates", twin=True)
             if twin or beside or len(blocks) > len(sexes):
                 free.append(one)
                 continue
@@ -221,7 +221,7 @@ def _repeat(rows: list[Row]) -> bool:
     return len({(row.age, row.year, row.cohort) for row in rows}) < len(rows)
 
 
-def _join(found: list[Series], later: Series) -> None:
+def _join(found: list[TableColumns], later: TableColumns) -> None:
     """A table that has the labels of one to its left, and goes on at the next age, is the rest of it."""
     rows = later.rows()
     ages = {row.age for row in rows}
@@ -241,7 +241,7 @@ def _join(found: list[Series], later: Series) -> None:
     found.append(later)
 
 
-def _told_apart(found: list[Series]) -> list[Series]:
+def _told_apart(found: list[TableColumns]) -> list[TableColumns]:
     """Twins whose labels are all alike are named for the cell at which they begin."""
     counts = Counter(one.name for one in found)
     return [

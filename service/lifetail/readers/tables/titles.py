@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from lifetail.bases.table import Grid
+from lifetail.bases.table import AgeGrid
 from lifetail.bases.table_forms import Keyed, Measure
 from lifetail.errors import Doubt
 from lifetail.readers.cells.labels import fold, measures_in
@@ -38,7 +38,7 @@ def _plain(text: str) -> str:
     return " ".join(re.findall(r"[a-z]+|\d+", fold(text[:2000])))
 
 
-def holds_survivors(title: str, values: Grid) -> bool:
+def holds_survivors(title: str, values: AgeGrid) -> bool:
     """Survivors fall with age from a radix. A table for survivors' pensions has the word, but rises."""
     alive = np.where(values.values > 0, values.values, np.nan)
     changes, top = np.diff(alive, axis=0), np.fmax.reduce(alive, axis=None)

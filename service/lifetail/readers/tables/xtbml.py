@@ -13,7 +13,7 @@ from lifetail.readers.source import Sheet, Source
 
 
 @dataclass
-class Part:
+class Subtable:
     """One table of a file. `cells` are keyed by a value on each axis."""
 
     name: str = ""
@@ -25,7 +25,7 @@ class Part:
 @dataclass
 class Document:
     content_type: str
-    parts: list[Part]
+    parts: list[Subtable]
     name: str = ""
     comments: str = ""
     identity: str = ""
@@ -49,7 +49,7 @@ def from_xml(source: Source, content: bytes) -> Document:
     for table in root.findall("{*}Table"):
         definitions = table.findall("{*}MetaData/{*}AxisDef")
         axes = [axis.findtext("{*}AxisName") or axis.get("id", "") for axis in definitions]
-        part = Part(_text(table, "TableDescription"), axes, _text(table, "ScalingFactor"))
+        part = Subtable(_text(table, "TableDescription"), axes, _text(table, "ScalingFactor"))
         for outer in table.findall("{*}Values/{*}Axis"):
             for value in outer.findall(".//{*}Y"):
                 key = [value.get("t", "")]
@@ -76,14 +76,14 @@ def from_sheet(source: Source, sheet: Sheet) -> Document | None:
     """None unless the sheet has the format's key-and-value lines, with a grid after each set."""
     if not any(row and fold(row[0]) == "row\\column" for row in sheet.rows[:200]):
         return None
-    document, columns = Document("", [Part()]), None
+    document, columns = Document("", [Subtable()]), None
     for key, *rest in (row for row in sheet.rows if row):
         part, label = document.parts[-1], fold(key).rstrip(":")
         if columns is not None and key[:1].isdigit():
             for column, text in zip(columns, rest, strict=False):
                 _put(source, part, [key, column][: len(part.axes)], text.replace(",", "."))
         elif label.startswith("table #") and part.cells:
-            document.parts.append(Part())
+            document.parts.append(Subtable())
             columns = None
         elif label == "row\\column":
             columns = rest
@@ -99,7 +99,7 @@ def from_sheet(source: Source, sheet: Sheet) -> Document | None:
     return document
 
 
-def _put(source: Source, part: Part, key: list[str], text: str) -> None:
+def _put(source: Source, part: Subtable, key: list[str], text: str) -> None:
     try:
         place, value = tuple(map(int, key)), float(text) if text.strip() else nan
         if (
