@@ -1,13 +1,14 @@
 """Exposure, deaths and expected deaths from records of lives."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.basis import Basis
 from lifetail.compiling import compiled
 from lifetail.observed.life_records import Category, LifeRecords
@@ -33,7 +34,7 @@ class _Calendar(NamedTuple):
     rates: FloatArray
 
 
-class _Exposed(NamedTuple):
+class Exposed(NamedTuple):
     """The last axis is the first four of `Sum`. `daily` holds the changes from each day to the next."""
 
     cells: FloatArray
@@ -43,7 +44,7 @@ class _Exposed(NamedTuple):
 
 
 @compiled
-def _expose(spells: Spells, on: _Calendar, first_day: float, days: int) -> _Exposed:
+def _expose(spells: Spells, on: _Calendar, first_day: float, days: int) -> Exposed:
     """Cuts each spell at birthdays and New Year's Days. Time counts as its share of that year of age."""
     cells, daily = np.zeros((*on.rates.shape, 4)), np.zeros((days + 1, 4))
     own, reasons = np.zeros((len(spells.record), 4)), np.full(len(spells.record), Reason.OUTSIDE_DATES.value)
@@ -76,79 +77,131 @@ def _expose(spells: Spells, on: _Calendar, first_day: float, days: int) -> _Expo
                         daily[int(time - first_day), place] += pace
                         daily[int(until - first_day), place] -= pace
             time, year = until, year + passed
-    return _Exposed(cells, own, daily, reasons)
+    return Exposed(cells, own, daily, reasons)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A study's plan on its records' clock. It counts the time from `opens` to `closes`. `key` is by
+    record."""
+
+    clock: Clock
+    opens: float
+    closes: float
+    scope: Scope
+    key: IntArray
+
+    @classmethod
+    def of(cls, lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan) -> "Window":
+        clock = Clock.of(lives)
+        opens = clock.time_of(plan.start_date) if plan.start_date else -np.inf
+        closes = clock.time_of(plan.end_date + timedelta(1)) if plan.end_date else np.inf
+        # Narrowed to the records, so that a wide window costs nothing.
+        closes = min(closes, clock.stop.max())
+        opens = min(max(opens, clock.start.min() - (not lives.dated)), closes)
+        years = Span.of(FIRST_YEAR + clock.year_before(np.array([opens, closes])))
+        oldest_at_close = max(years.max - FIRST_YEAR - clock.birth_year.min(), 0)
+        oldest = int(min(oldest_at_close, (clock.year_before(clock.stop) - clock.birth_year).max(initial=0)))
+        keyed = {key: bases[key] for key in lives.key.names}
+        scope = scope_of(keyed, oldest, years, plan.ages, plan.exclude_years)
+        return cls(clock, opens, closes, scope, lives.key.codes.astype(np.int64))
+
+    @property
+    def first_year(self) -> int:
+        """The scope's, on the clock."""
+        return self.scope.years.min - FIRST_YEAR
+
+
+def expose(spells: Spells, window: Window, *, daily: bool) -> Exposed:
+    clock, scope = window.clock, window.scope
+    on = _Calendar(
+        clock.new_year,
+        clock.leap,
+        clock.birth_year,
+        clock.birthday,
+        window.key,
+        window.first_year,
+        scope.reasons,
+        scope.rates,
+    )
+    within = spells._replace(
+        start=spells.start.clip(window.opens, None), stop=spells.stop.clip(None, window.closes)
+    )
+    return _expose(within, on, window.opens, int(window.closes - window.opens) if daily else 0)
 
 
 def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan) -> Tally:
     """`bases` has every key of the lives."""
-    clock = Clock.of(lives)
-    opens = clock.time_of(plan.start_date) if plan.start_date else -np.inf
-    closes = clock.time_of(plan.end_date + timedelta(1)) if plan.end_date else np.inf
-    # Narrowed to the records, so that a wide window costs nothing.
-    closes = min(closes, clock.stop.max())
-    opens = min(max(opens, clock.start.min() - (not lives.dated)), closes)
-    years = Span.of(FIRST_YEAR + clock.year_before(np.array([opens, closes])))
-    oldest = int(max(years.max - FIRST_YEAR - clock.birth_year.min(), 0))
-    oldest = min(
-        oldest, int(np.minimum(clock.year_before(clock.stop) - clock.birth_year, oldest).max(initial=0))
-    )
-    keyed = {key: bases[key] for key in lives.key.names}
-    scope = scope_of(keyed, oldest, years, plan.ages, plan.exclude_years)
-    on = _Calendar(
-        *(clock.new_year, clock.leap, clock.birth_year, clock.birthday),
-        *(lives.key.codes.astype(np.int64), years.min - FIRST_YEAR, scope.reasons, scope.rates),
-    )
-
-    def within_dates(spells: Spells) -> Spells:
-        return spells._replace(start=spells.start.clip(opens, None), stop=spells.stop.clip(None, closes))
-
+    window = Window.of(lives, bases, plan)
     groups = {"sex": lives.sex} | {name: lives.columns[name] for name in plan.group_by}
     amount = np.ones(len(lives)) if lives.amount is None else lives.amount
-    records = Spells(np.arange(len(lives)), clock.start, clock.stop, amount)
+    records = Spells(np.arange(len(lives)), window.clock.start, window.clock.stop, amount)
     spells = disjoint(lives.life, records, [one.codes for one in (lives.key, *groups.values())])
-    days = int(closes - opens) if lives.dated else 0
-    exposed = _expose(within_dates(spells), on, opens, days)
-    record_reasons = (exposed if spells is records else _expose(within_dates(records), on, opens, 0)).reasons
 
-    deaths = _deaths(lives, clock, records, spells)
-    cell, death_reasons = _place(deaths, clock, on, scope, opens, closes)
+    exposed = expose(spells, window, daily=lives.dated)
+    # The account is of records, so those that overlap are followed once more by themselves.
+    record_reasons = (exposed if spells is records else expose(records, window, daily=False)).reasons
+    deaths = deaths_of(lives, records, spells)
+    death_cells, death_reasons = place_deaths(deaths, window)
     deaths = deaths.taken(death_reasons == Reason.USED)
-    cells = np.concatenate([exposed.cells, np.zeros((*scope.rates.shape, 2))], axis=-1)
-    np.add.at(cells[..., Sum.DEATHS :], cell, np.column_stack([np.ones(len(deaths.amount)), deaths.amount]))
-    exposure = np.bincount(scope.reasons.ravel(), cells[..., Sum.EXPOSURE].ravel(), len(Reason))
-    cells[scope.reasons != Reason.USED] = 0
-    dead = np.bincount(death_reasons, minlength=len(Reason)).astype(float)
+    dead = _by_reason(death_reasons)
     dead[Reason.SAME_DEATH] = lives.died.sum() - len(death_reasons)
+
+    return Tally(
+        keys=window.scope.keys,
+        years=window.scope.years,
+        cells=_cells(exposed, deaths, death_cells, window.scope),
+        records=_by_reason(record_reasons),
+        deaths=dead,
+        exposure=_by_reason(window.scope.reasons.ravel(), exposed.cells[..., Sum.EXPOSURE].ravel()),
+        lives=_count_lives(lives, spells.record[exposed.reasons == Reason.USED]),
+        groups=breakdowns(lives, groups, spells, exposed, deaths, window.opens),
+    )
+
+
+def _by_reason(reasons: IntArray, weights: FloatArray | None = None) -> FloatArray:
+    return np.bincount(reasons, weights, len(Reason)).astype(float)
+
+
+def _cells(exposed: Exposed, deaths: Spells, death_cells: tuple[IntArray, ...], scope: Scope) -> FloatArray:
+    cells = np.concatenate([exposed.cells, np.zeros((*scope.rates.shape, 2))], axis=-1)
+    np.add.at(
+        cells[..., Sum.DEATHS :], death_cells, np.column_stack([np.ones(len(deaths.amount)), deaths.amount])
+    )
+    cells[scope.reasons != Reason.USED] = 0
+    return cells
+
+
+def breakdowns(
+    lives: LifeRecords,
+    groups: Mapping[str, Category],
+    spells: Spells,
+    exposed: Exposed,
+    deaths: Spells,
+    first_day: float,
+) -> dict[str, Breakdown]:
+    """`exposed` is that of the `spells`, and `deaths` are those that count."""
 
     def by(names: list[str], of_spells: IntArray, of_deaths: IntArray) -> Breakdown:
         sums = [np.bincount(of_spells, column, len(names)) for column in exposed.spells.T]
         return Breakdown(names, np.column_stack([*sums, *_dying(of_deaths, deaths, len(names))]))
 
-    broken = {
+    found = {
         name: by(one.names, one.codes[spells.record], one.codes[deaths.record])
         for name, one in groups.items()
     }
-    used = spells.record[exposed.reasons == Reason.USED]
-    if lives.amount is not None and len(used):
-        names, edges = _amount_bands(lives.life, spells, exposed.reasons == Reason.USED)
-        broken["amount_band"] = by(
+    used = exposed.reasons == Reason.USED
+    if lives.amount is not None and used.any():
+        names, edges = _amount_bands(lives.life, spells, used)
+        found["amount_band"] = by(
             names, *(np.searchsorted(edges, one.amount, "right") for one in (spells, deaths))
         )
-    if days:
-        broken["month"] = _months(exposed.daily, deaths, opens)
-    return Tally(
-        scope.keys,
-        years,
-        cells,
-        np.bincount(record_reasons, minlength=len(Reason)).astype(float),
-        dead,
-        exposure.astype(float),
-        _count_lives(lives.life[used], lives.key, used),
-        broken,
-    )
+    if len(exposed.daily) > 1:
+        found["month"] = _months(exposed.daily, deaths, first_day)
+    return found
 
 
-def _deaths(lives: LifeRecords, clock: Clock, records: Spells, spells: Spells) -> Spells:
+def deaths_of(lives: LifeRecords, records: Spells, spells: Spells) -> Spells:
     """One for each life that died: the spell that its death ends, or its record where that has no length."""
     place = np.full(lives.life.max() + 1, -1)
     dying = np.flatnonzero(lives.died)
@@ -162,22 +215,19 @@ def _deaths(lives: LifeRecords, clock: Clock, records: Spells, spells: Spells) -
     return deaths
 
 
-def _place(
-    deaths: Spells, clock: Clock, on: _Calendar, scope: Scope, opens: float, closes: float
-) -> tuple[tuple[IntArray, ...], IntArray]:
+def place_deaths(deaths: Spells, window: Window) -> tuple[tuple[IntArray, ...], IntArray]:
     """The cells of the deaths that count, and the reason of each death."""
-    inside = (deaths.stop > opens) & (deaths.stop <= closes)
+    clock, inside = window.clock, (deaths.stop > window.opens) & (deaths.stop <= window.closes)
     time, record = deaths.stop[inside], deaths.record[inside]
-    cell = on.key[record], clock.age_before(time, record), clock.year_before(time) - on.first_year
+    cell = window.key[record], clock.age_before(time, record), clock.year_before(time) - window.first_year
     reasons = np.full(len(inside), Reason.OUTSIDE_DATES.value)
-    reasons[inside] = scope.reasons[cell]
+    reasons[inside] = window.scope.reasons[cell]
     return tuple(axis[reasons[inside] == Reason.USED] for axis in cell), reasons
 
 
 def _dying(group: IntArray, deaths: Spells, count: int) -> tuple[FloatArray, FloatArray]:
-    return np.bincount(group, minlength=count).astype(float), np.bincount(group, deaths.amount, count).astype(
-        float
-    )
+    lives, amounts = np.bincount(group, minlength=count), np.bincount(group, deaths.amount, count)
+    return lives.astype(float), amounts.astype(float)
 
 
 def _months(daily: FloatArray, deaths: Spells, first_day: float) -> Breakdown:
@@ -191,7 +241,7 @@ def _months(daily: FloatArray, deaths: Spells, first_day: float) -> Breakdown:
     return Breakdown(months.astype(str).tolist(), np.column_stack([*sums, *dying]))
 
 
-def _amount_bands(life: IntArray, spells: Spells, used: IntArray) -> tuple[list[str], FloatArray]:
+def _amount_bands(life: IntArray, spells: Spells, used: BoolArray) -> tuple[list[str], FloatArray]:
     """Fifths of the lives by their highest amount, and the top twentieth apart, with round edges."""
     highest = np.full(life.max() + 1, -1.0)
     np.maximum.at(highest, life[spells.record[used]], spells.amount[used])
@@ -203,9 +253,8 @@ def _amount_bands(life: IntArray, spells: Spells, used: IntArray) -> tuple[list[
     return [*names, f"{lowest[-1]} and over"], edges
 
 
-def _count_lives(life: IntArray, key: Category, records: IntArray) -> list[int]:
-    codes = key.codes[records]
-    return [
-        int(np.count_nonzero(np.bincount(part)))
-        for part in (*(life[codes == n] for n in range(len(key.names))), life)
-    ]
+def _count_lives(lives: LifeRecords, records: IntArray) -> list[int]:
+    """Among these records, for each key and then for all."""
+    life, key = lives.life[records], lives.key.codes[records]
+    by_key = (life[key == code] for code in range(len(lives.key.names)))
+    return [int(np.count_nonzero(np.bincount(part))) for part in (*by_key, life)]
