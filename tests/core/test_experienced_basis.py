@@ -14,7 +14,7 @@ from lifetail.pricing.lives import place_life
 from lifetail.pricing.market import Market
 from lifetail.spans import Span
 from lifetail.studies.adjustment import findings_of
-from lifetail.studies.exposure import tally_lives
+from lifetail.studies.individual import tally_lives
 from lifetail.studies.scope import StudyPlan
 from lifetail.studies.tally import Sum, ratio
 from tests.lives import hazard_of, makeham

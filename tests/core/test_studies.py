@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from lifetail.spans import Span
 from lifetail.studies.adjustment import adjust, findings_of
-from lifetail.studies.exposure import tally_lives
+from lifetail.studies.individual import tally_lives
 from lifetail.studies.scope import Reason, StudyPlan
 from lifetail.studies.tally import Sum, ratio
 from tests.conftest import reference

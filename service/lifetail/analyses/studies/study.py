@@ -21,8 +21,8 @@ from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.titles import Subject, listed
 from lifetail.studies.adjustment import findings_of
-from lifetail.studies.exposure import tally_lives
 from lifetail.studies.grouped import tally_dataset
+from lifetail.studies.individual import tally_lives
 from lifetail.studies.scope import Reason, StudyPlan
 from lifetail.studies.tally import Sum, Tally, Weight
 

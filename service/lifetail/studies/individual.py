@@ -1,0 +1,64 @@
+"""A study of records of lives."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lifetail.arrays import FloatArray, IntArray
+from lifetail.bases.basis import Basis
+from lifetail.observed.life_records import LifeRecords
+from lifetail.studies.breakdowns import breakdowns
+from lifetail.studies.deaths import deaths_of, place_deaths
+from lifetail.studies.exposure import Exposed, Window, expose
+from lifetail.studies.scope import Reason, Scope, StudyPlan
+from lifetail.studies.spells import Spells, disjoint
+from lifetail.studies.tally import Sum, Tally
+
+
+def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan) -> Tally:
+    """`bases` has every key of the lives."""
+    window = Window.of(lives, bases, plan)
+    groups = {"sex": lives.sex} | {name: lives.columns[name] for name in plan.group_by}
+    amount = np.ones(len(lives)) if lives.amount is None else lives.amount
+    records = Spells(np.arange(len(lives)), window.clock.start, window.clock.stop, amount)
+    spells = disjoint(lives.life, records, [one.codes for one in (lives.key, *groups.values())])
+
+    exposed = expose(spells, window, daily=lives.dated)
+    # The account is of records, so those that overlap are followed once more by themselves.
+    record_reasons = (exposed if spells is records else expose(records, window, daily=False)).reasons
+    deaths = deaths_of(lives, records, spells)
+    death_cells, death_reasons = place_deaths(deaths, window)
+    deaths = deaths.taken(death_reasons == Reason.USED)
+    dead = _by_reason(death_reasons)
+    dead[Reason.SAME_DEATH] = lives.died.sum() - len(death_reasons)
+
+    return Tally(
+        keys=window.scope.keys,
+        years=window.scope.years,
+        cells=_cells(exposed, deaths, death_cells, window.scope),
+        records=_by_reason(record_reasons),
+        deaths=dead,
+        exposure=_by_reason(window.scope.reasons.ravel(), exposed.cells[..., Sum.EXPOSURE].ravel()),
+        lives=_count_lives(lives, spells.record[exposed.reasons == Reason.USED]),
+        groups=breakdowns(lives, groups, spells, exposed, deaths, window.opens),
+    )
+
+
+def _by_reason(reasons: IntArray, weights: FloatArray | None = None) -> FloatArray:
+    return np.bincount(reasons, weights, len(Reason)).astype(float)
+
+
+def _cells(exposed: Exposed, deaths: Spells, death_cells: tuple[IntArray, ...], scope: Scope) -> FloatArray:
+    cells = np.concatenate([exposed.cells, np.zeros((*scope.rates.shape, 2))], axis=-1)
+    np.add.at(
+        cells[..., Sum.DEATHS :], death_cells, np.column_stack([np.ones(len(deaths.amount)), deaths.amount])
+    )
+    cells[scope.reasons != Reason.USED] = 0
+    return cells
+
+
+def _count_lives(lives: LifeRecords, records: IntArray) -> list[int]:
+    """Among these records, for each key and then for all."""
+    life, key = lives.life[records], lives.key.codes[records]
+    by_key = (life[key == code] for code in range(len(lives.key.names)))
+    return [int(np.count_nonzero(np.bincount(part))) for part in (*by_key, life)]
