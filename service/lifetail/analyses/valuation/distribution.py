@@ -14,7 +14,6 @@ ONE_YEAR = (
     "A one-year measure of the risk in the mortality {}: what one year of news does to the value. It leaves "
     "out chance in individual lifetimes."
 )
-RUN_OFF = "The risk in the mortality {}, not the chance in one person's lifetime."
 
 
 class Quantile(Schema):
@@ -42,7 +41,7 @@ class Distribution(Schema):
     """What risk this describes."""
 
 
-def quantiles_of(values: FloatArray, probabilities: list[float]) -> list[dict[str, float]]:
+def _quantiles(values: FloatArray, probabilities: list[float]) -> list[dict[str, float]]:
     """Linear between order statistics, like np.quantile but several times faster on one short array."""
     found = np.interp(np.multiply(probabilities, len(values) - 1), np.arange(len(values)), np.sort(values))
     return [
@@ -75,7 +74,7 @@ def distribution_of(
         "level_sd": spreads.get(Risk.LEVEL, 0.0),
         "trend_sd": spreads.get(Risk.TREND, sd),
         "trials": 0 if values is None else len(values),
-        "quantiles": quantiles_of(outcomes, probabilities),
+        "quantiles": _quantiles(outcomes, probabilities),
         "measures": measures.format(
             "level and trend" if spreads.get(Risk.TREND) else "level" if spreads else "trend"
         ),
