@@ -120,3 +120,30 @@ def boundary(axes: Axes, x: float, text: str) -> None:
 def shortened(text: str, most: int = 40) -> str:
     printable = "".join(filter(str.isprintable, text))
     return printable if len(printable) <= most else printable[: most - 1] + "…"
+
+
+def shade_cells(
+    axes: Axes,
+    cells: FloatArray,
+    first_age: float,
+    first_year: float,
+    colours: str,
+    reach: float,
+    legend: str,
+) -> None:
+    """`cells` is (ages, years), and grey where it is NaN. The colours run from -`reach` to `reach`."""
+    left, bottom = first_year - 0.5, first_age - 0.5
+    extent = (left, left + cells.shape[1], bottom, bottom + cells.shape[0])
+    image = axes.imshow(
+        cells,
+        colours,
+        aspect="auto",
+        interpolation="none",
+        vmin=-reach,
+        vmax=reach,
+        origin="lower",
+        extent=extent,
+    )
+    axes.grid(False)
+    axes.set_facecolor("#999999")
+    axes.figure.colorbar(image, extend="both", label=legend)

@@ -13,6 +13,7 @@ from lifetail.outputs.charts.canvas import (
     Rows,
     column,
     label,
+    shade_cells,
 )
 
 
@@ -51,20 +52,8 @@ def residuals(figure: Figure, fit: Mapping[str, Any], name: str) -> str:
     grid = np.full((len(ages), years[-1] - years[0] + 1), np.nan)
     grid[:, years - years[0]] = np.array(fit["residuals"], dtype=float)
     axes, reach = figure.subplots(), max(float(np.nanquantile(np.abs(grid), 0.99)), 2)
-    extent = (years[0] - 0.5, years[-1] + 0.5, ages[0] - 0.5, ages[-1] + 0.5)
-    image = axes.imshow(
-        grid,
-        "RdBu_r",
-        aspect="auto",
-        interpolation="none",
-        vmin=-reach,
-        vmax=reach,
-        origin="lower",
-        extent=extent,
-    )
-    axes.grid(False)
-    axes.set_facecolor("#999999")
-    figure.colorbar(image, extend="both", label="Deviance residual (above 0: more deaths than fitted)")
+    legend = "Deviance residual (above 0: more deaths than fitted)"
+    shade_cells(axes, grid, ages[0], years[0], "RdBu_r", reach, legend)
     label(
         axes,
         "Calendar year",

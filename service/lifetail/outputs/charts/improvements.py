@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.outputs.charts.canvas import Figure, label
+from lifetail.outputs.charts.canvas import Figure, label, shade_cells
 from lifetail.spans import Span
 
 
@@ -12,21 +12,8 @@ def heat_map(
 ) -> str:
     """`rates` is (ages, years), in fractions."""
     axes, reach = figure.subplots(), max(100 * float(np.nanquantile(np.abs(rates), 0.98)), 1)
-    extent = (years.min - 0.5, years.max + 0.5, ages.min - 0.5, ages.max + 0.5)
     # Brewer's red to blue is safe for colour-blind readers. Red is more deaths, as in the residuals.
-    image = axes.imshow(
-        100 * rates,
-        "RdBu",
-        aspect="auto",
-        interpolation="none",
-        vmin=-reach,
-        vmax=reach,
-        origin="lower",
-        extent=extent,
-    )
-    axes.grid(False)
-    axes.set_facecolor("#999999")
-    figure.colorbar(image, extend="both", label="Fall in q from the year before (%)")
+    shade_cells(axes, 100 * rates, ages.min, years.min, "RdBu", reach, "Fall in q from the year before (%)")
     if last_fitted is not None and years.min <= last_fitted < years.max:
         axes.axvline(last_fitted + 0.5, color="black", lw=1.2, label=f"Last fitted year, {last_fitted}")
         axes.legend(loc="upper right", frameon=True)
