@@ -18,10 +18,8 @@ def aged(
     policies: Struct, lives: Struct, bases: Sequence[Basis], then: date, now: date, rates: MarketRates
 ) -> PlacedBook:
     """From records as they were given for `then`. A life that has passed the end of its basis is dead."""
-    before, years = (
-        PlacedBook.on(then, policies.copy(), lives.copy(), bases),
-        years_between(day_number(then), day_number(now)),
-    )
+    before = PlacedBook.on(then, policies.copy(), lives.copy(), bases)
+    years = years_between(day_number(then), day_number(now))
     lives["age"] += years
     policies["age"] += years
     new = np.isnan(policies["start_date"]) & np.isnan(policies["start_age"])

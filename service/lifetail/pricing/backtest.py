@@ -99,10 +99,8 @@ def compare(projection: Projection, series: Series, origin: int, last_year: int)
     )
     projection = replace(projection, frame=frame)
     basis = ProjectedBasis(projection)
-    ages, years = (
-        Span(frame.ages.min, min(frame.max_age - 1, int(series.ages[-1]))),
-        Span(origin + 1, last_year),
-    )
+    ages = Span(frame.ages.min, min(frame.max_age - 1, int(series.ages[-1])))
+    years = Span(origin + 1, last_year)
     later = series.select(ages, years)
     actual, exposure = later.counts()
     central = central_rates(basis, ages, years)

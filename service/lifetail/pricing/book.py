@@ -129,11 +129,9 @@ def in_batches(lives: Struct, members: IntArray) -> list[IntArray]:
     """The rows of a book in batches of like work, whose lives share their cohorts. `lives` are placed `LIFE`
     records, (2, policies). A member's rows stay together. The batches depend on nothing else, and so neither
     do the sums over them."""
-    ages, multipliers, joint = (
-        lives["age"].astype(np.int64),
-        lives["mortality_multiplier"],
-        lives["basis"][1] != NOBODY,
-    )
+    ages = lives["age"].astype(np.int64)
+    multipliers = lives["mortality_multiplier"]
+    joint = lives["basis"][1] != NOBODY
     first, second = (distinct(lives["basis"][side], ages[side], multipliers[side])[1] for side in (0, 1))
     couple = distinct(first, second)[1]
     own, theirs, shared = (1 / np.bincount(codes)[codes] for codes in (first, second, couple))

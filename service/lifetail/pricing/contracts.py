@@ -59,10 +59,8 @@ class Contract(NamedTuple):
         terms = dict(zip(self._fields, self, strict=True), age=annuitant.age)
         for name, day in (("start_date", self.start_date), ("date_of_birth", annuitant.date_of_birth)):
             terms[name] = day and day_number(day)
-        terms["in_arrears"], terms["constant_force"] = (
-            self.timing == "arrears",
-            self.deaths_within_year == "constant_force",
-        )
+        terms["in_arrears"] = self.timing == "arrears"
+        terms["constant_force"] = self.deaths_within_year == "constant_force"
         values = [NONE_AS.get(name, nan) if terms[name] is None else terms[name] for name in TERMS]
         return np.array([(*values, *_UNSCHEDULED)], POLICY)
 

@@ -62,15 +62,14 @@ def value_policy(policy: Struct, payments: Payments, lives: AliveByPayment, chan
 @compiled
 def value_expenses(policy: Struct, payments: Payments, lives: AliveByPayment, force: float) -> float:
     """They are due in full with any payment, and grow at `force` from the valuation date."""
-    value, cover = 0.0, Cover(married(policy) * (policy.reversion > 0), False, policy.while_both_live)
-    cost, growth = (
-        policy.expense / policy.frequency * exp(force * policy.first_time),
-        exp(force / policy.frequency),
-    )
+    cover = Cover(married(policy) * (policy.reversion > 0), False, policy.while_both_live)
+    cost = policy.expense / policy.frequency * exp(force * policy.first_time)
+    growth, value = exp(force / policy.frequency), 0.0
     for number in range(len(payments.times)):
         now = Alive(lives.first[number], lives.second[number], lives.dependence[number])
         chance = chance_of_payment(cover, number < policy.guaranteed, now, lives.at_start).total
-        value, cost = value + cost * chance * payments.discounts[number], cost * growth
+        value += cost * chance * payments.discounts[number]
+        cost *= growth
     return value
 
 

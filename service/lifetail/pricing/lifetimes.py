@@ -39,10 +39,8 @@ def lifetime_variance(batch: Batch, members: IntArray, cohorts: Cohorts, rates: 
 def _append_terms(
     terms: Struct, count: int, batch: Batch, row: int, cohorts: Cohorts, rates: MarketRates
 ) -> int:
-    policy, flows = (
-        batch.policies[row],
-        flows_of(batch, row, payments_for(batch, row, cohorts, rates), cohorts),
-    )
+    policy = batch.policies[row]
+    flows = flows_of(batch, row, payments_for(batch, row, cohorts, rates), cohorts)
     lives = flows.lives
     for number, present in enumerate(flows.payments.amounts * flows.payments.discounts):
         guaranteed, first, second = number < policy.guaranteed, lives.first[number], lives.second[number]

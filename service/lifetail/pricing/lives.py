@@ -54,10 +54,8 @@ class PlacedLife(NamedTuple):
 
     def notices(self) -> list[Notice]:
         basis, age = self.basis, int(self.age)
-        notices, standard = (
-            basis.notices_for(self.cohort, age),
-            self if self.multiplier == 1 else self._replace(multiplier=1.0),
-        )
+        notices = basis.notices_for(self.cohort, age)
+        standard = self if self.multiplier == 1 else self._replace(multiplier=1.0)
         if basis.cut_at and standard.survivors()[0, basis.cut_at - age] > _MOST_CUT_SHORT:
             message = (
                 f"Over {_MOST_CUT_SHORT:.0%} of lives of this age reach {basis.cut_at}, where the "

@@ -48,10 +48,8 @@ class PlacedBook:
         births = np.where(lives["basis"] >= 0, (decimal_year(day) if day else 0.0) - lives["age"], 0)
         if day and (dated := (lives["basis"] >= 0) & np.isnan(lives["age"])).any():
             days, whose = np.unique(lives["date_of_birth"][dated], return_inverse=True)
-            lives["age"][dated], births[dated] = (
-                ages_on(days, day_number(day))[whose],
-                decimal_years(days)[whose],
-            )
+            lives["age"][dated] = ages_on(days, day_number(day))[whose]
+            births[dated] = decimal_years(days)[whose]
         lives["unborn"] = lives["age"] < 0
         lives["age"] = np.where(lives["basis"] >= 0, lives["age"] + lives["age_rating"], 0)
         lives["birth"] = 0
@@ -80,11 +78,9 @@ class PlacedBook:
         present = self.lives["basis"] != NOBODY
         lives, places = self.lives[present], np.zeros(self.lives.shape, PLACE)
         examples, kinds = self.alike(lives, lives["mortality_multiplier"])
-        places["life"], places["fraction"], places["later_share"] = (
-            NOBODY,
-            self.lives["age"] % 1,
-            self.lives["birth"] % 1,
-        )
+        places["life"] = NOBODY
+        places["fraction"] = self.lives["age"] % 1
+        places["later_share"] = self.lives["birth"] % 1
         places["life"][present] = kinds
         joint, couple = places["life"][:, present[1]], np.zeros(len(self.policies), dtype=np.int64)
         couples, couple[present[1]] = distinct(*joint)

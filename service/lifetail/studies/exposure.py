@@ -45,12 +45,10 @@ def _expose(spells: Spells, on: _Calendar, first_day: float, days: int) -> Expos
     cells, daily = np.zeros((*on.rates.shape, 4)), np.zeros((days + 1, 4))
     own, reasons = np.zeros((len(spells.record), 4)), np.full(len(spells.record), Reason.OUTSIDE_DATES.value)
     for spell, record in enumerate(spells.record):
-        time, stop, amount, key = (
-            spells.start[spell],
-            spells.stop[spell],
-            spells.amount[spell],
-            on.key[record],
-        )
+        time = spells.start[spell]
+        stop = spells.stop[spell]
+        amount = spells.amount[spell]
+        key = on.key[record]
         year = np.searchsorted(on.new_year, time, side="right") - 1
         while time < stop:
             birthday = on.new_year[year] + on.birthday[record, on.leap[year]]

@@ -99,10 +99,8 @@ def _dates_of_dataset(request: StudyRequest, data: Dataset) -> tuple[date, date]
             "A dataset has no amounts and no further columns. Remove weight and group_by, or study records."
         )
         raise Invalid("records_needed", detail, field="weight" if request.weight == "amounts" else "group_by")
-    start, end = (
-        request.start_date or date(data.years[0], 1, 1),
-        request.end_date or date(data.years[-1], 12, 31),
-    )
+    start = request.start_date or date(data.years[0], 1, 1)
+    end = request.end_date or date(data.years[-1], 12, 31)
     for field, day in (("start_date", start), ("end_date", end + timedelta(1))):
         if (day.month, day.day) != (1, 1):
             detail = "A dataset has whole years. Start on 1 January, and end on 31 December."

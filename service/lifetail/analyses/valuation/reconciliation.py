@@ -75,10 +75,8 @@ def _stages(request: ReconciliationRequest, context: Context) -> list[StoredBook
         )
         for field, one in _named(request).items()
     )
-    day, bases = (
-        second.day or first.day,
-        {key: first.bases.get(key, basis) for key, basis in second.bases.items()},
-    )
+    day = second.day or first.day
+    bases = {key: first.bases.get(key, basis) for key, basis in second.bases.items()}
     market = replace(first.market, indices={**second.market.indices, **first.market.indices})
     return [
         first,
