@@ -3,6 +3,7 @@
 It holds the OpenAPI document, a synthetic database with one of every resource, and the answers that it gave.
 """
 
+import csv
 import gzip
 import json
 import shutil
@@ -13,11 +14,13 @@ from pathlib import Path
 
 from lifetail import VERSION
 from lifetail.analyses.registry import ANALYSES
-from lifetail.observed.synthetic import synthetic_dataset
+from lifetail.observed.synthetic import synthetic_dataset, synthetic_lives
 from lifetail.resources.registry import UPLOADS
-from tests.books import VALUATION_DATE, mixed_policies
+from lifetail.spans import Span
+from tests.books import INDICES, VALUATION_DATE, mixed_policies, scheme_policies
 from tests.files import cells_of, csv_text
-from tests.harness import Client, Server
+from tests.harness import Client, Server, body
+from tests.lives import as_csv, hazard_of, makeham
 
 TERMS = {"valuation_date": str(VALUATION_DATE), "frequency": 12, "timing": "advance"}
 PROJECTIONS = [
@@ -48,6 +51,67 @@ def store_bases(api, dataset_id):
     return [*lives, {"basis_id": select["id"], "age": 70, "select_duration": 0}]
 
 
+MARKET = {"inflation": {"rate": 0.02}, "indices": INDICES, "expense_inflation": 0.03}
+
+
+def life_rows():
+    lines = as_csv(synthetic_lives(300, hazard_of(makeham()), Span(2010, 2019), 1)).splitlines()
+    return [
+        {name: row[name] for name in ("life_id", "date_of_birth", "entry_date", "exit_date")}
+        | {"sex": "male", "died": row["died"] == "1", "annual_amount": float(row["annual_amount"])}
+        for row in csv.DictReader(lines)
+    ]
+
+
+def own_bases(create, dataset_id):
+    """One of each trend and each kind of derived basis. `create(collection, **request)` gives an id."""
+    fit, small = {"dataset_id": dataset_id, "ages": {"min": 50, "max": 95}}, {"trials": 50, "max_age": 115}
+    fitted, trend = create("fits", **fit), {"method": "long_term"}
+    long_term = create("projections", fit_id=fitted, trend=trend, **small)
+    cells = cells_of(synthetic_dataset(seed=2), ages=range(50, 96), years=range(2005, 2020))
+    group = create("fits", **fit, model="li_lee", reference_dataset_id=create("datasets", rows=cells))
+    table = create(
+        "tables", rows=[{"age": age, "q": min(1, 0.008 * 1.1 ** (age - 60))} for age in range(40, 112)]
+    )
+    study = create(
+        "studies", records_id=create("records", rows=life_rows()), bases={"male": long_term}, weight="amounts"
+    )
+    create("tabulations", study_id=study)
+    rebased = create("bases", method="rebased", table_id=table, base_year=2015, projection_id=long_term)
+    adjusted = create(
+        "bases", method="adjusted", basis_id=long_term, hazard_ratios=[{"age": 70, "ratio": 0.8}]
+    )
+    return [
+        create("bases", method="experience", study_id=study),
+        create(
+            "bases", method="blended", parts=[{"basis_id": one, "weight": 0.5} for one in (rebased, adjusted)]
+        ),
+        create("projections", fit_id=fitted, trend=trend, uncertainty="one_year", **small),
+        create("projections", fit_id=group, **small),
+    ]
+
+
+def value_a_scheme(create, bases):
+    request = {
+        "portfolio_id": create("portfolios", rows=list(scheme_policies(30))),
+        "interest": {"rate": 0.04},
+        **MARKET,
+    }
+    request |= {
+        "bases": {"male": bases[0], "female": bases[1]},
+        "include": ["lifetime_sd"],
+        "group_by": ["sex"],
+    }
+    first = create(
+        "valuations",
+        **request,
+        valuation_date=str(VALUATION_DATE),
+        scenarios=[{"name": "up", "interest_shift": 0.01}],
+    )
+    second = create("valuations", **request, valuation_date="2027-06-30")
+    create("reconciliations", from_valuation_id=first, to_valuation_id=second)
+
+
 def store_studies(api, data):
     ages, years = {"min": 85, "max": 90}, {"min": 2018, "max": 2019}
     api.create("plateaus", **data, years=years)
@@ -68,6 +132,15 @@ def record(api):
     data = {"dataset_id": api.upload("datasets", {"name": "Synthetic"}, file=csv_text(cells))["id"]}
     lives = store_bases(api, data["dataset_id"])
     store_studies(api, data)
+
+    def create(collection, **request):
+        return api.create(collection, **request)["id"]
+
+    value_a_scheme(create, own := own_bases(create, data["dataset_id"]))
+    body(
+        api.post("/v1/labels", json={"name": "own", "target_id": own[0], "effective_from": "2026-01-01"}), 201
+    )
+    lives += [{"basis_id": basis_id, "age": 70.3} for basis_id in ("@own", *own[1:])]
     interest = {
         "curve_id": api.create("curves", rows=[{"term": 1, "rate": 0.02}, {"term": 30, "rate": 0.03}])["id"]
     }
@@ -101,12 +174,19 @@ def record(api):
         for one in quotes
     ]
     valued = api.create("valuations", **valuation)["result"]
-    reads = {}
+    stored = body(api.post("/v1/quotes?store=true", json=quotes[0]), 201)
+    reads = {path: api.read(path) for path in ("/v1/labels", f"/v1/quotes/{stored['id']}")}
     for kind in (*UPLOADS.values(), *ANALYSES.values()):
         items = api.read(f"/v1/{kind.collection}")["items"]
         assert items, f"the database needs a {kind.name}"
         for name, path in (link for item in items for link in item["links"].items()):
-            if not name.endswith("chart") and name != "table":
+            if not name.endswith("chart") and name not in (
+                "table",
+                "scale",
+                "scale-cells",
+                "report",
+                "workbook",
+            ):
                 path += {"cohort": "?age=70", "period": "?year=2030"}.get(name, "")
                 reads[path] = api.get(path).raise_for_status().json()
     return {

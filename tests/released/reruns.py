@@ -14,7 +14,7 @@ from lifetail.observed.synthetic import synthetic_dataset
 from tests.books import VALUATION_DATE, as_quote, mixed_policies
 from tests.files import cells_of
 from tests.harness import Server
-from tests.released.record import PROJECTIONS
+from tests.released.record import PROJECTIONS, own_bases, value_a_scheme
 
 FILE = "reruns.json.gz"
 _ID = re.compile(r"\b[0-9a-f]{24}\b")
@@ -99,6 +99,13 @@ def record(api):
         settings={"trials": 50},
         grid={"model": ["cbdx3", "apc"]},
     )
+
+    def create(collection, **request):
+        return ask(f"/v1/{collection}", **request)["id"]
+
+    value_a_scheme(create, own := own_bases(create, data["dataset_id"]))
+    plain = contract | {"quantiles": [0.1, 0.9]}
+    ask("/v1/quotes/batch", quotes=[plain | {"life": {"basis_id": one, "age": 70.4}} for one in own])
     return steps
 
 

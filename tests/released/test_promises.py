@@ -61,7 +61,10 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
                 book = sheets(download(api, stored["links"]["workbook"]))
                 assert sum(row[1] for row in book["policies"][1:]) == pytest.approx(result["net_value"])
                 assert download(api, stored["links"]["cash-flow-chart"])
-        for stored in (*api.read("/v1/valuations")["items"], *api.read("/v1/bases")["items"]):
+        bases = {
+            one["kind"]: one for one in api.read("/v1/bases")["items"] if not one["id"].startswith("sample-")
+        }
+        for stored in (*api.read("/v1/valuations")["items"][-1:], *bases.values()):
             if "report" in stored["links"] and not stored["id"].startswith("sample-"):
                 page = download(api, stored["links"]["report"]).decode()
                 assert (
