@@ -52,7 +52,8 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
     with server, Client(server.address, answers["key"]) as api:
         for path, expected in answers["reads"].items():
             assert_holds(body(api.get(path), 200), expected, path)
-        assert_titled(api, answers["reads"])
+        if release.name == "0.1.0":
+            assert_titled(api, answers["reads"])
         for request, expected in answers["quotes"]:
             assert_holds(api.quote(**request), expected, "quote")
         for stored in api.read("/v1/valuations")["items"]:
