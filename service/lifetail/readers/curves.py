@@ -100,7 +100,8 @@ def read_curve(
             unit = WITH_UNIT.fullmatch(fold(term))
             rows.append((number, unit[1] if unit else term, PER_YEAR[unit[2]] if unit else per_year, rate))
     source.note_header(turn.rows[0] if turn else block.first_row)
-    rows = _published(source, rows) if turn else rows
+    is_history = turn and len(block.labels.keys() - _term_columns(block)) > 1
+    rows = _published(source, rows) if is_history else rows
     source.reading.columns = {"term": block.label(block.term_column), "rate": block.label(column)}
     mark = decimal_mark(source, [{row[1] for row in rows}, {row[3] for row in rows}])
     bare = [parse_number(row[3], mark) or 0 for row in rows if not has_own_base(row[3])]
