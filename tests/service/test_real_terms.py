@@ -317,3 +317,32 @@ def test_slips_in_a_book_are_warned_of_or_refused(api, valued):
     assert {"guarantee_in_months", "inflation_unused"} <= codes(api.create("valuations", **request))
     problem(api.post("/v1/valuations", json=request | {"group_by": ["section"]}), "unknown_column")
     problem(api.post("/v1/valuations", json=valued[1] | {"indices": {}}), "inflation_needed")
+
+
+DEAD = {"first_life_dead": True, "guarantee_years": 10, "age": 67}
+
+
+@pytest.mark.parametrize(
+    ("terms", "doubt"),
+    [
+        (DEAD, "guarantee_from_today"),
+        (DEAD | {"start_age": 65}, "guarantee_after_deferment"),
+        (DEAD | {"start_date": "2020-01-01", "deferment_years": 3}, "guarantee_after_deferment"),
+        (DEAD | {"start_date": "2020-01-01"}, None),
+        (DEAD | {"start_age": 55}, None),
+        (DEAD | {"start_age": 70}, None),
+        ({"age": 67, "protected_amount": 20, "term_years": 5}, "protection_outlasts_term"),
+        ({"age": 67, "protected_amount": 20}, None),
+    ],
+)
+def test_a_value_that_rests_on_a_guess_says_so_alone_and_in_a_book(api, terms, doubt):
+    guesses = {"guarantee_from_today", "guarantee_after_deferment", "protection_outlasts_term"}
+    assert codes(quoted(api, **terms)) & guesses == {doubt} - {None}
+    others = [{"age": 67}, DEAD | {"start_date": "2021-01-01"}]
+    rows = [
+        {"policy_id": f"P{number}", "sex": "male", "annual_amount": 1, **one}
+        for number, one in enumerate([*others, terms])
+    ]
+    book = api.create("portfolios", rows=rows)["id"]
+    valuation = api.create("valuations", portfolio_id=book, bases=BASES, **MARKET)
+    assert codes(valuation) & guesses == {doubt} - {None}

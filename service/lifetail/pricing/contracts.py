@@ -115,6 +115,16 @@ _GUARANTEE_RESTARTED = Doubt(
     "The first life is dead and there is no start_date, so the whole guarantee is still to come. Give "
     "start_date if part of it has run.",
 )
+_GUARANTEE_ASSUMED = Doubt(
+    "guarantee_after_deferment",
+    "The first life is dead, and is taken to have outlived the deferment, so the guarantee is valued. If the "
+    "death came before payments began, remove guarantee_years.",
+)
+_PROTECTED_FOR_LIFE = Doubt(
+    "protection_outlasts_term",
+    "term_years ends the payments but not the protection: whatever is left of protected_amount is paid on a "
+    "later death too. If the cover ends with the term, the value is too high.",
+)
 _EXPIRED = Doubt(
     "nothing_payable", "A term has run out, or is shorter than a payment period, so nothing is payable."
 )
@@ -144,11 +154,21 @@ def notices_of(policy: Policy) -> list[Notice]:
         notices += second.notices()
     if first.age >= _DOUBTFUL_AGE or (second and second.age >= _DOUBTFUL_AGE):
         notices.append(_TOO_OLD)
-    if contract.first_life_dead and contract.guarantee_years and contract.start_date is None:
-        notices.append(_GUARANTEE_RESTARTED)
+    if contract.first_life_dead and contract.guarantee_years:
+        notices += _doubt_guarantee_of_the_dead(contract, policy.scheduled[0])
+    if contract.protected_amount and contract.term_years is not None:
+        notices.append(_PROTECTED_FOR_LIFE)
     if not policy.scheduled["payments"][0]:
         notices.append(_EXPIRED)
     return notices
+
+
+def _doubt_guarantee_of_the_dead(contract: Contract, schedule: Struct) -> list[Notice]:
+    """The day of the death is not known."""
+    if contract.start_date is None and contract.start_age is None:
+        return [_GUARANTEE_RESTARTED]
+    was_deferred = contract.deferment_years or (contract.start_age is not None and not contract.start_date)
+    return [_GUARANTEE_ASSUMED] if was_deferred and schedule["guaranteed"] and not schedule["start"] else []
 
 
 def write_policy(

@@ -83,21 +83,8 @@ class StoredBook:
                 faults.add(self.columns.arrays["row"][row], fault.where["field"], fault.detail)
         if faults.found:
             return []
-        terms = placed.policies
-        restarted = (
-            (placed.lives["basis"][0] == DECEASED)
-            & (terms["guarantee_years"] > 0)
-            & np.isnan(terms["start_date"])
-        )
-        long = terms["guarantee_years"] * (terms["guarantee_years"] > LONGEST_USUAL_GUARANTEE)
-        aspects = (
-            terms["escalation"].round(4),
-            terms["revaluation"].round(4),
-            terms["payments"] == 0,
-            restarted,
-        )
-        for aspect in (*aspects, np.where(long > 0, np.ceil(long + placed.lives["age"][0]), 0)):
-            examples |= set(distinct(aspect)[0].tolist())
+        for aspect in _doubtful_aspects(placed):
+            examples |= set(distinct(*aspect)[0].tolist())
         policies = (self._policy(row) for row in rows[sorted(examples)].tolist())
         return list(dict.fromkeys(notice for policy in policies for notice in notices_of(policy)))
 
@@ -158,6 +145,21 @@ class StoredBook:
         return write_policy(
             contract, self._life("", row) or DEAD, self._life("second_", row), self.day, annuitant
         )
+
+
+def _doubtful_aspects(placed: PlacedBook) -> Iterator[tuple[Any, ...]]:
+    """For each warning of `notices_of` about terms, the columns that decide it."""
+    terms = placed.policies
+    yield (terms["escalation"].round(4),)
+    yield (terms["revaluation"].round(4),)
+    yield (terms["payments"] == 0,)
+    yield ((terms["protected_amount"] > 0) & np.isfinite(terms["term_years"]),)
+    long = terms["guarantee_years"] > LONGEST_USUAL_GUARANTEE
+    yield (np.where(long, np.ceil(terms["guarantee_years"] + placed.lives["age"][0]), 0),)
+    if (bereaved := (placed.lives["basis"][0] == DECEASED) & (terms["guarantee_years"] > 0)).any():
+        stated = (terms[name] > 0 for name in ("deferment_years", "guaranteed", "start"))
+        given = (~np.isnan(terms[name]) for name in ("start_date", "start_age"))
+        yield bereaved, *(bereaved & column for column in (*stated, *given))
 
 
 def indices_of(columns: PolicyColumns) -> list[str | None]:
