@@ -29,6 +29,8 @@ _INCIDENTAL = {
     "message",
     "detail",
 }
+# A later version may warn where a release did not. Each such code is named, so that a false alarm is seen.
+_WARNED_SINCE = {"0.1.0-reruns": {"guarantee_after_deferment"}}
 MORE_PROJECTIONS = [
     ({"exclude_years": [2012, 2019], "years": {"min": 2005, "max": 2019}}, {"drift_years": 8}),
     ({"model": "cbdx1"}, {"uncertainty": "bootstrap", "refits": 10, "graduation": "none"}),
@@ -37,17 +39,20 @@ MORE_PROJECTIONS = [
 ]
 
 
-def _essential(value):
+def _essential(value, new_codes):
     if isinstance(value, dict):
-        return {name: _essential(part) for name, part in value.items() if name not in _INCIDENTAL}
-    return [_essential(part) for part in value] if isinstance(value, list) else value
+        return {name: _essential(part, new_codes) for name, part in value.items() if name not in _INCIDENTAL}
+    if isinstance(value, list):
+        kept = (part for part in value if not isinstance(part, dict) or part.get("code") not in new_codes)
+        return [_essential(part, new_codes) for part in kept]
+    return value
 
 
-def _send(api, path, body):
+def _send(api, path, body, new_codes=()):
     """A table that is exported as text comes back as the numbers in it."""
     response = (api.get(path) if body is None else api.post(path, json=body)).raise_for_status()
     if "json" in response.headers["content-type"]:
-        return _essential(response.json())
+        return _essential(response.json(), new_codes)
     return [float(number) for number in re.findall(r"(?<=[>,])(\d[\d.e-]*)(?=</Y>|,|\s)", response.text)]
 
 
@@ -117,7 +122,7 @@ def replay(api, folder):
         return json.loads(_ID.sub(lambda found: ids.get(found[0], found[0]), json.dumps(value)))
 
     for path, body, released in json.loads(gzip.decompress((folder / FILE).read_bytes())):
-        found = _send(api, current(path), current(body))
+        found = _send(api, current(path), current(body), _WARNED_SINCE.get(folder.name, ()))
         if "id" in released:
             ids[released["id"]] = found["id"]
         yield path, found, current(released)
