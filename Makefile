@@ -12,11 +12,11 @@ run: $(INSTALLED)
 test: $(DEV_INSTALLED)
 	$(BIN)/python -m compileall -q service
 	$(BIN)/python -m lifetail.serving.warming
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m 'not faults' $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder -m 'not faults' $(ARGS)
 
 # Killed processes, a lost database, limits, and generated requests: each run needs services of its own.
 faults: $(DEV_INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile -m faults $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup -m faults $(ARGS)
 
 lint: $(DEV_INSTALLED)
 	$(BIN)/ruff check .

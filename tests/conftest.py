@@ -9,10 +9,18 @@ from playwright.sync_api import sync_playwright
 from threadpoolctl import threadpool_limits
 
 from lifetail.observed.synthetic import synthetic_dataset
-from tests.harness import DATA, ROOT, Server
+from tests.harness import DATA, ROOT, Client, Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests run in one process, and so do all that share the closed server."""
+    sharing = {item.path for item in items if "closed" in item.fixturenames}
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("closed" if item.path in sharing else item.module.__name__))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -30,6 +38,19 @@ def server(tmp_path_factory):
 @pytest.fixture(scope="session")
 def api(server):
     return server.client
+
+
+@pytest.fixture(scope="session")
+def closed(tmp_path_factory):
+    """A server that needs keys. The first is made before its first start, and the others while it runs."""
+    server = Server(tmp_path_factory.mktemp("closed"))
+    first = server.command("keys", "create", "actuary")
+    assert f"NEW database in {server.data_dir}" in first.stderr
+    server.keys = {"write": first.stdout.strip()}
+    with server:
+        server.keys |= {scope: server.make_key(f"{scope} app", scope) for scope in ("read", "quote")}
+        server.writer, server.reader = (Client(server.address, server.keys[one]) for one in ("write", "read"))
+        yield server
 
 
 @pytest.fixture(scope="session")

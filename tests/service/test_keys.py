@@ -7,22 +7,9 @@ import pytest
 import yaml
 
 from lifetail.store.embedded import running_url
-from tests.harness import QUOTE, ROOT, Client, Server, command, problem, until
+from tests.harness import QUOTE, ROOT, Client, command, problem, until
 
 FIT = {"dataset_id": "sample-dataset", "sex": "male"}
-
-
-@pytest.fixture(scope="module")
-def closed(tmp_path_factory):
-    """The first key is made before the first start, and the second while it runs."""
-    server = Server(tmp_path_factory.mktemp("closed"))
-    first = server.command("keys", "create", "actuary")
-    assert f"NEW database in {server.data_dir}" in first.stderr
-    server.keys = {"write": first.stdout.strip()}
-    with server:
-        server.keys["read"] = server.make_key("pricing app", "read")
-        server.writer, server.reader = (Client(server.address, key) for key in server.keys.values())
-        yield server
 
 
 def routes(server):

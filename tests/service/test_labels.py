@@ -1,5 +1,4 @@
-"""Labels, stored quotes, and the scope that may store them. Labels are for good, so these have a server of
-their own."""
+"""Labels, stored quotes, and the scope that may store them."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +10,6 @@ from lifetail.api.quotes import _answer_one
 from lifetail.caching import Cold, at_once
 from lifetail.resources.library import Library
 from lifetail.settings import Settings
-from lifetail.store import keys
 from lifetail.store.embedded import running_url
 from tests.harness import QUOTE, Client, Server, body, command, problem, until
 
@@ -22,21 +20,9 @@ def library_of(server):
     return Library(Settings(database_url=running_url(server.data_dir)))
 
 
-@pytest.fixture(scope="module")
-def own(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("labels")) as server:
-        engine = library_of(server).engine
-        with engine.begin() as connection:
-            server.keys = {
-                scope: keys.create(connection, scope, scope) for scope in ("write", "read", "quote")
-            }
-        engine.dispose()
-        yield server
-
-
 @pytest.fixture
-def api(own):
-    return Client(own.address, own.keys["write"])
+def api(closed):
+    return Client(closed.address, closed.keys["write"])
 
 
 def label(api, name, target, day="2020-01-01", **options):
@@ -134,8 +120,8 @@ def test_labels_serve_in_every_request_and_the_id_is_what_is_kept(api):
     assert (kept["second_life"]["basis_id"], kept["interest"]["curve_id"]) == (LONG_TERM, rates)
 
 
-def test_a_warm_quote_on_a_label_needs_no_database(api, own):
-    library, sent = library_of(own), json.dumps(on("@warm")).encode()
+def test_a_warm_quote_on_a_label_needs_no_database(api, closed):
+    library, sent = library_of(closed), json.dumps(on("@warm")).encode()
     label(api, "warm", PLAIN)
     with pytest.raises(Cold):
         at_once(_answer_one, library, sent, True)
@@ -145,12 +131,12 @@ def test_a_warm_quote_on_a_label_needs_no_database(api, own):
     assert at_once(_answer_one, library, sent, True).body == cold.body
 
 
-def test_an_entry_holds_at_once_on_its_node_and_within_five_seconds_on_another(api, own, tmp_path):
+def test_an_entry_holds_at_once_on_its_node_and_within_five_seconds_on_another(api, closed, tmp_path):
     def basis(client):
         return client.quote(**on("@moved"))["request"]["life"]["basis_id"]
 
-    with Server(tmp_path, workers=0, database_url=running_url(own.data_dir), max_label_entries=1) as node:
-        other = Client(node.address, own.keys["write"])
+    with Server(tmp_path, workers=0, database_url=running_url(closed.data_dir), max_label_entries=1) as node:
+        other = Client(node.address, closed.keys["write"])
         for client in (api, other):
             client.quote(**on(LONG_TERM))
         label(api, "moved", PLAIN)
@@ -164,7 +150,7 @@ def test_an_entry_holds_at_once_on_its_node_and_within_five_seconds_on_another(a
         assert len(api.read("/v1/labels/moved")["entries"]) == 2
 
 
-def test_a_stored_quote_is_the_quote_and_holds_what_it_rests_on_until_it_is_deleted(api, own):
+def test_a_stored_quote_is_the_quote_and_holds_what_it_rests_on_until_it_is_deleted(api, closed):
     rates = curve(api, 0.02)
     basis = api.create("bases", method="blended", parts=[{"basis_id": PLAIN, "weight": 1}])["id"]
     request = on(basis, interest={"curve_id": rates}, include=["cash_flows"], reference="PRIVATE/1")
@@ -178,7 +164,7 @@ def test_a_stored_quote_is_the_quote_and_holds_what_it_rests_on_until_it_is_dele
         problem(api.delete(held), "in_use", 409)
     assert [api.delete(one).status_code for one in (path, *inputs)] == [204] * 3
     problem(api.get(path), "unknown_id", 404)
-    assert "PRIVATE" not in own.log.read_text()
+    assert "PRIVATE" not in closed.log.read_text()
 
 
 def test_retries_store_one_quote_whatever_the_label_has_become(api):
@@ -200,8 +186,8 @@ def test_a_request_to_store_is_never_passed_over(api):
     problem(api.post("/v1/quotes/batch?store=true", json=[QUOTE]), "invalid_request")
 
 
-def test_a_read_key_cannot_store_and_a_quote_key_can_do_nothing_else(own):
-    reader, quoter = (Client(own.address, own.keys[scope]) for scope in ("read", "quote"))
+def test_a_read_key_cannot_store_and_a_quote_key_can_do_nothing_else(closed):
+    reader, quoter = (Client(closed.address, closed.keys[scope]) for scope in ("read", "quote"))
     for query in ("store=true", "store=1", "format=csv&store=on", "store=false&store=true", "%73tore=true"):
         problem(reader.post(f"/v1/quotes?{query}", json=QUOTE), "scope_too_narrow", 403)
     assert reader.post("/v1/quotes?store=false", json=QUOTE).status_code == 200
@@ -217,15 +203,15 @@ def test_a_read_key_cannot_store_and_a_quote_key_can_do_nothing_else(own):
     }
 
 
-def test_a_service_started_from_a_backup_has_the_labels_and_the_same_stored_quote(api, own, tmp_path):
+def test_a_service_started_from_a_backup_has_the_labels_and_the_same_stored_quote(api, closed, tmp_path):
     label(api, "saved", PLAIN)
     stored = store(api, on("@saved", include=["cash_flows"]))
     label(api, "saved", LONG_TERM)
     restored, dump = Server(tmp_path, workers=0), tmp_path / "lifetail.dump"
-    assert own.command("backup", dump).returncode == 0
+    assert closed.command("backup", dump).returncode == 0
     assert command("restore", dump, "--data-dir", restored.data_dir).returncode == 0
     with restored:
-        again = Client(restored.address, own.keys["write"])
+        again = Client(restored.address, closed.keys["write"])
         assert again.get(stored.headers["location"]).content == stored.content
         assert again.read("/v1/labels/saved") == api.read("/v1/labels/saved")
         assert again.quote(**on("@saved"))["request"]["life"]["basis_id"] == LONG_TERM

@@ -2,8 +2,6 @@
 
 import json
 
-from tests.harness import Server
-
 
 def try_out(page, operation, file=None):
     block = page.locator(f"[id$='-{operation}']")
@@ -15,19 +13,16 @@ def try_out(page, operation, file=None):
     return json.loads(block.locator(".live-responses-table .highlight-code code").inner_text())
 
 
-def test_swagger_ui_authorizes_uploads_a_file_and_gets_a_price(page, tmp_path):
+def test_swagger_ui_authorizes_uploads_a_file_and_gets_a_price(page, closed, tmp_path):
     requested, file = [], tmp_path / "synthetic.csv"
     file.write_text("sex,year,age,deaths,exposure\nmale,2020,80,5,100\nmale,2020,81,6,90\n")
     page.on("request", lambda request: requested.append(request.url))
-    # Limits that are too low for the sample must not keep it from loading.
-    with Server(tmp_path, workers=0, max_trials=100, max_policies=5) as server:
-        key = server.make_key("browser")
-        page.goto(f"{server.address}/docs")
-        page.locator(".auth-wrapper .authorize").click()
-        page.locator(".auth-container input").fill(key)
-        page.locator(".auth-btn-wrapper .authorize").click()
-        page.locator(".btn-done").click()
-        dataset = try_out(page, "create_dataset", file)
-        assert (dataset["total_deaths"], dataset["created_by"]["name"]) == ({"male": 11}, "browser")
-        assert try_out(page, "create_quote")["price"] > 100_000
-    assert [url for url in requested if not url.startswith((server.address, "data:", "blob:"))] == []
+    page.goto(f"{closed.address}/docs")
+    page.locator(".auth-wrapper .authorize").click()
+    page.locator(".auth-container input").fill(closed.keys["write"])
+    page.locator(".auth-btn-wrapper .authorize").click()
+    page.locator(".btn-done").click()
+    dataset = try_out(page, "create_dataset", file)
+    assert (dataset["total_deaths"], dataset["created_by"]["name"]) == ({"male": 11}, "actuary")
+    assert try_out(page, "create_quote")["price"] > 100_000
+    assert [url for url in requested if not url.startswith((closed.address, "data:", "blob:"))] == []

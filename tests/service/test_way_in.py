@@ -67,7 +67,8 @@ def test_the_start_page_is_public_and_its_links_lead_somewhere(first_start):
 
 
 def test_the_later_samples_do_not_hold_those_of_the_first_release(tmp_path):
-    with Server(tmp_path, workers=0, sample_every_kind=True) as server:
+    # Limits that are too low for the sample must not keep it from loading.
+    with Server(tmp_path, workers=0, sample_every_kind=True, max_trials=100, max_policies=5) as server:
         kinds = ("dataset", "portfolio", "projection", "fit", "dataset")
         deleted = [server.client.delete(f"/v1/{kind}s/sample-{kind}").status_code for kind in kinds]
         assert deleted == [409, 204, 204, 204, 204] and server.client.count("datasets") == 0
