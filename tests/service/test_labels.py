@@ -50,7 +50,7 @@ def test_the_valuation_date_picks_the_entry_and_the_later_posted_wins_a_tie(api)
         assert api.quote(**on("@picked", day)) == api.quote(**on(basis, day))
     refused = problem(api.post("/v1/quotes", json=on("@picked", "2024-12-31")), "label_not_in_effect")
     assert refused["field"] == "life.basis_id" and "2025-01-01" in refused["detail"]
-    assert api.read("/v1/labels/picked")["entries"] == posted and posted[0]["created_by"]["name"] == "write"
+    assert api.read("/v1/labels/picked")["entries"] == posted and posted[0]["created_by"]["name"] == "actuary"
     assert api.read(f"/v1/labels/{posted[0]['id']}")["entries"] == posted
     assert api.read("/v1/labels", name="picked")["items"] == posted[::-1]
 
@@ -59,6 +59,7 @@ def test_a_label_is_refused_where_it_would_be_a_guess(api):
     label(api, "table", "sample-table")
     problem(api.post("/v1/quotes", json=on("@table", None)), "label_needs_date")
     problem(api.post("/v1/quotes", json=on("@Table")), "unknown_label", 404)
+    assert "as @table." in problem(api.post("/v1/quotes", json=on("table")), "unknown_id", 404)["detail"]
     problem(api.post("/v1/quotes", json=on(PLAIN, interest={"curve_id": "@table"})), "label_of_other_sort")
     problem(label(api, "table", curve(api, 0.01)), "label_keeps_its_sort", 409)
     problem(label(api, "fit", "sample-fit"), "unknown_id", 404)
@@ -192,7 +193,7 @@ def test_a_read_key_cannot_store_and_a_quote_key_can_do_nothing_else(closed):
         problem(reader.post(f"/v1/quotes?{query}", json=QUOTE), "scope_too_narrow", 403)
     assert reader.post("/v1/quotes?store=false", json=QUOTE).status_code == 200
     stored = body(store(quoter, QUOTE), 201)
-    assert reader.read(stored["links"]["self"])["created_by"]["name"] == "quote"
+    assert reader.read(stored["links"]["self"])["created_by"]["name"] == "quote app"
     paths = reader.read("/openapi.json")["paths"]
     routes = [(method, path.format(id="x")) for path in paths for method in paths[path]]
     assert {route for route in routes if quoter.request(*route).status_code != 403} == {

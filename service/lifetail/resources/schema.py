@@ -129,11 +129,13 @@ _SHAPES = {
 
 
 def hint_for(field: str, error_type: str) -> str:
-    """For two common slips: a percentage for a fraction, and a bare value for an object."""
+    """For common slips: a percentage for a fraction, a bare value for an object, a space in a label."""
     if field.removeprefix("second_") in _FRACTIONS and error_type.startswith("less_than"):
         return " It is a fraction: write 0.5 for 50%."
     if field in _SHAPES and error_type.startswith(("model_", "dataclass_", "dict_")):
         return f" Write it as in {_SHAPES[field]}."
+    if field == "name" and error_type == "string_pattern_mismatch":
+        return " Use letters, digits and . _ - alone, as in annuitants-men."
     return ""
 
 

@@ -127,6 +127,11 @@ def _columns(with_result: bool) -> list[Any]:
     ]
 
 
+def _is_label(connection: Connection, name: str) -> bool:
+    entries = select(resources.c.id).where(resources.c.reference == name, resources.c.kind == labels.KIND)
+    return bool(_POSSIBLE_ID.fullmatch(name) and connection.execute(entries.limit(1)).first())
+
+
 def fetch(
     connection: Connection, resource_id: str, *kinds: str, field: str | None = None, with_result: bool = True
 ) -> Record:
@@ -139,6 +144,8 @@ def fetch(
         hint = (
             f"That id is a {row['kind'].replace('_', ' ')}'s"
             if row
+            else f"It is a label's name, which a request's body takes as @{resource_id}"
+            if _is_label(connection, resource_id)
             else "It never existed, or it was deleted"
         )
         detail = (
