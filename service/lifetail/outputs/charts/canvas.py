@@ -97,6 +97,14 @@ def label(axes: Axes, x: str, y: str, title: str = "") -> None:
     axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
 
 
+def legend_below(axes: Axes, columns: int = 1) -> None:
+    """A fixed distance down, to clear the label of x however low the axes are."""
+    from matplotlib.transforms import ScaledTranslation
+
+    below = axes.transAxes + ScaledTranslation(0, -0.52, axes.figure.dpi_scale_trans)
+    axes.legend(loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below, borderaxespad=0, ncols=columns)
+
+
 def logarithmic(axes: Axes) -> None:
     """Call once the data is drawn. Ticks are plain numbers."""
     from matplotlib.ticker import LogLocator, NullFormatter

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifetail.outputs.charts.canvas import BLUE, Figure, Rows, column, label
+from lifetail.outputs.charts.canvas import BLUE, Figure, Rows, column, label, legend_below
 
 
 def by_year(figure: Figure, rows: Rows, start: str | None, of: str) -> str:
@@ -27,5 +27,5 @@ def by_year(figure: Figure, rows: Rows, start: str | None, of: str) -> str:
     visible = np.flatnonzero(sums[0] > 1e-4 * sums[0].max())
     axes.set(xlim=(0, visible.max(initial=0) + 1), ylim=(0, None))
     axes.yaxis.set_major_formatter("{x:,.12g}")
-    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.12), borderaxespad=0, ncols=2)
+    legend_below(axes, 2)
     return f"Cash flows of {of}"

@@ -14,6 +14,7 @@ from lifetail.outputs.charts.canvas import (
     Rows,
     column,
     label,
+    legend_below,
     line_styles,
     logarithmic,
 )
@@ -72,7 +73,7 @@ def aging_rate(figure: Figure, row: Mapping[str, Any], points: Rows, name: str) 
             text += f"; allowing for overdispersion, p = {row['widened_p_value']:.2g}"
         axes.plot([], [], " ", label=text)
     label(axes, "Age x (years)", "k(x): rise in ln m per year of age", fill(row["verdict"], 95))
-    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.12), borderaxespad=0)
+    legend_below(axes)
     return f"Life-table aging rate: {name}"
 
 

@@ -15,6 +15,7 @@ from lifetail.outputs.charts.canvas import (
     Rows,
     column,
     label,
+    legend_below,
     line_styles,
     shortened,
 )
@@ -44,9 +45,7 @@ def by_age(figure: Figure, keys: Mapping[str, Rows], weight: str, coverage: floa
         axes.plot(ages, column(rows, "factor"), color=VERMILION, label="Fitted adjustment, with its interval")
         title = f"{shortened(key, 25)}: {column(rows, 'deaths').sum():,.0f} deaths"
         label(axes, "Age last birthday (years)", "Actual over expected", title)
-    figure.axes[0].legend(
-        loc="upper left", bbox_to_anchor=(0, -0.12), borderaxespad=0, ncols=1 if len(keys) > 1 else 3
-    )
+    legend_below(figure.axes[0], 1 if len(keys) > 1 else 3)
     return f"Actual over expected deaths by age, by {weight}"
 
 
