@@ -161,3 +161,9 @@ def test_a_row_of_units_is_left_out_and_applied(api):
 def test_doubtful_dates_of_retirement_alone_do_not_hold_up_pensioners(api):
     file = "id,sex,DOB,annual_amount,Date Retired\nA,M,1950-04-23,1,01/05/2015\n"
     assert "date_order" in messages(api.upload("portfolios", file=file))["terms_left_out"]
+
+
+def test_a_status_that_is_not_understood_is_named_with_its_row(api):
+    file = "id,sex,age,annual_amount,Status\n1,M,70,100,Pensioner\n2,M,50,100,Active\n"
+    said = messages(stored(api, file, **USUAL)[0])
+    assert "In Status, only 'Active' could not be read, first in row 3." in said["terms_left_out"]

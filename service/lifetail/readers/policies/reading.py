@@ -211,7 +211,7 @@ class _Table:
             column = cells["first_life_dead"]
             told = column.each(not is_missing(x) and FLAGS.get(fold(x), True) for x in column.cells)
             note_deaths(source, column.label, told)
-        understood = read_statuses(source, file)
+        understood = read_statuses(source, file, self._reasons)
         leave_out(
             source, header, rows, used, {at: x for at, x in unread.items() if x != understood}, self._reasons
         )

@@ -33,8 +33,9 @@ def kept_columns(
     return kept
 
 
-def read_statuses(source: Source, file: PolicyFile) -> str | None:
-    """Marks who is paid, deferred or dead. Returns the column's label if that is all that it says."""
+def read_statuses(source: Source, file: PolicyFile, reasons: dict[str, str]) -> str | None:
+    """Marks who is paid, deferred or dead. Returns the column's label if that is all that it says, and
+    otherwise adds to `reasons` what else it says."""
     for label, column in file.kept.items():
         if not re.fullmatch(STATUS_LABEL, "".join(words(label))):
             continue
@@ -49,7 +50,15 @@ def read_statuses(source: Source, file: PolicyFile) -> str | None:
             if "first_life_dead" not in file.cells:
                 note_deaths(source, label, file.statuses["dead"])
             file.imply("first_life_dead", column, [one == "dead" or None for one in said])
-        return None if None in said else label
+        if None not in said:
+            return label
+        unknown = column.each(one is None for one in said)
+        texts = ", ".join([repr(x[:30]) for x, one in zip(column.cells, said, strict=True) if not one][:5])
+        reasons[label] = (
+            f"In {label}, only {texts} could not be read, first in row "
+            f"{file.row_numbers[int(unknown.argmax())]}. Write pensioner, dependant, deferred or deceased."
+        )
+        return None
     return None
 
 
