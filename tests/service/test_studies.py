@@ -210,6 +210,13 @@ def test_a_study_that_cannot_be_made_says_why(api, book):
     ]
 
 
+def test_records_from_before_a_projection_are_told_its_years(api):
+    book = api.upload("records", file=HEADER + "1,M,1890-01-01,1960-01-01,1965-01-01,1\n")["id"]
+    refused = api.post("/v1/studies", json={"records_id": book, "bases": {"male": "sample-projection"}})
+    first = api.read("/v1/fits/sample-fit")["request"]["years"]["min"]
+    assert f" in {first}-" in problem(refused, "no_exposure")["detail"]
+
+
 def test_a_studys_cells_are_a_dataset_that_can_be_fitted(api):
     total = api.read("/v1/studies/sample-study")["result"]
     dataset = api.create("tabulations", study_id="sample-study")["result"]["dataset_id"]

@@ -1,5 +1,7 @@
 """Studies: the deaths among a book's own lives against those that a basis expects."""
 
+from collections.abc import Mapping
+
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.bases.opening import open_by_key
 from lifetail.analyses.reports.study import study_report
@@ -15,6 +17,8 @@ from lifetail.analyses.studies.preparing import (
 from lifetail.analyses.studies.request import ResolvedStudy, StudyRequest
 from lifetail.analyses.studies.results import StudyResult, account_of, result_of
 from lifetail.analyses.studies.stored_study import arrays_of
+from lifetail.bases.basis import Basis
+from lifetail.bases.readings import years_with_rates
 from lifetail.errors import Invalid
 from lifetail.observed.life_records import LifeRecords
 from lifetail.resources.kinds import View
@@ -27,7 +31,17 @@ from lifetail.studies.scope import Reason, StudyPlan
 from lifetail.studies.tally import Sum, Tally, Weight
 
 
-def _require_exposure(tally: Tally, weight: Weight) -> list[str]:
+def _coverage(bases: Mapping[str, Basis]) -> str:
+    """What the first basis covers, since the others are most often like it."""
+    key, basis = next(iter(bases.items()))
+    years = f" in {years_with_rates(basis)}" if basis.valuation_years else ""
+    return (
+        f" The basis for {key!r} has rates for ages {basis.youngest}-{basis.ages.max}{years}. A projection "
+        "starts where its fit does, so for earlier records give the fit earlier years."
+    )
+
+
+def _require_exposure(tally: Tally, weight: Weight, bases: Mapping[str, Basis]) -> list[str]:
     """The keys that have some."""
     place = Sum.EXPECTED if weight == "lives" else Sum.EXPECTED_AMOUNT
     if keys := [key for key, cells in zip(tally.keys, tally.cells, strict=True) if cells[..., place].any()]:
@@ -40,6 +54,8 @@ def _require_exposure(tally: Tally, weight: Weight) -> list[str]:
         else f"The study has no exposure. Records left out: {reasons}. Widen the dates or the ages, set "
         "exclude_years, or choose a basis that covers the lives."
     )
+    if tally.exposure[Reason.OUTSIDE_BASIS] and not tally.exposure[Reason.USED]:
+        detail += _coverage(bases)
     raise Invalid("no_exposure", detail, account=account)
 
 
@@ -54,7 +70,7 @@ def _run(request: ResolvedStudy, context: Context) -> Outcome:
     else:
         tally, amounts = tally_dataset(source, sexes_by_key(request, source), bases, plan), False
     context.progress(0.8)
-    keys, calendar = _require_exposure(tally, request.weight), request.start_date is not None
+    keys, calendar = _require_exposure(tally, request.weight, bases), request.start_date is not None
     cells = arrays_of(tally, keys, calendar=calendar)
     findings = {key: findings_of(own, request.weight) for key, own in zip(keys, cells["cells"], strict=True)}
     if isinstance(source, LifeRecords) and request.start_date and request.end_date:
