@@ -29,7 +29,7 @@ def parts(synthetic):
 
 
 def build(recipe, parts):
-    return recipe.build(SimpleNamespace(basis=lambda name, field: parts[name]))
+    return recipe.build(SimpleNamespace(basis=lambda name, *_: parts[name]))
 
 
 def rebased(table):

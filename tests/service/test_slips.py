@@ -3,6 +3,7 @@
 import pytest
 import xlwt
 
+from lifetail.bases.table_sense import base_year_doubts
 from tests.files import cells_of, ods, xls
 from tests.harness import QUOTE, command, problem
 
@@ -101,6 +102,33 @@ def test_a_scale_of_the_other_sex_is_warned_of_in_prices(api, data):
         files = {"file": data / "tables" / "t2585.xml", "improvement": data / "tables" / scale}
         life = {"basis_id": api.upload("tables", {"base_year": 2012}, **files)["id"], "age": 70}
         assert codes(api.quote(**QUOTE | {"life": life})) - {"table_closed"} == expected
+
+
+@pytest.mark.parametrize(
+    ("title", "year", "doubted"),
+    [
+        ("2012 IAM Period Table", 2015, True),
+        ("2012 IAM Period Table", 2012, False),
+        ("Life Tables 2005-07", 2006, False),
+        ("Life Tables 2005-07", 2008, True),
+        ("Table 1998-02", 2000, False),
+        ("RP-2014, adjusted to 2006", 2006, False),
+        ("Table 3125, AM92", 2015, False),
+    ],
+)
+def test_a_base_year_is_doubted_only_outside_the_years_of_the_title(title, year, doubted):
+    assert bool(list(base_year_doubts(title, year))) == doubted
+
+
+@pytest.mark.parametrize(("checked", "doubted"), [({}, True), ({"checked": "base_year_differs"}, False)])
+def test_a_base_year_against_the_title_is_warned_of_in_prices_until_checked(api, data, checked, doubted):
+    file, scale = data / "tables" / "t2585.xml", data / "tables" / "t2583.xml"
+    improved = api.upload("tables", {"base_year": 2015} | checked, file=file, improvement=scale)
+    level = {"table_id": api.upload("tables", checked, file=file)["id"], "base_year": 2015}
+    rebased = api.create("bases", method="rebased", projection_id="sample-projection", **level)
+    for basis in (improved, rebased):
+        quote = api.quote(**QUOTE | {"life": {"basis_id": basis["id"], "age": 70}})
+        assert ("base_year_differs" in codes(quote)) == doubted
 
 
 def test_a_policy_cannot_start_before_its_life(api):
@@ -251,6 +279,7 @@ def test_a_backtest_against_the_pandemic_says_so(api, hmd):
         ("fits", {"dataset_id": "sample-dataset", "years": [1990, 2019]}, '{"min": 1990, "max": 2019}'),
         ("projections", {"fit_id": "sample-fit", "tail": "kannisto"}, '{"method": "kannisto"}'),
         ("portfolios", {"rows": [{"policy_id": "A", "reversion": 50}]}, "write 0.5 for 50%"),
+        ("labels", {"name": "Annuitants Men"}, "as in annuitants-men"),
     ],
 )
 def test_a_refusal_shows_what_to_write(api, collection, request_, remedy):

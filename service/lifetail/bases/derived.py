@@ -28,7 +28,8 @@ class StudyLevel:
 class Sources(Protocol):
     """What is stored, by id. `field` names the request's field in a refusal."""
 
-    def basis(self, basis_id: str, field: str) -> Basis: ...
+    def basis(self, basis_id: str, field: str, year: int | None = None) -> Basis:
+        """`year` is the one that the request takes its rates to be for."""
 
     def level(self, study_id: str, key: str | None) -> StudyLevel: ...
 

@@ -30,7 +30,7 @@ class Rebased(Recipe):
 
     def build(self, sources: Sources) -> DerivedBasis:
         table, trend = (
-            sources.basis(self.table_id, "table_id"),
+            sources.basis(self.table_id, "table_id", self.base_year),
             sources.basis(self.projection_id, "projection_id"),
         )
         if table.valuation_years:

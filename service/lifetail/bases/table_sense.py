@@ -4,6 +4,7 @@ Each doubt is a warning, since a table may be odd on purpose. The bounds are wid
 past centuries and projections.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -32,6 +33,7 @@ DOUBTS = (
     "scale_sign_reversed",
     "scale_level",
     "scale_spike",
+    "base_year_differs",
 )
 """The warnings about what a table means. Each reaches every price, unless the caller has checked it."""
 
@@ -264,3 +266,16 @@ def scale_doubts(scale: AgeGrid, base_year: int) -> Iterator[Notice]:
     if len(spikes := ages[1:-1][_spikes(rates[:, -1:], _SCALE_SPIKE)]):
         finding = f"The scale is far out of line with the next ages at age {in_runs(spikes[:20])}."
         yield doubt("scale_spike", finding, "Look for a slipped digit or sign.")
+
+
+def base_year_doubts(title: str, base_year: int) -> Iterator[Notice]:
+    """A title may give one year, or several as in 2005-07. Some give the year of publication."""
+    years = []
+    for first, last in re.findall(r"\b((?:1[89]|20)\d\d)(?:[-\u2013/](\d\d))?\b", title):
+        years += [int(first), int(first) + (int(last or first) - int(first)) % 100]
+    if years and not min(years) <= base_year <= max(years):
+        yield doubt(
+            "base_year_differs",
+            f"base_year is {base_year}, but the table is titled {title[:100]!r}.",
+            "Give the year of the table's rates, not that of the scale or of the valuation.",
+        )

@@ -19,8 +19,8 @@ from lifetail.bases.table_forms import (
     select_rates,
     ultimate_rates,
 )
-from lifetail.bases.table_sense import DOUBTS, doubt, worsens
-from lifetail.errors import Doubt, Invalid, doubts
+from lifetail.bases.table_sense import DOUBTS, base_year_doubts, doubt, worsens
+from lifetail.errors import Doubt, Invalid, Notice, doubts
 from lifetail.observed.dataset import Sex
 from lifetail.readers.cells.labels import sex_in
 from lifetail.readers.source import FileReading, Source
@@ -166,6 +166,7 @@ def _draft(
         base_year = check_scale(table, improvement.grid, options.base_year)
         scale, doubts = improvement_rates(improvement, base_year, options.scale_sign)
         notices += doubts
+        notices += base_year_doubts(sources[0].reading.columns["table"] if sources else "", base_year)
     first_improved = (options.base_year or 0) + 1
     if converged := options.converged(scale, first_improved):
         scale = converged
@@ -271,10 +272,20 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
 TABLE = Stored("table", _decode)
 
 
+def _title_in_file(record: Record) -> str | None:
+    readings = record.result["reading"]
+    return readings[0]["columns"]["table"] if readings else None
+
+
 def sex_of_table(record: Record) -> Sex | None:
     """As its file labels it. One that was sent as rows has only its name."""
-    readings = record.result["reading"]
-    return sex_in(readings[0]["columns"]["table"] if readings else record.result["name"] or "")
+    return sex_in(_title_in_file(record) or record.result["name"] or "")
+
+
+def doubts_of_year(record: Record, base_year: int) -> list[Notice]:
+    """Of a base year that is given after the upload."""
+    found = base_year_doubts(_title_in_file(record) or "", base_year)
+    return [notice for notice in found if notice.code not in (record.request.get("checked") or "")]
 
 
 class TableCells(Schema):

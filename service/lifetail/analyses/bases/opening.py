@@ -12,10 +12,11 @@ from lifetail.analyses.studies.stored_study import STUDY
 from lifetail.bases.basis import Basis
 from lifetail.bases.derived import DerivedBasis, StudyLevel
 from lifetail.bases.recipes import AnyRecipe
+from lifetail.bases.table import TableBasis
 from lifetail.errors import Doubt, Invalid, Notice, doubts
 from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context, Library, Stored
-from lifetail.resources.tables import TABLE, sex_of_table
+from lifetail.resources.tables import TABLE, doubts_of_year, sex_of_table
 from lifetail.store.records import Arrays, Record
 
 RecipeSettings = Annotated[AnyRecipe, Field(discriminator="method")]
@@ -42,9 +43,11 @@ class StoredSources:
     context: Context
     part_ids: list[str] = field(default_factory=list)
 
-    def basis(self, basis_id: str, field: str) -> Basis:
+    def basis(self, basis_id: str, field: str, year: int | None = None) -> Basis:
         basis = self.context.open(basis_id, *BASES, field=field)
         self.part_ids.append(basis_id)
+        if year and isinstance(basis, TableBasis):
+            self.context.notices += doubts_of_year(self.context.library.record(basis_id, "table"), year)
         return basis
 
     def level(self, study_id: str, key: str | None) -> StudyLevel:
