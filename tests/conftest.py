@@ -17,10 +17,14 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests run in one process, and so do all that share the closed server."""
-    sharing = {item.path for item in items if "closed" in item.fixturenames}
+    """A file's tests run in one process, and so do all files that share a costly fixture. Those go first and
+    the quick ones last, so that the processes end together."""
+    groups = {item.path: name for name in ("hmd", "closed") for item in items if name in item.fixturenames}
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("closed" if item.path in sharing else item.module.__name__))
+        item.add_marker(pytest.mark.xdist_group(groups.get(item.path, item.module.__name__)))
+    items.sort(
+        key=lambda item: (item.path not in groups, item.path.parent.name not in ("released", "service"))
+    )
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -132,6 +132,7 @@ def test_a_warm_quote_on_a_label_needs_no_database(api, closed):
     assert at_once(_answer_one, library, sent, True).body == cold.body
 
 
+@pytest.mark.faults
 def test_an_entry_holds_at_once_on_its_node_and_within_five_seconds_on_another(api, closed, tmp_path):
     def basis(client):
         return client.quote(**on("@moved"))["request"]["life"]["basis_id"]
@@ -204,6 +205,7 @@ def test_a_read_key_cannot_store_and_a_quote_key_can_do_nothing_else(closed):
     }
 
 
+@pytest.mark.faults
 def test_a_service_started_from_a_backup_has_the_labels_and_the_same_stored_quote(api, closed, tmp_path):
     label(api, "saved", PLAIN)
     stored = store(api, on("@saved", include=["cash_flows"]))

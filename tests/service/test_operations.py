@@ -66,6 +66,7 @@ def test_metrics_count_requests_and_jobs(api):
     assert counts() == (requests + 1, jobs + 1)
 
 
+@pytest.mark.faults
 def test_a_broken_pool_leaves_no_process_behind(server, api):
     def download(_=None):
         assert api.get("/v1/fits/sample-fit?format=xlsx").status_code == 200

@@ -66,6 +66,7 @@ def test_the_start_page_is_public_and_its_links_lead_somewhere(first_start):
     assert stranger.get("/").text == page.text
 
 
+@pytest.mark.faults
 def test_the_later_samples_do_not_hold_those_of_the_first_release(tmp_path):
     # Limits that are too low for the sample must not keep it from loading.
     with Server(tmp_path, workers=0, sample_every_kind=True, max_trials=100, max_policies=5) as server:
