@@ -3,7 +3,7 @@
 import random
 from functools import cache
 
-from benchmarks.timing import PeakMemory, faster, once, released, seconds, served
+from benchmarks.timing import PeakMemory, duration, faster, once, released, seconds, served
 from tests.books import INDICES, VALUATION_DATE, mixed_policies, scheme_policies
 from tests.files import csv_text
 
@@ -74,7 +74,7 @@ def run():
     )
     yield (
         "A book with every term, beside a plain one",
-        f"{full / plain:.1f} times as long",
+        f"{full / plain:.1f} times as long ({duration(full)} for 100,000)",
         "2 times",
         full <= 2 * plain,
     )
