@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
 
 import psutil
 
@@ -13,10 +14,15 @@ PROJECTIONS, TRIALS = 20, 30_000
 
 
 def quote_in_rotation(api, bases):
-    for turn in range(2):
-        for basis in bases:
-            life = {"basis_id": basis, "age": 70.5, "mortality_multiplier": 1 + turn / 10}
-            assert api.quote(**QUOTE | {"life": life})["distribution"]["trials"] == TRIALS
+    """By one caller and then by two, so that one thread frees what another cached."""
+
+    def quote(basis, multiplier):
+        life = {"basis_id": basis, "age": 70.5, "mortality_multiplier": multiplier}
+        return api.quote(**QUOTE | {"life": life})["distribution"]["trials"]
+
+    for callers, multiplier in ((1, 1.0), (2, 1.1)):
+        with ThreadPoolExecutor(callers) as pool:
+            assert set(pool.map(quote, bases, repeat(multiplier))) == {TRIALS}
 
 
 def run():

@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from lifetail.errors import Unavailable
 
 # By default glibc hands each large array back to the kernel, and the next one pays for its pages again. It
-# also reserves 64 MiB of addresses for each thread, which counts against a cap on memory.
+# also gives each thread an arena of its own, where what one thread frees is of no use to another.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_GLIBC_OPTIONS = {_M_TRIM_THRESHOLD: 2**26, _M_MMAP_THRESHOLD: 2**25, _M_ARENA_MAX: 2}
+_GLIBC_OPTIONS = {_M_TRIM_THRESHOLD: 2**26, _M_MMAP_THRESHOLD: 2**25, _M_ARENA_MAX: 1}
 
 
 def cannot_start(what: str, cause: str = "it ended as it began") -> Unavailable:
