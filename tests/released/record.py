@@ -69,6 +69,9 @@ def own_bases(create, dataset_id):
     fitted, trend = create("fits", **fit), {"method": "long_term"}
     long_term = create("projections", fit_id=fitted, trend=trend, **small)
     cells = cells_of(synthetic_dataset(seed=2), ages=range(50, 96), years=range(2005, 2020))
+    # The group has a trend of its own: a fit to pure noise has other digits on other hardware.
+    for cell in cells:
+        cell["deaths"] = round(cell["deaths"] * (1 + (cell["year"] - 2012) * (100 - cell["age"]) / 2000))
     group = create("fits", **fit, model="li_lee", reference_dataset_id=create("datasets", rows=cells))
     table = create(
         "tables", rows=[{"age": age, "q": min(1, 0.008 * 1.1 ** (age - 60))} for age in range(40, 112)]
@@ -186,6 +189,8 @@ def record(api):
                 "scale-cells",
                 "report",
                 "workbook",
+                # Those near zero lose digits to cancellation, and so differ with the hardware.
+                "residuals",
             ):
                 path += {"cohort": "?age=70", "period": "?year=2030"}.get(name, "")
                 reads[path] = api.get(path).raise_for_status().json()

@@ -89,6 +89,8 @@ def replay(api, folder):
         found = _send(api, current(path), current(body), _WARNED_SINCE.get(folder.name, ()))
         if "id" in released:
             ids[released["id"]] = found["id"]
+            if "dataset_id" in released.get("result", ()):
+                ids[released["result"]["dataset_id"]] = found["result"]["dataset_id"]
         yield path, found, current(released)
 
 
