@@ -5,121 +5,35 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from lifetail.bases.select_keying import settled
 from lifetail.bases.table import AgeGrid, TableBasis, check_scale
 from lifetail.bases.table_forms import (
-    Keyed,
-    Measure,
     Published,
-    Sign,
-    Years,
     improvement_rates,
     select_rates,
     ultimate_rates,
 )
 from lifetail.bases.table_sense import DOUBTS, base_year_doubts, doubt, worsens
-from lifetail.errors import Doubt, Invalid, Notice, doubts
-from lifetail.observed.dataset import Sex
+from lifetail.errors import Doubt, Invalid
 from lifetail.readers.cells.labels import sex_in
 from lifetail.readers.source import FileReading, Source
 from lifetail.readers.tables.grids import grid_of
 from lifetail.readers.tables.reading import Choice, read_table
-from lifetail.resources.kinds import RateUnit, Upload, UploadFields, View
-from lifetail.resources.library import Context, Library, Stored
-from lifetail.resources.scales import Converging, ScaleRow, scale_rows
+from lifetail.resources.kinds import Upload, View
+from lifetail.resources.library import Context
+from lifetail.resources.scales import ScaleRow, scale_rows
 from lifetail.resources.schema import (
-    Age,
     RowsQuery,
     Schema,
-    Text,
-    Year,
-    example,
     rows_of,
 )
+from lifetail.resources.stored_tables import GRIDS, TABLE
+from lifetail.resources.table_requests import TableBody, TableFields, TableOptions, TableRow
 from lifetail.resources.titles import Subject, clipped, listed, span
 from lifetail.settings import Settings
 from lifetail.spans import Span
-from lifetail.store.records import Arrays, Draft, Record, pack
-
-_GRIDS = ("ultimate", "select", "scale")
-
-
-class TableOptions(Converging):
-    base_year: Year | None = None
-    """The calendar year of the table's rates. Required with an improvement scale."""
-    year: Year | None = None
-    """Keep only this year of a table by age and year, as a table by age. Default: all years."""
-    years: Years | None = None
-    """Whether the table's years are calendar years or years of birth. Default: as the file says, or else
-    calendar years."""
-    select_ages: Keyed | None = None
-    """Whether select rates are listed by age at issue or by attained age. Default: as the file's labels
-    or numbers show, and by age at issue in JSON rows. Needed where a file leaves it open."""
-    ultimate_ages: Keyed | None = None
-    """Whether a select table's ultimate rates are listed by attained age or by age at issue. Default: by
-    attained age, unless they meet the select rates only by age at issue."""
-    scale_sign: Sign | None = None
-    """Which sign in the improvement scale means that mortality falls. Default: positive, unless the file
-    says otherwise."""
-    checked: Text | None = None
-    """Codes of the warnings about sense that you have looked into and want left out, separated by commas,
-    as in `table_level,table_slope`. Default: none."""
-
-
-class TableFields(TableOptions, UploadFields):
-    sheet: Text | None = None
-    """The sheet of `file`. Default: the only one with a table."""
-    table: Text | None = None
-    """Which of the file's tables, columns or sexes to read: its number from 1, or its name. Default: the
-    only one."""
-    measure: Measure | None = None
-    """What the values in `file` are: probabilities of death q, survivors l, central rates m, or
-    probabilities of survival p. Default: as its labels and title say, or else q."""
-    unit: RateUnit = None
-    """What the rates in `file` are given in: fraction, percent, per_mille, per_10000 or per_100000. Default:
-    as its labels and title say, or else fractions."""
-    improvement_unit: RateUnit = None
-    """The same for `improvement`. Default: as its labels and title say, or else fractions."""
-    improvement_range: Text | None = None
-    """The cells of `improvement` to read, as in `A5:F110`. Default: all."""
-    improvement_columns: Text | None = None
-    """Which column of `improvement` plays which part, as in `age=A;rate=C`. Default: the labels in
-    `columns`."""
-    improvement_sheet: Text | None = None
-    """The sheet of `improvement`. Default: the only one with a table."""
-    improvement_table: Text | None = None
-    """Which of that file's scales to read. Default: the only one."""
-
-
-class TableRow(Schema):
-    age: Age
-    """Age in years; in a select rate, the age at selection."""
-    year: Year | None = None
-    """Calendar year, in a table by age and year. Default: none."""
-    duration: int | None = Field(None, ge=0, le=150)
-    """Whole years since selection, from 0, in a select rate. Default: an ultimate rate."""
-    q: float | None = Field(None, ge=0, le=1)
-    """Probability of dying within the year. Give this or l."""
-    l: float | None = Field(None, ge=0, le=1e18)  # noqa: E741
-    """Number of survivors at this exact age. Give this or q."""
-
-
-class TableBody(TableOptions):
-    model_config = example(
-        {
-            "name": "Synthetic table",
-            "rows": [{"age": 98, "q": 0.3}, {"age": 99, "q": 0.4}, {"age": 100, "q": 1}],
-        }
-    )
-
-    name: Text | None = None
-    """A label of your own. Default: none."""
-    rows: list[TableRow] = Field(min_length=1, fail_fast=True)
-    """The table."""
-    improvement: list[ScaleRow] | None = Field(None, min_length=1, max_length=200_000)
-    """An improvement scale. Default: none."""
+from lifetail.store.records import Draft, Record, pack
 
 
 class TableSummary(Schema):
@@ -185,7 +99,7 @@ def _draft(
         reading=[source.reading for source in sources],
     )
     arrays: dict[str, Any] = {}
-    for label, grid in zip(_GRIDS, (table, select, scale), strict=True):
+    for label, grid in zip(GRIDS, (table, select, scale), strict=True):
         if grid:
             arrays |= {
                 label: grid.values,
@@ -257,35 +171,6 @@ def _from_json(body: TableBody, settings: Settings) -> Draft:
         body,
         [],
     )
-
-
-def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
-    def grid(label: str) -> AgeGrid:
-        first_age, first_column = arrays[f"{label}_origin"].tolist()
-        return AgeGrid(first_age, arrays[label], None if first_column < 0 else first_column)
-
-    ultimate, *optional = _GRIDS
-    select, scale = (grid(label) if label in arrays else None for label in optional)
-    return TableBasis(grid(ultimate), select, scale, record.request["base_year"], doubts(record.warnings))
-
-
-TABLE = Stored("table", _decode)
-
-
-def _title_in_file(record: Record) -> str | None:
-    readings = record.result["reading"]
-    return readings[0]["columns"]["table"] if readings else None
-
-
-def sex_of_table(record: Record) -> Sex | None:
-    """As its file labels it. One that was sent as rows has only its name."""
-    return sex_in(_title_in_file(record) or record.result["name"] or "")
-
-
-def doubts_of_year(record: Record, base_year: int) -> list[Notice]:
-    """Of a base year that is given after the upload."""
-    found = base_year_doubts(_title_in_file(record) or "", base_year)
-    return [notice for notice in found if notice.code not in (record.request.get("checked") or "")]
 
 
 class TableCells(Schema):

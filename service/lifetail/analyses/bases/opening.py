@@ -16,7 +16,7 @@ from lifetail.bases.table import TableBasis
 from lifetail.errors import Doubt, Invalid, Notice, doubts
 from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context, Library, Stored
-from lifetail.resources.tables import TABLE, doubts_of_year, sex_of_table
+from lifetail.resources.stored_tables import TABLE, doubts_of_year, sex_of_table
 from lifetail.store.records import Arrays, Record
 
 RecipeSettings = Annotated[AnyRecipe, Field(discriminator="method")]
