@@ -22,7 +22,7 @@ def library_of(server):
 
 @pytest.fixture
 def api(closed):
-    return Client(closed.address, closed.keys["write"])
+    return closed.writer
 
 
 def label(api, name, target, day="2020-01-01", **options):
@@ -189,7 +189,7 @@ def test_a_request_to_store_is_never_passed_over(api):
 
 
 def test_a_read_key_cannot_store_and_a_quote_key_can_do_nothing_else(closed):
-    reader, quoter = (Client(closed.address, closed.keys[scope]) for scope in ("read", "quote"))
+    reader, quoter = closed.reader, Client(closed.address, closed.keys["quote"])
     for query in ("store=true", "store=1", "format=csv&store=on", "store=false&store=true", "%73tore=true"):
         problem(reader.post(f"/v1/quotes?{query}", json=QUOTE), "scope_too_narrow", 403)
     assert reader.post("/v1/quotes?store=false", json=QUOTE).status_code == 200
