@@ -98,7 +98,10 @@ def test_last_survivor_is_the_two_singles_less_the_joint(life, second, terms):
 @given(lives, lives, conventions, extras)
 def test_a_joint_life_is_the_same_either_way_round(life, second, terms, more):
     terms |= more | {"while_both_live": True}
-    assert value(life, second, **terms) == pytest.approx(value(second, life, **terms), rel=1e-10)
+    one, other = annuity(life, second, **terms), annuity(second, life, **terms)
+    assert one.value == pytest.approx(other.value, rel=1e-10)
+    assert one.by_trial() == pytest.approx(other.by_trial(), rel=1e-10)
+    assert one.lifetime_sd() == pytest.approx(other.lifetime_sd(), rel=1e-6, abs=1e-6)
 
 
 @given(lives, st.none() | lives, conventions, extras)
@@ -187,3 +190,14 @@ def test_values_by_trial_match_a_sum_over_every_payment_in_every_trial(deferment
     assert priced.simulation_error() == pytest.approx(expected.std(ddof=1) / np.sqrt(300), rel=0.01)
     assert np.abs(priced.by_trial() - expected).max() < 0.05 * expected.std()
     assert priced.value == pytest.approx(expected.mean(), rel=2e-4)
+
+
+def test_a_guarantee_that_needs_both_lives_has_the_risk_of_both():
+    life, second = place_life(projected(), TODAY, 75), place_life(projected("female"), TODAY, 55)
+    times = 10 + np.arange(12 * 65) / 12
+    both = survival_by_trial(life, times) * survival_by_trial(second, times)
+    both[:120] = both[0]
+    expected = 1.03**-times @ both / 12
+    for pair in ((life, second), (second, life)):
+        priced = annuity(*pair, deferment_years=10, guarantee_years=10, while_both_live=True)
+        assert np.abs(priced.by_trial() - expected).max() < 0.05 * expected.std()

@@ -30,9 +30,13 @@ def post_stakes(batch: Batch, row: int, flows: Flows, stakes: FloatArray, joint_
         held += present[number] * (chance.held + chance.held_and_second)
         held_jointly += present[number] * chance.held_and_second
 
+    held_by_second = 0.0
+    if cover.while_both_live:
+        held = held_by_second = held_jointly = held / lives.at_start.dependence
+
     _post(first, _by_year(on_first, held, policy, payments), stakes)
     if second.life >= 0:
-        _post(second, _by_year(on_second, 0.0, policy, payments), stakes)
+        _post(second, _by_year(on_second, held_by_second, policy, payments), stakes)
         both = _by_year(on_both, held_jointly, policy, payments)
         for one, share in enumerate(shares(first)):
             for other, other_share in enumerate(shares(second)):
