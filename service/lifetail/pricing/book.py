@@ -73,8 +73,9 @@ class Totals:
     net_values: FloatArray
     shocked_values: FloatArray
     expense_values: FloatArray
-    expected: FloatArray  # by month, as are the next two
+    expected: FloatArray  # by month, as are the next three
     present: FloatArray
+    weight: FloatArray
     timed: FloatArray
     variants: FloatArray  # (variants, net value and expenses)
     lifetime_variance: FloatArray
@@ -90,7 +91,7 @@ class Totals:
             net_values=ledger.values,
             shocked_values=ledger.shocked_values,
             expense_values=ledger.expenses,
-            **{name: ledger.months[name] for name in ("expected", "present", "timed")},
+            **{name: ledger.months[name] for name in ("expected", "present", "weight", "timed")},
             variants=np.array([[one.values.sum(), one.expenses.sum()] for one in others]),
             lifetime_variance=np.array(
                 lifetime_variance(batch, members, trials.cohorts, market.rates) if wanted.lifetimes else 0.0
@@ -120,9 +121,9 @@ class Totals:
 
     def gain(self, curve: Curve, other: Curve) -> float:
         """From discounting on the `other` curve. Each month's payments are taken at their mean time."""
-        due = self.present > 0
-        times = self.timed[due] / self.present[due]
-        return float(self.present[due] @ (other.discount(times) / curve.discount(times) - 1))
+        due = self.weight > 0
+        times = self.timed[due] / self.weight[due]
+        return float(self.weight[due] @ (other.discount(times) / curve.discount(times) - 1))
 
 
 def in_batches(lives: Struct, members: IntArray) -> list[IntArray]:

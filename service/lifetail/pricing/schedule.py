@@ -43,6 +43,9 @@ SCHEDULE = {
     "payments": float,  # how many are left
     "guaranteed": np.int64,  # how many of those are certain
     "phase": np.int64,  # payments made since the last yearly rise
+    "today": float,
+    "origin": float,  # the date from which payments count in months; NaN where they have no dates
+    "months": np.int64,  # from that date to the next payment
     "fault": np.int64,
     "curve": np.int64,  # which of the market's indices it follows, from 1; 0 for none
 }
@@ -65,6 +68,7 @@ def fill_schedules(policies: Struct, today: float) -> None:
     for index in range(len(policies)):
         policy = policies[index]
         policy.paid, policy.phase, policy.fault = 0, 0, ScheduleFault.NONE.value
+        policy.today, policy.origin = today, np.nan
         if policy.start_age >= 0:
             _from_birthday(policy, today)
         else:
@@ -98,6 +102,7 @@ def _from_start(policy: Struct, start_date: float, today: float) -> None:
         due_today = add_months(start_date, deferment + periods * step) == today
         following = add_months(start_date, deferment + (periods + 1) * step)
         _in_payment(policy, periods, years_between(today, following), due_today)
+    policy.origin, policy.months = start_date, deferment + (policy.paid + policy.in_arrears) * step
 
 
 @compiled
