@@ -53,3 +53,18 @@ def test_each_payment_is_listed_in_the_month_that_holds_its_date(api, makeham, t
     flows = valued(api, rows, makeham, str(today), cash_flow_frequency=12)["result"]["cash_flows"]
     found = {row["date"]: row["expected_amount"] for row in flows if row["expected_amount"]}
     assert found == pytest.approx(expected)
+
+
+def test_a_shock_that_nets_policies_or_leaves_out_expenses_says_so(api, makeham):
+    portfolio = api.upload("portfolios", file=ROOT / "tests" / "cases" / "shock_lowers_one.csv")
+    request = {"valuation_date": "2026-01-01", "interest": {"rate": 0.03}}
+    bases = dict.fromkeys(portfolio["result"]["bases"], makeham)
+    found = api.create("valuations", portfolio_id=portfolio["id"], bases=bases, **request)
+    assert found["result"]["shocked_value"] == pytest.approx(22_429.56, abs=0.005)
+    assert "longer: 1." in (message := warnings(found)["shock_lowers_value"]) and "22,582.82" in message
+    assert {"shock_lowers_value", "shock_leaves_out_expenses"} & {
+        *warnings(valued(api, [{"expense": 50}, {"term_years": 5, "guarantee_years": 5}], makeham))
+    } == {"shock_leaves_out_expenses"}
+    terms = {"life": {"basis_id": makeham, "age": 70}, "frequency": 1, "timing": "advance", "expense": 1}
+    assert not api.quote(**terms, **request)["warnings"]
+    assert "shock_leaves_out_expenses" in warnings(api.quote(**terms, **request, include=["shocked_value"]))

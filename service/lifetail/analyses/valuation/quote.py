@@ -4,10 +4,13 @@ from collections.abc import Callable
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from lifetail import VERSION
 from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
 from lifetail.analyses.valuation.quote_schema import QuotedLife, QuoteRequest
+from lifetail.analyses.valuation.shock import shock_notices
 from lifetail.bases.basis import comparability
 from lifetail.errors import Invalid, Notice
 from lifetail.pricing.annuity import Annuity, life_expectancy
@@ -59,6 +62,8 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     notices = _notices(request, policy, market, annuity)
     distribution = _distribution(policy, annuity, request.quantiles) if request.quantiles else None
     extras = _included(request, policy, annuity)
+    if (shocked := extras["shocked_value"]) is not None:
+        notices += shock_notices(np.array([annuity.value]), np.array([shocked]), annuity.expense_value)
     return {
         "net_value": annuity.value,
         "price": annuity.value * (1 + request.loading) + annuity.expense_value,

@@ -96,7 +96,7 @@ class Quote(Schema):
     distribution: Distribution | None
     """The net value over trials. Null without quantiles."""
     shocked_value: float | None
-    """Net value with every q 20% lower, as in Solvency II, in money. Null unless included."""
+    """Net value with every q 20% lower, in money, without expenses. Null unless included."""
     duration: float | None
     """Macaulay duration in years. Null unless included."""
     lifetime_sd: float | None

@@ -11,6 +11,7 @@ from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key, swapped
 from lifetail.analyses.reports.valuation import valuation_report
 from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
+from lifetail.analyses.valuation.shock import shock_notices
 from lifetail.analyses.valuation.stored_book import StoredBook, indices_of
 from lifetail.analyses.valuation.subtotals import cash_flows, columns_named, groups_of, subtotals
 from lifetail.analyses.valuation.valuation_schema import ValuationRequest, ValuationResult
@@ -125,6 +126,7 @@ def _join(request: ValuationRequest, results: list[Arrays], context: Context) ->
         context.warn("no_uncertainty", "Tables have no trials, so every quantile is the net value.")
     lifetime_sd = sqrt(sums.lifetime_variance) if "lifetime_sd" in request.include else None
     context.notices += larger_risk(lifetime_sd, distribution)
+    context.notices += shock_notices(values[0], values[1], expense_value)
     result = ValuationResult(
         policies=len(book.columns),
         net_value=net_value,

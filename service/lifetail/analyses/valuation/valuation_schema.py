@@ -103,7 +103,8 @@ class ValuationResult(Schema):
     net_value: float
     """Expected present value of the book, in money."""
     shocked_value: float
-    """The same with every q 20% lower, as in Solvency II, in money."""
+    """The same with every q 20% lower, in money. It nets policies whose value falls against the others,
+    and leaves out expenses, so it is not by itself Solvency II's figure."""
     simulation_error: float
     """Standard error of the net value from the number of trials, in money."""
     distribution: RunOffDistribution
