@@ -68,3 +68,17 @@ def test_a_shock_that_nets_policies_or_leaves_out_expenses_says_so(api, makeham)
     terms = {"life": {"basis_id": makeham, "age": 70}, "frequency": 1, "timing": "advance", "expense": 1}
     assert not api.quote(**terms, **request)["warnings"]
     assert "shock_leaves_out_expenses" in warnings(api.quote(**terms, **request, include=["shocked_value"]))
+
+
+def test_a_warning_about_a_life_counts_the_policies_that_have_it(api):
+    couple = {"second_sex": "male", "second_age": 40, "reversion": 0.5}
+    found = warnings(valued(api, [{}, {"age": 41}, couple, couple | {"age": 45.5}, {}]))
+    assert "concerns: 3, the first in row 2." in found["younger_than_fit"]
+
+
+@pytest.mark.parametrize(("start", "warned"), [("1935-01-01", True), ("1955-06-01", False)])
+def test_a_start_before_the_birth_that_an_age_implies_is_warned_of(api, makeham, start, warned):
+    request = {"life": {"basis_id": makeham, "age": 70}, "frequency": 1, "timing": "advance"}
+    quote = api.quote(**request, start_date=start, valuation_date="2026-01-01", interest={"rate": 0.03})
+    for answer in (quote, valued(api, [{}, {"start_date": start}], makeham)):
+        assert ("began_before_birth" in warnings(answer)) == warned

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import Struct
+from lifetail.arrays import BoolArray, Struct
 from lifetail.days import day_number
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.pricing.curves import check_rate, doubt_rate
@@ -133,6 +133,11 @@ _GUARANTEE_IN_MONTHS = Doubt(
     f"A guarantee of over {LONGEST_USUAL_GUARANTEE} years runs past age {_OLDEST_GUARANTEED}. "
     "guarantee_years is in years: write 5 for 60 months.",
 )
+_BEGAN_BEFORE_BIRTH = Doubt(
+    "began_before_birth",
+    "start_date is before the birth that the age implies, so any guarantee or term has long run out. Check "
+    "both.",
+)
 _TOO_OLD = Doubt(
     "doubtful_age",
     f"A life is {_DOUBTFUL_AGE} or older. Check for an unreported death, or a stand-in date of birth such as "
@@ -154,6 +159,8 @@ def notices_of(policy: Policy) -> list[Notice]:
         notices += second.notices()
     if first.age >= _DOUBTFUL_AGE or (second and second.age >= _DOUBTFUL_AGE):
         notices.append(_TOO_OLD)
+    if contract.start_date and began_before_birth(policy.scheduled)[0]:
+        notices.append(_BEGAN_BEFORE_BIRTH)
     if contract.first_life_dead and contract.guarantee_years:
         notices += _doubt_guarantee_of_the_dead(contract, policy.scheduled[0])
     if contract.protected_amount and contract.term_years is not None:
@@ -161,6 +168,12 @@ def notices_of(policy: Policy) -> list[Notice]:
     if not policy.scheduled["payments"][0]:
         notices.append(_EXPIRED)
     return notices
+
+
+def began_before_birth(policies: Struct) -> BoolArray:
+    """A whole age may be that at the last birthday, and the age of the dead that at death."""
+    oldest = policies["age"] + np.where(policies["age"] % 1 == 0, 1, 0.01)
+    return (policies["today"] - policies["start_date"] > 365.25 * oldest) & ~policies["first_life_dead"]
 
 
 def _doubt_guarantee_of_the_dead(contract: Contract, schedule: Struct) -> list[Notice]:

@@ -2,13 +2,13 @@
 be."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
-from lifetail.arrays import IntArray, Struct, distinct
+from lifetail.arrays import BoolArray, IntArray, Struct, distinct
 from lifetail.bases.basis import Basis
 from lifetail.errors import Invalid, Notice
 from lifetail.pricing.ageing import aged
@@ -18,6 +18,7 @@ from lifetail.pricing.contracts import (
     Annuitant,
     Contract,
     Policy,
+    began_before_birth,
     notices_of,
     write_policy,
 )
@@ -60,17 +61,26 @@ class StoredBook:
         """Its rows. Refuses the book if any policy lies outside its basis, and warns as their quotes
         would."""
         faults, lives = Faults(), []
+        rows_warned: dict[Notice, list[IntArray]] = {}
         for part in self.columns.batches(_CHECKED_AT_ONCE):
             context.progress(0)
             placed = self.placed(rows := np.arange(*part.indices(len(self.columns))))
-            context.notices += self._check(rows, placed, faults)
+            for notice, warned in self._check(rows, placed, faults).items():
+                rows_warned.setdefault(notice, []).append(self.columns.arrays["row"][rows[warned]])
             lives.append(placed.lives[list(_FOR_BATCHING.fields or ())].astype(_FOR_BATCHING))
         faults.refuse("policies_outside_bases", field="portfolio_id")
+        for notice, parts in rows_warned.items():
+            warned = np.concatenate(parts)
+            if notice not in context.notices and len(warned) and len(self.columns) > 1:
+                counted = f"Policies that this concerns: {len(warned):,}, the first in row {warned[0]}."
+                notice = replace(notice, message=f"{notice.message} {counted}")
+            context.notices.append(notice)
         return in_batches(np.concatenate(lives, axis=1), self.columns.members(slice(None)))
 
-    def _check(self, rows: IntArray, placed: PlacedBook, faults: Faults) -> list[Notice]:
+    def _check(self, rows: IntArray, placed: PlacedBook, faults: Faults) -> dict[Notice, BoolArray]:
         """Policies that are alike get the same answer from every check, so only one of each kind is put
-        through them. Gives their warnings, in the order of the rows."""
+        through them. Gives their warnings, in the order of the rows, and for those about lives the rows that
+        have them."""
         faulty, examples = placed.policies["fault"] > 0, set()
         for prefix, lives in zip(_PREFIXES, placed.lives, strict=True):
             firsts, kinds = placed.alike(lives)
@@ -82,11 +92,19 @@ class StoredBook:
             except Invalid as fault:
                 faults.add(self.columns.arrays["row"][row], fault.where["field"], fault.detail)
         if faults.found:
-            return []
+            return {}
         for aspect in _doubtful_aspects(placed):
             examples |= set(distinct(*aspect)[0].tolist())
         policies = (self._policy(row) for row in rows[sorted(examples)].tolist())
-        return list(dict.fromkeys(notice for policy in policies for notice in notices_of(policy)))
+        warned = {notice: np.zeros(len(rows), bool) for policy in policies for notice in notices_of(policy)}
+        for prefix, lives in zip(_PREFIXES, placed.lives, strict=True):
+            firsts, kinds = placed.alike(lives)
+            theirs = [
+                life.notices() if (life := self._life(prefix, row)) else [] for row in rows[firsts].tolist()
+            ]
+            for notice, marks in warned.items():
+                marks |= np.array([notice in own for own in theirs])[kinds]
+        return warned
 
     def _policies(self, rows: IntArray) -> Struct:
         policies = np.zeros(len(rows), POLICY)
@@ -153,6 +171,7 @@ def _doubtful_aspects(placed: PlacedBook) -> Iterator[tuple[Any, ...]]:
     yield (terms["escalation"].round(4),)
     yield (terms["revaluation"].round(4),)
     yield (terms["payments"] == 0,)
+    yield (began_before_birth(terms),)
     yield ((terms["protected_amount"] > 0) & np.isfinite(terms["term_years"]),)
     long = terms["guarantee_years"] > LONGEST_USUAL_GUARANTEE
     yield (np.where(long, np.ceil(terms["guarantee_years"] + placed.lives["age"][0]), 0),)
