@@ -99,3 +99,36 @@ def test_valuations_that_do_not_belong_together_are_refused_or_warned_of(api, fi
     problem(api.post("/v1/reconciliations", json=backwards), "dates_reversed")
     _, found = changes(api, first, value(api, [BOOK[0] | {"policy_id": "other"}]))
     assert "no_policy_in_common" in {warning["code"] for warning in found["warnings"]}
+
+
+def test_a_member_who_gains_or_loses_a_row_is_amended(api):
+    def members(*ids):
+        row = PLAIN | {"date_of_birth": "1955-06-01"}
+        return value(api, [row | {"member_id": one, "annual_amount": 100 + n} for n, one in enumerate(ids)])
+
+    steps, found = changes(api, members("A", "B", "B", "C"), members("A", "A", "A", "B", "C"))
+    assert list(steps) == ["amendments"]
+    assert [found["result"][f"policies_{name}"] for name in ("gone", "kept", "new")] == [0, 4, 0]
+
+
+@pytest.mark.parametrize("through", ["indices", "inflation"])
+def test_an_index_is_the_same_in_any_case(api, through):
+    def linked(name, rate):
+        market = (
+            {"indices": {name: {"rate": rate}}} if through == "indices" else {"inflation": {"rate": rate}}
+        )
+        return value(api, [row | {"inflation_index": name} for row in BOOK], **{"indices": {}} | market)
+
+    assert list(changes(api, linked("RPI", 0.02), linked("rpi", 0.03))[0]) == ["interest"]
+
+
+def test_what_the_first_valuation_named_and_did_not_use_values_the_new_policies(api, first):
+    rows = [*BOOK, BOOK[0] | {"policy_id": "N", "sex": "female", "inflation_index": "CPI"}]
+    changed = {
+        "bases": {"male": "sample-long-term", "female": "sample-basis"},
+        "indices": {"CPI": {"rate": 0}},
+    }
+    steps, _ = changes(api, first, value(api, rows, **changed))
+    assert list(steps) == ["new_policies", "interest", "mortality"]
+    added = value(api, rows)["result"]["net_value"] - first["result"]["net_value"]
+    assert steps["new_policies"] == pytest.approx(added)

@@ -1,11 +1,14 @@
 """Reconciliations: from one valuation to another, one change at a time."""
 
+import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
 
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
+from lifetail.analyses.bases.opening import open_by_key
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.analyses.valuation.valuation import open_book
@@ -18,6 +21,7 @@ from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.trials import Trials
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
+from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.schema import Id, Named, Schema, example, rows_of
 from lifetail.resources.titles import Subject
 from lifetail.store.records import Arrays, Record
@@ -28,7 +32,8 @@ Step = Literal["time", "exits", "amendments", "new_policies", "interest", "morta
 class ReconciliationRequest(Named):
     """Explain the change from one valuation to another.
 
-    Policies are matched by policy_id, and the steps' changes add up to the difference.
+    Policies are matched by policy_id, or by member_id where they have no id of their own, and
+    the steps' changes add up to the difference.
     """
 
     model_config = example(
@@ -67,17 +72,23 @@ class ReconciliationResult(Schema):
 
 def _stages(request: ReconciliationRequest, context: Context) -> list[StoredBook]:
     """The first book; the second on the first's assumptions; and the second on the first's bases alone. A key
-    or an index that only the second book has takes the second's assumption throughout."""
-    first, second = (
-        open_book(
-            ValuationRequest.model_validate(context.library.open(one, VALUATION, field=field).record.request),
-            context,
-        )
+    or an index that the first valuation did not name takes the second's assumption throughout."""
+    earlier, later = (
+        ValuationRequest.model_validate(context.library.open(one, VALUATION, field=field).record.request)
         for field, one in _named(request).items()
     )
-    day = second.day or first.day
-    bases = {key: first.bases.get(key, basis) for key, basis in second.bases.items()}
-    market = replace(first.market, indices={**second.market.indices, **first.market.indices})
+    first, second = open_book(earlier, context), open_book(later, context)
+    day, named = second.day or first.day, open_by_key(earlier.bases, (), context)
+    bases = {key: named.get(key, basis) for key, basis in second.bases.items()}
+    indices = dict(second.market.indices)
+    for name in indices:
+        # `inflation` serves a named index only if the first book has no other.
+        others = (
+            () if name and name.casefold() in map(str.casefold, earlier.indices) else first.market.indices
+        )
+        with suppress(Invalid):
+            indices[name] = earlier.market([*others, name], context.open).indices[name]
+    market = replace(first.market, indices=indices)
     return [
         first,
         StoredBook(second.columns, bases, day, market),
@@ -96,7 +107,7 @@ def _prepare(request: ReconciliationRequest, context: Context) -> Reconciliation
     if first.day and second.day and second.day < first.day:
         detail = f"The first valuation is at {first.day}, after the second at {second.day}. Swap them."
         raise Invalid("dates_reversed", detail, field="from_valuation_id")
-    for key, basis in first.bases.items():
+    for key, basis in (first.bases | second.bases).items():
         if second.day and basis.valuation_years and second.day.year > basis.valuation_years.max:
             detail = (
                 f"The first valuation's basis for {key!r} ends before {second.day}. Reconcile over a "
@@ -134,12 +145,20 @@ def _value_part(request: ReconciliationRequest, part: Arrays, context: Context) 
     return {**part, "values": ledger.values}
 
 
+def _matched_by(book: PolicyColumns) -> list[str]:
+    """Each row's policy_id, or its member's id where that only numbers the member's rows."""
+    return [
+        member if member and re.fullmatch(r"/\d+", policy.removeprefix(member)) else policy
+        for policy, member in book.rows(("policy_id", "member_id"), slice(None))
+    ]
+
+
 def _join(request: ReconciliationRequest, results: list[Arrays], context: Context) -> Outcome:
     stages = _stages(request, context)
     values = [np.zeros(len(book.columns)) for book in stages]
     for one in results:
         values[one["stage"]][one["rows"]] = one["values"]
-    before, after = (book.columns.column("policy_id", slice(None)) for book in stages[:2])
+    before, after = (_matched_by(book.columns) for book in stages[:2])
     staying, stayed = (
         np.fromiter(map(set(other).__contains__, own), bool)
         for own, other in ((before, after), (after, before))
