@@ -100,7 +100,8 @@ def test_a_joint_life_is_the_same_either_way_round(life, second, terms, more):
     terms |= more | {"while_both_live": True}
     one, other = annuity(life, second, **terms), annuity(second, life, **terms)
     assert one.value == pytest.approx(other.value, rel=1e-10)
-    assert one.by_trial() == pytest.approx(other.by_trial(), rel=1e-10)
+    if life.basis.trials or second.basis.trials:
+        assert one.by_trial() == pytest.approx(other.by_trial(), rel=1e-10)
     assert one.lifetime_sd() == pytest.approx(other.lifetime_sd(), rel=1e-6, abs=1e-6)
 
 

@@ -58,7 +58,7 @@ def test_each_payment_is_listed_in_the_month_that_holds_its_date(api, makeham, t
 def test_a_shock_that_nets_policies_or_leaves_out_expenses_says_so(api, makeham):
     portfolio = api.upload("portfolios", file=ROOT / "tests" / "cases" / "shock_lowers_one.csv")
     request = {"valuation_date": "2026-01-01", "interest": {"rate": 0.03}}
-    bases = dict.fromkeys(portfolio["result"]["bases"], makeham)
+    bases = dict.fromkeys(portfolio["bases"], makeham)
     found = api.create("valuations", portfolio_id=portfolio["id"], bases=bases, **request)
     assert found["result"]["shocked_value"] == pytest.approx(22_429.56, abs=0.005)
     assert "longer: 1." in (message := warnings(found)["shock_lowers_value"]) and "22,582.82" in message
