@@ -29,24 +29,21 @@ _INCIDENTAL = {
     "message",
     "detail",
 }
-# A later version may warn where a release did not. Each such code is named, so that a false alarm is seen.
-_WARNED_SINCE = {"0.1.0-reruns": {"guarantee_after_deferment"}}
 
 
-def _essential(value, new_codes):
+def _essential(value):
     if isinstance(value, dict):
-        return {name: _essential(part, new_codes) for name, part in value.items() if name not in _INCIDENTAL}
+        return {name: _essential(part) for name, part in value.items() if name not in _INCIDENTAL}
     if isinstance(value, list):
-        kept = (part for part in value if not isinstance(part, dict) or part.get("code") not in new_codes)
-        return [_essential(part, new_codes) for part in kept]
+        return [_essential(part) for part in value]
     return value
 
 
-def _send(api, path, body, new_codes=()):
+def _send(api, path, body):
     """A table that is exported as text comes back as the numbers in it."""
     response = (api.get(path) if body is None else api.post(path, json=body)).raise_for_status()
     if "json" in response.headers["content-type"]:
-        return _essential(response.json(), new_codes)
+        return _essential(response.json())
     return [float(number) for number in re.findall(r"(?<=[>,])(\d[\d.e-]*)(?=</Y>|,|\s)", response.text)]
 
 
@@ -86,7 +83,7 @@ def replay(api, folder):
         return json.loads(_ID.sub(lambda found: ids.get(found[0], found[0]), json.dumps(value)))
 
     for path, body, released in json.loads(gzip.decompress((folder / FILE).read_bytes())):
-        found = _send(api, current(path), current(body), _WARNED_SINCE.get(folder.name, ()))
+        found = _send(api, current(path), current(body))
         if "id" in released:
             ids[released["id"]] = found["id"]
             if "dataset_id" in released.get("result", ()):

@@ -11,23 +11,12 @@ import pytest
 from tests.harness import ROOT, Client, Server, body
 from tests.released import reruns
 from tests.released.breaks import breaks
+from tests.released.changes import assert_holds
 from tests.service.test_outputs import download, sheets
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/database.dump"))
 CURRENT = json.loads((ROOT / "openapi" / "openapi.json").read_text())
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-
-
-def assert_holds(found, expected, where):
-    """Everything expected is there, with numbers to 1e-10. Later versions may add fields."""
-    if isinstance(expected, dict):
-        for name in expected.keys() - {"version"}:
-            assert_holds(found[name], expected[name], f"{where}.{name}")
-    elif isinstance(expected, list):
-        for pair in zip(found, expected, strict=True):
-            assert_holds(*pair, where)
-    elif found != expected:
-        assert not isinstance(expected, str) and found == pytest.approx(expected, rel=1e-10), where
 
 
 def assert_titled(api, reads):
@@ -51,11 +40,11 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
     server.command("restore", release / "database.dump").check_returncode()
     with server, Client(server.address, answers["key"]) as api:
         for path, expected in answers["reads"].items():
-            assert_holds(body(api.get(path), 200), expected, path)
+            assert_holds(body(api.get(path), 200), expected, release.name, f"read {path}")
         if release.name == "0.1.0":
             assert_titled(api, answers["reads"])
-        for request, expected in answers["quotes"]:
-            assert_holds(api.quote(**request), expected, "quote")
+        for number, (request, expected) in enumerate(answers["quotes"]):
+            assert_holds(api.quote(**request), expected, release.name, f"quote {number}")
         for stored in api.read("/v1/valuations")["items"]:
             if stored["status"] == "succeeded":
                 result = api.read(stored["links"]["self"])["result"]
@@ -74,15 +63,15 @@ def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path
                     and "None" not in re.sub("<img .*?>|None of", "", page)
                 )
         request, expected = answers["valuation"]
-        assert_holds(api.create("valuations", **request)["result"], expected, "valuation")
+        assert_holds(api.create("valuations", **request)["result"], expected, release.name, "valuation")
 
 
 @pytest.mark.parametrize(
     "file", sorted(Path(__file__).parent.glob(f"*/{reruns.FILE}")), ids=lambda f: f.parent.name
 )
 def test_a_released_request_keeps_its_digits(api, file):
-    for path, found, released in reruns.replay(api, file.parent):
-        assert_holds(found, released, path)
+    for number, (path, found, released) in enumerate(reruns.replay(api, file.parent)):
+        assert_holds(found, released, file.parent.name, f"rerun {number} {path.split('/')[2]}")
 
 
 @each_release

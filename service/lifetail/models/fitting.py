@@ -13,9 +13,11 @@ from lifetail.models.family import AgeScale, Model
 from lifetail.models.newton import Effects, Structure
 from lifetail.models.reference import unsuited
 from lifetail.models.sample import Sample
-from lifetail.models.solver import Likelihood, least_squares_start, maximise
+from lifetail.models.solver import Likelihood, least_squares_start, maximise, polished
 
 TRUSTED_CELLS = 5
+# Relative to the loss, whose rounding is near 1e-15.
+_TIED_LOSS = 1e-12
 
 
 @dataclass(frozen=True)
@@ -125,8 +127,8 @@ def _fit_beside_reference(sample: Sample, start: Effects | None) -> Fit:
         starts = [least_squares_start(likelihood, structure, _zero(rest)), *_principal_starts(rest)]
     else:
         starts = [Effects(start.alpha - alpha, start.beta[:, 1:], start.kappa[1:], start.gamma)]
-    own, steps = _best_from(starts, likelihood, structure)
-    own = _normalised(rest.model, own)
+    own, steps = _best_from(starts, likelihood, structure, tied=_TIED_LOSS)
+    own = _normalised(rest.model, polished(likelihood, structure, own))
     both = Effects(alpha + own.alpha, np.hstack([beta, own.beta]), np.vstack([kappa, own.kappa]), own.gamma)
     return Fit(sample, both, group.steps + steps)
 
@@ -187,7 +189,10 @@ def _best_local_optimum(likelihood: Likelihood, structure: Structure, sample: Sa
     return _best_from(starts, likelihood, structure)
 
 
-def _best_from(starts: list[Effects], likelihood: Likelihood, structure: Structure) -> tuple[Effects, int]:
+def _best_from(
+    starts: list[Effects], likelihood: Likelihood, structure: Structure, tied: float = 0.0
+) -> tuple[Effects, int]:
+    """The optimum and steps of the first start whose loss is the least, to within the fraction `tied`."""
     optima, failures = [], []
     for start in starts:
         try:
@@ -196,7 +201,8 @@ def _best_from(starts: list[Effects], likelihood: Likelihood, structure: Structu
             failures.append(failure)
     if not optima:
         raise failures[0]
-    return min(optima, key=lambda optimum: likelihood.loss(structure.predictor(optimum[0])))
+    losses = np.array([likelihood.loss(structure.predictor(effects)) for effects, _ in optima])
+    return optima[np.argmax(losses <= losses.min() + tied * abs(losses.min()))]
 
 
 def _cohorts_given_the_rest(sample: Sample, structure: Structure, effects: Effects) -> FloatArray:

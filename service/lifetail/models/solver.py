@@ -15,6 +15,8 @@ _MAX_STEPS = 60
 _MAX_BILINEAR_STEPS = 400
 # Largest change in any cell's predictor. Newton's method squares it, so the error left is near 1e-8.
 _TOLERANCE = 1e-4
+# One step takes an error of 1e-8 down to rounding. The others are for a likelihood that is nearly flat.
+_POLISHING_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,17 @@ def maximise(likelihood: Likelihood, structure: Structure, effects: Effects) -> 
         else:
             break
     raise Invalid("not_converged", f"The fit did not converge. {_remedy(structure)}", field="model")
+
+
+def polished(likelihood: Likelihood, structure: Structure, optimum: Effects) -> Effects:
+    """An optimum that `maximise` found, converged as far as rounding allows, so that it no longer depends on
+    where the search began. The steps are too small for the loss to judge, and are all taken whole."""
+    with suppress(np.linalg.LinAlgError):
+        for _ in range(_POLISHING_STEPS):
+            mean, variance = likelihood.link.moments(structure.predictor(optimum), likelihood.at_risk)
+            step = newton_step(structure, optimum, variance, likelihood.deaths - mean, exact=True)
+            optimum = optimum.moved(step)
+    return optimum
 
 
 def _steps(
