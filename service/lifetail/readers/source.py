@@ -5,6 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, NamedTuple
 
 from lifetail.errors import Invalid, Notice
@@ -15,6 +16,8 @@ BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeErro
 """What the standard library raises on a damaged gzip or zip."""
 NOT_CALCULATED = "#NOT_CALCULATED (recalculate and save)"
 """Stands for a formula without a result. Refusals quote the cell, so it carries its own remedy."""
+SPREADSHEET_EPOCH = date(1899, 12, 30)
+"""Day 0 of a spreadsheet's dates, unless its workbook says otherwise."""
 _STUCK = {"no_table", "ambiguous_column", "several_tables", "duplicate_cell", "measure_needed"}
 """Refusals that pointing to the cells may settle."""
 
@@ -89,6 +92,23 @@ class Native(str):
         return not self == other
 
 
+class Moment(str):
+    """The day of a timestamp that is not at midnight. `seconds` is its time of day, and `zoned` is whether
+    the file gives its time zone."""
+
+    __slots__ = ("seconds", "zoned")
+    seconds: int
+    zoned: bool
+
+    @classmethod
+    def of(cls, day: str, seconds: int, *, zoned: bool) -> str:
+        if not seconds:
+            return day
+        moment = cls(day)
+        moment.seconds, moment.zoned = seconds, zoned
+        return moment
+
+
 class Area(NamedTuple):
     """The first and last rows and columns of merged cells, from 0."""
 
@@ -134,7 +154,8 @@ class Origin(NamedTuple):
 class Sheet:
     """Rows of trimmed cells, without trailing blanks. `separator` is None in a workbook.
     `hides_percent` is set where a number that is shown as a percentage arrives without its sign.
-    `notices` hold only if the sheet is used. `above` is the text above the range that was asked for."""
+    `notices` hold only if the sheet is used. `above` is the text above the range that was asked for.
+    `epoch` is day 0 of the dates, where the file states it."""
 
     name: str | None
     rows: Sequence[list[str]]
@@ -146,6 +167,7 @@ class Sheet:
     notices: tuple[Notice, ...] = ()
     origin: Origin = field(default_factory=Origin)
     above: str = ""
+    epoch: date | None = None
 
 
 @dataclass
@@ -170,6 +192,7 @@ class Source:
         self._reading = FileReading(self.part, self.name)
         self._skipped: dict[str, list[int]] = defaultdict(list)
         self.origin = Origin()
+        self.epoch: date | None = None
 
     @property
     def reading(self) -> FileReading:
@@ -192,7 +215,7 @@ class Source:
         reading.format, reading.sheet = sheet.format, sheet.name
         reading.encoding, reading.separator = sheet.encoding, sheet.separator
         self.notices += sheet.notices
-        self.origin = sheet.origin
+        self.origin, self.epoch = sheet.origin, sheet.epoch
         if self.hints.range:
             reading.left_out.append(f"cells outside {self.hints.range}")
 

@@ -85,6 +85,12 @@ def is_number(cell: str) -> bool:
     return not is_missing(cell) and any(parse_number(cell, decimal) is not None for decimal in ".,")
 
 
+def holds_numbers(row: list[str]) -> bool:
+    """Whether a row has a number beside another cell, as data has and a title has not."""
+    cells = list(filter(None, row[:300]))
+    return len(cells) > 1 and any(map(is_number, cells))
+
+
 def as_printed(cells: Iterable[str]) -> Iterator[float]:
     """The numbers among cells, to show before the file's decimal mark and unit are settled."""
     for cell in filter(is_number, cells):

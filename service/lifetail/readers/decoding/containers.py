@@ -7,7 +7,8 @@ import zipfile
 from collections.abc import Callable
 from functools import cache, partial
 
-from lifetail.errors import Invalid
+from lifetail.errors import Doubt, Invalid
+from lifetail.readers.cells.numbers import holds_numbers
 from lifetail.readers.decoding.merged import doubt_merged_numbers
 from lifetail.readers.decoding.parquet import is_parquet, read_parquet
 from lifetail.readers.decoding.selection import selected
@@ -18,6 +19,7 @@ from lifetail.spelling import suggestion
 
 _OLE = b"\xd0\xcf\x11\xe0"
 _DEEPEST = 3
+_ROWS_LOOKED_AT = 200
 
 
 def members(source: Source) -> dict[str | None, bytes]:
@@ -87,10 +89,12 @@ def choose_sheet(
     holds_table: Callable[[Sheet], object],
     *,
     spreads: bool = False,
+    alone: bool = False,
     may_hold: Callable[[Sheet], object] | None = None,
 ) -> Sheet:
     """The sheet named by `field`, or else the only one that holds a table, or else that `may_hold` one.
-    Merged numbers are warned of, unless the caller `spreads` them."""
+    Merged numbers are warned of, unless the caller `spreads` them. If the table should be `alone` in
+    its file, so are numbers on other sheets, unless the sheet was named."""
     found, asked = sheets(source), source.hints
 
     def load(name: str | None) -> Sheet:
@@ -120,7 +124,19 @@ def choose_sheet(
     if not spreads:
         doubt_merged_numbers(source, sheet)
     source.reading.left_out += [f"sheet {name!r}" for name in found if name != sheet.name]
+    if alone and wanted is None:
+        others = (name for name in found if name != sheet.name)
+        if unread := [name for name in others if _holds(found[name], _has_numbers)]:
+            message = (
+                f"Only {sheet.name!r} was read, and there are numbers in {', '.join(map(repr, unread[:10]))} "
+                f"too. If they belong to the data, move them there. If not, name the sheet in {field}."
+            )
+            source.notices.append(Doubt("sheets_left_out", message))
     return sheet
+
+
+def _has_numbers(sheet: Sheet) -> bool:
+    return any(map(holds_numbers, sheet.rows[:_ROWS_LOOKED_AT]))
 
 
 def _holds(load: Callable[[], Sheet], holds_table: Callable[[Sheet], object]) -> bool:

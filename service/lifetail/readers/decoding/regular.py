@@ -7,6 +7,8 @@ import numpy as np
 
 from lifetail.readers.decoding.columns import CodedRows, Column
 
+FORMULA_GUARD = r"^'('* *[-=+@\t\r\n])"
+"""The apostrophe that a CSV download puts before text that a spreadsheet would run, and what follows it."""
 _WIDEST = 500
 
 
@@ -45,7 +47,10 @@ def _columns(content: bytes, separator: str, padding: str, width: int) -> list[C
         cells, codes = coded.dictionary, _codes(coded)
         if pc.max(pc.binary_length(cells)).as_py() >= csv.field_size_limit():
             return None
-        if not (trimmed := pc.utf8_trim(cells, padding, memory_pool=pool)).equals(cells):
+        trimmed = pc.utf8_trim(cells, padding, memory_pool=pool)
+        if pc.any(pc.starts_with(trimmed, "'")).as_py():
+            trimmed = pc.replace_substring_regex(trimmed, FORMULA_GUARD, r"\1", memory_pool=pool)
+        if not trimmed.equals(cells):
             coded = pc.dictionary_encode(trimmed, memory_pool=pool)
             cells, codes = coded.dictionary, _codes(coded)[codes]
         columns.append(Column("", cells.to_pylist(), codes))

@@ -1,18 +1,22 @@
 """What a sheet says beside its values: errors, formulas without a result, merged cells and percentages.
-Calamine gives the first two as blanks or zeros, so each format is surveyed for them here."""
+Calamine gives the first two as blanks or zeros, so each format is surveyed for them here. The survey also
+measures text that is stored once for many cells, since Calamine copies it into each."""
 
 import io
 import re
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date
 from functools import lru_cache
 from itertools import product
-from typing import IO, Literal
+from typing import IO, Any, Literal
 from xml.parsers import expat
 
 import xlrd  # type: ignore[import-untyped]
 
-from lifetail.readers.source import NOT_CALCULATED, Area
+from lifetail.readers.source import NOT_CALCULATED, SPREADSHEET_EPOCH, Area
 
 Place = tuple[int, int]
 """Row and column, from 0."""
@@ -21,6 +25,7 @@ Limit = Callable[[int], None]
 Calculation = Literal["done", "never", "stale"]
 """Whether a spreadsheet calculated the workbook. It is stale if a program has changed it since."""
 
+EPOCH_1904 = date(1904, 1, 1)
 _DEEPEST = 1000
 _LONGEST_TAG = 2**23
 _XLWT_AUTHOR = b"\x5c\x00\x70\x00None    "
@@ -36,6 +41,20 @@ class Marks:
     """Formulas whose result may be a placeholder, or out of date."""
     percentages: list[Place] = field(default_factory=list)
     merged: list[Area] = field(default_factory=list)
+    cells: int = 0
+    """The size of the rectangle that holds an xlsx sheet's values."""
+
+
+@dataclass
+class BookMarks:
+    """Of an xls or ods workbook, whose sheets Calamine reads all at once."""
+
+    sheets: dict[str, Marks] = field(default_factory=dict)
+    epoch: date | None = None
+    """Day 0 of its dates."""
+    hides_percent: bool = True
+    copied_text: int = 0
+    """Bytes of text in all its cells."""
 
 
 class _Survey:
@@ -156,6 +175,7 @@ def xlsx_marks(stream: IO[bytes], percent_styles: set[str], limit: Limit, calcul
     survey = _XlsxSurvey(percent_styles, limit)
     survey.read(stream)
     survey.settle()
+    survey.marks.cells = survey.rows * survey.columns
     if calculation != "done" and survey.has_result:
         survey.marks.doubtful = survey.zeros + (survey.numbers if calculation == "stale" else [])
     elif calculation != "done" and survey.zeros:
@@ -163,12 +183,64 @@ def xlsx_marks(stream: IO[bytes], percent_styles: set[str], limit: Limit, calcul
     return survey.marks
 
 
+class _StringsSurvey(_Survey):
+    def __init__(self, limit: Limit) -> None:
+        super().__init__()
+        self.sizes, self.limit = array("I"), limit
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.opened += 1
+        if tag == "si" or tag.endswith(":si"):
+            if not len(self.sizes) % 2**16:
+                self.limit(len(self.sizes))
+                self.parser.CharacterDataHandler = self.add
+            self.sizes.append(0)
+
+    def add(self, text: str) -> None:
+        self.sizes[-1] += len(text.encode())
+
+
+def shared_string_sizes(stream: IO[bytes], limit: Limit) -> Sequence[int]:
+    """The bytes in each text of the list that the cells of an xlsx workbook refer to."""
+    survey = _StringsSurvey(limit)
+    survey.read(stream)
+    return survey.sizes
+
+
+class _CopiesSurvey(_Survey):
+    def __init__(self, sizes: Sequence[int]) -> None:
+        super().__init__()
+        self.sizes, self.total, self.is_shared = sizes, 0, False
+        self.digits: list[str] = []
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.opened += 1
+        self.settle()
+        tag = tag.rpartition(":")[2]
+        if tag == "c":
+            self.is_shared = attributes.get("t") == "s"
+        self.parser.CharacterDataHandler = self.digits.append if tag == "v" and self.is_shared else None
+
+    def settle(self) -> None:
+        if (place := "".join(self.digits).strip()).isdecimal():
+            self.total += self.sizes[int(place)]
+        self.digits.clear()
+
+
+def xlsx_copied_text(stream: IO[bytes], sizes: Sequence[int]) -> int:
+    """The bytes of shared text in all the cells of a sheet."""
+    survey = _CopiesSurvey(sizes)
+    survey.read(stream)
+    survey.settle()
+    return survey.total
+
+
 class _OdsSurvey(_Survey):
     def __init__(self, limit: Limit) -> None:
         super().__init__()
         self.limit, self.marks = limit, Marks()
-        self.sheets: dict[str, Marks] = {}
-        self.has_percentages = False
+        self.book = BookMarks(epoch=SPREADSHEET_EPOCH, hides_percent=False)
+        self.copies = self.cell_start = 0
         self.earlier_cells = self.rows = self.columns = 0
         self.down = self.across = range(0)
         self.watched: dict[str, str] | None = None
@@ -180,12 +252,18 @@ class _OdsSurvey(_Survey):
         if tag == "p" and self.watched and self.text is None:
             self.text = []
             self.parser.CharacterDataHandler = self.text.append
+        elif tag == "s":
+            spaces = sum(max(int(count), 0) for name, count in attributes.items() if name.endswith(":c"))
+            self.book.copied_text += self.copies * spaces
+        elif tag == "null-date":
+            for day in (value for name, value in attributes.items() if name.endswith("date-value")):
+                self.book.epoch = date.fromisoformat(day[:10])
         if tag not in ("table", "table-row", "table-cell", "covered-table-cell"):
             return
         self.settle()
         own = {name.rpartition(":")[2]: value for name, value in attributes.items()}
         if tag == "table":
-            self.marks = self.sheets[own.get("name", "")] = Marks()
+            self.marks = self.book.sheets[own.get("name", "")] = Marks()
             self.earlier_cells += self.rows * self.columns
             self.rows, self.columns, self.down = 0, 0, range(0)
         elif tag == "table-row":
@@ -201,7 +279,9 @@ class _OdsSurvey(_Survey):
         if self.down.stop > self.rows or self.across.stop > self.columns:
             self.rows, self.columns = self.down.stop, max(self.columns, self.across.stop)
             self.limit(self.earlier_cells + self.rows * self.columns)
-        self.has_percentages |= cell.get("value-type") == "percentage"
+        self.book.hides_percent |= cell.get("value-type") == "percentage"
+        if cell.get("value-type") == "string" or "string-value" in cell:
+            self.copies, self.cell_start = len(self.down) * len(self.across), self.parser.CurrentByteIndex
         if is_error or "formula" in cell or cell.get("string-value") == "":
             self.watched = cell | ({"value-type": "error"} if is_error else {})
         rows, columns = (int(cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
@@ -211,6 +291,8 @@ class _OdsSurvey(_Survey):
 
     def settle(self) -> None:
         """A formula that gives empty text has no value either, but it has a paragraph."""
+        self.book.copied_text += self.copies * (self.parser.CurrentByteIndex - self.cell_start)
+        self.copies = 0
         if (cell := self.watched) is None:
             return
         text, found = "".join(self.text or ()).strip(), None
@@ -229,30 +311,43 @@ def _following(before: range, repeats: str | None) -> range:
     return range(before.stop, before.stop + max(int(repeats or 1), 1))
 
 
-def ods_marks(stream: IO[bytes], limit: Limit) -> tuple[dict[str, Marks], bool]:
-    """The marks of each sheet, and whether any cell is a percentage. `limit` is given all sheets' cells."""
+def ods_marks(stream: IO[bytes], limit: Limit) -> BookMarks:
+    """`limit` is given all sheets' cells."""
     survey = _OdsSurvey(limit)
     survey.read(stream)
     survey.settle()
-    return survey.sheets, survey.has_percentages
+    return survey.book
 
 
-def xls_marks(content: bytes, title: str) -> Marks | None:
-    """None if the sheet cannot be surveyed."""
-    try:
-        with xlrd.open_workbook(
+def xls_marks(content: bytes) -> BookMarks:
+    """Without the sheets that cannot be surveyed. xlrd meets an odd file with errors of every kind."""
+    found = BookMarks()
+    # xlwt, which signs itself None, saves empty text for every formula and for nothing else.
+    uncalculated = _XLWT_AUTHOR in content
+    with (
+        suppress(Exception),
+        xlrd.open_workbook(
             file_contents=content,
             logfile=io.StringIO(),
             on_demand=True,
             ragged_rows=True,
             formatting_info=True,
-        ) as book:
-            sheet = book.sheet_by_name(title)
-    except Exception:  # xlrd meets an odd file with errors of every kind.
-        return None
+        ) as book,
+    ):
+        found.epoch = EPOCH_1904 if book.datemode else SPREADSHEET_EPOCH
+        size = lru_cache(2**16)(lambda text: len(text.encode(errors="replace")))
+        for title in book.sheet_names():
+            with suppress(Exception):
+                sheet = book.sheet_by_name(title)
+                values = (value for row in range(sheet.nrows) for value in sheet.row_values(row))
+                found.copied_text += sum(size(value) for value in values if isinstance(value, str))
+                found.sheets[title] = _xls_sheet_marks(sheet, uncalculated=uncalculated)
+                book.unload_sheet(title)
+    return found
+
+
+def _xls_sheet_marks(sheet: Any, *, uncalculated: bool) -> Marks:
     marks = Marks(merged=[Area(top, left, end - 1, stop - 1) for top, end, left, stop in sheet.merged_cells])
-    # xlwt, which signs itself None, saves empty text for every formula and for nothing else.
-    uncalculated = _XLWT_AUTHOR in content
     for row in range(sheet.nrows):
         for column, (kind, value) in enumerate(zip(sheet.row_types(row), sheet.row_values(row), strict=True)):
             if kind == xlrd.XL_CELL_ERROR:

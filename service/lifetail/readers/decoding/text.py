@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, repeat
 
 from lifetail.errors import Notice
-from lifetail.readers.decoding.regular import split_regular
+from lifetail.readers.decoding.regular import FORMULA_GUARD, split_regular
 from lifetail.readers.source import Sheet, Source
 
 WHITESPACE = " "
@@ -74,7 +74,10 @@ class _Trimmed(dict[str, str]):
     """Most cells repeat, and sharing them is what lets a million rows fit in memory."""
 
     def __missing__(self, cell: str) -> str:
-        self[cell] = trimmed = cell.strip(_PADDING)
+        trimmed = cell.strip(_PADDING)
+        if trimmed[:1] == "'" and re.match(FORMULA_GUARD, trimmed):
+            trimmed = trimmed[1:]
+        self[cell] = trimmed
         return trimmed
 
 

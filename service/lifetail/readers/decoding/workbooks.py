@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -14,9 +14,27 @@ from xml.parsers.expat import ExpatError
 from defusedxml.ElementTree import fromstring
 from python_calamine import CalamineError, CalamineWorkbook
 
-from lifetail.errors import Doubt, Notice
-from lifetail.readers.decoding.sheet_marks import Calculation, Marks, ods_marks, xls_marks, xlsx_marks
-from lifetail.readers.source import BROKEN_ARCHIVE, Native, Sheet, Source, cell_name
+from lifetail.errors import Doubt, Notice, TooLarge
+from lifetail.readers.decoding.sheet_marks import (
+    EPOCH_1904,
+    BookMarks,
+    Calculation,
+    Marks,
+    ods_marks,
+    shared_string_sizes,
+    xls_marks,
+    xlsx_copied_text,
+    xlsx_marks,
+)
+from lifetail.readers.source import (
+    BROKEN_ARCHIVE,
+    SPREADSHEET_EPOCH,
+    Moment,
+    Native,
+    Sheet,
+    Source,
+    cell_name,
+)
 
 T = TypeVar("T")
 _BROKEN = (CalamineError, ParseError, ExpatError, LookupError, *BROKEN_ARCHIVE)
@@ -26,17 +44,22 @@ _NO_ENGINE = (None, "0", "124519")
 
 class Workbook:
     """Calamine lays each sheet out as a full rectangle, so one far cell could fill the memory. A sheet's
-    extent is therefore measured first, except in xls, whose format bounds it."""
+    extent is therefore measured first, except in xls, whose format bounds it. Calamine also copies a text
+    into each cell that shares it, so the copies are measured too."""
 
     def __init__(self, source: Source, content: bytes) -> None:
         self._source, self._content = source, content
         self._parts: dict[str, str] = {}
         self._percent_styles: set[str] = set()
-        self._ods: dict[str, Marks] = {}
-        self._hides_percent = True
+        self._string_sizes: Sequence[int] = ()
+        self._whole = BookMarks()
+        self._most_text = 2 * source.settings.max_unpacked_mb * 2**20
         self._calculation: Calculation = "done"
         if content.startswith(b"PK"):
             self._guarded(self._survey)
+        else:
+            self._whole = xls_marks(content)
+        self._limit_text(self._whole.copied_text)
         self._book = self._guarded(lambda: CalamineWorkbook.from_filelike(io.BytesIO(content)))
         self.titles = self._book.sheet_names
 
@@ -46,9 +69,7 @@ class Workbook:
         sheet = self._guarded(lambda: self._book.get_sheet_by_name(title))
         last_row, last_column = sheet.end or (0, 0)
         self._limit((last_row + 1) * (last_column + 1))
-        # Most cells repeat, and sharing them saves both time and memory.
-        as_text = lru_cache(2**16, typed=True)(_as_text)
-        table = [list(map(as_text, row)) for row in self._guarded(lambda: sheet.to_python(False))]
+        table = self._guarded(lambda: _table(sheet))
         for number, column in marks.percentages:
             for row in table[number : number + 1]:
                 row[column : column + 1] = map(_as_percentage, row[column : column + 1])
@@ -63,7 +84,8 @@ class Workbook:
             name,
             table,
             "workbook",
-            hides_percent=self._hides_percent,
+            hides_percent=self._whole.hides_percent,
+            epoch=self._whole.epoch,
             merged=tuple(marks.merged),
             notices=tuple(_notices(self._source.name, found, table)),
         )
@@ -71,19 +93,35 @@ class Workbook:
     def _limit(self, cells: int) -> None:
         self._source.settings.limit("max_file_cells", cells, "cells in a file", self._source.part)
 
+    def _limit_text(self, size: int) -> None:
+        if size > self._most_text:
+            variable = "LIFETAIL_MAX_UNPACKED_MB"
+            detail = (
+                f"{self._source.name} repeats long text, such as a note, in many cells. Written out it comes "
+                f"to {size / 2**20:,.0f} MiB, and the limit is {self._most_text / 2**20:,.10g} MiB, which is "
+                f"twice {variable}. Delete the column that holds it, or shorten the text."
+            )
+            raise TooLarge("limit_exceeded", detail, field=self._source.part, limit=variable)
+
     def _survey(self) -> None:
         with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
             if "content.xml" in archive.namelist():
                 with archive.open("content.xml") as stream:
-                    self._ods, self._hides_percent = ods_marks(stream, self._limit)
+                    self._whole = ods_marks(stream, self._limit)
                 return
-            self._hides_percent = False
+            self._whole = BookMarks(epoch=SPREADSHEET_EPOCH, hides_percent=False)
+            for entry in archive.infolist():
+                if entry.file_size and entry.filename.lower().replace("\\", "/") == "xl/sharedstrings.xml":
+                    with archive.open(entry) as stream:
+                        self._string_sizes = shared_string_sizes(stream, self._limit)
             if "xl/styles.xml" in archive.namelist():
                 self._percent_styles = _percent_styles(archive.read("xl/styles.xml"))
             book, relations = (
                 fromstring(archive.read(path), forbid_dtd=True)
                 for path in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
             )
+        if any(options.get("date1904") in ("1", "true") for options in book.findall("{*}workbookPr")):
+            self._whole.epoch = EPOCH_1904
         for options in book.findall("{*}calcPr"):
             if options.get("fullCalcOnLoad") in ("1", "true"):
                 self._calculation = "never" if options.get("calcId") in _NO_ENGINE else "stale"
@@ -93,15 +131,15 @@ class Workbook:
             self._parts[sheet.get("name", "")] = "xl/" + target.removeprefix("/").removeprefix("xl/")
 
     def _marks(self, title: str) -> Marks | None:
-        if not self._content.startswith(b"PK"):
-            return xls_marks(self._content, title)
         if not self._parts:
-            return self._ods.get(title)
-        with (
-            zipfile.ZipFile(io.BytesIO(self._content)) as archive,
-            archive.open(self._parts[title]) as stream,
-        ):
-            return xlsx_marks(stream, self._percent_styles, self._limit, self._calculation)
+            return self._whole.sheets.get(title)
+        with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
+            with archive.open(self._parts[title]) as stream:
+                marks = xlsx_marks(stream, self._percent_styles, self._limit, self._calculation)
+            if marks.cells * max(self._string_sizes, default=0) > self._most_text:
+                with archive.open(self._parts[title]) as stream:
+                    self._limit_text(xlsx_copied_text(stream, self._string_sizes))
+        return marks
 
     def _guarded(self, action: Callable[[], T]) -> T:
         try:
@@ -115,6 +153,15 @@ class Workbook:
                 "or CSV."
             )
             raise self._source.refusal("broken_workbook", detail) from None
+
+
+def _table(sheet: Any) -> list[list[str]]:
+    """Most cells repeat, and sharing them row by row saves both time and memory."""
+    if sheet.end is None:
+        return []
+    as_text, width = lru_cache(2**16, typed=True)(_as_text), sheet.end[1] + 1
+    # Calamine leaves out the blank columns on the left.
+    return [[""] * (width - len(row)) + list(map(as_text, row)) for row in sheet.iter_rows()]
 
 
 def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Notice]:
@@ -170,6 +217,9 @@ def _as_text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, int | float):
         return Native(int(value) if abs(value) < 1e18 and value == int(value) else repr(value))
+    if isinstance(value, datetime):
+        seconds = 3600 * value.hour + 60 * value.minute + value.second
+        return Moment.of(value.date().isoformat(), seconds, zoned=False)
     if isinstance(value, date):
-        return (value.date() if isinstance(value, datetime) else value).isoformat()
+        return value.isoformat()
     return str(value).replace("\0", "").strip()
