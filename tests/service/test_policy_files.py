@@ -108,7 +108,7 @@ def test_terms_are_read_under_trade_names(api, labels, cells, terms):
         ("Pension Increase", "3", "terms_left_out"),
         ("Pension Increase", "1", "terms_left_out"),
         ("dependant_sex,dependant_age", "F,60", "terms_left_out"),
-        ("Date of death", "31/12/9999", "terms_left_out"),
+        ("Date of death", "31/12/9999", "placeholder_dates"),
         ("Spouse date of death", "2020-01-01", "terms_left_out"),
         ("Normal Retirement Date", "2030-01-01", "terms_left_out"),
         ("In force", "N", "terms_left_out"),

@@ -14,6 +14,9 @@ from lifetail.readers.decoding.columns import Column
 from lifetail.resources.policy_columns import MOST_FAULTS, Faults, PolicyColumns, encode_column
 
 MOST_ROWS_OF_A_MEMBER = 50
+_YEARS_OF_AGES = range(1990, 2100)
+"""In which an age beside a date of birth may have been taken."""
+_LONGEST_NUMBERED = 1000
 _ALL = slice(None)
 _YEAR = 365.25
 _OPPOSITE = {"male": "female", "female": "male"}
@@ -26,7 +29,9 @@ def numbered(members: Column) -> Column:
     def name(code: int) -> Any:
         seen[code] += 1
         member = members.cells[code]
-        return f"{member}/{seen[code]}" if member and counts[code] > 1 else member
+        # An id that is too long will be refused, and must not be copied for each of its rows first.
+        fits = member and len(str(member)) <= _LONGEST_NUMBERED
+        return f"{member}/{seen[code]}" if fits and counts[code] > 1 else member
 
     return Column.of(members.label, map(name, members.codes.tolist()))
 
@@ -76,11 +81,19 @@ class Restatement:
             if (checked := both & ~self.book.stated("first_life_dead") if not prefix else both).any():
                 days, width = np.sort(taken[checked]), _YEAR + 3
                 start = days[np.argmax(np.searchsorted(days, days + width) - np.arange(len(days)))]
-                recent = -20 < (start - day_number(date.today())) / _YEAR < 2
-                agrees = (taken >= start) & (taken < start + width) & recent
-                when = f"as the other rows do, about {day_of(start + _YEAR / 2):%Y}" if recent else "of late"
+                year = int(1970 + start / _YEAR + 0.5)
+                possible = year in _YEARS_OF_AGES
+                agrees = (taken >= start) & (taken < start + width) & possible
+                when = f"as the other rows do, about {year}" if possible else "of late"
                 detail = f"{age} and {born} do not agree on a date {when}. Correct one, or give only one."
                 self._fault(checked & ~agrees, age, detail)
+                if not -20 < (start - day_number(date.today())) / _YEAR < 2:
+                    self._doubt(
+                        "ages_of_another_date",
+                        checked,
+                        f"Policies whose {age} and {born} agree only in about {year}",
+                        "The date of birth is used. Check that it is right.",
+                    )
             self.put(age, both)
             message = f"Policies with both {age} and {born}: {both.sum():,}. The date of birth is used."
             self.notices.append(Notice("age_left_out", message))

@@ -12,6 +12,7 @@ from lifetail.processes import collector_paused
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.policies.cells import UNITS
+from lifetail.readers.policies.doubts import doubt_amounts
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.increases import read_revaluation
 from lifetail.readers.policies.reading import read_policies
@@ -154,7 +155,10 @@ def _encode(
         put(f"{prefix}basis", _filled(stated, [f"{prefix}basis", f"{prefix}sex"]), _unchanged)
     book = PolicyColumns(arrays)
     check_policies(book, faulty, faults)
-    return book, notices + _undated(book)
+    amounts = book.numbers("annual_amount", slice(None))
+    return book, notices + _undated(book) + doubt_amounts(
+        read.labels.get("annual_amount", "annual_amount"), amounts
+    )
 
 
 def _restate(

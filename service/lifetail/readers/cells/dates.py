@@ -1,12 +1,13 @@
 """Dates in their usual spellings. Day and month are told apart only by the file itself, or by the caller."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from itertools import filterfalse
 
+from lifetail.errors import Doubt
 from lifetail.readers.cells.labels import fold
-from lifetail.readers.source import Source
+from lifetail.readers.source import SPREADSHEET_EPOCH, Moment, Source
 
 _MONTHS = (
     "jan ene",
@@ -22,12 +23,38 @@ _MONTHS = (
     "nov",
     "dec dez dic",
 )
-_TIME = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]00:?00)?$")
+_TIME = re.compile(r"[t ](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap]m)|(z|utc|[+-]00:?00))?$")
 _WEEKDAY = re.compile(r"mardi|martes|maandag")
 """The days of the week that begin like a month."""
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
+_DAY_COUNT = re.compile(r"(\d{5}|[3-9]\d{3})(?:[.,]0+)?")
+"""A spreadsheet's count of days, unless it could be a year."""
+_LAST_UNCLEAR_YEAR = 26
+"""A year of birth in two digits is of the 1900s if it is above this. It is fixed, so that a file reads the
+same on any day."""
+_HOUR = 3600
+NO_DAY = re.compile(
+    r"(0000-00-00|00[./]00[./]0000|9999-99-99|0+|9{8}|99991231|2958465|00:00:00)([ T][\d:.]+)?"
+)
+"""What systems write for no date, and is no day."""
+STAND_IN_DAYS = tuple(
+    map(
+        date.fromisoformat,
+        (
+            "1900-01-01",
+            "1899-12-30",
+            "1899-12-31",
+            "1901-01-01",
+            "1753-01-01",
+            "1800-01-01",
+            "2099-12-31",
+            "2100-01-01",
+            "2199-12-31",
+        ),
+    )
+)
+"""Real days that systems also write where they have no date. The first is the commonest."""
 
 
 def _bare(text: str) -> str:
@@ -61,14 +88,13 @@ def date_order(source: Source, cells: Iterable[str]) -> str:
     return order
 
 
-def parse_date(text: str, order: str, *, birth: bool) -> date:
-    """Raises ValueError, with the remedy."""
+def parse_date(text: str, order: str, *, birth: bool, epoch: date | None = None) -> date:
+    """`epoch` is day 0 of a count of days. Raises ValueError, with the remedy."""
     if _ISO.fullmatch(text):
         return _day(*text.split("-"))
     bare = _bare(text)
-    # A spreadsheet's count of days, unless it could be a year.
-    if serial := re.fullmatch(r"(\d{5}|[3-9]\d{3})(?:[.,]0+)?", bare):
-        return _SPREADSHEET_EPOCH + timedelta(int(serial[1]))
+    if serial := _DAY_COUNT.fullmatch(bare):
+        return (epoch or SPREADSHEET_EPOCH) + timedelta(int(serial[1]))
     if re.fullmatch(r"(1[89]|2[01])\d{6}", bare):
         year, month, day = bare[:4], bare[4:6], bare[6:]
     elif match := _NUMERIC.fullmatch(bare):
@@ -86,11 +112,53 @@ def parse_date(text: str, order: str, *, birth: bool) -> date:
             raise ValueError("is not a date. Write it as 1950-04-23")
         (day, year), month = numbers[:: -1 if len(numbers[0]) == 4 else 1], str(months[0])
     if len(year) != 4:
-        # Nobody is born in the future, so only such a year settles its own century.
-        if not (birth and len(year) == 2 and int(year) > date.today().year % 100):
+        if not (birth and len(year) == 2 and int(year) > _LAST_UNCLEAR_YEAR):
             raise ValueError("does not tell its century. Write the year in four digits")
         year = f"19{year}"
     return _day(year, month, day)
+
+
+def is_far_placeholder(day: date) -> bool:
+    """Such as 9999-12-31 or 0001-01-01."""
+    return not 1600 <= day.year < 2400 and (day.month, day.day) in ((1, 1), (12, 31), (9, 9))
+
+
+def doubt_dates(source: Source, label: str, cells: Collection[str]) -> None:
+    """Warns where the distinct `cells` of a column may stand for other days than they are read as."""
+    others = list(filterfalse(_ISO.fullmatch, cells))
+    if source.epoch is None and (count := next(filter(_DAY_COUNT.fullmatch, others), None)):
+        message = (
+            f"{label} has counts of days, which were read as a spreadsheet's, from 1900: {count} is "
+            f"{parse_date(count, 'dmy', birth=False)}. Other programs count from 1904, 1960 or 1970. If "
+            "that date is wrong, write the dates as 1950-04-23."
+        )
+        source.notices.append(Doubt("day_counts_assumed", message))
+    timed = [text for text in cells if type(text) is Moment]
+    timed += [one for text in others if ":" in text and type(one := _with_time(text)) is Moment]
+    early = list(filter(_is_midnight_further_east, timed))
+    if 2 * len(early) > len(timed):
+        hours, minutes = divmod(early[0].seconds // 60, 60)
+        message = (
+            f"{label} has times that look like midnights in another time zone, such as {early[0]} "
+            f"{hours}:{minutes:02}. Each was read as the day shown, which is then one day early, and can "
+            "move a payment or a death across a date. Write the local dates, without times."
+        )
+        source.notices.append(Doubt("dates_may_be_a_day_early", message))
+
+
+def _with_time(text: str) -> str:
+    if not (time := _TIME.search(fold(text[:60]))):
+        return text
+    hours = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
+    seconds = _HOUR * hours + 60 * int(time[2]) + int(time[3] or 0)
+    return Moment.of(_bare(text), seconds, zoned=bool(time[5]))
+
+
+def _is_midnight_further_east(moment: Moment) -> bool:
+    """Zones are whole quarters of an hour ahead of UTC, by at most 14 hours. Noon without a zone is a
+    usual time to give a date."""
+    seconds = moment.seconds
+    return seconds >= 10 * _HOUR and not seconds % 900 and (moment.zoned or seconds != 12 * _HOUR)
 
 
 def _day(year: str, month: str, day: str) -> date:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 from lifetail.errors import Notice
-from lifetail.readers.cells.dates import date_order, parse_date
+from lifetail.readers.cells.dates import date_order, doubt_dates, parse_date
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import (
     CURRENCY,
@@ -27,6 +27,7 @@ from lifetail.readers.cells.units import (
     unclear_percent,
 )
 from lifetail.readers.decoding.columns import Column
+from lifetail.readers.policies.doubts import doubt_centuries, doubt_ids
 from lifetail.readers.policies.terms import doubt_period, has_died, periods_in
 from lifetail.readers.policies.words import FLAGS, FREQUENCIES, NO_INCREASE, TIMINGS
 from lifetail.readers.source import NOT_CALCULATED, Source
@@ -139,6 +140,13 @@ def column_parsers(
     order = date_order(
         source, (text for name, found in distinct.items() if types[name] == "date" for text in found)
     )
+    for name, column in columns.items():
+        if types[name] == "date":
+            doubt_dates(source, column.label, distinct[name])
+        if name.endswith("date_of_birth"):
+            doubt_centuries(source, column, order)
+        if name.endswith("_id"):
+            doubt_ids(source, column)
     if unknown := [
         labels[name] for name, found in distinct.items() if _UNKNOWN.intersection(map(str.lower, found))
     ]:
@@ -170,13 +178,9 @@ def column_parsers(
             if kind == "text" or not text or (is_missing(text) and text != "x"):
                 return text or None if kind == "text" else None
             if kind == "date":
-                return parse_date(text, order, birth="birth" in name)
+                return parse_date(text, order, birth="birth" in name, epoch=source.epoch)
             if name == "first_life_dead":
-                # Any day in the past means the same, so the order need not be settled.
-                try:
-                    return has_died(text, order)
-                except ValueError:
-                    return has_died(text, "mdy" if order == "dmy" else "dmy")
+                return has_died(text, source.epoch)
             if kind == "word":
                 plain = [word for word in words(text) if word != "in"]
                 return TIMINGS.get("".join(plain)) or "_".join(plain)

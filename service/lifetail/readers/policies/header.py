@@ -19,6 +19,7 @@ from lifetail.readers.policies.terms import (
     trade_name,
 )
 from lifetail.readers.policies.words import (
+    CHARGE_WORDS,
     SECOND_LIFE,
     SYNONYMS,
     TERM_STEMS,
@@ -174,6 +175,8 @@ def leave_out(
 
 def _bears_on(label: str, name: str) -> bool:
     tokens = words(label)
+    if CHARGE_WORDS.intersection(tokens):
+        return False
     if name == "reversion" and base_in(label) and set(SECOND_LIFE) & set(tokens):
         return True
     return name in TERM_STEMS and any(re.match(TERM_STEMS[name], token) for token in tokens)

@@ -6,14 +6,19 @@ from typing import Any
 
 from lifetail.errors import Invalid
 from lifetail.readers.cells.labels import SEXES, fold, words
-from lifetail.readers.cells.numbers import is_number
+from lifetail.readers.cells.numbers import as_printed, is_number
 from lifetail.readers.decoding.columns import cells_at
 from lifetail.readers.layout.header import cell
-from lifetail.readers.policies.words import AMOUNT_WORDS, OTHER_LIFE
+from lifetail.readers.policies.terms import may_be_amount
+from lifetail.readers.policies.words import OTHER_LIFE
 from lifetail.readers.source import Source
 
 _REQUIRED = (("policy_id", "member_id"), ("sex", "basis"), ("date_of_birth", "age"), ("annual_amount",))
 _ROWS_LOOKED_AT = 200
+_OTHER_AGE = re.compile(
+    "retire|pension|start|entry|leav|death|rat|issue|purchas|incept|commenc|begin|vest|expir|matur|gap|diff"
+    r"|\b(exit|end|max|min|band|group)\b"
+)
 TRIAL_ANSWERS = {"date_order": "dmy", "decimal": "point", "sex_codes": "1=male;2=female"}
 """Answers under which the reading goes on, only to find what else is open."""
 
@@ -32,7 +37,7 @@ def missing_columns(
         name = names[0]
         likely = [label for label, cells in free.items() if cells and _could_hold(name, label, cells)]
         if name == "policy_id":
-            likely = likely or [label for label in header[:1] if free.get(label)]
+            likely = likely or [label for label in header[:1] if _tells_apart(free.get(label, []))]
         answer = None
         if len(likely) == 1:
             cells = free.pop(likely[0])
@@ -40,6 +45,8 @@ def missing_columns(
             is_age = name == "date_of_birth" and all(re.fullmatch(r"\d{1,3}([.,]\d+)?", x) for x in cells)
             answer = {"member_id" if repeats else "age" if is_age else name: likely[0]}
         hint = f" It may be {' or '.join(likely)}." if likely else ""
+        if name == "annual_amount" and not likely:
+            hint = " No amount was found among the other columns."
         detail = (
             f"There is no column {' or '.join(names)}.{hint} Add it, or name it in columns, as in "
             f"{name}=label."
@@ -62,10 +69,17 @@ def _could_hold(name: str, label: str, cells: list[str]) -> bool:
     if name == "sex":
         return all(fold(text) in ("m", "f") or fold(text) in SEXES for text in cells)
     if name == "date_of_birth":
-        return bool(tokens & {"birth", "born", "dob", "birthday"}) or (
-            "age" in tokens and not re.search("retire|pension|start|entry|leav|death|rat", fold(label))
+        named = bool(tokens & {"birth", "born", "dob", "birthday"}) or (
+            "age" in tokens and not _OTHER_AGE.search(" ".join(words(label)))
         )
-    return bool(tokens & AMOUNT_WORDS) and "%" not in label and all(map(is_number, cells))
+        return named and any(re.search(r"\d", text) for text in cells)
+    return may_be_amount(label) and all(map(is_number, cells)) and max(as_printed(cells)) >= 1
+
+
+def _tells_apart(cells: list[str]) -> bool:
+    """Whether cells could be ids, though their label does not say so."""
+    measured = any(is_number(text) and not text.isdigit() for text in cells)
+    return 2 * len(set(cells)) > len(cells) and not measured
 
 
 def together(source: Source, questions: list[Invalid]) -> Invalid:

@@ -11,8 +11,8 @@ import numpy as np
 
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.readers.cells.dates import date_order
-from lifetail.readers.cells.labels import SEXES, fold, words
-from lifetail.readers.cells.numbers import is_missing, is_number
+from lifetail.readers.cells.labels import SEXES, words
+from lifetail.readers.cells.numbers import holds_numbers, is_number
 from lifetail.readers.decoding.columns import cells_at, columns_of, lengths_of, rows_among
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
@@ -20,6 +20,7 @@ from lifetail.readers.decoding.text import WHITESPACE
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
 from lifetail.readers.layout.rows import row_filter
 from lifetail.readers.policies.cells import ColumnType, column_parsers
+from lifetail.readers.policies.doubts import doubt_placeholders, doubt_unlabelled
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.header import (
     guessed_terms,
@@ -37,7 +38,6 @@ from lifetail.readers.policies.side_columns import (
     settle_second_lives,
 )
 from lifetail.readers.policies.terms import group_of, trade_name
-from lifetail.readers.policies.words import FLAGS
 from lifetail.readers.source import Sheet, Source
 
 T = TypeVar("T")
@@ -66,7 +66,12 @@ def read_policies(
     """What `build` makes of the file. Where a question is open, the reading goes on under a trial answer, so
     that one refusal can ask them all."""
     sheet = choose_sheet(
-        source, sheet_name, "sheet", lambda sheet: _header_of(source, sheet, types) is not None, spreads=True
+        source,
+        sheet_name,
+        "sheet",
+        lambda sheet: _header_of(source, sheet, types) is not None,
+        spreads=True,
+        alone=True,
     )
     if (index := _header_of(source, sheet, types)) is None:
         detail = (
@@ -207,10 +212,11 @@ class _Table:
             {},
             self.late,
         )
+        doubt_placeholders(source, file, [name for name in cells if self._types[name] == "date"])
         if "first_life_dead" in guessed:
             column = cells["first_life_dead"]
-            told = column.each(not is_missing(x) and FLAGS.get(fold(x), True) for x in column.cells)
-            note_deaths(source, column.label, told)
+            dead = column.each(_is_true(file.parsers["first_life_dead"], text) for text in column.cells)
+            note_deaths(source, column.label, dead)
         understood = read_statuses(source, file, self._reasons)
         leave_out(
             source, header, rows, used, {at: x for at, x in unread.items() if x != understood}, self._reasons
@@ -221,6 +227,13 @@ class _Table:
                 file.statuses[status] = everyone
         read_increases(source, file, guessed_index="inflation_index" in guessed)
         return file
+
+
+def _is_true(parse: Callable[[str], object], text: str) -> bool:
+    try:
+        return bool(parse(text))
+    except ValueError:
+        return False
 
 
 def _blamed(refusal: Invalid, labels: Mapping[str, str], guessed: Mapping[str, int]) -> list[str]:
@@ -249,6 +262,7 @@ def body_rows(
     personal = [columns[name] for name in ("sex", "age", "date_of_birth") if name in columns]
     # Most rows plainly hold data, and only the others are looked into.
     holds, ragged = np.zeros(len(sheet.rows), dtype=bool), []
+    above: list[int] = []
     if personal and not picking:
         at, label = personal[0], header[personal[0]]
         least = width if sheet.separator == WHITESPACE else max(at + 1, 2)
@@ -261,6 +275,8 @@ def body_rows(
             continue
         if number <= index or (picking and not wanted(row)):
             source.skip(number, "above the header, or not picked by where")
+            if number <= index and holds_numbers(row):
+                above.append(number)
         elif not _tells_of_life(row, personal) and _is_note(row, last=number > len(sheet.rows) - 50):
             source.skip(number, "notes and totals")
             source.notices.append(
@@ -273,7 +289,15 @@ def body_rows(
             holds[number - 1] = True
             if sheet.separator and (len(row) > width or (sheet.separator == WHITESPACE and len(row) < width)):
                 ragged.append(number)
-    return (np.flatnonzero(holds) + 1).tolist(), rows_among(sheet.rows, holds), ragged
+    if above:
+        message = (
+            f"Rows with numbers above the header were left out: {len(above):,}, the first row "
+            f"{source.origin.row(above[0])}. If they hold data, move them below it."
+        )
+        source.notices.append(Doubt("numbers_left_out", message))
+    rows = rows_among(sheet.rows, holds)
+    doubt_unlabelled(source, sheet, header, rows)
+    return (np.flatnonzero(holds) + 1).tolist(), rows, ragged
 
 
 def _tells_of_life(row: list[str], personal: list[int]) -> bool:

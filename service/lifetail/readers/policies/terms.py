@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
 from lifetail.errors import Notice
-from lifetail.readers.cells.dates import parse_date
+from lifetail.readers.cells.dates import NO_DAY, STAND_IN_DAYS, is_far_placeholder, parse_date
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_error, is_missing, parse_number
 from lifetail.readers.policies.words import (
+    AMOUNT_QUALIFIERS,
     AMOUNT_WORDS,
     BEARS_ON_VALUE,
     FLAGS,
@@ -20,7 +21,7 @@ from lifetail.readers.policies.words import (
     UNIT_WORDS,
 )
 
-_NO_DEATH_BEFORE = date(1901, 1, 1)
+_YEARS_OF_DEATH = range(1901, 2100)
 
 
 def _periods(label: str) -> tuple[list[int], list[str]]:
@@ -83,15 +84,35 @@ def group_of(name: str) -> str:
     return "second life" if name.startswith("second_") or name == "reversion" else name
 
 
-def has_died(text: str, order: str) -> bool:
-    """From a flag, or a date of death. Raises ValueError, with the remedy."""
+def day_of_death(text: str, epoch: date | None) -> date | None:
+    """None for a placeholder. Any day means that the life is dead, so day and month need not be told apart.
+    Raises ValueError, with the remedy."""
+    if NO_DAY.fullmatch(text):
+        return None
+    try:
+        day = parse_date(text, "dmy", birth=False, epoch=epoch)
+    except ValueError:
+        day = parse_date(text, "mdy", birth=False, epoch=epoch)
+    if day in STAND_IN_DAYS or is_far_placeholder(day):
+        return None
+    if day.year not in _YEARS_OF_DEATH:
+        raise ValueError("cannot be a date of death. Leave it blank for the living")
+    return day
+
+
+def has_died(text: str, epoch: date | None) -> bool | None:
+    """From a flag, or a date of death. A placeholder is as a blank. Raises ValueError, with the remedy."""
     if (flag := FLAGS.get(fold(text))) is not None:
         return flag
     if not any(map(str.isdigit, text)):
         raise ValueError("cannot be read. Write true or false")
-    if not _NO_DEATH_BEFORE <= parse_date(text, order, birth=False) <= date.today():
-        raise ValueError("cannot be a date of death. Leave it blank for the living")
-    return True
+    return True if day_of_death(text, epoch) else None
+
+
+def may_be_amount(label: str) -> bool:
+    """Whether a label names a payment and nothing else, such as its charge or its date."""
+    rest = {word for word in _periods(label)[1] if not word.isdigit()} - (UNIT_WORDS - {"pct", "percent"})
+    return "%" not in label and bool(rest & AMOUNT_WORDS) and rest <= AMOUNT_WORDS | AMOUNT_QUALIFIERS
 
 
 def changes_value(label: str, cells: Iterable[str]) -> bool:
@@ -101,6 +122,9 @@ def changes_value(label: str, cells: Iterable[str]) -> bool:
     if re.search(NAMES_A_PERSON, text) or not (
         re.search(rf"\b(?:{BEARS_ON_VALUE})", text) or trade_name(label)
     ):
+        return False
+    # pandas gives this name to its row labels.
+    if re.fullmatch(r"__index_level_\d+__", label):
         return False
     if text == "index":
         return not all(map(str.isdigit, cells))

@@ -90,6 +90,15 @@ TRADE_NAMES = (
 )
 """Labels that schemes and insurers use. They are less sure than `SYNONYMS`, and yield to them."""
 AMOUNT_WORDS = {"amount", "pension", "annuity", "income", "benefit", "payment", "rente", "montant", "betrag"}
+AMOUNT_QUALIFIERS = {
+    *FIRST_LIFE,
+    *("gross", "net", "current", "curr", "total", "basic", "base", "regular", "scheme", "policy", "life"),
+    *("retirement", "paid", "payable", "pay", "due", "amt", "instalment", "installment", "now", "latest"),
+    *("per", "in", "of", "a", "the", "each", "s", "k", "thousand", "thousands", "brut", "brute", "brutto"),
+}
+"""Words that may stand beside `AMOUNT_WORDS` in the label of a pension's amount."""
+CHARGE_WORDS = {"charge", "charges", "fee", "fees", "cost", "costs", "commission", "premium"}
+TIME_WORDS = {"begin", "begins", "starts", "ends", "duration"}
 PERIODS = {
     1: r"annual(ly|ised|ized)?|yearly|year|annum|pa|p a|annuel(le)?|anual|jahres\w*|jahrlich\w*|jaar\w*",
     2: r"(half|semi|bi) ?(year(ly)?|annual(ly)?)|(six|6) month(ly|s)|semestr\w+|halbjahr\w+",

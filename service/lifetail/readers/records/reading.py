@@ -56,6 +56,7 @@ def read_records(source: Source, sheet_name: str | None) -> RecordFile:
         "sheet",
         lambda one: header_index(source, one, TYPES, known) is not None,
         spreads=True,
+        alone=True,
     )
     if (index := header_index(source, sheet, TYPES, known)) is None:
         detail = (

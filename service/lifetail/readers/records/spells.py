@@ -10,6 +10,7 @@ from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.days import day_number
 from lifetail.errors import Doubt, Notice
 from lifetail.observed.life_records import LifeRecords
+from lifetail.readers.policies.doubts import doubt_amounts
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.values import STAND_INS, STATES, Values
@@ -72,6 +73,8 @@ class CheckedRecords:
                 unexplained, "died", "The record ends, and does not say whether by death. Fill it in."
             )
         amount = values.numbers("annual_amount", 1e15) if "annual_amount" in file.parts else None
+        if amount is not None:
+            source.notices += doubt_amounts(file.parts["annual_amount"].label, amount)
         if amount is not None and (amount[died] == 0).sum() > died.sum() * (0.1 + (amount == 0).mean()):
             message = (
                 "Deaths with an amount of 0: {}. If amounts are cleared at death, mortality by amounts is"

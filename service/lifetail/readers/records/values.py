@@ -12,6 +12,7 @@ from lifetail.arrays import FloatArray, IntArray
 from lifetail.days import day_number
 from lifetail.errors import Notice
 from lifetail.observed.life_records import Category
+from lifetail.readers.cells.dates import NO_DAY, STAND_IN_DAYS, is_far_placeholder
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.policies.cells import column_parsers
 from lifetail.readers.records.flaws import Flaws
@@ -21,22 +22,7 @@ from lifetail.readers.records.words import TYPES
 from lifetail.readers.source import Source
 
 STATES = ("blank", "alive", "left", "dead")
-STAND_INS = [
-    day_number(date.fromisoformat(day))
-    for day in (
-        "1900-01-01",
-        "1899-12-30",
-        "1899-12-31",
-        "1901-01-01",
-        "1753-01-01",
-        "1800-01-01",
-        "2099-12-31",
-        "2100-01-01",
-        "2199-12-31",
-    )
-]
-"""Real days that systems also write where they have no date. The first is the commonest."""
-_NO_DAY = re.compile(r"(0000-00-00|00[./]00[./]0000|9999-99-99|0+|9{8}|99991231|2958465)([ T][\d:.]+)?")
+STAND_INS = list(map(day_number, STAND_IN_DAYS))
 _SEXES = ["female", "male"]
 _DECIMAL_YEAR = re.compile(r"(1[6-9]|2[0-3])\d\d([.,]\d+)?")
 _MOST_QUOTED = 1000
@@ -107,10 +93,10 @@ class Values:
 
     def days(self, name: str, *, required: bool) -> FloatArray:
         def convert(text: str) -> float | None:
-            day = date.max if _NO_DAY.fullmatch(text) else self._parsers[name](text)
+            day = date.max if NO_DAY.fullmatch(text) else self._parsers[name](text)
             if day is None or 1600 <= day.year < 2400:
                 return day_number(day) if day else None
-            if required or (day.month, day.day) not in ((1, 1), (12, 31), (9, 9)):
+            if required or not is_far_placeholder(day):
                 raise ValueError("is a placeholder or a slip. Give the true date")
             return inf
 
