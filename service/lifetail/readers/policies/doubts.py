@@ -17,7 +17,7 @@ from lifetail.readers.cells.labels import words
 from lifetail.readers.cells.numbers import is_number
 from lifetail.readers.decoding.columns import Column, cells_at, lengths_of, rows_among
 from lifetail.readers.policies.file import PolicyFile
-from lifetail.readers.policies.terms import day_of_death
+from lifetail.readers.policies.terms import day_of_death, periods_in
 from lifetail.readers.policies.words import CHARGE_WORDS, TIME_WORDS
 from lifetail.readers.source import Native, Sheet, Source, column_letters
 
@@ -96,7 +96,7 @@ def doubt_amounts(label: str, amounts: FloatArray) -> list[Notice]:
         return []
     tokens = set(words(label))
     whole = not (stated % 1).any() and not tokens & {"per", "a"}
-    months = "month" in tokens and stated.max() <= 12 * 12
+    months = "month" in tokens and periods_in(label) == 12 and stated.max() <= 12 * 12
     years = "year" in tokens and stated.min() >= 1900 and stated.max() <= 2100
     if stated.max() < 1:
         cause = f"Every amount in {label} is below 1, as rates and charges are."
