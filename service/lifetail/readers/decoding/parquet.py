@@ -8,7 +8,7 @@ import numpy as np
 from lifetail.readers.decoding.data_frames import period_frequency, period_text, range_index
 from lifetail.readers.source import Moment, Native, Sheet, Source
 
-_ROWS_AT_ONCE, _FEWEST_ROWS_AT_ONCE, _BYTES_AT_ONCE = 16_384, 64, 2**29
+_ROWS_AT_ONCE, _FEWEST_ROWS_AT_ONCE, _BYTES_AT_ONCE = 16_384, 256, 2**26
 _DAY, _QUARTER_HOUR = 86_400, 900
 _Coded = tuple[dict[int | None, str], list[int | None]]
 """The text of each distinct value by its code, and each row's code."""
