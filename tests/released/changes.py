@@ -26,6 +26,7 @@ class Correction(NamedTuple):
 # A later version may warn where a release did not. Each such code is named, so that a false alarm is seen.
 NEW_WARNINGS = {
     "guarantee_after_deferment": ["0.1.0-reruns"],
+    "basis_predates_pandemic": ["0.1.0", "0.1.0-reruns", "0.2.0"],
 }
 
 # Such as Correction("0.2.0", r"rerun 16 valuations\.result\.net_value", 1e-6, "What was wrong.").

@@ -118,7 +118,7 @@ def test_a_projections_report_names_its_own_model_trend_and_tail(api, read):
     year = int(re.search(r"aged 65 on 1 January (\d+)", text)[1])
     expected = api.read(projection["links"]["cohort"], age=65, year=year)["life_expectancy"]
     assert f"live {expected:.1f} more years" in text
-    for words in ("Lee-Carter describes the logit", "last 12 years", "Gompertz's law", "taken as known"):
+    for words in ("Lee-Carter describes the logit", "from 2012 to 2024", "Gompertz's law", "taken as known"):
         assert words in text
     assert "year of birth" not in text and "long-term rate" not in text
 

@@ -198,8 +198,8 @@ def test_impossible_rates_are_warned_of_only_where_they_are_fitted(api, syntheti
         ({}, {"max_age": 96}, 70, {"lives_cut_short"}),
         ({}, {"max_age": 110}, 70, set()),
         ({}, {"max_age": 110}, 105, {"lives_cut_short"}),
-        ({"years": {"min": 1995, "max": 2014}}, {}, 70, {"stale_basis"}),
-        ({"years": {"min": 1995, "max": 2016}}, {}, 70, set()),
+        ({"years": {"min": 1995, "max": 2014}}, {}, 70, {"stale_basis", "basis_predates_pandemic"}),
+        ({"years": {"min": 1995, "max": 2016}}, {}, 70, {"basis_predates_pandemic"}),
     ],
 )
 def test_a_basis_that_ends_too_soon_is_warned_of(api, fit, projection, age, expected):

@@ -7,6 +7,7 @@ import numpy as np
 from lifetail.arrays import FloatArray, Numbers
 from lifetail.bases.basis import Basis, Risk
 from lifetail.errors import Doubt, Notice
+from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.projection.paths import YOUNGER_SLOPE
 from lifetail.projection.surface import Projection
 from lifetail.spans import Span
@@ -81,6 +82,14 @@ class ProjectedBasis(Basis):
                 "the first year's rates are a long forecast. Fit later years if there are any."
             )
             notices = [*notices, Doubt("stale_basis", message)]
+        if last_year < PANDEMIC_YEARS[0] <= cohort + age:
+            message = (
+                f"The fit ends in {last_year}, so its projection has seen no deaths since before the "
+                "pandemic, and carries the earlier trend through it. Fit data that reaches 2023 or later, "
+                "and leave years unset. If the data ends in 2020-2022, also set exclude_years to []: that "
+                "projection starts from a pandemic year, so compare the two prices."
+            )
+            notices = [*notices, Doubt("basis_predates_pandemic", message)]
         if age < self.ages.min:
             message = (
                 f"A life is younger than {self.ages.min}, where the fit starts. Until that age its rates are "

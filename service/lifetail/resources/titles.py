@@ -8,6 +8,7 @@ from typing import Any
 from lifetail.spans import in_runs
 
 LONGEST = 200
+_MOST_RUNS = 3
 _PEOPLE = {"female": "women", "male": "men", "total": "both sexes"}
 
 
@@ -28,6 +29,13 @@ def listed(*parts: str | None) -> str:
 
 def span(ends: Mapping[str, int]) -> str:
     return "-".join(map(str, dict.fromkeys((ends["min"], ends["max"]))))
+
+
+def years_used(years: Iterable[int], excluded: Iterable[int] = ()) -> str:
+    """`1994-2019, 2023`. Many runs of years are given by their ends alone."""
+    used = set(years) - set(excluded)
+    runs = in_runs(used)
+    return runs if runs.count(",") < _MOST_RUNS else f"{min(used)}-{max(used)} with gaps"
 
 
 def counted(count: int, one: str, many: str) -> str:
@@ -66,10 +74,15 @@ class Subject:
         return listed(self.input("dataset_id"), people(self.request["sex"]))
 
     def period(self) -> str:
-        """Its calendar years, or its years of birth."""
+        """Its calendar years, or its years of birth, without those that it excludes."""
         cohorts = self.request.get("cohorts")
         chosen = cohorts or self.request["years"]
-        years = in_runs(sorted(set(chosen))) if isinstance(chosen, list) else span(chosen)
+        if isinstance(chosen, list):
+            years = in_runs(chosen)
+        else:
+            years = years_used(
+                range(chosen["min"], chosen["max"] + 1), self.request.get("exclude_years") or ()
+            )
         return f"born {years}" if cohorts else years
 
     def upload(self, otherwise: str, stated: str | None = None) -> str:

@@ -83,7 +83,7 @@ def _charts(record: Record, basis: Basis, context: Context, age: int, year: int)
             residuals_chart,
             fit,
             context,
-            "The fit's residuals. A pattern is something that the model misses.",
+            "The fit's residuals. Any pattern in them is something that the model misses.",
         )
 
 
@@ -101,7 +101,8 @@ def basis_report(record: Record, query: ReportQuery, context: Context) -> bytes:
         if basis.trials
         else "The basis has one set of rates, and gives no range around that.",
         basis.one_year and "Those futures hold one year of news about the trend, and no more.",
-        not basis.valuation_years and "It allows for no future improvement.",
+        not basis.valuation_years
+        and "Its rates are the same in every year, so it adds no future improvement.",
     )
     figures = {
         f"Life expectancy at {one}": f"{reading.life_expectancy[0]:.1f} years"
@@ -119,4 +120,5 @@ def basis_report(record: Record, query: ReportQuery, context: Context) -> bytes:
         data=[*basis_words.data_of(bases, library), *(as_read(record) if record.kind == "table" else ())],
         method=basis_words.method_of(bases, library),
         charts=_charts(record, basis, context, age, year),
+        also=[notice for one in readings for notice in basis.notices_for(year - one, one)],
     )

@@ -52,7 +52,7 @@ def _table_method(record: Record) -> str:
         in_time = (
             "They change over time as the table itself gives them."
             if result["valuation_years"]
-            else "They are the same in every year, so the table itself allows for no improvement."
+            else "They are the same in every year, and no improvement is applied to them."
         )
     elif years := result["improvement_years"]:
         in_time = (

@@ -19,7 +19,7 @@ _number: Callable[[float], str] = "{:,.8g}".format
 _TERMS: tuple[tuple[str, Callable[[float], str], str], ...] = (
     ("start_date", str, "A start date, from which payment dates, increases, term and guarantee count"),
     ("deferment_years", _number, "Deferred for {} years"),
-    ("start_age", _number, "Payable from age {}"),
+    ("start_age", _number, "A starting age of {}"),
     ("revaluation", rate, "Revalued at {} a year through what is left of the deferment"),
     ("term_years", _number, "Payable for at most {} years"),
     ("guarantee_years", _number, "Guaranteed for {} years from the start of payment"),
@@ -31,7 +31,7 @@ _TERMS: tuple[tuple[str, Callable[[float], str], str], ...] = (
     ("proportion_married", rate, "A chance of {} that there is a second life to take it"),
     ("overlap", str, "The reversion is paid during the guarantee too"),
     ("first_life_dead", str, "The first life has died, so only a guarantee or a reversion is left"),
-    ("while_both_live", str, "Payable only while both lives survive"),
+    ("while_both_live", str, "Payable only while both lives survive, apart from any guarantee"),
     ("protected_amount", _number, "Value protection of {}, less what has been paid since the valuation date"),
     ("expense", _number, "Expenses of {} a year, valued apart from the benefits"),
     ("age_rating", _number, "An age rating of {} years"),
@@ -78,8 +78,9 @@ def terms_of(book: PolicyColumns, money: Callable[[float], str]) -> Table:
         if which.any()
     ]
     note = (
-        "A policy counts in every row that applies to it. With no other term, it pays a level amount for "
-        "one life."
+        "A policy counts in every row that applies to it. A range gives the lowest and the highest value "
+        "among those policies. With no other term, a policy pays a level amount for as long as one life "
+        "survives."
     )
     return Table("The terms that were valued", ("Term", "Policies", "Annual amount"), rows, note=note)
 

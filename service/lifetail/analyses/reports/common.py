@@ -1,16 +1,16 @@
 """What every report has: its query, its charts, its settings and its chain of provenance."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC
 from typing import Any, Literal, get_type_hints
 
 from lifetail import VERSION
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, Notice
 from lifetail.outputs.pages.page import Block, Page, Picture, Provenance, Table
 from lifetail.outputs.pages.wording import counted, day, listed, sentences
-from lifetail.resources.library import Context, Library
+from lifetail.resources.library import Context
 from lifetail.resources.provenance import flatten
 from lifetail.resources.schema import Schema
 from lifetail.store import records
@@ -79,7 +79,8 @@ def _made(record: Record) -> str:
     return f"{day(when)} at {when:%H:%M} UTC, by Lifetail {record.version}{by}"
 
 
-def _source(one: Record, subject: Record) -> Provenance:
+def _source(one: Record, subject: Record, shown: Container[tuple[str, str]]) -> Provenance:
+    """`shown` has the code and message of each warning at the top of the report."""
     facts = [("Id", one.id), ("Stored", _made(one))]
     for file in one.files:
         named = (
@@ -91,7 +92,6 @@ def _source(one: Record, subject: Record) -> Provenance:
         facts.append(("SHA-256", file["sha256"] or "Not recorded by the version that stored it"))
     if one.id != subject.id and (settings := "; ".join(map(" = ".join, _settings(one)))):
         facts.append(("Settings", settings))
-    shown = {(warning.code, warning.message) for warning in subject.warnings}
     if carried := [warning.code for warning in one.warnings if (warning.code, warning.message) in shown]:
         facts.append(("Warnings", f"{listed(dict.fromkeys(carried), 50)}, as above"))
     facts += [
@@ -100,16 +100,6 @@ def _source(one: Record, subject: Record) -> Provenance:
         if (warning.code, warning.message) not in shown
     ]
     return Provenance(one.kind.replace("_", " "), one.title, facts)
-
-
-def _provenance(record: Record, library: Library) -> list[Block]:
-    with library.engine.connect() as connection:
-        lineage = records.lineage(connection, record.id)
-    return [
-        "Everything that this report rests on, the latest first. None of it can be changed, nor deleted "
-        "while something rests on it.",
-        *(_source(one, record) for one in lineage),
-    ]
 
 
 def memo(
@@ -123,7 +113,15 @@ def memo(
     data: Iterable[Block],
     method: Iterable[Block],
     charts: Iterable[Block],
+    also: Iterable[Notice] = (),
 ) -> bytes:
+    """`also` has warnings that bear on the figures, beside the record's own."""
+    with context.library.engine.connect() as connection:
+        lineage = records.lineage(connection, record.id)
+    shown = {(warning.code, warning.message): warning for warning in (*record.warnings, *also)}
+    others = {
+        one.code for source in lineage for one in source.warnings if (one.code, one.message) not in shown
+    }
     rows = list(_settings(record))
     settings = Table("As stored, with rates as fractions", ("Setting", "Value"), rows, "ll")
     sections: dict[str, Sequence[Block]] = {
@@ -132,9 +130,15 @@ def memo(
         "Method": list(method),
         "Settings": [settings if rows else "Every setting was left at its default."],
         "Charts": list(charts),
-        "Provenance": _provenance(record, context.library),
+        "Provenance": [
+            "Everything that this report rests on, the latest first. None of it can be changed, nor deleted "
+            "while something rests on it.",
+            *(_source(one, record, shown) for one in lineage),
+        ],
     }
     byline = f"Id {record.id}. Stored on {_made(record)}."
     if record.version != VERSION:
         byline += f" Reported by Lifetail {VERSION}."
-    return Page(kind, record.title, byline, answer, figures, record.warnings, sections).html()
+    return Page(
+        kind, record.title, byline, answer, figures, list(shown.values()), sorted(others), sections
+    ).html()

@@ -6,10 +6,12 @@ from typing import assert_never
 from lifetail.analyses.forecasting.fit import FIT, ResolvedFit
 from lifetail.analyses.forecasting.projection import ResolvedProjection
 from lifetail.models.family import MODELS, Loading, Model, below_mean, curvature, estimated, level, slope
+from lifetail.models.fitting import Fit
 from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences, span
 from lifetail.projection.building import graduates
+from lifetail.projection.trends.random_walk import random_walk
 from lifetail.resources.library import Library
-from lifetail.spans import in_runs
+from lifetail.spans import Span, in_runs
 from lifetail.store.records import Record
 
 PEOPLE = {"female": "women", "male": "men", "total": "both sexes together"}
@@ -79,20 +81,26 @@ def _model(fit: Record, *, graduated: bool) -> str:
     )
 
 
-def _trend(request: ResolvedProjection, record: Record) -> str:
+def _drift_years(fit: Fit, drift_years: int | None) -> Span:
+    """Excluded years can widen the window that was asked for, and a reference may end before the fit."""
+    years = (fit.sample.reference or fit.sample).years
+    steps = random_walk(years, fit.effects.kappa[:, : len(years)], drift_years).drift_years
+    return Span(int(years[-1]) - steps, int(years[-1]))
+
+
+def _trend(request: ResolvedProjection, record: Record, fit: Fit) -> str:
     trend, result = request.trend, record.result
     if trend.method == "long_term":
         words = (
-            "Improvement starts at its recent pace, with the noise of single years filtered out, and "
+            f"Improvement starts at its pace in {result['valuation_years']['min']}, with the noise of single "
+            "years filtered out, and "
             f"settles to a long-term rate of {rate(trend.rate)} a year, which is a judgement and not an "
             f"estimate. That rate holds up to age {trend.taper_ages.min}, and tapers to nothing at "
             f"{trend.taper_ages.max}."
         )
     elif trend.method == "random_walk":
-        pace = (
-            "a random walk with drift, at the mean pace of the last "
-            f"{counted(request.drift_years or 0, 'year')} fitted"
-        )
+        window = _drift_years(fit, request.drift_years)
+        pace = f"a random walk with drift, at its mean pace from {window.min} to {window.max}"
         words = (
             f"Each period index follows {pace}. That pace goes on for ever, and every shock lasts."
             if (coefficient := result.get("ar_coefficient")) is None
@@ -123,6 +131,8 @@ def _tail(request: ResolvedProjection, record: Record) -> str:
             )
         case "kannisto":
             words = f"the death rate follows Kannisto's logistic law, towards {plateau}"
+        case "gamma_gompertz" if not plateau:
+            words = "the death rate follows Gompertz's law, since the gamma-Gompertz fit found no plateau"
         case "gamma_gompertz":
             source = "estimated from the data" if tail.plateau is None else "assumed"
             words = f"the death rate follows the gamma-Gompertz law, towards {plateau}, which is {source}"
@@ -182,6 +192,7 @@ def _uncertainty(request: ResolvedProjection, record: Record) -> str:
 
 def method_of(record: Record, library: Library) -> Iterator[str]:
     request = ResolvedProjection.model_validate(record.request)
-    graduated = graduates(library.open(request.fit_id, FIT).value, request.graduation, request.tail)
+    fit = library.open(request.fit_id, FIT).value
+    graduated = graduates(fit, request.graduation, request.tail)
     yield _model(library.record(request.fit_id, "fit"), graduated=graduated)
-    yield from (words(request, record) for words in (_trend, _tail, _uncertainty))
+    yield from (_trend(request, record, fit), _tail(request, record), _uncertainty(request, record))

@@ -75,7 +75,7 @@ def _results(record: Record) -> Iterator[Block]:
             [row["key"], *(_p_value(row[f"p_value_by_{by}"]) for by in ("age", "year"))]
             for row in result["rows"]
         ],
-        note="Pearson's test of the residuals. A small p means that a pattern is left.",
+        note="Pearson's test of the residuals. A small p suggests that a pattern is left.",
     )
 
 
@@ -162,13 +162,15 @@ def _charts(record: Record, context: Context) -> Iterator[Block]:
         yield f"Only the first {_MOST_KEYS_DRAWN} of {len(keys)} keys are drawn by age."
 
 
-def _verdict(result: Mapping[str, Any]) -> str:
+def _verdict(result: Mapping[str, Any], coverage: float) -> str:
     if result["ratio_lower"] is None or result["ratio_upper"] is None:
         return ""
     if result["ratio_lower"] <= 1 <= result["ratio_upper"]:
-        return "In total, chance could explain the difference from the basis."
+        return (
+            f"In total, the difference from the basis is not significant at the {rate(1 - coverage)} level."
+        )
     side = "lighter" if result["ratio"] < 1 else "heavier"
-    return f"In total, mortality was significantly {side} than the basis."
+    return f"In total, mortality was {side} than the basis, significantly at the {rate(1 - coverage)} level."
 
 
 def study_report(record: Record, query: ReportQuery, context: Context) -> bytes:
@@ -179,7 +181,7 @@ def study_report(record: Record, query: ReportQuery, context: Context) -> bytes:
         f"{result['expected']:,.1f} expected.",
         f"By {request['weight']}, actual over expected is {figure(result['ratio'], '.1%')}, with a "
         f"{rate(request['coverage'])} interval of {_interval(result)}.",
-        _verdict(result),
+        _verdict(result, request["coverage"]),
     )
     figures = {
         f"Actual over expected, by {by}": f"{ratio:.1%}"

@@ -30,10 +30,14 @@ from lifetail.store.records import Record
 
 Money = Callable[[float], str]
 _LARGEST, _BAND_YEARS, _LAST_BAND = 5, 10, 5
+_OF_SHOCK = (
+    "The shocked value nets policies whose value falls against those whose value rises, and leaves out "
+    "expenses. So it is not by itself the longevity stress of Solvency II."
+)
 _FIGURES = (
     ("net_value", "Net value", "Expected present value of the benefits, with no loading"),
     ("expense_value", "Expenses", "Their expected present value, which is not in the net value"),
-    ("shocked_value", "Shocked value", "With every probability of death 20% lower, as in Solvency II"),
+    ("shocked_value", "Shocked value", "The net value with every probability of death a fifth lower"),
     ("pv01", "PV01", "The rise in value if every rate of interest falls by 0.01 of a point"),
     ("lifetime_sd", "Chance in lifetimes", "Standard deviation of the total over the times of death"),
     ("simulation_error", "Simulation error", "Standard error of the net value from the number of trials"),
@@ -113,7 +117,9 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
         for field, name, meaning in _FIGURES
         if result.get(field) or field == "net_value"
     ]
-    yield Table("Values, in the money of the amounts", ("Figure", "Meaning", "Value"), figures, "ll")
+    yield Table(
+        "Values, in the money of the amounts", ("Figure", "Meaning", "Value"), figures, "ll", _OF_SHOCK
+    )
     yield from _spread(result, money)
     if scenarios := result.get("scenarios"):
         rows = [
@@ -169,7 +175,7 @@ def _method(
         + ".",
         (book.given("second_sex") | book.given("second_basis")).any()
         and (
-            "Two lives are independent within each future, and share its mortality."
+            "Two lives are independent within each simulated future."
             if trials
             else "Two lives are taken as independent."
         ),
@@ -200,8 +206,8 @@ def valuation_report(record: Record, query: ReportQuery, context: Context) -> by
         + (f" on {day(request.valuation_date)}" if request.valuation_date else "")
         + f", discounted at {book_words.discounting(request, library)}.",
         result.get("expense_value") and f"Expenses add {money(result['expense_value'])}.",
-        f"If every probability of death were 20% lower, the value would be {money(result['shocked_value'])} "
-        f"({change(result['shocked_value'], value)}).",
+        f"If every probability of death were a fifth lower, the net value would be "
+        f"{money(result['shocked_value'])} ({change(result['shocked_value'], value)}).",
     )
     figures = {"Net value": money(value), "Annual amount": money(portfolio.result["total_annual_amount"])}
     if result.get("duration") is not None:

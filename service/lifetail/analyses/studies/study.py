@@ -23,7 +23,7 @@ from lifetail.errors import Invalid
 from lifetail.observed.life_records import LifeRecords
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.titles import Subject, listed
+from lifetail.resources.titles import Subject, listed, years_used
 from lifetail.studies.adjustment import findings_of
 from lifetail.studies.grouped import tally_dataset
 from lifetail.studies.individual import tally_lives
@@ -88,7 +88,8 @@ def _run(request: ResolvedStudy, context: Context) -> Outcome:
 def _title(subject: Subject) -> str:
     request = subject.request
     lives = subject.input("records_id" if request["records_id"] else "dataset_id", 60)
-    years = "-".join(dict.fromkeys(day[:4] for day in (request["start_date"], request["end_date"]) if day))
+    start, end = request["start_date"], request["end_date"]
+    years = years_used(range(int(start[:4]), int(end[:4]) + 1), request["exclude_years"]) if start else ""
     bases = subject.inputs(request["bases"].values(), 120)
     return listed(lives, None if years in lives else years, f"against {bases}")
 

@@ -58,6 +58,6 @@ def residuals(figure: Figure, fit: Mapping[str, Any], name: str) -> str:
         axes,
         "Calendar year",
         "Age (years)",
-        "Stripes are structure that the model misses. Grey is not fitted.",
+        "Any stripes are structure that the model misses. Grey is not fitted.",
     )
     return f"Residuals: {name}"

@@ -82,7 +82,8 @@ def distribution(figure: Figure, values: FloatArray, summary: Mapping[str, Any],
         axes.axvline(quantile["value"], label=text, **style)
     risk = fill(summary["measures"], 85)
     axes.set(xlabel="Net value (in the money of the amounts)", ylabel="Number of trials")
-    axes.set_title(risk if varies else "The value is the same in every future")
+    fixed = "The value is the same in every trial" if summary["trials"] else "One set of rates gives no range"
+    axes.set_title(risk if varies else fixed)
     axes.xaxis.set_major_formatter("{x:,.12g}")
     axes.locator_params(axis="x", nbins=6)
     figure.legend(loc="outside right center")

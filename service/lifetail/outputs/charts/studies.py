@@ -49,7 +49,8 @@ def by_age(figure: Figure, keys: Mapping[str, Rows], weight: str, coverage: floa
     return f"Actual over expected deaths by age, by {weight}"
 
 
-def over_time(figure: Figure, years: Rows, months: Rows, weight: str, coverage: float) -> str:
+def over_time(figure: Figure, years: Rows, months: Rows, weight: str, coverage: float, of_months: str) -> str:
+    """`of_months` is the title of the panel by month."""
     panels = figure.subplots(1 + bool(months), 1, squeeze=False, sharex=True)[:, 0]
     _ratios(panels[0], column(years, "group") + 0.5 * bool(months), years, coverage)
     label(panels[0], "" if months else "Calendar year", "Actual over expected", "By year")
@@ -57,12 +58,7 @@ def over_time(figure: Figure, years: Rows, months: Rows, weight: str, coverage: 
     if months:
         middles = 1970 + (np.array([row["group"] for row in months], "datetime64[M]").astype(int) + 0.5) / 12
         _ratios(panels[1], middles, months, coverage, 2.5)
-        label(
-            panels[1],
-            "Calendar year",
-            "Actual over expected",
-            "By month: late reports make the last ones light",
-        )
+        label(panels[1], "Calendar year", "Actual over expected", of_months)
     return f"Actual over expected deaths over time, by {weight}"
 
 

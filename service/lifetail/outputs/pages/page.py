@@ -64,6 +64,8 @@ class Page:
     answer: str
     figures: Mapping[str, str]
     warnings: Sequence[Notice]
+    other_warnings: Sequence[str]
+    """The codes of those that only its inputs have."""
     sections: Mapping[str, Sequence[Block]]
 
     def html(self) -> bytes:
