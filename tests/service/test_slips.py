@@ -182,14 +182,14 @@ def spoiled(api, synthetic, factor, years, ages=range(55, 96)):
 )
 def test_missing_deaths_are_warned_of_in_the_price(api, synthetic, factor, years, expected, words):
     quote = priced(api, spoiled(api, synthetic, factor, years))
-    assert codes(quote) == expected
+    assert codes(quote) == expected | {"basis_predates_pandemic"}
     assert words in " ".join(warning["message"] for warning in quote["warnings"])
 
 
 def test_impossible_rates_are_warned_of_only_where_they_are_fitted(api, synthetic):
     dataset_id = spoiled(api, synthetic, 10, [2005], [95])
     assert "implausible_rates" in codes(priced(api, dataset_id))
-    assert codes(priced(api, dataset_id, {"ages": {"min": 55, "max": 94}})) == set()
+    assert codes(priced(api, dataset_id, {"ages": {"min": 55, "max": 94}})) == {"basis_predates_pandemic"}
 
 
 @pytest.mark.parametrize(
