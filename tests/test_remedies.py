@@ -69,7 +69,7 @@ def follow(kind, path, fields, asked=(), most=None):
 
 
 # No field mends a faulty cell, or a scale that is sent as a table.
-FAULTY = ("curve_first_rate", "frequency_weekly", "scheme_unmarried", "scale_negative")
+FAULTY = ("curve_first_rate", "curve_fwd", "frequency_weekly", "scheme_unmarried", "scale_negative")
 SMALL = [
     (kind, p) for kind, globs in KINDS.items() for glob in globs.split() for p in sorted(CASES.glob(glob))
 ]

@@ -13,6 +13,9 @@ from lifetail.pricing.payments import Discounting
 LONGEST_TERM = 300.0
 _HORIZON = 1000.0
 _LOWEST_USUAL_RATE, _HIGHEST_USUAL_RATE = -0.05, 0.15
+_BASIS_POINT = 1e-4
+# How far the last forward rate may lie from those before it, where the last two terms are close or far apart.
+_CLOSE_ALLOWANCE, _FAR_ALLOWANCE = 0.003, 0.02
 
 
 def check_rate(rate: float, field: str | None, **where: object) -> None:
@@ -32,6 +35,47 @@ def doubt_rate(rate: float, what: str) -> tuple[Notice, ...]:
     return (Doubt("unusual_rate", message),)
 
 
+def _doubt_forward_rates(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
+    """A warning for an unusual forward rate. `logs` are the log discount factors at `times`, from 0."""
+    gaps = np.diff(times)
+    forwards = np.expm1(np.minimum(-np.diff(logs) / gaps, 9))
+    # Between close terms, a step of one basis point makes a large forward rate. Only the last one lasts.
+    rounding = np.append(_BASIS_POINT * times[1:-1] / gaps[:-1], 0)
+    unusual = np.flatnonzero(
+        (forwards < _LOWEST_USUAL_RATE - rounding - 1e-9) | (forwards > _HIGHEST_USUAL_RATE + rounding + 1e-9)
+    )
+    if not unusual.size:
+        return ()
+    at = unusual[-1]
+    held = f", and is held for ever from term {times[-1]:g}" if at == len(gaps) - 1 else ""
+    message = (
+        f"The forward rate between the terms {times[at]:g} and {times[at + 1]:g} is {forwards[at]:.2%} a "
+        f"year{held}. Check the spot rates at those terms."
+    )
+    return (Doubt("unusual_rate", message),)
+
+
+def _doubt_held_rate(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
+    """A warning where the last forward rate neither stays near the earlier ones nor follows their trend.
+    Those are taken over tenths of the curve, which are long enough for rounding to cancel."""
+    before, last = times[-2:]
+    if before < last / 2:
+        return ()
+    tenth = last / 10
+    ends = np.array([before - 2 * tenth, before - tenth, before, last])
+    earlier, recent, held = np.expm1(-np.diff(np.interp(ends, times, logs)) / np.diff(ends))
+    low, high = sorted((recent, 2 * recent - earlier))
+    allowance = _CLOSE_ALLOWANCE if last - before < tenth else _FAR_ALLOWANCE
+    if low - allowance <= held <= high + allowance:
+        return ()
+    message = (
+        f"A forward rate of {held:.2%} is held for ever from term {last:g}. It comes from the last two spot "
+        f"rates alone, and is out of line with the {recent:.2%} between the terms {ends[1]:.4g} and "
+        f"{before:.4g}. Check those two rates and give them more digits, or add a later term."
+    )
+    return (Doubt("held_forward_in_doubt", message),)
+
+
 @dataclass(frozen=True)
 class Curve:
     discounting: Discounting
@@ -44,6 +88,12 @@ class Curve:
         terms, logs = (part[1 : max(len(part) - 1, 2)] for part in self.discounting)
         rates = np.expm1(-logs / terms) + shift
         return Curve.flat(rates[0]) if len(terms) == 1 else Curve.from_spot_rates(terms, rates)
+
+    @property
+    def last_forward_rate(self) -> float:
+        """The yearly rate that is held beyond the last term."""
+        terms, logs = self.discounting
+        return float(np.expm1((logs[-2] - logs[-1]) / (terms[-1] - terms[-2])))
 
     def discount(self, times: FloatArray) -> FloatArray:
         return np.exp(np.interp(times, *self.discounting))
@@ -77,9 +127,14 @@ class Curve:
             raise Invalid(
                 "implausible_forward_rate", f"{detail} Check them, or add a later term.", field="spot_rates"
             )
+        unusual = (
+            doubt_rate(max(rates), "The highest spot rate")
+            or doubt_rate(min(rates), "The lowest spot rate")
+            or _doubt_forward_rates(times, logs)
+        )
         return cls(
             Discounting(
                 np.append(times, _HORIZON), np.append(logs, logs[-1] - forward * (_HORIZON - times[-1]))
             ),
-            doubt_rate(max(rates), "The highest spot rate") or doubt_rate(min(rates), "The lowest spot rate"),
+            unusual + _doubt_held_rate(times, logs),
         )

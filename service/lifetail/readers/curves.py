@@ -1,5 +1,6 @@
 """Spot rates by term: a column of terms, and labelled columns of rates beside it."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from lifetail.pricing.curves import LONGEST_TERM, check_rate
 from lifetail.readers.cells.compounding import Compounding, as_yearly, compounding_in
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import as_printed, decimal_mark, is_missing, is_number, parse_number
+from lifetail.readers.cells.rate_kinds import check_spot_rates
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.cells.units import (
     BASES,
@@ -24,8 +26,10 @@ from lifetail.readers.cells.units import (
 )
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
+from lifetail.readers.layout.left_out import holds_values, warn_of_columns
 from lifetail.readers.layout.paths import Path, column_paths, picked_by, rows_above
 from lifetail.readers.layout.rows import row_filter
+from lifetail.readers.layout.term_checks import check_terms
 from lifetail.readers.layout.terms import (
     PER_YEAR,
     TERM_WORDS,
@@ -34,13 +38,13 @@ from lifetail.readers.layout.terms import (
     find_curve,
     is_rate,
     is_term,
+    terms_a_year,
     upright,
 )
 from lifetail.readers.source import Sheet, Source, column_letters
 from lifetail.spelling import suggestion
 
-_NOT_SPOT = {"factor", "factors", "forward", "par", "swap"}
-_CONTINUOUS = {"continuous", "continuously", "stetig"}
+_SHORTEST_TERMS = re.compile(r"[ots] ?/? ?n|overnight|tom.next|spot.next|spot.week|sw")
 _Point = tuple[int, str, float, str]
 """A row's number, its term, the terms in a year, and its rate."""
 
@@ -62,11 +66,13 @@ def read_curve(
         raise source.refusal(
             "no_table", "No curve was found. It needs a column of terms in years, and one of spot rates."
         )
-    column = _rate_column(source, sheet, block, wanted or source.hints.pairs("columns").get("rate"))
+    wanted = wanted or source.hints.pairs("columns").get("rate")
+    column = _rate_column(source, sheet, block, wanted)
     block = replace(
         block, term_column=max((c for c in _term_columns(block) if c < column), default=block.term_column)
     )
-    _refuse_other_rates(source, _own_label(sheet, block, column), _title(sheet, block), compounding)
+    lower = " ".join(block.labels[column][1:])
+    check_spot_rates(source, _own_label(sheet, block, column), lower, _title(sheet, block), compounding)
 
     def place(number: int, at: int) -> dict[str, Any]:
         if turn:
@@ -77,8 +83,7 @@ def read_curve(
         return {"row": number, "column": block.label(at) or None if at == column else None}
 
     picked, rows = row_filter(source, [block.label(c) for c in block.labels]), []
-    said = [word for word in words(" ".join(block.labels[block.term_column])) if len(word) > 3]
-    per_year = next((PER_YEAR[word] for word in said if word in PER_YEAR), 1)
+    per_year = terms_a_year(" ".join(block.labels[block.term_column])) or 1
     widest = _widest(sheet, block)
     if not turn:
         _doubt_row_above(source, sheet, block, column)
@@ -102,6 +107,12 @@ def read_curve(
     source.note_header(turn.rows[0] if turn else block.first_row)
     is_history = turn and len(block.labels.keys() - _term_columns(block)) > 1
     rows = _published(source, rows) if is_history else rows
+    lines = [sheet.rows[row[0] - 1] for row in rows]
+    check_terms(source, block, column, lines)
+    if not wanted:
+        others = block.labels.keys() - _term_columns(block) - {column}
+        unread = [c for c in sorted(others) if holds_values([cell(line, c) for line in lines])]
+        warn_of_columns(source, [block.label(c) or f"number {c + 1}" for c in unread], "Label each column.")
     source.reading.columns = {"term": block.label(block.term_column), "rate": block.label(column)}
     mark = decimal_mark(source, [{row[1] for row in rows}, {row[3] for row in rows}])
     bare = [parse_number(row[3], mark) or 0 for row in rows if not has_own_base(row[3])]
@@ -139,12 +150,15 @@ def _widest(sheet: Sheet, block: CurveBlock) -> int:
 
 
 def _doubt_row_above(source: Source, sheet: Sheet, block: CurveBlock, column: int) -> None:
-    """One rate under a word such as "overnight" may be a point. Several such rows are parameters."""
+    """One rate under a word such as "overnight" may be a point. Several such rows are parameters, but
+    for those with a money market's terms."""
     rated = [n for n, row in enumerate(sheet.rows[: block.first_row], 1) if is_rate(cell(row, column))]
-    if rated == [block.first_row]:
-        term = cell(sheet.rows[block.first_row - 1], block.term_column)
+    terms = {number: cell(sheet.rows[number - 1], block.term_column) for number in rated}
+    for number, term in terms.items():
+        if rated != [block.first_row] and not _SHORTEST_TERMS.fullmatch(fold(term)):
+            continue
         message = (
-            f"Row {source.origin.row(block.first_row)} of {source.name} has a rate, but {term[:40]!r} is no "
+            f"Row {source.origin.row(number)} of {source.name} has a rate, but {term[:40]!r} is no "
             "term, so it was left out. If it is a point of the curve, write its term as in 1 or 6M."
         )
         source.notices.append(Doubt("row_left_out", message))
@@ -260,18 +274,3 @@ def _own_label(sheet: Sheet, block: CurveBlock, column: int) -> str:
     if sum(block.label(other) == block.label(column) for other in columns) < 2:
         return block.label(column)
     return " ".join(_paths(sheet, block, columns)[columns.index(column)])
-
-
-def _refuse_other_rates(source: Source, label: str, title: str, compounding: Compounding | None) -> None:
-    own, titled = set(words(label)), set() if "spot" in words(label) else set(words(title))
-    # A title may name what the spot rates were derived from, and "par" is also a French word.
-    forward = "forward" in titled and "spot" not in titled
-    if forward or _NOT_SPOT & own - ({"swap"} if {"spot", "zero"} & own else set()):
-        detail = (
-            f"{(title[:80] if forward else label)!r} does not sound like spot rates. Pick those with sheet "
-            "or column. If these are spot rates, leave the label out of range."
-        )
-        raise source.refusal("not_spot_rates", detail, field="column")
-    if not compounding and (_CONTINUOUS & own or "continuously" in titled):
-        detail = "The rates are said to compound continuously. Set compounding=continuous to convert them."
-        raise source.refusal("not_spot_rates", detail, field="compounding")

@@ -67,9 +67,9 @@ class Interest(Schema):
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> Curve:
-    return replace(
-        Curve.from_spot_rates(arrays["terms"], arrays["rates"]), notices=tuple(doubts(record.warnings))
-    )
+    """The rates are checked again, since the version that stored them may have had fewer checks."""
+    curve = Curve.from_spot_rates(arrays["terms"], arrays["rates"])
+    return replace(curve, notices=tuple(dict.fromkeys([*doubts(record.warnings), *curve.notices])))
 
 
 CURVE = Stored("curve", _decode)
@@ -100,11 +100,21 @@ class CurveBody(Schema):
     """Spot rates by term."""
 
 
+class HeldForward(Schema):
+    from_term: float
+    """The curve's last term, in years."""
+    rate: float
+    """The forward rate between the last two terms, compounded yearly, as a fraction."""
+
+
 class CurveSummary(Schema):
     name: str | None
     """The caller's label, or the file's name."""
     rows: list[SpotRate]
     """Spot rates by term."""
+    held_forward: HeldForward | None = None
+    """The forward rate that is held for ever beyond the last term. Absent if version 0.2.0 or an earlier
+    one stored the curve."""
     reading: list[FileReading]
     """How the file was read, and what was left out."""
 
@@ -112,11 +122,15 @@ class CurveSummary(Schema):
 def _draft(
     name: str | None, terms: FloatArray, rates: FloatArray, request: dict[str, Any], source: Source | None
 ) -> Draft:
-    notices = [*(source.notices if source else ()), *Curve.from_spot_rates(terms, rates).notices]
+    curve = Curve.from_spot_rates(terms, rates)
+    notices = [*(source.notices if source else ()), *curve.notices]
+    held = HeldForward(from_term=terms.max(), rate=curve.last_forward_rate)
     order = np.argsort(terms)
     arrays = {"terms": terms[order], "rates": rates[order]}
     rows = rows_of({"term": terms[order], "rate": rates[order]})
-    summary = CurveSummary(name=name, rows=rows, reading=[source.reading] if source else [])
+    summary = CurveSummary(
+        name=name, rows=rows, held_forward=held, reading=[source.reading] if source else []
+    )
     return Draft("curve", request, list(notices), summary.model_dump(mode="json"), pack(arrays))
 
 

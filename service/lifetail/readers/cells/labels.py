@@ -94,6 +94,10 @@ _AGE_WORDS = _vocabulary(
     over="over plus more older above up mehr älter más ouder meer äldre däröver ge",
     under="under less below lt unter moins menos menor menores jonger minder yngre",
 )
+_INFANTS = _vocabulary(
+    infant="infant infants newborn newborns säugling säuglinge neugeborene nourrisson nourrissons lactantes "
+    "zuigeling zuigelingen spädbarn",
+)
 _NOT_OBSERVED = _vocabulary(
     other="expected attendus erwartete esperadas verwachte förväntade expectancy",
 )
@@ -153,6 +157,8 @@ def parse_age(text: str) -> tuple[int, int] | None:
     folded = re.sub(r"^[a-z_]+\d[\w-]*: ?|(?<=\d)[.,]0+$", "", fold(unmarked(text[:80]))).replace("t/m", "-")
     if interval := re.fullmatch(r"\[(\d+), ?(\d+|inf)\)", folded):
         folded = f"{interval[1]}+" if interval[2] == "inf" else f"{interval[1]} to under {interval[2]}"
+    if folded in _INFANTS:
+        return 0, 1
     tokens = words(folded)
     numbers = [int(token) for token in tokens if token.isdigit()]
     meanings = {_AGE_WORDS.get(token) for token in tokens if not token.isdigit()}

@@ -18,8 +18,11 @@ from lifetail.readers.cells.quantities import (
     is_initial,
     without_datelines,
 )
-from lifetail.readers.layout.header import cell
+from lifetail.readers.datasets.age_groups import group_widths
+from lifetail.readers.layout.header import DIMENSION_NAMES, cell
+from lifetail.readers.layout.left_out import warn_of_columns
 from lifetail.readers.layout.table import Layout
+from lifetail.readers.source import column_letters
 
 MEASURES = ("deaths", "exposure", "rates")
 NO_SEX = -1
@@ -95,6 +98,8 @@ def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) ->
         raise source.refusal(
             "no_table", f"The table holds no {_PART_MEASURES.get(part, 'values')}. Check the file."
         )
+    keys[:, 3] = group_widths(source, keys[:, 2], keys[:, 3])
+    _warn_of_unread_columns(layout, columns, {MEASURES[at] for at in np.unique(keys[:, 0])}, part)
     stated = re.search(r"\((period|cohort) \dx\d+\)", title.lower())
     kind: Kind | None = (
         "cohort"
@@ -156,6 +161,26 @@ def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]
         )
         raise source.refusal("ambiguous_column", detail, field="columns")
     return dict.fromkeys(columns, None if by_row else measure)
+
+
+def _warn_of_unread_columns(layout: Layout, read: list[int], held: set[str], part: str) -> None:
+    """Proposes the first of them for a measure that the file should have given, and did not."""
+    named = layout.source.hints.pairs("columns")
+    complete = part in _PART_MEASURES or len(held) > 1
+    if complete and named.keys() - set(DIMENSION_NAMES):
+        return
+    unread = layout.unexplained_columns(read)
+    remedy = "If one is needed, name it in columns."
+    if unread and not complete:
+        lacking = "deaths" if "exposure" in held else "exposure"
+        column = unread[0]
+        text = layout.header.headings[column].text
+        pointer = (
+            text if text and ";" not in text else f"${column_letters(layout.source.origin.left + column)}"
+        )
+        pairs = ";".join(map("=".join, (named | {lacking: pointer}).items()))
+        remedy = f"The dataset has no {lacking}. If the first holds that, set columns={pairs}."
+    warn_of_columns(layout.source, list(map(layout.label, unread)), remedy)
 
 
 def _holds_words(layout: Layout, column: int) -> bool:

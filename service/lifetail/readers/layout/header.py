@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice, takewhile, zip_longest
 from statistics import median_low
 
 from lifetail.readers.cells.labels import (
@@ -34,6 +34,7 @@ from lifetail.readers.layout.headings import (
     with_units,
     with_unlabelled_ages,
 )
+from lifetail.readers.layout.left_out import is_like_data
 from lifetail.readers.layout.paths import DEEPEST_TREE, Path, aligned, column_paths, rows_above
 from lifetail.readers.layout.paths import cell as cell
 from lifetail.readers.source import Sheet, Source
@@ -219,12 +220,15 @@ def _heads(headings: list[Heading], below: Sequence[list[str]]) -> bool:
     if sum(bool(found.text) or bool(found.dimension) for found in headings) < 2:
         return False
     age_columns = [column for column, found in enumerate(headings) if found.dimension == "age"]
-    for row in below[:3]:
+    for row, following in islice(zip_longest(below, below[1:], fillvalue=[]), 3):
         if age_columns and any(parse_age(cell(row, c)) or is_not_an_age(cell(row, c)) for c in age_columns):
             return True
         if any(is_subheading(cell(row, c)) for c in age_columns) and any(map(is_number, row[1:])):
             continue
         if any(is_slip(cell(row, c)) for c in age_columns):
+            continue
+        # Data whose age cannot be read is refused by its row, and must not become part of the header.
+        if any(cell(row, c) and is_like_data(row, following, c) for c in age_columns):
             continue
         if (
             any(map(is_number, row))

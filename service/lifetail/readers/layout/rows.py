@@ -15,12 +15,13 @@ from lifetail.readers.cells.labels import (
     parse_year,
     sex_in,
 )
-from lifetail.readers.cells.numbers import is_number
+from lifetail.readers.cells.numbers import as_printed, is_number
 from lifetail.readers.cells.sexes import read_sexes
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.decoding.text import WHITESPACE
 from lifetail.readers.layout.blocks import Block, first_block
 from lifetail.readers.layout.header import DIMENSION_NAMES, Header, cell, is_subheading
+from lifetail.readers.layout.left_out import warn_of_rows, warn_of_unknown
 from lifetail.readers.source import Sheet, Source
 from lifetail.spelling import suggestion
 
@@ -118,6 +119,8 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
     notes: list[list[str]] = []
     doubt: Invalid | None = None
     lost: int | None = None
+    unknown: list[int] = []
+    outside: list[int] = []
     set_apart = started = False
     for number, cells in enumerate(body, header.index + 2):
         if not cells:
@@ -163,6 +166,8 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
         unread = _first_unread(row, own)
         if _is_total_or_unknown(row, labels, unread):
             source.skip(number, _TOTALS)
+            if _is_unknown(labels) and any(as_printed(cell(cells, column) for column in values)):
+                unknown.append(number)
             set_apart = True
         elif unread:
             # Below the table this is a scratch cell. It is a fault once data follows it.
@@ -172,12 +177,16 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             if not set_apart and any(own.values()):
                 raise doubt
             source.skip(number, "below the table")
+            outside.append(number)
         elif doubt:
             raise doubt
         else:
             _check_width(source, sheet, header, row)
+            if any(map(is_number, cells[len(header.headings) :])):
+                outside.append(number)
             set_apart = False
             yield row
+    warn_of_unknown(source, unknown)
     if doubt and doubt.code == "grouped_years":
         raise doubt
     if doubt and doubt.code == "several_tables":
@@ -186,6 +195,8 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             "left out. If it is data, load it with range, or give it the columns of the first."
         )
         source.notices.append(Doubt("table_left_out", message))
+    else:
+        warn_of_rows(source, outside, "below or beside its table")
     if lost:
         message = (
             f"Row {source.origin.row(lost)} of {source.name} ends the table, but could not be read and was "
@@ -213,6 +224,11 @@ def _first_unread(row: Row, own: dict[str, str]) -> str | None:
 def _is_total_or_unknown(row: Row, labels: dict[str, str], unread: str | None) -> bool:
     texts = (labels.get(name, "") for name in ("age", "year") if getattr(row, name) is None)
     return any(map(is_not_an_age, texts)) or (unread == "sex" and is_unknown(labels["sex"]))
+
+
+def _is_unknown(labels: dict[str, str]) -> bool:
+    """A total that includes the unknown is still a total."""
+    return any(is_unknown(text) and sex_in(text) != "total" for text in labels.values())
 
 
 def _is_closing_total(cells: list[str], columns: dict[str, int]) -> bool:

@@ -1,5 +1,6 @@
 """A table by age: its header, its labelled rows, and the numbers in them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.errors import Invalid
-from lifetail.readers.cells.labels import measures_in, shared_bounds
+from lifetail.readers.cells.labels import fold, is_not_an_age, measures_in, parse_age, shared_bounds
 from lifetail.readers.cells.numbers import decimal_mark, is_number, parse_number
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import Header, cell, find_header, infer_header
+from lifetail.readers.layout.left_out import holds_values, is_like_data, warn_of_rows
 from lifetail.readers.layout.open_flags import with_open_groups
 from lifetail.readers.layout.rows import Row, labelled_rows, told_apart, unreadable
 from lifetail.readers.source import Sheet, Source
@@ -47,6 +49,18 @@ class Layout:
         ]
         return [
             column for column in unlabelled if any(is_number(cell(row.cells, column)) for row in self.rows)
+        ]
+
+    def unexplained_columns(self, read: Collection[int]) -> list[int]:
+        """Columns of values that are not `read`, though no label or field says that they are not needed."""
+        filters = set(map(fold, self.source.hints.pairs("where")))
+        return [
+            column
+            for column, found in enumerate(self.header.headings)
+            if column not in read
+            and not (found.dimension or found.measure or found.sex == "total" or fold(found.text) in filters)
+            and not found.text.startswith("Unnamed: ")
+            and holds_values([cell(row.cells, column) for row in self.rows])
         ]
 
     def numbers(self, columns: list[int]) -> FloatArray:
@@ -145,6 +159,7 @@ def layout_of(source: Source, sheet: Sheet, header: Header | None = None) -> Lay
             "no_table", "The table has no rows of data. Check the file, and any where field."
         )
     _refuse_damaged_labels(source, header, rows)
+    _check_rows_above(source, sheet, header, rows[0])
     rows = with_open_groups(source, header, rows)
     if len({found.year for found in header.headings} - {None}) > 1 and not header.columns_of("year"):
         rows = [row._replace(year=None) for row in rows]
@@ -166,6 +181,25 @@ def _refuse_damaged_labels(source: Source, header: Header, rows: list[Row]) -> N
             label = found.text.rpartition(" ")[2]
             if is_slip(label) and any(is_number(cell(row.cells, column)) for row in rows):
                 raise unreadable(source, header.index + 1, name, label, found.text)
+
+
+def _check_rows_above(source: Source, sheet: Sheet, header: Header, first: Row) -> None:
+    """Data must not be lost as a header or a title."""
+    if not (columns := header.columns_of("age")):
+        return
+    ages = {
+        number: age
+        for number, row in enumerate(sheet.rows[: header.index + 1], 1)
+        if not is_not_an_age(age := cell(row, columns[0])) and is_like_data(row, first.cells, columns[0])
+    }
+    if own := ages.get(header.index + 1):
+        detail = (
+            f"The row has values like those below it, but {own[:40]!r} was not read as an age. Write it as "
+            "in 0, 1-4 or 80, or leave the row out of range."
+        )
+        raise source.refusal("unreadable_age", detail, row=header.index + 1)
+    lost = [number for number, age in ages.items() if parse_age(age) or number == header.index + 1]
+    warn_of_rows(source, lost, "in or above its header")
 
 
 def _with_block_measures(header: Header, rows: list[Row]) -> list[Row]:

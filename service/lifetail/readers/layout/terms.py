@@ -1,11 +1,12 @@
 """Finding a curve in a sheet: its terms, down or across the page, and the labels of its rates."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from lifetail.pricing.curves import LONGEST_TERM
-from lifetail.readers.cells.labels import DIMENSIONS, fold, parse_year, words
+from lifetail.readers.cells.labels import DIMENSIONS, MEASURES, fold, parse_year, words
 from lifetail.readers.cells.numbers import is_missing, is_number, parse_number
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
@@ -29,13 +30,20 @@ TERM_WORDS |= {
     "vencimiento",
     "looptijd",
     "loptid",
+    "restlaufzeit",
+    "horizon",
+    "mat",
+    "ttm",
+    "tenors",
+    "yrs",
     *(w for w, d in DIMENSIONS.items() if d == "year"),
 }
 _UNITS = {
     1: "y yr yrs year years a an ans annee annees j jahr jahre ano anos jaar jaren ar",
-    12: "m mo mth mths month months mois monat monate mes meses maand maanden mnd man manad manader",
+    12: "m mo mth mths month months mois mos monat monate monaten mes meses maand maanden mnd man "
+    "manad manader",
     365 / 7: "w wk week weeks semaine semaines woche wochen semana semanas weken vecka veckor",
-    365: "d day days jour jours tag tage dia dias dag dagen dagar",
+    365: "d day days jour jours tag tage tagen dia dias dag dagen dagar",
 }
 PER_YEAR = {word: count for count, listed in _UNITS.items() for word in listed.split()}
 WITH_UNIT = re.compile(rf"([\d.,]+)[ -]?({'|'.join(PER_YEAR)})")
@@ -50,6 +58,8 @@ class CurveBlock:
     sound_row: int
     term_column: int
     labels: dict[int, list[str]]
+    terms_stated: bool
+    """Whether a label, a field or the cells' own units say that `term_column` holds terms."""
 
     def label(self, column: int) -> str:
         return next(iter(self.labels[column]), "")
@@ -90,18 +100,41 @@ def _labels(sheet: Sheet, first_row: int, width: int) -> dict[int, list[str]]:
     return {c: [t for r in above if (t := cell(r, c)) and not is_number(t)] for c in range(width)}
 
 
+def terms_a_year(label: str) -> float | None:
+    """12 for a label that says months, and so on. One letter, such as m, may as well stand for maturity."""
+    units = [word for word in words(label) if word in PER_YEAR]
+    plain = [word for word in units if len(word) > 3] or [w for w in units if len(w) > 1 and PER_YEAR[w] > 1]
+    return PER_YEAR[plain[0]] if plain else None
+
+
+def _stated_terms(rows: Sequence[list[str]], labels: dict[int, list[str]], named: str | None) -> list[int]:
+    """The columns that are said to hold terms, the likeliest first. `rows` begin at the first point."""
+    row, below = rows[0], rows[-1]
+    own = {c: labels[c][-1] if labels[c] else "" for c, text in enumerate(row) if text}
+    if named:
+        return [c for c, label in own.items() if fold(label) == fold(named)]
+    return [c for c, label in own.items() if TERM_WORDS & set(words(label)[:2])] or [
+        c
+        for c, label in own.items()
+        if (len(rows) == 1 or row[c] != cell(below, c))
+        and (WITH_UNIT.fullmatch(fold(row[c])) or (is_number(row[c]) and _names_a_unit(label)))
+    ]
+
+
+def _names_a_unit(label: str) -> bool:
+    """As Months and "No. of days" do, but not "3 months" or "Rate per month"."""
+    tokens = words(label)
+    return bool(terms_a_year(label)) and not any(
+        token.isdigit() or token in MEASURES or token in ("spot", "yield", "zero", "per") for token in tokens
+    )
+
+
 def find_curve(source: Source, sheet: Sheet) -> CurveBlock | None:
     named, head = source.hints.pairs("columns").get("term"), sheet.rows[:DEEPEST_HEADER]
     for index, row in enumerate(head):
         filled = [column for column, text in enumerate(row) if text]
         labels = _labels(sheet, index, len(row))
-        called = [
-            c
-            for c in filled
-            if any(
-                fold(t) == fold(named) if named else TERM_WORDS & set(words(t)[:2]) for t in labels[c][-1:]
-            )
-        ]
+        called = _stated_terms(sheet.rows[index : index + 2], labels, named)
         term = next(iter(called or filled), 0)
         if len(filled) > 1 and is_term(row[term]) and any(is_number(row[c]) for c in filled if c != term):
             first = index
@@ -110,7 +143,7 @@ def find_curve(source: Source, sheet: Sheet) -> CurveBlock | None:
                     break
                 first = above if head[above] else first
             width = max(map(len, sheet.rows[first : index + 3]))
-            return CurveBlock(first, index, term, _labels(sheet, first, width))
+            return CurveBlock(first, index, term, _labels(sheet, first, width), bool(called))
     return None
 
 

@@ -14,6 +14,7 @@ from lifetail.observed.dataset import OPEN
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.quantities import as_fractions
 from lifetail.readers.decoding.containers import members
+from lifetail.readers.layout.header import DIMENSION_NAMES
 from lifetail.readers.layout.rows import Row
 from lifetail.readers.layout.table import Layout, table_sheet
 from lifetail.readers.source import Sheet, Source
@@ -21,7 +22,7 @@ from lifetail.readers.tables import titles, xtbml
 from lifetail.readers.tables.choosing import OfferedTable, choose
 from lifetail.readers.tables.grids import grid_of
 from lifetail.readers.tables.select_candidates import candidate, with_select_tables
-from lifetail.readers.tables.series import TableColumns, list_series
+from lifetail.readers.tables.series import TableColumns, list_series, warn_of_unread_columns
 
 _OLD_AGE = 80
 
@@ -185,6 +186,8 @@ def _from_sheet(source: Source, sheet: Sheet, choice: Choice, *, scale: bool) ->
         return _from_columns(series.taken_by(source), series.columns, series.sex, choice, scale=scale)
 
     found = list_series(source, sheet, choice.measure, scale=scale)
+    if len(found) == 1 and not source.hints.pairs("columns").keys() - set(DIMENSION_NAMES):
+        warn_of_unread_columns(found[0], source)
     if scale:
         return [candidate(one, partial(read, one)) for one in found]
     return with_select_tables(source, found, read, choice.measure)

@@ -10,6 +10,7 @@ from lifetail.observed.dataset import Sex
 from lifetail.readers.cells.labels import Heading, heading, is_survival, parse_age, parse_year, sex_in, words
 from lifetail.readers.cells.numbers import as_printed, is_number
 from lifetail.readers.layout.header import Header, cell
+from lifetail.readers.layout.left_out import warn_of_columns
 from lifetail.readers.layout.panels import panel_layout, panels
 from lifetail.readers.layout.paths import DEEPEST_TREE, Path
 from lifetail.readers.layout.rows import Row
@@ -17,6 +18,7 @@ from lifetail.readers.layout.table import Layout, header_of, layout_of
 from lifetail.readers.source import Sheet, Source, cell_name
 
 _OTHER_FUNCTIONS = {"mx", "px", "py", "p", "mu", "mux", "central", "force", "hazard", "expectancy"}
+_SYMBOL = re.compile(r"\bn?[A-Za-z][(_\[]?x\b")
 _OWN_LABELS = {"m": {"m", "mx", "central"}, "p": {"p", "px", "py", "survival"}}
 
 
@@ -52,6 +54,13 @@ class TableColumns:
             source.reading.left_out += [n for n in draft.reading.left_out if n not in source.reading.left_out]
             source.notices += [notice for notice in draft.notices if notice not in source.notices]
         return replace(self.layout, source=source)
+
+
+def warn_of_unread_columns(series: TableColumns, source: Source) -> None:
+    """For a sheet's only table. The other functions of a life table follow from it, and need no warning."""
+    labels = map(series.layout.label, series.layout.unexplained_columns(series.columns))
+    unknown = [label for label in labels if not (_is_other_function(label) or _SYMBOL.search(label))]
+    warn_of_columns(source, unknown, "If one holds the table, name it in columns, as in q=label.")
 
 
 def list_series(source: Source, sheet: Sheet, measure: Measure | None, *, scale: bool) -> list[TableColumns]:
