@@ -127,8 +127,7 @@ def test_forward_rates_are_refused_under_their_other_names(header):
 def test_a_first_row_of_counts_never_becomes_the_header(label, fields):
     file = f"{label},Male,Female|Babies,140,110|1-4,20,18|5-9,10,8"
     error = refusal("dataset", file, fields | {"year": 2031}, "deaths")
-    expected = ("unreadable_age", 2) if fields or label == "Age" else ("no_table", None)
-    assert (error.code, error.where.get("row")) == expected
+    assert (error.code, error.where["row"]) == ("unreadable_age", 2)
 
 
 @pytest.mark.parametrize("fields", [{}, {"columns": "age=A"}])

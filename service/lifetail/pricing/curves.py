@@ -38,18 +38,19 @@ def doubt_rate(rate: float, what: str) -> tuple[Notice, ...]:
 def _doubt_forward_rates(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
     """A warning for an unusual forward rate. `logs` are the log discount factors at `times`, from 0."""
     gaps = np.diff(times)
-    forwards = np.expm1(np.minimum(-np.diff(logs) / gaps, 9))
+    forces = -np.diff(logs) / gaps
     # Between close terms, a step of one basis point makes a large forward rate. Only the last one lasts.
-    rounding = np.append(_BASIS_POINT * times[1:-1] / gaps[:-1], 0)
+    rounding = np.append(_BASIS_POINT * times[1:-1] / gaps[:-1], 0) + 1e-9
     unusual = np.flatnonzero(
-        (forwards < _LOWEST_USUAL_RATE - rounding - 1e-9) | (forwards > _HIGHEST_USUAL_RATE + rounding + 1e-9)
+        (forces < log1p(_LOWEST_USUAL_RATE) - rounding) | (forces > log1p(_HIGHEST_USUAL_RATE) + rounding)
     )
     if not unusual.size:
         return ()
     at = unusual[-1]
+    forward = np.expm1(min(forces[at], 9))
     held = f", and is held for ever from term {times[-1]:g}" if at == len(gaps) - 1 else ""
     message = (
-        f"The forward rate between the terms {times[at]:g} and {times[at + 1]:g} is {forwards[at]:.2%} a "
+        f"The forward rate between the terms {times[at]:g} and {times[at + 1]:g} is {forward:.2%} a "
         f"year{held}. Check the spot rates at those terms."
     )
     return (Doubt("unusual_rate", message),)

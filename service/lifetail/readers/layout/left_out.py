@@ -11,6 +11,7 @@ from lifetail.readers.source import Source
 from lifetail.spans import in_runs
 
 _MOST_NAMED = 8
+_NEGLIGIBLE_SHARE = 0.001
 
 
 def counts_rows(values: Sequence[float]) -> bool:
@@ -60,11 +61,21 @@ def warn_of_rows(source: Source, numbers: list[int], where: str) -> None:
         source.notices.append(Doubt("row_left_out", message))
 
 
-def warn_of_unknown(source: Source, numbers: list[int]) -> None:
-    if numbers:
+def warn_of_unknown(
+    source: Source, unknown: dict[int, list[str]], kept: list[list[str]], columns: list[int]
+) -> None:
+    """`unknown` has rows by their numbers. National counts have a few, too few to move a rate."""
+
+    def matters(column: int) -> bool:
+        if not (lost := sum(as_printed(cell(row, column) for row in unknown.values()))):
+            return False
+        cells = [cell(row, column) for row in kept]
+        return holds_values(cells) and lost > _NEGLIGIBLE_SHARE * sum(as_printed(cells))
+
+    if (numbers := list(unknown)) and any(map(matters, columns)):
         message = (
             f"{source.name} has numbers of unknown age, year or sex, which were left out (row "
-            f"{_listed(source, numbers)}). If they are many, share them out among the other rows."
+            f"{_listed(source, numbers)}). To count them, share them out among the other rows."
         )
         source.notices.append(Notice("numbers_left_out", message))
 

@@ -15,7 +15,7 @@ from lifetail.readers.cells.labels import (
     parse_year,
     sex_in,
 )
-from lifetail.readers.cells.numbers import as_printed, is_number
+from lifetail.readers.cells.numbers import is_number
 from lifetail.readers.cells.sexes import read_sexes
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.decoding.text import WHITESPACE
@@ -119,7 +119,8 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
     notes: list[list[str]] = []
     doubt: Invalid | None = None
     lost: int | None = None
-    unknown: list[int] = []
+    unknown: dict[int, list[str]] = {}
+    kept: list[list[str]] = []
     outside: list[int] = []
     set_apart = started = False
     for number, cells in enumerate(body, header.index + 2):
@@ -166,8 +167,8 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
         unread = _first_unread(row, own)
         if _is_total_or_unknown(row, labels, unread):
             source.skip(number, _TOTALS)
-            if _is_unknown(labels) and any(as_printed(cell(cells, column) for column in values)):
-                unknown.append(number)
+            if _is_unknown(labels):
+                unknown[number] = cells
             set_apart = True
         elif unread:
             # Below the table this is a scratch cell. It is a fault once data follows it.
@@ -185,8 +186,9 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             if any(map(is_number, cells[len(header.headings) :])):
                 outside.append(number)
             set_apart = False
+            kept.append(cells)
             yield row
-    warn_of_unknown(source, unknown)
+    warn_of_unknown(source, unknown, kept, values)
     if doubt and doubt.code == "grouped_years":
         raise doubt
     if doubt and doubt.code == "several_tables":

@@ -50,7 +50,7 @@ def check_terms(source: Source, block: CurveBlock, rate_column: int, points: lis
         unnamed = all(word in _ROW_NUMBER_WORDS or word.isdigit() for word in words(label))
         if rivals:
             doubt = f"{_name(source, block, rivals[0])} may hold them instead"
-        elif counts_rows(terms) and (terms[0] == 0 or (unnamed and block.labels[rate_column])):
+        elif counts_rows(terms) and (terms[0] == 0 or (unnamed and block.first_row)):
             doubt = "it may only count the rows"
         elif not _are_terms(sorted(terms)) or min(terms) > 50:
             doubt = "its numbers may be something else"

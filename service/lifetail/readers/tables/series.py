@@ -16,6 +16,7 @@ from lifetail.readers.layout.paths import DEEPEST_TREE, Path
 from lifetail.readers.layout.rows import Row
 from lifetail.readers.layout.table import Layout, header_of, layout_of
 from lifetail.readers.source import Sheet, Source, cell_name
+from lifetail.readers.tables.select_labels import is_duration
 
 _OTHER_FUNCTIONS = {"mx", "px", "py", "p", "mu", "mux", "central", "force", "hazard", "expectancy"}
 _SYMBOL = re.compile(r"\bn?[A-Za-z][(_\[]?x\b")
@@ -59,7 +60,11 @@ class TableColumns:
 def warn_of_unread_columns(series: TableColumns, source: Source) -> None:
     """For a sheet's only table. The other functions of a life table follow from it, and need no warning."""
     labels = map(series.layout.label, series.layout.unexplained_columns(series.columns))
-    unknown = [label for label in labels if not (_is_other_function(label) or _SYMBOL.search(label))]
+    unknown = [
+        label
+        for label in labels
+        if not (_is_other_function(label) or _SYMBOL.search(label) or is_duration(label))
+    ]
     warn_of_columns(source, unknown, "If one holds the table, name it in columns, as in q=label.")
 
 
