@@ -60,7 +60,7 @@ def _doubt_held_rate(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
     """A warning where the last forward rate neither stays near the earlier ones nor follows their trend.
     Those are taken over tenths of the curve, which are long enough for rounding to cancel."""
     before, last = times[-2:]
-    if before < last / 2:
+    if before <= last / 2:
         return ()
     tenth = last / 10
     ends = np.array([before - 2 * tenth, before - tenth, before, last])
