@@ -2,6 +2,7 @@
 
 import fcntl
 import hashlib
+import pickle
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -11,11 +12,14 @@ from typing import Any
 from numba import config, njit
 from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
 
 
 @cache
 def _digest(package: Path) -> str:
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(package.glob("*.py")))).hexdigest()
+    """This file counts too, since it sets the form in which kernels are kept."""
+    files = [Path(__file__), *sorted(package.glob("*.py"))]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 class _ByPackage:
@@ -46,6 +50,35 @@ class UserWide(_ByPackage, caching.UserWideCacheLocator):
     pass
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Takes a damaged index or data file for a missing one, so that the kernel is compiled again. Numba would
+    fail on a file that was cut short, and would run machine code that had been changed."""
+
+    def save(self, key: Any, data: Any) -> None:
+        content = dumps((key, data))
+        super().save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        # Damaged bytes can make pickle raise anything.
+        with suppress(Exception):
+            if key not in self._load_index():  # type: ignore[attr-defined]
+                return None
+            checksum, content = super().load(key)
+            if hashlib.sha256(content).digest() == checksum:
+                saved_key, data = pickle.loads(content)
+                if saved_key == key:
+                    return data
+        self.flush()
+        return None
+
+
+def _checked(kernel: Any) -> Any:
+    kept = kernel._cache
+    stamp = kept._impl.locator.get_source_stamp()
+    kept._cache_file = _CheckedFiles(kept.cache_path, kept._impl.filename_base, stamp)
+    return kernel
+
+
 def _in_turn(kernel: Any) -> Any:
     """One process compiles a kernel, and the others wait and read its work. Locks are taken from caller to
     callee, so they cannot form a circle."""
@@ -66,6 +99,6 @@ def dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     locators = ",".join(f"{__name__}.{one.__name__}" for one in (Given, InTree, UserWide))
     config.CACHE_LOCATOR_CLASSES = locators  # type: ignore[attr-defined]
     try:
-        return _in_turn(njit(cache=True, **options)(function))
+        return _in_turn(_checked(njit(cache=True, **options)(function)))
     except RuntimeError:
         return njit(**options)(function)
