@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from lifetail.errors import LifetailError
-from lifetail.outputs.rows import as_parquet
+from lifetail.outputs.rows import write_parquet
 from lifetail.resources.policy_columns import COLUMN_TYPES, PolicyColumns
 from lifetail.resources.registry import UPLOADS
 from lifetail.settings import Settings
@@ -131,7 +131,8 @@ def test_one_fault_among_policies_that_are_alike_is_found_in_its_row(write):
 
 
 def test_a_column_of_several_types_is_written_as_text():
-    table = pq.read_table(pa.BufferReader(as_parquet(["age"], [{"age": 1}, {"age": "110+"}, {}], [])))
+    write_parquet(file := io.BytesIO(), ["age"], [{"age": 1}, {"age": "110+"}, {}], [])
+    table = pq.read_table(file)
     assert table["age"].to_pylist() == ["1", "110+", None]
 
 

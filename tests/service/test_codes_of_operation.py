@@ -4,8 +4,8 @@ import asyncio
 import os
 import pwd
 import socket
-from concurrent.futures import Future
 from contextlib import contextmanager
+from io import BytesIO
 from itertools import repeat
 from types import SimpleNamespace
 from unittest.mock import MagicMock
@@ -18,7 +18,6 @@ from structlog.testing import capture_logs
 
 from lifetail import cli
 from lifetail.api.app import create_app
-from lifetail.api.aside import Aside
 from lifetail.api.intake import Intake
 from lifetail.errors import LifetailError
 from lifetail.outputs import rows
@@ -135,7 +134,7 @@ def test_the_database_of_a_later_version_is_refused(server):
 
 def test_rows_past_a_worksheets_end_are_refused():
     with refused("too_many_rows", 422):
-        rows.as_workbook([], repeat({}, 2**20), [])
+        rows.write_workbook(BytesIO(), [], repeat({}, 2**20), [])
 
 
 @pytest.fixture(scope="module")
@@ -186,12 +185,3 @@ def test_a_fault_while_a_body_is_read_is_a_problem(app, fault, code, status):
         raise fault
 
     assert "private" not in problem(ask(app, "POST", "/v1/fits", content=content()), code, status)["detail"]
-
-
-def test_a_task_that_runs_out_of_memory_is_too_large():
-    (failed := Future()).set_exception(MemoryError())
-    aside = MagicMock(
-        **{"_pool.executor.submit.return_value": failed, "_pool.begun.done.return_value": False}
-    )
-    with refused("out_of_memory", 413):
-        asyncio.run(Aside._run(aside, int))

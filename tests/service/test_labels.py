@@ -125,11 +125,11 @@ def test_a_warm_quote_on_a_label_needs_no_database(api, closed):
     library, sent = library_of(closed), json.dumps(on("@warm")).encode()
     label(api, "warm", PLAIN)
     with pytest.raises(Cold):
-        at_once(_answer_one, library, sent, True)
-    cold = _answer_one(library, sent)
+        at_once(_answer_one, [], library, sent, True)
+    cold = _answer_one([], library, sent)
     library.engine.dispose()
     library.engine = None
-    assert at_once(_answer_one, library, sent, True).body == cold.body
+    assert at_once(_answer_one, [], library, sent, True).body == cold.body
 
 
 @pytest.mark.faults

@@ -1,6 +1,6 @@
 """Retries, metrics and the processes beside the API."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -67,7 +67,7 @@ def test_metrics_count_requests_and_jobs(api):
 
 
 @pytest.mark.faults
-def test_a_broken_pool_leaves_no_process_behind(server, api):
+def test_a_download_is_tried_again_if_its_process_is_killed(server, api):
     def download(_=None):
         assert api.get("/v1/fits/sample-fit?format=xlsx").status_code == 200
 
@@ -79,15 +79,12 @@ def test_a_broken_pool_leaves_no_process_behind(server, api):
         ]
         return len(found) > 1 and found
 
-    first, *others = until(several_processes)
-    # As if they waited for the queue's lock, which a killed process may hold.
-    for process in others:
-        process.suspend()
-    try:
-        first.kill()
-        until(lambda: not alive(first))
-        download()
-        until(lambda: not any(map(alive, others)), 3)
-    finally:
-        for process in filter(alive, others):
+    processes = until(several_processes)
+    with ThreadPoolExecutor(1) as thread:
+        for process in processes:
+            process.suspend()
+        waiting = thread.submit(download)
+        wait([waiting], 0.5)
+        for process in processes:
             process.kill()
+        waiting.result()

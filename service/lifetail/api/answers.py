@@ -1,9 +1,16 @@
-"""Writing answers as JSON."""
+"""Writing answers: as JSON, or from a file."""
 
-from typing import Any
+import os
+from collections.abc import Iterator
+from typing import IO, Any
 
 from fastapi import Response
+from fastapi.responses import StreamingResponse
 from pydantic_core import from_json, to_json
+from starlette.background import BackgroundTask
+
+HELD_IN_MEMORY = 2**22
+"""The most bytes of an answer in a file that are read at once."""
 
 
 def encode(content: Any) -> bytes:
@@ -17,3 +24,19 @@ def encode(content: Any) -> bytes:
 
 def answer(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     return Response(encode(content), status, headers, "application/json")
+
+
+def answer_from_file(file: IO[bytes], media_type: str, headers: dict[str, str] | None = None) -> Response:
+    """The caller may close and remove the file as soon as this returns."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    if size <= HELD_IN_MEMORY:
+        return Response(file.read(), 200, headers, media_type)
+    own = os.fdopen(os.dup(file.fileno()), "rb", buffering=0)
+
+    def blocks() -> Iterator[bytes]:
+        for start in range(0, size, HELD_IN_MEMORY):
+            yield os.pread(own.fileno(), HELD_IN_MEMORY, start)
+
+    headers = {**(headers or {}), "Content-Length": str(size)}
+    return StreamingResponse(blocks(), 200, headers, media_type, BackgroundTask(own.close))

@@ -10,6 +10,7 @@ from lifetail.analyses.registry import ANALYSES
 from lifetail.api import problems
 from lifetail.api.access import DOCS_ASSETS
 from lifetail.api.analyses import add_analysis
+from lifetail.api.batches import add_batches
 from lifetail.api.collections import add_collection
 from lifetail.api.gate import Gate
 from lifetail.api.labels import add_labels
@@ -45,6 +46,7 @@ def create_app() -> FastAPI:
     app.state.bodies = []
     problems.install(app)
     add_quotes(app)
+    add_batches(app)
     add_stored_quotes(app)
     add_labels(app)
     for upload in UPLOADS.values():

@@ -1,124 +1,111 @@
 """Reading files and drawing hold the interpreter for long, so they run in processes beside the API."""
 
 import asyncio
-import multiprocessing
-import os
-import signal
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from importlib import import_module
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from enum import Enum, auto
+from typing import Any, TypeVar
 
+from lifetail.api.side_process import ProcessDied, SideProcess
 from lifetail.errors import TooLarge
-from lifetail.logs import configure_logs
-from lifetail.processes import cannot_start, exit_with_parent, starting, tune_for_numerics, yield_to_quotes
-from lifetail.resources.library import Library
 from lifetail.settings import Settings
-from lifetail.store.failures import FAILURES, refusal_by_database
 
 T = TypeVar("T")
-_PROCESSES = 3
-_WHAT = "a process to read uploads"
-_DEAD_WITHIN = 0.2
-_library: Library
 
 
-class _Pool(NamedTuple):
-    executor: ProcessPoolExecutor
-    begun: Future[int]
+class Work(Enum):
+    """Each kind has a queue of its own, and never waits for another kind."""
+
+    SMALL_UPLOAD = auto()
+    LARGE_UPLOAD = auto()
+    SMALL_DOWNLOAD = auto()
+    LARGE_DOWNLOAD = auto()
+
+
+_AT_ONCE = {Work.SMALL_UPLOAD: 2, Work.LARGE_UPLOAD: 1, Work.SMALL_DOWNLOAD: 2, Work.LARGE_DOWNLOAD: 2}
+_LONG = (Work.LARGE_UPLOAD, Work.LARGE_DOWNLOAD)
+_MOST_IDLE = 3
+# A task whose caller has gone may take this long to end by itself, since a new process costs more.
+_GRACE_SECONDS = 0.5
+# About half a second's reading.
+_SMALL_UPLOAD_BYTES = 2**22
+# Zip, which includes most workbooks, gzip and Parquet hold many more cells than text of the same size.
+_PACKED, _PACKED_WEIGHT = (b"PK", b"\x1f\x8b", b"PAR1"), 16
+
+
+def work_to_read(contents: Iterable[bytes]) -> Work:
+    size = sum(len(one) * (_PACKED_WEIGHT if one.startswith(_PACKED) else 1) for one in contents)
+    return Work.LARGE_UPLOAD if size > _SMALL_UPLOAD_BYTES else Work.SMALL_UPLOAD
 
 
 class Aside:
-    """Each process imports the modules in `preload` as it starts, so that its first task need not wait."""
+    """One process starts at once, and others as they are needed. Each imports the modules in `preload`."""
 
     def __init__(self, settings: Settings, preload: Sequence[str]) -> None:
         self._settings, self._preload = settings, preload
-        self._tasks = 0
-        self._pool = self._start_pool()
-
-    def _start_pool(self) -> _Pool:
-        context, arguments = (
-            multiprocessing.get_context("spawn"),
-            (self._settings, os.getpid(), self._preload),
-        )
-        with starting(_WHAT):
-            executor = ProcessPoolExecutor(_PROCESSES, context, _begin, arguments)
-            return _Pool(executor, executor.submit(int))
+        self._requests = 0
+        self._turns = {work: asyncio.Semaphore(count) for work, count in _AT_ONCE.items()}
+        self._threads = ThreadPoolExecutor(sum(_AT_ONCE.values()))
+        self._idle = [SideProcess(settings, preload)]
+        self._busy: set[SideProcess] = set()
 
     def require_begun(self) -> None:
-        """A process that cannot run dies at once. To wait for all its imports would slow every start."""
-        wait([self._pool.begun], _DEAD_WITHIN)
-        _require_begun(self._pool)
+        self._idle[0].require_begun()
 
     def require_room(self) -> None:
-        self._settings.limit("max_queued_requests", self._tasks + 1, "uploads and downloads in hand")
+        self._settings.limit("max_queued_requests", self._requests + 1, "uploads and downloads in hand")
 
-    async def __call__(self, task: Callable[..., T], *arguments: Any) -> T:
-        """`task(library, *arguments)` in another process."""
+    @contextmanager
+    def counted(self) -> Iterator[None]:
+        """Counts one request towards the limit on those in hand."""
         self.require_room()
-        self._tasks += 1
+        self._requests += 1
         try:
-            return await self._run(task, *arguments)
+            yield
         finally:
-            self._tasks -= 1
+            self._requests -= 1
 
-    async def _run(self, task: Callable[..., T], *arguments: Any) -> T:
-        """A process that dies takes its pool's tasks with it, so each gets a second try."""
-        for _ in range(2):
-            pool = self._pool
-            try:
-                return await asyncio.wrap_future(_submit(pool, task, *arguments))
-            except BrokenProcessPool:
-                if self._pool is pool:
-                    _kill_pool_processes()
-                    self._pool = self._start_pool()
-            except MemoryError:
-                break
-        _require_begun(pool)
+    async def __call__(self, work: Work, task: Callable[..., T], *arguments: Any) -> T:
+        """`task(library, *arguments)` in another process. It gets a second try if that process dies, and is
+        stopped if this call is cancelled."""
+        with self.counted(), suppress(MemoryError):
+            async with self._turns[work]:
+                for _ in range(2):
+                    with suppress(ProcessDied):
+                        return await self._run(self._take(work), task, *arguments)
         raise TooLarge(
             "out_of_memory", "The request needs more memory than the service has. Send or ask for less."
         )
 
+    def _take(self, work: Work) -> SideProcess:
+        """A process takes seconds to start, so long work leaves the one last used to short work."""
+        self._idle = [process for process in self._idle if process.alive]
+        if work in _LONG and len(self._idle) > 1:
+            return self._idle.pop(0)
+        if work not in _LONG and self._idle:
+            return self._idle.pop()
+        return SideProcess(self._settings, self._preload)
+
+    async def _run(self, process: SideProcess, task: Callable[..., T], *arguments: Any) -> T:
+        self._busy.add(process)
+        running = asyncio.wrap_future(self._threads.submit(process.perform, task, *arguments))
+        try:
+            return await asyncio.shield(running)
+        except asyncio.CancelledError:
+            await asyncio.wait([running], timeout=_GRACE_SECONDS)
+            raise
+        finally:
+            self._busy.remove(process)
+            if running.done() and len(self._idle) < _MOST_IDLE:
+                self._idle.append(process)
+            else:
+                process.kill()
+            # Or asyncio would log an error that nobody waited for, and its message with it.
+            if not running.cancel():
+                running.exception()
+
     def close(self) -> None:
-        _kill_pool_processes()
-        self._pool.executor.shutdown(cancel_futures=True)
-
-
-def _require_begun(pool: _Pool) -> None:
-    if pool.begun.done() and pool.begun.exception():
-        raise cannot_start(_WHAT)
-
-
-def _submit(pool: _Pool, task: Callable[..., T], *arguments: Any) -> Future[T]:
-    """The pool starts its further processes here, as they are needed."""
-    with starting(_WHAT):
-        return pool.executor.submit(_perform, task, *arguments)
-
-
-def _kill_pool_processes() -> None:
-    """They ignore SIGTERM, with which a broken pool would end them itself."""
-    for process in multiprocessing.active_children():
-        process.kill()
-
-
-def _begin(settings: Settings, parent: int, preload: Sequence[str]) -> None:
-    global _library
-    # A terminal or a supervisor signals the whole group, and the parent decides when this process ends.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    exit_with_parent(parent)
-    tune_for_numerics()
-    configure_logs(settings.log_level)
-    for module in preload:
-        import_module(module)
-    yield_to_quotes()
-    _library = Library(settings.model_copy(update={"cache_mb": max(settings.cache_mb // 4, 1)}))
-
-
-def _perform(task: Callable[..., T], *arguments: Any) -> T:
-    try:
-        return task(_library, *arguments)
-    except FAILURES as error:
-        # An exception loses its cause on the way to the parent, and the cause tells what the failure was.
-        raise refusal_by_database(error) or error from None
+        for process in (*self._idle, *self._busy):
+            process.kill()
+        self._threads.shutdown()

@@ -11,8 +11,9 @@ from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.base import Analysis
 from lifetail.api.answers import answer
+from lifetail.api.aside import Work
 from lifetail.api.catalogue import KINDS, served_by, views_of
-from lifetail.api.downloads import MEDIA_TYPES, export_result, read_view
+from lifetail.api.downloads import MEDIA_TYPES, download, export_result, read_view, work_to_write
 from lifetail.api.envelopes import page_model, present, served_model
 from lifetail.api.node import Node, node_of
 from lifetail.api.paging import PageQuery, page_of
@@ -85,7 +86,8 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
         record = await settled(node, kind, id, getattr(query, "wait", 0))
         if query.format == "json":
             return answer(present(record))
-        return (await node.aside(export_result, KINDS[record.kind], id, query.table, query.format)).response()
+        export = KINDS[record.kind], id, query.table, query.format
+        return await download(request, Work.SMALL_DOWNLOAD, export_result, *export)
 
     @app.delete(base + "/{id}", status_code=204, **route_names(kind, "delete_{}", "Delete one {}"))
     def delete(request: Request, id: identifier) -> None:
@@ -117,7 +119,9 @@ def _add_view(app: FastAPI, kind: Kind, view: View) -> None:
         **names,
     )
     async def read(request: Request, id: identifier, query: Annotated[query_model, Query()]) -> Response:
-        return (await node_of(request).aside(read_view, kind, view, id, query)).response()
+        record = await run_in_threadpool(node_of(request).library.record, id, *served_by(kind))
+        require_success(record)
+        return await download(request, work_to_write(record, view, query), read_view, view, record, query)
 
 
 def _add_lock(app: FastAPI, kind: Kind, action: str) -> None:

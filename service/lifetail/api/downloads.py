@@ -1,21 +1,25 @@
 """A result or a view in the format asked for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import chain
-from typing import Any, NamedTuple, get_args, get_origin
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import IO, Any, NamedTuple, get_args, get_origin
 
-from fastapi import Response
+from fastapi import Request, Response
 from pydantic import BaseModel
 
-from lifetail.api.answers import encode
-from lifetail.api.catalogue import served_by
+from lifetail.api.answers import answer_from_file, encode
+from lifetail.api.aside import Work
+from lifetail.api.disconnects import while_connected
+from lifetail.api.node import node_of
 from lifetail.errors import Invalid
 from lifetail.outputs.pages.page import POLICY
-from lifetail.outputs.rows import as_csv, as_parquet, as_workbook
+from lifetail.outputs.rows import write_csv, write_parquet, write_workbook
 from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import Context, Library, require_success
 from lifetail.resources.provenance import flatten, provenance
-from lifetail.resources.schema import Schema
+from lifetail.resources.schema import PagedRowsQuery, Schema
 from lifetail.store.records import Record
 
 MEDIA_TYPES = {
@@ -28,21 +32,52 @@ MEDIA_TYPES = {
     "svg": "image/svg+xml",
     "png": "image/png",
 }
+# The fields in which a result counts the rows that its views give.
+_ROW_COUNTS = ("policies", "records", "cells")
+# About half a second's writing. A workbook's row takes ten times as long as any other.
+_FEW_ROWS, _FEW_WORKBOOK_ROWS = 30_000, 3_000
 
 
 class Download(NamedTuple):
     """`name` is made of ids and fixed words, never of a user's text."""
 
-    content: bytes
     format: str
     name: str
 
-    def response(self) -> Response:
+    def headers(self) -> dict[str, str]:
         suffix = {"csv": "csv", "xlsx": "xlsx", "parquet": "parquet", "xtbml": "xml"}.get(self.format)
         headers = {"Content-Disposition": f'attachment; filename="{self.name}.{suffix}"'} if suffix else {}
         if self.format == "html":
             headers["Content-Security-Policy"] = POLICY
-        return Response(self.content, headers=headers, media_type=MEDIA_TYPES[self.format])
+        return headers
+
+
+async def download(request: Request, work: Work, task: Callable[..., Download], *arguments: Any) -> Response:
+    """`task(library, file, *arguments)` writes the answer aside, to a file, so that no process holds it
+    whole."""
+    with NamedTemporaryFile(prefix="lifetail-") as file:
+        writing = node_of(request).aside(work, _write, Path(file.name), task, *arguments)
+        written = await while_connected(request, writing)
+        return answer_from_file(file, MEDIA_TYPES[written.format], written.headers())
+
+
+def _write(library: Library, path: Path, task: Callable[..., Download], *arguments: Any) -> Download:
+    with path.open("r+b") as file:
+        # An earlier try may have written some.
+        file.truncate()
+        return task(library, file, *arguments)
+
+
+def work_to_write(record: Record, view: View, query: Schema) -> Work:
+    """Goes by the rows that the resource has. A chart or a report is small, however many there are."""
+    form = getattr(query, "format", "json")
+    if not view.response and form != "xlsx":
+        return Work.SMALL_DOWNLOAD
+    rows = max((count for name in _ROW_COUNTS if type(count := record.result.get(name)) is int), default=0)
+    if isinstance(query, PagedRowsQuery):
+        rows = len(range(rows)[query.page(rows)[0]])
+    few = _FEW_WORKBOOK_ROWS if form == "xlsx" else _FEW_ROWS
+    return Work.LARGE_DOWNLOAD if rows > few else Work.SMALL_DOWNLOAD
 
 
 def row_model(model: type[BaseModel], table: str) -> type[BaseModel] | None:
@@ -68,7 +103,9 @@ def tables_of(model: type[BaseModel]) -> list[str]:
     )
 
 
-def export_result(library: Library, kind: Kind, resource_id: str, table: str | None, form: str) -> Download:
+def export_result(
+    library: Library, file: IO[bytes], kind: Kind, resource_id: str, table: str | None, form: str
+) -> Download:
     require_success(record := library.record(resource_id, kind.name))
     # A result that an earlier version stored lacks the tables that came later.
     tables = [name for name in tables_of(kind.result) if name in record.result]
@@ -77,23 +114,38 @@ def export_result(library: Library, kind: Kind, resource_id: str, table: str | N
         raise Invalid(
             "unknown_table", f"A {kind.name} has no such table. {remedy}.", field="table", choices=tables
         )
-    return _rows(library, record, table, record.result[table], row_model(kind.result, table), form, {})
+    return _rows(library, file, record, table, record.result[table], row_model(kind.result, table), form, {})
 
 
-def read_view(library: Library, kind: Kind, view: View, resource_id: str, query: Schema) -> Download:
-    record, form = library.record(resource_id, *served_by(kind)), getattr(query, "format", "json")
-    require_success(record)
-    content = view.read(record, query, Context(library))
+def read_view(library: Library, file: IO[bytes], view: View, record: Record, query: Schema) -> Download:
+    content, form = view.read(record, query, Context(library)), getattr(query, "format", "json")
     if isinstance(content, bytes):
-        return Download(content, form, f"{record.kind}-{record.id}-{view.name}")
+        file.write(content)
+        return Download(form, f"{record.kind}-{record.id}-{view.name}")
     if form == "json":
-        return Download(encode(content), form, view.name)
+        _write_json(file, content)
+        return Download(form, view.name)
     model = row_model(view.response, "rows") if view.response else None
-    return _rows(library, record, view.name, content["rows"], model, form, query.model_dump())
+    return _rows(library, file, record, view.name, content["rows"], model, form, query.model_dump())
+
+
+def _write_json(file: IO[bytes], content: Mapping[str, Any]) -> None:
+    """A row at a time, since a page of wide rows can be very large."""
+    file.write(b"{")
+    for position, (name, value) in enumerate(content.items()):
+        file.write(b"%b%b:" % (b"," if position else b"", encode(name)))
+        if name == "rows":
+            file.write(b"[")
+            file.writelines((b"," if number else b"") + encode(row) for number, row in enumerate(value))
+            file.write(b"]")
+        else:
+            file.write(encode(value))
+    file.write(b"}")
 
 
 def _rows(
     library: Library,
+    file: IO[bytes],
     record: Record,
     name: str,
     rows: Any,
@@ -102,21 +154,21 @@ def _rows(
     query: Mapping[str, Any],
 ) -> Download:
     about = chain([("table", name)], flatten("query", query), provenance(library, record.id))
-    return rows_as(form, f"{record.kind}-{record.id}-{name}", rows, model, about)
+    write_rows(file, form, rows, model, about)
+    return Download(form, f"{record.kind}-{record.id}-{name}")
 
 
-def rows_as(
-    form: str, name: str, rows: Any, model: type[BaseModel] | None, about: Iterable[tuple[str, Any]]
-) -> Download:
+def write_rows(
+    file: IO[bytes], form: str, rows: Any, model: type[BaseModel] | None, about: Iterable[tuple[str, Any]]
+) -> None:
     """`about` is the provenance, for which a CSV has no place."""
     first = next(rows := iter(rows), None)
     columns = list(_spread(first) if first else model.model_fields if model else ())
     rows = map(_spread, chain([first] if first else [], rows))
     if form == "csv":
-        content = as_csv(columns, rows)
+        write_csv(file, columns, rows)
     else:
-        content = (as_parquet if form == "parquet" else as_workbook)(columns, rows, list(about))
-    return Download(content, form, name)
+        (write_parquet if form == "parquet" else write_workbook)(file, columns, rows, list(about))
 
 
 def _spread(row: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -1,12 +1,13 @@
 """What one API process holds between requests."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
-from lifetail.api.aside import Aside
+from lifetail.api.aside import Aside, work_to_read
 from lifetail.api.intake import SMALL_BODY as SMALL_BODY
 from lifetail.api.intake import Intake
 from lifetail.api.metrics import Metrics
@@ -27,16 +28,23 @@ class Node:
         self.draining = False
         self.aside = Aside(settings, preload)
         self.intake = Intake(settings, self.aside.require_room)
+        # Each has threads of its own, so none waits for another. They are few, since a cold quote or a batch
+        # may hold a simulation that the cache has no room for.
+        self.cold_quotes = ThreadPoolExecutor(2)
+        self.stored_quotes = ThreadPoolExecutor(2)
+        self.batches = ThreadPoolExecutor(1)
 
     async def digest(self, task: Callable[..., T], body: bytes, *arguments: Any) -> T:
         """`task(library, body, *arguments)`: in a thread for a small body, and aside for a large one."""
         if len(body) > SMALL_BODY:
-            return await self.aside(task, body, *arguments)
+            return await self.aside(work_to_read([body]), task, body, *arguments)
         return await run_in_threadpool(task, self.library, body, *arguments)
 
     def close(self) -> None:
         self.watch.close()
         self.aside.close()
+        for threads in (self.cold_quotes, self.stored_quotes, self.batches):
+            threads.shutdown(wait=False, cancel_futures=True)
         self.library.engine.dispose()
 
 

@@ -1,37 +1,36 @@
-"""Quotes, singly and in batches."""
+"""Single quotes."""
 
 import asyncio
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
+from io import BytesIO
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Query, Request, Response
-from pydantic import ConfigDict, Field, SkipValidation
+from pydantic import ConfigDict
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from lifetail.analyses.valuation.quote import quote
 from lifetail.analyses.valuation.quote_schema import CashFlow, Quote, QuoteRequest
 from lifetail.api.access import require_scope
 from lifetail.api.answers import answer
-from lifetail.api.bodies import parse_json, read_json, validate
+from lifetail.api.bodies import parse_json, read_json
 from lifetail.api.collections import other_formats
-from lifetail.api.downloads import rows_as
+from lifetail.api.disconnects import while_connected
+from lifetail.api.downloads import MEDIA_TYPES, Download, write_rows
 from lifetail.api.node import SMALL_BODY, node_of
 from lifetail.api.openapi import json_body
-from lifetail.api.problems import Problem
 from lifetail.api.stored_quotes import PATH, StoredQuote, store_quote
 from lifetail.api.storing import Caller, IdempotencyKey
+from lifetail.api.unknown_parameters import unknown_parameters
 from lifetail.caching import Cold, at_once
-from lifetail.errors import Invalid, LifetailError
+from lifetail.errors import Invalid, LifetailError, Notice
 from lifetail.resources.labels import Resolver, may_hold_label
 from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.provenance import flatten, provenance
-from lifetail.resources.schema import RowsQuery, Schema, example
-
-LARGEST_BATCH = 1000
-# Each may hold a simulation that the cache has no room for.
-_COLD_AT_ONCE = 2
+from lifetail.resources.schema import RowsQuery, Schema
 
 
 class QuoteQuery(RowsQuery):
@@ -44,30 +43,7 @@ class QuoteQuery(RowsQuery):
     """Keep the quote, and answer 201 with its id. It needs format=json, and the scope quote or write."""
 
 
-class QuoteBatch(Schema):
-    """Each quote is answered in order, with its result or its problem."""
-
-    model_config = example({"quotes": QuoteRequest.model_config["json_schema_extra"]["examples"]})  # type: ignore[index]
-
-    quotes: list[SkipValidation[QuoteRequest]] = Field(max_length=LARGEST_BATCH)
-    """Up to 1,000 quotes. One that is refused does not affect the others."""
-
-
-class BatchItem(Schema):
-    status: int
-    """The HTTP status that this quote would have had alone."""
-    result: Quote | None
-    """The quote. Null if it was refused."""
-    problem: Problem | None
-    """Why it was refused. Null if it was not."""
-
-
-class BatchAnswer(Schema):
-    items: list[BatchItem]
-    """One for each quote, in order."""
-
-
-def _opener(library: Library, *, trusting: bool = False) -> Opener:
+def opener(library: Library, *, trusting: bool = False) -> Opener:
     """Asks the database once whether each id exists, or if `trusting` only for those that are not open. It
     keeps nothing alive that the library has dropped."""
     asked = set()
@@ -85,28 +61,44 @@ def _parsed(library: Library, body: bytes, *, trusting: bool = False) -> QuoteRe
     return Resolver(library, trusting=trusting)(request) if may_hold_label(body) else request
 
 
-def _answer_one(library: Library, body: bytes, trusting: bool = False) -> Response:
-    return answer(quote(_parsed(library, body, trusting=trusting), _opener(library, trusting=trusting)))
+def quote_with(notices: list[Notice], request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
+    """The quote, with `notices` after its own warnings."""
+    result = quote(request, open_stored)
+    return result | {"warnings": [*result["warnings"], *notices]} if notices else result
 
 
-async def _in_turn(request: Request, task: Callable[[Library, bytes], Response], body: bytes) -> Response:
-    async with request.app.state.cold_quotes:
-        return await node_of(request).digest(task, body)
+def _answer_one(notices: list[Notice], library: Library, body: bytes, trusting: bool = False) -> Response:
+    request = _parsed(library, body, trusting=trusting)
+    return answer(quote_with(notices, request, opener(library, trusting=trusting)))
 
 
-async def answer_quote(request: Request) -> Response:
+async def _in_turn(
+    request: Request, threads: Executor, task: Callable[[Library, bytes], Response], body: bytes
+) -> Response:
+    """On one of `threads`, or aside if the body is large. It is dropped if its caller goes while it waits."""
+    node = node_of(request)
+
+    async def run() -> Response:
+        if len(body) > SMALL_BODY:
+            return await node.digest(task, body)
+        return await asyncio.wrap_future(threads.submit(task, node.library, body))
+
+    return await while_connected(request, run())
+
+
+async def answer_quote(request: Request, notices: list[Notice]) -> Response:
     """A warm quote is answered on the event loop: a thread would cost more than the sum itself."""
     node = node_of(request)
     if len(body := await read_json(request, node.settings)) <= SMALL_BODY:
         with suppress(Cold):
-            return at_once(_answer_one, node.library, body, True)
-    return await _in_turn(request, _answer_one, body)
+            return at_once(_answer_one, notices, node.library, body, True)
+    return await _in_turn(request, node.cold_quotes, partial(_answer_one, notices), body)
 
 
-def _download(form: str, library: Library, body: bytes) -> Response:
+def _download(form: str, notices: list[Notice], library: Library, body: bytes) -> Response:
     request = _parsed(library, body)
     request.include = [*dict.fromkeys([*request.include, "cash_flows"])]
-    result = quote(request, _opener(library))
+    result = quote_with(notices, request, opener(library))
 
     def about() -> Iterator[tuple[str, Any]]:
         yield from ((name, value) for name, value in result.items() if isinstance(value, int | float))
@@ -116,51 +108,45 @@ def _download(form: str, library: Library, body: bytes) -> Response:
         for basis in dict.fromkeys(life.basis_id for life in (request.life, request.second_life) if life):
             yield from provenance(library, basis)
 
-    return rows_as(form, "quote-cash-flows", result["cash_flows"], CashFlow, about()).response()
+    write_rows(file := BytesIO(), form, result["cash_flows"], CashFlow, about())
+    return Response(file.getvalue(), 200, Download(form, "quote-cash-flows").headers(), MEDIA_TYPES[form])
 
 
-async def _store(request: Request, query: QuoteQuery, caller: Caller) -> Response:
+def _is_warm(library: Library, body: bytes) -> bool:
+    """Whether the quote can be priced, or refused, from what is cached."""
+    if len(body) > SMALL_BODY:
+        return False
+    try:
+        with suppress(LifetailError):
+            at_once(_answer_one, [], library, body, True)
+    except Cold:
+        return False
+    return True
+
+
+async def _store(request: Request, query: QuoteQuery, caller: Caller, notices: list[Notice]) -> Response:
     require_scope(caller.key, "quote")
     if query.format != "json":
         raise Invalid("invalid_request", "A stored quote is answered in JSON. Remove format.", field="format")
     if "reference" in request.query_params:
         detail = "reference is not read from the address, which proxies log. Move it to the body."
         raise Invalid("invalid_request", detail, field="reference")
-    body = await read_json(request, node_of(request).settings)
-    return await _in_turn(request, partial(store_quote, caller), body)
+    node = node_of(request)
+    body = await read_json(request, node.settings)
+    threads = node.stored_quotes if _is_warm(node.library, body) else node.cold_quotes
+    return await _in_turn(request, threads, partial(store_quote, caller, notices), body)
 
 
 async def answer_in_format(
     request: Request, query: Annotated[QuoteQuery, Query()], once: IdempotencyKey = None
 ) -> Response:
+    node, notices = node_of(request), unknown_parameters(request, QuoteQuery.model_fields)
     if query.store:
-        return await _store(request, query, Caller.of(request, once))
+        return await _store(request, query, Caller.of(request, once), notices)
     if query.format == "json":
-        return await answer_quote(request)
-    body = await read_json(request, node_of(request).settings)
-    return await _in_turn(request, partial(_download, query.format), body)
-
-
-def _answer_many(library: Library, body: bytes) -> Response:
-    # A bare list of quotes is taken as well.
-    wrapped = b'{"quotes":%b}' % body if body.lstrip().startswith(b"[") else body
-    items, open_stored = [], _opener(library)
-    resolve = Resolver(library) if may_hold_label(body) else None
-    for content in parse_json(wrapped, QuoteBatch, library.settings).quotes:
-        try:
-            request = validate(content, QuoteRequest)
-            result = quote(resolve(request) if resolve else request, open_stored)
-            items.append({"status": 200, "result": result, "problem": None})
-        except LifetailError as refusal:
-            items.append({"status": refusal.status, "result": None, "problem": refusal.problem()})
-    return answer({"items": items})
-
-
-async def answer_batch(request: Request) -> Response:
-    if request.query_params.get("store", "false").lower() not in ("false", "0"):
-        detail = "A batch cannot be stored. Send each quote to POST /v1/quotes?store=true."
-        raise Invalid("invalid_request", detail, field="store")
-    return await _in_turn(request, _answer_many, await read_json(request, node_of(request).settings))
+        return await answer_quote(request, notices)
+    body = await read_json(request, node.settings)
+    return await _in_turn(request, node.cold_quotes, partial(_download, query.format, notices), body)
 
 
 class QuoteShortcut:
@@ -176,18 +162,17 @@ class QuoteShortcut:
         responder = self._app
         if scope.get("path") == self.path and scope["method"] == "POST" and not scope["query_string"]:
             scope["route"] = self
-            responder = await answer_quote(Request(scope, receive))
+            responder = await answer_quote(Request(scope, receive), [])
         await responder(scope, receive, send)
 
 
-def add_quotes(app: FastAPI) -> None:
-    def described(body: type[Schema], name: str, summary: str) -> dict[str, Any]:
-        about = {"operation_id": name, "summary": summary, "description": body.__doc__}
-        return {"tags": ["quotes"], "openapi_extra": json_body(app, body), **about}
+def described(app: FastAPI, body: type[Schema], name: str, summary: str) -> dict[str, Any]:
+    """What the OpenAPI document says of a route that takes quotes."""
+    about = {"operation_id": name, "summary": summary, "description": body.__doc__}
+    return {"tags": ["quotes"], "openapi_extra": json_body(app, body), **about}
 
-    app.state.cold_quotes = asyncio.Semaphore(_COLD_AT_ONCE)
-    single = described(QuoteRequest, "create_quote", "Price an annuity")
-    batch = described(QuoteBatch, "create_quote_batch", "Price up to 1,000 annuities")
+
+def add_quotes(app: FastAPI) -> None:
+    about = described(app, QuoteRequest, "create_quote", "Price an annuity")
     responses = other_formats(QuoteQuery) | {201: {"model": StoredQuote, "description": "Stored."}}
-    app.post(PATH, response_model=Quote, responses=responses, **single)(answer_in_format)
-    app.post("/v1/quotes/batch", response_model=BatchAnswer, **batch)(answer_batch)
+    app.post(PATH, response_model=Quote, responses=responses, **about)(answer_in_format)

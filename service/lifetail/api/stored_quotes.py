@@ -1,6 +1,6 @@
 """Quotes that are kept. The answer itself is stored, so that no later version or label can move it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Path, Query, Request, Response
@@ -15,6 +15,7 @@ from lifetail.api.envelopes import Resource, envelope
 from lifetail.api.node import node_of
 from lifetail.api.paging import PageQuery, page_of
 from lifetail.api.storing import Caller
+from lifetail.errors import Notice
 from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import Schema, Text, rows_of
@@ -61,7 +62,8 @@ def _packed(flows: list[Mapping[str, Any]] | None) -> bytes | None:
     return records.pack({name: [flow[name] for flow in flows] for name in CashFlow.model_fields})
 
 
-def draft_quote(library: Library, request: QuoteRequest) -> Draft:
+def draft_quote(library: Library, request: QuoteRequest, notices: Sequence[Notice] = ()) -> Draft:
+    """`notices` follow the quote's own warnings."""
     context = Context(library)
     result = quote(request, context.open)
     # Encoding refuses a number that is not finite, which the database would keep as null.
@@ -75,7 +77,7 @@ def draft_quote(library: Library, request: QuoteRequest) -> Draft:
     return Draft(
         KIND,
         resolved,
-        result["warnings"],
+        [*result["warnings"], *notices],
         figures,
         _packed(flows),
         context.used,
@@ -84,14 +86,14 @@ def draft_quote(library: Library, request: QuoteRequest) -> Draft:
     )
 
 
-def store_quote(caller: Caller, library: Library, body: bytes) -> Response:
+def store_quote(caller: Caller, notices: list[Notice], library: Library, body: bytes) -> Response:
     request = parse_json(body, QuoteRequest, library.settings)
     ticket = caller.ticket(KIND, lambda: request.model_dump(mode="json", exclude_unset=True))
     # A retry is not priced again: its label may by now stand for a basis that refuses it.
     with library.engine.begin() as connection:
         record = caller.earlier(connection, KIND, ticket)
     if record is None:
-        draft = draft_quote(library, Resolver(library)(request))
+        draft = draft_quote(library, Resolver(library)(request), notices)
         with library.engine.begin() as connection:
             record = caller.store(connection, draft, ticket)
     return answer(_whole(library, record), 201, {"Location": f"{PATH}/{record.id}"})

@@ -10,8 +10,10 @@ from starlette.concurrency import run_in_threadpool
 from lifetail import VERSION
 from lifetail.analyses.titling import titled
 from lifetail.api.answers import answer
+from lifetail.api.aside import work_to_read
 from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
 from lifetail.api.collections import route_names
+from lifetail.api.disconnects import while_connected
 from lifetail.api.envelopes import path_of, present, resource_model
 from lifetail.api.node import Node, node_of
 from lifetail.api.openapi import upload_body
@@ -50,11 +52,12 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
             fields, files = await read_form(request, list(upload.parts), node.settings)
             form = validate(fields, upload.fields)
             dry_run = dry_run or form.dry_run
-            draft, ticket = await node.aside(_read_files, upload, form, files, caller)
+            work = work_to_read(content for _, content in files.values())
+            reading = node.aside(work, _read_files, upload, form, files, caller)
         else:
-            draft, ticket = await node.aside(
-                _read_json, upload, await read_json(request, node.settings), caller
-            )
+            body = await read_json(request, node.settings)
+            reading = node.aside(work_to_read([body]), _read_json, upload, body, caller)
+        draft, ticket = await while_connected(request, reading)
         if dry_run:
             return answer(_preview(draft))
         record = await run_in_threadpool(_store, node, caller, draft, ticket)

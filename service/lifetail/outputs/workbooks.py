@@ -1,13 +1,12 @@
 """Workbooks, written a row at a time so that memory holds only the finished file. A user's text stays
 text."""
 
-import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from itertools import chain, count, islice
-from typing import Any, Literal, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 import xlsxwriter
 
@@ -56,9 +55,9 @@ def write_cell(sheet: Any, row: int, column: int, value: Any, look: Any = None) 
 
 
 @contextmanager
-def new_workbook(buffer: io.BytesIO) -> Iterator[Any]:
+def new_workbook(file: IO[bytes]) -> Iterator[Any]:
     options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with xlsxwriter.Workbook(buffer, options) as book:
+    with xlsxwriter.Workbook(file, options) as book:
         yield book
 
 
