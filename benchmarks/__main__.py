@@ -10,6 +10,7 @@ NAMES = (
     "simulation",
     "derived",
     "service",
+    "fairness",
     "scaling",
     "memory",
     "valuation",
