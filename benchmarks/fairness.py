@@ -12,9 +12,10 @@ import pyarrow.parquet as pq
 from benchmarks.timing import PeakMemory, duration, once, served
 from benchmarks.valuation import book, valuation_request
 from lifetail.api.intake import SMALL_BODY
+from lifetail.readers.policies.side_columns import LONGEST_KEPT, MOST_KEPT
 from tests.harness import QUOTE, Client, body
 
-POLICIES, WIDE_ROWS, NOTE_LENGTH, SMALL_BATCH = 40_000, 20_000, 30_000, 50
+POLICIES, WIDE_ROWS, SMALL_BATCH = 40_000, 30_000, 50
 MONTHLY = QUOTE | {"frequency": 12, "timing": "advance"}
 SMALL_FILE = "policy_id,sex,age,annual_amount\nA,male,70,1000\nB,female,71,1000\n"
 
@@ -95,10 +96,11 @@ def beside_long_work(server):
 
 
 def wide_book():
-    """Every policy has the same long note, which Parquet holds once."""
-    note = pa.DictionaryArray.from_arrays([0] * WIDE_ROWS, ["note " * (NOTE_LENGTH // 5)])
+    """As many further columns as are kept, each as long as it may be."""
+    note = pa.DictionaryArray.from_arrays([0] * WIDE_ROWS, ["x" * LONGEST_KEPT])
+    notes = {f"note_{n}": note for n in range(MOST_KEPT)}
     terms = {"sex": ["male"] * WIDE_ROWS, "age": [70] * WIDE_ROWS, "annual_amount": [1000] * WIDE_ROWS}
-    table = pa.table({"policy_id": [f"P{n}" for n in range(WIDE_ROWS)], **terms, "note": note})
+    table = pa.table({"policy_id": [f"P{n}" for n in range(WIDE_ROWS)], **terms, **notes})
     pq.write_table(table, file := io.BytesIO())
     return file.getvalue()
 
@@ -109,12 +111,13 @@ def large_answers(server):
     wide = f"/v1/valuations/{valuation}/policies?include=kept_columns&limit={WIDE_ROWS}&format="
     flows = [MONTHLY | {"life": QUOTE["life"] | {"age": 55}, "include": ["cash_flows"]}] * 1000
     answers = {"a batch of 1,000 with cash flows": ("POST", "/v1/quotes/batch", flows)} | {
-        f"{WIDE_ROWS:,} policies with a long note as {form}": ("GET", wide + form, None)
+        f"{WIDE_ROWS:,} policies with {MOST_KEPT} long notes as {form}": ("GET", wide + form, None)
         for form in ("csv", "json", "parquet")
     }
     for name, (method, path, content) in answers.items():
         with PeakMemory(lambda: processes(server)) as memory:
             size = mebibytes(server.address, method, path, json=content)
+        assert size > 200 or path.endswith("parquet")
         measured = f"{memory.peak:.0f} MiB, for an answer of {size:.1f} MiB"
         yield f"The peak memory of any process for {name}", measured, "2 GiB", memory.peak < 2048
 

@@ -34,8 +34,8 @@ MEDIA_TYPES = {
 }
 # The fields in which a result counts the rows that its views give.
 _ROW_COUNTS = ("policies", "records", "cells")
-# About half a second's writing. A workbook's row takes ten times as long as any other.
-_FEW_ROWS, _FEW_WORKBOOK_ROWS = 30_000, 3_000
+# About half a second's writing. A row takes ten times as long in a workbook, or with a file's kept columns.
+_FEW_ROWS, _FEW_SLOW_ROWS = 30_000, 3_000
 
 
 class Download(NamedTuple):
@@ -76,7 +76,7 @@ def work_to_write(record: Record, view: View, query: Schema) -> Work:
     rows = max((count for name in _ROW_COUNTS if type(count := record.result.get(name)) is int), default=0)
     if isinstance(query, PagedRowsQuery):
         rows = len(range(rows)[query.page(rows)[0]])
-    few = _FEW_WORKBOOK_ROWS if form == "xlsx" else _FEW_ROWS
+    few = _FEW_SLOW_ROWS if form == "xlsx" or "kept_columns" in getattr(query, "include", ()) else _FEW_ROWS
     return Work.LARGE_DOWNLOAD if rows > few else Work.SMALL_DOWNLOAD
 
 
