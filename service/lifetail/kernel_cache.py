@@ -55,27 +55,27 @@ class _CheckedFiles(caching.IndexDataCacheFile):
     fail on a file that was cut short, and would run machine code that had been changed."""
 
     def save(self, key: Any, data: Any) -> None:
-        content = dumps((key, data))
-        super().save(key, (hashlib.sha256(content).digest(), content))
+        content = dumps((key, data))  # type: ignore[no-untyped-call]
+        super().save(key, (hashlib.sha256(content).digest(), content))  # type: ignore[no-untyped-call]
 
     def load(self, key: Any) -> Any:
         # Damaged bytes can make pickle raise anything.
         with suppress(Exception):
-            if key not in self._load_index():  # type: ignore[attr-defined]
+            if key not in self._load_index():  # type: ignore[no-untyped-call]
                 return None
-            checksum, content = super().load(key)
+            checksum, content = super().load(key)  # type: ignore[no-untyped-call]
             if hashlib.sha256(content).digest() == checksum:
                 saved_key, data = pickle.loads(content)
                 if saved_key == key:
                     return data
-        self.flush()
+        self.flush()  # type: ignore[no-untyped-call]
         return None
 
 
 def _checked(kernel: Any) -> Any:
     kept = kernel._cache
     stamp = kept._impl.locator.get_source_stamp()
-    kept._cache_file = _CheckedFiles(kept.cache_path, kept._impl.filename_base, stamp)
+    kept._cache_file = _CheckedFiles(kept.cache_path, kept._impl.filename_base, stamp)  # type: ignore[no-untyped-call]
     return kernel
 
 
