@@ -10,7 +10,7 @@ import pytest
 import xlwt
 
 from benchmarks.shared_note import HEADER, shared_note_workbook
-from lifetail.outputs.rows import as_csv
+from lifetail.outputs.rows import write_csv
 from lifetail.readers.decoding.containers import sheets
 from lifetail.readers.decoding.regular import split_regular
 from lifetail.readers.policies import doubts
@@ -225,6 +225,11 @@ def test_numbers_that_are_left_out_are_warned_of():
         [header, row], lambda book, _: book.add_worksheet("more").write_row(0, 0, ["B", "male", 60, 1])
     )
     assert (read(two)[1], read(two, sheet="data")[1]) == (["sheets_left_out"], [])
+
+
+def as_csv(columns, rows):
+    write_csv(file := io.BytesIO(), columns, rows)
+    return file.getvalue()
 
 
 def test_guarded_text_of_a_csv_download_loads_unchanged():
