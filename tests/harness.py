@@ -133,7 +133,11 @@ class Server:
         return self
 
     def start(self):
-        return self.launch().ready()
+        try:
+            return self.launch().ready()
+        except AssertionError:
+            self.stop()
+            raise
 
     def command(self, *arguments):
         return command(*arguments, "--data-dir", self.data_dir, **self.settings)

@@ -27,6 +27,8 @@ class Correction(NamedTuple):
 NEW_WARNINGS = {
     "guarantee_after_deferment": ["0.1.0-reruns"],
     "basis_predates_pandemic": ["0.1.0", "0.1.0-reruns", "0.2.0"],
+    "shock_lowers_value": ["0.2.0"],
+    "shock_leaves_out_expenses": ["0.2.0"],
 }
 
 # Such as Correction("0.2.0", r"rerun 16 valuations\.result\.net_value", 1e-6, "What was wrong.").

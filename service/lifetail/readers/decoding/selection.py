@@ -141,7 +141,7 @@ def _first_data(rows: Sequence[list[str]], key: int | None) -> int | None:
 
     def fits(row: list[str]) -> bool:
         text = "" if key is None else _at(row, key)
-        return _is_data(row) and (not text or any(map(str.isdigit, text)))
+        return _is_data(row) and (not text or any(map(str.isdigit, text)) or bool(parse_age(text)))
 
     sizes = {index: sum(map(bool, row)) for index, row in enumerate(rows) if fits(row)}
     if not sizes:
