@@ -11,6 +11,7 @@ NAMES = (
     "derived",
     "service",
     "fairness",
+    "shared_note",
     "scaling",
     "memory",
     "valuation",

@@ -27,12 +27,23 @@ class Correction(NamedTuple):
 NEW_WARNINGS = {
     "guarantee_after_deferment": ["0.1.0-reruns"],
     "basis_predates_pandemic": ["0.1.0", "0.1.0-reruns", "0.2.0"],
+    "combinations_warned": ["0.1.0-reruns"],
     "shock_lowers_value": ["0.2.0"],
     "shock_leaves_out_expenses": ["0.2.0"],
 }
 
-# Such as Correction("0.2.0", r"rerun 16 valuations\.result\.net_value", 1e-6, "What was wrong.").
-CORRECTIONS: list[Correction] = []
+_JOINT_GUARANTEE = "A deferred guarantee with while_both_live had the risk of the first life alone."
+_SPREAD = r"\.result\.(simulation_error|distribution\.(sd|quantiles\.\d\.(value|expected_shortfall)))"
+CORRECTIONS = [
+    Correction("0.1.0-reruns", "rerun 55 valuations" + _SPREAD, 4e-4, _JOINT_GUARANTEE),
+    Correction("0.1.0-reruns", r"rerun 57 quotes\.items\.54" + _SPREAD, 0.33, _JOINT_GUARANTEE),
+    Correction(
+        "0.1.0-reruns",
+        r"rerun \d+ sensitivities\.result\.rows\.\d+\.warnings",
+        None,
+        "A row lists its price's warnings, which gain basis_predates_pandemic.",
+    ),
+]
 
 _FILE = Path(__file__).with_name("corrected.json.gz")
 
@@ -62,7 +73,7 @@ def _code(item):
 
 def _agree(found, expected, tolerance=1e-10):
     return found == expected or (
-        not isinstance(expected, str) and found == pytest.approx(expected, rel=tolerance)
+        isinstance(expected, int | float) and found == pytest.approx(expected, rel=tolerance)
     )
 
 

@@ -21,7 +21,7 @@ def write_csv(file: IO[bytes], columns: Sequence[str], rows: Iterable[Mapping[st
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
-            return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+            return f"'{value}" if value.lstrip("'").lstrip(" ").startswith(_FORMULA_STARTS) else value
         return str(value).lower() if isinstance(value, bool) else flat(value)
 
     writer = csv.writer(codecs.getwriter("utf-8")(file))

@@ -1,6 +1,7 @@
 """Reconciliations: from one valuation to another, one change at a time."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, get_args
@@ -83,7 +84,7 @@ def _stages(request: ReconciliationRequest, context: Context) -> list[StoredBook
     indices = dict(second.market.indices)
     for name in indices:
         # `inflation` serves a named index only if the first book has no other.
-        others = (
+        others: Iterable[str | None] = (
             () if name and name.casefold() in map(str.casefold, earlier.indices) else first.market.indices
         )
         with suppress(Invalid):
@@ -107,7 +108,7 @@ def _prepare(request: ReconciliationRequest, context: Context) -> Reconciliation
     if first.day and second.day and second.day < first.day:
         detail = f"The first valuation is at {first.day}, after the second at {second.day}. Swap them."
         raise Invalid("dates_reversed", detail, field="from_valuation_id")
-    for key, basis in (first.bases | second.bases).items():
+    for key, basis in {**first.bases, **second.bases}.items():
         if second.day and basis.valuation_years and second.day.year > basis.valuation_years.max:
             detail = (
                 f"The first valuation's basis for {key!r} ends before {second.day}. Reconcile over a "

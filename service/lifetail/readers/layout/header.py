@@ -220,7 +220,8 @@ def _heads(headings: list[Heading], below: Sequence[list[str]]) -> bool:
     if sum(bool(found.text) or bool(found.dimension) for found in headings) < 2:
         return False
     age_columns = [column for column, found in enumerate(headings) if found.dimension == "age"]
-    for row, following in islice(zip_longest(below, below[1:], fillvalue=[]), 3):
+    nothing: list[str] = []
+    for row, following in islice(zip_longest(below, below[1:], fillvalue=nothing), 3):
         if age_columns and any(parse_age(cell(row, c)) or is_not_an_age(cell(row, c)) for c in age_columns):
             return True
         if any(is_subheading(cell(row, c)) for c in age_columns) and any(map(is_number, row[1:])):
