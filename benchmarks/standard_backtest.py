@@ -11,12 +11,12 @@ from unittest.mock import patch
 
 from benchmarks.timing import hmd_files, read_experience
 from lifetail.analyses.forecasting.backtest import Candidate, try_candidate
+from lifetail.backtest import Scores
 from lifetail.errors import Invalid
 from lifetail.models.defaults import PANDEMIC_YEARS, default_years
 from lifetail.models.family import SINGLE_POPULATION, Model
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
-from lifetail.pricing.backtest import Scores
 from lifetail.projection.tails import AnyTail
 from lifetail.resources.library import Context, Library
 from lifetail.settings import Settings

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import gamma, nbinom, norm, poisson
 
-from lifetail.pricing.backtest import Forecast, holds_deaths
+from lifetail.backtest import Forecast, holds_deaths
 
 
 @pytest.mark.parametrize(

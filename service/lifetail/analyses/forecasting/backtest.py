@@ -11,10 +11,10 @@ from lifetail.analyses.forecasting.candidates import BasisSettings, build
 from lifetail.analyses.forecasting.charts import errors_chart
 from lifetail.analyses.forecasting.fit import fittable_series
 from lifetail.analyses.forecasting.reference import open_reference
+from lifetail.backtest import Comparison, Scores, compare, rank
 from lifetail.errors import Invalid
 from lifetail.models.defaults import PANDEMIC_YEARS, YEARS
 from lifetail.observed.dataset import Series, Sex
-from lifetail.pricing.backtest import Comparison, Scores, compare, rank
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from lifetail.backtest import COVERAGE
 from lifetail.outputs.charts.canvas import Figure, Rows, column, label, line_styles, shortened
-from lifetail.pricing.backtest import COVERAGE
 
 _MOST_CANDIDATES = 8
 _SCORES = {
