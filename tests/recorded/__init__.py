@@ -1,0 +1,1 @@
+"""Answers recorded on seeded random contracts, which any change to pricing must repeat."""
