@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray, distinct
+from lifetail.arrays import FloatArray, IntArray
 from lifetail.days import day_number, day_of
 from lifetail.errors import Invalid
 from lifetail.pricing.dates import add_months
@@ -34,40 +34,39 @@ def columns_named(labels: Sequence[str], book: PolicyColumns, portfolio: Record)
     return {label: known.get(label) or folded[label.casefold()] for label in labels}
 
 
-def groups_of(book: PolicyColumns, columns: Mapping[str, str]) -> tuple[IntArray, IntArray]:
-    """The first row of each group, and each policy's group. Cells that were written differently may be
-    equal."""
-    codes = []
+def groups_of(book: PolicyColumns, columns: Mapping[str, str]) -> IntArray:
+    """The number of each policy's group. Cells that were written differently may be equal."""
+    import pandas as pd  # Imported here, since it is slow to load and quotes do not need it.
+
+    keys = pd.DataFrame(index=range(len(book)))
     for name in columns.values():
-        places: dict[Any, int] = {}
-        codes.append(
-            np.array([places.setdefault(value, len(places)) for value in book.distinct(name)])[
-                book.codes(name, slice(None))
-            ]
-        )
-    firsts, group = distinct(*codes)
-    if len(firsts) > MOST_GROUPS:
+        # Given text alone, pandas compares it only up to a null character. The None prevents that.
+        numbers, _ = pd.factorize(np.array([*book.distinct(name), None], dtype=object))
+        keys[name] = numbers[book.codes(name, slice(None))]
+    groups = keys.groupby(list(keys.columns), sort=False)
+    if groups.ngroups > MOST_GROUPS:
         detail = (
-            f"group_by gives {len(firsts):,} groups, and the most is {MOST_GROUPS:,}. Group by fewer or "
+            f"group_by gives {groups.ngroups:,} groups, and the most is {MOST_GROUPS:,}. Group by fewer or "
             "coarser columns."
         )
         raise Invalid("too_many_groups", detail, field="group_by")
-    return firsts, group
+    return groups.ngroup().to_numpy()
 
 
 def subtotals(
     book: PolicyColumns, columns: Mapping[str, str], values: Sequence[FloatArray]
 ) -> list[dict[str, Any]]:
     """`values` are each policy's net, shocked and expense value. The groups are sorted, with blanks last."""
-    firsts, group = groups_of(book, columns)
-    sums = [
-        np.bincount(group, each).tolist()
-        for each in (None, book.numbers("annual_amount", slice(None)), *values)
-    ]
+    import pandas as pd
+
+    summed = dict(zip(SUMS, (1, book.numbers("annual_amount", slice(None)), *values), strict=True))
+    groups = pd.DataFrame(summed, copy=False).groupby(groups_of(book, columns), sort=False)
+    firsts = groups.head(1).index.to_numpy()
     names = (
         [str(one) if isinstance(one, date) else one for one in book.column(name, firsts)]
         for name in columns.values()
     )
+    sums = (column.tolist() for _, column in groups.sum().items())
     rows = sorted(
         zip(*names, *sums, strict=True), key=lambda row: [(one is None, one) for one in row[: len(columns)]]
     )
