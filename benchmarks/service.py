@@ -1,4 +1,4 @@
-"""Over HTTP: quotes under wrk, beside an echo and beside a busy server, and the cost of queue and storage."""
+"""Over HTTP: quotes beside the release, an echo and a busy server, and the cost of queue and storage."""
 
 import json
 import re
@@ -11,8 +11,19 @@ import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
-from benchmarks.timing import duration, seconds, served, skipped
+from benchmarks.timing import (
+    RELEASE,
+    check_agreement,
+    duration,
+    in_turns,
+    no_slower,
+    released,
+    seconds,
+    served,
+    skipped,
+)
 from benchmarks.valuation import book, valuation_request, value
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
@@ -131,6 +142,36 @@ def overhead(api):
     return "A fit over HTTP, beside the bare fit", f"{duration(more)} more", "50 ms", more <= 0.05
 
 
+def warm_quotes(apis):
+    actions = [partial(api.quote, **MONTHLY) for api in apis]
+    check_agreement(*([action()["price"]] for action in actions))
+    return no_slower(f"A warm quote, beside {RELEASE}", *in_turns(actions, 1001))
+
+
+def first_quotes(apis, projections=3, ages=range(56, 96, 2)):
+    """A life is in two cohorts, so lives two years apart share none."""
+
+    def quotes(api, figures):
+        for basis in [api.create("projections", fit_id="sample-fit")["id"] for _ in range(projections)]:
+            for age in ages:
+                life = {"basis_id": basis, "age": age + 0.5}
+                answer = api.quote(**MONTHLY | {"life": life, "quantiles": [0.05, 0.95]})
+                figures += [answer["price"], *(one["value"] for one in answer["distribution"]["quantiles"])]
+                yield
+
+    figures = [], []
+    actions = [partial(next, quotes(api, found)) for api, found in zip(apis, figures, strict=True)]
+    times = in_turns(actions, projections * len(ages) - 1)
+    check_agreement(*figures)
+    return no_slower(f"A cohort's first quote with quantiles, beside {RELEASE}", *times)
+
+
+def beside_the_release():
+    with released(2) as then, served(2) as now:
+        for measure in (first_quotes, warm_quotes):
+            yield measure((now.client, then.client))
+
+
 def run():
     with served() as server:
         server.client = Client(server.address, key := server.make_key("benchmark"))
@@ -140,3 +181,4 @@ def run():
             if shutil.which("wrk")
             else [skipped("wrk")]
         )
+    yield from beside_the_release()

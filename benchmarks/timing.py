@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import math
 import statistics
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from lifetail.readers.source import Hints, Source
 from lifetail.settings import Settings
 from tests.harness import DATA, ROOT, Server
 
-RELEASE = "13a8353"
+RELEASE, RELEASE_COMMIT = "0.2.0", "dc4cfa1"
 
 
 class Skipped(Exception):
@@ -76,15 +77,38 @@ def served(workers=1, **settings):
 def _installed_release():
     folder = tempfile.TemporaryDirectory()
     command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder.name]
-    if subprocess.run([*command, f"git+file://{ROOT}@{RELEASE}"], capture_output=True).returncode:
-        raise Skipped(f"the release, commit {RELEASE}, could not be installed from this clone")
+    if subprocess.run([*command, f"git+file://{ROOT}@{RELEASE_COMMIT}"], capture_output=True).returncode:
+        raise Skipped(f"the release, commit {RELEASE_COMMIT}, could not be installed from this clone")
+    # Its kernels are compiled now, so that no server does that while it is timed.
+    subprocess.run([*_python_in(folder), "-m", "lifetail.serving.warming"], check=True)
     return folder
 
 
+def _python_in(folder):
+    return ["env", f"PYTHONPATH={folder.name}", sys.executable]
+
+
+@contextmanager
 def released(workers=1, **settings):
-    """Version 0.1.0, installed from git, on the same dependencies."""
-    program = ["env", f"PYTHONPATH={_installed_release().name}", sys.executable, "-m", "lifetail"]
-    return served(workers, program=program, **settings)
+    """The last release, installed from git, on the same dependencies."""
+    with served(workers, program=[*_python_in(_installed_release()), "-m", "lifetail"], **settings) as server:
+        yield server
+
+
+def in_turns(actions, repeats):
+    """The median time of each action, after one run to warm up. They take turns, so that a change in the
+    machine's speed falls on all alike."""
+    rounds = [[once(action)[0] for action in actions] for _ in range(1 + repeats)]
+    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def check_agreement(ours, theirs):
+    assert all(math.isclose(*pair, rel_tol=1e-10) for pair in zip(ours, theirs, strict=True)), (ours, theirs)
+
+
+def no_slower(work, ours, theirs):
+    measured = f"{ours / theirs:.2f} times as long ({duration(ours)} against {duration(theirs)})"
+    return work, measured, "no slower", ours <= theirs
 
 
 def faster(work, ours, theirs, target):

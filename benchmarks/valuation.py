@@ -1,20 +1,48 @@
-"""Books of synthetic monthly policies, a third with a second life, over 5,000 trials, beside the release."""
+"""Books of synthetic monthly policies over 5,000 trials, on two workers, beside the release."""
 
 import random
 from functools import cache
+from typing import NamedTuple
 
-from benchmarks.timing import PeakMemory, duration, faster, once, released, seconds, served
+import psutil
+
+from benchmarks.timing import RELEASE, PeakMemory, check_agreement, duration, faster, once, released, served
 from tests.books import INDICES, VALUATION_DATE, mixed_policies, scheme_policies
 from tests.files import csv_text
 
-# The release's cost is in proportion to these, and it would take ten minutes over them all.
-UNDERWRITTEN, UNDERWRITTEN_FOR_RELEASE = 10_000, 400
+LARGE, USUAL, SMALL = 1_000_000, 100_000, 300
+# With a multiplier for each life the release would take minutes over USUAL. It values these two books, and
+# the line through their times is extended, so that what it spends once for each cohort is not multiplied.
+SCALED_FROM = 4_000, 12_000
+_OF_TWO_LIVES = ("second_sex", "second_age", "reversion", "overlap", "while_both_live", "first_life_dead")
+
+
+class Run(NamedTuple):
+    seconds: float
+    figures: list[float]
+    """Those that must agree between versions."""
+    peak: float
+    """MiB in any one process, the upload included."""
+
+
+def _not_corrected(policy):
+    """The release's spread is wrong for a guarantee with while_both_live, so no book has the two together."""
+    return policy | {"guarantee_years": 0} if policy.get("while_both_live") else policy
 
 
 @cache
-def book(count, underwritten=False):
-    policies, draw = list(mixed_policies(count)), random.Random(1)
-    for policy in policies if underwritten else ():
+def book(count):
+    """A third have a second life."""
+    return csv_text(list(map(_not_corrected, mixed_policies(count)))).encode()
+
+
+@cache
+def underwritten_book(count, couples):
+    """Each life has a multiplier of its own."""
+    policies, draw = list(map(_not_corrected, mixed_policies(count))), random.Random(1)
+    for policy in policies:
+        for name in () if couples else _OF_TWO_LIVES:
+            policy.pop(name, None)
         for prefix in ("", "second_")[: 1 + ("second_sex" in policy)]:
             policy[f"{prefix}mortality_multiplier"] = round(draw.uniform(0.8, 2.5), 6)
     return csv_text(policies).encode()
@@ -33,64 +61,60 @@ def value(api, request):
     path = api.post("/v1/valuations?wait=0", json=request).headers["location"]
     while (valuation := api.read(path, wait=60))["status"] in ("queued", "running"):
         pass
+    assert valuation["result"], valuation
     return valuation["result"]
 
 
-def measure(server, file):
-    """Seconds for the valuation, and for the upload, and then the figures that must agree."""
-    request, uploading = valuation_request(server.client, file)
-    taken, result = once(lambda: value(server.client, request))
-    return taken, uploading, (result["net_value"], result["shocked_value"], result["distribution"]["sd"])
+def measure(server, file, **more):
+    """From the valuation's request to its answer."""
+    with PeakMemory(lambda: [psutil.Process(server.process.pid), *server.descendants()]) as memory:
+        request, _ = valuation_request(server.client, file)
+        taken, result = once(lambda: value(server.client, request | more))
+    figures = [result["net_value"], result["shocked_value"], result["distribution"]["sd"]]
+    return Run(taken, figures, memory.peak)
 
 
-def with_every_term(api):
-    """The seconds that 100,000 policies take with index-linking, expenses, protection and the rest, and
-    without."""
-    plain, _ = valuation_request(api, book(100_000))
-    portfolio = api.upload("portfolios", file=csv_text(list(scheme_policies(100_000))))
-    full = plain | {"portfolio_id": portfolio["id"], "inflation": {"rate": 0.02}, "indices": INDICES}
-    return [seconds(lambda request=request: value(api, request), 1) for request in (full, plain)]
+def large_book(now, then):
+    theirs, ours = (measure(server, book(LARGE)) for server in (then, now))
+    check_agreement(ours.figures, theirs.figures)
+    yield faster(f"{LARGE:,} policies, beside {RELEASE}", ours.seconds, theirs.seconds, 3)
+    measured = f"{ours.peak:.0f} MiB (against {theirs.peak:.0f} MiB)"
+    yield "Their peak memory in any process", measured, "1 GiB", ours.peak < 1024
+    return ours
 
 
-def agree(ours, theirs):
-    return all(abs(one / other - 1) < 1e-10 for one, other in zip(ours, theirs, strict=True))
+def underwritten(now, then, couples):
+    few, many = SCALED_FROM
+    smaller, larger = (measure(then, underwritten_book(count, couples)) for count in SCALED_FROM)
+    check_agreement(measure(now, underwritten_book(few, couples)).figures, smaller.figures)
+    theirs = larger.seconds + (larger.seconds - smaller.seconds) * (USUAL - many) / (many - few)
+    work = (
+        f"{USUAL:,} with a multiplier for each life, {'a third couples' if couples else 'all single'}, "
+        f"beside {RELEASE} scaled from {few:,} and {many:,}"
+    )
+    return faster(work, measure(now, underwritten_book(USUAL, couples)).seconds, theirs, 10)
+
+
+def with_every_term(server):
+    """Index-linking, expenses, protection and the rest."""
+    scheme = csv_text(list(scheme_policies(USUAL)))
+    full = measure(server, scheme, inflation={"rate": 0.02}, indices=INDICES).seconds
+    plain = measure(server, book(USUAL)).seconds
+    measured = f"{full / plain:.1f} times as long ({duration(full)} for {USUAL:,})"
+    return "A book with every term, beside a plain one", measured, "2 times", full <= 2 * plain
 
 
 def run():
-    books = book(300_000), book(UNDERWRITTEN_FOR_RELEASE, True)
-    with released(2) as server:
-        (mixed_then, _, mixed_figures), (own_then, _, own_figures) = (measure(server, one) for one in books)
-        upload_then, _ = once(lambda: server.client.upload("portfolios", file=book(1_000_000)))
-    with served(2) as server:
-        assert agree(measure(server, books[1])[2], own_figures)
-        mixed, _, figures = measure(server, books[0])
-        assert agree(figures, mixed_figures)
-        own = measure(server, book(UNDERWRITTEN, True))[0]
-        full, plain = with_every_term(server.client)
-    yield faster("300,000 policies, two workers, beside 0.1.0", mixed, mixed_then, 6)
-    own_then *= UNDERWRITTEN / UNDERWRITTEN_FOR_RELEASE
-    yield faster(
-        f"{UNDERWRITTEN:,} with a multiplier for each life, beside 0.1.0 scaled from 400", own, own_then, 40
-    )
-    yield (
-        "A book with every term, beside a plain one",
-        f"{full / plain:.1f} times as long ({duration(full)} for 100,000)",
-        "2 times",
-        full <= 2 * plain,
-    )
-
-    runs = {}
-    for workers in (2, 1):
-        with served(workers) as server, PeakMemory(server.descendants) as memory:
-            measure(server, book(300))
-            runs[workers] = *measure(server, book(1_000_000)), memory.peak
-    (two, upload, figures, peak), (one, _, alone, peak_alone) = runs.values()
-    assert figures == alone
-    yield faster("A million policies on two workers, beside one", two, one, 1.6)
-    yield faster("Their upload, beside 0.1.0", upload, upload_then, 2)
-    yield (
-        "Their peak memory in any process",
-        f"{max(peak, peak_alone):.0f} MiB",
-        "1 GiB",
-        max(peak, peak_alone) < 1024,
-    )
+    with released(2) as then, served(2) as now:
+        for server in (then, now):
+            measure(server, book(SMALL))
+        two = yield from large_book(now, then)
+        for couples in (True, False):
+            yield underwritten(now, then, couples)
+        yield with_every_term(now)
+    with served(1) as server:
+        measure(server, book(SMALL))
+        one = measure(server, book(LARGE))
+    assert one.figures == two.figures
+    yield faster(f"{LARGE:,} policies on two workers, beside one", two.seconds, one.seconds, 1.6)
+    yield "Their peak memory on one worker", f"{one.peak:.0f} MiB", "1 GiB", one.peak < 1024
