@@ -50,7 +50,7 @@ def groups_of(book: PolicyColumns, columns: Mapping[str, str]) -> IntArray:
             "coarser columns."
         )
         raise Invalid("too_many_groups", detail, field="group_by")
-    return groups.ngroup().to_numpy()
+    return np.asarray(groups.ngroup(), dtype=np.int64)
 
 
 def subtotals(
