@@ -12,10 +12,10 @@ from lifetail.bases.basis import Basis
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.bases.readings import central_rates
 from lifetail.observed.dataset import Series
-from lifetail.pricing.annuity import Annuity
-from lifetail.pricing.contracts import Contract, write_policy
+from lifetail.pricing.book import Book
 from lifetail.pricing.curves import Curve
-from lifetail.pricing.lives import place_life
+from lifetail.pricing.legs import LEG, PHASE, Legs
+from lifetail.pricing.lives import LIFE, NOBODY, UNPLACED, Lives
 from lifetail.pricing.market import Market
 from lifetail.projection.surface import Projection
 from lifetail.spans import Span
@@ -137,13 +137,17 @@ def _annuity(basis: Basis, later: Series, age: int) -> Forecast | None:
     if not np.isfinite(realised_rates).all():
         return None
     realised = (1 + INTEREST) ** -(years + 1.0) @ np.exp(-np.cumsum(realised_rates))
-    day, contract = date(later.years[0], 1, 1), Contract(1, "arrears", term_years=len(years))
-    annuity = Annuity(
-        write_policy(contract, place_life(basis, day, age), None, day), Market(Curve.flat(INTEREST)), day.year
-    )
-    values = annuity.by_trial()
-    lower, upper = np.quantile(annuity.value if values is None else values, [_EACH_SIDE, 1 - _EACH_SIDE])
-    return Forecast.of(annuity.value, lower, upper, realised)
+    lives = np.zeros((1, 2), LIFE)
+    lives[0] = (0, -1, age, np.nan, 0, 1, 1, False, *UNPLACED)
+    lives["basis"][0, 1] = NOBODY
+    placed, leg = Lives(lives, [basis], date(later.years[0], 1, 1)), np.zeros(1, LEG)
+    for *_, refusal in placed.refusals():
+        raise refusal
+    leg[["amount", "first_time", "per_year", "count", "first"]] = (1, 1, 1, len(years), 1)
+    book = Book(Legs(leg, np.zeros(0, PHASE), placed.today), placed, Market(Curve.flat(INTEREST)), risk=True)
+    value = book.ledger.values.item()
+    lower, upper = np.quantile(np.maximum(value + book.movements(), 0), [_EACH_SIDE, 1 - _EACH_SIDE])
+    return Forecast.of(value, lower, upper, realised)
 
 
 def rank(scores: list[Scores]) -> list[int]:

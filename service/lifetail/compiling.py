@@ -34,11 +34,27 @@ class _Kernel:
         return self._dispatcher(*arguments)
 
 
+class _Inner(_Kernel):
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError(f"Only a kernel can call {self._function.__name__}.")
+
+
 def compiled(function: F) -> F:
-    """Compiled when first called. It may use the kernels and constants of its own package only."""
+    """Compiled when first called. It may use the constants of its own package, and any package's kernels."""
     return cast(F, _Kernel(function))
 
 
+def compiled_in_place(function: F) -> F:
+    """A kernel that makes no array. Numba then counts no references, which in a short loop cost more than
+    the arithmetic."""
+    return cast(F, _Kernel(function, _nrt=False))
+
+
+def in_place(function: F) -> F:
+    """The same, for other kernels alone to call. Nothing is compiled to convert its arguments."""
+    return cast(F, _Inner(function, _nrt=False, no_cpython_wrapper=True))
+
+
 def inlined(function: F) -> F:
-    """A kernel that is copied into those that call it, for the body of a loop."""
-    return cast(F, _Kernel(function, forceinline=True))
+    """The same, and copied into those that call it, for the body of a loop."""
+    return cast(F, _Inner(function, forceinline=True, _nrt=False, no_cpython_wrapper=True))

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import pickle
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -14,12 +15,22 @@ from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
+_IMPORTED = re.compile(r"^from lifetail\.(\w+)\.", re.MULTILINE)
+
+
+def _source(package: Path) -> bytes:
+    return b"".join(file.read_bytes() for file in sorted(package.glob("*.py")))
+
 
 @cache
 def _digest(package: Path) -> str:
-    """This file counts too, since it sets the form in which kernels are kept."""
-    files = [Path(__file__), *sorted(package.glob("*.py"))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    """Of the package, and of those with kernels that it imports. This file and `compiling` count too, since
+    they set the form in which kernels are kept."""
+    own, here = _source(package), Path(__file__)
+    imported = (_source(package.with_name(name)) for name in sorted({*_IMPORTED.findall(own.decode())}))
+    sources = [here.read_bytes(), here.with_name("compiling.py").read_bytes(), own]
+    sources += [source for source in imported if b"lifetail.compiling" in source]
+    return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
 class _ByPackage:

@@ -7,17 +7,13 @@ from lifetail.bases.basis import Risk
 from lifetail.bases.derived import StudyLevel
 from lifetail.bases.experienced import ExperiencedBasis
 from lifetail.observed.synthetic import synthetic_lives
-from lifetail.pricing.annuity import Annuity
-from lifetail.pricing.contracts import Contract, write_policy
-from lifetail.pricing.curves import Curve
-from lifetail.pricing.lives import place_life
-from lifetail.pricing.market import Market
 from lifetail.spans import Span
 from lifetail.studies.adjustment import findings_of
 from lifetail.studies.individual import tally_lives
 from lifetail.studies.scope import StudyPlan
 from lifetail.studies.tally import Sum, ratio
 from tests.lives import hazard_of, makeham
+from tests.quoting import Life, Quoted
 
 BASIS, AGES, RUNS = makeham(), np.arange(131), 300
 
@@ -61,7 +57,6 @@ def test_each_trial_has_its_own_a_and_b_and_a_price_their_spread():
     assert draws.mean(axis=1) == pytest.approx(mode, abs=0.005) and np.cov(draws) == pytest.approx(
         covariance, rel=0.06
     )
-    policy = write_policy(Contract(1, "arrears"), place_life(own, None, 70), None, None)
-    assert Annuity(policy, Market(Curve.flat(0.03)), 0.0).by_trial() == pytest.approx(
+    assert Quoted(Life(own, 70), today=None, frequency=1, timing="arrears").by_trial() == pytest.approx(
         annuity_at_70(rates), rel=1e-7
     )

@@ -13,19 +13,13 @@ from lifetail.bases.table import AgeGrid, TableBasis
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
 from lifetail.observed.synthetic import synthetic_dataset
-from lifetail.pricing.annuity import Annuity
-from lifetail.pricing.contracts import Contract, write_policy
-from lifetail.pricing.curves import Curve
 from lifetail.pricing.dates import decimal_year
-from lifetail.pricing.lives import DEAD, place_life
-from lifetail.pricing.market import Market
 from lifetail.pricing.survival import effective_table
 from lifetail.projection.building import Choices, frame_of, project
 from lifetail.projection.surface import survivors
 from lifetail.projection.tails.formulas import PolynomialTail
 from lifetail.spans import Span
-
-TODAY = date(2026, 4, 10)
+from tests.quoting import TODAY, Life, Quoted
 
 
 @cache
@@ -42,17 +36,12 @@ def tabulated():
     return TableBasis(AgeGrid(50, q[:, None]), None, AgeGrid(0, np.full((1, 1), 0.02)), 2020, [])
 
 
-def annuity(life, second=None, rate=0.03, today=TODAY, frequency=12, timing="advance", **terms):
-    policy = write_policy(Contract(frequency, timing, **terms), life, second, today)
-    return Annuity(policy, Market(Curve.flat(rate)), decimal_year(today))
-
-
 def value(*lives, **terms):
-    return annuity(*lives, **terms).value
+    return Quoted(*lives, **terms).value
 
 
 bases = st.sampled_from([projected, tabulated]).map(lambda make: make())
-lives = st.builds(lambda basis, age: place_life(basis, TODAY, age), bases, st.floats(50, 119))
+lives = st.builds(lambda basis, age: Life(basis, age), bases, st.floats(50, 119))
 conventions = st.fixed_dictionaries(
     {
         "frequency": st.sampled_from([1, 2, 4, 12]),
@@ -98,11 +87,10 @@ def test_last_survivor_is_the_two_singles_less_the_joint(life, second, terms):
 @given(lives, lives, conventions, extras)
 def test_a_joint_life_is_the_same_either_way_round(life, second, terms, more):
     terms |= more | {"while_both_live": True}
-    one, other = annuity(life, second, **terms), annuity(second, life, **terms)
+    one, other = Quoted(life, second, **terms), Quoted(second, life, **terms)
     assert one.value == pytest.approx(other.value, rel=1e-10)
-    if life.basis.trials or second.basis.trials:
-        assert one.by_trial() == pytest.approx(other.by_trial(), rel=1e-10)
-    assert one.lifetime_sd() == pytest.approx(other.lifetime_sd(), rel=1e-6, abs=1e-6)
+    assert one.by_trial() == pytest.approx(other.by_trial(), rel=1e-10)
+    assert one.result("lifetime_sd") == pytest.approx(other.result("lifetime_sd"), rel=1e-6, abs=1e-6)
 
 
 @given(lives, st.none() | lives, conventions, extras)
@@ -110,7 +98,11 @@ def test_value_is_never_negative_and_falls_as_interest_or_mortality_rises(life, 
     terms |= more | ({"reversion": 0.6} if second else {})
     base = value(life, second, **terms)
     assert 0 <= value(life, second, **terms | {"rate": terms["rate"] + 0.01}) <= base
-    assert 0 <= value(life.shocked(1.2), second and second.shocked(1.2), **terms) <= base + 1e-12
+    assert (
+        0
+        <= value(*(one and one._replace(mortality_multiplier=1.2) for one in (life, second)), **terms)
+        <= base + 1e-12
+    )
 
 
 @given(
@@ -120,8 +112,8 @@ def test_value_is_never_negative_and_falls_as_interest_or_mortality_rises(life, 
 )
 def test_there_is_no_step_across_a_birthday_new_year_or_29_february(basis, born, start):
     days = [timedelta(n) for n in range(6)]
-    by_date = [value(place_life(basis, start + day, None, born), today=start + day) for day in days]
-    by_birth = [value(place_life(basis, start, None, born - timedelta(3) + day), today=start) for day in days]
+    by_date = [value(Life(basis, None, born), today=start + day) for day in days]
+    by_birth = [value(Life(basis, None, born - timedelta(3) + day), today=start) for day in days]
     assert np.abs(np.diff([by_date, by_birth])).max() < 1.2 / 365
 
 
@@ -137,18 +129,18 @@ def test_on_its_anniversary_a_policy_in_force_is_a_new_one_with_what_is_left(lif
 
 
 def test_a_policy_in_force_keeps_its_own_payment_and_escalation_dates():
-    flows = annuity(
-        DEAD, frequency=4, start_date=date(2024, 9, 17), guarantee_years=3, escalation=0.1, annual_amount=4
-    ).cash_flows
+    flows = Quoted(
+        None, frequency=4, start_date=date(2024, 9, 17), guarantee_years=3, escalation=0.1, annual_amount=4
+    ).book.cash_flows
     assert flows.time == pytest.approx((date(2026, 6, 17) - TODAY).days / 365 + np.arange(5) / 4)
     assert flows.amount == pytest.approx([1, 1.1, 1.1, 1.1, 1.1])
 
 
 @pytest.mark.parametrize("overlap", [False, True])
 def test_after_the_first_death_the_guarantee_and_the_reversion_are_left(overlap):
-    widow, certain = place_life(tabulated(), TODAY, 70), sum(1.03**-t for t in range(4))
+    widow, certain = Life(tabulated(), 70), sum(1.03**-t for t in range(4))
     left = value(
-        DEAD,
+        None,
         widow,
         frequency=1,
         start_date=date(2020, 4, 10),
@@ -163,8 +155,8 @@ def test_after_the_first_death_the_guarantee_and_the_reversion_are_left(overlap)
 
 def survival_by_trial(life, times):
     """(times, trials), straight from the definition."""
-    projection, total = life.basis.projection, 0
-    for cohort, share in ((life.cohort, 1 - life.later_share), (life.cohort + 1, life.later_share)):
+    projection, total, birth = life.basis.projection, 0, decimal_year(TODAY) - life.age
+    for cohort, share in ((int(birth), 1 - birth % 1), (int(birth) + 1, birth % 1)):
         alive = survivors(1 - projection.simulated.q_along(cohort, projection.frame.first_age(cohort)))
         ages = projection.frame.first_age(cohort) + np.arange(len(alive))
         total += (
@@ -181,24 +173,24 @@ def survival_by_trial(life, times):
 
 @pytest.mark.parametrize(("deferment", "reversion"), [(0, 0), (0, 0.7), (5.5, 0.7)])
 def test_values_by_trial_match_a_sum_over_every_payment_in_every_trial(deferment, reversion):
-    life, second = place_life(projected(), TODAY, 74.6), place_life(projected("female"), TODAY, 70.2)
+    life, second = Life(projected(), 74.6), Life(projected("female"), 70.2)
     times = deferment + np.arange(12 * 65) / 12
     p1, p2 = survival_by_trial(life, times), survival_by_trial(second, times)
     p1[:120] = p1[0]
     expected = 1.03**-times @ (p1 + reversion * p2 * (1 - p1)) / 12
     terms = {"deferment_years": deferment, "guarantee_years": 10, "reversion": reversion or None}
-    priced = annuity(life, second if reversion else None, **terms)
-    assert priced.simulation_error() == pytest.approx(expected.std(ddof=1) / np.sqrt(300), rel=0.01)
+    priced = Quoted(life, second if reversion else None, **terms)
+    assert priced.answer()["simulation_error"] == pytest.approx(expected.std(ddof=1) / np.sqrt(300), rel=0.01)
     assert np.abs(priced.by_trial() - expected).max() < 0.05 * expected.std()
     assert priced.value == pytest.approx(expected.mean(), rel=2e-4)
 
 
 def test_a_guarantee_that_needs_both_lives_has_the_risk_of_both():
-    life, second = place_life(projected(), TODAY, 75), place_life(projected("female"), TODAY, 55)
+    life, second = Life(projected(), 75), Life(projected("female"), 55)
     times = 10 + np.arange(12 * 65) / 12
     both = survival_by_trial(life, times) * survival_by_trial(second, times)
     both[:120] = both[0]
     expected = 1.03**-times @ both / 12
     for pair in ((life, second), (second, life)):
-        priced = annuity(*pair, deferment_years=10, guarantee_years=10, while_both_live=True)
+        priced = Quoted(*pair, deferment_years=10, guarantee_years=10, while_both_live=True)
         assert np.abs(priced.by_trial() - expected).max() < 0.05 * expected.std()

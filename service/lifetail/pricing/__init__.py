@@ -1,1 +1,1 @@
-"""Contracts, discount curves, bases and portfolios."""
+"""The engine that values legs of payments on lives. It knows no product."""

@@ -1,145 +1,126 @@
-"""A book of policies, batch by batch, on the kernel that prices one."""
+"""Legs with their lives and their market, and what the engine tells of them. A quote is a book of one."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import cached_property
+from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray, Struct, distinct
+from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.basis import Risk
-from lifetail.pricing.batch import Batch
-from lifetail.pricing.curves import Curve
-from lifetail.pricing.ledger import MONTH, Ledger, post
+from lifetail.pricing.calendars import MONTH
+from lifetail.pricing.chances import chances_of_life
+from lifetail.pricing.engine import Ledger, post
+from lifetail.pricing.legs import Legs
 from lifetail.pricing.lifetimes import lifetime_variance
+from lifetail.pricing.lives import Lives
 from lifetail.pricing.market import Market
-from lifetail.pricing.placing import NOBODY, PlacedBook
-from lifetail.pricing.survival import HORIZON
+from lifetail.pricing.payments import MOST_PAYMENTS, lay_out, room_for_payments
 from lifetail.pricing.trials import Trials
 
 LONGEVITY_SHOCK = 0.8
 """Solvency II's standard formula lowers every q by a fifth."""
-# Work is counted in policies. Following a life's trials, or pairing them with another's, costs this many.
-_LIFE, _COUPLE = 300, 20
-_BATCH = 25_000
 
 
-def posted(
-    batch: Batch,
-    trials: Trials,
-    market: Market,
-    *,
-    flows: bool = False,
-    stakes: bool = False,
-    shock: bool = False,
-) -> Ledger:
-    shocked = trials.shocked(LONGEVITY_SHOCK if shock else 1).cohorts
-    cohorts, staked = trials.cohorts, slice(None if stakes and trials.count else 0)
-    ledger = Ledger(
-        values=np.empty(len(batch.policies)),
-        shocked_values=np.empty(len(batch.policies) * shock),
-        expenses=np.zeros(len(batch.policies)),
-        months=np.zeros(12 * HORIZON * flows, MONTH),
-        stakes=np.zeros(cohorts.survivors[staked].shape),
-        joint_stakes=np.zeros(cohorts.covariances[staked].shape),
-    )
-    post(batch, cohorts, shocked, market.rates, ledger)
-    return ledger
+class CashFlows(NamedTuple):
+    """Of each payment that may be made, in order."""
+
+    time: FloatArray
+    amount: FloatArray
+    probability: FloatArray
+    discount_factor: FloatArray
+    on_death: BoolArray
+    benefit: IntArray
 
 
-class Variant(NamedTuple):
-    """Other assumptions to value a book on. `mortality` multiplies every life's multiplier."""
+class Book:
+    """`mortality` multiplies every life's multiplier. With `flows` and `shock`, the `ledger` has its months
+    and its shocked values, and with `risk` what the trials need."""
 
-    market: Market
-    mortality: float
+    def __init__(
+        self,
+        legs: Legs,
+        lives: Lives,
+        market: Market,
+        mortality: float = 1.0,
+        *,
+        flows: bool = False,
+        shock: bool = False,
+        risk: bool = False,
+    ) -> None:
+        self.legs, self.lives, self.market, self.trials = legs, lives, market, Trials(lives, mortality)
+        survival = self.trials.survival
+        shocked = Trials(lives, mortality * LONGEVITY_SHOCK).survival if shock else survival
+        kept = slice(None if risk and self.trials.count else 0)
+        self.ledger = Ledger(
+            values=np.empty(len(legs.rows)),
+            shocked_values=np.empty(len(legs.rows) * shock),
+            months=np.zeros(MOST_PAYMENTS * flows, MONTH),
+            sensitivities=np.zeros(survival.survivors[kept].shape),
+            joint_sensitivities=np.zeros(survival.covariances[kept].shape),
+        )
+        post(legs, lives.records, survival, shocked, market.rates, self.ledger)
 
+    def by_policy(self, values: FloatArray) -> FloatArray:
+        """From values by leg to (net value and costs, policies)."""
+        rows, count = self.legs.rows, len(self.lives.records)
+        return np.bincount(rows["policy"] + count * rows["is_cost"], values, 2 * count).reshape(2, count)
 
-@dataclass(frozen=True)
-class Wanted:
-    """`valuation` is the date as a decimal year."""
+    def total(self, values: FloatArray) -> list[float]:
+        """From values by leg to the net value and the costs."""
+        return np.bincount(self.legs.rows["is_cost"], values, 2).astype(float).tolist()
 
-    market: Market
-    valuation: float
-    risks: Sequence[Risk] = (Risk.ALL,)
-    variants: Sequence[Variant] = ()
-    lifetimes: bool = False
+    def movements(self, risk: Risk = Risk.ALL, *, keep: bool = True) -> FloatArray:
+        """The net value in each trial less its mean. Empty where no basis has trials."""
+        if not self.trials.count:
+            return np.zeros(0)
+        return self.trials.movements(*self.ledger[-2:], risk, keep=keep)
 
+    def sd_of_one_life(self) -> float:
+        """That of the movements of one policy on one life, found without visiting the trials."""
+        later = self.lives.records["later_share"].item(0)
+        return sqrt(self.trials.variance_of_one(self.ledger.sensitivities, later))
 
-@dataclass(frozen=True)
-class Totals:
-    """Of some policies. `moved` is their value in each trial less its mean, as (risks, trials), and has no
-    trials where no basis does."""
+    def lifetime_variance(self, members: IntArray) -> float:
+        survival = self.trials.survival
+        return lifetime_variance(self.legs, self.lives.records, members, survival, self.market.rates)
 
-    net_values: FloatArray
-    shocked_values: FloatArray
-    expense_values: FloatArray
-    expected: FloatArray  # by month, as are the next three
-    present: FloatArray
-    weight: FloatArray
-    timed: FloatArray
-    variants: FloatArray  # (variants, net value and expenses)
-    lifetime_variance: FloatArray
-    moved: FloatArray
-
-    @classmethod
-    def of(cls, placed: PlacedBook, members: IntArray, wanted: Wanted) -> Self:
-        batch, lives, couples = placed.batch()
-        trials, market = Trials(lives, couples, wanted.valuation), wanted.market
-        others = [posted(batch, trials.shocked(one.mortality), one.market) for one in wanted.variants]
-        ledger = posted(batch, trials, market, flows=True, stakes=True, shock=True)
-        return cls(
-            net_values=ledger.values,
-            shocked_values=ledger.shocked_values,
-            expense_values=ledger.expenses,
-            **{name: ledger.months[name] for name in ("expected", "present", "weight", "timed")},
-            variants=np.array([[one.values.sum(), one.expenses.sum()] for one in others]),
-            lifetime_variance=np.array(
-                lifetime_variance(batch, members, trials.cohorts, market.rates) if wanted.lifetimes else 0.0
-            ),
-            moved=np.array(
-                [trials.movements(ledger, risk, keep=False) if trials.count else [] for risk in wanted.risks]
-            ),
+    @cached_property
+    def cash_flows(self) -> CashFlows:
+        """Of a book of one policy. A benefit's legs with the same sums and times are listed as one."""
+        listed: dict[tuple[float, ...], CashFlows] = {}
+        laid = room_for_payments()
+        for number, leg in enumerate(self.legs.rows):
+            if leg["is_cost"]:
+                continue
+            count = lay_out(
+                laid, number, self.legs, self.lives.records, self.trials.survival, self.market.rates
+            )
+            columns = (
+                column[:count].copy() for column in (laid.times, laid.amounts, laid.chances, laid.discounts)
+            )
+            flows = CashFlows._make(
+                (*columns, np.full(count, leg["on_death"]), np.full(count, leg["benefit"]))
+            )
+            if (
+                first := listed.setdefault((leg["benefit"], leg["first_time"], leg["amount"]), flows)
+            ) is not flows:
+                first.probability[: len(flows.time)] += flows.probability
+        every = CashFlows._make(map(np.concatenate, zip(*listed.values() or [[[]] * 6], strict=True)))
+        order = np.argsort(every.time, kind="stable")
+        return CashFlows._make(
+            column[order[(every.amount * every.probability)[order] > 0]] for column in every
         )
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        """Added in the order given, over the fewest trials of any part that has them."""
-        simulated = [part.moved for part in parts if part.moved.size] or [parts[0].moved]
-        count = min(moved.shape[1] for moved in simulated)
-        listed = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
-        listed["moved"] = [moved[:, :count] for moved in simulated]
-        return cls(
-            **{
-                name: np.concatenate(each) if name.endswith("_values") else np.sum(each, axis=0)
-                for name, each in listed.items()
-            }
-        )
-
-    def duration(self) -> float | None:
-        """Macaulay's, in years."""
-        return float(self.timed.sum() / self.present.sum()) if self.present.any() else None
-
-    def gain(self, curve: Curve, other: Curve) -> float:
-        """From discounting on the `other` curve. Each month's payments are taken at their mean time."""
-        due = self.weight > 0
-        times = self.timed[due] / self.weight[due]
-        return float(self.weight[due] @ (other.discount(times) / curve.discount(times) - 1))
-
-
-def in_batches(lives: Struct, members: IntArray) -> list[IntArray]:
-    """The rows of a book in batches of like work, whose lives share their cohorts. `lives` are placed `LIFE`
-    records, (2, policies). A member's rows stay together. The batches depend on nothing else, and so neither
-    do the sums over them."""
-    ages = lives["age"].astype(np.int64)
-    multipliers = lives["mortality_multiplier"]
-    joint = lives["basis"][1] != NOBODY
-    first, second = (distinct(lives["basis"][side], ages[side], multipliers[side])[1] for side in (0, 1))
-    couple = distinct(first, second)[1]
-    own, theirs, shared = (1 / np.bincount(codes)[codes] for codes in (first, second, couple))
-    firsts, member = distinct(members)
-    order = np.argsort(
-        (ages[0] * (couple.max() + 1) + couple)[firsts[member]] * len(members) + member, kind="stable"
-    )
-    work = np.cumsum((1 + _LIFE * own + joint * (1 + 2 * _LIFE * theirs + _COUPLE * shared))[order])
-    starts = np.flatnonzero(np.diff(members[order], prepend=-1))
-    return np.split(order, starts[1:][np.diff(work[starts] // _BATCH) > 0])
+    def life_expectancy(self, side: int) -> float | None:
+        """Of the first policy's first or second life, if it is alive. It is the complete expectation, by the
+        trapezium rule on a grid that has a point at each birthday."""
+        if (life := self.lives.records[0, side].copy())["basis"] < 0:
+            return None
+        life["exists"], survival = 1, self.trials.survival
+        within = np.unique(np.append(np.arange(96) / 96, -life["rated_age"] % 1))
+        times = (
+            within + np.arange(int(survival.years_left[life["life"]] + 2 - life["fraction"]))[:, None]
+        ).ravel()
+        alive = chances_of_life(life, times, np.int32(len(within)), survival.survivors[life["life"]])  # type: ignore[arg-type]
+        return float(np.trapezoid(alive, times))

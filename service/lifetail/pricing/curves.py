@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import log1p
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.pricing.payments import Discounting
 
 LONGEST_TERM = 300.0
 _HORIZON = 1000.0
@@ -18,18 +18,37 @@ _BASIS_POINT = 1e-4
 _CLOSE_ALLOWANCE, _FAR_ALLOWANCE = 0.003, 0.02
 
 
+class Discounting(NamedTuple):
+    """The log of the discount factor, linear between `terms`, which run from zero to beyond any payment."""
+
+    terms: FloatArray
+    log_discount: FloatArray
+
+
 def check_rate(rate: float, field: str | None, **where: object) -> None:
     """Refuse a yearly rate that is more likely a percentage."""
-    if not -0.2 < rate < 0.5:
-        detail = f"{rate:g} would be {rate * 100:g}% a year, not between -20% and 50%. Rates are fractions:"
-        raise Invalid(
-            "rate_not_a_fraction", f"{detail} write {rate / 100:g} for {rate:g}%.", field=field, **where
-        )
+    if is_percentage(rate) or rate != rate:
+        raise percentage_refusal(rate, field, **where)
+
+
+def is_percentage(rate: Any) -> Any:
+    return (rate <= -0.2) | (rate >= 0.5)
+
+
+def percentage_refusal(rate: float, field: str | None, **where: object) -> Invalid:
+    detail = f"{rate:g} would be {rate * 100:g}% a year, not between -20% and 50%. Rates are fractions:"
+    return Invalid(
+        "rate_not_a_fraction", f"{detail} write {rate / 100:g} for {rate:g}%.", field=field, **where
+    )
+
+
+def is_unusual(rate: Any) -> Any:
+    return (rate < _LOWEST_USUAL_RATE) | (rate > _HIGHEST_USUAL_RATE)
 
 
 def doubt_rate(rate: float, what: str) -> tuple[Notice, ...]:
     """A warning for a yearly rate that is possible, but may be a percentage."""
-    if _LOWEST_USUAL_RATE <= rate <= _HIGHEST_USUAL_RATE:
+    if not is_unusual(rate):
         return ()
     message = f"{what} is {rate:.0%} a year. If percentages were meant, divide them by 100."
     return (Doubt("unusual_rate", message),)

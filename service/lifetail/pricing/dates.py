@@ -5,28 +5,37 @@ from datetime import date
 
 import numpy as np
 
-from lifetail.arrays import FloatArray
-from lifetail.compiling import compiled
+from lifetail.compiling import compiled, in_place, inlined
 
 _MONTHS = np.arange("1400-01", "2700-01", dtype="datetime64[M]").astype("datetime64[D]").astype(float)
-_NEW_YEARS = _MONTHS[::12]
+_NEW_YEARS = _MONTHS[::12].copy()
+_MEAN_MONTH = 365.2425 / 12
 
 
-@compiled
-def _month_of(day: float) -> int:
-    return int(np.searchsorted(_MONTHS, day, side="right")) - 1
+@in_place
+def month_and_day(day: float) -> tuple[int, int]:
+    """The number of its month, counted on through the years, and the days since that month began."""
+    month = int((day - _MONTHS[0]) / _MEAN_MONTH)
+    month += int(day >= _MONTHS[month + 1]) - int(day < _MONTHS[month])
+    return month, int(day - _MONTHS[month])
+
+
+@inlined
+def last_day(month: int) -> int:
+    """Counted as in `month_and_day`."""
+    return int(_MONTHS[month + 1] - _MONTHS[month]) - 1
 
 
 @compiled
 def add_months(start: float, months: int) -> float:
     """The same day of a later month, or that month's last day."""
-    month = _month_of(start)
-    return min(_MONTHS[month + months] + start - _MONTHS[month], _MONTHS[month + months + 1] - 1)
+    month, day = month_and_day(start)
+    return _MONTHS[month + months] + min(day, last_day(month + months))
 
 
-@compiled
+@in_place
 def whole_months(start: float, end: float) -> int:
-    months = _month_of(end) - _month_of(start)
+    months = month_and_day(end)[0] - month_and_day(start)[0]
     return months - (add_months(start, months) > end)
 
 
@@ -37,15 +46,17 @@ def years_between(start: float, end: float) -> float:
     return years + (end - last) / (following - last)
 
 
-@compiled
-def ages_on(born: FloatArray, today: float) -> FloatArray:
-    return np.array([years_between(day, today) for day in born])
+@in_place
+def time_of(day: float, today: float) -> float:
+    """In years from today, and negative if it is past."""
+    return years_between(today, day) if day >= today else -years_between(day, today)
 
 
 def decimal_year(day: date) -> float:
     return day.year + (day.toordinal() - date(day.year, 1, 1).toordinal()) / (365 + isleap(day.year))
 
 
-def decimal_years(days: FloatArray) -> FloatArray:
-    year = np.searchsorted(_NEW_YEARS, days, side="right") - 1
-    return 1400 + year + (days - _NEW_YEARS[year]) / (_NEW_YEARS[year + 1] - _NEW_YEARS[year])
+@in_place
+def decimal_year_of(day: float) -> float:
+    year = month_and_day(day)[0] // 12
+    return 1400 + year + (day - _NEW_YEARS[year]) / (_NEW_YEARS[year + 1] - _NEW_YEARS[year])

@@ -9,26 +9,30 @@ from itertools import pairwise
 
 import numpy as np
 
-from lifetail.arrays import IntArray, Struct
-from lifetail.compiling import compiled
-from lifetail.pricing.batch import Batch, Cohorts, flows_of, payments_for, protection_for
-from lifetail.pricing.kernel import married
-from lifetail.pricing.payments import MarketRates
+from lifetail.arrays import FloatArray, IntArray, Struct
+from lifetail.compiling import compiled, inlined
+from lifetail.pricing.chances import FIRST, SECOND, Survival, rest_on_survival
+from lifetail.pricing.legs import Legs
+from lifetail.pricing.market import Rates
+from lifetail.pricing.payments import MOST_PAYMENTS, lay_out, room_for_payments
 
 _TERM = np.dtype([("value", float), ("first", float), ("second", float)])
 _NEGLIGIBLE = 1e-14
-# A policy has at most 200 years of months, with three terms for a payment and two for its protection.
-_MOST_TERMS = 5 * 12 * 200
 
 
-def lifetime_variance(batch: Batch, members: IntArray, cohorts: Cohorts, rates: MarketRates) -> float:
-    """Summed over members, whose rows are next to each other and share their lives' draws."""
-    bounds, total = np.flatnonzero(np.diff(members, prepend=-1, append=-1)), 0.0
-    room = np.empty(_MOST_TERMS * np.diff(bounds).max(), _TERM)
-    for first, last in pairwise(bounds.tolist()):
+def lifetime_variance(
+    legs: Legs, lives: Struct, members: IntArray, survival: Survival, rates: Rates
+) -> float:
+    """Summed over members. `members` numbers the policies, and those of one member are next to each other and
+    share their lives' draws."""
+    bounds, total = np.flatnonzero(np.diff(members[legs.rows["policy"]], prepend=-1, append=-1)), 0.0
+    room = np.empty(3 * MOST_PAYMENTS * np.diff(bounds).max(initial=0), _TERM)
+    payments = room_for_payments()
+    for first, end in pairwise(bounds.tolist()):
         count = 0
-        for row in range(first, last):
-            count = _append_terms(room, count, batch, row, cohorts, rates)
+        for number in range(first, end):
+            paid = lay_out(payments, number, legs, lives, survival, rates)
+            count = _append_terms(room, count, legs.rows, number, payments.present[:paid], payments.alive)
         terms = room[:count]
         ranks = np.searchsorted(np.sort(terms["second"]), terms["second"])
         total += _variance(terms, np.argsort(-terms["first"], kind="stable"), ranks)
@@ -37,30 +41,20 @@ def lifetime_variance(batch: Batch, members: IntArray, cohorts: Cohorts, rates: 
 
 @compiled
 def _append_terms(
-    terms: Struct, count: int, batch: Batch, row: int, cohorts: Cohorts, rates: MarketRates
+    terms: Struct, count: int, legs: Struct, number: int, present: FloatArray, alive: FloatArray
 ) -> int:
-    policy = batch.policies[row]
-    flows = flows_of(batch, row, payments_for(batch, row, cohorts, rates), cohorts)
-    lives = flows.lives
-    for number, present in enumerate(flows.payments.amounts * flows.payments.discounts):
-        guaranteed, first, second = number < policy.guaranteed, lives.first[number], lives.second[number]
-        own = lives.at_start.first if guaranteed else first
-        if policy.while_both_live:
-            count = _append(terms, count, present, own, lives.at_start.second if guaranteed else second)
-        else:
-            reversion, second = policy.reversion * present, married(policy) * second
-            count = _append(terms, count, present, own, 1.0)
-            count = _append(terms, count, reversion, 1.0, second)
-            count = _append(terms, count, -reversion, first if policy.overlap else own, second)
-    if policy.protected_amount:
-        protection = protection_for(batch, row, flows.payments, cohorts, rates)
-        for month, present in enumerate(protection.payments.amounts * protection.payments.discounts):
-            count = _append(terms, count, present, protection.alive[month], 1.0)
-            count = _append(terms, count, -present, protection.alive[month + 1], 1.0)
+    """What is paid whatever happens has no variance."""
+    leg = legs[number]
+    rest_on_survival(present, leg)
+    for payment in range(0 if leg.is_cost else len(present)):
+        value, p1, p2 = present[payment], alive[FIRST, payment], alive[SECOND, payment]
+        count = _append(terms, count, leg.first * value, p1, 1.0)
+        count = _append(terms, count, leg.second * value, 1.0, p2)
+        count = _append(terms, count, leg.both * value, p1, p2)
     return count
 
 
-@compiled
+@inlined
 def _append(terms: Struct, count: int, value: float, first: float, second: float) -> int:
     terms[count].value, terms[count].first, terms[count].second = value, first, second
     return count + (value != 0 and first * second > _NEGLIGIBLE)

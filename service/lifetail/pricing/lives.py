@@ -1,71 +1,93 @@
-"""A life placed on a basis."""
+"""Lives placed on their bases: the one way from an age or a date of birth to a cohort's rates."""
 
+from collections.abc import Iterator, Sequence
 from datetime import date
-from math import floor
+from math import floor, isnan, nan
 from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray, Struct
 from lifetail.bases.basis import Basis, Risk
+from lifetail.compiling import compiled, inlined
 from lifetail.days import day_number
 from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.pricing.dates import decimal_year, years_between
+from lifetail.pricing.dates import decimal_year, decimal_year_of, years_between
+from lifetail.pricing.numbering import number_alike
 from lifetail.pricing.survival import HORIZON, KEPT, Track, mean_survivors
 from lifetail.projection.paths import OLDEST_START
 from lifetail.spans import Span
 
-_MOST_CUT_SHORT = 0.01
+NOBODY, DECEASED = -1, -2
+_MOST_CUT_SHORT, _DOUBTFUL_AGE = 0.01, 115
+
+_GIVEN = {
+    "basis": np.int32,  # its place among the bases, NOBODY or DECEASED
+    "select_duration": np.int32,  # -1 for none
+    "age": float,  # NaN where it has a date of birth, and the other way round
+    "date_of_birth": float,
+    "age_rating": float,
+    "mortality_multiplier": float,
+    "exists": float,  # the chance that there is such a life
+    "constant_force": bool,  # within a year of age, in place of uniform deaths
+}
+_PLACED = {
+    "life": np.int32,  # which of the distinct lives it is, or NOBODY
+    "couple": np.int32,  # of a second life: which of the distinct couples it is in
+    "rated_age": float,
+    "fraction": float,  # of its year of age that has gone
+    "birth": float,  # the decimal year whose rates it takes
+    "later_share": float,  # of its chance that comes from the next cohort
+}
+LIFE = np.dtype([*_GIVEN.items(), *_PLACED.items()], align=True)
+UNPLACED = (0,) * len(_PLACED)
+"""Follows the given fields of a life that is written as a tuple."""
 
 
-class PlacedLife(NamedTuple):
-    """Born a fraction `later_share` into the year `cohort`. The age includes any rating."""
+class Life(NamedTuple):
+    """All that a basis tells apart. The age is whole, and includes any rating."""
 
     basis: Basis
-    age: float
+    age: int
     cohort: int = 0
-    later_share: float = 0.0
-    multiplier: float = 1.0
+    shares_next: bool = False
     select_duration: int | None = None
 
-    def tracks(self) -> list[Track]:
+    def tracks(self, multiplier: float) -> list[Track]:
         """Its own cohort's, and the next one's if it has a share in that."""
-        basis, age = self.basis, int(self.age)
-        selected_at = basis.selected_at(age, self.select_duration)
+        basis, selected_at = self.basis, self.basis.selected_at(self.age, self.select_duration)
         return [
-            Track(basis, cohort, self.multiplier, selected_at, basis.weighted_from(cohort, age))
-            for cohort in range(self.cohort, self.cohort + 1 + (self.later_share > 0))
+            Track(basis, cohort, multiplier, selected_at, basis.weighted_from(cohort, self.age))
+            for cohort in range(self.cohort, self.cohort + 1 + self.shares_next)
         ]
 
-    def survivors(self) -> FloatArray:
+    def survivors(self, multiplier: float) -> FloatArray:
         """As (its own cohort and the next, years from its last birthday)."""
-        age = int(self.age)
 
         def compute() -> FloatArray:
-            tracks = self.tracks()
-            return np.array([mean_survivors(track, age) for track in (tracks[0], tracks[-1])])
+            tracks = self.tracks(multiplier)
+            return np.array([mean_survivors(track, self.age) for track in (tracks[0], tracks[-1])])
 
-        if self.basis is DEAD.basis:
+        if self is DEAD:
             return np.zeros((2, HORIZON + 2))
-        return KEPT.get(
-            (self.basis.token, self.cohort, age, self.later_share > 0, self.multiplier, self.select_duration),
-            compute,
-        )
+        return KEPT.get((self.basis.token, *self[1:], multiplier), compute)
 
     def notices(self) -> list[Notice]:
-        basis, age = self.basis, int(self.age)
-        notices = basis.notices_for(self.cohort, age)
-        standard = self if self.multiplier == 1 else self._replace(multiplier=1.0)
-        if basis.cut_at and standard.survivors()[0, basis.cut_at - age] > _MOST_CUT_SHORT:
+        basis, age = self.basis, self.age
+        notices = list(basis.notices_for(self.cohort, age))
+        if basis.cut_at and self.survivors(1.0)[0, basis.cut_at - age] > _MOST_CUT_SHORT:
             message = (
                 f"Over {_MOST_CUT_SHORT:.0%} of lives of this age reach {basis.cut_at}, where the "
                 "projection lets them all die. That lowers a lifelong annuity. Project with a higher max_age."
             )
-            return [*notices, Doubt("lives_cut_short", message)]
+            notices.append(Doubt("lives_cut_short", message))
+        if age >= _DOUBTFUL_AGE:
+            message = (
+                f"A life is {_DOUBTFUL_AGE} or older. Check for an unreported death, or a stand-in date of "
+                "birth such as 1900-01-01."
+            )
+            notices.append(Doubt("doubtful_age", message))
         return notices
-
-    def shocked(self, factor: float) -> "PlacedLife":
-        return self._replace(multiplier=self.multiplier * factor)
 
 
 class _Deceased(Basis):
@@ -75,48 +97,85 @@ class _Deceased(Basis):
         return np.full((1, 1), np.inf)
 
 
-DEAD = PlacedLife(_Deceased(), 0.0)
-"""Stands in for a life that has died."""
+DEAD = Life(_Deceased(), 0)
+"""Stands in for a life that has died, and for one that is refused."""
 
 
-def place_life(
-    basis: Basis,
-    valuation_date: date | None,
-    age: float | None,
-    date_of_birth: date | None = None,
-    age_rating: float = 0.0,
-    mortality_multiplier: float = 1.0,
-    select_duration: int | None = None,
-) -> PlacedLife:
-    """A rating makes the life older in the same calendar year, and so of an earlier cohort."""
-    years, field = basis.valuation_years, "age" if date_of_birth is None else "date_of_birth"
-    if age is None and date_of_birth and valuation_date:
-        age = years_between(day_number(date_of_birth), day_number(valuation_date))
-    elif (age is None) == (date_of_birth is None):
-        raise Invalid("age_needed", "Give either age or date_of_birth, and not both.", field="age")
-    if age is None or (years and valuation_date is None):
-        cause = (
-            "This basis changes with the calendar year" if years else "The age follows from the date of birth"
+class Lives:
+    """The first and second lives of some policies. It fills in `records`, which are (policies, 2).
+
+    Lives of one kind that have the same multiplier count as one distinct life. `kind` and `multiplier` are
+    those of each distinct life, and `couples` is (distinct couples, 2) of them.
+    """
+
+    def __init__(self, records: Struct, bases: Sequence[Basis], day: date | None) -> None:
+        self.records, self._bases, self._day = records, bases, day
+        self.today, self.valuation = (day_number(day), decimal_year(day)) if day else (nan, 0.0)
+        dated = np.array([bool(basis.valuation_years or basis.trials) for basis in bases] or [False])
+        examples, self.kind, self.multiplier, self.couples = _place(
+            records.reshape(-1), dated, self.today, self.valuation
         )
-        raise Invalid("valuation_date_needed", f"{cause}. Give a valuation_date.", field="valuation_date")
-    rated = age + age_rating
-    if age < 0 or not basis.youngest <= rated < basis.ages.max + 1:
-        stated = f"Age {age:.6g}" + (f", rated {rated:.6g}," if age_rating else "")
-        refit = basis.seeds and basis.youngest > max(rated, OLDEST_START)
-        remedy = "project a fit whose ages start lower" if refit else "use a basis that covers it"
-        covered = Span(basis.youngest, basis.ages.max)
-        detail = f"{stated} is outside the basis, which covers ages {covered}. Check it, or {remedy}."
-        raise Invalid("age_outside_basis", detail, field=field)
-    basis.check_selection(int(rated), select_duration)
-    if not (years or basis.trials):
-        return PlacedLife(basis, rated, 0, 0.0, mortality_multiplier, select_duration)
-    if valuation_date:
-        check_valuation_date(basis, valuation_date)
-    today = decimal_year(valuation_date) if valuation_date else 0.0
-    birth = (decimal_year(date_of_birth) if date_of_birth else today - age) - age_rating
-    birth = float(basis.nearest_birth(birth, rated // 1))
-    basis.check_cohort(floor(birth), int(rated))
-    return PlacedLife(basis, rated, floor(birth), birth % 1, mortality_multiplier, select_duration)
+        self.kinds: list[Life] = []
+        self.refused: list[int] = []
+        """The kinds that their basis does not cover."""
+        for number, example in enumerate(examples.tolist()):
+            try:
+                self.kinds.append(life := self._kind_of(example))
+            except Invalid:
+                self.kinds.append(life := DEAD)
+                self.refused.append(number)
+            if example[-1] and not life.shares_next:
+                records["later_share"][self._of_kinds([number])] = 0
+
+    def _of_kinds(self, kinds: list[int]) -> BoolArray:
+        """As (policies, 2). NOBODY indexes the place that is appended."""
+        return np.append(np.isin(self.kind, kinds), False)[self.records["life"]]
+
+    def refusals(self) -> Iterator[tuple[int, int, Invalid]]:
+        """In order: the policy, 0 or 1 for its first or second life, and why that is refused."""
+        for policy, side in np.argwhere(self._of_kinds(self.refused)).tolist() if self.refused else ():
+            try:
+                self._kind_of(self.records[policy, side].item())
+            except Invalid as refusal:
+                yield policy, side, refusal
+
+    def notices(self) -> dict[Notice, list[int]]:
+        """Each warning, with the kinds that have it."""
+        found: dict[Notice, list[int]] = {}
+        for number, life in enumerate(self.kinds):
+            for notice in life.notices():
+                found.setdefault(notice, []).append(number)
+        return found
+
+    def policies_with(self, kinds: list[int]) -> BoolArray:
+        return self._of_kinds(kinds).any(axis=1)  # type: ignore[return-value]
+
+    def _kind_of(self, record: tuple[float, ...]) -> Life:
+        code, duration, age, born, rating, *_, rated, _, birth, _ = record
+        if code == DECEASED:
+            return DEAD
+        basis, selected = self._bases[int(code)], None if duration < 0 else int(duration)
+        if isnan(age) == isnan(born):
+            raise Invalid("age_needed", "Give either age or date_of_birth, and not both.", field="age")
+        if self._day is None and (isnan(age) or basis.valuation_years):
+            dated = "This basis changes with the calendar year"
+            cause = dated if basis.valuation_years else "The age follows from the date of birth"
+            raise Invalid("valuation_date_needed", f"{cause}. Give a valuation_date.", field="valuation_date")
+        if rated < rating or not basis.youngest <= rated < basis.ages.max + 1:
+            stated = f"Age {rated - rating:.6g}" + (f", rated {rated:.6g}," if rating else "")
+            refit = basis.seeds and basis.youngest > max(rated, OLDEST_START)
+            remedy = "project a fit whose ages start lower" if refit else "use a basis that covers it"
+            covered = Span(basis.youngest, basis.ages.max)
+            detail = f"{stated} is outside the basis, which covers ages {covered}. Check it, or {remedy}."
+            raise Invalid("age_outside_basis", detail, field="date_of_birth" if isnan(age) else "age")
+        basis.check_selection(int(rated), selected)
+        if not (basis.valuation_years or basis.trials):
+            return Life(basis, int(rated), 0, False, selected)
+        if self._day:
+            check_valuation_date(basis, self._day)
+        birth = float(basis.nearest_birth(birth, rated // 1))
+        basis.check_cohort(floor(birth), int(rated))
+        return Life(basis, int(rated), floor(birth), birth % 1 > 0, selected)
 
 
 def check_valuation_date(basis: Basis, valuation_date: date) -> None:
@@ -126,3 +185,84 @@ def check_valuation_date(basis: Basis, valuation_date: date) -> None:
             f"valuation_date {valuation_date} is outside the basis, which values lives in the years {years}."
         )
         raise Invalid("date_outside_basis", f"{detail} Change the date or the basis.", field="valuation_date")
+
+
+def grow_older(records: Struct, bases: Sequence[Basis], then: date, now: date) -> Lives:
+    """From records as they were given for `then`. A life that has passed the end of its basis is dead."""
+    before = Lives(records, bases, then).records["rated_age"] // 1
+    records["age"] += years_between(day_number(then), day_number(now))
+    after = Lives(records, bases, now).records["rated_age"] // 1
+    records["select_duration"] += np.where(records["select_duration"] >= 0, after - before, 0).astype(
+        np.int32
+    )
+    for code, basis in enumerate(bases):
+        records["basis"][(records["basis"] == code) & (after > basis.ages.max)] = DECEASED
+    return Lives(records, bases, now)
+
+
+@inlined
+def age_on(life: Struct, today: float) -> float:
+    """Without its rating. NaN if that needs a date and there is none."""
+    by_date = np.isnan(life.age) and not np.isnan(life.date_of_birth + today)
+    return years_between(life.date_of_birth, today) if by_date else life.age
+
+
+@compiled
+def _place(
+    lives: Struct, dated: BoolArray, today: float, valuation: float
+) -> tuple[Struct, IntArray, FloatArray, IntArray]:
+    """Of first and second lives in turn. Gives a life of each kind, the kind and multiplier of each distinct
+    life, and the couples. A rating makes a life older in the same calendar year, and so of an earlier
+    cohort."""
+    rows, keys, count = np.empty(len(lives), np.int64), np.zeros((len(lives), 7)), 0
+    for row, life in enumerate(lives):
+        life.life, life.rated_age, life.fraction, life.birth, life.later_share = NOBODY, 0, 0, 0, 0
+        if life.basis == NOBODY:
+            continue
+        key, rows[count], count = keys[count], row, count + 1
+        key[0] = life.basis
+        if life.basis != DECEASED:
+            age = age_on(life, today)
+            life.rated_age = age + life.age_rating
+            if dated[life.basis]:
+                born = (
+                    valuation - age if np.isnan(life.date_of_birth) else decimal_year_of(life.date_of_birth)
+                )
+                life.birth = born - life.age_rating
+            key[1], key[2], key[3] = (
+                np.floor(life.rated_age),
+                np.floor(life.birth),
+                np.floor(life.birth + 1e-9),
+            )
+            life.fraction, life.later_share = life.rated_age - key[1], life.birth - key[2]
+            key[4], key[5] = life.select_duration, life.later_share > 0
+            key[6] = (age < 0) + 2 * (np.isnan(life.age) == np.isnan(life.date_of_birth))
+    firsts, kinds = number_alike(keys[:count])
+    examples, rated = np.empty(len(firsts), LIFE), np.empty((count, 2))
+    for kind, first in enumerate(firsts):
+        examples[kind] = lives[rows[first]]
+    for place in range(count):
+        life = lives[rows[place]]
+        rated[place, 0], rated[place, 1] = kinds[place], life.mortality_multiplier if life.basis >= 0 else 1
+    firsts, numbers = number_alike(rated)
+    kind, multiplier = np.empty(len(firsts), np.int64), np.empty(len(firsts))
+    for number, first in enumerate(firsts):
+        kind[number], multiplier[number] = kinds[first], rated[first, 1]
+    for place in range(count):
+        lives[rows[place]].life = numbers[place]
+    return examples, kind, multiplier, _couples(lives)
+
+
+@compiled
+def _couples(lives: Struct) -> IntArray:
+    pairs, rows, count = np.empty((len(lives) // 2, 2)), np.empty(len(lives) // 2, np.int64), 0
+    for row in range(1, len(lives), 2):
+        if lives[row].life != NOBODY:
+            pairs[count, 0], pairs[count, 1], rows[count] = lives[row - 1].life, lives[row].life, row
+            count += 1
+    firsts, numbers = number_alike(pairs[:count])
+    couples = np.empty((len(firsts), 2), np.int64)
+    for place in range(count):
+        lives[rows[place]].couple = couple = numbers[place]
+        couples[couple, 0], couples[couple, 1] = pairs[place, 0], pairs[place, 1]
+    return couples

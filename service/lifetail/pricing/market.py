@@ -3,14 +3,32 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import log1p
 from typing import NamedTuple
 
 import numpy as np
 
+from lifetail.arrays import FloatArray
 from lifetail.errors import Notice
-from lifetail.pricing.curves import Curve, doubt_rate
-from lifetail.pricing.payments import MarketRates
+from lifetail.pricing.curves import Curve, Discounting, doubt_rate
+
+
+class Indices(NamedTuple):
+    """`log_prices` is (indices, `terms`), and linear between those terms, which reach into the past."""
+
+    terms: FloatArray
+    log_prices: FloatArray
+    volatility: FloatArray
+
+
+class Rates(NamedTuple):
+    """A market as the engine takes it."""
+
+    interest: Discounting
+    indices: Indices
+
+
+_NO_INDICES = Indices(np.zeros(0), np.zeros((0, 0)), np.zeros(0))
+_LONG_AGO = -1000.0
 
 
 class PriceIndex(NamedTuple):
@@ -18,6 +36,11 @@ class PriceIndex(NamedTuple):
 
     curve: Curve
     volatility: float = 0.0
+
+    def log_prices(self) -> tuple[FloatArray, FloatArray]:
+        """Times, and the log of prices at each. The past takes the curve's first year."""
+        terms, logs = self.curve.discounting
+        return np.append(_LONG_AGO, terms), -np.append(_LONG_AGO * np.interp(1, terms, logs), logs)
 
 
 @dataclass(frozen=True)
@@ -37,7 +60,7 @@ class Market:
         ]
 
     def place_of(self, name: str | None) -> int:
-        """As a `POLICY` names it."""
+        """As a phase of growth names it."""
         return 1 + list(self.indices).index(name)
 
     def shifted(self, interest: float, inflation: float) -> "Market":
@@ -47,17 +70,11 @@ class Market:
         return Market(self.interest.shifted(interest), indices, self.expense_inflation)
 
     @cached_property
-    def rates(self) -> MarketRates:
-        curves = [index.curve.discounting for index in self.indices.values()]
-        terms = (
-            np.unique(np.concatenate([curve.terms for curve in curves]))
-            if curves
-            else self.interest.discounting.terms
-        )
-        log_prices = np.empty((len(curves), len(terms)))
-        for row, curve in zip(log_prices, curves, strict=True):
-            row[:] = -np.interp(terms, *curve)
+    def rates(self) -> Rates:
+        if not self.indices:
+            return Rates(self.interest.discounting, _NO_INDICES)
+        prices = [index.log_prices() for index in self.indices.values()]
+        terms = np.unique(np.concatenate([times for times, _ in prices]))
+        log_prices = np.array([np.interp(terms, *one) for one in prices])
         volatility = np.array([index.volatility for index in self.indices.values()], dtype=float)
-        return MarketRates(
-            self.interest.discounting, terms, log_prices, volatility, log1p(self.expense_inflation)
-        )
+        return Rates(self.interest.discounting, Indices(terms, log_prices, volatility))

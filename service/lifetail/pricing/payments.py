@@ -1,141 +1,120 @@
-"""When a policy's payments fall, how large they are, and what they are worth now."""
+"""One leg's payments, laid out in arrays that are used again for the next. Values, cash flows, sensitivities
+and the variance over lifetimes all read them."""
 
-from math import erf, exp, pi, sqrt
+from functools import lru_cache
+from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
 
 from lifetail.arrays import FloatArray, Struct
-from lifetail.compiling import compiled, inlined
+from lifetail.compiling import compiled, in_place
+from lifetail.pricing.calendars import fill_discounts, fill_times
+from lifetail.pricing.chances import Survival, fill_alive, fill_chances, hold_for_guarantee
+from lifetail.pricing.deaths import deduct_payments, limit_to_house
+from lifetail.pricing.growth import fill_amounts
+from lifetail.pricing.legs import Legs
+from lifetail.pricing.market import Rates
+from lifetail.pricing.survival import HORIZON
 
-
-class Discounting(NamedTuple):
-    """The log of the discount factor, linear between `terms`, which run from zero to beyond any payment."""
-
-    terms: FloatArray
-    log_discount: FloatArray
-
-
-class MarketRates(NamedTuple):
-    """`log_prices` is (indices, `index_terms`), and linear between those terms."""
-
-    interest: Discounting
-    index_terms: FloatArray
-    log_prices: FloatArray
-    volatility: FloatArray
-    expense_force: float
+MOST_PAYMENTS = 12 * HORIZON
 
 
 class Payments(NamedTuple):
-    """In order of time. Had there been payments from the valuation date on, `skipped` would precede the
-    first."""
+    """The last axis has room for the most payments that a leg can have."""
 
     times: FloatArray
-    amounts: FloatArray
     discounts: FloatArray
-    skipped: int
+    amounts: FloatArray
+    present: FloatArray  # amount times discount factor
+    chances: FloatArray
+    due: FloatArray  # amount times chance, summed over the legs of a calendar
+    alive: FloatArray  # p1, p2 and D
+    alive_if_shocked: FloatArray
+    # Room to work in: two numbers for each payment, one for each year, and p1, p2 and D at one time.
+    spare: FloatArray
+    nodes: FloatArray
+    start: FloatArray
 
 
-@compiled
-def payments_of(policy: Struct, years_left: float, rates: MarketRates) -> Payments:
-    """Those that fall within the guarantee, or within the `years_left` to the longer life."""
-    frequency, skipped = policy.frequency, int(policy.first_time * policy.frequency + 1e-9)
-    possible = max(np.floor((years_left - policy.first_time) * frequency) + 2, policy.guaranteed)
-    count = int(min(possible, policy.payments))
-    # Whole years are added last, so that a payment on a birthday falls on it exactly.
-    within = np.maximum(policy.first_time + (np.arange(frequency) - skipped) / frequency, 0.0)
-    by_year = np.empty(((skipped + count) // frequency + 1, frequency))
-    for year in range(len(by_year)):
-        for slot in range(frequency):
-            by_year[year, slot] = within[slot] + year
-    times = by_year.ravel()[skipped : skipped + count]
-    return Payments(
-        times, _amounts(policy, len(times), rates), discounts(rates.interest, times, 1 / frequency), skipped
+def room_for_payments() -> Payments:
+    """Each thread has its own, so what is laid out lasts until that thread lays out more."""
+    return _rooms(get_ident())
+
+
+@lru_cache(64)
+def _rooms(thread: int) -> Payments:
+    rows = np.empty((14, MOST_PAYMENTS))
+    spare = rows[12:], np.zeros(HORIZON + 2), np.ones((4, 1))
+    return Payments._make((*rows[:6], rows[6:9], rows[9:12], *spare))
+
+
+@in_place
+def count_payments(leg: Struct, lives: Struct, survival: Survival) -> int:
+    """Those that are guaranteed, or that fall while one of its lives may be alive."""
+    pair = lives[leg.policy]
+    years = survival.years_left[pair[0].life] - pair[0].fraction
+    if pair[1].life >= 0:
+        years = max(years, survival.years_left[pair[1].life] - pair[1].fraction)
+    possible = (
+        leg.count
+        if leg.always
+        else max(np.floor((years - leg.first_time) * leg.per_year) + 2, leg.guaranteed)
     )
+    return int(max(min(possible, leg.count, (HORIZON - 1 - leg.first_time) * leg.per_year), 0))
+
+
+@in_place
+def lay_out_calendar(payments: Payments, count: int, leg: Struct, rates: Rates) -> None:
+    fill_times(payments.times[:count], leg)
+    fill_discounts(payments.discounts[:count], payments.times, leg, rates.interest)
+
+
+@in_place
+def lay_out_amounts(payments: Payments, count: int, number: int, legs: Legs, rates: Rates) -> int:
+    """On the calendar that is laid out. Gives the count, less any last payments of nothing."""
+    leg, amounts, times, discounts = (
+        legs.rows[number],
+        payments.amounts[:count],
+        payments.times[:count],
+        payments.discounts,
+    )
+    fill_amounts(amounts, times, leg, legs, rates.indices)
+    if leg.on_death and count:
+        count = deduct_payments(amounts, times, number, legs, rates.indices, payments.spare)
+        if leg.house:
+            limit_to_house(amounts[:count], times, discounts, leg)
+    present = payments.present
+    for payment in range(count):
+        present[payment] = amounts[payment] * discounts[payment]
+    return count
+
+
+@in_place
+def lay_out_chances(
+    payments: Payments,
+    alive: FloatArray,
+    stale: int,
+    count: int,
+    leg: Struct,
+    pair: Struct,
+    survival: Survival,
+) -> None:
+    """`alive` is already right for this pair and calendar, apart from its first `stale` columns."""
+    fill_alive(alive, payments.times[:stale], leg.per_year, pair, survival, payments.nodes)
+    if leg.guaranteed:
+        hold_for_guarantee(alive, leg, pair, survival, payments.nodes, payments.start)
+    fill_chances(payments.chances[:count], leg, alive)
 
 
 @compiled
-def _amounts(policy: Struct, count: int, rates: MarketRates) -> FloatArray:
-    """They rise on each anniversary of the deferment's end."""
-    amounts, frequency = np.empty(count), policy.frequency
-    amount = policy.annual_amount / frequency * (1 + policy.revaluation) ** policy.start
-    for year, rise in enumerate(rises(policy, (count + policy.phase) // frequency + 1, rates)):
-        first = year * frequency - policy.phase
-        amounts[max(first, 0) : first + frequency] = amount
-        amount *= 1 + rise
-    return amounts
-
-
-@compiled
-def next_rise(policy: Struct) -> float:
-    """In years from the valuation date."""
-    return policy.first_time + (policy.frequency - policy.phase - policy.in_arrears) / policy.frequency
-
-
-@compiled
-def rises(policy: Struct, count: int, rates: MarketRates) -> FloatArray:
-    """The next `count`. One that is index-linked is the inflation of the year just ended."""
-    found = np.full(count, policy.escalation)
-    if not policy.curve:
-        return found
-    terms, log_prices = rates.index_terms, rates.log_prices[policy.curve - 1]
-    # Time before the valuation date takes the curve's first year.
-    time = next_rise(policy) - 1
-    before = _at(terms, log_prices, time) if time >= 0 else time * _at(terms, log_prices, 1.0)
-    force, rise = np.nan, 0.0
-    for year in range(count):
-        now = _at(terms, log_prices, time + year + 1)
-        # Most years repeat the one before.
-        if not abs(now - before - force) < 1e-14:
-            force = now - before
-            rise = _held_between(exp(force) - 1, rates.volatility[policy.curve - 1], policy)
-        found[year], before = rise, now
-    return found
-
-
-@inlined
-def _at(terms: FloatArray, values: FloatArray, time: float) -> float:
-    """Linear between the terms, of which the last is beyond any time."""
-    after = max(int(np.searchsorted(terms, time)), 1)
-    slope = (values[after] - values[after - 1]) / (terms[after] - terms[after - 1])
-    return values[after - 1] + slope * (time - terms[after - 1])
-
-
-@compiled
-def _held_between(mean: float, sd: float, policy: Struct) -> float:
-    """The mean of a normal rise that is held between the policy's floor and cap."""
-    return mean + _excess(policy.escalation_floor - mean, sd) - _excess(mean - policy.escalation_cap, sd)
-
-
-@compiled
-def _excess(mean: float, sd: float) -> float:
-    """The mean of a normal variable's positive part (Bachelier 1900)."""
-    if sd == 0 or np.isinf(mean):
-        return max(mean, 0.0)
-    return mean * (1 + erf(mean / sd / sqrt(2))) / 2 + sd * exp(-((mean / sd) ** 2) / 2) / sqrt(2 * pi)
-
-
-@compiled
-def discounts(curve: Discounting, times: FloatArray, step: float) -> FloatArray:
-    """`times` are `step` apart, so between two terms each factor is a fixed share of the one before."""
-    factors, term, factor, ratio = np.empty(len(times)), 0, 1.0, 1.0
-    for number in range(len(times)):
-        factor *= ratio
-        if times[number] >= curve.terms[term]:
-            while times[number] >= curve.terms[term]:
-                term += 1
-            force = (curve.log_discount[term - 1] - curve.log_discount[term]) / (
-                curve.terms[term] - curve.terms[term - 1]
-            )
-            factor = np.exp(curve.log_discount[term - 1] - force * (times[number] - curve.terms[term - 1]))
-            ratio = np.exp(-force * step)
-        factors[number] = factor
-    return factors
-
-
-@inlined
-def in_year(payments: Payments, frequency: int, year: int) -> tuple[np.uintp, np.uintp]:
-    """The numbers of the first payment in that year from the valuation date, and of the first after it. They
-    are unsigned, which spares each use the test for a negative index."""
-    first = year * frequency - payments.skipped
-    return np.uintp(max(first, 0)), np.uintp(min(max(first + frequency, 0), len(payments.times)))
+def lay_out(
+    payments: Payments, number: int, legs: Legs, lives: Struct, survival: Survival, rates: Rates
+) -> int:
+    """All of one leg. Gives the count of its payments."""
+    leg = legs.rows[number]
+    count = count_payments(leg, lives, survival)
+    lay_out_calendar(payments, count, leg, rates)
+    count = lay_out_amounts(payments, count, number, legs, rates)
+    lay_out_chances(payments, payments.alive, count, count, leg, lives[leg.policy], survival)
+    return count

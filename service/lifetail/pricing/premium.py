@@ -1,43 +1,49 @@
-"""The amount that a premium buys."""
+"""What a premium buys."""
 
-from collections.abc import Callable
+import numpy as np
 
+from lifetail.arrays import BoolArray, FloatArray
 from lifetail.errors import Invalid
-from lifetail.pricing.annuity import Annuity
-from lifetail.pricing.contracts import Policy
+from lifetail.pricing.book import Book
+from lifetail.pricing.legs import Legs
+from lifetail.pricing.lives import Lives
 from lifetail.pricing.market import Market
 
 
-def amount_bought(
-    premium: float, loading: float, paying: Callable[[float], Policy], market: Market, valuation: float
+def scaled(legs: Legs, bought: BoolArray, factor: float) -> Legs:
+    rows = legs.rows.copy()
+    rows["amount"][bought] *= factor
+    return legs._replace(rows=rows)
+
+
+def factor_bought(
+    premium: float, loading: float, legs: Legs, bought: BoolArray, lives: Lives, market: Market
 ) -> float:
-    """The annual amount whose whole price is the premium. `paying` gives the policy for any amount."""
+    """The factor on the amounts of the legs marked `bought` that makes the premium the whole price."""
 
-    def price(amount: float) -> float:
-        annuity = Annuity(paying(amount), market, valuation)
-        return annuity.value * (1 + loading) + annuity.expense_value
+    def prices(factor: float) -> FloatArray:
+        values = Book(scaled(legs, bought, factor), lives, market).ledger.values
+        return values * np.where(legs.rows["is_cost"], 1, 1 + loading)
 
-    unit = paying(1.0)
-    protected = unit.contract.protected_amount > 0
-    unit.scheduled["protected_amount"] = 0
-    plain = Annuity(unit, market, valuation)
-    if plain.value < 1e-9:
+    at_one, refunds = prices(1.0), legs.rows["less"] != 0
+    if (unit := at_one[bought].sum()) < 1e-9 * (1 + loading):
         detail = (
-            "No payment is expected under these terms, so a premium buys no amount. Check the deferment "
-            "and the term."
+            "No payment is expected under these terms, so a premium buys no amount. Check when the annuity "
+            "starts and ends."
         )
         raise Invalid("nothing_payable", detail, field="premium")
-    least = price(0.0) if protected else plain.expense_value
+    fixed = at_one[~bought & ~refunds].sum()
+    least = prices(0.0).sum() if refunds.any() else fixed
     if least and least >= premium:
         detail = (
-            f"Expenses and value protection alone cost {least:,.2f}, which leaves nothing for an annuity. "
+            f"Expenses and what is not an annuity alone cost {least:,.2f}, which leaves nothing for one. "
             "Raise the premium, or lower them."
         )
         raise Invalid("premium_too_small", detail, field="premium")
-    most = (premium - plain.expense_value) / (plain.value * (1 + loading))
-    if not protected or price(most) <= premium:
+    most = float((premium - fixed) / unit)
+    if not refunds.any() or prices(most).sum() <= premium:
         return most
     # Imported here, since it would slow the start of every process.
     from scipy.optimize import brentq
 
-    return float(brentq(lambda amount: price(amount) - premium, 0, most, xtol=1e-14 * most))
+    return float(brentq(lambda factor: prices(factor).sum() - premium, 0, most, xtol=1e-14 * most))

@@ -1,12 +1,16 @@
 """The terms of a contract, which quotes and policy files share."""
 
 from operator import attrgetter
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
-from lifetail.pricing.contracts import LONGEST_GUARANTEE, Contract
-from lifetail.pricing.schedule import LONGEST_DEFERMENT
+from lifetail.arrays import Struct
+from lifetail.contracts.checks import LONGEST_GUARANTEE
+from lifetail.contracts.schedule import LONGEST_DEFERMENT, POLICY, TERMS, UNSCHEDULED
+from lifetail.days import day_number
+from lifetail.pricing.lives import UNPLACED
 from lifetail.resources.schema import Date, Schema, Text
 
 Number = Annotated[float, Field(strict=True)]
@@ -26,6 +30,12 @@ class LifeTerms(Schema):
     """Factor on every q, capped at a q of 1: 1.25 is 125%."""
     select_duration: int | None = Field(None, ge=0, le=150)
     """Whole years since selection. Required on a select table, and refused on any other basis."""
+
+    def record(self, basis: int, exists: float, constant_force: bool) -> tuple[Any, ...]:
+        """The fields of a `LIFE`."""
+        duration = -1 if self.select_duration is None else self.select_duration
+        age = self.age, self.date_of_birth and day_number(self.date_of_birth), self.age_rating
+        return basis, duration, *age, self.mortality_multiplier, exists, constant_force, *UNPLACED
 
 
 class ContractTerms(Schema):
@@ -79,9 +89,18 @@ class ContractTerms(Schema):
     """Money that is paid on the first life's death, less the payments since the valuation date. Not together
     with a guarantee."""
 
-    def contract(self, annual_amount: float = 1.0) -> Contract:
-        frequency, timing, _, *others = _CONTRACT_FIELDS(self)
-        return Contract(frequency, timing, annual_amount, *others)
+    @property
+    def indices_followed(self) -> list[str | None]:
+        """With None for the request's inflation."""
+        return [self.inflation_index] if self.index_linked or self.inflation_index is not None else []
+
+    def record(self, annuitant: LifeTerms | None, *, has_second: bool) -> Struct:
+        """As an array of one `POLICY`, for a market of its `indices_followed`."""
+        amount, *terms = _TERMS_OF(self)
+        age, born = (annuitant.age, annuitant.date_of_birth) if annuitant else (None, None)
+        start, born_on = (day and day_number(day) for day in (self.start_date, born))
+        restated = self.timing == "arrears", start, age, born_on, len(self.indices_followed), has_second
+        return np.array([(1.0 if amount is None else amount, *terms, *restated, *UNSCHEDULED)], POLICY)
 
 
-_CONTRACT_FIELDS = attrgetter(*Contract._fields)
+_TERMS_OF = attrgetter(*TERMS)

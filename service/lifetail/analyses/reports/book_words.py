@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lifetail.analyses.valuation.stored_book import indices_of
 from lifetail.arrays import BoolArray
 from lifetail.outputs.pages.page import Table
 from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences
@@ -12,6 +11,7 @@ from lifetail.resources.curves import Interest
 from lifetail.resources.library import Library
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.policy_columns import PolicyColumns, default_of
+from lifetail.resources.policy_records import indices_of
 
 _FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _TERMS_SHOWN = (1, 5, 10, 20, 30, 50)

@@ -1,7 +1,7 @@
-"""Quotes: the price of one annuity, answered at once."""
+"""Quotes: the price of one contract, answered at once as a book of one policy."""
 
-from collections.abc import Callable
-from datetime import date
+from itertools import chain
+from math import nan, sqrt
 from typing import Any
 
 import numpy as np
@@ -9,67 +9,84 @@ import numpy as np
 from lifetail import VERSION
 from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
-from lifetail.analyses.valuation.quote_schema import QuotedLife, QuoteRequest
+from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.analyses.valuation.shock import shock_notices
-from lifetail.bases.basis import comparability
-from lifetail.errors import Invalid, Notice
-from lifetail.pricing.annuity import Annuity, life_expectancy
-from lifetail.pricing.contracts import Annuitant, Policy, check_born_by_start, notices_of, write_policy
-from lifetail.pricing.dates import decimal_year
-from lifetail.pricing.lives import DEAD, PlacedLife, place_life
-from lifetail.pricing.market import Market
-from lifetail.pricing.premium import amount_bought
+from lifetail.arrays import FloatArray
+from lifetail.bases.basis import apart, comparability
+from lifetail.contracts.contracts import Contracts, faults_of
+from lifetail.contracts.shorthand import ANNUITY, FlatContracts
+from lifetail.errors import Notice
+from lifetail.pricing.book import Book
+from lifetail.pricing.lives import DECEASED, LIFE, NOBODY, UNPLACED, Lives
+from lifetail.pricing.premium import factor_bought, scaled
 from lifetail.resources.library import Opener
 from lifetail.resources.schema import rows_of
 
 _RUN_OFF = "The risk in the mortality {}, not the chance in one person's lifetime."
 _WORTHLESS = Notice("nothing_payable", "No payment is expected under these terms, so the value is zero.")
 _NO_TRIALS = Notice("no_uncertainty", "A table has no trials, so every quantile is the net value.")
+_LIVES = ("life", "second_life")
+_STAND_INS = [(basis, -1, nan, nan, 0, 1, 1, False, *UNPLACED) for basis in (DECEASED, NOBODY)]
+_EXTRAS = (
+    "shocked_value",
+    "duration",
+    "lifetime_sd",
+    "life_expectancy",
+    "second_life_expectancy",
+    "cash_flows",
+)
 
 
-def _life(terms: QuotedLife, name: str, valuation_date: date | None, open_stored: Opener) -> PlacedLife:
-    """`name` is the request's field."""
-    basis = open_stored(terms.basis_id, *BASES, field=f"{name}.basis_id")
-    try:
-        details = terms.age_rating, terms.mortality_multiplier, terms.select_duration
-        return place_life(basis, valuation_date, terms.age, terms.date_of_birth, *details)
-    except Invalid as refusal:
-        if refusal.where["field"] != "valuation_date":
-            refusal.where["field"] = f"{name}.{refusal.where['field']}"
-        raise
+def _lives(request: QuoteRequest, open_stored: Opener) -> Lives:
+    dead, constant_force = request.first_life_dead, request.deaths_within_year == "constant_force"
+    records, bases = _STAND_INS.copy(), []  # type: ignore[var-annotated]
+    for side, life in enumerate((None if dead else request.life, request.second_life)):
+        if life:
+            exists = request.proportion_married if side and not dead else 1.0
+            records[side] = life.record(len(bases), exists, constant_force)
+            bases.append(open_stored(life.basis_id, *BASES, field=f"{_LIVES[side]}.basis_id"))
+    return Lives(np.array([records], LIFE), bases, request.valuation_date)
 
 
-def _policy_by_amount(request: QuoteRequest, open_stored: Opener) -> Callable[[float], Policy]:
-    day, first, second = request.valuation_date, DEAD, None
-    if request.life and not request.first_life_dead:
-        first = _life(request.life, "life", day, open_stored)
-    if request.second_life:
-        second = _life(request.second_life, "second_life", day, open_stored)
-    annuitant = Annuitant(request.life.age, request.life.date_of_birth) if request.life else Annuitant()
-    check_born_by_start(request.contract(), annuitant.date_of_birth)
-    return lambda amount: write_policy(request.contract(amount), first, second, day, annuitant)
+def _refuse_any_fault(contracts: Contracts) -> None:
+    for _, refusal, side in chain(*faults_of(contracts)):
+        if side is not None and refusal.where["field"] != "valuation_date":
+            refusal.where["field"] = f"{_LIVES[side]}.{refusal.where['field']}"
+        raise refusal
+
+
+def book_of(request: QuoteRequest, open_stored: Opener) -> tuple[Contracts, Book, float | None]:
+    """The request's contract, the book that values it, and its yearly amount."""
+    lives = _lives(request, open_stored)
+    contracts = FlatContracts(request.record(request.life, has_second=request.second_life is not None), lives)
+    _refuse_any_fault(contracts)
+    market = request.market(request.indices_followed, open_stored)
+    legs, amount = contracts.legs(market), request.annual_amount
+    if request.premium is not None:
+        bought = legs.rows["benefit"] == ANNUITY
+        amount = factor_bought(request.premium, request.loading, legs, bought, lives, market)
+        legs = scaled(legs, bought, amount)
+    return contracts, Book(legs, lives, market, risk=True, shock="shocked_value" in request.include), amount
 
 
 def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     """Plain data in the form of `Quote`."""
-    paying = _policy_by_amount(request, open_stored)
-    policy = paying(1.0 if request.annual_amount is None else request.annual_amount)
-    market = request.market([request.inflation_index] * policy.contract.follows_index, open_stored)
-    valuation = decimal_year(request.valuation_date) if request.valuation_date else 0.0
-    if request.premium is not None:
-        policy = paying(amount_bought(request.premium, request.loading, paying, market, valuation))
-    annuity = Annuity(policy, market, valuation)
-    notices = _notices(request, policy, market, annuity)
-    distribution = _distribution(policy, annuity, request.quantiles) if request.quantiles else None
-    extras = _included(request, policy, annuity)
+    contracts, book, amount = book_of(request, open_stored)
+    value, expense_value = book.total(book.ledger.values)
+    by_trial = None
+    if book.trials.count and (request.quantiles or request.second_life):
+        by_trial = np.maximum(value + book.movements(), 0)
+    distribution = _distribution(book, value, by_trial, request.quantiles) if request.quantiles else None
+    extras = _included(request, book, value)
+    notices = _notices(request, contracts, book, value)
     if (shocked := extras["shocked_value"]) is not None:
-        notices += shock_notices(np.array([annuity.value]), np.array([shocked]), annuity.expense_value)
+        notices += shock_notices(np.array([value]), np.array([shocked]), expense_value)
     return {
-        "net_value": annuity.value,
-        "price": annuity.value * (1 + request.loading) + annuity.expense_value,
-        "expense_value": annuity.expense_value,
-        "annual_amount": policy.contract.annual_amount,
-        "simulation_error": annuity.simulation_error(),
+        "net_value": value,
+        "price": value * (1 + request.loading) + expense_value,
+        "expense_value": expense_value,
+        "annual_amount": amount,
+        "simulation_error": _simulation_error(book, by_trial),
         "distribution": distribution,
         **extras,
         "request": request,
@@ -78,54 +95,50 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     }
 
 
-def _notices(request: QuoteRequest, policy: Policy, market: Market, annuity: Annuity) -> list[Notice]:
-    notices = [*notices_of(policy), *market.notices]
-    if policy.second:
-        notices = list(dict.fromkeys(notices + comparability([policy.first.basis, policy.second.basis])))
-    if annuity.value == 0 and request.annual_amount and policy.scheduled["payments"][0]:
+def _notices(request: QuoteRequest, contracts: Contracts, book: Book, value: float) -> list[Notice]:
+    notices = [*book.lives.notices(), *(notice for notice, _ in contracts.warnings()), *book.market.notices]
+    if request.second_life:
+        notices = list(dict.fromkeys(notices + comparability(life.basis for life in book.lives.kinds)))
+    if value == 0 and request.annual_amount and book.legs.rows["count"][0]:
         notices.append(_WORTHLESS)
-    if request.quantiles and annuity.by_trial() is None:
+    if request.quantiles and not book.trials.count:
         notices.append(_NO_TRIALS)
     return notices
 
 
-def _distribution(policy: Policy, annuity: Annuity, probabilities: list[float]) -> dict[str, Any]:
-    one_year = any(life.basis.one_year for life in (policy.first, policy.second) if life)
-    measures = ONE_YEAR if one_year else _RUN_OFF
-    return distribution_of(annuity.by_trial(), annuity.value, probabilities, annuity.spreads(), measures)
-
-
-def _included(request: QuoteRequest, policy: Policy, annuity: Annuity) -> dict[str, Any]:
-    extras: dict[str, Any] = dict.fromkeys(
-        (
-            "shocked_value",
-            "duration",
-            "lifetime_sd",
-            "life_expectancy",
-            "second_life_expectancy",
-            "cash_flows",
-        )
+def _simulation_error(book: Book, by_trial: FloatArray | None) -> float:
+    if not book.trials.count:
+        return 0.0
+    return (book.sd_of_one_life() if by_trial is None else float(by_trial.std(ddof=1))) / sqrt(
+        book.trials.count
     )
+
+
+def _distribution(
+    book: Book, value: float, by_trial: FloatArray | None, probabilities: list[float]
+) -> dict[str, Any]:
+    bases = [life.basis for life in book.lives.kinds]
+    spreads = {risk: float(book.movements(risk).std(ddof=1)) for risk in apart(bases)}
+    measures = ONE_YEAR if any(basis.one_year for basis in bases) else _RUN_OFF
+    return distribution_of(by_trial, value, probabilities, spreads, measures)
+
+
+def _included(request: QuoteRequest, book: Book, value: float) -> dict[str, Any]:
+    extras: dict[str, Any] = dict.fromkeys(_EXTRAS)
     if "shocked_value" in request.include:
-        extras["shocked_value"] = annuity.shocked_value()
-    if "duration" in request.include:
-        extras["duration"] = annuity.duration()
-    if "lifetime_sd" in request.include:
-        extras["lifetime_sd"] = annuity.lifetime_sd()
-    if "life_expectancy" in request.include:
-        for name, life in (("life_expectancy", policy.first), ("second_life_expectancy", policy.second)):
-            if life and life is not DEAD:
-                extras[name] = life_expectancy(
-                    life, constant_force=request.deaths_within_year == "constant_force"
-                )
-    if "cash_flows" in request.include:
-        flows = annuity.cash_flows
-        expected = flows.amount * flows.probability
-        extras["cash_flows"] = rows_of(
-            {
-                **flows._asdict(),
-                "expected_amount": expected,
-                "present_value": expected * flows.discount_factor,
-            }
+        extras["shocked_value"] = book.total(book.ledger.shocked_values)[0]
+    if "duration" in request.include and value:
+        flows = book.cash_flows
+        extras["duration"] = (
+            float(flows.time @ (flows.amount * flows.probability * flows.discount_factor)) / value
         )
+    if "lifetime_sd" in request.include:
+        extras["lifetime_sd"] = sqrt(book.lifetime_variance(np.zeros(1, np.int64)))
+    if "life_expectancy" in request.include:
+        extras["life_expectancy"], extras["second_life_expectancy"] = map(book.life_expectancy, (0, 1))
+    if "cash_flows" in request.include:
+        columns = book.cash_flows._asdict()
+        del columns["benefit"]
+        columns["expected_amount"] = expected = columns["amount"] * columns["probability"]
+        extras["cash_flows"] = rows_of(columns | {"present_value": expected * columns["discount_factor"]})
     return extras

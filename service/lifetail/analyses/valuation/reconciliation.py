@@ -1,6 +1,5 @@
 """Reconciliations: from one valuation to another, one change at a time."""
 
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,18 +10,17 @@ import numpy as np
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key
 from lifetail.analyses.charts import ChartQuery, chart
+from lifetail.analyses.valuation.findings import Findings
+from lifetail.analyses.valuation.matching import matched
 from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.analyses.valuation.valuation import open_book
 from lifetail.analyses.valuation.valuation_schema import ValuationRequest
 from lifetail.analyses.valuation.valuation_views import VALUATION
 from lifetail.errors import Doubt, Invalid
 from lifetail.outputs.charts.waterfall import waterfall
-from lifetail.pricing.book import posted
-from lifetail.pricing.dates import decimal_year
-from lifetail.pricing.trials import Trials
+from lifetail.pricing.book import Book
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.schema import Id, Named, Schema, example, rows_of
 from lifetail.resources.titles import Subject
 from lifetail.store.records import Arrays, Record
@@ -119,16 +117,7 @@ def _prepare(request: ReconciliationRequest, context: Context) -> Reconciliation
 
 
 def _split(request: ReconciliationRequest, context: Context) -> Split:
-    first, second, _ = _stages(request, context)
-    earlier = first.in_batches(context)
-    try:
-        later = second.in_batches(context)
-    except Invalid as refusal:
-        detail = (
-            "The second book must also be valued on the first valuation's bases, which do not cover it. "
-            f"Value the first book again on bases that do. {refusal.detail}"
-        )
-        raise Invalid(refusal.code, detail, **refusal.where | {"field": "to_valuation_id"}) from None
+    earlier, later = (book.in_batches() for book in _stages(request, context)[:2])
     return Split(
         [
             {"stage": np.array(stage), "rows": rows}
@@ -139,31 +128,40 @@ def _split(request: ReconciliationRequest, context: Context) -> Split:
 
 
 def _value_part(request: ReconciliationRequest, part: Arrays, context: Context) -> Arrays:
-    stages = _stages(request, context)
-    book, day = stages[part["stage"]], stages[-1].day
-    batch, lives, couples = book.placed_later(part["rows"], day).batch()
-    ledger = posted(batch, Trials(lives, couples, decimal_year(day) if day else 0.0), book.market)
-    return {**part, "values": ledger.values}
+    stages, findings, rows = _stages(request, context), Findings(), part["rows"]
+    stored, values = stages[part["stage"]], np.zeros(len(rows))
+    contracts = stored.contracts_later(rows, stages[-1].day)
+    if findings.check(contracts, stored.columns.arrays["row"][rows]):
+        book = Book(contracts.legs(stored.market), contracts.lives, stored.market)
+        values = book.by_policy(book.ledger.values)[0]
+    return {**part, "values": values, "findings": findings.packed()}
 
 
-def _matched_by(book: PolicyColumns) -> list[str]:
-    """Each row's policy_id, or its member's id where that only numbers the member's rows."""
-    return [
-        member if member and re.fullmatch(r"/\d+", policy.removeprefix(member)) else policy
-        for policy, member in book.rows(("policy_id", "member_id"), slice(None))
-    ]
+def _check_parts(results: list[Arrays], context: Context) -> None:
+    """A warning that either valuation has is not given again."""
+    for stage, subject in enumerate(("first book at the second date", "second book")):
+        findings = Findings.joined(one["findings"] for one in results if one["stage"] == stage)
+        try:
+            findings.refuse()
+        except Invalid as refusal:
+            detail = (
+                f"The {subject} must also be valued on the first valuation's bases, which do not cover it. "
+                f"Value the first book again on bases that do. {refusal.detail}"
+            )
+            raise Invalid(refusal.code, detail, **refusal.where | {"field": "to_valuation_id"}) from None
+        known = {notice.code for notice in context.notices}
+        context.notices += [one for one in findings.notices((), 0) if stage and one.code not in known]
 
 
 def _join(request: ReconciliationRequest, results: list[Arrays], context: Context) -> Outcome:
+    for one in _named(request).values():
+        context.open(one, VALUATION)
+    _check_parts(results, context)
     stages = _stages(request, context)
     values = [np.zeros(len(book.columns)) for book in stages]
     for one in results:
         values[one["stage"]][one["rows"]] = one["values"]
-    before, after = (_matched_by(book.columns) for book in stages[:2])
-    staying, stayed = (
-        np.fromiter(map(set(other).__contains__, own), bool)
-        for own, other in ((before, after), (after, before))
-    )
+    staying, stayed = matched(stages[0].columns, stages[1].columns)
     if not staying.any():
         message = (
             "The two books have no policy_id in common, so all of one left and all of the other is new. "

@@ -18,11 +18,12 @@ from lifetail.analyses.forecasting.stored_projection import TailSettings
 from lifetail.analyses.valuation.quote import quote
 from lifetail.analyses.valuation.quote_schema import PricedTerms, QuotedLife, QuoteRequest
 from lifetail.bases.projected import ProjectedBasis
+from lifetail.contracts.checks import OF_TERMS
+from lifetail.contracts.conditions import refusals
 from lifetail.errors import Invalid
 from lifetail.models.family import MODELS, Method
 from lifetail.models.links import LinkName
 from lifetail.observed.dataset import Series, Sex
-from lifetail.pricing.contracts import check_contract
 from lifetail.projection.building import Graduation, JumpOff
 from lifetail.projection.diagnostics import diagnose
 from lifetail.projection.trends.base import Uncertainty
@@ -156,12 +157,13 @@ def _prepare(request: SensitivityRequest, context: Context) -> ResolvedSensitivi
     fittable_series(data, request.sex, request.settings.ages)
     models = request.grid.model or [request.settings.model]
     open_reference(models, request.settings.reference_dataset_id, context, "settings.")
-    check_contract(contract.contract(), second=contract.second_life is not None)
+    for _, refusal in refusals(OF_TERMS, contract.record(None, has_second=contract.second_life is not None)):
+        raise refusal
     if (contract.life.age is None) == (contract.life.date_of_birth is None):
         raise Invalid(
             "age_needed", "Give either age or date_of_birth, and not both.", field="contract.life.age"
         )
-    contract.market([contract.inflation_index] * contract.contract().follows_index, context.open, "contract.")
+    contract.market(contract.indices_followed, context.open, "contract.")
     if contract.second_life:
         context.open(contract.second_life.basis_id, *BASES, field="contract.second_life.basis_id")
     return request.into(ResolvedSensitivity, sex=data.choose_sex(request.sex))

@@ -11,19 +11,20 @@ from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key, swapped
 from lifetail.analyses.reports.valuation import valuation_report
 from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
+from lifetail.analyses.valuation.findings import Findings
 from lifetail.analyses.valuation.shock import shock_notices
-from lifetail.analyses.valuation.stored_book import StoredBook, indices_of
+from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.analyses.valuation.subtotals import cash_flows, columns_named, groups_of, subtotals
 from lifetail.analyses.valuation.valuation_schema import ValuationRequest, ValuationResult
 from lifetail.analyses.valuation.valuation_views import VALUATION_VIEWS
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Risk, apart, comparability
 from lifetail.errors import Invalid
-from lifetail.pricing.book import Totals, Variant, Wanted
-from lifetail.pricing.dates import decimal_year
 from lifetail.pricing.lives import check_valuation_date
+from lifetail.pricing.totals import Totals, ValuationOptions, Variant
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
+from lifetail.resources.policy_records import indices_of
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
 from lifetail.resources.titles import Subject, listed
 from lifetail.store.records import Arrays
@@ -49,13 +50,13 @@ def _group_columns(request: ValuationRequest, book: StoredBook, context: Context
     )
 
 
-def _wanted(request: ValuationRequest, book: StoredBook) -> Wanted:
+def _options(request: ValuationRequest, book: StoredBook) -> ValuationOptions:
     variants = [
         Variant(book.market.shifted(one.interest_shift, one.inflation_shift), one.mortality_multiplier)
         for one in request.scenarios
     ]
-    valuation, risks = decimal_year(book.day) if book.day else 0.0, (Risk.ALL, *apart(book.bases.values()))
-    return Wanted(book.market, valuation, risks, variants, "lifetime_sd" in request.include)
+    risks = (Risk.ALL, *apart(book.bases.values()))
+    return ValuationOptions(book.market, risks, variants, "lifetime_sd" in request.include)
 
 
 def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
@@ -79,7 +80,7 @@ def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
     context.notices += swapped(request.bases, keys, context.library)
     if request.group_by:
         groups_of(book, _group_columns(request, stored, context))
-    _wanted(request, stored)
+    _options(request, stored)
     if not stored.market.indices and (
         request.inflation or request.indices or any(one.inflation_shift for one in request.scenarios)
     ):
@@ -92,7 +93,7 @@ def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
 
 
 def _split(request: ValuationRequest, context: Context) -> Split:
-    batches = open_book(request, context).in_batches(context)
+    batches = open_book(request, context).in_batches()
     parts = (
         batches[first : first + _BATCHES_IN_A_PART] for first in range(0, len(batches), _BATCHES_IN_A_PART)
     )
@@ -101,15 +102,20 @@ def _split(request: ValuationRequest, context: Context) -> Split:
 
 def _value_part(request: ValuationRequest, part: Arrays, context: Context) -> Arrays:
     book, totals = open_book(request, context), []
-    wanted = _wanted(request, book)
+    options, findings = _options(request, book), Findings()
     for number, rows in enumerate(np.split(part["rows"], part["ends"][:-1])):
         context.progress(number / len(part["ends"]))
-        totals.append(Totals.of(book.placed(rows), book.columns.members(rows), wanted))
-    return {"rows": part["rows"], **vars(Totals.joined(totals))}
+        if findings.check(contracts := book.contracts(rows), book.columns.arrays["row"][rows]):
+            members = book.columns.members(rows)
+            totals.append(Totals.of(contracts.legs(book.market), contracts.lives, members, options))
+    sums = {} if findings.faults else vars(Totals.joined(totals))
+    return {"rows": part["rows"], "findings": findings.packed(), **sums}
 
 
 def _join(request: ValuationRequest, results: list[Arrays], context: Context) -> Outcome:
-    book = open_book(request, context)
+    book, findings = open_book(request, context), Findings.joined(one["findings"] for one in results)
+    findings.refuse()
+    context.notices += findings.notices(context.notices, len(book.columns))
     sums = Totals.joined(
         [Totals(**{field.name: one[field.name] for field in fields(Totals)}) for one in results]
     )

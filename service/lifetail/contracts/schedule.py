@@ -1,57 +1,62 @@
-"""A policy as the kernels read it: its terms, and the payments that are left of it at the valuation date."""
+"""A policy's flat terms as a record, and the payments that are left of it at the valuation date."""
 
 from enum import IntEnum
 
 import numpy as np
 
 from lifetail.arrays import Struct
-from lifetail.compiling import compiled
+from lifetail.compiling import compiled, in_place
 from lifetail.pricing.dates import add_months, whole_months, years_between
+from lifetail.pricing.legs import ENDLESS
 
 LONGEST_DEFERMENT = 100
 # In payment periods. Lets 0.083333 stand for a twelfth of a year.
 _ROUNDING = 1e-4
 
 TERMS = {
-    "frequency": np.int64,
     "annual_amount": float,
     "deferment_years": float,
-    "term_years": float,  # infinite for life
+    "term_years": float,
     "guarantee_years": float,
     "escalation": float,
-    "start_date": float,  # NaN for a new policy
     "reversion": float,
-    "escalation_floor": float,  # infinite where there is none, as is the cap
+    "escalation_floor": float,
     "escalation_cap": float,
-    "start_age": float,  # NaN for none
+    "start_age": float,
     "revaluation": float,
     "proportion_married": float,
     "expense": float,
     "protected_amount": float,
-    "age": float,  # of the first life, without a rating; NaN where it has a date of birth
-    "date_of_birth": float,
+    "frequency": np.int32,
     "first_life_dead": bool,
-    "in_arrears": bool,
     "overlap": bool,
     "while_both_live": bool,
-    "constant_force": bool,
 }
-SCHEDULE = {
+"""Those that are held as they are given, with NaN for none."""
+_RESTATED = {
+    "in_arrears": bool,
+    "start_date": float,
+    "age": float,  # of the first life, without a rating; NaN where it has a date of birth
+    "date_of_birth": float,
+    "index": np.int32,  # which of the market's indices it follows, from 1; 0 for none
+    "has_second": bool,
+}
+_SCHEDULE = {
     "start": float,  # years to the end of the deferment
     "first_time": float,  # years to the next payment; the others follow at equal steps
-    "paid": np.int64,  # how many have been made
-    "payments": float,  # how many are left
-    "guaranteed": np.int64,  # how many of those are certain
-    "phase": np.int64,  # payments made since the last yearly rise
     "today": float,
+    "rated_age": float,  # of the first life; 0 if it is dead
     "origin": float,  # the date from which payments count in months; NaN where they have no dates
-    "months": np.int64,  # from that date to the next payment
-    "fault": np.int64,
-    "curve": np.int64,  # which of the market's indices it follows, from 1; 0 for none
+    "months": np.int32,  # from that date to the next payment
+    "paid": np.int32,  # how many have been made
+    "payments": np.int32,  # how many are left
+    "guaranteed": np.int32,  # how many of those are certain
+    "since_rise": np.int32,  # payments made since the last yearly rise
+    "fault": np.int32,
 }
-NONE_AS = {"term_years": np.inf, "escalation_floor": -np.inf, "escalation_cap": np.inf, "reversion": 0.0}
-"""What stands for a term that is not given. For the others it is NaN."""
-POLICY = np.dtype([*TERMS.items(), *SCHEDULE.items()], align=True)
+POLICY = np.dtype([*TERMS.items(), *_RESTATED.items(), *_SCHEDULE.items()], align=True)
+UNSCHEDULED = (0,) * len(_SCHEDULE)
+"""Follows the other fields of a policy that is written as a tuple."""
 
 
 class ScheduleFault(IntEnum):
@@ -63,27 +68,28 @@ class ScheduleFault(IntEnum):
 
 
 @compiled
-def fill_schedules(policies: Struct, today: float) -> None:
-    """`today` is NaN without a valuation date."""
+def fill_schedules(policies: Struct, lives: Struct, today: float) -> None:
+    """`lives` are placed, as (policies, 2). `today` is NaN without a valuation date."""
     for index in range(len(policies)):
         policy = policies[index]
-        policy.paid, policy.phase, policy.fault = 0, 0, ScheduleFault.NONE.value
-        policy.today, policy.origin = today, np.nan
+        policy.paid, policy.since_rise, policy.fault = 0, 0, ScheduleFault.NONE.value
+        policy.today, policy.origin, policy.rated_age = today, np.nan, lives[index, 0].rated_age
         if policy.start_age >= 0:
             _from_birthday(policy, today)
         else:
             _from_start(policy, policy.start_date, today)
-        policy.payments = max(_payments_in(policy, policy.term_years) - policy.paid, 0)
+        term = ENDLESS if np.isnan(policy.term_years) else _payments_in(policy, policy.term_years)
+        policy.payments = max(term - policy.paid, 0)
         policy.guaranteed = max(_payments_in(policy, policy.guarantee_years) - policy.paid, 0)
 
 
-@compiled
+@in_place
 def _payments_in(policy: Struct, years: float) -> float:
     periods = years * policy.frequency
     return np.floor(periods + _ROUNDING) if policy.in_arrears else np.ceil(periods - _ROUNDING)
 
 
-@compiled
+@in_place
 def _from_start(policy: Struct, start_date: float, today: float) -> None:
     """By the calendar, with the deferment counted from `start_date`."""
     deferment, step = round(policy.deferment_years * 12), 12 // policy.frequency
@@ -105,7 +111,7 @@ def _from_start(policy: Struct, start_date: float, today: float) -> None:
     policy.origin, policy.months = start_date, deferment + (policy.paid + policy.in_arrears) * step
 
 
-@compiled
+@in_place
 def _from_birthday(policy: Struct, today: float) -> None:
     """The deferment ends at `start_age`, or at a `start_date` that is later."""
     months, by_date = round(policy.start_age * 12), not np.isnan(policy.date_of_birth + today)
@@ -124,16 +130,16 @@ def _from_birthday(policy: Struct, today: float) -> None:
         _deferred(policy, -since)
 
 
-@compiled
+@in_place
 def _deferred(policy: Struct, years: float) -> None:
     policy.start, policy.first_time = years, years + policy.in_arrears / policy.frequency
     if np.isnan(years) or years > LONGEST_DEFERMENT:
         policy.fault = ScheduleFault.NO_AGE.value if np.isnan(years) else ScheduleFault.TOO_LATE.value
 
 
-@compiled
+@in_place
 def _in_payment(policy: Struct, periods: int, to_next: float, due_today: bool) -> None:
     """A payment due today is still to come in advance, and has been made in arrears, as for a new policy."""
     policy.paid = periods + (not policy.in_arrears and not due_today)
     policy.start, policy.first_time = 0.0, policy.in_arrears / policy.frequency if due_today else to_next
-    policy.phase = policy.paid - periods // policy.frequency * policy.frequency
+    policy.since_rise = policy.paid - periods // policy.frequency * policy.frequency

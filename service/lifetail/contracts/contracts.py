@@ -1,0 +1,38 @@
+"""What quotes and valuations need of any form of contract."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+from lifetail.arrays import BoolArray
+from lifetail.errors import Invalid, Notice
+from lifetail.pricing.legs import Legs
+from lifetail.pricing.lives import Lives
+from lifetail.pricing.market import Market
+
+
+class Fault(NamedTuple):
+    policy: int
+    refusal: Invalid
+    life: int | None = None
+    """0 or 1, where it is a fault of the first or the second life."""
+
+
+class Contracts(Protocol):
+    """Of some policies, on a valuation date."""
+
+    lives: Lives
+
+    def faults(self) -> Iterator[Fault]:
+        """Those of the contracts, in the order of the policies."""
+
+    def warnings(self) -> list[tuple[Notice, BoolArray]]:
+        """Each, with the policies that have it."""
+
+    def legs(self, market: Market) -> Legs:
+        """Only for contracts without faults."""
+
+
+def faults_of(contracts: Contracts) -> tuple[Iterator[Fault], Iterator[Fault]]:
+    """Those of the lives and those of the contracts, each in the order of the policies."""
+    of_lives = (Fault(policy, refusal, side) for policy, side, refusal in contracts.lives.refusals())
+    return of_lives, contracts.faults()

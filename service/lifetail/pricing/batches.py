@@ -1,0 +1,31 @@
+"""Cutting a book into batches whose lives share their cohorts."""
+
+import numpy as np
+
+from lifetail.arrays import FloatArray, IntArray
+from lifetail.pricing.numbering import number_alike
+
+# Work is counted in policies. Following a life's trials costs this many.
+_LIFE = 300
+_BATCH = 40_000
+
+
+def in_batches(ages: FloatArray, multipliers: FloatArray, members: IntArray | None) -> list[IntArray]:
+    """The rows of a book in batches of like work. `ages` and `multipliers` are (2, policies), and the age of
+    a life that is not there is NaN. Rows with one number in `members` stay together. The batches depend on
+    nothing else, and so neither do the sums over them."""
+    joint, whole = ~np.isnan(ages[1]), np.nan_to_num(ages).clip(0, 255).astype(np.uint16)
+    work = 1.0 + 2 * joint
+    for side, weight in enumerate((_LIFE, 2 * _LIFE * joint)):
+        if multipliers[side].min() < multipliers[side].max():
+            lives = number_alike(np.column_stack([whole[side], multipliers[side]]))[1]
+            work += weight / np.bincount(lives)[lives]
+    key = whole[0] * np.uint16(256) + whole[1]
+    if members is None:
+        order, starts = np.argsort(key, kind="stable"), np.arange(len(key))
+    else:
+        firsts, member = number_alike(members.astype(float)[:, None])
+        order = np.argsort(member, kind="stable")
+        order = order[np.argsort(key[firsts[member[order]]], kind="stable")]
+        starts = np.flatnonzero(np.diff(member[order], prepend=-1))
+    return np.split(order, starts[1:][np.diff(np.cumsum(work[order])[starts] // _BATCH) > 0])

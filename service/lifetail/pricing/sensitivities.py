@@ -1,0 +1,83 @@
+"""How much of a leg's value rests on each cohort's survival to each whole year from the valuation date. A
+payment between two of those is shared between them."""
+
+from lifetail.arrays import FloatArray, Struct
+from lifetail.compiling import in_place, inlined
+from lifetail.pricing.chances import FIRST, SECOND, rest_on_survival
+from lifetail.pricing.payments import Payments
+
+
+@in_place
+def post_sensitivities(
+    single: FloatArray, joint: FloatArray, payments: Payments, count: int, leg: Struct, pair: Struct
+) -> None:
+    """Adds to `single` for each life, and to `joint` for the two together."""
+    if not count:
+        return
+    present, rests, by_year = payments.present[:count], payments.spare[0, :count], payments.nodes
+    p1, p2, first, second, both = (
+        payments.alive[FIRST],
+        payments.alive[SECOND],
+        leg.first,
+        leg.second,
+        leg.both,
+    )
+    guaranteed = min(leg.guaranteed, count)
+    rest_on_survival(present, leg)
+    if not (second or both):
+        for n in range(count):
+            rests[n] = present[n] * p1[n] * first
+        _post(
+            single[pair[0].life],
+            1.0,
+            pair[0],
+            _by_year(by_year, rests, leg, guaranteed, payments.times),
+            by_year,
+        )
+        return
+    for n in range(count):
+        rests[n] = present[n] * p1[n] * (first + both * p2[n])
+    _post(
+        single[pair[0].life],
+        1.0,
+        pair[0],
+        _by_year(by_year, rests, leg, guaranteed, payments.times),
+        by_year,
+    )
+    for n in range(count):
+        rests[n] = present[n] * p2[n] * (second + both * p1[n])
+    years = _by_year(by_year, rests, leg, guaranteed * leg.holds_second, payments.times)
+    _post(single[pair[1].life], 1.0, pair[1], years, by_year)
+    for n in range(count):
+        rests[n] = present[n] * p1[n] * p2[n] * both
+    years = _by_year(by_year, rests, leg, guaranteed, payments.times)
+    _post(joint[pair[1].couple, 0], 1 - pair[0].later_share, pair[1], years, by_year)
+    _post(joint[pair[1].couple, 1], pair[0].later_share, pair[1], years, by_year)
+
+
+@in_place
+def _by_year(by_year: FloatArray, rests: FloatArray, leg: Struct, held: int, times: FloatArray) -> int:
+    """The first `held` payments rest on survival to the leg's start. Gives the number of years filled."""
+    years, at_start = min(int(times[len(rests) - 1]) + 3, len(by_year)), 0.0
+    by_year[:years] = 0
+    for number in range(held):
+        at_start += rests[number]
+    if held:
+        by_year[int(leg.start)] += at_start * (1 - leg.start % 1)
+        by_year[int(leg.start) + 1] += at_start * (leg.start % 1)
+    for slot in range(held, min(held + leg.per_year, len(rests))):
+        ahead, yearly, late = by_year[int(times[slot]) :], rests[slot :: leg.per_year], 0.0
+        part = times[slot] - int(times[slot])
+        for year in range(len(yearly)):
+            earlier, late = late, part * yearly[year]
+            ahead[year] += yearly[year] - late + earlier
+        ahead[len(yearly)] += late
+    return years
+
+
+@inlined
+def _post(by_cohort: FloatArray, share: float, life: Struct, years: int, by_year: FloatArray) -> None:
+    own, later = share * (1 - life.later_share), share * life.later_share
+    for year in range(years):
+        by_cohort[0, year] += own * by_year[year]
+        by_cohort[1, year] += later * by_year[year]
