@@ -43,6 +43,10 @@ def _floor(name, figures):
     return OF_THE_TOTAL * value if name.rpartition(".")[2] in _SMALL_BESIDE_THE_VALUE else 0
 
 
+def _is_certain(figures):
+    return figures.get("lifetime_sd", math.inf) <= 1e-6 * figures.get("net_value", 0)
+
+
 def _worst_cells(recorded, found):
     """One for each column. A row that one side lacks has no time, amount or discount factor to compare."""
     for name in recorded.keys() - {"key"}:
@@ -57,6 +61,9 @@ def _worst_cells(recorded, found):
 def _differences(recorded, found):
     for name in recorded["exact"].keys() | found["exact"].keys():
         then, now = recorded["exact"].get(name), found["exact"].get(name)
+        if name == "warnings" and _is_certain(recorded["figures"]):
+            # A correction: rounding alone could raise this warning.
+            then = [code for code in then if code != "lifetime_risk_larger"]
         if then != now:
             yield math.inf, name, then, now
     for name, then in recorded["figures"].items():

@@ -70,7 +70,8 @@ def _fill_life(
             nodes[year] = own * survivors[0, year] + later * survivors[1, year]
         _interpolate(chances, times, per_year, lived, nodes)
         return
-    chances[:] = 0
+    for number in range(len(chances)):
+        chances[number] = 0
     for side, share in enumerate((own, later)):
         past = lived * _cumulative_hazard(survivors[side], 1)
         for year in years:
@@ -115,8 +116,8 @@ def hold_for_guarantee(
     if leg.start > 0:
         fill_alive(start, start[-1], leg.per_year, pair, survival, nodes)
     for row in (FIRST, SECOND, DEPENDENCE):
-        if row != SECOND or leg.holds_second:
-            alive[row, : leg.guaranteed] = start[row, 0]
+        for number in range(leg.guaranteed if row != SECOND or leg.holds_second else 0):
+            alive[row, number] = start[row, 0]
 
 
 @in_place

@@ -26,11 +26,11 @@ def deduct_payments(
             count = min(other.count, max(int((times[-1] - other.first_time) * other.per_year) + 1, 0))
             fill_times(spare[0, :count], other)
             fill_amounts(spare[1, :count], spare[0, :count], other, legs, indices)
-            paid, made = 0.0, 0
+            left, made = amounts[0], 0
             for month in range(1, len(amounts)):
                 while made < count and spare[0, made] < times[month - 1] + ROUNDING:
-                    paid, made = paid + spare[1, made], made + 1
-                amounts[month] -= paid
+                    left, made = left - spare[1, made], made + 1
+                amounts[month] = amounts[month] - amounts[0] + left
     amounts[0], count = 0.0, 0
     for month in range(1, len(amounts)):
         amounts[month] = max(amounts[month] - leg.paid_to_date, 0.0)

@@ -59,7 +59,8 @@ def _post(
         for number in numbers:
             longest = max(longest, count_payments(legs.rows[number], lives, survival))
         lay_out_calendar(payments, longest, legs.rows[numbers[0]], rates)
-        due[:longest] = 0
+        for payment in range(longest):
+            due[payment] = 0
         policy, filled, held = -1, 0, 0
         for number in numbers:
             leg = legs.rows[number]

@@ -59,7 +59,8 @@ def post_sensitivities(
 def _by_year(by_year: FloatArray, rests: FloatArray, leg: Struct, held: int, times: FloatArray) -> int:
     """The first `held` payments rest on survival to the leg's start. Gives the number of years filled."""
     years, at_start = min(int(times[len(rests) - 1]) + 3, len(by_year)), 0.0
-    by_year[:years] = 0
+    for year in range(years):
+        by_year[year] = 0
     for number in range(held):
         at_start += rests[number]
     if held:

@@ -50,7 +50,10 @@ def _quantiles(values: FloatArray, probabilities: list[float]) -> list[dict[str,
 
 
 def larger_risk(lifetime_sd: float | None, distribution: Mapping[str, Any] | None) -> list[Notice]:
-    if not (lifetime_sd and distribution and lifetime_sd > distribution["sd"]):
+    """Rounding alone gives a certain payment a `lifetime_sd` of up to about 1e-7 of its value."""
+    if not (
+        lifetime_sd and distribution and lifetime_sd > max(distribution["sd"], 1e-6 * distribution["mean"])
+    ):
         return []
     message = (
         f"Chance in individual lifetimes (sd {lifetime_sd:,.2f}) is a larger risk than that in the rates "
