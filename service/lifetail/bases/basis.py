@@ -56,8 +56,11 @@ class Basis(ABC):
         """Central death rates m(x, cohort + x), as a new array (ages, trials). It has one column where no
         part of `risk` touches it. A closing q of 1 is an infinite m, and an age without a rate is NaN."""
 
-    def mean_q(self, cohort: int, age: int, multiplier: float, selected_at: int | None) -> FloatArray | None:
-        """The q from `age` on that gives mean survival, where it is known without visiting the trials."""
+    def mean_q(
+        self, cohort: int, age: int, multiplier: Numbers, selected_at: int | None
+    ) -> FloatArray | None:
+        """The q from `age` on that gives mean survival, where it is known without visiting the trials.
+        A basis without trials also takes a column of multipliers, and gives a row for each."""
         return None
 
     def weighted_from(self, cohort: int, age: int) -> int | None:

@@ -52,7 +52,9 @@ class ProjectedBasis(Basis):
             rates[len(past) :] = surface.rates(cohort, Span(first_year - cohort, ages.max))
         return rates
 
-    def mean_q(self, cohort: int, age: int, multiplier: float, selected_at: int | None) -> FloatArray | None:
+    def mean_q(
+        self, cohort: int, age: int, multiplier: Numbers, selected_at: int | None
+    ) -> FloatArray | None:
         row, column = cohort - self._first_cohort, age - self.ages.min
         if multiplier != 1 or self.effective_q is None or column < 0 or row >= len(self.effective_q):
             return None

@@ -157,7 +157,7 @@ class TableBasis(Basis):
         q, closing = self._improved(cohort, ages.values(), selected_at)
         return np.where(closing, np.inf, -np.log1p(-np.minimum(q, BELOW_ONE)))[:, None]
 
-    def mean_q(self, cohort: int, age: int, multiplier: float, selected_at: int | None) -> FloatArray:
+    def mean_q(self, cohort: int, age: int, multiplier: Numbers, selected_at: int | None) -> FloatArray:
         q, closing = self._improved(cohort, np.arange(age, self.ages.max + 1), selected_at)
         return np.where(closing, 1.0, np.minimum(multiplier * q, 1))
 

@@ -4,9 +4,11 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.pricing.numbering import number_alike
+from lifetail.pricing.trials import FEW_MULTIPLIERS
 
-# Work is counted in policies. Following a life's trials costs this many.
-_LIFE = 300
+# Work is counted in policies. Following a life's trials costs `_LIFE` of them. Among many multipliers the
+# trials are followed once for each cohort in a batch, so batches are as large as their arrays allow.
+_LIFE, _AMONG_MANY = 300, 1
 _BATCH = 40_000
 
 
@@ -16,7 +18,8 @@ def in_batches(ages: FloatArray, multipliers: FloatArray, members: IntArray | No
     nothing else, and so neither do the sums over them."""
     joint, whole = ~np.isnan(ages[1]), np.nan_to_num(ages).clip(0, 255).astype(np.uint16)
     work = 1.0 + 2 * joint
-    for side, weight in enumerate((_LIFE, 2 * _LIFE * joint)):
+    life = _AMONG_MANY if len(np.unique(multipliers[multipliers != 1])) > FEW_MULTIPLIERS else _LIFE
+    for side, weight in enumerate((life, 2 * life * joint)):
         if multipliers[side].min() < multipliers[side].max():
             lives = number_alike(np.column_stack([whole[side], multipliers[side]]))[1]
             work += weight / np.bincount(lives)[lives]

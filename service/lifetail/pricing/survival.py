@@ -19,7 +19,7 @@ HORIZON = 200
 KEPT = Cache(360)
 """What this process has worked out from trials."""
 
-_NEGLIGIBLE_SURVIVAL = 1e-7
+NEGLIGIBLE_SURVIVAL = 1e-7
 # Beyond this many trials, even a sum over deviations that are kept takes tens of milliseconds.
 _MANY_TRIALS = 20_000
 
@@ -36,8 +36,13 @@ class Track(NamedTuple):
     def kept(self, compute: Callable[[], T], *name: object, keep: bool = True) -> T:
         return KEPT.get((self.basis.token, *self[1:], *name), compute, keep=keep)
 
+    def start(self, age: int) -> int:
+        """The age from which the trials are followed, for a life of this age."""
+        covered = min(max(age, self.basis.youngest), self.basis.ages.max)
+        return covered if self.weighted_from is None else self.weighted_from
 
-class _Yearly(NamedTuple):
+
+class Yearly(NamedTuple):
     """The chance of living through each age, before any multiplier. `varied` is (ages, trials), and `agreed`
     has the older ages, at which all trials are alike."""
 
@@ -49,13 +54,13 @@ class _Yearly(NamedTuple):
         return self.varied.nbytes
 
 
-def _yearly(track: Track, age: int, risk: Risk) -> _Yearly:
+def _yearly(track: Track, age: int, risk: Risk) -> Yearly:
     ages = Span(age, track.basis.ages.max)
     rates = np.ascontiguousarray(track.basis.hazard(track.cohort, ages, risk, track.selected_at))
     # Before selection, a select table may have no rate. The life did get through those years.
     rates[np.isnan(rates[:, 0])] = 0
     closing, varied = np.isinf(rates[:, 0]), _rows_to_last_varied(rates)
-    p = _Yearly(
+    p = Yearly(
         exponentiate(rates[:varied].copy(), -1), exponentiate(rates[varied:, :1].copy(), -1)[:, 0].copy()
     )
     # No multiplier brings this back above zero.
@@ -74,29 +79,29 @@ def _rows_to_last_varied(rates: FloatArray) -> int:
     return 0
 
 
-def _kept_yearly(track: Track, age: int, risk: Risk) -> _Yearly:
+def kept_yearly(track: Track, age: int, risk: Risk) -> Yearly:
     """A cohort is simulated once, whatever the multipliers of its lives."""
     return track._replace(multiplier=1.0).kept(lambda: _yearly(track, age, risk), "yearly", age, risk)
 
 
 @inlined
-def _multiplied(p: float, multiplier: float) -> float:
+def multiplied(p: float, multiplier: float) -> float:
     """The multiplier acts on q, which it cannot take past 1."""
     return min(max(p * multiplier + (1 - multiplier), 0.0), 1.0)
 
 
 @compiled
-def _grow_older(alive: FloatArray, p: _Yearly, age: int, multiplier: float) -> None:
+def _grow_older(alive: FloatArray, p: Yearly, age: int, multiplier: float) -> None:
     if age >= len(p.varied):
-        alive *= _multiplied(p.agreed[age - len(p.varied)], multiplier)
+        alive *= multiplied(p.agreed[age - len(p.varied)], multiplier)
     elif age >= 0:
         own = p.varied[age]
         for trial in range(len(alive)):
-            alive[trial] *= _multiplied(own[trial], multiplier)
+            alive[trial] *= multiplied(own[trial], multiplier)
 
 
 @compiled
-def _mean_alive(p: _Yearly, multiplier: float) -> FloatArray:
+def _mean_alive(p: Yearly, multiplier: float) -> FloatArray:
     """At each age of `p`, and at the one after the last."""
     varied, trials = p.varied.shape
     alive, ones, mean = np.ones(trials), np.ones(trials), np.ones(varied + len(p.agreed) + 1)
@@ -104,14 +109,12 @@ def _mean_alive(p: _Yearly, multiplier: float) -> FloatArray:
         _grow_older(alive, p, age, multiplier)
         mean[age + 1] = np.dot(alive, ones) / trials
     for age, agreed in enumerate(p.agreed, varied):
-        mean[age + 1] = mean[age] * _multiplied(agreed, multiplier)
+        mean[age + 1] = mean[age] * multiplied(agreed, multiplier)
     return mean
 
 
 def _kept_mean(track: Track, age: int, risk: Risk) -> FloatArray:
-    return track.kept(
-        lambda: _mean_alive(_kept_yearly(track, age, risk), track.multiplier), "mean", age, risk
-    )
+    return track.kept(lambda: _mean_alive(kept_yearly(track, age, risk), track.multiplier), "mean", age, risk)
 
 
 def _effective_q(mean: FloatArray) -> FloatArray:
@@ -137,7 +140,7 @@ def mean_survivors(track: Track, age: int) -> FloatArray:
     """The chance of living from `age` for each whole number of years up to `HORIZON` + 1."""
     q = track.basis.mean_q(track.cohort, age, track.multiplier, track.selected_at)
     if q is None:
-        start = age if track.weighted_from is None else track.weighted_from
+        start = track.start(age)
         q = _effective_q(_kept_mean(track, start, Risk.ALL))[age - start :]
     return np.concatenate([[1.0], np.cumprod(1 - q), np.zeros(HORIZON + 1 - len(q))])
 
@@ -152,14 +155,12 @@ def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL, *, keep: b
         takes_long()
 
     def compute() -> FloatArray:
-        start = track.weighted_from
-        if start is None:
-            start = min(max(floor(age), basis.youngest), basis.ages.max)
-        p, row = _kept_yearly(track, start, risk), floor(age - start)
+        start = track.start(floor(age))
+        p, row = kept_yearly(track, start, risk), floor(age - start)
         if not p.varied.size or row >= len(p.varied) + len(p.agreed):
             return np.zeros((0, basis.trials))
         mean = _kept_mean(track, start, risk)[max(row, 0) : -1]
-        years = max(-row, 0) + int(np.count_nonzero(mean > _NEGLIGIBLE_SURVIVAL * mean[0]))
+        years = max(-row, 0) + int(np.count_nonzero(mean > NEGLIGIBLE_SURVIVAL * mean[0]))
         return _relative_survival(p, track.multiplier, row, age - start - row, years)
 
     return track.kept(compute, "deviations", valuation, risk, keep=keep)
@@ -190,11 +191,12 @@ def covariance(one: Track, other: Track, valuation: float) -> FloatArray:
         found[:years] = np.vecdot(ours[:years, :count], theirs[:years, :count]) / count
         return found
 
-    return one.kept(compute, "covariance", other.basis.token, other[1:], valuation)
+    either_way = frozenset(((one.basis.token, one[1:]), (other.basis.token, other[1:])))
+    return KEPT.get(("covariance", either_way, valuation), compute)
 
 
 @compiled
-def _relative_survival(p: _Yearly, multiplier: float, row: int, fraction: float, years: int) -> FloatArray:
+def _relative_survival(p: Yearly, multiplier: float, row: int, fraction: float, years: int) -> FloatArray:
     """The valuation date falls `fraction` into the age at `row` of `p`, which may be before its first."""
     trials = p.varied.shape[1]
     alive, ones, relative = np.ones(trials), np.ones(trials), np.empty((years, trials))

@@ -1,9 +1,8 @@
 """Values by trial. Prices are linear in survival, so a trial moves one by sensitivities times deviations."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import cached_property
-from itertools import product
+from collections.abc import Iterable
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -11,33 +10,63 @@ from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Risk
 from lifetail.compiling import compiled
 from lifetail.pricing.chances import Survival
-from lifetail.pricing.lives import Lives
+from lifetail.pricing.lives import DEAD, Lives
 from lifetail.pricing.survival import HORIZON, Track, covariance, deviation_moments, deviations
+from lifetail.pricing.underwritten import Underwritten
+
+FEW_MULTIPLIERS = 16
+"""Up to this many in a batch, each one's sums over the trials are worked out alone, and kept."""
 
 
 class Trials:
     """The survival of distinct lives and couples, with every multiplier times `factor`."""
 
     def __init__(self, lives: Lives, factor: float = 1.0) -> None:
-        self._couples, self._valuation = lives.couples.tolist(), lives.valuation
-        self._lives = [
-            (lives.kinds[kind], multiplier * factor)
-            for kind, multiplier in zip(lives.kind.tolist(), lives.multiplier.tolist(), strict=True)
-        ]
+        self._lives, self._valuation = lives, lives.valuation
         self.count = min(filter(None, (life.basis.trials for life in lives.kinds)), default=0)
         """The fewest trials of any basis that has them."""
+        self._underwritten: Underwritten | None = None
+        kept: Iterable[int] = range(len(lives.kind))
+        self._kept_couples: Iterable[int] = range(len(lives.couples))
+        if len(lives.kind) > FEW_MULTIPLIERS and len(np.unique(lives.multiplier)) > FEW_MULTIPLIERS:
+            own = (lives.multiplier != 1) & np.array([life is not DEAD for life in lives.kinds])[lives.kind]
+            self._underwritten = Underwritten(lives, lives.multiplier * factor, own)
+            kept = np.flatnonzero(~own).tolist()
+            self._kept_couples = np.flatnonzero(~own[lives.couples].any(axis=1)).tolist()
+        self._kept = {
+            life: (lives.kinds[lives.kind.item(life)], lives.multiplier.item(life) * factor) for life in kept
+        }
 
     @cached_property
-    def _tracks(self) -> list[list[Track]]:
-        return [life.tracks(multiplier) if life.basis.trials else [] for life, multiplier in self._lives]
+    def _tracks(self) -> dict[int, list[Track]]:
+        return {
+            number: life.tracks(multiplier) if life.basis.trials else []
+            for number, (life, multiplier) in self._kept.items()
+        }
+
+    def _pairs(self) -> dict[tuple[Track, Track], list[tuple[int, int, int]]]:
+        """Each pair of simulated cohorts, with its places in an array by couple."""
+        pairs, couples = defaultdict(list), self._lives.couples
+        for couple in self._kept_couples:
+            for side, one in enumerate(self._tracks[couples.item(couple, 0)]):
+                for other_side, other in enumerate(self._tracks[couples.item(couple, 1)]):
+                    pairs[one, other].append((couple, side, other_side))
+        return pairs
 
     @cached_property
     def survival(self) -> Survival:
-        covariances = np.zeros((len(self._couples), 2, 2, HORIZON + 2))
-        for place, pair in self._pairs():
-            covariances[place] = covariance(*pair, self._valuation)
-        years_left = np.array([life.basis.ages.max + 1.0 - life.age for life, _ in self._lives])
-        survivors = np.array([life.survivors(multiplier) for life, multiplier in self._lives])
+        lives = self._lives
+        years_left = np.array([life.basis.ages.max + 1.0 - life.age for life in lives.kinds]).take(lives.kind)
+        survivors = np.zeros((len(lives.kind), 2, HORIZON + 2))
+        covariances = np.zeros((len(lives.couples), 2, 2, HORIZON + 2))
+        for number, (life, multiplier) in self._kept.items():
+            survivors[number] = life.survivors(multiplier)
+        for pair, places in self._pairs().items():
+            found = covariance(*pair, self._valuation)
+            for place in places:
+                covariances[place] = found
+        if self._underwritten:
+            self._underwritten.fill(survivors, covariances)
         return Survival(years_left, survivors, covariances)
 
     def movements(
@@ -45,22 +74,21 @@ class Trials:
     ) -> FloatArray:
         """Each trial's value less the expected value, from the sensitivities to each life and couple.
         Deviations that are not kept stay in the processor's cache."""
-        by_track: dict[Track, FloatArray] = defaultdict(lambda: np.zeros(HORIZON + 2))
-        by_pair: dict[Track, dict[Track, FloatArray]] = defaultdict(
-            lambda: defaultdict(lambda: np.zeros(HORIZON + 2))
-        )
-        for tracks, sides in zip(self._tracks, single, strict=True):
-            for track, sensitivity in zip(tracks, sides, strict=False):
-                by_track[track] += sensitivity
-        for place, (one, other) in self._pairs():
-            by_pair[one][other] += joint[place]
-        moved = np.zeros(self.count)
+        moved = np.full(self.count, -np.vdot(joint, self.survival.covariances))
+        by_track: dict[Track, FloatArray] = {}
+        for life, tracks in self._tracks.items():
+            for side, track in enumerate(tracks):
+                by_track[track] = by_track.get(track, 0) + single[life, side]
+        partners = defaultdict(list)
+        for (one, other), places in self._pairs().items():
+            partners[one].append((other, reduce(np.add, (joint[place] for place in places))))
         for track, sensitivity in by_track.items():
             own = deviations(track, self._valuation, risk, keep=keep)
             moved += sensitivity[: len(own)] @ own[:, : self.count]
-            for other, shared in by_pair.get(track, {}).items():
+            for other, shared in partners[track]:
                 _add_products(moved, shared, own, deviations(other, self._valuation, risk))
-                moved -= shared @ covariance(track, other, self._valuation)
+        if self._underwritten:
+            self._underwritten.add_movements(moved, single, joint, risk)
         return moved
 
     def variance_of_one(self, sensitivities: FloatArray, later: float) -> float:
@@ -71,14 +99,6 @@ class Trials:
         parts = (moments[:, : len(whole), : len(whole)] @ whole @ whole).tolist()
         mixed = 2 * later * (1 - later) * parts[1] + later**2 * parts[2] if later else 0
         return max((1 - later) ** 2 * parts[0] + mixed, 0)
-
-    def _pairs(self) -> Iterator[tuple[tuple[int, int, int], tuple[Track, Track]]]:
-        """Each pair of simulated cohorts, with its place in an array by couple."""
-        for couple, lives in enumerate(self._couples):
-            for (side, one), (other_side, other) in product(
-                *(enumerate(self._tracks[life]) for life in lives)
-            ):
-                yield (couple, side, other_side), (one, other)
 
 
 @compiled
