@@ -4,6 +4,7 @@ import io
 import re
 import secrets
 import zipfile
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -72,13 +73,19 @@ def pack(named: Arrays) -> bytes:
     buffer = io.BytesIO()
     large = sum(np.asarray(array).nbytes for array in named.values()) > _COMPRESS_ABOVE
     # The default level takes several times as long, to save little.
-    with zipfile.ZipFile(
-        buffer, "w", zipfile.ZIP_DEFLATED if large else zipfile.ZIP_STORED, compresslevel=1
-    ) as archive:
+    with zipfile.ZipFile(buffer, "w", compresslevel=1) as archive:
         for name, array in named.items():
+            archive.compression = zipfile.ZIP_DEFLATED if large and _shrinks(array) else zipfile.ZIP_STORED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
     return buffer.getvalue()
+
+
+def _shrinks(array: Any) -> bool:
+    """By half, judging from its middle. Computed values hardly do, and would be slower to store and read."""
+    values = np.asarray(array).reshape(-1)
+    sample = values[len(values) // 2 :][:4096].tobytes()
+    return 2 * len(zlib.compress(sample, 1)) < len(sample)
 
 
 def unpack(npz: bytes) -> Arrays:
