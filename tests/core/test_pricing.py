@@ -194,3 +194,13 @@ def test_a_guarantee_that_needs_both_lives_has_the_risk_of_both():
     for pair in ((life, second), (second, life)):
         priced = Quoted(*pair, deferment_years=10, guarantee_years=10, while_both_live=True)
         assert np.abs(priced.by_trial() - expected).max() < 0.05 * expected.std()
+
+
+def test_the_worked_example_of_the_manual():
+    def constant(q):
+        return Life(TableBasis(AgeGrid(60, np.array([[q]] * 9 + [[1.0]])), None, None, None, []), 60)
+
+    terms = {"annual_amount": 100, "term_years": 3, "escalation": 0.1, "guarantee_years": 2, "reversion": 0.5}
+    assert value(constant(0.1), constant(0.2), rate=0.05, frequency=1, **terms) == pytest.approx(
+        300.3327, abs=5e-5
+    )

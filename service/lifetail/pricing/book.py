@@ -64,7 +64,11 @@ class Book:
     def by_policy(self, values: FloatArray) -> FloatArray:
         """From values by leg to (net value and costs, policies)."""
         rows, count = self.legs.rows, len(self.lives.records)
-        return np.bincount(rows["policy"] + count * rows["is_cost"], values, 2 * count).reshape(2, count)
+        return (
+            np.bincount(rows["policy"] + count * rows["is_cost"], values, 2 * count)
+            .astype(float)
+            .reshape(2, count)
+        )
 
     def total(self, values: FloatArray) -> list[float]:
         """From values by leg to the net value and the costs."""

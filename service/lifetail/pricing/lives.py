@@ -239,8 +239,8 @@ def _place(
             key[6] = (age < 0) + 2 * (np.isnan(life.age) == np.isnan(life.date_of_birth))
     firsts, kinds = number_alike(keys[:count])
     examples, rated = np.empty(len(firsts), LIFE), np.empty((count, 2))
-    for kind, first in enumerate(firsts):
-        examples[kind] = lives[rows[first]]
+    for number, first in enumerate(firsts):
+        examples[number] = lives[rows[first]]
     for place in range(count):
         life = lives[rows[place]]
         rated[place, 0], rated[place, 1] = kinds[place], life.mortality_multiplier if life.basis >= 0 else 1

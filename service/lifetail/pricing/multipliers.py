@@ -5,7 +5,7 @@ polynomial is followed at a few Chebyshev nodes, and at each age the trial count
 multipliers are too low to have reached the cap in it. Multipliers rise throughout this file.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import floor
 from typing import NamedTuple
 
@@ -165,8 +165,8 @@ class Deviations:
         start = track.start(floor(age))
         p, row = kept_yearly(track, start, risk), floor(age - start)
         # The trials are fetched for each use, so that the cache alone decides how many stay in memory.
-        self.rates = lambda: Rates(kept_yearly(track, start, risk), row, fraction)
         self.multipliers, fraction = multipliers, age - start - row
+        self.rates: Callable[[], Rates] = lambda: Rates(kept_yearly(track, start, risk), row, fraction)
         self.per_mean = np.zeros((len(multipliers), 0))
         """One over mean survival, (lives, years on). It is zero where the deviations are."""
         if p.varied.size and row < len(p.varied) + len(p.agreed):

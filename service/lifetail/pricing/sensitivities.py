@@ -6,6 +6,8 @@ from lifetail.compiling import in_place, inlined
 from lifetail.pricing.chances import FIRST, SECOND, rest_on_survival
 from lifetail.pricing.payments import Payments
 
+_NEGLIGIBLE = 1e-12
+
 
 @in_place
 def post_sensitivities(
@@ -14,45 +16,35 @@ def post_sensitivities(
     """Adds to `single` for each life, and to `joint` for the two together."""
     if not count:
         return
-    present, rests, by_year = payments.present[:count], payments.spare[0, :count], payments.nodes
-    p1, p2, first, second, both = (
-        payments.alive[FIRST],
-        payments.alive[SECOND],
-        leg.first,
-        leg.second,
-        leg.both,
-    )
-    guaranteed = min(leg.guaranteed, count)
+    present, times, by_year = payments.present[:count], payments.times, payments.nodes
+    p1, p2 = payments.alive[FIRST], payments.alive[SECOND]
+    first, second, both, held = leg.first, leg.second, leg.both, min(leg.guaranteed, count)
     rest_on_survival(present, leg)
-    if not (second or both):
-        for n in range(count):
-            rests[n] = present[n] * p1[n] * first
-        _post(
-            single[pair[0].life],
-            1.0,
-            pair[0],
-            _by_year(by_year, rests, leg, guaranteed, payments.times),
-            by_year,
-        )
-        return
-    for n in range(count):
-        rests[n] = present[n] * p1[n] * (first + both * p2[n])
-    _post(
-        single[pair[0].life],
-        1.0,
-        pair[0],
-        _by_year(by_year, rests, leg, guaranteed, payments.times),
-        by_year,
-    )
-    for n in range(count):
-        rests[n] = present[n] * p2[n] * (second + both * p1[n])
-    years = _by_year(by_year, rests, leg, guaranteed * leg.holds_second, payments.times)
-    _post(single[pair[1].life], 1.0, pair[1], years, by_year)
-    for n in range(count):
-        rests[n] = present[n] * p1[n] * p2[n] * both
-    years = _by_year(by_year, rests, leg, guaranteed, payments.times)
-    _post(joint[pair[1].couple, 0], 1 - pair[0].later_share, pair[1], years, by_year)
-    _post(joint[pair[1].couple, 1], pair[0].later_share, pair[1], years, by_year)
+    rests = payments.spare[0, : _while_likely(count, leg, pair, p1, p2)]
+    for n in range(len(rests)):
+        rests[n] = present[n] * p1[n] * (first + both * p2[n] if both else first)
+    _post(single[pair[0].life], 1.0, pair[0], _by_year(by_year, rests, leg, held, times), by_year)
+    if second or both:
+        for n in range(len(rests)):
+            rests[n] = present[n] * p2[n] * (second + both * p1[n])
+        years = _by_year(by_year, rests, leg, held * leg.holds_second, times)
+        _post(single[pair[1].life], 1.0, pair[1], years, by_year)
+        for n in range(len(rests)):
+            rests[n] = present[n] * p1[n] * p2[n] * both
+        years = _by_year(by_year, rests, leg, held, times)
+        _post(joint[pair[1].couple, 0], 1 - pair[0].later_share, pair[1], years, by_year)
+        _post(joint[pair[1].couple, 1], pair[0].later_share, pair[1], years, by_year)
+
+
+@inlined
+def _while_likely(count: int, leg: Struct, pair: Struct, p1: FloatArray, p2: FloatArray) -> int:
+    """The count without the last years, in which survival is far too small for the trials to be followed."""
+    last = count - leg.per_year
+    while last > leg.guaranteed and p1[last] < _NEGLIGIBLE:
+        if pair[1].life >= 0 and p2[last] > _NEGLIGIBLE * pair[1].exists:
+            break
+        count, last = last, last - leg.per_year
+    return count
 
 
 @in_place

@@ -76,7 +76,7 @@ class Underwritten:
         )
         firsts, groups = distinct(*cohorts.T) if len(cohorts) else ((), ())
         for group, first in enumerate(firsts):
-            four, chosen = cohorts[first].tolist(), groups == group
+            four, chosen = cohorts[first].tolist(), np.equal(groups, group)
             if not all(self._cohorts[one].track.basis.trials for one in four):
                 continue
             sides = [self._deviations_of(one, risk) for one in four]

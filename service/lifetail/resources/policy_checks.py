@@ -16,7 +16,8 @@ _AT_ONCE = 20_000
 
 def check_policies(book: PolicyColumns, skip: BoolArray, faults: Faults) -> None:
     """Adds the first fault of each policy. Those marked in `skip` have one already."""
-    found, sound = {}, ~skip
+    found: dict[int, tuple[str, str]] = {}
+    sound = ~skip
     for lacking, column, detail in _gaps(book):
         found |= dict.fromkeys(np.flatnonzero(lacking & sound)[:MOST_FAULTS].tolist(), (column, detail))
         sound &= ~lacking

@@ -31,7 +31,7 @@ class LifeTerms(Schema):
     select_duration: int | None = Field(None, ge=0, le=150)
     """Whole years since selection. Required on a select table, and refused on any other basis."""
 
-    def record(self, basis: int, exists: float, constant_force: bool) -> tuple[Any, ...]:
+    def life_record(self, basis: int, exists: float, constant_force: bool) -> tuple[Any, ...]:
         """The fields of a `LIFE`."""
         duration = -1 if self.select_duration is None else self.select_duration
         age = self.age, self.date_of_birth and day_number(self.date_of_birth), self.age_rating

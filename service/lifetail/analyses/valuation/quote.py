@@ -43,7 +43,7 @@ def _lives(request: QuoteRequest, open_stored: Opener) -> Lives:
     for side, life in enumerate((None if dead else request.life, request.second_life)):
         if life:
             exists = request.proportion_married if side and not dead else 1.0
-            records[side] = life.record(len(bases), exists, constant_force)
+            records[side] = life.life_record(len(bases), exists, constant_force)
             bases.append(open_stored(life.basis_id, *BASES, field=f"{_LIVES[side]}.basis_id"))
     return Lives(np.array([records], LIFE), bases, request.valuation_date)
 

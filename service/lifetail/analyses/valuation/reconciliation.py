@@ -154,8 +154,8 @@ def _check_parts(results: list[Arrays], context: Context) -> None:
 
 
 def _join(request: ReconciliationRequest, results: list[Arrays], context: Context) -> Outcome:
-    for one in _named(request).values():
-        context.open(one, VALUATION)
+    for valuation in _named(request).values():
+        context.open(valuation, VALUATION)
     _check_parts(results, context)
     stages = _stages(request, context)
     values = [np.zeros(len(book.columns)) for book in stages]
