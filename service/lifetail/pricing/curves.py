@@ -11,6 +11,8 @@ from lifetail.arrays import FloatArray
 from lifetail.errors import Doubt, Invalid, Notice
 
 LONGEST_TERM = 300.0
+SEGMENT_ENDS = (5.0, 20.0)
+"""The terms at which the first and the second of three segment rates end."""
 _HORIZON = 1000.0
 _LOWEST_USUAL_RATE, _HIGHEST_USUAL_RATE = -0.05, 0.15
 _BASIS_POINT = 1e-4
@@ -19,7 +21,8 @@ _CLOSE_ALLOWANCE, _FAR_ALLOWANCE = 0.003, 0.02
 
 
 class Discounting(NamedTuple):
-    """The log of the discount factor, linear between `terms`, which run from zero to beyond any payment."""
+    """The log of the discount factor, linear between `terms`, which run from zero to beyond any payment. A
+    term that is listed twice is a jump."""
 
     terms: FloatArray
     log_discount: FloatArray
@@ -100,11 +103,15 @@ def _doubt_held_rate(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
 class Curve:
     discounting: Discounting
     notices: tuple[Notice, ...] = ()
+    segment_rates: tuple[float, ...] = ()
+    """Those that it was made from, if any. Its discount factor then jumps at `SEGMENT_ENDS`."""
 
     def shifted(self, shift: float) -> "Curve":
         """With `shift` added to every spot rate."""
         if not shift:
             return self
+        if self.segment_rates:
+            return Curve.from_segment_rates([rate + shift for rate in self.segment_rates])
         terms, logs = (part[1 : max(len(part) - 1, 2)] for part in self.discounting)
         rates = np.expm1(-logs / terms) + shift
         return Curve.flat(rates[0]) if len(terms) == 1 else Curve.from_spot_rates(terms, rates)
@@ -116,12 +123,23 @@ class Curve:
         return float(np.expm1((logs[-2] - logs[-1]) / (terms[-1] - terms[-2])))
 
     def discount(self, times: FloatArray) -> FloatArray:
+        """At a jump, the factor is the one after it."""
         return np.exp(np.interp(times, *self.discounting))
 
     @classmethod
     def flat(cls, rate: float, what: str = "The interest rate") -> "Curve":
         logs = np.array([0, -_HORIZON * log1p(rate)])
         return cls(Discounting(np.array([0, _HORIZON]), logs), doubt_rate(rate, what))
+
+    @classmethod
+    def from_segment_rates(cls, rates: Sequence[float]) -> "Curve":
+        """A payment is discounted over its whole time at the rate of the segment in which it falls."""
+        terms = np.array([0, *np.repeat(SEGMENT_ENDS, 2), _HORIZON])
+        logs = -terms * np.repeat(np.log1p(rates), 2)
+        unusual = doubt_rate(max(rates), "The highest segment rate") or doubt_rate(
+            min(rates), "The lowest segment rate"
+        )
+        return cls(Discounting(terms, logs), unusual, tuple(rates))
 
     @classmethod
     def from_spot_rates(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AliasChoices, Field, model_validator
@@ -37,10 +37,11 @@ def spot_curve(spot_rates: list[SpotRate], field: str) -> Curve:
 _flat = lru_cache(256)(Curve.flat)
 
 
-class Interest(Schema):
-    """Exactly one of the three."""
+class CurveSource(Schema):
+    """The ways to give a curve that interest and inflation share."""
 
-    what: ClassVar[str] = "The interest rate"
+    what: ClassVar[str]
+    sources: ClassVar[tuple[str, ...]] = ("rate", "spot_rates", "curve_id")
 
     rate: float | None = Field(None, strict=True)
     """A flat rate a year, compounded yearly, as a fraction: 0.05 is 5%. It may be negative."""
@@ -51,8 +52,8 @@ class Interest(Schema):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.rate is None) + (self.spot_rates is None) + (self.curve_id is None) != 2:
-            raise ValueError("give exactly one of rate, spot_rates and curve_id")
+        if sum(getattr(self, name) is not None for name in self.sources) != 1:
+            raise ValueError(f"give exactly one of {', '.join(self.sources[:-1])} and {self.sources[-1]}")
         return self
 
     def curve(self, open_stored: Opener, field: str) -> Curve:
@@ -64,6 +65,24 @@ class Interest(Schema):
             if self.spot_rates
             else open_stored(self.curve_id or "", CURVE, field=f"{field}.curve_id")
         )
+
+
+class Interest(CurveSource):
+    """Exactly one of the four."""
+
+    what: ClassVar[str] = "The interest rate"
+    sources: ClassVar[tuple[str, ...]] = (*CurveSource.sources, "segment_rates")
+
+    segment_rates: list[Annotated[float, Field(strict=True)]] | None = Field(None, min_length=3, max_length=3)
+    """Three yearly rates, as fractions: for payments due before 5 years, before 20, and later. A payment is
+    discounted at its own rate over its whole time. In arrears, one at exactly 5 or 20 takes the earlier."""
+
+    def curve(self, open_stored: Opener, field: str) -> Curve:
+        if self.segment_rates is None:
+            return super().curve(open_stored, field)
+        for index, rate in enumerate(self.segment_rates):
+            check_rate(rate, f"{field}.segment_rates.{index}")
+        return Curve.from_segment_rates(self.segment_rates)
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> Curve:

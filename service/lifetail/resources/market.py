@@ -8,13 +8,13 @@ from pydantic import Field
 from lifetail.errors import Invalid
 from lifetail.pricing.curves import check_rate
 from lifetail.pricing.market import Market, PriceIndex
-from lifetail.resources.curves import Interest
+from lifetail.resources.curves import CurveSource, Interest
 from lifetail.resources.library import Opener
 from lifetail.resources.schema import Date, Schema, Text
 from lifetail.resources.terms import Number
 
 
-class Inflation(Interest):
+class Inflation(CurveSource):
     """Exactly one of rate, spot_rates and curve_id, which give the rise in prices as they would interest."""
 
     what: ClassVar[str] = "Inflation"

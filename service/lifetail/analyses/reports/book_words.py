@@ -7,7 +7,7 @@ import numpy as np
 from lifetail.arrays import BoolArray
 from lifetail.outputs.pages.page import Table
 from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences
-from lifetail.resources.curves import Interest
+from lifetail.resources.curves import CurveSource, Interest
 from lifetail.resources.library import Library
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.policy_columns import PolicyColumns, default_of
@@ -85,7 +85,13 @@ def terms_of(book: PolicyColumns, money: Callable[[float], str]) -> Table:
     return Table("The terms that were valued", ("Term", "Policies", "Annual amount"), rows, note=note)
 
 
-def _curve(given: Interest, library: Library) -> str:
+def _curve(given: CurveSource, library: Library) -> str:
+    if isinstance(given, Interest) and given.segment_rates:
+        first, second, third = map(rate, given.segment_rates)
+        return (
+            f"segment rates of {first} a year for payments due in the first 5 years, {second} for the next "
+            f"15 and {third} for later ones"
+        )
     if given.rate is not None:
         return f"{rate(given.rate)} a year"
     stored = library.record(given.curve_id, "curve") if given.curve_id else None
@@ -103,7 +109,7 @@ def _curve(given: Interest, library: Library) -> str:
 
 def discounting(request: MarketTerms, library: Library) -> str:
     """To follow `discounted at`."""
-    if request.interest.rate is not None:
+    if request.interest.rate is not None or request.interest.segment_rates:
         return _curve(request.interest, library)
     curve_id = request.interest.curve_id
     return (

@@ -50,11 +50,19 @@ def _group_columns(request: ValuationRequest, book: StoredBook, context: Context
     )
 
 
+def _revalues_for_pv01(book: StoredBook) -> bool:
+    """Whether the last variant is the book at lower interest. Monthly totals cannot give that where one
+    month holds payments on both sides of a jump in the discount factor."""
+    return bool(book.market.interest.segment_rates)
+
+
 def _options(request: ValuationRequest, book: StoredBook) -> ValuationOptions:
     variants = [
         Variant(book.market.shifted(one.interest_shift, one.inflation_shift), one.mortality_multiplier)
         for one in request.scenarios
     ]
+    if _revalues_for_pv01(book):
+        variants.append(Variant(book.market.shifted(-_BASIS_POINT, 0), 1.0))
     risks = (Risk.ALL, *apart(book.bases.values()))
     return ValuationOptions(book.market, risks, variants, "lifetime_sd" in request.include)
 
@@ -142,14 +150,16 @@ def _join(request: ValuationRequest, results: list[Arrays], context: Context) ->
         cash_flows=cash_flows(sums.expected, sums.present, request.cash_flow_frequency, book.day),
         expense_value=expense_value,
         duration=sums.duration(),
-        pv01=sums.gain(book.market.interest, book.market.interest.shifted(-_BASIS_POINT)),
+        pv01=float(sums.variants[-1, 0]) - net_value
+        if _revalues_for_pv01(book)
+        else sums.gain(book.market.interest, book.market.interest.shifted(-_BASIS_POINT)),
         lifetime_sd=lifetime_sd,
         groups=subtotals(book.columns, _group_columns(request, book, context), list(values))
         if request.group_by
         else [],
         scenarios=[
             {**dict(scenario), "net_value": value, "expense_value": expenses, "change": value - net_value}
-            for scenario, (value, expenses) in zip(request.scenarios, sums.variants.tolist(), strict=True)
+            for scenario, (value, expenses) in zip(request.scenarios, sums.variants.tolist(), strict=False)
         ],
     )
     by_policy = dict(zip(("net_values", "shocked_values", "expense_values"), values, strict=True))
@@ -184,6 +194,8 @@ def _title(subject: Subject) -> str:
     request = subject.request
     rate, curve_id = request["interest"]["rate"], request["interest"]["curve_id"]
     curve = subject.inputs([curve_id], 30) if curve_id else "spot rates"
+    if segment_rates := request["interest"].get("segment_rates"):
+        curve = f"segment rates {'/'.join(f'{100 * one:g}' for one in segment_rates)}%"
     return listed(
         subject.input("portfolio_id", 50),
         request["valuation_date"],

@@ -104,6 +104,9 @@ def _summary(record: Record, portfolio: Record, titles: Mapping[str, str]) -> It
         yield Fact("Basis", basis, remark=f"For {key}: {titles[basis]}")
     if (rate := record.request["interest"].get("rate")) is not None:
         yield Fact("Interest", rate, "percent")
+    elif segment_rates := record.request["interest"].get("segment_rates"):
+        for place, one in zip(("first", "second", "third"), segment_rates, strict=True):
+            yield Fact(f"Interest, {place} segment", one, "percent")
     elif curve := record.request["interest"].get("curve_id"):
         yield Fact("Interest", curve, remark=titles[curve])
     else:
