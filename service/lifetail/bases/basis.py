@@ -12,6 +12,7 @@ from lifetail.spans import Span
 
 BELOW_ONE = np.nextafter(1, 0)
 """The highest q that does not close a basis."""
+ANY_AGE = Span(0, 9999)
 
 
 class Risk(IntFlag):
@@ -80,8 +81,8 @@ class Basis(ABC):
         """The same basis, with rates at every age up to `year`."""
         return self
 
-    def notices_for(self, cohort: int, age: int) -> list[Notice]:
-        """What to know before pricing this life."""
+    def notices_for(self, cohort: int, age: int, used: Span = ANY_AGE) -> list[Notice]:
+        """What to know before pricing this life, which takes its rates from here at the ages `used`."""
         return []
 
     def check_selection(self, age: int, select_duration: int | None) -> None:
@@ -99,6 +100,11 @@ class Basis(ABC):
             if select_duration is not None and select_duration < self.select_period
             else None
         )
+
+
+def without_closing(notices: Iterable[Notice]) -> list[Notice]:
+    """Less the warnings about where a table ends, for a use of it that stops before then."""
+    return [notice for notice in notices if notice.code not in ("table_closed", "table_cut_short")]
 
 
 def comparability(bases: Iterable[Basis]) -> list[Notice]:

@@ -7,7 +7,7 @@ from operator import or_
 from typing import ClassVar, Protocol
 
 from lifetail.arrays import FloatArray, Numbers
-from lifetail.bases.basis import Basis, Risk
+from lifetail.bases.basis import ANY_AGE, Basis, Risk
 from lifetail.errors import Invalid, Notice
 from lifetail.spans import Setting, Span
 
@@ -28,8 +28,9 @@ class StudyLevel:
 class Sources(Protocol):
     """What is stored, by id. `field` names the request's field in a refusal."""
 
-    def basis(self, basis_id: str, field: str, year: int | None = None) -> Basis:
-        """`year` is the one that the request takes its rates to be for."""
+    def basis(self, basis_id: str, field: str, year: int | None = None, *, closes: bool = True) -> Basis:
+        """`year` is the one that the request takes its rates to be for. `closes` is whether lives are
+        followed to its last age."""
 
     def level(self, study_id: str, key: str | None) -> StudyLevel: ...
 
@@ -67,8 +68,7 @@ class DerivedBasis(Basis):
     def __post_init__(self) -> None:
         super().__init__()
         parts = self.parts
-        self.ages = _common("ages", [part.ages for part in parts])
-        self.youngest = max(part.youngest for part in parts)
+        self.ages, self.youngest = self.ages_covered()
         if years := [part.valuation_years for part in parts if part.valuation_years]:
             self.valuation_years = _common("years", years)
         self.first_year = max(filter(None, (part.first_year for part in parts)), default=None)
@@ -92,6 +92,10 @@ class DerivedBasis(Basis):
             )
             raise Invalid("nested_too_deep", detail)
 
+    def ages_covered(self) -> tuple[Span, int]:
+        """Its `ages` and its `youngest`."""
+        return _common("ages", [part.ages for part in self.parts]), max(part.youngest for part in self.parts)
+
     def hazard_of(
         self, part: Basis, cohort: int, ages: Span, risk: Risk, selected_at: int | None
     ) -> FloatArray:
@@ -113,8 +117,8 @@ class DerivedBasis(Basis):
     def until(self, year: int) -> Basis:
         return replace(self, parts=tuple(part.until(year) for part in self.parts))
 
-    def notices_for(self, cohort: int, age: int) -> list[Notice]:
-        theirs = [notice for part in self.parts for notice in part.notices_for(cohort, age)]
+    def notices_for(self, cohort: int, age: int, used: Span = ANY_AGE) -> list[Notice]:
+        theirs = [notice for part in self.parts for notice in part.notices_for(cohort, age, used)]
         return list(dict.fromkeys([*self.notices, *theirs]))
 
     def check_selection(self, age: int, select_duration: int | None) -> None:

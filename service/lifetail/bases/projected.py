@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lifetail.arrays import FloatArray, Numbers
-from lifetail.bases.basis import Basis, Risk
+from lifetail.bases.basis import ANY_AGE, Basis, Risk
 from lifetail.errors import Doubt, Notice
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.projection.paths import YOUNGER_SLOPE
@@ -76,7 +76,7 @@ class ProjectedBasis(Basis):
         longer = replace(self.projection, frame=replace(self._frame, last_valuation_year=year))
         return ProjectedBasis(longer, None, self.notices)
 
-    def notices_for(self, cohort: int, age: int) -> list[Notice]:
+    def notices_for(self, cohort: int, age: int, used: Span = ANY_AGE) -> list[Notice]:
         notices, last_year = self.notices, self._frame.last_fitted_year
         if cohort + age >= last_year + 1 + _STALE_YEARS:
             message = (
@@ -92,7 +92,7 @@ class ProjectedBasis(Basis):
                 "projection starts from a pandemic year, so compare the two prices."
             )
             notices = [*notices, Doubt("basis_predates_pandemic", message)]
-        if age < self.ages.min:
+        if max(age, used.min) < self.ages.min:
             message = (
                 f"A life is younger than {self.ages.min}, where the fit starts. Until that age its rates are "
                 f"that age's, less about {YOUNGER_SLOPE:.0%} for each year of age. For rates from data, "

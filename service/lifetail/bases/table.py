@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray, Numbers
-from lifetail.bases.basis import BELOW_ONE, Basis, Risk
+from lifetail.bases.basis import ANY_AGE, BELOW_ONE, Basis, Risk
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Span, in_runs
 
@@ -211,15 +211,15 @@ class TableBasis(Basis):
             raise Invalid("age_outside_basis", detail, field="select_duration")
         return None
 
-    def notices_for(self, cohort: int, age: int) -> list[Notice]:
-        if self.scale and age < self.scale.first_age:
+    def notices_for(self, cohort: int, age: int, used: Span = ANY_AGE) -> list[Notice]:
+        if self.scale and max(age, used.min) < self.scale.first_age:
             message = (
                 f"The improvement scale starts at age {self.scale.first_age}, and younger ages take that "
                 "age's rate."
             )
             return [*self.notices, Doubt("scale_starts_above_age", message)]
         years = self.ultimate.years
-        if years and cohort + min(self.ages.max, 110) > years.max:
+        if years and cohort + min(self.ages.max, used.max, 110) > years.max:
             message = (
                 f"The table ends in {years.max}, within this life's span. Later years take that year's "
                 "rates, with no further improvement."

@@ -36,7 +36,7 @@ class BasisResult(Schema):
     sex: Sex | None
     """As its parts give it: total for a blend of women and men. Null where they do not say."""
     ages: Span
-    """Ages that all its parts cover, in years. q is 1 at the last."""
+    """Ages that it covers, in years. q is 1 at the last."""
     youngest_age: int
     """The lowest age that can be priced, in years. Below `ages` a price warns."""
     valuation_years: Span | None
@@ -93,6 +93,10 @@ def _title(subject: Subject) -> str:
             return (
                 f"Blend {weights} of {subject.inputs((part['basis_id'] for part in request['parts']), 160)}"
             )
+        case "spliced":
+            parts = request["parts"]
+            joins = ", ".join(str(part["until_age"]) for part in parts[:-1])
+            return f"Splice at {joins} of {subject.inputs((part['basis_id'] for part in parts), 160)}"
         case "experience":
             return listed(f"Experience of {subject.input('study_id', 160)}", request["key"])
     return f"{subject.input('basis_id', 180)}, {spoken(request['method'])}"

@@ -9,7 +9,7 @@ from pydantic import Field, TypeAdapter
 
 from lifetail.analyses.forecasting.stored_projection import PROJECTION
 from lifetail.analyses.studies.stored_study import STUDY
-from lifetail.bases.basis import Basis
+from lifetail.bases.basis import Basis, without_closing
 from lifetail.bases.derived import DerivedBasis, StudyLevel
 from lifetail.bases.recipes import AnyRecipe
 from lifetail.bases.table import TableBasis
@@ -43,8 +43,11 @@ class StoredSources:
     context: Context
     part_ids: list[str] = field(default_factory=list)
 
-    def basis(self, basis_id: str, field: str, year: int | None = None) -> Basis:
+    def basis(self, basis_id: str, field: str, year: int | None = None, *, closes: bool = True) -> Basis:
+        notices, known = self.context.notices, len(self.context.notices)
         basis = self.context.open(basis_id, *BASES, field=field)
+        if not closes:
+            notices[known:] = without_closing(notices[known:])
         self.part_ids.append(basis_id)
         if year and isinstance(basis, TableBasis):
             self.context.notices += doubts_of_year(self.context.library.record(basis_id, "table"), year)

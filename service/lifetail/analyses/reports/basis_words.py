@@ -119,6 +119,14 @@ def _derived_method(record: Record, library: Library) -> str:
                 f"Each probability of death is a weighted mean: {parts}. The weights are the same at every "
                 "age, so the mix does not shift as lives die."
             )
+        case "spliced":
+            *earlier, last = recipe.parts
+            stretches = (f"{title(part.basis_id)} below age {part.until_age}" for part in earlier)
+            return (
+                f"The rates are those of {', then of '.join(stretches)}, and of {title(last.basis_id)} from "
+                "that age on. They are not smoothed across a join. Only the last part closes: where an "
+                "earlier one ends has no effect."
+            )
         case "experience":
             return (
                 f"The central death rates of {title(record.result['part_ids'][0])} are multiplied by the "
