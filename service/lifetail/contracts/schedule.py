@@ -6,12 +6,11 @@ import numpy as np
 
 from lifetail.arrays import Struct
 from lifetail.compiling import compiled, in_place
+from lifetail.contracts.in_payment import Standing, payments_in, since_date, since_years
 from lifetail.pricing.dates import add_months, whole_months, years_between
 from lifetail.pricing.legs import ENDLESS
 
 LONGEST_DEFERMENT = 100
-# In payment periods. Lets 0.083333 stand for a twelfth of a year.
-_ROUNDING = 1e-4
 
 TERMS = {
     "annual_amount": float,
@@ -78,15 +77,10 @@ def fill_schedules(policies: Struct, lives: Struct, today: float) -> None:
             _from_birthday(policy, today)
         else:
             _from_start(policy, policy.start_date, today)
-        term = ENDLESS if np.isnan(policy.term_years) else _payments_in(policy, policy.term_years)
-        policy.payments = max(term - policy.paid, 0)
-        policy.guaranteed = max(_payments_in(policy, policy.guarantee_years) - policy.paid, 0)
-
-
-@in_place
-def _payments_in(policy: Struct, years: float) -> float:
-    periods = years * policy.frequency
-    return np.floor(periods + _ROUNDING) if policy.in_arrears else np.ceil(periods - _ROUNDING)
+        term = payments_in(policy.term_years, policy.frequency, policy.in_arrears)
+        certain = payments_in(policy.guarantee_years, policy.frequency, policy.in_arrears)
+        policy.payments = max((ENDLESS if np.isnan(term) else term) - policy.paid, 0)
+        policy.guaranteed = max(certain - policy.paid, 0)
 
 
 @in_place
@@ -104,10 +98,7 @@ def _from_start(policy: Struct, start_date: float, today: float) -> None:
     elif whole_months(start_date, today) < deferment:
         _deferred(policy, years_between(today, add_months(start_date, deferment)))
     else:
-        periods = (whole_months(start_date, today) - deferment) // step
-        due_today = add_months(start_date, deferment + periods * step) == today
-        following = add_months(start_date, deferment + (periods + 1) * step)
-        _in_payment(policy, periods, years_between(today, following), due_today)
+        _in_payment(policy, since_date(start_date, deferment, today, policy.frequency, policy.in_arrears))
     policy.origin, policy.months = start_date, deferment + (policy.paid + policy.in_arrears) * step
 
 
@@ -123,9 +114,7 @@ def _from_birthday(policy: Struct, today: float) -> None:
     elif by_date and abs(policy.start_age * 12 - months) < 0.01:
         _from_start(policy, add_months(policy.date_of_birth, months), today)
     elif since > 0:
-        periods = int(since * policy.frequency + 1e-9)
-        left = (periods + 1) / policy.frequency - since
-        _in_payment(policy, periods, left, left * policy.frequency > 1 - 1e-9)
+        _in_payment(policy, since_years(since, policy.frequency, policy.in_arrears))
     else:
         _deferred(policy, -since)
 
@@ -138,8 +127,7 @@ def _deferred(policy: Struct, years: float) -> None:
 
 
 @in_place
-def _in_payment(policy: Struct, periods: int, to_next: float, due_today: bool) -> None:
-    """A payment due today is still to come in advance, and has been made in arrears, as for a new policy."""
-    policy.paid = periods + (not policy.in_arrears and not due_today)
-    policy.start, policy.first_time = 0.0, policy.in_arrears / policy.frequency if due_today else to_next
+def _in_payment(policy: Struct, standing: Standing) -> None:
+    periods, policy.paid, policy.first_time = standing
+    policy.start = 0.0
     policy.since_rise = policy.paid - periods // policy.frequency * policy.frequency

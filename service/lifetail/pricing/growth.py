@@ -89,7 +89,7 @@ def _revalue_smoothly(
         if not phase.index and earlier > 0 and times[number] <= phase.end:
             factor *= by_step
         elif years != earlier:
-            factor = _revaluation(years, phase, indices)
+            factor = _growth_over(years, phase, indices)
         amounts[number] *= factor
 
 
@@ -104,7 +104,7 @@ def _revalue_by_years(
             while complete <= time:
                 years += 1
                 complete = _year_complete(years + 1, today, phase)
-            factor = _revaluation(float(years), phase, indices)
+            factor = _growth_over(float(years), phase, indices)
         amounts[number] *= factor
 
 
@@ -116,7 +116,7 @@ def _year_complete(year: int, today: float, phase: Struct) -> float:
 
 
 @in_place
-def _revaluation(years: float, phase: Struct, indices: Indices) -> float:
+def _growth_over(years: float, phase: Struct, indices: Indices) -> float:
     """The floor and the cap hold over the whole time, and not year by year."""
     growth = years * log1p(phase.rate)
     if phase.index:
