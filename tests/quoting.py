@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.analyses.valuation.quote import book_of, quote
+from lifetail.analyses.valuation.quote import quote
 from lifetail.analyses.valuation.quote_schema import QuoteRequest
+from lifetail.analyses.valuation.quoted_contract import quoted_contract
 
 TODAY = date(2026, 4, 10)
 
@@ -30,7 +31,7 @@ class Quoted:
             terms[name] = {"basis_id": name, **dict(zip(one._fields[1:], one[1:], strict=True))}
         self._request = QuoteRequest.model_validate(terms)
         self._open = lambda name, *kinds, field: lives[name].basis
-        self.book = book_of(self._request, self._open)[1]
+        self.book = quoted_contract(self._request, self._open).book
         self.value = self.book.total(self.book.ledger.values)[0]
 
     def by_trial(self):

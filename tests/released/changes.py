@@ -32,6 +32,9 @@ NEW_WARNINGS = {
     "shock_leaves_out_expenses": ["0.2.0"],
 }
 
+WIDENED = r".*\.request\.(frequency|timing) has (become optional|another type)$"
+"""An answer's request has these as null only where it has benefits, which no earlier release could send."""
+
 _JOINT_GUARANTEE = "A deferred guarantee with while_both_live had the risk of the first life alone."
 _SPREAD = r"\.result\.(simulation_error|distribution\.(sd|quantiles\.\d\.(value|expected_shortfall)))"
 CORRECTIONS = [

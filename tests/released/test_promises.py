@@ -11,7 +11,7 @@ import pytest
 from tests.harness import ROOT, Client, Server, body
 from tests.released import reruns
 from tests.released.breaks import breaks
-from tests.released.changes import assert_holds
+from tests.released.changes import WIDENED, assert_holds
 from tests.service.test_outputs import download, sheets
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/database.dump"))
@@ -76,7 +76,8 @@ def test_a_released_request_keeps_its_digits(api, file):
 
 @each_release
 def test_the_interface_has_not_broken(release):
-    assert breaks(json.loads((release / "openapi.json").read_text()), CURRENT) == []
+    found = breaks(json.loads((release / "openapi.json").read_text()), CURRENT)
+    assert [fault for fault in found if not re.match(WIDENED, fault)] == []
 
 
 def fields(document, name):
@@ -89,7 +90,10 @@ def fields(document, name):
         (lambda new: new["paths"].pop("/v1/quotes"), "post /v1/quotes is gone"),
         (lambda new: fields(new, "Quote").pop("price"), "price is gone"),
         (lambda new: fields(new, "Quote")["price"].update(type="string"), "price has another type"),
-        (lambda new: fields(new, "QuoteRequest")["timing"]["enum"].pop(), "timing takes fewer values"),
+        (
+            lambda new: fields(new, "QuoteRequest")["timing"]["anyOf"][0]["enum"].pop(),
+            "timing takes fewer values",
+        ),
         (
             lambda new: fields(new, "QuoteRequest")["loading"].update(maximum=0.5),
             "loading takes fewer values",

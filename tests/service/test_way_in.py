@@ -51,6 +51,14 @@ def test_every_example_runs_unedited_on_the_sample(first_start):
     assert failed == [] and ran > 100
 
 
+def test_the_named_quotes_run_unedited_on_the_sample(first_start):
+    operation = first_start.client.read("/openapi.json")["paths"]["/v1/quotes"]["post"]
+    named = operation["requestBody"]["content"]["application/json"]["examples"]
+    assert len(named) == 4
+    for example in named.values():
+        assert first_start.client.quote(**example["value"])["net_value"] > 50_000
+
+
 def test_the_start_page_is_public_and_its_links_lead_somewhere(first_start):
     page = first_start.client.get("/")
     assert page.headers["content-type"].startswith("text/html") and "<script" not in page.text

@@ -163,12 +163,16 @@ def write_rows(
 ) -> None:
     """`about` is the provenance, for which a CSV has no place."""
     first = next(rows := iter(rows), None)
-    columns = list(_spread(first) if first else model.model_fields if model else ())
+    columns = list(_spread(first) if first else _always_there(model) if model else ())
     rows = map(_spread, chain([first] if first else [], rows))
     if form == "csv":
         write_csv(file, columns, rows)
     else:
         (write_parquet if form == "parquet" else write_workbook)(file, columns, rows, list(about))
+
+
+def _always_there(model: type[BaseModel]) -> list[str]:
+    return [name for name, field in model.model_fields.items() if not field.exclude_if]
 
 
 def _spread(row: Mapping[str, Any]) -> Mapping[str, Any]:

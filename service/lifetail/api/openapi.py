@@ -1,6 +1,7 @@
 """The OpenAPI document: FastAPI's own, with the bodies that we parse ourselves and our problem documents."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from fastapi import FastAPI
@@ -25,9 +26,13 @@ def _reference(model: type[BaseModel]) -> dict[str, str]:
     return {"$ref": _REFERENCE.format(model=model.__name__)}
 
 
-def json_body(app: FastAPI, model: type[BaseModel]) -> dict[str, Any]:
+def json_body(app: FastAPI, model: type[BaseModel], named: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Swagger UI offers the `named` examples, or else the model's own."""
     app.state.bodies.append(model)
-    return {"requestBody": {"required": True, "content": {"application/json": {"schema": _reference(model)}}}}
+    content: dict[str, Any] = {"schema": _reference(model)}
+    if named:
+        content["examples"] = {name: {"summary": name, "value": value} for name, value in named.items()}
+    return {"requestBody": {"required": True, "content": {"application/json": content}}}
 
 
 def upload_body(app: FastAPI, upload: Upload) -> dict[str, Any]:

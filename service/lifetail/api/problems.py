@@ -51,6 +51,8 @@ class Problem(Fault):
     """The HTTP status."""
     code: str
     """Stable name of the problem."""
+    benefit: str | None = None
+    """The name of the benefit at fault, if it is one."""
     file: str | None = None
     """The file at fault, if it is one."""
     instance: str | None = None

@@ -13,6 +13,7 @@ from pydantic import ConfigDict
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from lifetail.analyses.valuation.quote import quote
+from lifetail.analyses.valuation.quote_examples import QUOTE_EXAMPLES
 from lifetail.analyses.valuation.quote_schema import CashFlow, Quote, QuoteRequest
 from lifetail.api.access import require_scope
 from lifetail.api.answers import answer
@@ -166,13 +167,15 @@ class QuoteShortcut:
         await responder(scope, receive, send)
 
 
-def described(app: FastAPI, body: type[Schema], name: str, summary: str) -> dict[str, Any]:
+def described(
+    app: FastAPI, body: type[Schema], name: str, summary: str, examples: dict[str, Any] | None = None
+) -> dict[str, Any]:
     """What the OpenAPI document says of a route that takes quotes."""
     about = {"operation_id": name, "summary": summary, "description": body.__doc__}
-    return {"tags": ["quotes"], "openapi_extra": json_body(app, body), **about}
+    return {"tags": ["quotes"], "openapi_extra": json_body(app, body, examples), **about}
 
 
 def add_quotes(app: FastAPI) -> None:
-    about = described(app, QuoteRequest, "create_quote", "Price an annuity")
+    about = described(app, QuoteRequest, "create_quote", "Price a contract", QUOTE_EXAMPLES)
     responses = other_formats(QuoteQuery) | {201: {"model": StoredQuote, "description": "Stored."}}
     app.post(PATH, response_model=Quote, responses=responses, **about)(answer_in_format)

@@ -59,7 +59,9 @@ def _packed(flows: list[Mapping[str, Any]] | None) -> bytes | None:
     """Cash flows are kept apart, so that a list need not read them."""
     if flows is None:
         return None
-    return records.pack({name: [flow[name] for flow in flows] for name in CashFlow.model_fields})
+    return records.pack(
+        {name: [flow[name] for flow in flows] for name in (flows[0] if flows else CashFlow.model_fields)}
+    )
 
 
 def draft_quote(library: Library, request: QuoteRequest, notices: Sequence[Notice] = ()) -> Draft:

@@ -1,5 +1,6 @@
 """What is refused in a policy's flat terms, and what is warned of. Each takes `POLICY` records."""
 
+from operator import attrgetter
 from typing import Any
 
 from lifetail.contracts.conditions import Check, absent, given
@@ -23,8 +24,14 @@ def rise_refusal(rate: float, field: str) -> Invalid:
     return Invalid("rate_not_a_fraction", detail, field=field)
 
 
-def fraction_check(name: str) -> Check[Invalid]:
-    return Check(lambda p: is_percentage(getattr(p, name)), lambda p: rise_refusal(getattr(p, name), name))
+def fraction_check(name: str, field: str | None = None) -> Check[Invalid]:
+    """Of the record's field `name`, which a request may call `field`."""
+    rate = attrgetter(name)
+    return Check(lambda p: is_percentage(rate(p)), lambda p: rise_refusal(rate(p), field or name))
+
+
+def guarantee_is_long(years: Any, age: Any) -> Any:
+    return (years > _LONGEST_USUAL_GUARANTEE) & (age + years > _OLDEST_GUARANTEED)
 
 
 def _conflict(name: str, other: str, why: str) -> Invalid:
@@ -154,7 +161,7 @@ _PROTECTED_FOR_LIFE = Doubt(
 _EXPIRED = Doubt(
     "nothing_payable", "A term has run out, or is shorter than a payment period, so nothing is payable."
 )
-_GUARANTEE_IN_MONTHS = Doubt(
+GUARANTEE_IN_MONTHS = Doubt(
     "guarantee_in_months",
     f"A guarantee of over {_LONGEST_USUAL_GUARANTEE} years runs past age {_OLDEST_GUARANTEED}. "
     "guarantee_years is in years: write 5 for 60 months.",
@@ -183,13 +190,7 @@ def _guaranteed_after_deferment(p: Any) -> Any:
 DOUBTS: list[Check[Notice]] = [
     Check(lambda p: is_unusual(p.escalation), lambda p: doubt_rate(p.escalation, "An escalation")[0]),
     Check(lambda p: is_unusual(p.revaluation), lambda p: doubt_rate(p.revaluation, "A revaluation")[0]),
-    Check(
-        lambda p: (
-            (p.guarantee_years > _LONGEST_USUAL_GUARANTEE)
-            & (p.rated_age + p.guarantee_years > _OLDEST_GUARANTEED)
-        ),
-        lambda p: _GUARANTEE_IN_MONTHS,
-    ),
+    Check(lambda p: guarantee_is_long(p.guarantee_years, p.rated_age), lambda p: GUARANTEE_IN_MONTHS),
     Check(_began_before_birth, lambda p: _BEGAN_BEFORE_BIRTH),
     Check(
         lambda p: p.first_life_dead & (p.guarantee_years > 0) & absent(p.start_date) & absent(p.start_age),

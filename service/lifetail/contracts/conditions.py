@@ -1,7 +1,7 @@
-"""Checks that are written once, and hold for one record or for columns of them.
+"""Checks that are written once, and hold for single records or for columns of them.
 
-A condition is a formula in a record's fields, joined by & and |. It gets plain numbers where there is one
-record, since NumPy would cost a quote more than its sum, and arrays where there are more.
+A condition is a formula in a record's fields, joined by & and |. It gets plain numbers where there are few
+records, since NumPy would cost a quote more than its sum, and arrays where there are more.
 """
 
 from collections import namedtuple
@@ -15,6 +15,7 @@ from lifetail.arrays import BoolArray, Struct
 from lifetail.errors import Invalid, Notice
 
 T = TypeVar("T")
+_FEW = 40
 
 
 class Check(NamedTuple, Generic[T]):
@@ -41,9 +42,10 @@ def row_of(records: Struct, row: int) -> Any:
 
 
 def _applying(checks: Sequence[Check[T]], records: Struct) -> list[tuple[Check[T], BoolArray]]:
-    if len(records) == 1:
-        only = row_of(records, 0)
-        return [(check, np.ones(1, bool)) for check in checks if check.applies(only)]
+    if len(records) <= _FEW:
+        few = list(map(_row_type(records.dtype.names)._make, records.tolist()))
+        found = [check for check in checks if any(map(check.applies, few))]
+        return [(check, np.array(list(map(check.applies, few)), bool)) for check in found]
     columns = records.view(np.recarray)
     with np.errstate(invalid="ignore"):
         return [(check, rows) for check in checks if (rows := check.applies(columns)).any()]

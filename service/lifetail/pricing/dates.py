@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from lifetail.arrays import FloatArray
 from lifetail.compiling import compiled, in_place, inlined
 
 _MONTHS = np.arange("1400-01", "2700-01", dtype="datetime64[M]").astype("datetime64[D]").astype(float)
@@ -24,6 +25,12 @@ def month_and_day(day: float) -> tuple[int, int]:
 def last_day(month: int) -> int:
     """Counted as in `month_and_day`."""
     return int(_MONTHS[month + 1] - _MONTHS[month]) - 1
+
+
+@inlined
+def day_in_year(year: int, month: int, day: int) -> float:
+    """The year is counted as in `month_and_day`, and January is 1."""
+    return _MONTHS[12 * year + month - 1] + day - 1
 
 
 @compiled
@@ -50,6 +57,14 @@ def years_between(start: float, end: float) -> float:
 def time_of(day: float, today: float) -> float:
     """In years from today, and negative if it is past."""
     return years_between(today, day) if day >= today else -years_between(day, today)
+
+
+@compiled
+def times_of(days: FloatArray, today: float) -> FloatArray:
+    times = np.empty(len(days))
+    for number, day in enumerate(days):
+        times[number] = time_of(day, today)
+    return times
 
 
 def decimal_year(day: date) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Notice
+from lifetail.errors import Doubt, Notice
 from lifetail.pricing.curves import Curve, Discounting, doubt_rate
 
 
@@ -29,6 +29,8 @@ class Rates(NamedTuple):
 
 _NO_INDICES = Indices(np.zeros(0), np.zeros((0, 0)), np.zeros(0))
 _LONG_AGO = -1000.0
+UNKNOWN_YEARS = 2.0
+"""How far back an index may be taken to have grown as its curve begins."""
 
 
 class PriceIndex(NamedTuple):
@@ -36,11 +38,46 @@ class PriceIndex(NamedTuple):
 
     curve: Curve
     volatility: float = 0.0
+    history: tuple[FloatArray, FloatArray] | None = None
+    """Rising times up to zero, and the log of its level at each."""
+
+    @property
+    def history_from(self) -> float:
+        return float(self.history[0][0]) if self.history else 0.0
+
+    def doubt_history(self) -> list[Notice]:
+        """Of a step such as a change of base makes, and of a history that ends long ago."""
+        if self.history is None:
+            return []
+        (times, levels), notices = self.history, list[Notice]()
+        steps, years = np.diff(levels), np.diff(times)
+        if (odd := np.flatnonzero((steps < -0.05 - 0.03 * years) | (steps > 0.05 + 0.25 * years))).size:
+            message = (
+                f"An index's history moves by {np.expm1(steps[odd[-1]]):+.0%} in {years[odd[-1]]:.2g} years, "
+                f"after its level number {odd[-1] + 1}. Check that all its levels are on one base."
+            )
+            notices.append(Doubt("history_jumps", message))
+        if times[-1] < -UNKNOWN_YEARS:
+            message = (
+                f"An index's history ends {-times[-1]:.1f} years before the valuation date. Since then it is "
+                "taken to have grown as in its curve's first year. Add its latest level."
+            )
+            notices.append(Doubt("history_ends_early", message))
+        return notices
 
     def log_prices(self) -> tuple[FloatArray, FloatArray]:
-        """Times, and the log of prices at each. The past takes the curve's first year."""
+        """Times, and the log of prices at each. Outside its history, the past takes the curve's first
+        year."""
         terms, logs = self.curve.discounting
-        return np.append(_LONG_AGO, terms), -np.append(_LONG_AGO * np.interp(1, terms, logs), logs)
+        force = -np.interp(1, terms, logs)
+        if self.history is None:
+            return np.append(_LONG_AGO, terms), np.append(_LONG_AGO * force, -logs)
+        times, levels = self.history
+        levels, past = levels - levels[-1] + force * times[-1], times < 0
+        long_ago = levels[0] + force * (_LONG_AGO - times[0])
+        return np.concatenate([[_LONG_AGO], times[past], terms]), np.concatenate(
+            [[long_ago], levels[past], -logs]
+        )
 
 
 @dataclass(frozen=True)
@@ -56,6 +93,7 @@ class Market:
         curves = self.interest, *(index.curve for index in self.indices.values())
         return [
             *(one for curve in curves for one in curve.notices),
+            *(one for index in self.indices.values() for one in index.doubt_history()),
             *doubt_rate(self.expense_inflation, "Expense inflation"),
         ]
 

@@ -27,6 +27,12 @@ def example(value: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [value]})
 
 
+def missing(model: BaseModel, names: Iterable[str]) -> ValidationError:
+    """For a validator to raise, of fields that are required only in some requests."""
+    errors: Any = [{"type": "missing", "loc": (name,), "input": None} for name in names]
+    return ValidationError.from_exception_data(type(model).__name__, errors)
+
+
 def _written_out(value: Any) -> Any:
     """Left to itself, pydantic would read a number such as 2014 as seconds since 1970."""
     if isinstance(value, str) and value[4:5] == "-":
@@ -122,6 +128,9 @@ _SHAPES = {
     "fitted_ages": '{"min": 80, "max": 95}',
     "years": '{"min": 1990, "max": 2019}',
     "cohorts": '{"min": 1890, "max": 1899}',
+    "start": '{"age": 65}',
+    "end": '{"years": 10}',
+    "until": '{"age": 65}',
     "tail": '{"method": "kannisto"}',
     "trend": '{"method": "long_term"}',
     "taper_ages": '{"min": 80, "max": 105}',

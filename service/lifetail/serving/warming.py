@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from lifetail.analyses.valuation.quote import quote
+from lifetail.analyses.valuation.quote_examples import QUOTE_EXAMPLES
 from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import LifetailError
@@ -53,7 +54,12 @@ def warm_kernels() -> None:
         "reversion": 0.5,
         "protected_amount": 10,
     }
-    for request in (single, joint):
+    listed = QUOTE_EXAMPLES["A deferred member with a spouse"] | {
+        "life": life,
+        "second_life": life,
+        "indices": {"CPI": {"rate": 0.02, "history": [{"date": "2020-01-01", "level": 1}]}},
+    }
+    for request in (single, joint, listed):
         quote(QuoteRequest.model_validate(request), lambda *_, field: basis)
 
 

@@ -1,7 +1,7 @@
 """The faults and warnings of a book's policies, gathered over the parts in which it is valued."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
 from typing import Any, Self
 
@@ -21,8 +21,8 @@ class Findings:
 
     faults: dict[int, tuple[str, str]] = field(default_factory=dict)
     """By row: the column and the detail."""
-    warned: list[tuple[int, int, str, str, bool]] = field(default_factory=list)
-    """The first row and the count of the policies, then the code, the message and whether it is a `Doubt`."""
+    warned: list[tuple[int, int, dict[str, str], bool]] = field(default_factory=list)
+    """The first row and the count of the policies, then the warning's fields and whether it is a `Doubt`."""
 
     def check(self, contracts: Contracts, rows: IntArray) -> bool:
         """Whether all the policies so far can be valued."""
@@ -42,7 +42,7 @@ class Findings:
 
     def _warn(self, notice: Notice, rows: IntArray, policies: BoolArray) -> None:
         first, count = int(rows[policies].min()), int(policies.sum())
-        self.warned.append((first, count, notice.code, notice.message, isinstance(notice, Doubt)))
+        self.warned.append((first, count, asdict(notice), isinstance(notice, Doubt)))
 
     def packed(self) -> Any:
         return np.frombuffer(to_json([list(self.faults.items()), self.warned]), np.uint8)
@@ -65,8 +65,8 @@ class Findings:
     def notices(self, known: Iterable[Notice], policies: int) -> list[Notice]:
         """In the order of the rows, each with its count, apart from those `known` of the whole book."""
         tally: dict[Notice, tuple[int, int]] = {}
-        for row, count, code, message, bears_on_price in sorted(self.warned, key=lambda one: one[0]):
-            notice = (Doubt if bears_on_price else Notice)(code, message)
+        for row, count, stated, bears_on_price in sorted(self.warned, key=lambda one: one[0]):
+            notice = (Doubt if bears_on_price else Notice)(**stated)
             first, before = tally.get(notice, (row, 0))
             tally[notice] = first, before + count
         said = set(known)

@@ -7,10 +7,13 @@ from pydantic import Field, model_validator
 from lifetail.analyses.valuation.distribution import (
     Distribution,
 )
+from lifetail.analyses.valuation.quote_examples import QUOTE_EXAMPLES
+from lifetail.contracts.benefit_records import MOST_BENEFITS
 from lifetail.errors import Notice
+from lifetail.resources.benefits import Benefit
 from lifetail.resources.market import MarketTerms
-from lifetail.resources.schema import Id, Probability, Schema, Text, example
-from lifetail.resources.terms import Amount, ContractTerms, LifeTerms, Number
+from lifetail.resources.schema import Id, Probability, Schema, Text, example, missing
+from lifetail.resources.terms import Amount, ContractTerms, Frequency, LifeTerms, Number, Timing
 
 
 class QuotedLife(LifeTerms):
@@ -23,28 +26,33 @@ class PricedTerms(MarketTerms, ContractTerms):
     """Added to the net value to give the price, as a fraction of it: 0.1 is 10%."""
 
 
+_BESIDE_BENEFITS = {"proportion_married", "first_life_dead", "expense", "deaths_within_year"}
+_FLAT_DEFAULTS = {
+    name: None if field.is_required() else field.default
+    for name, field in ContractTerms.model_fields.items()
+    if name not in _BESIDE_BENEFITS
+}
+
+
 class QuoteRequest(PricedTerms):
-    """An annuity on one life or two. It is priced at once, and stored only with store=true."""
+    """A contract on one life or two, as a list of benefits or as the flat terms of one annuity. It is priced
+    at once, and stored only with store=true."""
 
-    model_config = example(
-        {
-            "life": {"basis_id": "sample-projection", "age": 70},
-            "valuation_date": "2026-01-01",
-            "interest": {"rate": 0.03},
-            "annual_amount": 12000,
-            "frequency": 12,
-            "timing": "advance",
-            "loading": 0.05,
-            "quantiles": [0.05, 0.95],
-        }
-    )
+    model_config = example(QUOTE_EXAMPLES["A level annuity"])
 
+    frequency: Frequency | None = None  # type: ignore[assignment]
+    """Payments a year. Required without benefits."""
+    timing: Timing | None = None  # type: ignore[assignment]
+    """Whether each payment falls at the start or the end of its period. Required without benefits."""
     life: QuotedLife | None = None
     """The annuitant. Required unless first_life_dead is set."""
     second_life: QuotedLife | None = None
-    """A second life, which needs reversion or while_both_live. Default: none."""
+    """A second life. With flat terms it needs reversion or while_both_live. Default: none."""
+    benefits: list[Benefit] | None = Field(None, min_length=1, max_length=MOST_BENEFITS)
+    """What is promised, in place of the flat terms. List the main pension first, since expenses follow it."""
     premium: Amount | None = None
-    """Money to spend, in place of annual_amount. The answer gives the amount that it buys."""
+    """Money to spend, in place of annual_amount. The answer gives the amount that it buys. With benefits, it
+    multiplies every annuity by one factor."""
     quantiles: list[Probability] | None = Field(None, max_length=1000)
     """Probabilities at which to give the net value's distribution. Default: no distribution."""
     include: list[Literal["cash_flows", "duration", "life_expectancy", "lifetime_sd", "shocked_value"]] = (
@@ -56,13 +64,24 @@ class QuoteRequest(PricedTerms):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if self.benefits is None and not (self.frequency and self.timing):
+            raise missing(self, [name for name in ("frequency", "timing") if getattr(self, name) is None])
         if self.life is None and not self.first_life_dead:
             raise ValueError("life is required. Add it, with basis_id and age or date_of_birth")
         if self.premium is not None and self.annual_amount is not None:
             raise ValueError("give annual_amount or premium, and not both")
-        if self.premium is None and self.annual_amount is None:
+        if self.premium is None and self.annual_amount is None and self.benefits is None:
             self.annual_amount = 1.0
         return self
+
+    def flat_terms_given(self) -> list[str]:
+        """Those at their defaults do not count, so that an answer's request can be sent again."""
+        given = self.model_fields_set
+        return [
+            name
+            for name, default in _FLAT_DEFAULTS.items()
+            if name in given and getattr(self, name) != default
+        ]
 
 
 class CashFlow(Schema):
@@ -79,7 +98,16 @@ class CashFlow(Schema):
     present_value: float
     """Expected amount times discount factor, in money."""
     on_death: bool
-    """Whether it is the value protection, and not the annuity."""
+    """Whether it is paid on a death, as value protection is."""
+    benefit: str | None = Field(None, exclude_if=lambda name: name is None)
+    """The name of the benefit that pays it. Absent with flat terms."""
+
+
+class BenefitValue(Schema):
+    name: str
+    """As in the request."""
+    net_value: float
+    """Its expected present value, in money."""
 
 
 class Quote(Schema):
@@ -90,7 +118,10 @@ class Quote(Schema):
     expense_value: float
     """Expected present value of the expenses, in money."""
     annual_amount: float
-    """Money paid in a year: as given, or as the premium buys."""
+    """Money paid in a year: as given, or as the premium buys. With benefits it is the first annuity's amount,
+    or 0 if there is none."""
+    benefits: list[BenefitValue] | None = None
+    """The value of each, in the request's order. They sum to net_value. Null with flat terms."""
     simulation_error: float
     """Standard error of the net value from the number of trials, in money. Zero on tables."""
     distribution: Distribution | None
@@ -108,7 +139,7 @@ class Quote(Schema):
     cash_flows: list[CashFlow] | None
     """Each payment that may be made. Null unless included."""
     request: QuoteRequest
-    """The request with every default filled in."""
+    """The request with every default filled in, and its benefits with the amounts that a premium buys."""
     version: str
     """The version of Lifetail that answered."""
     warnings: list[Notice]
