@@ -10,6 +10,7 @@ NAMES = (
     "simulation",
     "derived",
     "service",
+    "benefits",
     "fairness",
     "shared_note",
     "scaling",

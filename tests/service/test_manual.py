@@ -82,6 +82,12 @@ def test_the_capital_figures_are_what_their_commands_give(server, tmp_path):
     assert " | ".join(f"{one:.1%}" for one in excess) in (ROOT / "docs/trends.md").read_text()
 
 
+def test_the_examples_of_benefits_value_each_one_and_spend_the_premium(server, tmp_path):
+    quotes = list(map(json.loads, run_requests("docs/benefits.md", server, tmp_path).splitlines()))
+    assert [sum(one["net_value"] > 0 for one in quote["benefits"]) for quote in quotes] == [3, 2, 1]
+    assert quotes[1]["price"] == pytest.approx(100_000)
+
+
 def test_every_setting_and_route_is_in_the_manual(api):
     operations, interface = ((ROOT / "docs" / name).read_text() for name in ("operations.md", "interface.md"))
     assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in operations] == []
