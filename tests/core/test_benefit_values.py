@@ -296,3 +296,16 @@ def test_the_worked_example_of_growth_in_the_manual():
     priced = Quoted(Life(TABLE, 62), today=date(2026, 1, 1), benefits=[pension | {"growth": growth}])
     amounts = [12 * flow["amount"] for flow in priced.result("cash_flows")[:22]]
     assert amounts == pytest.approx([1216.65] * 9 + [1244.00] * 12 + [1281.32], abs=0.005)
+
+
+def test_a_pop_up_is_paid_in_full_or_not_at_all_as_marriage_falls():
+    lump_sum = {
+        "name": "pop-up",
+        "kind": "lump_sum",
+        "amount": 1,
+        "when": "first_only",
+        "start": {"years": 1},
+    }
+    priced = Quoted(Life(TABLE, 90), Life(TABLE, 100), rate=0, proportion_married=0.6, benefits=[lump_sum])
+    chance = 0.6 * (1 - Q[90]) * Q[100]
+    assert priced.result("lifetime_sd") == exactly((chance * (1 - chance)) ** 0.5)

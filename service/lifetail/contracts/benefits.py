@@ -203,7 +203,7 @@ def _pay_when(leg: Struct, when: int, married: float) -> None:
     if when in (EITHER_ALIVE, SECOND_ONLY, FIRST_ONLY):
         leg.both = -1.0
     if when == FIRST_ONLY:
-        leg.first = married
+        leg.first, leg.first_if_married = married, True
     elif when == BOTH_ALIVE:
         leg.both, leg.holds_second = 1.0, True
     elif when == ALWAYS:

@@ -33,6 +33,7 @@ LEG = np.dtype(
         ("first", float),
         ("second", float),
         ("both", float),
+        ("first_if_married", bool),  # `first` is then the chance of that, and not a share of the amount
         # For the first `guaranteed` payments, p1 and D are those at `start`. With `holds_second`, so is p2.
         ("start", float),
         ("guaranteed", np.int32),

@@ -46,9 +46,10 @@ def _append_terms(
     """What is paid whatever happens has no variance."""
     leg = legs[number]
     rest_on_survival(present, leg)
+    share, married = (1.0, leg.first) if leg.first_if_married else (leg.first, 1.0)
     for payment in range(0 if leg.is_cost else len(present)):
         value, p1, p2 = present[payment], alive[FIRST, payment], alive[SECOND, payment]
-        count = _append(terms, count, leg.first * value, p1, 1.0)
+        count = _append(terms, count, share * value, p1, married)
         count = _append(terms, count, leg.second * value, 1.0, p2)
         count = _append(terms, count, leg.both * value, p1, p2)
     return count
