@@ -258,16 +258,29 @@ def monthly_survival(life):
     return survival_by_trial(life, MONTHS)
 
 
-@pytest.mark.parametrize("name", LISTS)
-def test_values_by_trial_are_the_oracles_in_each_trial(name):
+def between(rows, per_year):
+    def read(time):
+        row, part = divmod(per_year * time, 1)
+        return (1 - part) * rows[int(row)] + part * rows[int(row) + 1]
+
+    return read
+
+
+def by_month(alive):
+    return between(alive, 12)
+
+
+def by_year(alive):
+    """As the manual has it: a trial's survival relative to the mean is linear between whole years."""
+    mean = alive.mean(axis=1)
+    monthly, relative = between(mean, 12), between((alive / np.maximum(mean, 1e-300)[:, None])[::12], 1)
+    return lambda time: monthly(time) * relative(time)
+
+
+@pytest.mark.parametrize(("name", "reading"), [("all", by_month), *((name, by_year) for name in LISTS)])
+def test_values_by_trial_are_the_oracles_in_each_trial(name, reading):
     priced, oracle, survival = mixed(LISTS[name])
-
-    def between_months(alive):
-        return lambda time: (
-            (1 - 12 * time % 1) * alive[int(12 * time)] + 12 * time % 1 * alive[int(12 * time) + 1]
-        )
-
-    expected = sum(oracle.values(*map(between_months, survival)).values())
+    expected = sum(oracle.values(*map(reading, survival)).values())
     assert priced.by_trial().std() == pytest.approx(expected.std(), rel=0.01)
     assert np.abs(priced.by_trial() - expected).max() < 0.05 * expected.std()
     assert priced.value == pytest.approx(expected.mean(), rel=2e-4)
