@@ -41,4 +41,5 @@ def run():
         assert [one["net_value"] > 0 for one in listed()["benefits"]] == [True] * 10
         ours, flat = in_turns([listed, partial(server.client.quote, **COUPLE, **FLAT)], 1001)
     measured = f"{ours / flat:.2f} times ({duration(ours)} against {duration(flat)})"
-    yield "A warm quote with ten benefits, beside a flat one", measured, "2 times", ours <= 2 * flat
+    work = "A warm quote with ten benefits, beside a flat one on the same couple"
+    yield work, measured, "2 times", ours <= 2 * flat
