@@ -48,8 +48,11 @@ days = near([date(2024, 1, 1), date(2024, 2, 29), date(2025, 1, 1), date(2054, 1
 forces = st.sampled_from(["uniform", "constant_force"])
 BORN_A_DAY_TOO_SOON = {"basis_id": "projection", "date_of_birth": date(1950, 4, 2), "age_rating": 0.25}
 
+AT_THE_LAST_AGE = {"basis_id": "projection", "date_of_birth": date(1934, 12, 31)}
+
 
 @settings(max_examples=600)
+@example((date(2054, 12, 31), AT_THE_LAST_AGE, AT_THE_LAST_AGE), "uniform")
 @example((date(2024, 1, 1), BORN_A_DAY_TOO_SOON, None), "uniform")
 @given(days.flatmap(lambda day: st.tuples(st.just(day), lives(day), st.none() | lives(day))), forces)
 def test_a_quote_is_finite_or_refused(case, force):

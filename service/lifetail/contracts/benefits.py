@@ -77,7 +77,7 @@ class Benefits(NamedTuple):
 
     @property
     def paid_annuities(self) -> BoolArray:
-        return (self.rows["kind"] == ANNUITY) & (self.rows["amount"] > 0)  # type: ignore[no-any-return]
+        return (self.rows["kind"] == ANNUITY) & (self.rows["amount"] > 0)
 
 
 class BenefitContracts:

@@ -40,6 +40,10 @@ def fill_alive(
             later = (1 - other) * covariances[1, 0, year] + other * covariances[1, 1, year]
             nodes[year] = 1 + ((1 - one) * own + one * later)
         _interpolate(alive[DEPENDENCE, :count], times, per_year, 0.0, nodes)
+        # In a basis's last year, a straight line could make both alive more likely than one alive.
+        p1, p2, dependence, per_second = alive[FIRST], alive[SECOND], alive[DEPENDENCE], 1 / second.exists
+        for number in range(count if second.exists else 0):
+            dependence[number] = min(dependence[number], 1 / max(p1[number], p2[number] * per_second))
 
 
 @compiled
