@@ -60,11 +60,23 @@ def time_of(day: float, today: float) -> float:
 
 
 @compiled
-def times_of(days: FloatArray, today: float) -> FloatArray:
-    times = np.empty(len(days))
-    for number, day in enumerate(days):
-        times[number] = time_of(day, today)
-    return times
+def years_apart(starts: FloatArray, ends: FloatArray) -> FloatArray:
+    """Negative where the end comes first, and NaN where either date is."""
+    years = starts + ends
+    for number in range(len(years)):
+        if not np.isnan(years[number]):
+            years[number] = time_of(ends[number], starts[number])
+    return years
+
+
+@compiled
+def months_later(starts: FloatArray, months: FloatArray) -> FloatArray:
+    """NaN where either is."""
+    days = starts + months
+    for number in range(len(days)):
+        if not np.isnan(days[number]):
+            days[number] = add_months(starts[number], int(months[number]))
+    return days
 
 
 def decimal_year(day: date) -> float:

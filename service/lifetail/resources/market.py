@@ -12,7 +12,7 @@ from lifetail.arrays import FloatArray
 from lifetail.days import day_number
 from lifetail.errors import Invalid
 from lifetail.pricing.curves import check_rate
-from lifetail.pricing.dates import times_of
+from lifetail.pricing.dates import years_apart
 from lifetail.pricing.market import Market, PriceIndex
 from lifetail.resources.benefits import INFLATION
 from lifetail.resources.curves import CurveSource, Interest
@@ -58,7 +58,7 @@ def _history(levels: list[IndexLevel], day: date | None, field: str) -> tuple[Fl
         )
         raise Invalid("history_out_of_order", detail, field=f"{field}.{len(levels) - 1}.date")
     days = np.array([day_number(one.date) for one in levels])
-    return times_of(days, day_number(day)), np.log([one.level for one in levels])
+    return years_apart(np.full(len(days), day_number(day)), days), np.log([one.level for one in levels])
 
 
 class MarketTerms(Schema):
