@@ -41,6 +41,7 @@ class Settings(BaseSettings):
     max_file_cells: PositiveInt = 25_000_000
     max_cells: PositiveInt = 500_000
     max_policies: PositiveInt = 1_200_000
+    max_benefits: PositiveInt = 30_000_000
     max_records: PositiveInt = 2_500_000
     max_trials: PositiveInt = 100_000
     max_grid: PositiveInt = 500

@@ -14,6 +14,7 @@ from lifetail.api.batches import add_batches
 from lifetail.api.collections import add_collection
 from lifetail.api.gate import Gate
 from lifetail.api.labels import add_labels
+from lifetail.api.members import add_members
 from lifetail.api.openapi import document
 from lifetail.api.operations import add_operations
 from lifetail.api.quotes import QuoteShortcut, add_quotes
@@ -55,6 +56,7 @@ def create_app() -> FastAPI:
     for analysis in ANALYSES.values():
         add_analysis(app, analysis)
         add_collection(app, analysis)
+    add_members(app)
     add_operations(app)
     add_start_page(app)
     app.add_middleware(QuoteShortcut)

@@ -36,6 +36,8 @@ def json_body(app: FastAPI, model: type[BaseModel], named: Mapping[str, Any] | N
 
 
 def upload_body(app: FastAPI, upload: Upload) -> dict[str, Any]:
+    if not upload.parts:
+        return json_body(app, upload.body)
     files = {
         part: {"type": "string", "format": "binary", "description": text}
         for part, text in upload.parts.items()

@@ -29,6 +29,13 @@ class Fault(Schema):
     """The column at fault, if it is one."""
 
 
+class FaultCount(Fault):
+    """One cause, as it shows in the first row that has it."""
+
+    rows: int
+    """Number of rows that have it."""
+
+
 class Option(Schema):
     """One answer to a refusal that asks the caller to choose."""
 
@@ -59,6 +66,8 @@ class Problem(Fault):
     """Path of the analysis that failed, if one did."""
     faults: list[Fault] | None = None
     """Up to 100 faults, where there may be several."""
+    counts: list[FaultCount] | None = None
+    """Up to 100 causes of faults in a file's rows, the commonest first."""
     choices: list[str] | None = None
     """What the field can be set to, where the caller must choose."""
     options: list[Option] | None = None

@@ -13,6 +13,7 @@ MAIN_PATH = (
     "studies",
     "bases",
     "quotes",
+    "rules",
     "portfolios",
     "valuations",
     "reconciliations",

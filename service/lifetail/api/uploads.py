@@ -1,5 +1,6 @@
 """Uploads of any kind, as a form or as JSON."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
@@ -18,9 +19,9 @@ from lifetail.api.envelopes import path_of, present, resource_model
 from lifetail.api.node import Node, node_of
 from lifetail.api.openapi import upload_body
 from lifetail.api.storing import Caller, IdempotencyKey
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, TooLarge
 from lifetail.resources.kinds import Upload, UploadFields
-from lifetail.resources.library import Library
+from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import Schema
 from lifetail.store.idempotency import Ticket
 from lifetail.store.records import Draft, Record
@@ -48,7 +49,7 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
         request: Request, query: Annotated[UploadQuery, Query()], once: IdempotencyKey = None
     ) -> Response:
         node, caller, dry_run = node_of(request), Caller.of(request, once), query.dry_run
-        if is_form(request):
+        if is_form(request) and upload.parts:
             fields, files = await read_form(request, list(upload.parts), node.settings)
             form = validate(fields, upload.fields)
             dry_run = dry_run or form.dry_run
@@ -71,15 +72,24 @@ def _read_files(library: Library, upload: Upload, form: UploadFields, files: Fil
                 "files_needed", f"The part {part} is missing. With curl, add -F {part}=@path.", field=part
             )
     ticket = caller.ticket(upload.name, lambda: (form.settings(), files))
-    return titled(upload.read(form, files, library.settings), library.engine), ticket
+    draft = upload.read(form, files, library.settings, **upload.opened(form, context := Context(library)))
+    return titled(replace(draft, inputs=context.used), library.engine), ticket
 
 
 def _read_json(library: Library, upload: Upload, body: bytes, caller: Caller) -> Read:
     if not body.lstrip().startswith((b"{", b"[")):
-        detail = f"Send JSON, or a multipart form. With curl, write -F {next(iter(upload.parts))}=@path."
+        detail = "Send JSON. With curl, write --json @path."
+        if upload.parts:
+            detail = f"Send JSON, or a multipart form. With curl, write -F {next(iter(upload.parts))}=@path."
         raise Invalid("malformed_json", detail)
-    draft = upload.from_json(parse_json(body, upload.body, library.settings), library.settings)
-    return titled(draft, library.engine), caller.ticket(upload.name, lambda: from_json(body))
+    if len(body) > (upload.largest_json or len(body)):
+        detail = f"The document has {len(body):,} bytes, and the most is {upload.largest_json:,}. Shorten it."
+        raise TooLarge("limit_exceeded", detail)
+    request, context = parse_json(body, upload.body, library.settings), Context(library)
+    draft = upload.from_json(request, library.settings, **upload.opened(request, context))
+    return titled(replace(draft, inputs=context.used), library.engine), caller.ticket(
+        upload.name, lambda: from_json(body)
+    )
 
 
 def _store(node: Node, caller: Caller, draft: Draft, ticket: Ticket | None) -> Record:

@@ -286,6 +286,13 @@ DOUBTS: list[Check[Notice]] = [
         Doubt("began_before_birth", "A benefit's start is before the first life's birth. Check both."),
     ),
     _doubt(
+        lambda b: (b.today - b.amount_date > 365.25 * (b.age + 1)) & (b.first_life_dead == 0),
+        Doubt(
+            "began_before_birth",
+            "A benefit grows from an amount_date before the first life's birth. Check both.",
+        ),
+    ),
+    _doubt(
         lambda b: b.first_life_dead & (b.guaranteed > 0) & (b.start_by == 0),
         Doubt(
             "guarantee_from_today",

@@ -9,15 +9,18 @@ from lifetail.pricing.trials import FEW_MULTIPLIERS
 # Work is counted in policies. Following a life's trials costs `_LIFE` of them. Among many multipliers the
 # trials are followed once for each cohort in a batch, so batches are as large as their arrays allow.
 _LIFE, _AMONG_MANY = 300, 1
-_BATCH = 40_000
+_BATCH, _BENEFIT = 40_000, 0.3
 
 
-def in_batches(ages: FloatArray, multipliers: FloatArray, members: IntArray | None) -> list[IntArray]:
+def in_batches(
+    ages: FloatArray, multipliers: FloatArray, members: IntArray | None, benefits: IntArray | int = 0
+) -> list[IntArray]:
     """The rows of a book in batches of like work. `ages` and `multipliers` are (2, policies), and the age of
-    a life that is not there is NaN. Rows with one number in `members` stay together. The batches depend on
-    nothing else, and so neither do the sums over them."""
+    a life that is not there is NaN. `benefits` counts those of each policy that lists them. Rows with one
+    number in `members` stay together. The batches depend on nothing else, and so neither do the sums over
+    them."""
     joint, whole = ~np.isnan(ages[1]), np.nan_to_num(ages).clip(0, 255).astype(np.uint16)
-    work = 1.0 + 2 * joint
+    work = 1.0 + 2 * joint + _BENEFIT * benefits
     life = _AMONG_MANY if len(np.unique(multipliers[multipliers != 1])) > FEW_MULTIPLIERS else _LIFE
     for side, weight in enumerate((life, 2 * life * joint)):
         if multipliers[side].min() < multipliers[side].max():

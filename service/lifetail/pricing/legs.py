@@ -15,6 +15,8 @@ from lifetail.pricing.dates import month_and_day
 
 ENDLESS = 10**6
 """A count of payments or rises that no life outlasts."""
+MOST_NUMBERS = 63
+"""For the benefits of a policy, since `less` has a bit for each."""
 
 LEG = np.dtype(
     [

@@ -1,7 +1,7 @@
 """Interest and inflation together, as a value needs them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,6 +44,13 @@ class PriceIndex(NamedTuple):
     @property
     def history_from(self) -> float:
         return float(self.history[0][0]) if self.history else 0.0
+
+    def later(self, years: float) -> "PriceIndex":
+        """As it would stand after `years` in which prices followed the curve. The curve starts afresh."""
+        times, logs = self.log_prices()
+        earliest = min(self.history_from, -UNKNOWN_YEARS)
+        known = np.concatenate([[earliest], times[(times > earliest) & (times < years)], [years]])
+        return self._replace(history=(known - years, np.interp(known, times, logs)))
 
     def doubt_history(self) -> list[Notice]:
         """Of a step such as a change of base makes, and of a history that ends long ago."""
@@ -106,6 +113,9 @@ class Market:
             name: one._replace(curve=one.curve.shifted(inflation)) for name, one in self.indices.items()
         }
         return Market(self.interest.shifted(interest), indices, self.expense_inflation)
+
+    def later(self, years: float) -> "Market":
+        return replace(self, indices={name: one.later(years) for name, one in self.indices.items()})
 
     @cached_property
     def rates(self) -> Rates:

@@ -10,7 +10,7 @@ from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Risk
 from lifetail.pricing.book import Book
 from lifetail.pricing.curves import Curve
-from lifetail.pricing.legs import Legs
+from lifetail.pricing.legs import MOST_NUMBERS, Legs
 from lifetail.pricing.lives import Lives
 from lifetail.pricing.market import Market
 
@@ -28,6 +28,8 @@ class ValuationOptions:
     risks: Sequence[Risk] = (Risk.ALL,)
     variants: Sequence[Variant] = ()
     lifetimes: bool = False
+    groups: int = 0
+    """How many groups of policies to give the value of each benefit for."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,13 @@ class Totals:
     variants: FloatArray  # (variants, net value and expenses)
     lifetime_variance: FloatArray
     moved: FloatArray
+    by_benefit: FloatArray  # (value and count of legs, groups, benefits)
 
     @classmethod
-    def of(cls, legs: Legs, lives: Lives, members: IntArray, options: ValuationOptions) -> Self:
+    def of(
+        cls, legs: Legs, lives: Lives, members: IntArray, groups: IntArray, options: ValuationOptions
+    ) -> Self:
+        """`members` and `groups` number those of the policies."""
         others = (Book(legs, lives, *variant) for variant in options.variants)
         variants = np.array([one.total(one.ledger.values) for one in others])
         book = Book(legs, lives, options.market, flows=True, shock=True, risk=True)
@@ -58,6 +64,7 @@ class Totals:
             expense_values=expense_values,
             **{name: book.ledger.months[name] for name in ("expected", "present", "weight", "timed")},
             variants=variants,
+            by_benefit=_by_benefit(book, groups, options.groups),
             lifetime_variance=np.array(book.lifetime_variance(members) if options.lifetimes else 0.0),
             moved=np.array([book.movements(risk, keep=False) for risk in options.risks]),
         )
@@ -85,3 +92,10 @@ class Totals:
         due = self.weight > 0
         times = self.timed[due] / self.weight[due]
         return float(self.weight[due] @ (other.discount(times) / curve.discount(times) - 1))
+
+
+def _by_benefit(book: Book, groups: IntArray, count: int) -> FloatArray:
+    legs, size = book.legs.rows[: None if count else 0], count * MOST_NUMBERS
+    places = groups[legs["policy"]] * MOST_NUMBERS + legs["benefit"]
+    sums = [np.bincount(places, weights, size) for weights in (book.ledger.values[: len(legs)], None)]
+    return np.array(sums, float).reshape(2, count, MOST_NUMBERS)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date as Day
-from math import nan
+from math import isnan, nan
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from lifetail.contracts.benefit_records import (
     GROWTH,
     GROWTH_UNTIMED,
     KINDS,
+    MEASURES,
     MOST_BENEFITS,
     MOST_PHASES,
     NO_POINT,
@@ -27,7 +28,8 @@ from lifetail.contracts.benefit_records import (
 )
 from lifetail.contracts.benefits import Benefits
 from lifetail.contracts.checks import LONGEST_GUARANTEE
-from lifetail.days import day_number
+from lifetail.contracts.conditions import row_of
+from lifetail.days import day_number, day_of
 from lifetail.errors import Invalid
 from lifetail.resources.schema import Date, Schema, Text
 from lifetail.resources.terms import Amount, Frequency, Number, Timing
@@ -221,3 +223,58 @@ def records_of(
     return Benefits(
         np.array(rows, BENEFIT), np.array(growth, GROWTH), list(numbers), np.array([expense], float)
     )
+
+
+def _stated_point(by: int, value: float) -> dict[str, Any] | None:
+    return {MEASURES[by] or "": day_of(value) if by == DATE else value} if by else None
+
+
+def _without_defaults(model: type[Schema], fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A NaN counts as None."""
+    known = model.model_fields
+    return {
+        name: one
+        for name, one in fields.items()
+        if one == one and one is not None and one != known[name].default
+    }
+
+
+def stated_benefits(benefits: Benefits, indices: Sequence[str | None]) -> list[dict[str, Any]]:
+    """The records of one policy, as a quote would state them. `indices` are those that its phases number."""
+    rows = [row_of(benefits.rows, row) for row in range(len(benefits.rows))]
+    names = {one.number: benefits.names[one.label] for one in rows}
+
+    def phase(one: Any) -> dict[str, Any]:
+        fields = {
+            name: getattr(one, name)
+            for name in ("rate", "margin", "floor", "cap", "lag_months", "proportionate")
+        }
+        fields |= {
+            "index": indices[one.index - 1] if one.index else None,
+            "steps": STEPS[one.steps],
+            "month": one.month or None,
+            "year_start": "{:02}-{:02}".format(*divmod(one.year_start, 100)) if one.year_start else None,
+            "until": _stated_point(one.until_by, one.until),
+        }
+        return _without_defaults(Phase, fields)
+
+    def benefit(one: Any) -> dict[str, Any]:
+        house = {"value": one.house, "deferment_rate": one.deferment_rate, "volatility": one.volatility}
+        fields = {
+            "name": names[one.number],
+            "kind": KINDS[one.kind],
+            "amount": one.amount,
+            "when": WHENS[one.when],
+            "start": _stated_point(one.start_by, one.start),
+            "end": _stated_point(one.end_by, one.end),
+            "frequency": one.frequency or None,
+            "timing": TIMINGS[one.timing],
+            **{name: getattr(one, name) for name in ("guarantee_years", "woolhouse", "paid_to_date")},
+            "amount_date": None if isnan(one.amount_date) else day_of(one.amount_date),
+            "growth": [phase(row_of(benefits.growth, row)) for row in range(one.first_phase, one.end_phase)],
+            "less": [name for number, name in names.items() if one.less >> number & 1],
+            "property": None if isnan(one.house) else house,
+        }
+        return _without_defaults(Benefit, fields)
+
+    return list(map(benefit, rows))

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 
 from lifetail.readers.cells.units import BASES, check_units
 from lifetail.readers.source import Hints, Source
-from lifetail.resources.library import Context
+from lifetail.resources.library import Context, Stored
 from lifetail.resources.schema import Schema, Text
 from lifetail.resources.titles import Subject, clipped
 from lifetail.settings import Settings
@@ -133,19 +133,33 @@ class UploadFields(Schema):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Upload(Kind):
-    """`from_files(fields, sources, settings)` and `from_json(body, settings)` give what is to be stored."""
+    """`from_files(fields, sources, settings)` and `from_json(body, settings)` give what is to be stored. Each
+    also gets the `inputs` that were named, by keyword."""
 
-    parts: Mapping[str, str]
-    """File parts, with their descriptions."""
-    fields: type[UploadFields]
     body: type[Schema]
-    from_files: Callable[[Any, dict[str, Source], Settings], Draft]
-    from_json: Callable[[Any, Settings], Draft]
+    from_json: Callable[..., Draft]
+    parts: Mapping[str, str] = field(default_factory=dict)
+    """File parts, with their descriptions. With none, it is sent as JSON alone."""
+    fields: type[UploadFields] = UploadFields
+    from_files: Callable[..., Draft] | None = None
     required_parts: tuple[str, ...] = field(default=())
+    inputs: tuple[Stored[Any], ...] = ()
+    """The kinds of resource that it may rest on. A request names one in a field such as rules_id."""
+    largest_json: int | None = None
+    """In bytes, where that is less than for other requests."""
 
-    def read(self, form: UploadFields, files: Mapping[str, tuple[str, bytes]], settings: Settings) -> Draft:
+    def opened(self, request: Schema, context: Context) -> dict[str, Any]:
+        named = {kind: getattr(request, f"{kind.kind}_id") for kind in self.inputs}
+        return {
+            kind.kind: context.open(one, kind, field=f"{kind.kind}_id") for kind, one in named.items() if one
+        }
+
+    def read(
+        self, form: UploadFields, files: Mapping[str, tuple[str, bytes]], settings: Settings, **inputs: Any
+    ) -> Draft:
         """The draft, with an account of its files."""
+        assert self.from_files
         sources = form.sources(files, settings)
-        draft = self.from_files(form, sources, settings)
+        draft = self.from_files(form, sources, settings, **inputs)
         kept = [UploadedFile.of(source).model_dump() for source in sources.values()]
         return replace(draft, files=kept)

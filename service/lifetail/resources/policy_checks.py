@@ -9,7 +9,7 @@ from lifetail.arrays import BoolArray
 from lifetail.contracts.checks import OF_TERMS
 from lifetail.contracts.conditions import refusals
 from lifetail.resources.policy_columns import MOST_FAULTS, Faults, PolicyColumns
-from lifetail.resources.policy_records import PREFIXES, indices_of, policies_of
+from lifetail.resources.policy_records import PREFIXES, policies_of
 
 _AT_ONCE = 20_000
 
@@ -21,7 +21,7 @@ def check_policies(book: PolicyColumns, skip: BoolArray, faults: Faults) -> None
     for lacking, column, detail in _gaps(book):
         found |= dict.fromkeys(np.flatnonzero(lacking & sound)[:MOST_FAULTS].tolist(), (column, detail))
         sound &= ~lacking
-    places, indices = np.flatnonzero(sound), indices_of(book)
+    places, indices = np.flatnonzero(sound), book.indices
     conflicts = (
         (int(rows[row]), (refusal.where["field"], refusal.detail))
         for rows in np.split(places, range(_AT_ONCE, len(places), _AT_ONCE))

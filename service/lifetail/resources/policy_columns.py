@@ -25,6 +25,8 @@ _OBJECT_BYTES = 72
 _CELLS_AT_ONCE = 1000
 KEPT = "kept."
 """Goes before the label of a file's column that is no term of a policy. Its values are text."""
+GROUP = "group"
+"""The column that holds each member's group, in a book that was read by rules."""
 LIFE_COLUMNS = ("basis", *LifeTerms.model_fields)
 SECOND_LIFE_COLUMNS = tuple(f"second_{name}" for name in LIFE_COLUMNS)
 
@@ -134,6 +136,28 @@ class PolicyColumns:
             for name in self.arrays
             if name.startswith(KEPT) and name.endswith(".codes")
         ]
+
+    @property
+    def indices(self) -> list[str | None]:
+        """The indices that the policies follow, with None for those that name none."""
+        unnamed = (
+            any(self.distinct("index_linked"))
+            and (self.stated("index_linked") & ~self.given("inflation_index")).any()
+        )
+        return [*[None] * bool(unnamed), *sorted(set(filter(None, self.distinct("inflation_index"))))]
+
+    @property
+    def valued(self) -> BoolArray:
+        """Which rows hold a promise."""
+        return np.ones(len(self), bool)
+
+    @property
+    def benefit_names(self) -> dict[str, list[str]]:
+        """By group. Flat terms have neither."""
+        return {}
+
+    def groups(self, rows: IntArray | slice) -> IntArray:
+        return self.codes(GROUP, rows).astype(np.int64)
 
     def members(self, rows: IntArray | slice) -> IntArray:
         """A number that is the same for the rows of one person."""
@@ -255,15 +279,18 @@ def encode_column(
     for place in np.flatnonzero(faulty)[:MOST_FAULTS]:
         faults.add(rows[place], name, errors[codes[place]])
     narrow = codes.astype(np.min_scalar_type(len(values)))
-    return {f"{name}.values": _stored(values), f"{name}.codes": narrow}, faulty
+    return {f"{name}.values": stored_values(values), f"{name}.codes": narrow}, faulty
 
 
 def encode_kept(column: Column) -> Arrays:
     name, codes = KEPT + column.label, column.codes.astype(np.min_scalar_type(len(column.cells)))
-    return {f"{name}.values": _stored([str(text) or None for text in column.cells]), f"{name}.codes": codes}
+    return {
+        f"{name}.values": stored_values([str(text) or None for text in column.cells]),
+        f"{name}.codes": codes,
+    }
 
 
-def _stored(values: list[Any]) -> Any:
+def stored_values(values: list[Any]) -> Any:
     if set(map(type, values)) - {type(None)} == {float}:
         floats = np.array(values, dtype=float)
         if np.isnan(floats).sum() == values.count(None):

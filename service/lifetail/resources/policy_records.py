@@ -13,15 +13,6 @@ PREFIXES = ("", "second_")
 """Of the columns of the first life and the second."""
 
 
-def indices_of(book: PolicyColumns) -> list[str | None]:
-    """The indices that the policies follow, with None for those that name none."""
-    unnamed = (
-        any(book.distinct("index_linked"))
-        and (book.stated("index_linked") & ~book.given("inflation_index")).any()
-    )
-    return [*[None] * bool(unnamed), *sorted(set(filter(None, book.distinct("inflation_index"))))]
-
-
 def _coded(
     book: PolicyColumns, name: str, rows: IntArray, codes: Mapping[str | None, int], other: int = 0
 ) -> IntArray:
@@ -61,7 +52,8 @@ def lives_of(book: PolicyColumns, rows: IntArray, keys: Sequence[str]) -> Struct
         _fill(lives, "select_duration", book, f"{prefix}select_duration", rows, -1)
     both["constant_force"] = _coded(book, "deaths_within_year", rows, {"constant_force": 1})[:, None]
     dead = book.numbers("first_life_dead", rows) > 0
-    both["basis"][dead, 0] = DECEASED
+    # A row that rules leave out has no life.
+    both["basis"][dead | (both["basis"][:, 0] == NOBODY), 0] = DECEASED
     both["exists"][:, 0], both["exists"][:, 1] = (
         1,
         np.where(dead, 1, book.numbers("proportion_married", rows)),

@@ -1,6 +1,6 @@
 """Portfolios: books of policies, to be valued on any bases."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from lifetail.errors import Invalid, Notice
 from lifetail.processes import collector_paused
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
+from lifetail.readers.members import MemberFile, cells_of, json_source, members_in, read_members
 from lifetail.readers.policies.cells import UNITS
 from lifetail.readers.policies.doubts import doubt_amounts
 from lifetail.readers.policies.file import PolicyFile
@@ -23,6 +24,7 @@ from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.policy_checks import check_policies
 from lifetail.resources.policy_columns import (
     COLUMN_TYPES,
+    GROUP,
     MOST_FAULTS,
     Faults,
     PolicyColumns,
@@ -31,17 +33,32 @@ from lifetail.resources.policy_columns import (
     encode_kept,
 )
 from lifetail.resources.policy_members import Restatement, numbered
-from lifetail.resources.schema import PagedRowsQuery, Schema, Text, example
+from lifetail.resources.ruled_columns import RuledColumns
+from lifetail.resources.ruled_import import GroupTotals, import_members
+from lifetail.resources.rules import RULES, StoredRules
+from lifetail.resources.schema import Id, PagedRowsQuery, Schema, Text, example
 from lifetail.resources.terms import Frequency, Timing
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.spelling import suggestion
 from lifetail.store.records import Arrays, Draft, Record, pack
 
+_FLAT_OPTIONS = (
+    "frequency",
+    "timing",
+    "proportion_married",
+    "spouse_age_gap",
+    "assumed_revaluation",
+    "unit",
+    "columns",
+)
 _USUAL_TERMS = {"frequency": 12, "timing": "advance"}
 
 
 class PortfolioOptions(Schema):
+    rules_id: Id | None = None
+    """Rules that say which benefits each row has. The rows then have the rules' own columns, and nothing is
+    guessed from a label. Default: each row has the flat terms of one policy."""
     frequency: Frequency | None = None
     """Payments a year, for policies that do not say. Default: 12 with a warning, if no policy says."""
     timing: Timing | None = None
@@ -94,7 +111,7 @@ class PortfolioBody(PortfolioOptions):
     name: Text | None = None
     """A label of your own. Default: none."""
     rows: list[SkipValidation[PolicyRow]] = Field(validation_alias=AliasChoices("rows", "policies"))
-    """The policies. Faults count the first as row 1."""
+    """The policies, or with rules_id objects of the rules' own columns. Faults count the first as row 1."""
 
 
 class PortfolioSummary(Schema):
@@ -108,6 +125,10 @@ class PortfolioSummary(Schema):
     """The keys that a valuation's bases must have."""
     reading: list[FileReading]
     """How the file was read, and what was left out."""
+    rules_id: str | None = None
+    """The rules that it was read by, if any."""
+    groups: list[GroupTotals] = Field([])
+    """With rules, the control totals of each group, to check against the administrator's."""
 
 
 def basis_keys(book: PolicyColumns) -> list[str]:
@@ -217,6 +238,7 @@ def _draft(
     notices: list[Notice],
     options: PortfolioOptions,
     reading: list[FileReading],
+    groups: Sequence[GroupTotals] = (),
 ) -> Draft:
     total = float(book.numbers("annual_amount", slice(None)).cumsum()[-1])
     summary = PortfolioSummary(
@@ -225,6 +247,8 @@ def _draft(
         total_annual_amount=total,
         bases=basis_keys(book)[:1000],
         reading=reading,
+        rules_id=options.rules_id,
+        groups=list(groups),
     )
     request = options.model_dump(mode="json", exclude={"rows", "dry_run"})
     return Draft("portfolio", request, list(notices), summary.model_dump(mode="json"), pack(book.arrays))
@@ -237,8 +261,15 @@ def _require_size(count: int, settings: Settings) -> None:
 
 
 @collector_paused()
-def _from_files(form: PortfolioFields, sources: dict[str, Source], settings: Settings) -> Draft:
+def _from_files(
+    form: PortfolioFields, sources: dict[str, Source], settings: Settings, rules: StoredRules | None = None
+) -> Draft:
     source = sources["file"]
+    if rules:
+        _refuse_flat_options(form)
+        return _by_rules(
+            rules, read_members(source, form.sheet, rules.rules), source, form, form.name or source.name
+        )
     return read_policies(
         source, form.sheet, COLUMN_TYPES, lambda read: _from_columns(read, form, source, settings)
     )
@@ -255,9 +286,32 @@ def _from_columns(read: PolicyFile, form: PortfolioFields, source: Source, setti
     return _draft(form.name or source.name, book, source.notices + notices, form, [source.reading])
 
 
-def _from_json(body: PortfolioBody, settings: Settings) -> Draft:
+def _refuse_flat_options(options: PortfolioOptions) -> None:
+    if given := [name for name in _FLAT_OPTIONS if getattr(options, name, None) is not None]:
+        detail = (
+            f"With rules_id, the rules alone say what the rows mean. Remove {', '.join(given)}, or state "
+            "that in them."
+        )
+        raise Invalid("conflicting_terms", detail, field=given[0])
+
+
+def _by_rules(
+    rules: StoredRules, file: MemberFile, source: Source, options: PortfolioOptions, name: str | None
+) -> Draft:
+    _require_size(len(file.row_numbers), source.settings)
+    cells, sent = cells_of(source, file, rules.rules), bool(source.content)
+    where = {"field": source.part, "file": source.name if sent else None}
+    book, groups, notices = import_members(rules, file, cells, source.settings, where)
+    return _draft(name, book, source.notices + notices, options, [source.reading] * sent, groups)
+
+
+def _from_json(body: PortfolioBody, settings: Settings, rules: StoredRules | None = None) -> Draft:
     _require_size(len(body.rows), settings)
     rows: list[Any] = body.rows
+    if rules:
+        _refuse_flat_options(body)
+        source = json_source("rows", settings)
+        return _by_rules(rules, members_in(source, rows, rules.rules), source, body, body.name)
     faults = Faults()
     for number, row in enumerate(rows, 1):
         for name, value in row.items() if isinstance(row, dict) else [(None, None)]:
@@ -284,14 +338,20 @@ def _from_json(body: PortfolioBody, settings: Settings) -> Draft:
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> PolicyColumns:
-    return PolicyColumns(arrays)
+    return (RuledColumns if "rules" in arrays else PolicyColumns)(arrays)
 
 
 PORTFOLIO = Stored("portfolio", _decode)
 
 
+class StoredPolicy(PolicyRow):
+    group: str | None = Field(None, exclude_if=lambda group: group is None)
+    """With rules, the member's group. The row then has no terms of payment, and its annual_amount is the sum
+    of the annuities that do not wait for a death, as they are stated."""
+
+
 class Policies(Schema):
-    rows: list[PolicyRow]
+    rows: list[StoredPolicy]
     """In the order given, with the columns that were given."""
     next_cursor: str | None
     """The cursor of the next page. Null on the last."""
@@ -302,7 +362,9 @@ def policies(record: Record, query: PagedRowsQuery, context: Context) -> dict[st
     book = context.open(record.id, PORTFOLIO)
     part, cursor = query.page(len(book))
     names = [
-        name for name in dict.fromkeys(["policy_id", "sex", *COLUMN_TYPES]) if f"{name}.values" in book.arrays
+        name
+        for name in dict.fromkeys(["policy_id", GROUP, "sex", *COLUMN_TYPES])
+        if f"{name}.values" in book.arrays
     ]
     return {
         "rows": (dict(zip(names, row, strict=True)) for row in book.rows(names, part)),
@@ -326,5 +388,6 @@ PORTFOLIOS = Upload(
     body=PortfolioBody,
     from_files=_from_files,
     from_json=_from_json,
+    inputs=(RULES,),
     views=(View("/v1/portfolios/{id}/policies", policies, Policies),),
 )

@@ -4,6 +4,7 @@ from lifetail.resources.curves import CURVES
 from lifetail.resources.datasets import DATASETS
 from lifetail.resources.life_records import RECORDS
 from lifetail.resources.portfolios import PORTFOLIOS
+from lifetail.resources.rules import RULE_SETS
 from lifetail.resources.tables import TABLES
 
-UPLOADS = {upload.name: upload for upload in (DATASETS, TABLES, CURVES, PORTFOLIOS, RECORDS)}
+UPLOADS = {upload.name: upload for upload in (DATASETS, TABLES, CURVES, RULE_SETS, PORTFOLIOS, RECORDS)}

@@ -33,6 +33,15 @@ def missing(model: BaseModel, names: Iterable[str]) -> ValidationError:
     return ValidationError.from_exception_data(type(model).__name__, errors)
 
 
+def faults_at(faults: Iterable[tuple[tuple[str | int, ...], str]]) -> ValidationError:
+    """For a validator to raise: each fault's place below the value that it checks, and what is wrong."""
+    errors: Any = [
+        {"type": "value_error", "loc": place, "input": None, "ctx": {"error": ValueError(detail)}}
+        for place, detail in faults
+    ]
+    return ValidationError.from_exception_data("faults", errors)
+
+
 def _written_out(value: Any) -> Any:
     """Left to itself, pydantic would read a number such as 2014 as seconds since 1970."""
     if isinstance(value, str) and value[4:5] == "-":

@@ -141,6 +141,10 @@ def _example_of(request: type[BaseModel]) -> dict[str, Any]:
     return cast(Any, request.model_config)["json_schema_extra"]["examples"][0]
 
 
+def _rules(library: Library) -> Draft:
+    return draft_upload("rules", library, **_example_of(UPLOADS["rules"].body))
+
+
 def _label(library: Library) -> Draft:
     """Its target can never be deleted, so it is a table, which holds nothing else."""
     return draft_entry(library, LabelRequest.model_validate(_example_of(LabelRequest)))
@@ -160,6 +164,7 @@ def _example(analysis: Analysis, **changes: Any) -> Callable[[Library], Draft]:
 FURTHER_SAMPLE: Samples = {
     "sample-curve": _curve,
     "sample-scaled-table": _scaled_table,
+    "sample-rules": _rules,
     "sample-label": _label,
     "sample-quote": _quote,
     "sample-later-portfolio": _later_portfolio,

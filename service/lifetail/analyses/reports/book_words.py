@@ -11,7 +11,6 @@ from lifetail.resources.curves import CurveSource, Interest
 from lifetail.resources.library import Library
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.policy_columns import PolicyColumns, default_of
-from lifetail.resources.policy_records import indices_of
 
 _FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _TERMS_SHOWN = (1, 5, 10, 20, 30, 50)
@@ -123,7 +122,7 @@ def market_of(request: MarketTerms, book: PolicyColumns, library: Library) -> It
     yield f"Payments are discounted at {_curve(request.interest, library)}. All rates compound yearly."
     named = {name.casefold(): inflation for name, inflation in request.indices.items()}
     limited = book.given("escalation_floor").any() or book.given("escalation_cap").any()
-    for name in indices_of(book):
+    for name in book.indices:
         if inflation := named.get((name or "").casefold(), request.inflation):
             yield sentences(
                 f"{name or 'Inflation'} is taken at {_curve(inflation, library)}.",

@@ -11,12 +11,14 @@ if TYPE_CHECKING:
 
 
 def matched(earlier: PolicyColumns, later: PolicyColumns) -> tuple[BoolArray, BoolArray]:
-    """Which rows of the earlier book are in the later one, and which of the later were in the earlier."""
+    """Which rows of the earlier book are in the later one, and which of the later were in the earlier. A row
+    without benefits counts as absent."""
     import pandas as pd  # Imported here, since it is slow to load and quotes do not need it.
 
     numbers, _ = pd.concat([_ids(earlier), _ids(later)]).factorize()
     before, after = pd.Index(numbers[: len(earlier)]), pd.Index(numbers[len(earlier) :])
-    return before.isin(after), after.isin(before)
+    was, still = earlier.valued, later.valued
+    return before.isin(after[still]) & was, after.isin(before[was]) & still
 
 
 def _ids(book: PolicyColumns) -> "pd.Series[str]":

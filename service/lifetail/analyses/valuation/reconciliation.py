@@ -87,7 +87,11 @@ def _stages(request: ReconciliationRequest, context: Context) -> list[StoredBook
         )
         with suppress(Invalid):
             indices[name] = earlier.market([*others, name], context.open).indices[name]
-    market = replace(first.market, indices=indices)
+    own = {name: indices.pop(name) for name in list(indices) if indices[name] is second.market.indices[name]}
+    rolled = second.market_later(replace(first.market, indices=indices), first.day, day)
+    market = replace(
+        rolled, indices={name: own.get(name) or rolled.indices[name] for name in second.market.indices}
+    )
     return [
         first,
         StoredBook(second.columns, bases, day, market),
@@ -130,9 +134,9 @@ def _split(request: ReconciliationRequest, context: Context) -> Split:
 def _value_part(request: ReconciliationRequest, part: Arrays, context: Context) -> Arrays:
     stages, findings, rows = _stages(request, context), Findings(), part["rows"]
     stored, values = stages[part["stage"]], np.zeros(len(rows))
-    contracts = stored.contracts_later(rows, stages[-1].day)
+    contracts, market = stored.contracts_later(rows, stages[-1].day)
     if findings.check(contracts, stored.columns.arrays["row"][rows]):
-        book = Book(contracts.legs(stored.market), contracts.lives, stored.market)
+        book = Book(contracts.legs(market), contracts.lives, market)
         values = book.by_policy(book.ledger.values)[0]
     return {**part, "values": values, "findings": findings.packed()}
 
@@ -182,9 +186,9 @@ def _join(request: ReconciliationRequest, results: list[Arrays], context: Contex
     result = ReconciliationResult(
         from_net_value=start,
         to_net_value=end,
-        policies_gone=int((~staying).sum()),
+        policies_gone=int((~staying & stages[0].columns.valued).sum()),
         policies_kept=int(staying.sum()),
-        policies_new=int((~stayed).sum()),
+        policies_new=int((~stayed & stages[1].columns.valued).sum()),
         rows=rows_of(
             {"step": get_args(Step), "change": np.diff(after_step, prepend=start), "net_value": after_step}
         ),

@@ -10,7 +10,7 @@ from lifetail.arrays import FloatArray, IntArray
 from lifetail.days import day_number, day_of
 from lifetail.errors import Invalid
 from lifetail.pricing.dates import add_months
-from lifetail.resources.policy_columns import COLUMN_TYPES, KEPT, PolicyColumns
+from lifetail.resources.policy_columns import COLUMN_TYPES, GROUP, KEPT, PolicyColumns
 from lifetail.resources.schema import rows_of
 from lifetail.store.records import Record
 
@@ -21,7 +21,7 @@ SUMS = ("policies", "total_annual_amount", "net_value", "shocked_value", "expens
 def columns_named(labels: Sequence[str], book: PolicyColumns, portfolio: Record) -> dict[str, str]:
     """The stored column for each label: a term by its own name or by the file's, or a column that was
     kept."""
-    known = {name: name for name in COLUMN_TYPES if f"{name}.codes" in book.arrays}
+    known = {name: name for name in (*COLUMN_TYPES, GROUP) if f"{name}.codes" in book.arrays}
     for reading in portfolio.result["reading"]:
         known |= {label: name for name, label in reading["columns"].items() if name in COLUMN_TYPES}
     known |= {label: KEPT + label for label in book.kept}
@@ -71,6 +71,16 @@ def subtotals(
         zip(*names, *sums, strict=True), key=lambda row: [(one is None, one) for one in row[: len(columns)]]
     )
     return [dict(zip([*columns, *SUMS], row, strict=True)) for row in rows]
+
+
+def benefit_values(book: PolicyColumns, sums: FloatArray) -> list[dict[str, Any]]:
+    """Of the benefits that some member has. `sums` is `Totals.by_benefit`."""
+    return [
+        {"group": group, "name": name, "net_value": value}
+        for (group, names), values, counts in zip(book.benefit_names.items(), *sums.tolist(), strict=True)
+        for name, value, count in zip(names, values, counts, strict=False)
+        if count
+    ]
 
 
 def period_start(day: date, months: int) -> date:

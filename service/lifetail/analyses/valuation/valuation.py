@@ -14,7 +14,13 @@ from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, 
 from lifetail.analyses.valuation.findings import Findings
 from lifetail.analyses.valuation.shock import shock_notices
 from lifetail.analyses.valuation.stored_book import StoredBook
-from lifetail.analyses.valuation.subtotals import cash_flows, columns_named, groups_of, subtotals
+from lifetail.analyses.valuation.subtotals import (
+    benefit_values,
+    cash_flows,
+    columns_named,
+    groups_of,
+    subtotals,
+)
 from lifetail.analyses.valuation.valuation_schema import ValuationRequest, ValuationResult
 from lifetail.analyses.valuation.valuation_views import VALUATION_VIEWS
 from lifetail.arrays import FloatArray
@@ -24,8 +30,8 @@ from lifetail.pricing.lives import check_valuation_date
 from lifetail.pricing.totals import Totals, ValuationOptions, Variant
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
-from lifetail.resources.policy_records import indices_of
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
+from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.titles import Subject, listed
 from lifetail.store.records import Arrays
 
@@ -40,7 +46,7 @@ RUN_OFF = (
 def open_book(request: ValuationRequest, context: Context) -> StoredBook:
     columns = context.open(request.portfolio_id, PORTFOLIO, field="portfolio_id")
     bases = open_by_key(request.bases, keys := basis_keys(columns), context)
-    market = request.market(indices_of(columns), context.open)
+    market = request.market(columns.indices, context.open)
     return StoredBook(columns, {key: bases[key] for key in keys}, request.valuation_date, market)
 
 
@@ -51,9 +57,10 @@ def _group_columns(request: ValuationRequest, book: StoredBook, context: Context
 
 
 def _revalues_for_pv01(book: StoredBook) -> bool:
-    """Whether the last variant is the book at lower interest. Monthly totals cannot give that where one
-    month holds payments on both sides of a jump in the discount factor."""
-    return bool(book.market.interest.segment_rates)
+    """Whether the last variant is the book at lower interest. Monthly totals cannot give that where one month
+    holds payments on both sides of a jump in the discount factor, or where an amount depends on interest."""
+    has_property = isinstance(book.columns, RuledColumns) and book.columns.has_property
+    return has_property or bool(book.market.interest.segment_rates)
 
 
 def _options(request: ValuationRequest, book: StoredBook) -> ValuationOptions:
@@ -64,7 +71,9 @@ def _options(request: ValuationRequest, book: StoredBook) -> ValuationOptions:
     if _revalues_for_pv01(book):
         variants.append(Variant(book.market.shifted(-_BASIS_POINT, 0), 1.0))
     risks = (Risk.ALL, *apart(book.bases.values()))
-    return ValuationOptions(book.market, risks, variants, "lifetime_sd" in request.include)
+    return ValuationOptions(
+        book.market, risks, variants, "lifetime_sd" in request.include, len(book.columns.benefit_names)
+    )
 
 
 def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
@@ -114,8 +123,8 @@ def _value_part(request: ValuationRequest, part: Arrays, context: Context) -> Ar
     for number, rows in enumerate(np.split(part["rows"], part["ends"][:-1])):
         context.progress(number / len(part["ends"]))
         if findings.check(contracts := book.contracts(rows), book.columns.arrays["row"][rows]):
-            members = book.columns.members(rows)
-            totals.append(Totals.of(contracts.legs(book.market), contracts.lives, members, options))
+            members, groups = book.columns.members(rows), book.columns.groups(rows)
+            totals.append(Totals.of(contracts.legs(book.market), contracts.lives, members, groups, options))
     sums = {} if findings.faults else vars(Totals.joined(totals))
     return {"rows": part["rows"], "findings": findings.packed(), **sums}
 
@@ -154,6 +163,7 @@ def _join(request: ValuationRequest, results: list[Arrays], context: Context) ->
         if _revalues_for_pv01(book)
         else sums.gain(book.market.interest, book.market.interest.shifted(-_BASIS_POINT)),
         lifetime_sd=lifetime_sd,
+        benefits=benefit_values(book.columns, sums.by_benefit),
         groups=subtotals(book.columns, _group_columns(request, book, context), list(values))
         if request.group_by
         else [],

@@ -51,7 +51,8 @@ class ValuationRequest(Named, MarketTerms):
     scenarios: list[Scenario] = Field([], max_length=20)
     """Other assumptions to value the book on. Each takes about a third as long as the valuation."""
     group_by: list[Text] = Field([], max_length=5)
-    """Columns of the policy file to give subtotals by, in at most 10,000 combinations."""
+    """Columns of the policy file to give subtotals by, in at most 10,000 combinations. With rules, those that
+    they keep, and group."""
     cash_flow_frequency: Literal[1, 12] | None = None
     """Rows of cash_flows a year. With either, each row has its date. Default: yearly rows without dates."""
     include: list[Literal["lifetime_sd"]] = Field([], max_length=1)
@@ -97,6 +98,15 @@ class ScenarioValue(Scenario):
     """This net value less the valuation's own, in money."""
 
 
+class GroupBenefitValue(Schema):
+    group: str
+    """The group's name in the rules."""
+    name: str
+    """The benefit's."""
+    net_value: float
+    """Its expected present value over the group's members, in money."""
+
+
 class ValuationResult(Schema):
     policies: int
     """Number of policies. The link `policies` has each one's value."""
@@ -123,5 +133,7 @@ class ValuationResult(Schema):
     groups: list[dict[str, str | bool | int | float | None]] = Field([])
     """For each combination of the group_by columns: their values, then policies, total_annual_amount,
     net_value, shocked_value and expense_value."""
+    benefits: list[GroupBenefitValue] = Field([])
+    """For a portfolio that was read by rules, each benefit that some member has. They sum to net_value."""
     scenarios: list[ScenarioValue] = Field([])
     """In the order asked for."""

@@ -97,18 +97,18 @@ def _number_parser(
             text = fixed[1]
         value = parse_number(text, mark) if text != "x" else None
         if has_own_base(text):
-            value = _or_refuse(value if name in _FRACTIONS else None, "a number, and no percentage here")
+            value = or_refuse(value if name in _FRACTIONS else None, "a number, and no percentage here")
         elif value is not None and (base or multiple):
             value = value / base if base else round(value * (multiple or 1), 6)
         if value is None and not any(map(str.isdigit, text)):
             raise ValueError("is a word, where a number is needed. Write the number, or leave it blank")
-        value = _or_refuse(value, f"a number with the decimal mark {mark!r}")
+        value = or_refuse(value, f"a number with the decimal mark {mark!r}")
         return value if value % 1 else int(value)
 
     return parse
 
 
-def _check_currency(source: Source, amounts: list[str], label: str) -> None:
+def check_currency(source: Source, amounts: list[str], label: str | None) -> None:
     if not CURRENCY.search(" ".join(amounts).lower()):
         return
     codes = {"€": "eur", "£": "gbp", "$": "usd", "kr": "sek"}
@@ -130,7 +130,7 @@ def column_parsers(
         if types[name] not in ("text", "word")
     }
     amounts = distinct.get("annual_amount", [])
-    _check_currency(source, amounts, labels.get("annual_amount", ""))
+    check_currency(source, amounts, labels.get("annual_amount", ""))
     source.notices += doubt_period(labels.get("annual_amount", ""))
     # Money has no three decimals, so 12.000 is in doubt even between commas.
     wary = any(text[-4:-3] == "." for text in amounts)
@@ -187,9 +187,9 @@ def column_parsers(
             if number:
                 return number(text)
             return (
-                _or_refuse(sexes[text], "female or male")
+                or_refuse(sexes[text], "female or male")
                 if kind == "sex"
-                else _or_refuse(FLAGS.get(fold(text)), "true or false")
+                else or_refuse(FLAGS.get(fold(text)), "true or false")
             )
 
         return parse
@@ -197,7 +197,7 @@ def column_parsers(
     return {name: parser(name) for name in columns}
 
 
-def _or_refuse(value: Any, expected: str) -> Any:
+def or_refuse(value: Any, expected: str) -> Any:
     if value is None:
         raise ValueError(f"cannot be read. Write {expected}")
     return value

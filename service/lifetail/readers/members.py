@@ -1,0 +1,219 @@
+"""A file of members, whose rules say what each column is. Nothing is guessed from a label."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from lifetail.contracts.evaluation import Cells
+from lifetail.contracts.formulas import FIRST_DAY, LAST_DAY, Cell, folded
+from lifetail.contracts.rules import Rules
+from lifetail.days import day_number
+from lifetail.errors import Doubt
+from lifetail.readers.cells.dates import STAND_IN_DAYS, date_order, doubt_dates, parse_date
+from lifetail.readers.cells.labels import fold
+from lifetail.readers.cells.numbers import decimal_mark, is_error, is_missing, parse_number
+from lifetail.readers.cells.sexes import read_sexes
+from lifetail.readers.decoding.columns import Column, columns_of
+from lifetail.readers.decoding.containers import choose_sheet
+from lifetail.readers.layout.header import DEEPEST_HEADER
+from lifetail.readers.policies.cells import check_currency, or_refuse
+from lifetail.readers.policies.doubts import doubt_centuries, doubt_ids
+from lifetail.readers.policies.reading import body_rows
+from lifetail.readers.policies.words import FLAGS
+from lifetail.readers.source import Hints, Native, Sheet, Source
+from lifetail.settings import Settings
+from lifetail.spelling import suggestion
+
+_BARE = re.compile(r"\d{1,15}(?:\.\d+)?", re.ASCII)
+_NUMERIC_KEY = re.compile(r"[-+]?\d{0,15}(?:[.,]\d+)* ?%?", re.ASCII)
+_NOT_KNOWN = {"?", "x", "*", "missing", "suppressed", "not available", "unreliable", "[x]", "[c]"}
+_STAND_INS = set(map(day_number, STAND_IN_DAYS))
+_LONGEST_TEXT = 200
+
+
+class MemberFile(NamedTuple):
+    row_numbers: Sequence[int]
+    columns: Mapping[str, Column]
+    """Those that are read or kept, by their folded labels."""
+    ragged: Sequence[int] = ()
+
+
+def _wanted(rules: Rules) -> dict[str, str]:
+    return {folded(label): label for label in (*rules.keep, *(cell.label for cell in rules.cells))}
+
+
+def _header_of(sheet: Sheet, wanted: Iterable[str]) -> int | None:
+    counts = [len(set(map(folded, row[:1000])).intersection(wanted)) for row in sheet.rows[:DEEPEST_HEADER]]
+    return counts.index(max(counts)) if any(counts) else None
+
+
+def account_for(source: Source, labels: Sequence[str], rules: Rules, *, all_needed: bool = True) -> None:
+    """Refuses a column that the rules do not name, and if they are `all_needed` the lack of one that they
+    do."""
+    wanted, counts = _wanted(rules), Counter(map(folded, filter(None, labels)))
+    unused = set(map(folded, rules.unused))
+    unknown = [
+        label for label in labels if label and folded(label) not in wanted and folded(label) not in unused
+    ]
+    faults = [
+        *(
+            (
+                label,
+                f"The rules name this column, and the file lacks it.{suggestion(label, unknown)} Add it, or "
+                "change the rules.",
+            )
+            for key, label in wanted.items()
+            if all_needed and key not in counts
+        ),
+        *(
+            (label, "The rules do not name this column. Use it in them, or list it in keep or unused.")
+            for label in unknown
+        ),
+        *((wanted[key], "Two columns have this label. Rename one.") for key in wanted if counts[key] > 1),
+    ]
+    if faults:
+        listed = [{"column": label[:_LONGEST_TEXT], "detail": detail} for label, detail in faults[:100]]
+        said = " ".join(f"{one['column']!r}: {one['detail']}" for one in listed[:5])
+        detail = f"Columns that do not match the rules: {len(faults)}, listed in faults. {said}"
+        raise source.refusal("columns_do_not_match", detail, faults=listed)
+
+
+def read_members(source: Source, sheet_name: str | None, rules: Rules) -> MemberFile:
+    wanted = _wanted(rules)
+    sheet = choose_sheet(
+        source, sheet_name, "sheet", lambda one: _header_of(one, wanted) is not None, alone=True
+    )
+    if (index := _header_of(sheet, wanted)) is None:
+        detail = (
+            "No header was found with the columns that the rules name, such as "
+            f"{', '.join(list(wanted.values())[:5])}."
+        )
+        raise source.refusal("no_table", f"{detail} Check the file and rules_id.")
+    account_for(source, header := sheet.rows[index], rules)
+    places = {folded(label): at for at, label in enumerate(header) if folded(label) in wanted}
+    source.reading.left_out += [
+        f"column {label!r}" for label in header if label and folded(label) not in wanted
+    ]
+    personal = {
+        name: places[folded(rule.expression.label)]
+        for name in ("sex", "age", "date_of_birth")
+        if (rule := rules.groups[0].fields.get(f"life.{name}")) and isinstance(rule.expression, Cell)
+    }
+    numbers, rows, ragged = body_rows(source, sheet, index, personal)
+    return MemberFile(
+        source.origin.rows(numbers), columns_of(header, rows, places), source.origin.rows(ragged)
+    )
+
+
+def json_source(field: str, settings: Settings) -> Source:
+    """Stands for the file of rows that were sent in this field of a request."""
+    return Source(field, field, b"", Hints(decimal="point"), settings)
+
+
+def members_in(source: Source, rows: Sequence[Any], rules: Rules) -> MemberFile:
+    """Of objects in JSON, with plain values. One that lacks a column is blank there."""
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, dict) or any(isinstance(value, list | dict) for value in row.values()):
+            detail = "A row is an object of columns with plain values. Correct this one."
+            raise source.refusal("bad_policies", detail, row=number)
+    account_for(
+        source, labels := list(dict.fromkeys(label for row in rows for label in row)), rules, all_needed=False
+    )
+    given = {folded(label): label for label in labels}
+    columns = {
+        key: Column.of(label, (_as_cell(row.get(given.get(key, label))) for row in rows))
+        for key, label in _wanted(rules).items()
+    }
+    return MemberFile(range(1, len(rows) + 1), columns)
+
+
+def _as_cell(value: Any) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Native(repr(value).removesuffix(".0"))
+    return "" if value is None else str(value).strip()
+
+
+def cells_of(source: Source, file: MemberFile, rules: Rules) -> Cells:
+    """Each distinct cell is read once. One that cannot be is a fault only of the rows that need it."""
+    columns = {cell: file.columns[folded(cell.label)] for cell in rules.cells}
+
+    def texts(*kinds: str) -> list[list[str]]:
+        return [list(filter(None, column.cells)) for cell, column in columns.items() if cell.type in kinds]
+
+    money = [text for cell in rules.money_cells for text in columns[cell].cells]
+    check_currency(source, money, None)
+    # Money has no three decimals, so 12.000 is in doubt even between commas.
+    mark = decimal_mark(source, texts("number", "key"), wary=any(text[-4:-3] == "." for text in money))
+    order = date_order(source, (text for found in texts("date") for text in found))
+    births = {
+        rule.expression for group in rules.groups for name, rule in group.fields.items() if "birth" in name
+    }
+    cells = Cells()
+    for cell, column in columns.items():
+        parse, values, errors = _parser(source, cell, column, mark, order, birth=cell in births), [], {}
+        for code, text in enumerate(column.cells):
+            try:
+                values.append(parse(text) if text else None)
+            except ValueError as error:
+                values.append(None)
+                errors[code] = f"{error}."
+        cells.add(cell, values, column.codes, errors)
+        if cell.type == "date":
+            _doubt_days(source, column, values, order, birth=cell in births)
+        if rules.member_id and cell == rules.member_id.expression:
+            doubt_ids(source, column)
+    return cells
+
+
+def _doubt_days(source: Source, column: Column, days: list[Any], order: str, *, birth: bool) -> None:
+    doubt_dates(source, column.label, list(filter(None, column.cells)))
+    if birth:
+        doubt_centuries(source, column, order)
+    if found := next((text for text, day in zip(column.cells, days, strict=True) if day in _STAND_INS), None):
+        message = (
+            f"Some dates look like placeholders: {found[:40]} in {column.label} was taken as true. Check "
+            "them."
+        )
+        source.notices.append(Doubt("placeholder_dates", message))
+
+
+def _parser(
+    source: Source, cell: Cell, column: Column, mark: str, order: str, *, birth: bool
+) -> Callable[[str], Any]:
+    """For cells that are not empty. It gives None for a blank, and raises ValueError with the remedy."""
+    sexes = read_sexes(source, list(filter(None, column.cells)), column.label) if cell.type == "sex" else {}
+
+    def parse(text: str) -> Any:
+        if cell.type == "number" and mark == "." and _BARE.fullmatch(text):
+            return float(text)
+        if text[0] in "#Ee" and is_error(text):
+            raise ValueError(
+                "is a spreadsheet's error, or a formula that was never calculated. Mend the cell"
+            )
+        if cell.type == "text":
+            return or_refuse(
+                str(text) if len(text) <= _LONGEST_TEXT else None, f"at most {_LONGEST_TEXT} characters"
+            )
+        if cell.type == "key":
+            number = (
+                parse_number(text, mark) if _NUMERIC_KEY.fullmatch(text) and not is_missing(text) else None
+            )
+            return folded(text) if number is None else number
+        if text.lower() in _NOT_KNOWN:
+            raise ValueError(
+                "says that the value is not known. Fill it in, or clear the cell if there is none"
+            )
+        if is_missing(text):
+            return None
+        if cell.type == "number":
+            return or_refuse(parse_number(text, mark), f"a number with the decimal mark {mark!r}")
+        if cell.type == "date":
+            day = parse_date(text, order, birth=birth, epoch=source.epoch)
+            expected = f"a date between {FIRST_DAY} and {LAST_DAY}"
+            return or_refuse(day_number(day) if FIRST_DAY <= day <= LAST_DAY else None, expected)
+        if cell.type == "sex":
+            return or_refuse(None if sexes[text] == "total" else sexes[text], "female or male")
+        return or_refuse(FLAGS.get(fold(text)), "true or false")
+
+    return parse
