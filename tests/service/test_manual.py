@@ -6,10 +6,11 @@ import re
 import subprocess
 
 import pytest
+from python_calamine import CalamineWorkbook
 
 from lifetail.settings import Settings
 from tests.files import hmd_text
-from tests.harness import ROOT
+from tests.harness import ROOT, body
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STRICT = 'set -euo pipefail\ncurl() { command curl --fail --noproxy "*" "$@"; }\n'
@@ -64,14 +65,28 @@ def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(server, tmp_pat
     assert "read,5000," in shown and float(re.search(r'"level_sd":([\d.]+)', shown)[1]) > 0
 
 
-def test_a_scheme_goes_from_its_workbook_to_a_workbook_of_results(server, tmp_path):
+@pytest.mark.parametrize(("example", "benefits"), [("british", 11), ("american", 6)])
+def test_a_scheme_goes_from_its_file_and_rules_to_a_workbook(
+    server, tmp_path, monkeypatch, example, benefits
+):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    shown = run_requests("docs/value-a-scheme.md", server, tmp_path)
-    portfolio, valuation = json.loads(shown), json.loads((tmp_path / "valuation.json").read_text())
-    assert {one["code"] for one in portfolio["warnings"]} == {"columns_left_out", "spouse_assumed"}
-    result = valuation["result"]
-    assert sum(group["net_value"] for group in result["groups"]) == pytest.approx(result["net_value"])
-    assert (tmp_path / "valuation.xlsx").read_bytes().startswith(b"PK")
+    monkeypatch.setenv("EXAMPLE", f"examples/{example}")
+    portfolio, quote = map(json.loads, run_requests("docs/value-a-scheme.md", server, tmp_path).splitlines())
+    valuation = json.loads((tmp_path / "result.json").read_text())
+    assert portfolio["warnings"] == [] and sum(group["rows"] for group in portfolio["groups"]) == 200
+    assert sum(one["net_value"] > 0 for one in valuation["result"]["benefits"]) == benefits
+    members = (
+        CalamineWorkbook.from_path(tmp_path / "valuation.xlsx").get_sheet_by_name("policies").to_python()
+    )
+    assert dict(zip(*members[:2], strict=True))["net_value"] == pytest.approx(quote["net_value"])
+
+
+def test_the_small_example_of_rules_has_the_totals_that_its_page_states(api, tmp_path):
+    members, rules = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/rules.md").read_text(), re.DOTALL)[:2]
+    (file := tmp_path / "members.csv").write_text(members)
+    rules_id = body(api.post("/v1/rules", json=json.loads(rules)), 201)["id"]
+    groups = api.upload("portfolios", {"rules_id": rules_id}, file=file)["groups"]
+    assert [group["totals"]["Pension"] for group in groups] == [12_000, 4_000, 2_500]
 
 
 def test_the_capital_figures_are_what_their_commands_give(server, tmp_path):
