@@ -91,6 +91,17 @@ def _holds_objects(model: type[BaseModel], table: str) -> bool:
     return get_origin(get_args(model.model_fields[table].annotation)[0]) is dict
 
 
+def _is_table(model: type[BaseModel], name: str) -> bool:
+    """Objects that have rows of their own, as the groups of rules have benefits, fit no one set of
+    columns."""
+    if not (row := row_model(model, name)):
+        return _holds_objects(model, name)
+    return not any(
+        get_origin(field.annotation) is list and row_model(row, inner)
+        for inner, field in row.model_fields.items()
+    )
+
+
 def tables_of(model: type[BaseModel]) -> list[str]:
     listed = [
         name
@@ -98,7 +109,7 @@ def tables_of(model: type[BaseModel]) -> list[str]:
         if getattr(field.annotation, "__origin__", None) is list
     ]
     return sorted(
-        (name for name in listed if row_model(model, name) or _holds_objects(model, name)),
+        (name for name in listed if _is_table(model, name)),
         key=lambda name: name != "rows",
     )
 
@@ -110,10 +121,12 @@ def export_result(
     # A result that an earlier version stored lacks the tables that came later.
     tables = [name for name in tables_of(kind.result) if name in record.result]
     if (table := table or next(iter(tables), "rows")) not in tables:
-        remedy = f"Set table to one of {', '.join(tables)}" if tables else "Follow its links for tables"
-        raise Invalid(
-            "unknown_table", f"A {kind.name} has no such table. {remedy}.", field="table", choices=tables
+        remedy = (
+            f"Set table to one of {', '.join(tables)}"
+            if tables
+            else "Follow its links for tables, or ask for it as JSON"
         )
+        raise Invalid("unknown_table", f"There is no such table. {remedy}.", field="table", choices=tables)
     return _rows(library, file, record, table, record.result[table], row_model(kind.result, table), form, {})
 
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from lifetail.arrays import BoolArray
 from lifetail.outputs.pages.page import Table
-from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences
+from lifetail.outputs.pages.wording import counted, day, listed, quoted, rate, sentences
 from lifetail.resources.curves import CurveSource, Interest
 from lifetail.resources.library import Library
-from lifetail.resources.market import MarketTerms
+from lifetail.resources.market import Inflation, MarketTerms
 from lifetail.resources.policy_columns import PolicyColumns, default_of
+from lifetail.resources.ruled_columns import RuledColumns
 
-_FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
+FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _TERMS_SHOWN = (1, 5, 10, 20, 30, 50)
 _number: Callable[[float], str] = "{:,.8g}".format
 _TERMS: tuple[tuple[str, Callable[[float], str], str], ...] = (
@@ -47,7 +48,7 @@ def _having(book: PolicyColumns, name: str, value: object) -> BoolArray:
 
 
 def _terms(book: PolicyColumns) -> Iterator[tuple[str, BoolArray]]:
-    for frequency, often in _FREQUENCIES.items():
+    for frequency, often in FREQUENCIES.items():
         for timing in ("advance", "arrears"):
             yield (
                 f"Paid {often} in {timing}",
@@ -118,20 +119,43 @@ def discounting(request: MarketTerms, library: Library) -> str:
     )
 
 
+def _has_yearly_limits(book: PolicyColumns) -> bool:
+    """Whether a floor or a cap may act on a yearly rise, which is where volatility counts."""
+    if not isinstance(book, RuledColumns):
+        return bool(book.given("escalation_floor").any() or book.given("escalation_cap").any())
+    phases = (phase for group in book.rules.groups for one in group.benefits for phase in one.growth)
+    return any(
+        {"floor", "cap"} & set(phase)
+        and ("steps" not in phase or getattr(phase["steps"].expression, "value", "yearly") == "yearly")
+        for phase in phases
+    )
+
+
+def _past(inflation: Inflation) -> str:
+    if not (history := inflation.history):
+        return "It has no history, so any past growth is at the rate of its first year."
+    return (
+        f"Its past follows a history of {counted(len(history), 'level')}, from {day(history[0].date)} to "
+        f"{day(history[-1].date)}, and from then to the valuation date the rate of its first year."
+    )
+
+
 def market_of(request: MarketTerms, book: PolicyColumns, library: Library) -> Iterator[str]:
     yield f"Payments are discounted at {_curve(request.interest, library)}. All rates compound yearly."
     named = {name.casefold(): inflation for name, inflation in request.indices.items()}
-    limited = book.given("escalation_floor").any() or book.given("escalation_cap").any()
+    limited, ruled = _has_yearly_limits(book), isinstance(book, RuledColumns)
+    limits = "Floors and caps on yearly rises" if ruled else "Floors and caps"
     for name in book.indices:
         if inflation := named.get((name or "").casefold(), request.inflation):
             yield sentences(
                 f"{name or 'Inflation'} is taken at {_curve(inflation, library)}.",
                 limited
                 and (
-                    f"Floors and caps allow for a yearly volatility of {rate(inflation.volatility)}."
+                    f"{limits} allow for a yearly volatility of {rate(inflation.volatility)}."
                     if inflation.volatility
-                    else "Floors and caps act on that path, with no allowance for volatility."
+                    else f"{limits} act on that path, with no allowance for volatility."
                 ),
+                ruled and _past(inflation),
             )
     if book.stated("expense").any():
         yield f"Expenses grow at {rate(request.expense_inflation)} a year."

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lifetail.analyses.reports import basis_words, book_words
+from lifetail.analyses.reports import basis_words, book_words, rule_words
 from lifetail.analyses.reports.common import ReportQuery, as_read, cut, memo, picture
 from lifetail.analyses.valuation.valuation_schema import ValuationRequest
 from lifetail.analyses.valuation.valuation_views import VALUATION, cash_flow_chart, distribution_chart
+from lifetail.analyses.valuation.workbook import RULED_AMOUNT
 from lifetail.arrays import FloatArray
 from lifetail.outputs.pages.page import Block, Heading, Table
 from lifetail.outputs.pages.wording import (
@@ -26,6 +27,7 @@ from lifetail.outputs.pages.wording import (
 from lifetail.resources.library import Context, Library
 from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.portfolios import PORTFOLIO
+from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.store.records import Record
 
 Money = Callable[[float], str]
@@ -135,6 +137,8 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
         yield Table(
             "Other assumptions", ("Scenario", "What differs", "Net value", "Change", "In percent"), rows, "ll"
         )
+    if benefits := result.get("benefits"):
+        yield rule_words.values_of(benefits, money)
     if groups := result.get("groups"):
         by = list(dict.fromkeys(record.request["group_by"]))
         rows = [
@@ -158,7 +162,16 @@ def _data(portfolio: Record, book: PolicyColumns, money: Money) -> Iterator[Bloc
         f"annual amounts of {money(portfolio.result['total_annual_amount'])} in all.",
         book_words.members_of(book),
     )
-    yield book_words.terms_of(book, money)
+    if isinstance(book, RuledColumns):
+        yield sentences(
+            "It was read by rules, and each policy is one member.",
+            f"Members with a benefit: {book.valued.sum():,}. Any others are worth nothing.",
+            RULED_AMOUNT,
+        )
+        yield rule_words.control_totals(portfolio.result["groups"])
+        yield from rule_words.terms_of(book.rules)
+    else:
+        yield book_words.terms_of(book, money)
     yield from as_read(portfolio)
 
 

@@ -9,6 +9,7 @@ from lifetail.analyses.valuation.workbook import kept_columns, values_by_policy,
 from lifetail.outputs.charts import cash_flows, futures
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Stored
+from lifetail.resources.policy_columns import GROUP
 from lifetail.resources.portfolios import PORTFOLIO
 from lifetail.resources.provenance import provenance
 from lifetail.resources.schema import (
@@ -23,7 +24,7 @@ VALUATION: Stored[Arrays] = Stored("valuation", lambda record, arrays, library: 
 class PoliciesQuery(PagedRowsQuery):
     include: list[Literal["expense_value", "kept_columns"]] = Field([], max_length=2)
     """Further columns: the expected present value of the expenses, in money, and the policy file's columns
-    that are no terms, as text. Default: neither."""
+    that are no terms, as text, after the group if it was read by rules. Default: neither."""
 
 
 class WorkbookQuery(Schema):
@@ -60,6 +61,8 @@ def policies(record: Record, query: PoliciesQuery, context: Context) -> dict[str
         if name in PolicyValue.model_fields or name in query.include:
             columns[name] = values[part].tolist()
     if "kept_columns" in query.include:
+        if book.benefit_names:
+            columns[GROUP] = book.column(GROUP, part)
         columns |= {label: book.column(name, part) for label, name in kept_columns(book, columns).items()}
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     return {"rows": rows, "next_cursor": cursor}
@@ -68,7 +71,8 @@ def policies(record: Record, query: PoliciesQuery, context: Context) -> dict[str
 def workbook(record: Record, query: WorkbookQuery, context: Context) -> bytes:
     """The whole answer in one workbook.
 
-    Its sheets are summary, groups, scenarios, cash flows, policies and provenance.
+    Its sheets are summary, groups, scenarios, cash flows, policies and provenance. A portfolio that was read
+    by rules adds benefits, control totals and rules.
     """
     portfolio = context.library.record(record.request["portfolio_id"], "portfolio")
     book = context.open(portfolio.id, PORTFOLIO)

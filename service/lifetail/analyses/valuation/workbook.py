@@ -6,14 +6,20 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from lifetail.analyses.valuation.subtotals import SUMS, period_start
-from lifetail.analyses.valuation.valuation_schema import ScenarioValue
+from lifetail.analyses.valuation.valuation_schema import GroupBenefitValue, ScenarioValue
 from lifetail.arrays import FloatArray
 from lifetail.outputs.workbooks import SHEET_ROWS, Fact, Report, Style, add_provenance, new_workbook
-from lifetail.resources.policy_columns import COLUMN_TYPES, KEPT, PolicyColumns
+from lifetail.resources.policy_columns import COLUMN_TYPES, GROUP, KEPT, PolicyColumns
+from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.store.records import Arrays, Record
 
+RULED_AMOUNT = (
+    "Annual amounts count the annuities that do not wait for a death, as they are stated and before any "
+    "growth."
+)
 _POLICIES_AT_ONCE = 10_000
 _VALUES = ("net_value", "shocked_value", "expense_value")
 _MONEY = (
@@ -99,7 +105,10 @@ def _summary(record: Record, portfolio: Record, titles: Mapping[str, str]) -> It
     if day := _day(record):
         yield Fact("Valuation date", day)
     yield Fact("Portfolio", portfolio.id, remark=portfolio.title)
-    yield Fact("Total annual amount", portfolio.result["total_annual_amount"], "money")
+    if rules := portfolio.result.get("rules_id"):
+        yield Fact("Rules", rules, remark=titles[rules])
+    total = portfolio.result["total_annual_amount"]
+    yield Fact("Total annual amount", total, "money", RULED_AMOUNT if rules else "")
     for key, basis in record.request["bases"].items():
         yield Fact("Basis", basis, remark=f"For {key}: {titles[basis]}")
     if (rate := record.request["interest"].get("rate")) is not None:
@@ -139,7 +148,7 @@ def _add_rows(report: Report, name: str, columns: Sequence[str], rows: Iterable[
 
 def _add_policies(report: Report, book: PolicyColumns, values: Mapping[str, FloatArray]) -> None:
     """The values stand next to the ids, before the terms that the file gave."""
-    first = ("member_id", "sex", "age", "date_of_birth", "annual_amount")
+    first = (GROUP, "member_id", "sex", "age", "date_of_birth", "annual_amount")
     terms = [
         name
         for name in dict.fromkeys([*first, *COLUMN_TYPES])
@@ -158,6 +167,26 @@ def _add_policies(report: Report, book: PolicyColumns, values: Mapping[str, Floa
             )
 
     report.add_table("policies", _styled([*names, *kept]), rows())
+
+
+def _places(value: Any, place: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
+    """Each single value of a document, with its place."""
+    if value and isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _places(inner, (*place, str(key)))
+    else:
+        yield ".".join(place), "none" if value in (None, [], {}) else value
+
+
+def _add_rules(report: Report, record: Record, portfolio: Record, book: RuledColumns) -> None:
+    _add_rows(report, "benefits", list(GroupBenefitValue.model_fields), record.result["benefits"])
+    groups = portfolio.result["groups"]
+    labels = list(groups[0]["totals"])
+    columns: list[tuple[str, Style]] = [(GROUP, "plain"), ("rows", "count")]
+    columns += [(label, "money") for label in labels]
+    rows = ([one["name"], one["rows"], *map(one["totals"].get, labels)] for one in groups)
+    report.add_table("control totals", columns, rows)
+    report.add_table("rules", _styled(("place", "value")), _places(from_json(book.arrays["rules"].tobytes())))
 
 
 def whole_answer(
@@ -180,5 +209,7 @@ def whole_answer(
         _add_rows(report, "scenarios", list(ScenarioValue.model_fields), result.get("scenarios", ()))
         _add_rows(report, "cash flows", [*periods, "expected_amount", "present_value"], flows)
         _add_policies(report, book, values_by_policy(arrays))
+        if isinstance(book, RuledColumns):
+            _add_rules(report, record, portfolio, book)
         add_provenance(workbook, provenance)
     return buffer.getvalue()
