@@ -16,6 +16,7 @@ NAMES = (
     "scaling",
     "memory",
     "valuation",
+    "rules",
     "study",
     "main_job",
     "laws",

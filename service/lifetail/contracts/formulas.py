@@ -3,7 +3,7 @@ and never run as code."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from math import isfinite
 from typing import Literal
@@ -202,6 +202,24 @@ def cells_in(expression: Expression, *, keys: bool = True) -> Iterator[Cell]:
     elif isinstance(expression, Lookup):
         for part in (*[expression.by] * keys, *expression.results, expression.otherwise):
             yield from cells_in(part, keys=keys) if part else ()
+
+
+def without_blanks(expression: Expression, filler: float = 0.0) -> Expression:
+    """The same number, where a blank cell counts as 0, or as 1 in a divisor."""
+    if isinstance(expression, Cell):
+        return Operation("IFBLANK", (expression, Constant(filler, "number")))
+    if isinstance(expression, Lookup):
+        results, otherwise = tuple(map(without_blanks, expression.results)), expression.otherwise
+        return replace(expression, results=results, otherwise=otherwise and without_blanks(otherwise))
+    if isinstance(expression, Constant) or expression.name == "YEARS":
+        return expression
+    name, arguments = expression.name, expression.arguments
+    if name == "IFBLANK":
+        return Operation(name, (arguments[0], without_blanks(arguments[1], filler)))
+    divisors = {place for place, sign in enumerate(name, 1) if sign == "/"}
+    return Operation(
+        name, tuple(without_blanks(one, 1.0 if n in divisors else filler) for n, one in enumerate(arguments))
+    )
 
 
 def outcomes(expression: Expression) -> Iterator[Expression]:

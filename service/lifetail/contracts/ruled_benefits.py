@@ -131,7 +131,7 @@ class RuledBenefits:
         if rule.name == "index":
             return each_distinct(numbers, lambda word: self._index_place(words[int(word)]))
         codes = each_distinct(numbers, lambda word: word_code(rule.name, words[int(word)]))
-        reading.refuse(rule, np.isinf(codes))
+        reading.out_of_range(rule, np.isinf(codes))
         return np.where(np.isinf(codes), np.nan, codes)
 
 

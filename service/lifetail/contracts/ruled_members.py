@@ -9,6 +9,7 @@ from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.contracts.benefit_records import (
     ALWAYS,
     ANNUITY,
+    BOTH_ALIVE,
     FIRST_ALIVE,
     FIRST_ONLY,
     SECOND_AGE,
@@ -50,8 +51,10 @@ def members_of(
         for name, values in own.items():
             columns.setdefault(name, np.full(count, np.nan))[places] = values
     benefits.rows["first_life_dead"] = dead = (columns["first_life_dead"] > 0)[policies]
-    paid = (benefits.rows["kind"] == ANNUITY) & np.where(
-        dead, when != FIRST_ALIVE, (when != SECOND_ONLY) & (when != FIRST_ONLY)
+    paid = (
+        (benefits.rows["kind"] == ANNUITY)
+        & (when != FIRST_ONLY)
+        & np.where(dead, (when != FIRST_ALIVE) & (when != BOTH_ALIVE), when != SECOND_ONLY)
     )
     columns["annual_amount"] = np.bincount(policies, paid * benefits.rows["amount"], count).astype(float)
     columns["benefits"] = counts.astype(float)
@@ -68,6 +71,9 @@ def _columns(group: Group, reading: Reading, has_second: BoolArray) -> dict[str,
     for name, rule in fields.items():
         needed = needs.get(name.partition(".")[0], everyone)
         numbers = reading.numbers(rule, needed)
+        if rule.allowed.choices:
+            known = np.isin(numbers, [words(one) for one in rule.allowed.choices]) | np.isnan(numbers)
+            reading.out_of_range(rule, needed & ~known)
         # The age of the dead is kept, since a benefit's points may count from it.
         kept = needed | (name.startswith("life.") and name.endswith(("age", "birth", "sex")))
         columns[name.removeprefix("life.").replace("second_life.", "second_")] = np.where(

@@ -125,11 +125,11 @@ class Reading:
             for cause in np.unique(causes[faulty]).tolist():
                 self._report(self.rows[faulty & (causes == cause)], self.cells.cause_of(cause))
         if rule.allowed.type == "number" and (refused := rule.allowed.refuses(numbers)).any():
-            self.refuse(rule, refused & needed)
+            self.out_of_range(rule, refused & needed)
             return np.where(refused, np.nan, numbers)
         return numbers
 
-    def refuse(self, rule: Rule, rows: BoolArray) -> None:
+    def out_of_range(self, rule: Rule, rows: BoolArray) -> None:
         detail = f"gives {rule.name} a value that it does not take. Give {rule.allowed.wording}."
         self.fault(rows, first_column(rule.expression), detail)
 

@@ -14,14 +14,14 @@ from lifetail.readers.cells.dates import STAND_IN_DAYS, date_order, doubt_dates,
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.cells.numbers import decimal_mark, is_error, is_missing, parse_number
 from lifetail.readers.cells.sexes import read_sexes
-from lifetail.readers.decoding.columns import Column, columns_of
+from lifetail.readers.decoding.columns import Column, cells_at, columns_of, lengths_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER
 from lifetail.readers.policies.cells import check_currency, or_refuse
 from lifetail.readers.policies.doubts import doubt_centuries, doubt_ids
 from lifetail.readers.policies.reading import body_rows
 from lifetail.readers.policies.words import FLAGS
-from lifetail.readers.source import Hints, Native, Sheet, Source
+from lifetail.readers.source import Hints, Native, Sheet, Source, column_letters
 from lifetail.settings import Settings
 from lifetail.spelling import suggestion
 
@@ -46,6 +46,16 @@ def _wanted(rules: Rules) -> dict[str, str]:
 def _header_of(sheet: Sheet, wanted: Iterable[str]) -> int | None:
     counts = [len(set(map(folded, row[:1000])).intersection(wanted)) for row in sheet.rows[:DEEPEST_HEADER]]
     return counts.index(max(counts)) if any(counts) else None
+
+
+def _labels(source: Source, sheet: Sheet, index: int) -> list[str]:
+    """A column that holds something under no label goes by its letter, so that rules must name it."""
+    header, below = sheet.rows[index], sheet.rows[index + 1 :]
+    width = len(header) if sheet.separator else int(lengths_of(sheet.rows).max())
+    return [
+        label or (f"Column {column_letters(at)}" if any(cells_at(below, at)) else "")
+        for at, label in enumerate([*header, *[""] * (width - len(header))])
+    ]
 
 
 def account_for(source: Source, labels: Sequence[str], rules: Rules, *, all_needed: bool = True) -> None:
@@ -90,7 +100,7 @@ def read_members(source: Source, sheet_name: str | None, rules: Rules) -> Member
             f"{', '.join(list(wanted.values())[:5])}."
         )
         raise source.refusal("no_table", f"{detail} Check the file and rules_id.")
-    account_for(source, header := sheet.rows[index], rules)
+    account_for(source, header := _labels(source, sheet, index), rules)
     places = {folded(label): at for at, label in enumerate(header) if folded(label) in wanted}
     source.reading.left_out += [
         f"column {label!r}" for label in header if label and folded(label) not in wanted

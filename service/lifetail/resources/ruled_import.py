@@ -10,8 +10,8 @@ from pydantic_core import to_json
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.contracts.benefits import Benefits
-from lifetail.contracts.evaluation import NUMERIC, Cause, Cells, Numbering, first_column
-from lifetail.contracts.formulas import Cell, folded, outcomes
+from lifetail.contracts.evaluation import NUMERIC, Cause, Cells, Evaluation, Numbering, first_column
+from lifetail.contracts.formulas import Cell, folded, outcomes, without_blanks
 from lifetail.contracts.ruled_benefits import RuledBenefits
 from lifetail.contracts.ruled_members import Members, members_of
 from lifetail.contracts.rules import Allowed, Reading, Rule, Rules, cells_of, group_numbers
@@ -28,6 +28,7 @@ from lifetail.settings import Settings
 MOST_INDICES = 20
 _BENEFITS_AT_ONCE = 400_000
 _MOST_CONFLICTS = 10_000
+_SUMMABLE = Allowed("number", low=-1e15, high=1e15, wording="a number of at most 15 digits")
 _RAGGED = Cause(None, "The row's cells do not match the header. Look for a stray or lost separator.")
 
 
@@ -113,7 +114,7 @@ def _money(rules: Rules, reading: Reading) -> dict[Cell, FloatArray]:
     """A cell that cannot be read is a fault in any row, since its group's total would lack it."""
     everyone = np.ones(len(reading.rows), bool)
     return {
-        cell: reading.numbers(Rule(cell.label, cell, Allowed("number")), everyone, may_be_blank=True)
+        cell: reading.numbers(Rule(cell.label, cell, _SUMMABLE), everyone, may_be_blank=True)
         for cell in rules.money_cells
     }
 
@@ -156,6 +157,27 @@ def _doubts(rules: Rules, totals: list[GroupTotals], unpaid: IntArray) -> Iterat
             "are worth nothing. Fill in their amounts, or put them in a group with no benefits."
         )
         yield Doubt("members_without_benefits", message)
+
+
+def _lost_to_blanks(rules: Rules, cells: Cells, groups: IntArray, numbers: IntArray) -> Iterator[Notice]:
+    """Of amounts such as a sum of two columns, which are blank though one of them holds money."""
+    lost = []
+    for number, group in enumerate(rules.groups):
+        rows = np.flatnonzero(groups == number)
+        for benefit in group.benefits:
+            if not isinstance(amount := benefit.fields["amount"].expression, Cell):
+                blank = rows[Evaluation(cells, rows)(amount).causes < 0]
+                if (found := blank[Evaluation(cells, blank)(without_blanks(amount)).numbers > 0]).size:
+                    lost.append(
+                        f"{benefit.name} in {group.name}: {len(found):,}, the first in row "
+                        f"{numbers[found[0]]}"
+                    )
+    if lost:
+        message = (
+            "A blank cell makes its whole formula blank, so some members lose a benefit though its other "
+            f"terms hold money. {'; '.join(lost[:10])}. Fill in the cells, or write IFBLANK([Column], 0)."
+        )
+        yield Doubt("amounts_not_valued", message)
 
 
 def _encoded(name: str, values: Any, codes: IntArray) -> dict[str, Any]:
@@ -217,6 +239,5 @@ def import_members(
     for label in rules.keep:
         arrays |= encode_kept(file.columns[folded(label)])
     totals, owed = _totals(rules, money, groups), np.array([bool(group.benefits) for group in rules.groups])
-    return Imported(
-        RuledColumns(arrays), totals, list(_doubts(rules, totals, numbers[owed[groups] & (counts == 0)]))
-    )
+    doubts = _doubts(rules, totals, numbers[owed[groups] & (counts == 0)])
+    return Imported(RuledColumns(arrays), totals, [*doubts, *_lost_to_blanks(rules, cells, groups, numbers)])

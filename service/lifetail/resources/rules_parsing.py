@@ -36,8 +36,10 @@ def parsed(document: Any) -> Rules:
     """Of a `RulesDocument`. One refusal lists every fault, with its place."""
     parser = _Parser(document)
     rules = parser.rules()
-    if not parser.faults:
-        parser.faults += _conflicts(rules)
+    unsound = {str(place[1]) for place, _ in parser.faults if place[0] == "groups" and place[1:]}
+    for number, group in enumerate(rules.groups):
+        if str(number) not in unsound:
+            parser.faults += _conflicts(number, group)
     if parser.faults:
         raise refusal_of(faults_at(parser.faults), RulesDocument)
     return rules
@@ -174,7 +176,7 @@ class _Parser:
 
 
 def _typical(fields: Fields) -> Fields:
-    """With a usual constant in place of each formula."""
+    """With a usual constant in place of each formula. One that chooses a word is left out."""
 
     def usual(rule: Rule) -> Constant:
         value = "text" if rule.name == "index" else _USUAL.get(rule.name, max(rule.allowed.low, _RATE_LIKE))
@@ -185,40 +187,42 @@ def _typical(fields: Fields) -> Fields:
         if isinstance(rule.expression, Constant) and name != "amount"
         else rule._replace(expression=usual(rule))
         for name, rule in fields.items()
+        if isinstance(rule.expression, Constant) or not _is_word(rule)
     }
 
 
+def _is_word(rule: Rule) -> bool:
+    return rule.allowed.type in ("text", "flag") and rule.name != "index"
+
+
 def _varies_in_form(rule: Rule) -> bool:
-    in_words = rule.allowed.type in ("text", "flag") and rule.name != "index"
-    return not isinstance(rule.expression, Constant) and (in_words or _may_be_null(rule))
+    return not isinstance(rule.expression, Constant) and (_is_word(rule) or _may_be_null(rule))
 
 
-def _conflicts(rules: Rules) -> Iterator[tuple[Place, str]]:
+def _conflicts(number: int, group: Group) -> Iterator[tuple[Place, str]]:
     """The faults that a benefit would have for any member, found by making it for a typical one."""
-    for number, group in enumerate(rules.groups):
-        kinds = [benefit.kind for benefit in group.benefits]
-        typical = tuple(
-            one._replace(fields=_typical(one.fields), growth=tuple(map(_typical, one.growth)))
-            for one in group.benefits
-        )
-        ruled = RuledBenefits(Rules(None, (group._replace(benefits=typical),), (), ()), lambda name: 1)
-        only = np.zeros(1, np.int64)
-        for fault in ruled.of(Cells(), only, only).faults_of_terms():
-            _, benefit, *rest = fault.refusal.where["field"].split(".")
-            if not any(map(_varies_in_form, group.benefits[int(benefit)].rules())):
-                yield ("groups", number, "benefits", benefit, *rest), fault.refusal.detail
-        for place, one in enumerate(group.benefits):
-            at = "groups", number, "benefits", place
-            if any(one.less >> other & 1 and kind for other, kind in enumerate(kinds)):
-                yield (*at, "less"), "less takes the names of annuities alone. Remove any other"
-            for measure in ("years", "date", "age", "second_age"):
-                ends = [
-                    getattr(one.fields.get(f"{end}.{measure}"), "expression", None)
-                    for end in ("start", "end")
-                ]
-                start, end = (getattr(point, "value", None) for point in ends)
-                if start is not None and end is not None and end < start:
-                    yield (
-                        (*at, "end"),
-                        f"Benefit {one.name!r}: its end is before its start. Correct one of them",
-                    )
+    kinds = [benefit.kind for benefit in group.benefits]
+    typical = tuple(
+        one._replace(fields=_typical(one.fields), growth=tuple(map(_typical, one.growth)))
+        for one in group.benefits
+    )
+    ruled = RuledBenefits(Rules(None, (group._replace(benefits=typical),), (), ()), lambda name: 1)
+    only = np.zeros(1, np.int64)
+    for fault in ruled.of(Cells(), only, only).faults_of_terms():
+        _, benefit, *rest = fault.refusal.where["field"].split(".")
+        if not any(map(_varies_in_form, group.benefits[int(benefit)].rules())):
+            yield ("groups", number, "benefits", benefit, *rest), fault.refusal.detail
+    for place, one in enumerate(group.benefits):
+        at = "groups", number, "benefits", place
+        if any(one.less >> other & 1 and kind for other, kind in enumerate(kinds)):
+            yield (*at, "less"), "less takes the names of annuities alone. Remove any other"
+        for measure in ("years", "date", "age", "second_age"):
+            ends = [
+                getattr(one.fields.get(f"{end}.{measure}"), "expression", None) for end in ("start", "end")
+            ]
+            start, end = (getattr(point, "value", None) for point in ends)
+            if start is not None and end is not None and end < start:
+                yield (
+                    (*at, "end"),
+                    f"Benefit {one.name!r}: its end is before its start. Correct one of them",
+                )
