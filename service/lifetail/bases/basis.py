@@ -7,6 +7,7 @@ from enum import IntFlag, auto
 import numpy as np
 
 from lifetail.arrays import FloatArray, Numbers
+from lifetail.bases.factors import RatingFactors
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Span
 
@@ -46,6 +47,8 @@ class Basis(ABC):
     """Of the trends that it rests on."""
     one_year: bool = False
     """Whether a trend that it rests on has only one year of news in its trials."""
+    factors: RatingFactors | None = None
+    """By which it rates each life, where it is at the level of a study that has them."""
     nbytes: int = 2**22
 
     def __init__(self) -> None:
@@ -63,6 +66,10 @@ class Basis(ABC):
         """The q from `age` on that gives mean survival, where it is known without visiting the trials.
         A basis without trials also takes a column of multipliers, and gives a row for each."""
         return None
+
+    def factor_departures(self) -> FloatArray:
+        """How far each trial's coefficients of the `factors` are from their mode, as (z, trials)."""
+        return np.zeros((0, self.trials))
 
     def weighted_from(self, cohort: int, age: int) -> int | None:
         """A trial counts by the chance, in it, of living from this age to the life's own. None where all

@@ -8,11 +8,17 @@ from typing import ClassVar, Protocol
 
 from lifetail.arrays import FloatArray, Numbers
 from lifetail.bases.basis import ANY_AGE, Basis, Risk
-from lifetail.errors import Invalid, Notice
+from lifetail.bases.factors import RatingFactors
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.spans import Setting, Span
 
 DEEPEST = 5
 MOST_PARTS = 20
+_FACTORS_LOST = Doubt(
+    "factors_not_applied",
+    "A part of the basis has rating factors, which act only on that part by itself. Here it is at its "
+    "book's average. To rate a life, give it a hazard_ratio.",
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,7 @@ class StudyLevel:
     mode: FloatArray
     covariance: FloatArray
     seed: int
+    factors: RatingFactors | None = None
 
 
 class Sources(Protocol):
@@ -119,7 +126,8 @@ class DerivedBasis(Basis):
 
     def notices_for(self, cohort: int, age: int, used: Span = ANY_AGE) -> list[Notice]:
         theirs = [notice for part in self.parts for notice in part.notices_for(cohort, age, used)]
-        return list(dict.fromkeys([*self.notices, *theirs]))
+        unrated = [_FACTORS_LOST] * any(part.factors for part in self.parts)
+        return list(dict.fromkeys([*self.notices, *theirs, *unrated]))
 
     def check_selection(self, age: int, select_duration: int | None) -> None:
         if not self.select_period:

@@ -13,11 +13,18 @@ from lifetail.projection.shocks import Purpose, normals
 from lifetail.spans import Span
 
 TRIALS_ON_A_TABLE = 5000
+LOWEST_RATIO, HIGHEST_RATIO = 0.05, 1000
+"""The hazard ratios that a life may be given."""
 
 
 def shape(ages: IntArray) -> FloatArray:
     """u and v, as (ages, 2). Both are gone by 110, where a book meets its basis."""
     return np.clip((109.5 - ages[:, None]) / np.array([50, 15]), 0, 1)
+
+
+def by_hazard_ratio(rates: FloatArray, ages: Span, ratio: float) -> FloatArray:
+    """Death rates m, (ages, trials), times the ratio to the power u. So it fades with age."""
+    return rates * ratio ** shape(ages.values())[:, :1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,17 +51,33 @@ class ExperiencedBasis(DerivedBasis):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.risks, self.trials = self.risks | Risk.LEVEL, self.trials or TRIALS_ON_A_TABLE
-        self.nbytes += 8 * self.trials * (self.ages.max + 1)
+        self.factors = self.level.factors
+        self.nbytes += 8 * self.trials * (self.ages.max + 1 + (len(self.factors.mode) if self.factors else 0))
+
+    def _level_departures(self) -> FloatArray:
+        """Of a and b from their mode, as (2, trials)."""
+        return np.linalg.cholesky(self.level.covariance) @ normals(
+            self.level.seed, Purpose.LEVEL, 0, 2, self.trials
+        )
 
     @cached_property
-    def _factors(self) -> FloatArray:
+    def _adjustments(self) -> FloatArray:
         """(ages from 0, trials)."""
-        shocks = normals(self.level.seed, Purpose.LEVEL, 0, 2, self.trials)
-        draws = self.level.mode[:, None] + np.linalg.cholesky(self.level.covariance) @ shocks
-        return np.exp(shape(np.arange(self.ages.max + 1)) @ draws)
+        return np.exp(
+            shape(np.arange(self.ages.max + 1)) @ (self.level.mode[:, None] + self._level_departures())
+        )
+
+    @cached_property
+    def _factor_departures(self) -> FloatArray:
+        assert self.factors
+        shocks = normals(self.level.seed, Purpose.FACTORS, 0, len(self.factors.mode), self.trials)
+        return self.factors.departures(self._level_departures(), shocks)
+
+    def factor_departures(self) -> FloatArray:
+        return self._factor_departures if self.factors else super().factor_departures()
 
     def hazard(self, cohort: int, ages: Span, risk: Risk, selected_at: int | None = None) -> FloatArray:
         rates = self.hazard_of(self.parts[0], cohort, ages, risk, selected_at)
         if Risk.LEVEL in risk:
-            return rates * self._factors[ages.min : ages.max + 1]
+            return rates * self._adjustments[ages.min : ages.max + 1]
         return rates * np.exp(shape(ages.values()) @ self.level.mode)[:, None]

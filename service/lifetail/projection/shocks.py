@@ -21,6 +21,7 @@ class Purpose(IntEnum):
     NOISE = 5
     STATE = 6
     TAIL = 7
+    FACTORS = 8
 
 
 def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:
