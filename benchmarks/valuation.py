@@ -48,6 +48,25 @@ def underwritten_book(count, couples):
     return csv_text(policies).encode()
 
 
+def rated_book(prefixes):
+    """The plain LARGE book, in which the lives with these prefixes each have a hazard ratio of their own."""
+    policies, draw = list(map(_not_corrected, mixed_policies(LARGE))), random.Random(1)
+    for policy in policies:
+        for prefix in prefixes:
+            if f"{prefix}sex" in policy:
+                policy[f"{prefix}hazard_ratio"] = round(draw.lognormvariate(0, 0.35), 8)
+    return csv_text(policies).encode()
+
+
+def rated(server, plain):
+    taken = measure(server, rated_book(["", "second_"]))
+    measured = (
+        f"{taken.seconds / plain.seconds:.1f} times as long ({duration(taken.seconds)}, {taken.peak:.0f} MiB)"
+    )
+    work = f"{LARGE:,} policies with a hazard ratio for each life, beside plain ones"
+    return work, measured, "3 times", taken.seconds <= 3 * plain.seconds
+
+
 def valuation_request(api, file):
     """With bases that no worker has simulated yet. Also gives the seconds that the upload took."""
     fits = {sex: api.create("fits", dataset_id="sample-dataset", sex=sex)["id"] for sex in ("female", "male")}
@@ -112,6 +131,7 @@ def run():
         for couples in (True, False):
             yield underwritten(now, then, couples)
         yield with_every_term(now)
+        yield rated(now, two)
     with served(1) as server:
         measure(server, book(SMALL))
         one = measure(server, book(LARGE))

@@ -320,5 +320,7 @@ def on_table(request, q, shock=1):
     for life in (request.get("life"), request.get("second_life")):
         if life:
             ages.append(age_of(life, today) + life.get("age_rating", 0))
-        lives.append(life and life_on_table(q, ages[-1], shock * life.get("mortality_multiplier", 1)))
+        ratio = life.get("hazard_ratio", 1) if life else 1
+        own = {age: 1 - (1 - rate) ** ratio ** min(max((109.5 - age) / 50, 0), 1) for age, rate in q.items()}
+        lives.append(life and life_on_table(own, ages[-1], shock * life.get("mortality_multiplier", 1)))
     return Oracle(request, max(q) + 1 - min(ages)), lives

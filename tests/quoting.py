@@ -17,6 +17,9 @@ class Life(NamedTuple):
     age: float | None = None
     date_of_birth: date | None = None
     mortality_multiplier: float = 1.0
+    hazard_ratio: float = 1.0
+    life_expectancy: float | None = None
+    factors: dict | None = None
 
 
 class Quoted:

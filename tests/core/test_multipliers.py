@@ -51,7 +51,7 @@ def bases():
 )
 def test_many_multipliers_give_the_direct_sums(monkeypatch, age, lowest, highest, year):
     draw, records = np.random.default_rng(age), np.zeros((160, 2), LIFE)
-    records["select_duration"], records["date_of_birth"] = -1, np.nan
+    records["select_duration"], records["date_of_birth"], records["hazard_ratio"] = -1, np.nan, 1
     records["basis"][:, 0] = draw.choice([0, 1, 2, DECEASED], 160, p=[0.8, 0.1, 0.07, 0.03])
     records["basis"][:, 1] = draw.choice([0, 1, 2, NOBODY], 160, p=[0.05, 0.4, 0.05, 0.5])
     records["age"] = age + draw.uniform(0, 1.5, (160, 2))

@@ -8,7 +8,7 @@ from tests.conftest import reference
 from tests.harness import body
 from tests.service.test_pricing_reference import MAKEHAM
 
-CASES = [case for case in reference("benefits")["cases"] if "hazard_ratio" not in case["request"]["life"]]
+CASES = reference("benefits")["cases"]
 
 
 @pytest.fixture(scope="module")

@@ -2,23 +2,27 @@
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.pricing.numbering import number_alike
 from lifetail.pricing.trials import FEW_MULTIPLIERS
 
 # Work is counted in policies. Following a life's trials costs `_LIFE` of them. Among many multipliers the
 # trials are followed once for each cohort in a batch, so batches are as large as their arrays allow.
 _LIFE, _AMONG_MANY = 300, 1
-_BATCH, _BENEFIT = 40_000, 0.3
+_BATCH, _BENEFIT, _RATED = 40_000, 0.3, 0.5
 
 
 def in_batches(
-    ages: FloatArray, multipliers: FloatArray, members: IntArray | None, benefits: IntArray | int = 0
+    ages: FloatArray,
+    multipliers: FloatArray,
+    members: IntArray | None,
+    rated: BoolArray,
+    benefits: IntArray | int = 0,
 ) -> list[IntArray]:
-    """The rows of a book in batches of like work. `ages` and `multipliers` are (2, policies), and the age of
-    a life that is not there is NaN. `benefits` counts those of each policy that lists them. Rows with one
-    number in `members` stay together. The batches depend on nothing else, and so neither do the sums over
-    them."""
+    """The rows of a book in batches of like work. `ages`, `multipliers` and whether a life is `rated` by a
+    hazard ratio are (2, policies), and the age of a life that is not there is NaN. `benefits` counts those of
+    each policy that lists them. Rows with one number in `members` stay together. The batches depend on
+    nothing else, and so neither do the sums over them."""
     joint, whole = ~np.isnan(ages[1]), np.nan_to_num(ages).clip(0, 255).astype(np.uint16)
     work = 1.0 + 2 * joint + _BENEFIT * benefits
     life = _AMONG_MANY if len(np.unique(multipliers[multipliers != 1])) > FEW_MULTIPLIERS else _LIFE
@@ -26,6 +30,7 @@ def in_batches(
         if multipliers[side].min() < multipliers[side].max():
             lives = number_alike(np.column_stack([whole[side], multipliers[side]]))[1]
             work += weight / np.bincount(lives)[lives]
+    work += _RATED * (rated * (1 + joint)).sum(axis=0)
     key = whole[0] * np.uint16(256) + whole[1]
     if members is None:
         order, starts = np.argsort(key, kind="stable"), np.arange(len(key))

@@ -9,8 +9,8 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.basis import Risk
 from lifetail.pricing.calendars import MONTH
-from lifetail.pricing.chances import chances_of_life
 from lifetail.pricing.engine import Ledger, post
+from lifetail.pricing.expectancy import expectations
 from lifetail.pricing.legs import Legs
 from lifetail.pricing.lifetimes import lifetime_variance
 from lifetail.pricing.lives import Lives
@@ -117,14 +117,7 @@ class Book:
         )
 
     def life_expectancy(self, side: int) -> float | None:
-        """Of the first policy's first or second life, if it is alive. It is the complete expectation, by the
-        trapezium rule on a grid that has a point at each birthday."""
-        if (life := self.lives.records[0, side].copy())["basis"] < 0:
+        """The complete expectation of the first policy's first or second life, if it is alive."""
+        if (life := self.lives.records[:1, side])["basis"][0] < 0:
             return None
-        life["exists"], survival = 1, self.trials.survival
-        within = np.unique(np.append(np.arange(96) / 96, -life["rated_age"] % 1))
-        times = (
-            within + np.arange(int(survival.years_left[life["life"]] + 2 - life["fraction"]))[:, None]
-        ).ravel()
-        alive = chances_of_life(life, times, np.int32(len(within)), survival.survivors[life["life"]])  # type: ignore[arg-type]
-        return float(np.trapezoid(alive, times))
+        return float(expectations(life, self.trials.survival.survivors[life["life"]])[0])

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from math import floor, isnan, nan
+from math import ceil, floor, isnan, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray, Struct
 from lifetail.bases.basis import Basis, Risk
+from lifetail.bases.experienced import HIGHEST_RATIO, LOWEST_RATIO
 from lifetail.compiling import compiled, inlined
 from lifetail.days import day_number
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.pricing.dates import decimal_year, decimal_year_of, years_between
+from lifetail.pricing.expectancy import expectations, ratios_for
 from lifetail.pricing.numbering import number_alike
+from lifetail.pricing.rated import fill_survivors, members_by, runs_of
 from lifetail.pricing.survival import HORIZON, KEPT, Track, mean_survivors
 from lifetail.projection.paths import OLDEST_START
 from lifetail.spans import Span
@@ -28,12 +31,15 @@ _GIVEN = {
     "date_of_birth": float,
     "age_rating": float,
     "mortality_multiplier": float,
+    "hazard_ratio": float,
+    "life_expectancy": float,  # NaN for none; once a hazard ratio is found for it, that takes its place
     "exists": float,  # the chance that there is such a life
     "constant_force": bool,  # within a year of age, in place of uniform deaths
 }
 _PLACED = {
     "life": np.int32,  # which of the distinct lives it is, or NOBODY
     "couple": np.int32,  # of a second life: which of the distinct couples it is in
+    "ratio": float,  # its own hazard ratio times that of its factors
     "rated_age": float,
     "fraction": float,  # of its year of age that has gone
     "birth": float,  # the decimal year whose rates it takes
@@ -53,24 +59,24 @@ class Life(NamedTuple):
     shares_next: bool = False
     select_duration: int | None = None
 
-    def tracks(self, multiplier: float) -> list[Track]:
+    def tracks(self, multiplier: float, ratio: float = 1.0) -> list[Track]:
         """Its own cohort's, and the next one's if it has a share in that."""
         basis, selected_at = self.basis, self.basis.selected_at(self.age, self.select_duration)
         return [
-            Track(basis, cohort, multiplier, selected_at, basis.weighted_from(cohort, self.age))
+            Track(basis, cohort, multiplier, selected_at, basis.weighted_from(cohort, self.age), ratio)
             for cohort in range(self.cohort, self.cohort + 1 + self.shares_next)
         ]
 
-    def survivors(self, multiplier: float) -> FloatArray:
+    def survivors(self, multiplier: float, ratio: float = 1.0) -> FloatArray:
         """As (its own cohort and the next, years from its last birthday)."""
 
         def compute() -> FloatArray:
-            tracks = self.tracks(multiplier)
+            tracks = self.tracks(multiplier, ratio)
             return np.array([mean_survivors(track, self.age) for track in (tracks[0], tracks[-1])])
 
         if self is DEAD:
             return np.zeros((2, HORIZON + 2))
-        return KEPT.get((self.basis.token, *self[1:], multiplier), compute)
+        return KEPT.get((self.basis.token, *self[1:], multiplier, ratio), compute)
 
     def notices(self) -> list[Notice]:
         basis, age = self.basis, self.age
@@ -101,20 +107,37 @@ DEAD = Life(_Deceased(), 0)
 """Stands in for a life that has died, and for one that is refused."""
 
 
+class FactorTerms(NamedTuple):
+    """The z of the lives on a basis with rating factors, as (lives, z). `rows` count first and second lives
+    in turn."""
+
+    basis: Basis
+    rows: IntArray
+    terms: FloatArray
+
+
 class Lives:
     """The first and second lives of some policies. It fills in `records`, which are (policies, 2).
 
-    Lives of one kind that have the same multiplier count as one distinct life. `kind` and `multiplier` are
-    those of each distinct life, and `couples` is (distinct couples, 2) of them.
+    Lives of one kind that have the same multiplier and hazard ratio count as one distinct life. `kind`,
+    `multiplier` and `ratio` are those of each distinct life, and `couples` is (distinct couples, 2) of them.
     """
 
-    def __init__(self, records: Struct, bases: Sequence[Basis], day: date | None) -> None:
-        self.records, self._bases, self._day = records, bases, day
+    def __init__(
+        self,
+        records: Struct,
+        bases: Sequence[Basis],
+        day: date | None,
+        factor_terms: Sequence[FactorTerms] = (),
+    ) -> None:
+        self.records, self._bases, self._day, self.factor_terms = records, bases, day, factor_terms
         self.today, self.valuation = (day_number(day), decimal_year(day)) if day else (nan, 0.0)
         dated = np.array([bool(basis.valuation_years or basis.trials) for basis in bases] or [False])
-        examples, self.kind, self.multiplier, self.couples = _place(
-            records.reshape(-1), dated, self.today, self.valuation
-        )
+        examples, unsolved = _place(each := records.reshape(-1), dated, self.today, self.valuation)
+        for basis, rows, terms in factor_terms:
+            assert basis.factors
+            each["ratio"][rows] *= np.exp(terms @ basis.factors.mode)
+        self._unsolved = unsolved
         self.kinds: list[Life] = []
         self.refused: list[int] = []
         """The kinds that their basis does not cover."""
@@ -125,7 +148,51 @@ class Lives:
                 self.kinds.append(life := DEAD)
                 self.refused.append(number)
             if example[-1] and not life.shares_next:
-                records["later_share"][self._of_kinds([number])] = 0
+                each["later_share"][each["life"] == number] = 0
+        if unsolved:
+            self._solve(each, np.flatnonzero((each["life_expectancy"] > 0) & (each["basis"] >= 0)))
+        self.kind, self.multiplier, self.ratio, self.couples = _tell_apart(each)
+
+    def _expectations(self, lives: Struct, kind: IntArray, ratios: FloatArray) -> FloatArray:
+        """With these hazard ratios of their own."""
+        multipliers, ratios = lives["mortality_multiplier"], ratios * lives["ratio"] / lives["hazard_ratio"]
+        survivors, left = np.zeros((len(lives), 2, HORIZON + 2)), np.ones(len(lives), bool)
+        for run in runs_of(self.kinds, kind, multipliers, ratios):
+            fill_survivors(survivors, run)
+            left[run.lives] = False
+        others = np.flatnonzero(left)
+        for rows in members_by(*(key[others] for key in (kind, multipliers, ratios))):
+            same = others[rows]
+            survivors[same] = self.kinds[kind[same[0]]].survivors(
+                multipliers.item(same[0]), ratios.item(same[0])
+            )
+        return expectations(lives, survivors)
+
+    def _solve(self, each: Struct, rows: IntArray) -> None:
+        """Turns the life expectancy of these lives into a hazard ratio. One that is out of reach is left."""
+        rows = rows[~np.isin(each["life"][rows], self.refused) & (each["hazard_ratio"][rows] == 1)]
+        if (lives := each[rows]).size:
+            found = ratios_for(
+                lives["life_expectancy"],
+                lambda some, ratios: self._expectations(lives[some], lives["life"][some], ratios),
+            )
+            rows, found = rows[~np.isnan(found)], found[~np.isnan(found)]
+            each["hazard_ratio"][rows], each["life_expectancy"][rows] = found, np.nan
+            each["ratio"][rows] *= found
+
+    def _unsolved_refusal(self, life: Struct) -> Invalid:
+        if life["hazard_ratio"] != 1:
+            detail = "life_expectancy takes the place of hazard_ratio. Give only one of them."
+            return Invalid("conflicting_terms", detail, field="life_expectancy")
+        twice, ratios = np.array([life, life]), np.array([HIGHEST_RATIO, LOWEST_RATIO])
+        least, most = self._expectations(twice, self.kind[twice["life"]], ratios).tolist()
+        detail = (
+            f"A life_expectancy of {life['life_expectancy']:g} is out of reach at age "
+            f"{life['rated_age']:.4g}, since a hazard ratio fades with age. Give one from "
+            f"{ceil(least * 100) / 100:g} to {floor(most * 100) / 100:g} years, or use age_rating or "
+            "mortality_multiplier."
+        )
+        return Invalid("life_expectancy_out_of_reach", detail, field="life_expectancy")
 
     def _of_kinds(self, kinds: list[int]) -> BoolArray:
         """As (policies, 2). NOBODY indexes the place that is appended."""
@@ -133,11 +200,16 @@ class Lives:
 
     def refusals(self) -> Iterator[tuple[int, int, Invalid]]:
         """In order: the policy, 0 or 1 for its first or second life, and why that is refused."""
-        for policy, side in np.argwhere(self._of_kinds(self.refused)).tolist() if self.refused else ():
+        if not (self.refused or self._unsolved):
+            return
+        unsolved = (self.records["life_expectancy"] > 0) & (self.records["basis"] >= 0)
+        for policy, side in np.argwhere(self._of_kinds(self.refused) | unsolved).tolist():
             try:
                 self._kind_of(self.records[policy, side].item())
             except Invalid as refusal:
                 yield policy, side, refusal
+            else:
+                yield policy, side, self._unsolved_refusal(self.records[policy, side])
 
     def notices(self) -> dict[Notice, list[int]]:
         """Each warning, with the kinds that have it."""
@@ -187,9 +259,10 @@ def check_valuation_date(basis: Basis, valuation_date: date) -> None:
         raise Invalid("date_outside_basis", f"{detail} Change the date or the basis.", field="valuation_date")
 
 
-def grow_older(records: Struct, bases: Sequence[Basis], then: date, now: date) -> Lives:
-    """From records as they were given for `then`. A life that has passed the end of its basis is dead."""
-    before = Lives(records, bases, then).records["rated_age"] // 1
+def grow_older(lives: Lives, bases: Sequence[Basis], then: date, now: date) -> Lives:
+    """From lives as they were placed for `then`. One that has passed the end of its basis is dead."""
+    records = lives.records.copy()
+    before = records["rated_age"] // 1
     records["age"] += years_between(day_number(then), day_number(now))
     after = Lives(records, bases, now).records["rated_age"] // 1
     records["select_duration"] += np.where(records["select_duration"] >= 0, after - before, 0).astype(
@@ -197,7 +270,7 @@ def grow_older(records: Struct, bases: Sequence[Basis], then: date, now: date) -
     )
     for code, basis in enumerate(bases):
         records["basis"][(records["basis"] == code) & (after > basis.ages.max)] = DECEASED
-    return Lives(records, bases, now)
+    return Lives(records, bases, now, lives.factor_terms)
 
 
 @inlined
@@ -208,14 +281,14 @@ def age_on(life: Struct, today: float) -> float:
 
 
 @compiled
-def _place(
-    lives: Struct, dated: BoolArray, today: float, valuation: float
-) -> tuple[Struct, IntArray, FloatArray, IntArray]:
-    """Of first and second lives in turn. Gives a life of each kind, the kind and multiplier of each distinct
-    life, and the couples. A rating makes a life older in the same calendar year, and so of an earlier
-    cohort."""
+def _place(lives: Struct, dated: BoolArray, today: float, valuation: float) -> tuple[Struct, bool]:
+    """Of first and second lives in turn. Leaves each one's kind in its field `life`, and gives a life of each
+    kind, and whether any has a life expectancy. A rating makes a life older in the same calendar year, and so
+    of an earlier cohort."""
     rows, keys, count = np.empty(len(lives), np.int64), np.zeros((len(lives), 7)), 0
+    unsolved = False
     for row, life in enumerate(lives):
+        life.ratio, unsolved = life.hazard_ratio, unsolved or life.life_expectancy > 0
         life.life, life.rated_age, life.fraction, life.birth, life.later_share = NOBODY, 0, 0, 0, 0
         if life.basis == NOBODY:
             continue
@@ -238,19 +311,32 @@ def _place(
             key[4], key[5] = life.select_duration, life.later_share > 0
             key[6] = (age < 0) + 2 * (np.isnan(life.age) == np.isnan(life.date_of_birth))
     firsts, kinds = number_alike(keys[:count])
-    examples, rated = np.empty(len(firsts), LIFE), np.empty((count, 2))
+    examples = np.empty(len(firsts), LIFE)
     for number, first in enumerate(firsts):
         examples[number] = lives[rows[first]]
     for place in range(count):
-        life = lives[rows[place]]
-        rated[place, 0], rated[place, 1] = kinds[place], life.mortality_multiplier if life.basis >= 0 else 1
-    firsts, numbers = number_alike(rated)
-    kind, multiplier = np.empty(len(firsts), np.int64), np.empty(len(firsts))
+        lives[rows[place]].life = kinds[place]
+    return examples, unsolved
+
+
+@compiled
+def _tell_apart(lives: Struct) -> tuple[IntArray, FloatArray, FloatArray, IntArray]:
+    """Puts each life's number among the distinct ones in the place of its kind. Gives the kind, the
+    multiplier and the hazard ratio of each of those, and the couples."""
+    rows, keys, count = np.empty(len(lives), np.int64), np.ones((len(lives), 3)), 0
+    for row, life in enumerate(lives):
+        if life.life != NOBODY:
+            rows[count], keys[count, 0] = row, life.life
+            if life.basis >= 0:
+                keys[count, 1], keys[count, 2] = life.mortality_multiplier, life.ratio
+            count += 1
+    firsts, numbers = number_alike(keys[:count])
+    kind, multiplier, ratio = np.empty(len(firsts), np.int64), np.empty(len(firsts)), np.empty(len(firsts))
     for number, first in enumerate(firsts):
-        kind[number], multiplier[number] = kinds[first], rated[first, 1]
+        kind[number], multiplier[number], ratio[number] = keys[first, 0], keys[first, 1], keys[first, 2]
     for place in range(count):
         lives[rows[place]].life = numbers[place]
-    return examples, kind, multiplier, _couples(lives)
+    return kind, multiplier, ratio, _couples(lives)
 
 
 @compiled

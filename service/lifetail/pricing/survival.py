@@ -8,6 +8,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk
+from lifetail.bases.experienced import by_hazard_ratio
 from lifetail.caching import Cache, takes_long
 from lifetail.compiling import compiled, inlined
 from lifetail.exponential import exponentiate
@@ -32,6 +33,8 @@ class Track(NamedTuple):
     multiplier: float = 1.0
     selected_at: int | None = None
     weighted_from: int | None = None
+    ratio: float = 1.0
+    """The life's hazard ratio, which acts before its multiplier."""
 
     def kept(self, compute: Callable[[], T], *name: object, keep: bool = True) -> T:
         return KEPT.get((self.basis.token, *self[1:], *name), compute, keep=keep)
@@ -54,11 +57,23 @@ class Yearly(NamedTuple):
         return self.varied.nbytes
 
 
-def _yearly(track: Track, age: int, risk: Risk) -> Yearly:
-    ages = Span(age, track.basis.ages.max)
+def _rates(track: Track, ages: Span, risk: Risk) -> FloatArray:
     rates = np.ascontiguousarray(track.basis.hazard(track.cohort, ages, risk, track.selected_at))
     # Before selection, a select table may have no rate. The life did get through those years.
     rates[np.isnan(rates[:, 0])] = 0
+    return rates
+
+
+def yearly(track: Track, age: int, risk: Risk) -> Yearly:
+    """A cohort is simulated once, whatever the hazard ratios of its lives."""
+    ages = Span(age, track.basis.ages.max)
+    if track.ratio == 1:
+        rates = _rates(track, ages, risk)
+    else:
+        unrated = track._replace(multiplier=1.0, ratio=1.0)
+        rates = by_hazard_ratio(
+            unrated.kept(lambda: _rates(unrated, ages, risk), "rates", age, risk), ages, track.ratio
+        )
     closing, varied = np.isinf(rates[:, 0]), _rows_to_last_varied(rates)
     p = Yearly(
         exponentiate(rates[:varied].copy(), -1), exponentiate(rates[varied:, :1].copy(), -1)[:, 0].copy()
@@ -81,7 +96,9 @@ def _rows_to_last_varied(rates: FloatArray) -> int:
 
 def kept_yearly(track: Track, age: int, risk: Risk) -> Yearly:
     """A cohort is simulated once, whatever the multipliers of its lives."""
-    return track._replace(multiplier=1.0).kept(lambda: _yearly(track, age, risk), "yearly", age, risk)
+    return track._replace(multiplier=1.0).kept(
+        lambda: yearly(track, age, risk), "yearly", age, risk, keep=track.ratio == 1
+    )
 
 
 @inlined
@@ -101,7 +118,7 @@ def _grow_older(alive: FloatArray, p: Yearly, age: int, multiplier: float) -> No
 
 
 @compiled
-def _mean_alive(p: Yearly, multiplier: float) -> FloatArray:
+def mean_alive(p: Yearly, multiplier: float) -> FloatArray:
     """At each age of `p`, and at the one after the last."""
     varied, trials = p.varied.shape
     alive, ones, mean = np.ones(trials), np.ones(trials), np.ones(varied + len(p.agreed) + 1)
@@ -114,7 +131,7 @@ def _mean_alive(p: Yearly, multiplier: float) -> FloatArray:
 
 
 def _kept_mean(track: Track, age: int, risk: Risk) -> FloatArray:
-    return track.kept(lambda: _mean_alive(kept_yearly(track, age, risk), track.multiplier), "mean", age, risk)
+    return track.kept(lambda: mean_alive(kept_yearly(track, age, risk), track.multiplier), "mean", age, risk)
 
 
 def _effective_q(mean: FloatArray) -> FloatArray:
@@ -130,7 +147,7 @@ def effective_table(
     for row, cohort in enumerate(cohorts.values().tolist()):
         start = basis.weighted_from(cohort, basis.ages.min) or basis.ages.min
         table[row, start - basis.ages.min :] = _effective_q(
-            _mean_alive(_yearly(Track(basis, cohort), start, Risk.ALL), 1.0)
+            mean_alive(yearly(Track(basis, cohort), start, Risk.ALL), 1.0)
         )
         progress(row / len(cohorts))
     return table
@@ -138,7 +155,11 @@ def effective_table(
 
 def mean_survivors(track: Track, age: int) -> FloatArray:
     """The chance of living from `age` for each whole number of years up to `HORIZON` + 1."""
-    q = track.basis.mean_q(track.cohort, age, track.multiplier, track.selected_at)
+    q = (
+        track.basis.mean_q(track.cohort, age, track.multiplier, track.selected_at)
+        if track.ratio == 1
+        else None
+    )
     if q is None:
         start = track.start(age)
         q = _effective_q(_kept_mean(track, start, Risk.ALL))[age - start :]
@@ -161,7 +182,7 @@ def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL, *, keep: b
             return np.zeros((0, basis.trials))
         mean = _kept_mean(track, start, risk)[max(row, 0) : -1]
         years = max(-row, 0) + int(np.count_nonzero(mean > NEGLIGIBLE_SURVIVAL * mean[0]))
-        return _relative_survival(p, track.multiplier, row, age - start - row, years)
+        return relative_survival(p, track.multiplier, row, age - start - row, years)
 
     return track.kept(compute, "deviations", valuation, risk, keep=keep)
 
@@ -196,7 +217,7 @@ def covariance(one: Track, other: Track, valuation: float) -> FloatArray:
 
 
 @compiled
-def _relative_survival(p: Yearly, multiplier: float, row: int, fraction: float, years: int) -> FloatArray:
+def relative_survival(p: Yearly, multiplier: float, row: int, fraction: float, years: int) -> FloatArray:
     """The valuation date falls `fraction` into the age at `row` of `p`, which may be before its first."""
     trials = p.varied.shape[1]
     alive, ones, relative = np.ones(trials), np.ones(trials), np.empty((years, trials))

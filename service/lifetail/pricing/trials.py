@@ -6,16 +6,19 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from lifetail.arrays import FloatArray
+from lifetail.arrays import BoolArray, FloatArray
 from lifetail.bases.basis import Risk
 from lifetail.compiling import compiled
 from lifetail.pricing.chances import Survival
+from lifetail.pricing.factor_risk import add_factor_movements
 from lifetail.pricing.lives import DEAD, Lives
+from lifetail.pricing.rated import Rated, runs_of
 from lifetail.pricing.survival import HORIZON, Track, covariance, deviation_moments, deviations
 from lifetail.pricing.underwritten import Underwritten
 
 FEW_MULTIPLIERS = 16
-"""Up to this many in a batch, each one's sums over the trials are worked out alone, and kept."""
+"""Up to this many in a batch, each one's sums over the trials are worked out alone, and kept. So with hazard
+ratios."""
 
 
 class Trials:
@@ -25,24 +28,54 @@ class Trials:
         self._lives, self._valuation = lives, lives.valuation
         self.count = min(filter(None, (life.basis.trials for life in lives.kinds)), default=0)
         """The fewest trials of any basis that has them."""
-        self._underwritten: Underwritten | None = None
+        self._multipliers = lives.multiplier * factor
+        self._summed: list[Underwritten | Rated] = []
+        """The lives and couples that are worked out together. The others are each worked out alone, and
+        kept."""
         kept: Iterable[int] = range(len(lives.kind))
         self._kept_couples: Iterable[int] = range(len(lives.couples))
-        if len(lives.kind) > FEW_MULTIPLIERS and len(np.unique(lives.multiplier)) > FEW_MULTIPLIERS:
-            own = (lives.multiplier != 1) & np.array([life is not DEAD for life in lives.kinds])[lives.kind]
-            self._underwritten = Underwritten(lives, lives.multiplier * factor, own)
-            kept = np.flatnonzero(~own).tolist()
-            self._kept_couples = np.flatnonzero(~own[lives.couples].any(axis=1)).tolist()
+        if len(lives.kind) > FEW_MULTIPLIERS:
+            alone = self._sum_what_can_be()
+            kept = np.flatnonzero(alone).tolist()
+            self._kept_couples = np.flatnonzero(alone[lives.couples].all(axis=1)).tolist()
         self._kept = {
-            life: (lives.kinds[lives.kind.item(life)], lives.multiplier.item(life) * factor) for life in kept
+            life: (lives.kinds[lives.kind.item(life)], self._multipliers.item(life), lives.ratio.item(life))
+            for life in kept
         }
+
+    def _sum_what_can_be(self) -> BoolArray:
+        """Gives the lives that are left."""
+        lives, rated = self._lives, self._lives.ratio != 1
+        alone, couples = np.ones(len(rated), bool), lives.couples
+        if len(np.unique(lives.multiplier)) > FEW_MULTIPLIERS:
+            own = (
+                (lives.multiplier != 1)
+                & np.array([life is not DEAD for life in lives.kinds])[lives.kind]
+                & ~rated
+            )
+            own[couples[rated[couples].any(axis=1)]] = False
+            self._summed.append(Underwritten(lives, self._multipliers, own))
+            alone &= ~own
+        if len(np.unique(lives.ratio)) > FEW_MULTIPLIERS:
+            runs = list(runs_of(lives.kinds, lives.kind, self._multipliers, lives.ratio))
+            self._summed.append(
+                together := Rated(runs, len(rated), couples, self._valuation, self._tracks_of)
+            )
+            alone &= ~together.lives
+        return alone
+
+    def _tracks_of(self, number: int) -> list[Track]:
+        """Those that have trials."""
+        life = self._lives.kinds[self._lives.kind.item(number)]
+        return (
+            life.tracks(self._multipliers.item(number), self._lives.ratio.item(number))
+            if life.basis.trials
+            else []
+        )
 
     @cached_property
     def _tracks(self) -> dict[int, list[Track]]:
-        return {
-            number: life.tracks(multiplier) if life.basis.trials else []
-            for number, (life, multiplier) in self._kept.items()
-        }
+        return {number: self._tracks_of(number) for number in self._kept}
 
     def _pairs(self) -> dict[tuple[Track, Track], list[tuple[int, int, int]]]:
         """Each pair of simulated cohorts, with its places in an array by couple."""
@@ -59,14 +92,14 @@ class Trials:
         years_left = np.array([life.basis.ages.max + 1.0 - life.age for life in lives.kinds]).take(lives.kind)
         survivors = np.zeros((len(lives.kind), 2, HORIZON + 2))
         covariances = np.zeros((len(lives.couples), 2, 2, HORIZON + 2))
-        for number, (life, multiplier) in self._kept.items():
-            survivors[number] = life.survivors(multiplier)
+        for number, (life, multiplier, ratio) in self._kept.items():
+            survivors[number] = life.survivors(multiplier, ratio)
         for pair, places in self._pairs().items():
             found = covariance(*pair, self._valuation)
             for place in places:
                 covariances[place] = found
-        if self._underwritten:
-            self._underwritten.fill(survivors, covariances)
+        for summed in self._summed:
+            summed.fill(survivors, covariances)
         return Survival(years_left, survivors, covariances)
 
     def movements(
@@ -87,8 +120,10 @@ class Trials:
             moved += sensitivity[: len(own)] @ own[:, : self.count]
             for other, shared in partners[track]:
                 _add_products(moved, shared, own, deviations(other, self._valuation, risk))
-        if self._underwritten:
-            self._underwritten.add_movements(moved, single, joint, risk)
+        for summed in self._summed:
+            summed.add_movements(moved, single, joint, risk)
+        if Risk.LEVEL in risk and self._lives.factor_terms:
+            add_factor_movements(moved, self._lives, self.survival.survivors, single)
         return moved
 
     def variance_of_one(self, sensitivities: FloatArray, later: float) -> float:

@@ -42,6 +42,13 @@ def _gaps(book: PolicyColumns) -> Iterator[tuple[BoolArray, str, str]]:
         yield needed & ~basis, f"{prefix}sex", f"{prefix}sex is missing. Fill in it or {prefix}basis."
         detail = f"Give either {prefix}age or {prefix}date_of_birth, and not both."
         yield needed & (age == born), f"{prefix}age", detail
+        if book.given(expectancy := f"{prefix}life_expectancy").any():
+            both = book.given(expectancy) & (book.numbers(f"{prefix}hazard_ratio", slice(None)) != 1)
+            yield (
+                both,
+                expectancy,
+                f"{expectancy} takes the place of {prefix}hazard_ratio. Give only one of them.",
+            )
 
 
 def _repeated_ids(book: PolicyColumns) -> dict[int, tuple[str, str]]:

@@ -11,6 +11,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.bases.experienced import HIGHEST_RATIO, LOWEST_RATIO
 from lifetail.days import day_number
 from lifetail.errors import Invalid
 from lifetail.observed.dataset import Sex
@@ -27,8 +28,6 @@ KEPT = "kept."
 """Goes before the label of a file's column that is no term of a policy. Its values are text."""
 GROUP = "group"
 """The column that holds each member's group, in a book that was read by rules."""
-LIFE_COLUMNS = ("basis", *LifeTerms.model_fields)
-SECOND_LIFE_COLUMNS = tuple(f"second_{name}" for name in LIFE_COLUMNS)
 
 
 class PolicyRow(ContractTerms, LifeTerms):
@@ -58,6 +57,10 @@ class PolicyRow(ContractTerms, LifeTerms):
     """Years added to the second life's age."""
     second_mortality_multiplier: Number = Field(1, gt=0, le=20)
     """Factor on the second life's q."""
+    second_hazard_ratio: Number = Field(1, ge=LOWEST_RATIO, le=HIGHEST_RATIO)
+    """Factor on the second life's death rate, which fades with age."""
+    second_life_expectancy: Number | None = Field(None, gt=0, le=150)
+    """The second life's complete expectation, in years, in place of second_hazard_ratio."""
     second_select_duration: int | None = Field(None, ge=0, le=150)
     """Whole years since the second life's selection, on a select table."""
 

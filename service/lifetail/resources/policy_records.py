@@ -47,7 +47,14 @@ def lives_of(book: PolicyColumns, rows: IntArray, keys: Sequence[str]) -> Struct
         lives["basis"] = _coded(
             book, f"{prefix}basis", rows, {key: place for place, key in enumerate(keys)}, NOBODY
         )
-        for name in ("age", "date_of_birth", "age_rating", "mortality_multiplier"):
+        for name in (
+            "age",
+            "date_of_birth",
+            "age_rating",
+            "mortality_multiplier",
+            "hazard_ratio",
+            "life_expectancy",
+        ):
             _fill(lives, name, book, prefix + name, rows)
         _fill(lives, "select_duration", book, f"{prefix}select_duration", rows, -1)
     both["constant_force"] = _coded(book, "deaths_within_year", rows, {"constant_force": 1})[:, None]

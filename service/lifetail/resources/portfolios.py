@@ -177,7 +177,7 @@ def _encode(
     book = PolicyColumns(arrays)
     check_policies(book, faulty, faults)
     amounts = book.numbers("annual_amount", slice(None))
-    return book, notices + _undated(book) + doubt_amounts(
+    return book, notices + _undated(book) + _underwritten(book) + doubt_amounts(
         read.labels.get("annual_amount", "annual_amount"), amounts
     )
 
@@ -226,6 +226,17 @@ def _undated(book: PolicyColumns) -> list[Notice]:
         "They are valued as new, with all of it still to run. Give start_date for those in force."
     )
     return [Notice("start_date_assumed", message)]
+
+
+def _underwritten(book: PolicyColumns) -> list[Notice]:
+    """A file may hold an expectancy as information, which another system worked out."""
+    if not (rated := book.given("life_expectancy") | book.given("second_life_expectancy")).any():
+        return []
+    message = (
+        f"Policies with a life expectancy: {rated.sum():,}. Each such life is rated to have it at the "
+        "valuation date, whatever the basis. If the column is only information, remove or rename it."
+    )
+    return [Notice("rated_by_life_expectancy", message)]
 
 
 def _unchanged(value: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.arrays import Struct
+from lifetail.bases.experienced import HIGHEST_RATIO, LOWEST_RATIO
 from lifetail.contracts.checks import LONGEST_GUARANTEE
 from lifetail.contracts.schedule import LONGEST_DEFERMENT, POLICY, TERMS, UNSCHEDULED
 from lifetail.days import day_number
@@ -28,6 +29,12 @@ class LifeTerms(Schema):
     """Years added to the age. The life is priced as one born that much earlier."""
     mortality_multiplier: Number = Field(1, gt=0, le=20)
     """Factor on every q, capped at a q of 1: 1.25 is 125%."""
+    hazard_ratio: Number = Field(1, ge=LOWEST_RATIO, le=HIGHEST_RATIO)
+    """Factor on the death rate, in full up to age 59 and fading to none at 110. It acts before
+    mortality_multiplier."""
+    life_expectancy: Number | None = Field(None, gt=0, le=150)
+    """An underwriter's complete expectation of life, in years, in place of hazard_ratio, which is solved for.
+    Default: none."""
     select_duration: int | None = Field(None, ge=0, le=150)
     """Whole years since selection. Required on a select table, and refused on any other basis."""
 
@@ -35,7 +42,8 @@ class LifeTerms(Schema):
         """The fields of a `LIFE`."""
         duration = -1 if self.select_duration is None else self.select_duration
         age = self.age, self.date_of_birth and day_number(self.date_of_birth), self.age_rating
-        return basis, duration, *age, self.mortality_multiplier, exists, constant_force, *UNPLACED
+        ratings = self.mortality_multiplier, self.hazard_ratio, self.life_expectancy
+        return basis, duration, *age, *ratings, exists, constant_force, *UNPLACED
 
 
 class ContractTerms(Schema):

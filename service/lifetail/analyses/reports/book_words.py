@@ -36,9 +36,13 @@ _TERMS: tuple[tuple[str, Callable[[float], str], str], ...] = (
     ("expense", _number, "Expenses of {} a year, valued apart from the benefits"),
     ("age_rating", _number, "An age rating of {} years"),
     ("mortality_multiplier", rate, "Probabilities of death at {} of the basis"),
+    ("hazard_ratio", _number, "A hazard ratio of {}, which fades with age"),
+    ("life_expectancy", _number, "Rated to a life expectancy of {} years"),
     ("select_duration", _number, "Select rates, {} years from selection"),
     ("second_age_rating", _number, "The second life has an age rating of {} years"),
     ("second_mortality_multiplier", rate, "The second life's probabilities of death are at {} of the basis"),
+    ("second_hazard_ratio", _number, "The second life has a hazard ratio of {}"),
+    ("second_life_expectancy", _number, "The second life is rated to an expectancy of {} years"),
     ("second_select_duration", _number, "The second life has select rates, {} years from selection"),
 )
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from lifetail.analyses.bases.opening import BASES
+from lifetail.analyses.valuation.book_factors import factors_of
 from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.errors import Invalid, NotFound
 from lifetail.resources.benefits import INFLATION, stated_benefits
@@ -85,6 +87,9 @@ def member_quote(record: Record, query: OneMember, context: Context) -> dict[str
     request = lives_and_terms(
         dict(zip(names, next(book.rows(names, rows)), strict=True)), valued.get("bases", {})
     )
+    basis_id = valued.get("bases", {}).get(book.column("basis", rows)[0])
+    if basis_id and "life" in request and (factors := context.open(basis_id, *BASES).factors):
+        request["life"]["factors"] = factors_of(book, rows[0], factors)
     if isinstance(book, RuledColumns):
         if not book.valued[rows[0]]:
             detail = "The rules give this member no benefit, so the value is 0 and there is nothing to quote."

@@ -37,15 +37,15 @@ _EXTRAS = (
 
 def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
     """Plain data in the form of `Quote`."""
-    contracts, book, factor = quoted_contract(request, open_stored)
-    request = _as_bought(request, factor)
+    contracts, book, factor, of_factors = quoted_contract(request, open_stored)
+    request = _as_rated(_as_bought(request, factor), book)
     value, expense_value = book.total(book.ledger.values)
     by_trial = None
-    if book.trials.count and (request.quantiles or request.second_life):
+    if book.trials.count and (request.quantiles or request.second_life or book.lives.factor_terms):
         by_trial = np.maximum(value + book.movements(), 0)
     distribution = _distribution(book, value, by_trial, request.quantiles) if request.quantiles else None
     extras = _included(request, book, value)
-    notices = _notices(request, contracts, book, value)
+    notices = _notices(request, contracts, book, value) + of_factors
     if (shocked := extras["shocked_value"]) is not None:
         notices += shock_notices(np.array([value]), np.array([shocked]), expense_value)
     return {
@@ -71,6 +71,19 @@ def _as_bought(request: QuoteRequest, factor: float) -> QuoteRequest:
         for one in request.benefits
     ]
     return request.model_copy(update={"benefits": benefits})
+
+
+def _as_rated(request: QuoteRequest, book: Book) -> QuoteRequest:
+    """With the hazard ratio that was found for a life expectancy in its place."""
+    for side, name in enumerate(("life", "second_life")):
+        if (
+            (life := getattr(request, name))
+            and life.life_expectancy
+            and book.lives.records["basis"][0, side] >= 0
+        ):
+            found = {"hazard_ratio": book.lives.records["hazard_ratio"].item(side), "life_expectancy": None}
+            request = request.model_copy(update={name: life.model_copy(update=found)})
+    return request
 
 
 def _annual_amount(request: QuoteRequest, factor: float) -> float:

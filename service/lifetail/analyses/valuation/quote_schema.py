@@ -19,6 +19,9 @@ from lifetail.resources.terms import Amount, ContractTerms, Frequency, LifeTerms
 class QuotedLife(LifeTerms):
     basis_id: Id
     """A projection, a table or a derived basis, or @name for a label of one."""
+    factors: dict[Text, Text | Literal[""] | bool | Number | None] | None = Field(None, max_length=8)
+    """Its values of the rating factors of an experience basis, such as {"smoker": "yes", "annual_amount":
+    12000}. Default: it is the average life of the study."""
 
 
 class PricedTerms(MarketTerms, ContractTerms):
@@ -139,7 +142,8 @@ class Quote(Schema):
     cash_flows: list[CashFlow] | None
     """Each payment that may be made. Null unless included."""
     request: QuoteRequest
-    """The request with every default filled in, and its benefits with the amounts that a premium buys."""
+    """The request with every default filled in, its benefits with the amounts that a premium buys, and a
+    hazard_ratio for each life_expectancy."""
     version: str
     """The version of Lifetail that answered."""
     warnings: list[Notice]

@@ -7,20 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.analyses.bases.opening import BASES
-from lifetail.analyses.valuation.quote_schema import QuoteRequest
+from lifetail.analyses.valuation.quote_schema import QuotedLife, QuoteRequest
+from lifetail.bases.basis import Basis
 from lifetail.contracts.benefits import BenefitContracts
 from lifetail.contracts.contracts import Contracts, faults_of
 from lifetail.contracts.shorthand import ANNUITY, FlatContracts
-from lifetail.errors import Invalid
+from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.pricing.book import Book
-from lifetail.pricing.lives import DECEASED, LIFE, NOBODY, UNPLACED, Lives
+from lifetail.pricing.lives import DECEASED, LIFE, NOBODY, UNPLACED, FactorTerms, Lives
 from lifetail.pricing.market import Market
 from lifetail.pricing.premium import factor_bought, scaled
 from lifetail.resources.benefits import indices_followed, records_of
 from lifetail.resources.library import Opener
 
 _LIVES = ("life", "second_life")
-_STAND_INS = [(basis, -1, nan, nan, 0, 1, 1, False, *UNPLACED) for basis in (DECEASED, NOBODY)]
+_STAND_INS = [(basis, -1, nan, nan, 0, 1, 1, nan, 1, False, *UNPLACED) for basis in (DECEASED, NOBODY)]
 
 
 class QuotedContract(NamedTuple):
@@ -28,12 +29,33 @@ class QuotedContract(NamedTuple):
     book: Book
     factor: float
     """By which a premium has multiplied the annuities, or 1."""
+    notices: list[Notice]
 
 
-def _lives(request: QuoteRequest, open_stored: Opener) -> Lives:
+def _factor_terms(life: QuotedLife, basis: Basis, side: int, notices: list[Notice]) -> list[FactorTerms]:
+    field = f"{_LIVES[side]}.factors"
+    if not basis.factors:
+        if life.factors:
+            detail = (
+                "Only the experience basis of a study with factors rates a life by them. Use one, or remove "
+                "factors."
+            )
+            raise Invalid("unknown_factor", detail, field=field)
+        return []
+    terms, lacking = basis.factors.terms_of(life.factors or {}, field)
+    if lacking:
+        message = (
+            f"{field} has no {', '.join(lacking)}, so in that the life is priced as the average of the "
+            "study's book. Give its own."
+        )
+        notices.append(Doubt("priced_as_average", message))
+    return [FactorTerms(basis, np.array([side]), terms)] if terms.any() else []
+
+
+def _lives(request: QuoteRequest, open_stored: Opener, notices: list[Notice]) -> Lives:
     """A first life that is dead keeps its age, from which a benefit's points may count."""
     dead, constant_force = request.first_life_dead, request.deaths_within_year == "constant_force"
-    records, bases = _STAND_INS.copy(), []  # type: ignore[var-annotated]
+    records, bases, terms = _STAND_INS.copy(), list[Basis](), list[FactorTerms]()
     for side, life in enumerate((request.life, request.second_life)):
         if life and dead and not side:
             records[side] = life.life_record(DECEASED, 1.0, False)
@@ -41,7 +63,8 @@ def _lives(request: QuoteRequest, open_stored: Opener) -> Lives:
             exists = request.proportion_married if side and not dead else 1.0
             records[side] = life.life_record(len(bases), exists, constant_force)
             bases.append(open_stored(life.basis_id, *BASES, field=f"{_LIVES[side]}.basis_id"))
-    return Lives(np.array([records], LIFE), bases, request.valuation_date)
+            terms += _factor_terms(life, bases[-1], side, notices)
+    return Lives(np.array([records], LIFE), bases, request.valuation_date, terms)
 
 
 def _refuse_any_fault(contracts: Contracts) -> None:
@@ -51,9 +74,11 @@ def _refuse_any_fault(contracts: Contracts) -> None:
         raise refusal
 
 
-def _contract(request: QuoteRequest, open_stored: Opener) -> tuple[Contracts, Market, list[int]]:
+def _contract(
+    request: QuoteRequest, lives: Lives, open_stored: Opener
+) -> tuple[Contracts, Market, list[int]]:
     """With the numbers of its annuities."""
-    lives, has_second = _lives(request, open_stored), request.second_life is not None
+    has_second = request.second_life is not None
     if request.benefits is None:
         _refuse_any_fault(flat := FlatContracts(request.record(request.life, has_second=has_second), lives))
         return flat, request.market(request.indices_followed, open_stored), [ANNUITY]
@@ -73,11 +98,12 @@ def _contract(request: QuoteRequest, open_stored: Opener) -> tuple[Contracts, Ma
 
 
 def quoted_contract(request: QuoteRequest, open_stored: Opener) -> QuotedContract:
-    contracts, market, annuities = _contract(request, open_stored)
-    legs, lives, factor = contracts.legs(market), contracts.lives, 1.0
+    lives = _lives(request, open_stored, notices := list[Notice]())
+    contracts, market, annuities = _contract(request, lives, open_stored)
+    legs, factor = contracts.legs(market), 1.0
     if request.premium is not None:
         bought = np.isin(legs.rows["benefit"], annuities)
         factor = factor_bought(request.premium, request.loading, legs, bought, lives, market)
         legs = scaled(legs, bought, factor)
     book = Book(legs, lives, market, risk=True, shock="shocked_value" in request.include)
-    return QuotedContract(contracts, book, factor)
+    return QuotedContract(contracts, book, factor, notices)

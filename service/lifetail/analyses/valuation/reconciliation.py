@@ -10,6 +10,7 @@ import numpy as np
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key
 from lifetail.analyses.charts import ChartQuery, chart
+from lifetail.analyses.valuation.book_factors import check_factors
 from lifetail.analyses.valuation.findings import Findings
 from lifetail.analyses.valuation.matching import matched
 from lifetail.analyses.valuation.stored_book import StoredBook
@@ -110,6 +111,8 @@ def _prepare(request: ReconciliationRequest, context: Context) -> Reconciliation
     if first.day and second.day and second.day < first.day:
         detail = f"The first valuation is at {first.day}, after the second at {second.day}. Swap them."
         raise Invalid("dates_reversed", detail, field="from_valuation_id")
+    known = {notice.code for notice in context.notices}
+    context.notices += [one for one in check_factors(second.columns, second.bases) if one.code not in known]
     for key, basis in {**first.bases, **second.bases}.items():
         if second.day and basis.valuation_years and second.day.year > basis.valuation_years.max:
             detail = (

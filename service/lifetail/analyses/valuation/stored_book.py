@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from lifetail.analyses.valuation.book_factors import factor_terms
 from lifetail.arrays import IntArray
 from lifetail.bases.basis import Basis
 from lifetail.contracts.ageing import aged_benefits, aged_terms
@@ -33,7 +34,8 @@ class StoredBook:
 
     def contracts(self, rows: IntArray) -> FlatContracts | BenefitContracts:
         columns, indices = self.columns, list(self.market.indices)
-        lives = Lives(lives_of(columns, rows, list(self.bases)), list(self.bases.values()), self.day)
+        terms = list(factor_terms(columns, rows, self.bases))
+        lives = Lives(lives_of(columns, rows, list(self.bases)), list(self.bases.values()), self.day, terms)
         if isinstance(columns, RuledColumns):
             return BenefitContracts(columns.benefits(rows, indices), lives, self.market, checked=True)
         return FlatContracts(policies_of(columns, rows, indices), lives, checked=True)
@@ -53,7 +55,7 @@ class StoredBook:
         before, market = self.contracts(rows), self.market_later(self.market, self.day, later)
         if not (self.day and later and later > self.day):
             return before, market
-        lives = grow_older(before.lives.records.copy(), list(self.bases.values()), self.day, later)
+        lives = grow_older(before.lives, list(self.bases.values()), self.day, later)
         if isinstance(before, BenefitContracts):
             return aged_benefits(before, lives, self.market, market), market
         return aged_terms(before, lives, self.market), market
@@ -62,7 +64,11 @@ class StoredBook:
         """Its rows. Ages need only be near here, since they decide no figure."""
         columns, today = self.columns, day_number(self.day) if self.day else np.nan
         ages, multipliers = np.empty((2, 2, len(columns)))
+        rated = np.zeros((2, len(columns)), bool)
+        rated[0] = any(basis.factors for basis in self.bases.values())
         for side, prefix in enumerate(PREFIXES):
+            for name in ("hazard_ratio", "life_expectancy"):
+                rated[side] |= f"{prefix}{name}.codes" in columns.arrays
             by_birth = (today - columns.numbers(f"{prefix}date_of_birth", _EVERYONE)) / 365.25
             ages[side] = np.fmax(columns.numbers(f"{prefix}age", _EVERYONE), by_birth)
             multipliers[side] = columns.numbers(f"{prefix}mortality_multiplier", _EVERYONE)
@@ -71,5 +77,6 @@ class StoredBook:
             ages,
             multipliers,
             columns.members(_EVERYONE) if shared else None,
+            rated,
             columns.arrays.get("benefit_counts", 0),
         )

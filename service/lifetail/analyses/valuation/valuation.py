@@ -10,6 +10,7 @@ import numpy as np
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
 from lifetail.analyses.bases.opening import open_by_key, swapped
 from lifetail.analyses.reports.valuation import valuation_report
+from lifetail.analyses.valuation.book_factors import check_factors
 from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
 from lifetail.analyses.valuation.findings import Findings
 from lifetail.analyses.valuation.shock import shock_notices
@@ -95,6 +96,7 @@ def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
     context.notices += stored.market.notices
     context.notices += list(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
     context.notices += swapped(request.bases, keys, context.library)
+    context.notices += check_factors(book, bases)
     if request.group_by:
         groups_of(book, _group_columns(request, stored, context))
     _options(request, stored)

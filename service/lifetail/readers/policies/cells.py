@@ -42,6 +42,8 @@ _FRACTIONS = (
     "escalation_cap",
     "mortality_multiplier",
     "second_mortality_multiplier",
+    "hazard_ratio",
+    "second_hazard_ratio",
 )
 UNITS = dict.fromkeys(_FRACTIONS, BASES) | dict.fromkeys(("annual_amount", "expense"), MULTIPLES)
 _UNKNOWN = {"?", "missing", "suppressed", "not available", "unreliable"}
@@ -54,11 +56,11 @@ def _number_parser(
 ) -> Callable[[str], Any]:
     """Reads a column in the unit that its label states."""
     base = base_in(label) if name in _FRACTIONS else None
-    if name.endswith(("_years", "age", "duration")) and {"month", "months"} & set(words(label)):
+    if name.endswith(("_years", "age", "duration", "expectancy")) and {"month", "months"} & set(words(label)):
         base = 12
     multiple = multiple_in(label) if name.endswith(("_amount", "expense")) else None
     # A unit without a role is not meant for a multiplier or an expense, which are seldom written in it.
-    shared = not name.endswith(("multiplier", "expense"))
+    shared = not name.endswith(("multiplier", "ratio", "expense"))
     if given := name in UNITS and given_unit(source, name, UNITS[name], shared=shared):
         note_given(source, name, given, [base or multiple])
         base, multiple = (given, None) if name in _FRACTIONS else (None, given)

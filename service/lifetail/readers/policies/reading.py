@@ -44,6 +44,8 @@ T = TypeVar("T")
 _REQUIRED = {"sex", "age", "date_of_birth", "annual_amount"}
 _EVERYDAY = ("member_id", "revaluation", "expense")
 """Terms whose names, as ordinary words, may label something else."""
+_ONLY_BY_NAME = ("member_id", "hazard_ratio", "life_expectancy")
+"""Terms for which a label that is nearly their name raises no question."""
 _UNIT = re.compile(
     r"(?:\b(?:gbp|eur|usd|sek|chf|y(?:ea)?rs?|months?|weeks?|annum|per|in|p ?[amw]|cent|percent|text|date"
     r"|m f|y n|dd mm (?:yy)+|mm dd (?:yy)+|yyyy mm dd|000(?: s)?)\b| )*"
@@ -197,7 +199,7 @@ class _Table:
         cells = columns_of(self._with_units, rows, used)
         read = {*used.values(), *settle_second_lives(source, header, rows, cells, guessed=guessed)}
         unread = {at: label for at, label in enumerate(header) if label and at not in read}
-        absent = [name for name in self._types if name not in used and name != "member_id"]
+        absent = [name for name in self._types if name not in used and not name.endswith(_ONLY_BY_NAME)]
         unknown = {at: label for at, label in unread.items() if "_".join(words(label)) not in _EVERYDAY}
         if self._ask(misspelt_terms(source, rows, unknown, absent, self._reasons)):
             return None

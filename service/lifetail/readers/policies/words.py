@@ -121,7 +121,8 @@ BEARS_ON_VALUE = (
     r"|garanti|gtee|certain|protect|vp\b|refund|lump|commut|bridg|step|gmp|tranche|overlap|proportion"
     r"|amount|pension$|annuity$|income|benefit|instal?lment|payment$|payable|freq|timing|arrears|advance"
     r"|(pension|annuity|benefit|payment) (type|form|option|mode|pa|p a|per|pm|pw)\b|monatsrente|rating"
-    r"|rated|loading|multiplier|impair|enhanc|smok|pols|(policy|lives) count|number of (lives|policies)"
+    r"|rated|hazard|expectanc|loading|multiplier|impair|enhanc|smok|pols"
+    r"|(policy|lives) count|number of (lives|policies)"
 )
 """How a word of a label begins, where leaving the column out may change the value."""
 NAMES_A_PERSON = (
