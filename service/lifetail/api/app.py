@@ -18,6 +18,7 @@ from lifetail.api.members import add_members
 from lifetail.api.openapi import document
 from lifetail.api.operations import add_operations
 from lifetail.api.quotes import QuoteShortcut, add_quotes
+from lifetail.api.rules_draft import add_rules_draft
 from lifetail.api.start_page import add_start_page
 from lifetail.api.stored_quotes import add_stored_quotes
 from lifetail.api.uploads import add_upload
@@ -57,6 +58,7 @@ def create_app() -> FastAPI:
         add_analysis(app, analysis)
         add_collection(app, analysis)
     add_members(app)
+    add_rules_draft(app)
     add_operations(app)
     add_start_page(app)
     app.add_middleware(QuoteShortcut)

@@ -65,18 +65,22 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
         return answer(present(record), 201, {"Location": path_of(upload, record.id)})
 
 
-def _read_files(library: Library, upload: Upload, form: UploadFields, files: Files, caller: Caller) -> Read:
+def require_parts(upload: Upload, files: Files) -> None:
     for part in upload.required_parts:
         if part not in files:
             raise Invalid(
                 "files_needed", f"The part {part} is missing. With curl, add -F {part}=@path.", field=part
             )
+
+
+def _read_files(library: Library, upload: Upload, form: UploadFields, files: Files, caller: Caller) -> Read:
+    require_parts(upload, files)
     ticket = caller.ticket(upload.name, lambda: (form.settings(), files))
     draft = upload.read(form, files, library.settings, **upload.opened(form, context := Context(library)))
     return titled(replace(draft, inputs=context.used), library.engine), ticket
 
 
-def _read_json(library: Library, upload: Upload, body: bytes, caller: Caller) -> Read:
+def require_json(upload: Upload, body: bytes) -> None:
     if not body.lstrip().startswith((b"{", b"[")):
         detail = "Send JSON. With curl, write --json @path."
         if upload.parts:
@@ -85,6 +89,10 @@ def _read_json(library: Library, upload: Upload, body: bytes, caller: Caller) ->
     if len(body) > (upload.largest_json or len(body)):
         detail = f"The document has {len(body):,} bytes, and the most is {upload.largest_json:,}. Shorten it."
         raise TooLarge("limit_exceeded", detail)
+
+
+def _read_json(library: Library, upload: Upload, body: bytes, caller: Caller) -> Read:
+    require_json(upload, body)
     request, context = parse_json(body, upload.body, library.settings), Context(library)
     draft = upload.from_json(request, library.settings, **upload.opened(request, context))
     return titled(replace(draft, inputs=context.used), library.engine), caller.ticket(

@@ -132,13 +132,13 @@ def members_in(source: Source, rows: Sequence[Any], rules: Rules) -> MemberFile:
     )
     given = {folded(label): label for label in labels}
     columns = {
-        key: Column.of(label, (_as_cell(row.get(given.get(key, label))) for row in rows))
+        key: Column.of(label, (as_cell(row.get(given.get(key, label))) for row in rows))
         for key, label in _wanted(rules).items()
     }
     return MemberFile(range(1, len(rows) + 1), columns)
 
 
-def _as_cell(value: Any) -> str:
+def as_cell(value: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Native(repr(value).removesuffix(".0"))
     return "" if value is None else str(value).strip()
@@ -188,6 +188,12 @@ def _doubt_days(source: Source, column: Column, days: list[Any], order: str, *, 
         source.notices.append(Doubt("placeholder_dates", message))
 
 
+def key_of(text: str, mark: str) -> str | float:
+    """A cell as lookups compare it."""
+    number = parse_number(text, mark) if _NUMERIC_KEY.fullmatch(text) and not is_missing(text) else None
+    return folded(text) if number is None else number
+
+
 def _parser(
     source: Source, cell: Cell, column: Column, mark: str, order: str, *, birth: bool
 ) -> Callable[[str], Any]:
@@ -206,10 +212,7 @@ def _parser(
                 str(text) if len(text) <= _LONGEST_TEXT else None, f"at most {_LONGEST_TEXT} characters"
             )
         if cell.type == "key":
-            number = (
-                parse_number(text, mark) if _NUMERIC_KEY.fullmatch(text) and not is_missing(text) else None
-            )
-            return folded(text) if number is None else number
+            return key_of(text, mark)
         if text.lower() in _NOT_KNOWN:
             raise ValueError(
                 "says that the value is not known. Fill it in, or clear the cell if there is none"

@@ -43,7 +43,7 @@ from lifetail.settings import Settings
 from lifetail.spelling import suggestion
 from lifetail.store.records import Arrays, Draft, Record, pack
 
-_FLAT_OPTIONS = (
+FLAT_OPTIONS = (
     "frequency",
     "timing",
     "proportion_married",
@@ -282,11 +282,11 @@ def _from_files(
             rules, read_members(source, form.sheet, rules.rules), source, form, form.name or source.name
         )
     return read_policies(
-        source, form.sheet, COLUMN_TYPES, lambda read: _from_columns(read, form, source, settings)
+        source, form.sheet, COLUMN_TYPES, lambda read: from_columns(read, form, source, settings)
     )
 
 
-def _from_columns(read: PolicyFile, form: PortfolioFields, source: Source, settings: Settings) -> Draft:
+def from_columns(read: PolicyFile, form: PortfolioFields, source: Source, settings: Settings) -> Draft:
     read_revaluation(source, read, form.assumed_revaluation)
     _require_size(len(read.row_numbers), settings)
     faults = Faults(read.labels)
@@ -298,7 +298,7 @@ def _from_columns(read: PolicyFile, form: PortfolioFields, source: Source, setti
 
 
 def _refuse_flat_options(options: PortfolioOptions) -> None:
-    if given := [name for name in _FLAT_OPTIONS if getattr(options, name, None) is not None]:
+    if given := [name for name in FLAT_OPTIONS if getattr(options, name, None) is not None]:
         detail = (
             f"With rules_id, the rules alone say what the rows mean. Remove {', '.join(given)}, or state "
             "that in them."

@@ -24,7 +24,7 @@ class StoredRules(NamedTuple):
     """Its JSON, as an array of bytes."""
 
 
-class RulesSummary(RulesDocument):  # type: ignore[misc, valid-type]
+class RulesSummary(RulesDocument):  # type: ignore[misc]
     columns: list[str]
     """The columns that the rules read."""
 
@@ -39,7 +39,7 @@ def labels_read(rules: Rules) -> list[str]:
 
 
 def _from_json(body: Any, settings: Settings) -> Draft:
-    document = body.model_dump(mode="json", exclude_unset=True)
+    document = body.model_dump(mode="json", exclude_unset=True, exclude={"open", "draft_warnings"})
     result = {"name": None, **document, "columns": labels_read(parsed(body))}
     return Draft(
         "rules",

@@ -112,6 +112,12 @@ class _Parser:
         for number, label in enumerate(rules.unused):
             if folded(label) in used:
                 self.faults.append((("unused", number), f"{label!r} is read or kept. Remove it from unused"))
+        if document.open:
+            detail = (
+                f"nobody has decided on {', '.join(map(repr, document.open))}. Use each in the rules or move "
+                "it to keep or unused, and remove it from open"
+            )
+            self.faults.append((("open",), detail))
         return rules
 
     def _group(self, group: Any, place: Place, life: Fields) -> Group:
@@ -179,7 +185,9 @@ def _typical(fields: Fields) -> Fields:
     """With a usual constant in place of each formula. One that chooses a word is left out."""
 
     def usual(rule: Rule) -> Constant:
-        value = "text" if rule.name == "index" else _USUAL.get(rule.name, max(rule.allowed.low, _RATE_LIKE))
+        if rule.allowed.type == "text":
+            return Constant(next(iter(rule.allowed.choices), "04-06"), "text")
+        value = _USUAL.get(rule.name, max(rule.allowed.low, _RATE_LIKE))
         return Constant(value, rule.allowed.type)
 
     return {

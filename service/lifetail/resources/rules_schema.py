@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, Field, WithJsonSchema, create_mo
 
 from lifetail.contracts.benefit_records import MOST_BENEFITS, MOST_PHASES
 from lifetail.contracts.rules import Allowed
+from lifetail.errors import Notice
 from lifetail.observed.dataset import Sex
 from lifetail.resources.benefits import Benefit, Phase, Point, Property
 from lifetail.resources.rule_values import MOST_KEYS, ValueFault, allowed_by, expression_of
@@ -159,6 +160,15 @@ RulesDocument = _with_formulas(
         max_length=MOST_COLUMNS,
     ),
     unused=_optional(list[Text], "Columns that are neither read nor stored.", [], max_length=MOST_COLUMNS),
+    open=_optional(
+        list[Text],
+        "Columns that nobody has decided on. Rules are refused until it is empty.",
+        [],
+        max_length=MOST_COLUMNS,
+    ),
+    draft_warnings=_optional(
+        list[Notice], "What to know about a draft. They are not stored.", [], max_length=1000
+    ),
 )
 RulesDocument.model_config.update(
     example(

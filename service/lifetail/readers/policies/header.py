@@ -29,7 +29,7 @@ from lifetail.readers.source import Sheet, Source
 from lifetail.spelling import suggestion
 
 
-def _names(
+def names_in(
     source: Source, row: list[str], types: Mapping[str, ColumnType], synonyms: Mapping[str, str]
 ) -> list[str | None]:
     named = {fold(label): name for name, label in source.hints.pairs("columns").items()}
@@ -65,7 +65,7 @@ def header_index(
     source: Source, sheet: Sheet, types: Mapping[str, ColumnType], synonyms: Mapping[str, str] = SYNONYMS
 ) -> int | None:
     counts = [
-        len(set(_names(source, row[:300], types, synonyms)) - {None}) for row in sheet.rows[:DEEPEST_HEADER]
+        len(set(names_in(source, row[:300], types, synonyms)) - {None}) for row in sheet.rows[:DEEPEST_HEADER]
     ]
     return counts.index(max(counts)) if counts and max(counts) >= 2 else None
 
@@ -74,7 +74,9 @@ def named_terms(
     source: Source, header: list[str], types: Mapping[str, ColumnType], synonyms: Mapping[str, str] = SYNONYMS
 ) -> dict[str, int]:
     columns: dict[str, int] = {}
-    for column, (name, label) in enumerate(zip(_names(source, header, types, synonyms), header, strict=True)):
+    for column, (name, label) in enumerate(
+        zip(names_in(source, header, types, synonyms), header, strict=True)
+    ):
         if name in columns:
             raise source.refusal(
                 "ambiguous_column",

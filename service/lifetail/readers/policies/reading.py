@@ -31,6 +31,7 @@ from lifetail.readers.policies.header import (
 )
 from lifetail.readers.policies.increases import read_increases
 from lifetail.readers.policies.questions import TRIAL_ANSWERS, missing_columns, together
+from lifetail.readers.policies.scheme_signs import doubt_flat_terms
 from lifetail.readers.policies.side_columns import (
     kept_columns,
     note_deaths,
@@ -52,7 +53,7 @@ _UNIT = re.compile(
 )
 
 
-def _header_of(source: Source, sheet: Sheet, types: Mapping[str, ColumnType]) -> int | None:
+def header_of(source: Source, sheet: Sheet, types: Mapping[str, ColumnType]) -> int | None:
     if (index := header_index(source, sheet, types)) is not None:
         return index
     for at, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
@@ -71,11 +72,29 @@ def read_policies(
         source,
         sheet_name,
         "sheet",
-        lambda sheet: _header_of(source, sheet, types) is not None,
+        lambda sheet: header_of(source, sheet, types) is not None,
         spreads=True,
         alone=True,
     )
-    if (index := _header_of(source, sheet, types)) is None:
+    index = header_of(source, sheet, types)
+    doubts = doubt_flat_terms(sheet.rows[index or 0], sheet.rows[(index or 0) + 1 :]) if sheet.rows else []
+    source.notices += doubts
+    try:
+        return _read_sheet(source, sheet, index, types, build)
+    except Invalid as refusal:
+        raise Invalid(
+            refusal.code, " ".join([*(one.message for one in doubts), refusal.detail]), **refusal.where
+        ) from None
+
+
+def _read_sheet(
+    source: Source,
+    sheet: Sheet,
+    index: int | None,
+    types: Mapping[str, ColumnType],
+    build: Callable[[PolicyFile], T],
+) -> T:
+    if index is None:
         detail = (
             "No header was found. A policy file has the columns policy_id, sex, age or date_of_birth, and "
             "annual_amount."
