@@ -202,7 +202,7 @@ def import_members(
     """`where` names the file in a refusal."""
     rules, faults, rows = stored.rules, RowFaults(file), np.arange(len(file.row_numbers))
     numbers, reading, indices = (
-        np.array(file.row_numbers, np.int32),
+        np.array(file.row_numbers, np.int64),
         Reading(cells, rows, faults.add),
         IndexPlaces(),
     )
@@ -226,7 +226,7 @@ def import_members(
     faults.refuse(**where)
 
     counts = columns.pop("benefits").astype(np.uint8)
-    arrays = {"row": numbers, "rules": stored.document, "benefit_counts": counts}
+    arrays = {"row": numbers.astype(np.int32), "rules": stored.document, "benefit_counts": counts}
     arrays["indices"] = np.frombuffer(to_json(indices.names), np.uint8)
     arrays |= _encoded("policy_id", ids, rows) | _encoded(
         GROUP, [group.name for group in rules.groups], groups
