@@ -5,7 +5,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmarks.timing import PeakMemory, duration, once, seconds, served, skipped
+import numpy as np
+
+from benchmarks.timing import PeakMemory, duration, in_turns, once, seconds, served, skipped
 from lifetail.observed.synthetic import synthetic_lives
 from lifetail.spans import Span
 from tests.lives import as_csv, hazard_of, makeham
@@ -17,6 +19,21 @@ def measure(server, count):
     request = {"records_id": records["id"], "bases": {"male": "sample-projection"}}
     first, study = once(lambda: api.create("studies", **request))
     return text, study["result"], uploading + first, seconds(lambda: api.create("studies", **request), 3)
+
+
+def with_factors(server, text):
+    """The times of a study without factors, and with five that have 28 values."""
+    header, *lines = text.splitlines()
+    codes = np.random.default_rng(1).integers(0, [3, 10, 12], (len(lines), 3)).tolist()
+    rows = (f"{line},S{a},D{b},R{c}\n" for line, (a, b, c) in zip(lines, codes, strict=True))
+    api = server.client
+    records = api.upload("records", file=f"{header},smoker,decile,region\n" + "".join(rows))
+    request = {"records_id": records["id"], "bases": {"male": "sample-projection"}}
+    factors = ["annual_amount", "scheme", "smoker", "decile", "region"]
+    return in_turns(
+        [lambda: api.create("studies", **request), lambda: api.create("studies", **request, factors=factors)],
+        3,
+    )
 
 
 def pyears(text):
@@ -34,6 +51,7 @@ def run():
         measure(server, 1000)
         *_, small_whole, small = measure(server, 100_000)
         text, result, whole, large = measure(server, 1_000_000)
+        plain, rated = with_factors(server, text)
     if peer := shutil.which("Rscript") and pyears(text):
         taken, exposure, deaths = peer
         assert deaths == result["deaths"] and abs(exposure / result["exposure"] - 1) < 1e-3
@@ -48,4 +66,6 @@ def run():
         "12 times",
         growth <= 12,
     )
+    measured = f"{rated / plain:.1f} times as long ({duration(rated)} against {duration(plain)})"
+    yield "Their study with five factors, beside one without", measured, "5 times", rated <= 5 * plain
     yield "Their peak memory", f"{memory.peak:.0f} MiB", "2 GiB", memory.peak < 2048

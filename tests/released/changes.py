@@ -28,6 +28,7 @@ NEW_WARNINGS = {
     "guarantee_after_deferment": ["0.1.0-reruns"],
     "basis_predates_pandemic": ["0.1.0", "0.1.0-reruns", "0.2.0"],
     "combinations_warned": ["0.1.0-reruns"],
+    "amounts_may_have_risen": ["0.2.0"],
     "shock_lowers_value": ["0.2.0"],
     "shock_leaves_out_expenses": ["0.2.0"],
 }

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, ndtri
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.experienced import shape
 from lifetail.errors import Invalid
-from lifetail.studies.tally import Sum, Weight, counts
+from lifetail.studies.tally import FactorFindings, Sum, Weight, counts
 
 PRIOR_SD = np.array([0.5, 0.2])
 _PRIOR_PRECISION = np.diag(PRIOR_SD**-2)
@@ -86,11 +86,17 @@ class Findings(NamedTuple):
     by_year: ResidualTest
 
 
-def findings_of(cells: FloatArray, weight: Weight) -> Findings:
-    """`cells` are one key's, as (ages from 0, years, `Sum`)."""
+def findings_of(cells: FloatArray, weight: Weight, rated: FactorFindings | None = None) -> Findings:
+    """`cells` are one key's, as (ages from 0, years, `Sum`). With factors, the residuals are those of the
+    joint fit."""
     whole = cells.sum(axis=(0, 1))
     actual, expected = counts(cells, weight, whole)
-    adjustment = adjust(actual.sum(axis=1), expected.sum(axis=1))
+    if rated:
+        adjustment = Adjustment(rated.level, rated.factors.covariance[:2, :2])
+        # Cells of records without a calendar come summed over their years.
+        expected = rated.expected.reshape(*actual.shape, -1).sum(axis=-1)
+    else:
+        adjustment = adjust(actual.sum(axis=1), expected.sum(axis=1))
     factor = adjustment.factor(np.arange(len(cells)))[:, None]
     variance = expected
     if weight == "amounts":

@@ -9,12 +9,14 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis
+from lifetail.bases.experienced import shape
 from lifetail.compiling import compiled
 from lifetail.observed.life_records import LifeRecords
 from lifetail.spans import Span
 from lifetail.studies.clock import FIRST_YEAR, Clock
 from lifetail.studies.scope import Reason, Scope, StudyPlan, scope_of
 from lifetail.studies.spells import Spells
+from lifetail.studies.tally import Sum
 
 
 class _Calendar(NamedTuple):
@@ -39,11 +41,33 @@ class Exposed(NamedTuple):
     reasons: IntArray
 
 
+class ByAge(NamedTuple):
+    """Expected deaths by spell and age. Each spell's lie between two `bounds`, from its `youngest` age up."""
+
+    deaths: FloatArray
+    bounds: IntArray
+    youngest: IntArray
+
+
+class _Rated(NamedTuple):
+    """A spell's rates are multiplied by exp(its score times `fading` at that age), and its expected deaths
+    are added to `by_age`, at its offset plus the age."""
+
+    scores: FloatArray
+    fading: FloatArray
+    offsets: IntArray
+    by_age: FloatArray
+
+
+_UNRATED = _Rated(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+
+
 @compiled
-def _expose(spells: Spells, on: _Calendar, first_day: float, days: int) -> Exposed:
+def _expose(spells: Spells, on: _Calendar, first_day: float, days: int, rated: _Rated) -> Exposed:
     """Cuts each spell at birthdays and New Year's Days. Time counts as its share of that year of age."""
     cells, daily = np.zeros((*on.rates.shape, 4)), np.zeros((days + 1, 4))
     own, reasons = np.zeros((len(spells.record), 4)), np.full(len(spells.record), Reason.OUTSIDE_DATES.value)
+    scores, fading, offsets, by_age = rated
     for spell, record in enumerate(spells.record):
         time = spells.start[spell]
         stop = spells.stop[spell]
@@ -60,6 +84,9 @@ def _expose(spells: Spells, on: _Calendar, first_day: float, days: int) -> Expos
 
             exposure = 1 / year_of_age
             expected = exposure * on.rates[cell]
+            if len(scores):
+                expected *= np.exp(scores[spell] * fading[cell[1]])
+                by_age[offsets[spell] + cell[1]] += expected * (until - time)
             reason = on.reasons[cell]
             if reason == Reason.USED.value or reasons[spell] == Reason.OUTSIDE_DATES.value:
                 reasons[spell] = reason
@@ -106,7 +133,7 @@ class Window:
         return self.scope.years.min - FIRST_YEAR
 
 
-def expose(spells: Spells, window: Window, *, daily: bool) -> Exposed:
+def expose(spells: Spells, window: Window, *, daily: bool, rated: _Rated = _UNRATED) -> Exposed:
     clock, scope = window.clock, window.scope
     on = _Calendar(
         clock.new_year,
@@ -121,4 +148,18 @@ def expose(spells: Spells, window: Window, *, daily: bool) -> Exposed:
     within = spells._replace(
         start=spells.start.clip(window.opens, None), stop=spells.stop.clip(None, window.closes)
     )
-    return _expose(within, on, window.opens, int(window.closes - window.opens) if daily else 0)
+    return _expose(within, on, window.opens, int(window.closes - window.opens) if daily else 0, rated)
+
+
+def expected_by_age(spells: Spells, window: Window, scores: FloatArray) -> tuple[ByAge, FloatArray]:
+    """Expected deaths of spells that have exposure, each with the hazard ratio exp(score). They are given by
+    spell and age, and by key, age and year."""
+    youngest, oldest = (
+        window.clock.age_before(time.clip(window.opens, window.closes), spells.record)
+        for time in (spells.start, spells.stop)
+    )
+    bounds = np.append(0, np.cumsum(oldest - youngest + 1))
+    fading = shape(np.arange(oldest.max() + 1))[:, 0].copy()
+    rated = _Rated(scores, fading, bounds[:-1] - youngest, np.zeros(bounds[-1]))
+    cells = expose(spells, window, daily=False, rated=rated).cells
+    return ByAge(rated.by_age, bounds, youngest), cells[..., Sum.EXPECTED]

@@ -7,9 +7,11 @@ import numpy as np
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis
 from lifetail.observed.life_records import LifeRecords
+from lifetail.studies.amounts import amounts_of
 from lifetail.studies.breakdowns import breakdowns
 from lifetail.studies.deaths import deaths_of, place_deaths
 from lifetail.studies.exposure import Exposed, Window, expose
+from lifetail.studies.factors import factor_columns, fit_factors
 from lifetail.studies.scope import Reason, Scope, StudyPlan
 from lifetail.studies.spells import Spells, disjoint
 from lifetail.studies.tally import Sum, Tally
@@ -19,9 +21,10 @@ def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan)
     """`bases` has every key of the lives."""
     window = Window.of(lives, bases, plan)
     groups = {"sex": lives.sex} | {name: lives.columns[name] for name in plan.group_by}
-    amount = np.ones(len(lives)) if lives.amount is None else lives.amount
+    factors, amount = factor_columns(lives, plan.factors), amounts_of(lives, window.clock, plan)
     records = Spells(np.arange(len(lives)), window.clock.start, window.clock.stop, amount)
-    spells = disjoint(lives.life, records, [one.codes for one in (lives.key, *groups.values())])
+    ties = [one.codes for one in (*factors.values(), lives.key, *groups.values()) if one]
+    spells = disjoint(lives.life, records, ties)
 
     exposed = expose(spells, window, daily=lives.dated)
     # The account is of records, so those that overlap are followed once more by themselves.
@@ -32,6 +35,14 @@ def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan)
     dead = _by_reason(death_reasons)
     dead[Reason.SAME_DEATH] = lives.died.sum() - len(death_reasons)
 
+    rated = {}
+    for code, key in enumerate(window.scope.keys if factors else ()):
+        if (own := (window.key[spells.record] == code) & (exposed.spells[:, Sum.EXPECTED] > 0)).any():
+            died = death_cells[0] == code
+            rated[key] = fit_factors(
+                factors, window, spells.taken(own), deaths.taken(died), death_cells[1][died]
+            )
+
     return Tally(
         keys=window.scope.keys,
         years=window.scope.years,
@@ -41,6 +52,7 @@ def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan)
         exposure=_by_reason(window.scope.reasons.ravel(), exposed.cells[..., Sum.EXPOSURE].ravel()),
         lives=_count_lives(lives, spells.record[exposed.reasons == Reason.USED]),
         groups=breakdowns(lives, groups, spells, exposed, deaths, window.opens),
+        rated=rated,
     )
 
 

@@ -70,3 +70,5 @@ class StudyPlan:
     end_date: date | None = None
     exclude_years: Sequence[int] = ()
     group_by: Sequence[str] = ()
+    factors: Sequence[str] = ()
+    amount_increase: float = 0

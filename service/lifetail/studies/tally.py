@@ -1,13 +1,14 @@
 """The sums of a study, and actual over expected from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
 
-from lifetail.arrays import FloatArray
+from lifetail.arrays import FloatArray, IntArray
+from lifetail.bases.factors import RatingFactors
 from lifetail.spans import Span
 
 Weight = Literal["lives", "amounts"]
@@ -31,6 +32,20 @@ class Breakdown(NamedTuple):
     sums: FloatArray
 
 
+class FactorFindings(NamedTuple):
+    """The joint fit of one key's level and rating factors."""
+
+    factors: RatingFactors
+    level: FloatArray
+    """The mode of a and b."""
+    deaths: IntArray
+    """For each z."""
+    expected: FloatArray
+    """By age from 0 and year, with each life at its own hazard ratio, and before a and b."""
+    spread: FloatArray
+    """The covariance of the z among the lives."""
+
+
 @dataclass(frozen=True)
 class Tally:
     """`cells` is (keys, ages from 0, years, `Sum`). The account is by `Reason`. Its exposure is that within
@@ -46,6 +61,8 @@ class Tally:
     """With any exposure, for each key and then for all."""
     groups: dict[str, Breakdown]
     """Those that the cells do not give."""
+    rated: dict[str, FactorFindings] = field(default_factory=dict)
+    """For each key that has exposure, in a study with factors."""
 
 
 class Ratio(NamedTuple):

@@ -128,11 +128,16 @@ def _derived_method(record: Record, library: Library) -> str:
                 "earlier one ends has no effect."
             )
         case "experience":
-            return (
+            factors = library.record(recipe.study_id, "study").request.get("factors", [])
+            return sentences(
                 f"The central death rates of {title(record.result['part_ids'][0])} are multiplied by the "
                 "factor that the study fitted by age. It is weighted by credibility, and fades to 1 at age "
                 "110. Each simulated future draws its own factor, so the spread includes the doubt about "
-                "the level."
+                "the level.",
+                factors
+                and "The basis rates each life by its own factors: "
+                f"{listed(map(quoted, factors), len(factors))}. A life that lacks one is taken as average in "
+                "it. The doubt about their ratios is part of that about the level.",
             )
         case _:
             assert_never(recipe)

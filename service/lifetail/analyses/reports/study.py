@@ -6,7 +6,7 @@ from typing import Any
 
 from lifetail.analyses.reports import basis_words
 from lifetail.analyses.reports.common import ReportQuery, as_read, cut, memo, picture
-from lifetail.analyses.studies.charts import age_chart, exposure_chart, time_chart
+from lifetail.analyses.studies.charts import age_chart, exposure_chart, factor_chart, time_chart
 from lifetail.outputs.pages.page import Block, Heading, Table
 from lifetail.outputs.pages.wording import NONE, counted, day, figure, quoted, rate, sentences, span
 from lifetail.resources.library import Context, Library
@@ -68,6 +68,8 @@ def _results(record: Record) -> Iterator[Block]:
     if factors:
         head = ("Basis", "Age", "Factor on the death rate", f"{coverage} interval", "Credibility")
         yield cut(Table("The fitted adjustment", head, factors), "the study's by_age")
+    if result.get("factors"):
+        yield _rating_factors(record)
     yield Table(
         "Does the adjusted basis fit?",
         ("Basis", "p, across ages", "p, across years"),
@@ -77,6 +79,28 @@ def _results(record: Record) -> Iterator[Block]:
         ],
         note="Pearson's test of the residuals. A small p suggests that a pattern is left.",
     )
+
+
+def _rating_factors(record: Record) -> Table:
+    coverage = rate(record.request["coverage"])
+    head = ("Basis", "Factor", "Value", "Deaths", "Hazard ratio", f"{coverage} interval", "p, of the factor")
+    rows = [
+        [
+            row["key"],
+            row["factor"],
+            row["value"] or "2.72 times as large",
+            figure(row["deaths"]),
+            f"{row['hazard_ratio']:.1%}",
+            _interval(row, "hazard_ratio"),
+            _p_value(row["p_value"]),
+        ]
+        for row in record.result["factors"]
+    ]
+    note = (
+        "Each ratio is against the average life, with the other factors held. It is whole up to age 59, and "
+        "fades to 100% at 110. A large p suggests that the factor adds nothing."
+    )
+    return cut(Table("Rating factors", head, rows, "lllrrrr", note=note), "the study's factors")
 
 
 def _p_value(p: float | None) -> str:
@@ -142,6 +166,17 @@ def _method(record: Record, library: Library) -> Iterator[Block]:
         "110. A prior draws it towards the basis, so few deaths move it little. Credibility is the share "
         "of the prior variance that the data removed."
     )
+    if request.get("factors"):
+        yield (
+            "The rating factors are fitted together with the adjustment, which is then that of the average "
+            "life. A prior draws each ratio towards 100%. The test of a factor is Wald's, on the differences "
+            "between its values."
+        )
+    if increase := request.get("amount_increase"):
+        yield (
+            f"The amount of each life that left is raised by {rate(increase)} a year, to the end of the "
+            "study, or of the records if that is later."
+        )
     yield basis_words.by_key(_bases(record), library)
 
 
@@ -156,6 +191,8 @@ def _charts(record: Record, context: Context) -> Iterator[Block]:
             key=key,
         )
         yield picture(exposure_chart, record, context, f"Where the evidence lies: {key}.", key=key)
+        if record.result.get("factors"):
+            yield picture(factor_chart, record, context, f"The rating factors: {key}.", key=key)
     if record.request["start_date"]:
         yield picture(time_chart, record, context, "Actual over expected over time.")
     if len(keys) > _MOST_KEYS_DRAWN:

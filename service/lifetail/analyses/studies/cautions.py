@@ -5,12 +5,15 @@ from datetime import date
 
 import numpy as np
 
+from lifetail.analyses.studies.request import ResolvedStudy
 from lifetail.bases.basis import Basis
+from lifetail.bases.factors import AMOUNT
 from lifetail.days import day_number, day_of
 from lifetail.errors import Doubt, Notice
 from lifetail.observed.life_records import LifeRecords
 from lifetail.pricing.dates import add_months
 from lifetail.studies.adjustment import Findings
+from lifetail.studies.factors import associations
 from lifetail.studies.scope import Reason
 from lifetail.studies.tally import Sum, Tally, Weight, ratio
 
@@ -21,6 +24,8 @@ _LOWEST_USUAL, _HIGHEST_USUAL = 0.3, 3
 # A gap in which this many deaths were due has a chance of one in a thousand.
 _UNLIKELY_GAP = 7
 _MOST_OUTSIDE = 0.05
+_YEARS_OF_RISES = 3
+_NEARLY_THE_SAME = 0.9
 
 
 def of_dates(lives: LifeRecords, tally: Tally, start: date, end: date) -> Iterator[Notice]:
@@ -110,3 +115,37 @@ def of_findings(tally: Tally, findings: Mapping[str, Findings], weight: Weight) 
                 f"{by_year.p_value:.2g}). Look at the chart by year, and exclude unusual years or use a "
                 "basis with a trend.",
             )
+
+
+def of_amounts(lives: LifeRecords, request: ResolvedStudy) -> Iterator[Notice]:
+    if request.amount_increase is not None or not (request.weight == "amounts" or AMOUNT in request.factors):
+        return
+    if request.start_date and request.end_date:
+        long = day_number(request.end_date) >= add_months(
+            day_number(request.start_date), 12 * _YEARS_OF_RISES
+        )
+        remedy = "Set amount_increase to their yearly rise, or to 0 if they are level or already of one date."
+    else:
+        long = (lives.exit - lives.entry).max() > _YEARS_OF_RISES
+        remedy = "Upload amounts in the money of one date, and set amount_increase to 0."
+    if long:
+        yield Doubt(
+            "amounts_may_have_risen",
+            "The study uses amounts over more than three years. If pensions rose, those of the dead stopped "
+            f"rising, so mortality looks too light by amounts and for large pensions. {remedy}",
+        )
+
+
+def of_factors(tally: Tally) -> Iterator[Notice]:
+    alike: dict[tuple[str, str], list[str]] = {}
+    for key, findings in tally.rated.items():
+        for name, other, strength in associations(findings):
+            if strength > _NEARLY_THE_SAME:
+                alike.setdefault((name, other), []).append(key)
+    for (name, other), keys in alike.items():
+        yield Notice(
+            "factors_alike",
+            f"{name!r} and {other!r} are nearly the same column among the lives of "
+            f"{', '.join(map(repr, keys[:5]))}. They share one effect, so neither's ratios or p_value stand "
+            "alone, and a price needs both. Remove one from factors.",
+        )

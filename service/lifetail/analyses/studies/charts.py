@@ -25,10 +25,12 @@ class KeyChartQuery(ChartQuery):
     """The one key to draw. Default: the first three."""
 
 
-def _by_key(record: Record, query: KeyChartQuery, context: Context) -> dict[str, list[dict[str, Any]]]:
+def _by_key(
+    record: Record, query: KeyChartQuery, context: Context, table: str = "by_age"
+) -> dict[str, list[dict[str, Any]]]:
     study = context.open(record.id, STUDY)
     keys = [study.key_named(query.key)] if query.key else list(study.levels)[:_MOST_KEYS]
-    return {key: [row for row in record.result["by_age"] if row["key"] == key] for key in keys}
+    return {key: [row for row in record.result[table] if row["key"] == key] for key in keys}
 
 
 def age_chart(record: Record, query: KeyChartQuery, context: Context) -> bytes:
@@ -79,3 +81,11 @@ def exposure_chart(record: Record, query: KeyChartQuery, context: Context) -> by
     """Chart exposure and credibility by age."""
     keys = _by_key(record, query, context)
     return chart(record, query, lambda figure: studies.exposure(figure, keys))
+
+
+def factor_chart(record: Record, query: KeyChartQuery, context: Context) -> bytes:
+    """Chart the hazard ratios of the rating factors, with their intervals."""
+    if not record.result.get("factors"):
+        raise Invalid("factors_needed", "The study has no rating factors. Make one with factors.")
+    keys = _by_key(record, query, context, "factors")
+    return chart(record, query, lambda figure: studies.factors(figure, keys, record.request["coverage"]))

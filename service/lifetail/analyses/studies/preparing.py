@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from lifetail.analyses.bases.opening import open_by_key, swapped
+from lifetail.analyses.studies.factor_checks import check_factors, check_increase
 from lifetail.analyses.studies.request import ResolvedStudy, StudyRequest
 from lifetail.bases.basis import Basis
 from lifetail.days import day_of
@@ -57,6 +58,8 @@ def _dates_of_lives(
 
 
 def _check_lives(request: StudyRequest, lives: LifeRecords) -> None:
+    check_factors(request, lives)
+    check_increase(request, lives)
     if request.weight == "amounts" and lives.amount is None:
         detail = "The records have no annual_amount. Upload them with it, or set weight to lives."
         raise Invalid("amounts_needed", detail, field="weight")
@@ -94,11 +97,18 @@ def _dates_of_dataset(request: StudyRequest, data: Dataset) -> tuple[date, date]
     data.require_periods("A study")
     for sex in sexes_by_key(request, data).values():
         data.series(sex, request.ages)
-    if request.weight == "amounts" or further_columns(request):
+    of_records = {
+        "weight": request.weight == "amounts",
+        "group_by": further_columns(request),
+        "factors": request.factors,
+        "amount_increase": request.amount_increase,
+    }
+    if given := [name for name, value in of_records.items() if value]:
         detail = (
-            "A dataset has no amounts and no further columns. Remove weight and group_by, or study records."
+            f"A dataset has no amounts and no further columns. Remove {' and '.join(given)}, or study "
+            "records."
         )
-        raise Invalid("records_needed", detail, field="weight" if request.weight == "amounts" else "group_by")
+        raise Invalid("records_needed", detail, field=given[0])
     start = request.start_date or date(data.years[0], 1, 1)
     end = request.end_date or date(data.years[-1], 12, 31)
     for field, day in (("start_date", start), ("end_date", end + timedelta(1))):

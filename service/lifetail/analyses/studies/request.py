@@ -8,6 +8,8 @@ from lifetail.resources.schema import Date, Id, Named, Probability, Text, Year, 
 from lifetail.spans import Span
 from lifetail.studies.tally import Weight
 
+MOST_FACTORS, MOST_FACTOR_VALUES = 8, 200
+
 
 class StudyRequest(Named):
     """Study lives against a basis.
@@ -37,6 +39,13 @@ class StudyRequest(Named):
     """Whether `ratio` and the adjustment count lives, or their annual amounts."""
     group_by: list[Text] = Field([], max_length=10)
     """Further columns of the records to give the ratio by, each with at most 1,000 values."""
+    factors: list[Text] = Field([], max_length=100)
+    """Rating factors to fit together: annual_amount, or further columns of the records. At most 8, with 200
+    values in all. The study's experience basis then rates each life by its own."""
+    amount_increase: float | None = Field(None, ge=0, le=0.25)
+    """The yearly rate at which pensions rose, as a fraction. The amount of a life that left is raised by it
+    to the end of the study, or of the records if that is later. 0 says that amounts need no raising.
+    Default: none, with a warning where that may bias the study."""
     coverage: Probability = 0.9
     """Probability that the intervals hold, as a fraction."""
 

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pydantic import Field
+from scipy.special import ndtri
 
 from lifetail.arrays import FloatArray
 from lifetail.resources.schema import Schema, plain, rows_of
 from lifetail.spans import Span
 from lifetail.studies.adjustment import Findings
+from lifetail.studies.factors import ratios_of
 from lifetail.studies.scope import Reason
 from lifetail.studies.tally import Breakdown, Sum, Tally, Weight, ratio
 
@@ -99,6 +102,24 @@ class StudyAge(ActualOverExpected, _Aged):
     """The share of the prior variance that the data removed, as a fraction."""
 
 
+class StudyFactor(_Keyed):
+    factor: str
+    """As in the request's factors."""
+    value: str | None
+    """One of the column's values, with (blank) for none. Null for annual_amount."""
+    deaths: float
+    """Number of deaths with that value. For annual_amount, all of the key's."""
+    hazard_ratio: float
+    """Against the key's average life, with the other factors held. For annual_amount, that of an amount
+    e = 2.718 times as large. It is whole up to age 59, and fades to 1 at 110."""
+    hazard_ratio_lower: float
+    """Lower end of its interval."""
+    hazard_ratio_upper: float
+    """Upper end of its interval."""
+    p_value: float | None
+    """Of Wald's test that the whole factor has no effect. Null where it has a single value."""
+
+
 class AccountRow(Schema):
     item: str
     """read, used, or why left out: outside_dates, outside_basis, outside_ages, excluded_year, same_death."""
@@ -119,6 +140,8 @@ class StudyResult(ActualOverExpected):
     """Over all keys. The groups of each `by` sum to the total."""
     by_age: list[StudyAge]
     """For each key and age, with the fitted adjustment."""
+    factors: list[StudyFactor] = Field([])
+    """For each key, rating factor and value. Empty in a study without factors."""
     account: list[AccountRow]
     """What was read equals what was used plus what was left out."""
 
@@ -140,6 +163,24 @@ def breakdowns(tally: Tally, *, calendar: bool) -> Iterator[tuple[str, Breakdown
     if calendar:
         yield "year", Breakdown(list(map(str, tally.years.values())), tally.cells.sum(axis=(0, 1)))
     yield from tally.groups.items()
+
+
+def factor_rows(tally: Tally, coverage: float) -> Iterator[dict[str, Any]]:
+    for key, findings in tally.rated.items():
+        for factor, deaths, logs, sd, p_value in ratios_of(findings):
+            reach = ndtri((1 + coverage) / 2) * sd
+            yield from rows_of(
+                {
+                    "key": key,
+                    "factor": factor.name,
+                    "value": np.array(factor.values or [None], dtype=object),
+                    "deaths": deaths,
+                    "hazard_ratio": np.exp(logs),
+                    "hazard_ratio_lower": np.exp(logs - reach),
+                    "hazard_ratio_upper": np.exp(logs + reach),
+                    "p_value": p_value,
+                }
+            )
 
 
 def result_of(
@@ -194,4 +235,5 @@ def result_of(
         )
     total = {name: plain(value) for name, value in compared(tally.cells.sum(axis=(0, 1, 2))).items()}
     tables = {"rows": rows, "groups": groups, "by_age": by_age, "account": account_of(tally)}
+    tables["factors"] = list(factor_rows(tally, coverage))
     return StudyResult.model_validate({**total, "lives": tally.lives and tally.lives[-1], **tables})

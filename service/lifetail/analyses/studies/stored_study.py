@@ -2,16 +2,22 @@
 
 import hashlib
 from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from lifetail.arrays import FloatArray
 from lifetail.bases.derived import StudyLevel
+from lifetail.bases.factors import Factor, RatingFactors
 from lifetail.errors import Invalid
+from lifetail.readers.records.reading import BLANK
 from lifetail.resources.library import Library, Stored
 from lifetail.spans import Span
 from lifetail.store.records import Arrays, Record
 from lifetail.studies.tally import Sum, Tally
+
+_OF_FACTORS = ("means", "mode", "covariance", "log_amounts")
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,22 @@ def arrays_of(tally: Tally, keys: list[str], *, calendar: bool) -> Arrays:
     return {
         "cells": cells if calendar else cells.sum(axis=2, keepdims=True),
         "years": np.array([tally.years.min, tally.years.max] if calendar else [], dtype=int),
+    } | {
+        f"factors.{place}.{name}": np.asarray(getattr(tally.rated[key].factors, name))
+        for place, key in enumerate(keys)
+        if key in tally.rated
+        for name in _OF_FACTORS
     }
+
+
+def _factors(rows: list[dict[str, Any]], arrays: Arrays, place: int) -> RatingFactors:
+    """`rows` are those of the result's factors for the key at that `place`."""
+    factors = tuple(
+        Factor(name, tuple("" if row["value"] == BLANK else row["value"] for row in own if row["value"]))
+        for name, own in groupby(rows, lambda row: row["factor"])
+    )
+    means, mode, covariance, log_amounts = (arrays[f"factors.{place}.{name}"] for name in _OF_FACTORS)
+    return RatingFactors(factors, means, mode, covariance, tuple(log_amounts.tolist()))
 
 
 def _seed(key: str, cells: FloatArray) -> int:
@@ -49,12 +70,18 @@ def _seed(key: str, cells: FloatArray) -> int:
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> StoredStudy:
-    levels = {}
-    for row, cells in zip(library.record(record.id, "study").result["rows"], arrays["cells"], strict=True):
+    levels, result = {}, library.record(record.id, "study").result
+    for place, (row, cells) in enumerate(zip(result["rows"], arrays["cells"], strict=True)):
         key, shared = row["key"], row["ab_covariance"]
         covariance = np.array([[row["a_sd"] ** 2, shared], [shared, row["b_sd"] ** 2]])
+        rated = [one for one in result.get("factors", ()) if one["key"] == key]
+        factors = _factors(rated, arrays, place) if rated else None
         levels[key] = StudyLevel(
-            record.request["bases"][key], np.array([row["a"], row["b"]]), covariance, _seed(key, cells)
+            record.request["bases"][key],
+            np.array([row["a"], row["b"]]),
+            covariance,
+            _seed(key, cells),
+            factors,
         )
     return StoredStudy(
         levels, Span(*arrays["years"].tolist()) if arrays["years"].size else None, arrays["cells"]

@@ -7,7 +7,7 @@ from lifetail.analyses.bases.opening import open_by_key
 from lifetail.analyses.reports.study import study_report
 from lifetail.analyses.studies import cautions
 from lifetail.analyses.studies.cells import StudyCells, cells
-from lifetail.analyses.studies.charts import age_chart, exposure_chart, time_chart
+from lifetail.analyses.studies.charts import age_chart, exposure_chart, factor_chart, time_chart
 from lifetail.analyses.studies.preparing import (
     further_columns,
     open_source,
@@ -62,7 +62,13 @@ def _require_exposure(tally: Tally, weight: Weight, bases: Mapping[str, Basis]) 
 def _run(request: ResolvedStudy, context: Context) -> Outcome:
     source = open_source(request, context)
     plan = StudyPlan(
-        request.ages, request.start_date, request.end_date, request.exclude_years, further_columns(request)
+        request.ages,
+        request.start_date,
+        request.end_date,
+        request.exclude_years,
+        further_columns(request),
+        request.factors,
+        request.amount_increase or 0,
     )
     bases = open_by_key(request.bases, [], context)
     if isinstance(source, LifeRecords):
@@ -72,12 +78,17 @@ def _run(request: ResolvedStudy, context: Context) -> Outcome:
     context.progress(0.8)
     keys, calendar = _require_exposure(tally, request.weight, bases), request.start_date is not None
     cells = arrays_of(tally, keys, calendar=calendar)
-    findings = {key: findings_of(own, request.weight) for key, own in zip(keys, cells["cells"], strict=True)}
+    findings = {
+        key: findings_of(own, request.weight, tally.rated.get(key))
+        for key, own in zip(keys, cells["cells"], strict=True)
+    }
     if isinstance(source, LifeRecords) and request.start_date and request.end_date:
         context.notices += cautions.of_dates(source, tally, request.start_date, request.end_date)
     context.notices += [
         *cautions.of_scope(tally, bases),
         *cautions.of_findings(tally, findings, request.weight),
+        *cautions.of_factors(tally),
+        *(cautions.of_amounts(source, request) if isinstance(source, LifeRecords) else ()),
     ]
     return Outcome(
         result_of(tally, findings, request.weight, request.coverage, amounts=amounts, calendar=calendar),
@@ -109,6 +120,7 @@ STUDIES = Analysis(
         View("/v1/studies/{id}/age-chart", age_chart),
         View("/v1/studies/{id}/time-chart", time_chart),
         View("/v1/studies/{id}/exposure-chart", exposure_chart),
+        View("/v1/studies/{id}/factor-chart", factor_chart),
         View("/v1/studies/{id}/report", study_report),
     ),
 )

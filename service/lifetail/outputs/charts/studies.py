@@ -1,5 +1,6 @@
 """A study: actual over expected by age and over time, and the exposure behind it."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -22,6 +23,7 @@ from lifetail.outputs.charts.canvas import (
 
 # With fewer deaths expected, an interval is wider than any chart.
 _FEWEST_EXPECTED = 1
+_MOST_RATIOS = 40
 
 
 def _ratios(axes: Axes, x: FloatArray, rows: Rows, coverage: float, size: float = 4) -> None:
@@ -76,3 +78,29 @@ def exposure(figure: Figure, keys: Mapping[str, Rows]) -> str:
     trusted.set_ylim(0, 1.02)
     trusted.yaxis.set_major_formatter("{x:.0%}")
     return "Exposure by age, and how far the adjustment rests on it"
+
+
+def factors(figure: Figure, keys: Mapping[str, Rows], coverage: float) -> str:
+    """Where there are too many values to read, those with the most deaths are drawn."""
+    deaths: Counter[tuple[str, str | None]] = Counter()
+    for rows in keys.values():
+        deaths.update({(row["factor"], row["value"]): row["deaths"] for row in rows})
+    names = list(dict.fromkeys(name for name, _ in deaths))
+    shown = sorted(dict(deaths.most_common(_MOST_RATIOS)), key=lambda one: (names.index(one[0]), one[1]))
+    heights = {one: -place - 0.6 * names.index(one[0]) for place, one in enumerate(shown)}
+    figure.set_figheight(max(figure.get_figheight(), 1.8 - 0.2 * min(heights.values())))
+    panels = figure.subplots(1, len(keys), squeeze=False, sharex=True, sharey=True)[0]
+    for axes, (key, rows) in zip(panels, keys.items(), strict=True):
+        y = np.array([heights.get((row["factor"], row["value"]), np.nan) for row in rows])
+        drawn = np.isfinite(y)
+        ratio, lower, upper = (column(rows, f"hazard_ratio{end}")[drawn] for end in ("", "_lower", "_upper"))
+        axes.axvline(1, color=GREY, linewidth=0.9)
+        axes.hlines(y[drawn], lower, upper, color=SKY, linewidth=2)
+        axes.plot(ratio, y[drawn], "o", color=BLUE, markersize=4)
+        axes.set(xlabel="Hazard ratio (average life: 1)", title=shortened(key, 25))
+    panels[0].set_yticks(
+        list(heights.values()),
+        [f"{shortened(name, 18)}: {shortened(value or '2.72 times', 18)}" for name, value in shown],
+    )
+    some = f": the {len(shown)} of {len(deaths)} with the most deaths" * (len(shown) < len(deaths))
+    return f"Hazard ratios with {coverage:.0%} intervals{some}"
