@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from lifetail.analyses.studies.results import factor_rows
+from lifetail.analyses.studies.results import factor_rows, result_of
+from lifetail.analyses.studies.stored_study import STUDY, arrays_of
 from lifetail.errors import Invalid
 from lifetail.observed.life_records import Category
 from lifetail.observed.synthetic import synthetic_lives
@@ -134,3 +136,21 @@ def test_raising_old_amounts_undoes_what_rising_pensions_did_to_the_ratios():
         for one, increase in ((lives, 0), (as_filed, 0), (as_filed, 0.05))
     )
     assert biased[-1] < true[-1] - 0.2 and raised == pytest.approx(true, abs=1e-9)
+
+
+def test_a_stored_study_rates_a_life_by_the_ratios_that_it_showed():
+    lives = book(2000, 1)
+    blank = {"smoker": Category(["(blank)", "yes"], lives.columns["smoker"].codes)}
+    tally = tally_lives(replace(lives, columns=lives.columns | blank), BASES, PLAN)
+    findings = {"male": findings_of(tally.cells[0], "lives", tally.rated["male"])}
+    result = result_of(tally, findings, "lives", 0.9, amounts=True, calendar=True).model_dump()
+    record = SimpleNamespace(id="study", request={"bases": {"male": "table"}}, result=result)
+    library = SimpleNamespace(record=lambda *_: record)
+    factors = STUDY.decode(record, arrays_of(tally, ["male"], calendar=True), library).levels["male"].factors
+
+    def ratio(**values):
+        return np.exp(factors.terms_of(values, "factors")[0] @ factors.mode).item()
+
+    shown = {row["value"]: row["hazard_ratio"] for row in result["factors"]}
+    assert ratio(smoker="", area="d") == pytest.approx(shown["(blank)"] * shown["D"])
+    assert ratio(annual_amount=5000 * np.e) / ratio(annual_amount=5000) == pytest.approx(shown[None])

@@ -28,4 +28,4 @@ def amounts_of(lives: LifeRecords, clock: Clock, plan: StudyPlan) -> FloatArray:
     left = np.full(lives.life.max() + 1, -np.inf)
     np.maximum.at(left, lives.life, clock.stop)
     years = np.maximum(end - left, 0) / (_DAYS_A_YEAR if clock.dated else 1)
-    return lives.amount * ((1 + plan.amount_increase) ** years)[lives.life]  # type: ignore[no-any-return]
+    return lives.amount * ((1 + plan.amount_increase) ** years)[lives.life]

@@ -50,8 +50,8 @@ class ByAge(NamedTuple):
 
 
 class _Rated(NamedTuple):
-    """A spell's rates are multiplied by exp(its score times `fading` at that age), and its expected deaths
-    are added to `by_age`, at its offset plus the age."""
+    """With `scores`, a spell's rates are multiplied by exp(its score times `fading` at that age). With
+    `offsets`, its expected deaths are added to `by_age`, at its offset plus the age."""
 
     scores: FloatArray
     fading: FloatArray
@@ -86,6 +86,7 @@ def _expose(spells: Spells, on: _Calendar, first_day: float, days: int, rated: _
             expected = exposure * on.rates[cell]
             if len(scores):
                 expected *= np.exp(scores[spell] * fading[cell[1]])
+            if len(offsets):
                 by_age[offsets[spell] + cell[1]] += expected * (until - time)
             reason = on.reasons[cell]
             if reason == Reason.USED.value or reasons[spell] == Reason.OUTSIDE_DATES.value:
@@ -151,15 +152,20 @@ def expose(spells: Spells, window: Window, *, daily: bool, rated: _Rated = _UNRA
     return _expose(within, on, window.opens, int(window.closes - window.opens) if daily else 0, rated)
 
 
-def expected_by_age(spells: Spells, window: Window, scores: FloatArray) -> tuple[ByAge, FloatArray]:
-    """Expected deaths of spells that have exposure, each with the hazard ratio exp(score). They are given by
-    spell and age, and by key, age and year."""
+def expected_by_age(spells: Spells, window: Window) -> tuple[ByAge, FloatArray]:
+    """The expected deaths of spells that have exposure, and their totals by age from 0."""
     youngest, oldest = (
         window.clock.age_before(time.clip(window.opens, window.closes), spells.record)
         for time in (spells.start, spells.stop)
     )
     bounds = np.append(0, np.cumsum(oldest - youngest + 1))
-    fading = shape(np.arange(oldest.max() + 1))[:, 0].copy()
-    rated = _Rated(scores, fading, bounds[:-1] - youngest, np.zeros(bounds[-1]))
+    rated = _UNRATED._replace(offsets=bounds[:-1] - youngest, by_age=np.zeros(bounds[-1]))
     cells = expose(spells, window, daily=False, rated=rated).cells
-    return ByAge(rated.by_age, bounds, youngest), cells[..., Sum.EXPECTED]
+    return ByAge(rated.by_age, bounds, youngest), cells[..., Sum.EXPECTED].sum(axis=(0, 2))
+
+
+def expected_when_rated(spells: Spells, window: Window, scores: FloatArray) -> FloatArray:
+    """Expected deaths by age from 0 and year, where each spell has the hazard ratio exp(score)."""
+    fading = shape(np.arange(window.scope.rates.shape[1]))[:, 0].copy()
+    cells = expose(spells, window, daily=False, rated=_UNRATED._replace(scores=scores, fading=fading)).cells
+    return np.asarray(cells[..., Sum.EXPECTED].sum(axis=0))

@@ -22,13 +22,25 @@ class Terms(NamedTuple):
     places: IntArray
     values: FloatArray
 
-    def total(self, weights: FloatArray, count: int) -> FloatArray:
-        """The weighted sum over spells of each of the `count` z."""
-        return np.bincount(self.places.ravel(), (self.values * weights[:, None]).ravel(), count).astype(float)
 
-    def scores(self, coefficients: FloatArray) -> FloatArray:
-        """Each spell's sum of c z."""
-        return np.einsum("sf,sf->s", coefficients[self.places], self.values)  # type: ignore[no-any-return]
+@compiled
+def total_of(terms: Terms, weights: FloatArray, count: int) -> FloatArray:
+    """The weighted sum over spells of each of the `count` z."""
+    places, values, total = terms.places, terms.values, np.zeros(count)
+    for spell in range(len(places)):
+        for factor in range(places.shape[1]):
+            total[places[spell, factor]] += weights[spell] * values[spell, factor]
+    return total
+
+
+@compiled
+def scores_of(terms: Terms, coefficients: FloatArray) -> FloatArray:
+    """Each spell's sum of c z."""
+    places, values, scores = terms.places, terms.values, np.zeros(len(terms.places))
+    for spell in range(len(places)):
+        for factor in range(places.shape[1]):
+            scores[spell] += coefficients[places[spell, factor]] * values[spell, factor]
+    return scores
 
 
 class JointFit(NamedTuple):
@@ -49,15 +61,22 @@ def _fitted_sums(
     sums, pairs = np.zeros(len(point)), np.zeros((len(point), len(point)))
     places, values = terms.places, terms.values
     deaths, bounds, youngest = expected.deaths, expected.bounds, expected.youngest
+    of_b = np.exp(point[1] * shapes[:, 1])
     for spell in range(len(places)):
         score = point[0]
         for factor in range(places.shape[1]):
             score += point[2 + places[spell, factor]] * values[spell, factor]
         by_u, by_v, by_uu, by_uv, by_vv = 0.0, 0.0, 0.0, 0.0, 0.0
+        # u falls by the same amount at most ages, so one exponential serves them all.
+        last_u, fall, of_fall, of_score = 0.0, 0.0, 1.0, 1.0
         for at in range(bounds[spell], bounds[spell + 1]):
             age = youngest[spell] + at - bounds[spell]
             u, v = shapes[age, 0], shapes[age, 1]
-            fitted = deaths[at] * np.exp(score * u + point[1] * v)
+            if abs(last_u - u - fall) > 1e-15:
+                fall = last_u - u
+                of_fall = np.exp(-score * fall)
+            last_u, of_score = u, of_score * of_fall
+            fitted = deaths[at] * of_score * of_b[age]
             by_u += fitted * u
             by_v += fitted * v
             by_uu += fitted * u * u
@@ -79,17 +98,17 @@ def _fitted_sums(
 
 
 def fit_jointly(
-    terms: Terms, expected: ByAge, dead: Terms, death_ages: IntArray, means: FloatArray
+    terms: Terms, expected: ByAge, dead: Terms, death_ages: IntArray, means: FloatArray, level: FloatArray
 ) -> JointFit:
-    """Newton's method on a concave function, with steps short enough for exp."""
+    """Newton's method on a concave function, with steps short enough for exp. a and b start from `level`."""
     count, at_death = len(means), shape(death_ages)
     shapes = shape(np.arange((expected.youngest + np.diff(expected.bounds)).max()))
-    actual = np.concatenate([at_death.sum(axis=0), dead.total(at_death[:, 0], count)])
+    actual = np.concatenate([at_death.sum(axis=0), total_of(dead, at_death[:, 0], count)])
     precision = np.diag(np.append(PRIOR_SD, np.full(count, FACTOR_PRIOR_SD)) ** -2)
     # Taking the means off the z is the same as taking the sum of c times mean off a, and keeps them sparse.
     uncentred = np.eye(2 + count)
     uncentred[0, 2:] = -means
-    mode = np.zeros(2 + count)
+    mode = np.append(level, np.zeros(count))
     for _ in range(_MOST_STEPS):
         fitted, lower = _fitted_sums(terms, expected, shapes, uncentred @ mode)
         if not np.isfinite(lower).all():
@@ -98,12 +117,12 @@ def fit_jointly(
         covariance = np.linalg.inv(pairs + precision).astype(float)
         gradient = uncentred.T @ (actual - fitted) - precision @ mode
         step = covariance @ gradient
-        # What is left is then under a ten-millionth of a standard deviation.
-        if gradient @ step < 1e-14:
+        # What is left is then under a millionth of a standard deviation.
+        if gradient @ step < 1e-12:
             among = pairs[2:] / max(pairs[0, 0], 1e-300)
             spread = among[:, 2:] - np.outer(among[:, 0], among[:, 0])
             return JointFit(mode + step, (covariance + covariance.T) / 2, spread)
-        change = np.abs(terms.scores(step[2:]) + uncentred[0] @ step).max() + abs(step[1])
+        change = np.abs(scores_of(terms, step[2:]) + uncentred[0] @ step).max() + abs(step[1])
         mode = mode + step / max(change, 1)
     detail = (
         "The fit of the factors did not converge. Check that the deaths and the basis are of the same kind "

@@ -10,8 +10,9 @@ from scipy.special import chdtrc
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.factors import AMOUNT, Factor, RatingFactors, comparable
 from lifetail.observed.life_records import Category, LifeRecords
-from lifetail.studies.exposure import Window, expected_by_age
-from lifetail.studies.factor_fit import Terms, fit_jointly
+from lifetail.studies.adjustment import adjust
+from lifetail.studies.exposure import Window, expected_by_age, expected_when_rated
+from lifetail.studies.factor_fit import Terms, fit_jointly, scores_of, total_of
 from lifetail.studies.spells import Spells
 from lifetail.studies.tally import FactorFindings
 
@@ -39,7 +40,7 @@ def fit_factors(
     count = len(spells.record)
     records = np.concatenate([spells.record, deaths.record])
     size = len(records), len(columns)
-    places, values = np.zeros(size, np.int32), np.ones(size)
+    places, values = np.zeros(size, np.int64), np.ones(size)
     factors, log_amounts, width = [], (0.0, 0.0), 0
     for at, (name, column) in enumerate(columns.items()):
         if column is None:
@@ -55,15 +56,16 @@ def fit_factors(
         width += len(factors[-1].values) or 1
     terms, dead = Terms(places[:count], values[:count]), Terms(places[count:], values[count:])
 
-    expected, _ = expected_by_age(spells, window, np.zeros(count))
+    expected, totals = expected_by_age(spells, window)
     weights = np.add.reduceat(expected.deaths, expected.bounds[:-1])
-    means = terms.total(weights, width) / weights.sum()
-    fit = fit_jointly(terms, expected, dead, death_ages, means)
+    means = total_of(terms, weights, width) / weights.sum()
+    unrated = adjust(np.bincount(death_ages, minlength=len(totals)).astype(float), totals)
+    fit = fit_jointly(terms, expected, dead, death_ages, means, unrated.mode)
     del expected
     found = RatingFactors(tuple(factors), means, fit.mode[2:], fit.covariance, log_amounts)
-    _, cells = expected_by_age(spells, window, terms.scores(found.mode) - means @ found.mode)
+    cells = expected_when_rated(spells, window, scores_of(terms, found.mode) - means @ found.mode)
     counts = np.bincount(dead.places.ravel(), minlength=width)
-    return FactorFindings(found, fit.mode[:2], counts, cells.sum(axis=0), fit.spread)
+    return FactorFindings(found, fit.mode[:2], counts, cells, fit.spread)
 
 
 def _parts(found: RatingFactors) -> Iterator[tuple[Factor, slice]]:
