@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import re
 import subprocess
 
@@ -10,7 +11,7 @@ from python_calamine import CalamineWorkbook
 
 from lifetail.settings import Settings
 from tests.files import hmd_text
-from tests.harness import ROOT, body
+from tests.harness import ROOT, Server, body
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STRICT = 'set -euo pipefail\ncurl() { command curl --fail --noproxy "*" "$@"; }\n'
@@ -60,9 +61,19 @@ def test_a_stored_quote_names_the_basis_that_its_label_has_left(server, tmp_path
     assert [entry["target_id"] for entry in label["entries"]] == ["sample-basis", "sample-long-term"]
 
 
-def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(server, tmp_path):
-    shown = run_requests("docs/own-basis.md", server, tmp_path)
-    assert "read,5000," in shown and float(re.search(r'"level_sd":([\d.]+)', shown)[1]) > 0
+def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(tmp_path):
+    with Server(tmp_path / "server", sample_every_kind=True) as server:
+        shown = run_requests("docs/own-basis.md", server, tmp_path)
+        study = server.client.read("/v1/studies/sample-rated-study")
+        for sex in ("female", "male"):
+            assert server.client.read(f"/v1/bases/sample-rated-{sex}")["status"] == "succeeded"
+    # The synthetic rates go as the amount to the power -0.2.
+    amounts = [row for row in study["result"]["factors"] if row["factor"] == "annual_amount"]
+    assert [row["hazard_ratio_lower"] < math.exp(-0.2) < row["hazard_ratio_upper"] for row in amounts] == [
+        True
+    ] * 2
+    assert ",smoker,yes," in shown and "priced_as_average" not in shown
+    assert "read,10000," in shown and float(re.search(r'"level_sd":([\d.]+)', shown)[1]) > 0
 
 
 @pytest.mark.parametrize(("example", "benefits"), [("british", 11), ("american", 6)])

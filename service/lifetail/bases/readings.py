@@ -7,6 +7,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis, Risk
+from lifetail.bases.experienced import by_hazard_ratio, shape
 from lifetail.errors import Invalid
 from lifetail.projection.surface import survivors
 from lifetail.spans import Span, in_runs
@@ -23,6 +24,22 @@ class Reading:
     years: IntArray
     columns: dict[str, FloatArray]
     life_expectancy: tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Rating:
+    """A life's hazard ratio, with that of its rating factors."""
+
+    ratio: float = 1.0
+    departures: FloatArray | None = None
+    """Of its log in each trial, from the doubt in the factors. As in a price, they move no mean."""
+
+    def in_trials(self, rated: FloatArray, ages: IntArray) -> FloatArray:
+        """Hazards (ages, trials) that have the ratio, with its departures too."""
+        return rated if self.departures is None else rated * np.exp(shape(ages)[:, :1] * self.departures)
+
+
+UNRATED = Rating()
 
 
 def years_with_rates(basis: Basis) -> Span:
@@ -42,7 +59,12 @@ def ultimate_ages(basis: Basis) -> Span:
 
 
 def along_cohort(
-    basis: Basis, age: int, year: int, coverage: float, select_duration: int | None = None
+    basis: Basis,
+    age: int,
+    year: int,
+    coverage: float,
+    select_duration: int | None = None,
+    rating: Rating = UNRATED,
 ) -> Reading:
     require("year", year, years_with_rates(basis))
     require(
@@ -54,14 +76,19 @@ def along_cohort(
     # A trial counts by the chance that the life reached this age in it, as in a price.
     start = basis.weighted_from(cohort, age)
     before = 0 if start is None else max(age - start, 0)
-    rates = basis.hazard(cohort, Span(age - before, ages.max), Risk.ALL, selected_at)
+    followed = Span(age - before, ages.max)
+    rates = by_hazard_ratio(basis.hazard(cohort, followed, Risk.ALL, selected_at), followed, rating.ratio)
     reached = np.exp(-np.nansum(rates[:before], axis=0))
-    central = basis.hazard(cohort, ages, Risk.NONE, selected_at)[:, 0]
+    central = by_hazard_ratio(basis.hazard(cohort, ages, Risk.NONE, selected_at), ages, rating.ratio)[:, 0]
     weights = reached if reached.sum() > 0 else None
-    return _summarise(ages.values(), cohort + ages.values(), rates[before:], central, weights, coverage)
+    return _summarise(
+        ages.values(), cohort + ages.values(), rates[before:], central, weights, coverage, rating
+    )
 
 
-def across_year(basis: Basis, year: int, age: int | None, coverage: float) -> Reading:
+def across_year(
+    basis: Basis, year: int, age: int | None, coverage: float, rating: Rating = UNRATED
+) -> Reading:
     """From `age`, by default the youngest stated. Late years lack the young ages: those cohorts are not
     served."""
     years, served = years_with_rates(basis), ultimate_ages(basis)
@@ -72,10 +99,14 @@ def across_year(basis: Basis, year: int, age: int | None, coverage: float) -> Re
     require("age", age, served)
     ages = np.arange(age, served.max + 1)
     rates, central = (
-        np.concatenate([basis.hazard(year - x, Span(x, x), risk) for x in ages.tolist()])
+        by_hazard_ratio(
+            np.concatenate([basis.hazard(year - x, Span(x, x), risk) for x in ages.tolist()]),
+            Span(age, served.max),
+            rating.ratio,
+        )
         for risk in (Risk.ALL, Risk.NONE)
     )
-    return _summarise(ages, np.full(len(ages), year), rates, central[:, 0], None, coverage)
+    return _summarise(ages, np.full(len(ages), year), rates, central[:, 0], None, coverage, rating)
 
 
 def diagonals(
@@ -107,11 +138,16 @@ def extent(basis: Basis, first_age: int | None, first_year: int, last_year: int 
     return Span(first_age, served.max), Span(first_year, last_year)
 
 
-def tabulate(basis: Basis, ages: Span, years: Span, quantile: float | None) -> FloatArray:
+def tabulate(
+    basis: Basis, ages: Span, years: Span, quantile: float | None, rating: Rating = UNRATED
+) -> FloatArray:
     """q as (ages, years): central, or each cell at a quantile of its own trials."""
     q, risk = np.empty((len(ages), len(years))), Risk.NONE if quantile is None else Risk.ALL
     for rows, columns, rates in diagonals(basis.until(years.max), ages, years, risk):
-        q[rows, columns] = np.quantile(-np.expm1(-rates), quantile or 0.5, axis=1)
+        met = Span(ages.min + int(rows[0]), ages.min + int(rows[-1]))
+        rated = by_hazard_ratio(rates, met, rating.ratio)
+        rated = rated if quantile is None else rating.in_trials(rated, met.values())
+        q[rows, columns] = np.quantile(-np.expm1(-rated), quantile or 0.5, axis=1)
     return q
 
 
@@ -128,13 +164,18 @@ def _summarise(
     central: FloatArray,
     weights: FloatArray | None,
     coverage: float,
+    rating: Rating,
 ) -> Reading:
     if (missing := np.isnan(central)).any():
         detail = f"The basis has no rates at ages {in_runs(ages[missing])} here. Choose another age or year."
         raise Invalid("age_outside_basis", detail, field="age")
     q, bounds = -np.expm1(-rates), [(1 - coverage) / 2, (1 + coverage) / 2]
     alive, mean_q = survivors(1 - q)[:-1], q.mean(axis=1)
-    (q_lower, q_upper), (fewest, most) = np.quantile(q, bounds, axis=1), np.quantile(alive, bounds, axis=1)
+    drawn_q, drawn_alive = q, alive
+    if rating.departures is not None:
+        drawn_q = -np.expm1(-rating.in_trials(rates, ages))
+        drawn_alive = survivors(1 - drawn_q)[:-1]
+    (q_lower, q_upper), (fewest, most) = (np.quantile(one, bounds, axis=1) for one in (drawn_q, drawn_alive))
     # Where all trials agree, the rounding of their sum must not put the mean outside the interval.
     mean_q = np.clip(mean_q, q.min(axis=1), q.max(axis=1))
     mean_alive = np.clip(np.average(alive, axis=1, weights=weights), alive.min(axis=1), alive.max(axis=1))
@@ -148,5 +189,5 @@ def _summarise(
         "survival_lower": fewest,
         "survival_upper": most,
     }
-    shortest, longest = np.quantile(alive.sum(axis=0) - 0.5, bounds)
+    shortest, longest = np.quantile(drawn_alive.sum(axis=0) - 0.5, bounds)
     return Reading(ages, years, columns, (float(mean_alive.sum() - 0.5), float(shortest), float(longest)))

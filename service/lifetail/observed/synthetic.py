@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.arrays import FloatArray, IntArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.days import day_number
 from lifetail.observed.dataset import OPEN, Dataset
 from lifetail.observed.life_records import Category, LifeRecords
@@ -85,3 +86,20 @@ def synthetic_lives(
         amount=np.round(random.lognormal(8.8, 0.8, count)),
         columns={"scheme": Category(["staff", "works"], random.randint(0, 2, count))},
     )
+
+
+class Traits(NamedTuple):
+    """What tells some invented lives apart."""
+
+    female: BoolArray
+    smoker: BoolArray
+    amount: FloatArray
+    hazard_ratio: FloatArray
+    """Smoking multiplies it by 1.8, and it goes as the amount to the power -0.2."""
+
+
+def synthetic_traits(count: int, seed: int) -> Traits:
+    random = np.random.RandomState(seed)
+    female, smoker = random.uniform(size=(2, count)) < np.array([[0.5], [0.2]])
+    amount = np.round(random.lognormal(8.8, 0.8, count))
+    return Traits(female, smoker, amount, np.where(smoker, 1.6, 1.6 / 1.8) * (amount / np.exp(8.8)) ** -0.2)

@@ -14,10 +14,13 @@ from lifetail.analyses.titling import titled
 from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.api.labels import LabelRequest, draft_entry
 from lifetail.api.stored_quotes import draft_quote
+from lifetail.arrays import FloatArray, IntArray
+from lifetail.bases.experienced import shape
 from lifetail.days import day_of
 from lifetail.errors import Doubt
 from lifetail.jobs import queue
-from lifetail.observed.synthetic import synthetic_dataset, synthetic_lives, synthetic_table
+from lifetail.observed.life_records import LifeRecords
+from lifetail.observed.synthetic import synthetic_dataset, synthetic_lives, synthetic_table, synthetic_traits
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Library
 from lifetail.resources.registry import UPLOADS
@@ -55,24 +58,50 @@ def _table(library: Library) -> Draft:
     return draft_upload("table", library, name="Synthetic annuitants, men, 2015", base_year=2015, rows=rows)
 
 
-def _records(library: Library) -> Draft:
-    """They die at the sample table's rates in 2015, which fall by 1.5% a year."""
+def _hazard(age: IntArray, year: int) -> FloatArray:
+    """The sample table's rates in 2015, which fall by 1.5% a year."""
     rates = -np.log1p(-np.array(list(synthetic_table().values()))[:-1])
-    lives = synthetic_lives(
-        5000, lambda age, year: rates[age - 20] * 0.985 ** (year - 2015), Span(2010, 2019), 1
-    )
+    return rates[age - 20] * 0.985 ** (year - 2015)  # type: ignore[no-any-return]
+
+
+def _rows_of(lives: LifeRecords, **others: list[Any]) -> list[dict[str, Any]]:
     columns = {
+        "life_id": [f"S{n}" for n in lives.life.tolist()],
+        "sex": ["male"] * len(lives.life),
         "date_of_birth": map(day_of, lives.entry if lives.born is None else lives.born),
         "entry_date": map(day_of, lives.entry),
         "exit_date": map(day_of, lives.exit),
         "died": lives.died.tolist(),
         "annual_amount": np.asarray(lives.amount).tolist(),
+        **others,
     }
-    rows = [
-        {"life_id": f"S{n}", "sex": "male", **dict(zip(columns, row, strict=True))}
-        for n, row in enumerate(zip(*columns.values(), strict=True))
-    ]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _records(library: Library) -> Draft:
+    rows = _rows_of(synthetic_lives(5000, _hazard, Span(2010, 2019), 1))
     return draft_upload("records", library, name="Synthetic pensioners, men, 2010-2019", rows=rows)
+
+
+def rated_rows(count: int) -> list[dict[str, Any]]:
+    """Records of both sexes, whose rates depend on smoking and on the amount. A woman has those of a man
+    three years younger."""
+    traits = synthetic_traits(count, 2)
+
+    def hazard(age: IntArray, year: int) -> FloatArray:
+        return _hazard(age - 3 * traits.female, year) * traits.hazard_ratio ** shape(age)[:, 0]
+
+    return _rows_of(
+        synthetic_lives(count, hazard, Span(2010, 2019), 3),
+        sex=np.where(traits.female, "female", "male").tolist(),
+        annual_amount=traits.amount.tolist(),
+        smoker=np.where(traits.smoker, "yes", "no").tolist(),
+    )
+
+
+def _rated_records(library: Library) -> Draft:
+    name = "Synthetic pensioners with rating factors, 2010-2019"
+    return draft_upload("records", library, name=name, rows=rated_rows(10_000))
 
 
 def draft_analysis(kind: str, request: dict[str, Any], library: Library) -> Draft:
@@ -159,6 +188,12 @@ def _example(analysis: Analysis, **changes: Any) -> Callable[[Library], Draft]:
     return partial(draft_analysis, analysis.name, _example_of(analysis.request) | changes)
 
 
+_RATED_STUDY = {
+    "records_id": "sample-rated-records",
+    "bases": {"male": "sample-long-term", "female": "sample-female-long-term"},
+    "factors": ["smoker", "annual_amount"],
+    "amount_increase": 0,
+}
 # One of every other kind, so that every example id works. An analysis's sample is its own example, so a new
 # kind needs nothing here.
 FURTHER_SAMPLE: Samples = {
@@ -175,5 +210,17 @@ FURTHER_SAMPLE: Samples = {
         interest={"rate": 0.035},
         bases={"male": "sample-basis"},
     ),
+    "sample-female-fit": partial(draft_analysis, "fit", {"dataset_id": "sample-dataset", "sex": "female"}),
+    "sample-female-long-term": partial(
+        draft_analysis, "projection", {"fit_id": "sample-female-fit", "trend": {"method": "long_term"}}
+    ),
+    "sample-rated-records": _rated_records,
+    "sample-rated-study": partial(draft_analysis, "study", _RATED_STUDY),
+    **{
+        f"sample-rated-{sex}": partial(
+            draft_analysis, "basis", {"method": "experience", "study_id": "sample-rated-study", "key": sex}
+        )
+        for sex in ("female", "male")
+    },
     **{one.sample_id: _example(one) for one in ANALYSES.values() if one.sample_id not in SAMPLE},
 }

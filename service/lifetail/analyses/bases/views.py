@@ -8,6 +8,7 @@ from pydantic import Field
 from lifetail.analyses.bases.charts import comparison_chart, history_chart, mortality_chart, survival_chart
 from lifetail.analyses.bases.improvements import BasisScale, improvement_chart, scale
 from lifetail.analyses.bases.opening import BASES, of_age, of_export, usual_year
+from lifetail.analyses.bases.rating import RatingQuery
 from lifetail.analyses.reports.basis import basis_report
 from lifetail.bases.basis import Basis
 from lifetail.bases.readings import Reading, across_year, along_cohort, extent, tabulate
@@ -19,7 +20,7 @@ from lifetail.resources.schema import Probability, RowsQuery, Schema, rows_of
 from lifetail.store.records import Record
 
 
-class ReadingQuery(RowsQuery):
+class ReadingQuery(RatingQuery, RowsQuery):
     coverage: Probability = 0.9
     """Probability that the intervals hold, as a fraction."""
 
@@ -80,11 +81,9 @@ class ProjectionReading(Schema):
     """The basis's warnings."""
 
 
-def _warnings(record: Record, basis: Basis, age: int) -> list[Notice]:
-    return [*record.warnings, *of_age(basis, age)]
-
-
-def _answer(reading: Reading, record: Record, basis: Basis, coverage: float) -> dict[str, Any]:
+def _answer(
+    reading: Reading, record: Record, basis: Basis, coverage: float, notices: list[Notice]
+) -> dict[str, Any]:
     names = ("life_expectancy", "life_expectancy_lower", "life_expectancy_upper")
     rows = rows_of({"age": reading.ages, "year": reading.years, **reading.columns})
     expectancy = dict(zip(names, reading.life_expectancy, strict=True))
@@ -92,7 +91,7 @@ def _answer(reading: Reading, record: Record, basis: Basis, coverage: float) -> 
         **expectancy,
         "coverage": coverage,
         "rows": rows,
-        "warnings": _warnings(record, basis, int(reading.ages[0])),
+        "warnings": [*record.warnings, *of_age(basis, int(reading.ages[0])), *notices],
     }
 
 
@@ -100,17 +99,20 @@ def cohort(record: Record, query: CohortQuery, context: Context) -> dict[str, An
     """Follow one life through the years."""
     basis = context.open(record.id, *BASES)
     year = usual_year(record, basis) if query.year is None else query.year
-    reading = along_cohort(basis, query.age, year, query.coverage, query.select_duration)
-    return _answer(reading, record, basis, query.coverage)
+    rating, notices = query.rating_on(basis)
+    reading = along_cohort(basis, query.age, year, query.coverage, query.select_duration, rating)
+    return _answer(reading, record, basis, query.coverage, notices)
 
 
 def period(record: Record, query: PeriodQuery, context: Context) -> dict[str, Any]:
     """Cut across one calendar year."""
     basis = context.open(record.id, *BASES)
-    return _answer(across_year(basis, query.year, query.age, query.coverage), record, basis, query.coverage)
+    rating, notices = query.rating_on(basis)
+    reading = across_year(basis, query.year, query.age, query.coverage, rating)
+    return _answer(reading, record, basis, query.coverage, notices)
 
 
-class TableQuery(Schema):
+class TableQuery(RatingQuery):
     format: Literal["json", "csv", "xlsx", "xtbml"] = "json"
     """POST /v1/tables takes back each of csv, xlsx and xtbml, and the rows of json."""
     quantile: Probability | None = None
@@ -146,12 +148,14 @@ def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any]
     basis = context.open(record.id, *BASES)
     first_year = usual_year(record, basis) if query.first_year is None else query.first_year
     ages, years = extent(basis, query.first_age, first_year, query.last_year)
-    q = tabulate(basis, ages, years, query.quantile)
+    rating, notices = query.rating_on(basis)
+    q = tabulate(basis, ages, years, query.quantile, rating)
     # A workbook keeps fewer digits than a float has, and all formats should give the same table.
     q = np.array([[float(f"{value:.15g}") for value in row] for row in q.tolist()])
-    warnings = of_export(record, basis, ages.min)
+    warnings = of_export(record, basis, ages.min) + notices
     if query.format == "xtbml":
         path = f"quantile {query.quantile}" if query.quantile else "central path"
+        path += f", hazard ratio {rating.ratio:.6g}" * (rating.ratio != 1)
         comments = " ".join([f"Made by Lifetail {record.version}.", *(one.message for one in warnings)])
         return as_xtbml(
             q, ages, years, name=f"{record.title}, {path} ({record.kind} {record.id})", comments=comments

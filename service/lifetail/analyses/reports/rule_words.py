@@ -51,6 +51,8 @@ _OF_LIFE = {
     "basis": "on the basis {}",
     "age_rating": "with an age rating of {} years",
     "mortality_multiplier": "with probabilities of death at {} of the basis",
+    "hazard_ratio": "with a hazard ratio of {}, which fades with age",
+    "life_expectancy": "rated to a life expectancy of {} years",
     "select_duration": "{} years from selection",
 }
 _OF_GROUP = {

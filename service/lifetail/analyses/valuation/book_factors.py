@@ -34,9 +34,13 @@ def _rated(book: PolicyColumns, key: str, rows: IntArray | slice) -> BoolArray:
     return _having(book, "basis", key, rows) & ~(book.numbers("first_life_dead", rows) > 0)
 
 
-def _given(book: PolicyColumns, factors: RatingFactors, factor: Factor, rows: IntArray) -> Any:
+def _given(
+    book: PolicyColumns, factors: RatingFactors, factor: Factor, among: IntArray, own: IntArray
+) -> Any:
+    """Of the rows `among[own]`. A member's amount counts its rows on other bases too."""
     if not factor.values:
-        return np.where((amounts := whole_amounts(book, rows)) > 0, amounts, MISSING)
+        return np.where((amounts := whole_amounts(book, among)[own]) > 0, amounts, MISSING)
+    rows = among[own]
     if (name := column_of(book, factor)) is None:
         return np.full(len(rows), MISSING)
     codes, places = np.unique(book.codes(name, rows), return_inverse=True)
@@ -48,7 +52,7 @@ def factor_terms(book: PolicyColumns, rows: IntArray, bases: Mapping[str, Basis]
     """Of a batch, which has all the rows of its members."""
     for key, basis in bases.items():
         if (factors := basis.factors) and (own := np.flatnonzero(_rated(book, key, rows))).size:
-            given = {one.name: _given(book, factors, one, rows[own]) for one in factors.factors}
+            given = {one.name: _given(book, factors, one, rows, own) for one in factors.factors}
             yield FactorTerms(basis, 2 * own, factors.terms(len(own), given))
 
 
@@ -61,7 +65,7 @@ def check_factors(book: PolicyColumns, bases: Mapping[str, Basis]) -> list[Notic
         rows = np.flatnonzero(_rated(book, key, _ALL))
         seconds += int(_having(book, "second_basis", key, _ALL).sum())
         for factor in factors.factors if rows.size else ():
-            given = _given(book, factors, factor, rows)
+            given = _given(book, factors, factor, np.arange(len(book)), rows)
             if (unseen := rows[given == UNSEEN]).size:
                 where = (
                     f" (policies with such a value: {len(unseen):,}, the first in row "

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.analyses.bases.opening import BASES
+from lifetail.analyses.bases.rating import terms_of_life
 from lifetail.analyses.valuation.quote_schema import QuotedLife, QuoteRequest
 from lifetail.bases.basis import Basis
 from lifetail.contracts.benefits import BenefitContracts
 from lifetail.contracts.contracts import Contracts, faults_of
 from lifetail.contracts.shorthand import ANNUITY, FlatContracts
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import Invalid, Notice
 from lifetail.pricing.book import Book
 from lifetail.pricing.lives import DECEASED, LIFE, NOBODY, UNPLACED, FactorTerms, Lives
 from lifetail.pricing.market import Market
@@ -33,23 +34,9 @@ class QuotedContract(NamedTuple):
 
 
 def _factor_terms(life: QuotedLife, basis: Basis, side: int, notices: list[Notice]) -> list[FactorTerms]:
-    field = f"{_LIVES[side]}.factors"
-    if not basis.factors:
-        if life.factors:
-            detail = (
-                "Only the experience basis of a study with factors rates a life by them. Use one, or remove "
-                "factors."
-            )
-            raise Invalid("unknown_factor", detail, field=field)
-        return []
-    terms, lacking = basis.factors.terms_of(life.factors or {}, field)
-    if lacking:
-        message = (
-            f"{field} has no {', '.join(lacking)}, so in that the life is priced as the average of the "
-            "study's book. Give its own."
-        )
-        notices.append(Doubt("priced_as_average", message))
-    return [FactorTerms(basis, np.array([side]), terms)] if terms.any() else []
+    terms, lacking = terms_of_life(basis, life.factors, f"{_LIVES[side]}.factors")
+    notices += lacking
+    return [] if terms is None else [FactorTerms(basis, np.array([side]), terms)]
 
 
 def _lives(request: QuoteRequest, open_stored: Opener, notices: list[Notice]) -> Lives:
