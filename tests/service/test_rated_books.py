@@ -18,7 +18,7 @@ def bases(api):
     trend = api.create("projections", fit_id="sample-fit", trials=200)["id"]
     study = api.create(
         "studies",
-        records_id=api.create("records", rows=rated_rows(3000))["id"],
+        records_id=api.upload("records", file=as_csv(rated_rows(3000)))["id"],
         bases=dict.fromkeys(("male", "female"), trend),
         factors=["smoker", "annual_amount"],
         amount_increase=0,
@@ -53,6 +53,13 @@ def policies():
         rows[-2] | {"policy_id": "more", "annual_amount": 5000},
         rows[-2] | {"policy_id": "other basis", "annual_amount": 700, "basis": "female"},
     ]
+
+
+def in_months():
+    rows = policies()
+    for row in rows:
+        row["Life expectancy (months)"] = row.pop("life_expectancy") * 12
+    return rows
 
 
 def as_csv(rows):
@@ -103,10 +110,7 @@ def test_each_rated_policy_is_worth_its_quote(api, book):
 
 
 def test_an_expectancy_may_be_in_months(api, bases, book):
-    rows = policies()
-    for row in rows:
-        row["Life expectancy (months)"] = row.pop("life_expectancy") * 12
-    valuation = valued(api, bases, api.upload("portfolios", TERMS, file=as_csv(rows)))
+    valuation = valued(api, bases, api.upload("portfolios", TERMS, file=as_csv(in_months())))
     assert values(api, valuation) == pytest.approx(values(api, book[1]), rel=1e-10)
 
 
@@ -115,7 +119,7 @@ def test_rules_rate_members_as_a_policy_file_does(api, bases, book):
     rows = [{name: row[name] for name in names} for row in policies()[:30] if "reversion" not in row]
     group = {
         "name": "All",
-        "life": {"hazard_ratio": "=[hazard_ratio]", "life_expectancy": "=[life_expectancy]"},
+        "life": {name: {"by": name, "values": {"": None}, "otherwise": f"=[{name}]"} for name in names[-2:]},
         "benefits": [{"name": "Pension", "amount": "=[annual_amount]", **TERMS}],
     }
     rules = {"member_id": "=[policy_id]", "sex": "=[sex]", "age": "=[age]", "keep": ["Smoker"]}
@@ -125,7 +129,20 @@ def test_rules_rate_members_as_a_policy_file_does(api, bases, book):
     assert found == pytest.approx({key: flat[key] for key in found}, rel=1e-10)
     check_against_quotes(api, valuation)
     report = api.get(f"/v1/valuations/{valuation['id']}/report").text
-    assert "hazard ratio of [hazard_ratio]" in report and "expectancy of [life_expectancy]" in report
+    assert "hazard ratio of (by [hazard_ratio]" in report and "expectancy of (by [life_expectancy]" in report
+
+
+def test_drafted_rules_keep_the_ratings(api):
+    names = ("policy_id", "sex", "age", "annual_amount", "hazard_ratio", "Life expectancy (months)")
+    file = as_csv([{name: row[name] for name in names} for row in in_months()[:6]])
+    draft = body(api.submit("rules/draft", TERMS, file=file), 200)
+    rules_id = body(api.post("/v1/rules", json=draft), 201)["id"]
+    tables = dict.fromkeys(("male", "female"), "sample-basis")
+    flat, ruled = (
+        list(values(api, valued(api, tables, api.upload("portfolios", fields, file=file))).values())
+        for fields in (TERMS, {"rules_id": rules_id})
+    )
+    assert ruled == pytest.approx(flat, rel=1e-10)
 
 
 def test_a_book_of_one_life_has_the_level_risk_of_its_quote(api, bases):

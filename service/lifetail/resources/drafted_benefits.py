@@ -16,7 +16,7 @@ from lifetail.resources.policy_columns import default_of
 
 _ROUNDING = 1e-4
 """In payment periods, as flat terms count them."""
-_RATINGS = ("age_rating", "mortality_multiplier", "select_duration")
+_RATINGS = ("age_rating", "mortality_multiplier", "hazard_ratio", "life_expectancy", "select_duration")
 _STARTS = ("start_date", "start_age", "deferment_years")
 _RISES = ("escalation", "inflation_index", "index_linked")
 _SPOUSES = ("second_date_of_birth", "second_age", "second_sex")

@@ -58,6 +58,10 @@ TRADE_NAMES = (
         "fechadefallecimiento overlijdensdatum dodsdatum deceased dead died",
         reversion="reversionrate reversionfraction reversionpercentage",
         mortality_multiplier="ratingmultiplier",
+        life_expectancy=(
+            "lifeexpectancymonths lifeexpectancyinmonths lifeexpectancyyears lifeexpectancyinyears"
+        ),
+        second_life_expectancy="secondlifeexpectancymonths secondlifeexpectancyyears",
         member_id="memberno membernumber membernum memberref memberreference membershipno membershipnumber "
         "member memno pensionerno pensionernumber pensionerid employeeno employeenumber employeeid",
         start_age="nra npa normalretirementage normalpensionage retirementage pensionage schemenra nrayrs "
