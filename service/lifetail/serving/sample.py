@@ -61,7 +61,7 @@ def _table(library: Library) -> Draft:
 def _hazard(age: IntArray, year: int) -> FloatArray:
     """The sample table's rates in 2015, which fall by 1.5% a year."""
     rates = -np.log1p(-np.array(list(synthetic_table().values()))[:-1])
-    return rates[age - 20] * 0.985 ** (year - 2015)  # type: ignore[no-any-return]
+    return rates[age - 20] * 0.985 ** (year - 2015)
 
 
 def _rows_of(lives: LifeRecords, **others: list[Any]) -> list[dict[str, Any]]:
