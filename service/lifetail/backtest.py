@@ -138,7 +138,7 @@ def _annuity(basis: Basis, later: Series, age: int) -> Forecast | None:
         return None
     realised = (1 + INTEREST) ** -(years + 1.0) @ np.exp(-np.cumsum(realised_rates))
     lives = np.zeros((1, 2), LIFE)
-    lives[0] = (0, -1, age, np.nan, 0, 1, 1, False, *UNPLACED)
+    lives[0] = (0, -1, age, np.nan, 0, 1, 1, np.nan, 1, False, *UNPLACED)
     lives["basis"][0, 1] = NOBODY
     placed, leg = Lives(lives, [basis], date(later.years[0], 1, 1)), np.zeros(1, LEG)
     for *_, refusal in placed.refusals():
