@@ -1,6 +1,6 @@
 """What a user of a fit should be told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _TOLERATED_MISS = 0.08
 def diagnose(fit: Fit) -> list[Notice]:
     sample = fit.sample
     notices = (
-        *_shocks(sample),
+        *shocks(sample),
         _breaks(sample),
         _misplaced(sample),
         *doubt_fitted_rates(sample.ages, sample.years, sample.deaths, sample.exposure),
@@ -54,10 +54,13 @@ def _of_reference(fit: Fit, known: set[str]) -> Iterator[Notice]:
         yield Doubt("doubtful_reference", f"In the reference population: {' '.join(found)}")
 
 
-def _shocks(sample: Sample) -> list[Notice]:
+def shocks(sample: Sample, modelled: Sequence[int] = ()) -> list[Notice]:
+    """Warns of years that stand out, other than those whose excess a trend has `modelled`."""
     above, below = outliers(sample)
     # The pandemic bent the trend even where it left no single year standing out.
-    years = sorted({*above.tolist(), *below.tolist(), *(set(PANDEMIC_YEARS) & set(sample.years.tolist()))})
+    found = {*above.tolist(), *below.tolist(), *(set(PANDEMIC_YEARS) & set(sample.years.tolist()))}
+    # No excess explains a last year that may be incomplete.
+    years = sorted((found - set(modelled)) | (set(below.tolist()) & {int(sample.years[-1])}))
     if not years:
         return []
     remedy = f"set exclude_years to {sorted({*years, *sample.specification.exclude_years})}"

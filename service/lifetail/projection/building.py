@@ -79,7 +79,10 @@ def project(
                     f"{failed} of {choices.refits} refits did not converge, and were left out.",
                 )
             )
-    past, tail = graduate(fit) if graduating else fit, choices.tail.calibrated(fit)
+    past, tail = (
+        graduate(fit) if graduating else fit,
+        choices.tail.calibrated(fit, choices.trend.pandemic_years),
+    )
     risks = choices.tail_sd, choices.uncertainty == "one_year"
     return Projection(frame, best, dynamics, tail, choices.trials, choices.seed, past, *risks), notices
 

@@ -2,7 +2,8 @@
 
     slope(t) = momentum slope(t-1) + shock(t)
     level(t) = reversion level(t-1) + drift + slope(t)
-    kappa(t) = level(t) + noise(t)
+    excess(t) = excess_decay excess(t-1)
+    kappa(t) = level(t) + excess(t) + noise(t)
 
 and every trend is a case of this. The defaults give a random walk with drift. Gamma is an AR(1).
 """
@@ -47,6 +48,14 @@ class Dynamics:
     """Of the surprise in the first year's kappa: (factors, factors, sets)."""
     news_gain: FloatArray = field(default_factory=_all(0, 3, 1))
     """The share of that surprise which level, slope and drift take up: (3, factors, sets)."""
+    excess: FloatArray = field(default_factory=_all(0, 1))
+    """The part of a pandemic's excess in the last fitted year that fades: (factors, sets)."""
+    excess_decay: FloatArray = field(default_factory=_all(0))
+    """The share of it that is left a year later: (factors, sets)."""
+    excess_root: FloatArray = field(default_factory=_all(0, 3, 1))
+    """Its error's weights on the two draws of `state_root` and on a draw of its own: (3, factors, sets)."""
+    excess_gain: FloatArray = field(default_factory=_all(0))
+    """The share of the first year's surprise that it takes up: (factors, sets)."""
 
     @classmethod
     def of(

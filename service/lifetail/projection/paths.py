@@ -92,6 +92,7 @@ class Paths:
     kappa: FloatArray  # (years, factors, trials)
     cohort_loading: FloatArray  # (ages, 1)
     gamma: FloatArray  # (cohorts, trials)
+    excess: FloatArray  # (ages, 1): the part of ln m in the last fitted year that is expected to fade
 
     def along_cohort(self, cohort: int, ages: Span) -> FloatArray:
         """Central death rates, (ages, trials)."""
@@ -169,6 +170,7 @@ def simulate(
         period_effects(frame, dynamics, trials, None if one_year else seed, seed if one_year else None),
         frame.model.cohort_loading(ages.values(), frame.scale)[:, None],
         cohort_effects(frame, dynamics, trials, None if one_year else seed),
+        (dynamics.beta[..., 0] * dynamics.excess[:, 0]).sum(axis=1, keepdims=True),
     )
 
 
@@ -191,15 +193,19 @@ def period_effects(
     drift = motion["drift"] + drawn("drift_root", Purpose.DRIFT, 0)
     errors = np.array([_shocks(seed, Purpose.STATE, part, factors, trials) for part in (0, 1)])
     offset, slope = motion["state"] + (motion["state_root"] * errors).sum(axis=1)
+    own_error = _shocks(seed, Purpose.EXCESS, 0, factors, trials)
+    excess = motion["excess"] + (motion["excess_root"] * np.array([*errors, own_error])).sum(axis=0)
     level, noisy = kappa[1] + offset, dynamics.noise_sd.any()
     for row, year in enumerate(range(first, frame.years.max + 1), start=2):
         slope = motion["momentum"] * slope + drawn("shock_root", Purpose.PERIOD, year)
-        kappa[row] = level = motion["reversion"] * level + drift + slope
+        level, excess = motion["reversion"] * level + drift + slope, motion["excess_decay"] * excess
+        np.add(level, excess, out=kappa[row])
         if noisy:
             kappa[row] += motion["noise_sd"] * _shocks(seed, Purpose.NOISE, year, factors, trials)
         if year == first and news_seed is not None:
             kappa[row] += (news := drawn("news_root", Purpose.PERIOD, year, news_seed))
             level, slope, drift = np.array([level, slope, drift]) + motion["news_gain"] * news
+            excess = excess + motion["excess_gain"] * news
     return kappa
 
 

@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     STATE = 6
     TAIL = 7
     FACTORS = 8
+    EXCESS = 9
 
 
 def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:

@@ -20,7 +20,7 @@ from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Schema, Text, Year, example, plain, rows_of
 from lifetail.resources.titles import Subject, counted
-from lifetail.spans import Span
+from lifetail.spans import Span, in_runs
 
 _LONGEST_HORIZON = 100
 
@@ -159,6 +159,8 @@ def _name(candidate: Candidate) -> str:
         for name in Candidate.model_fields
         if name in candidate.model_fields_set
     }
+    if candidate.trend and candidate.trend.pandemic_years:
+        given["pandemic"] = in_runs(candidate.trend.pandemic_years)
     return (
         ", ".join(f"{name} {getattr(value, 'method', value)}" for name, value in given.items())[:180]
         or "defaults"
@@ -217,7 +219,7 @@ def try_candidate(
     candidate: Candidate, series: Series, origin: int, last_year: int, context: Context
 ) -> Comparison:
     years = Span(max(origin - candidate.window_years + 1, int(series.years[0])), origin)
-    excluded = PANDEMIC_YEARS if candidate.exclude_years is None else candidate.exclude_years
+    excluded = PANDEMIC_YEARS if candidate.excluded is None else candidate.excluded
     window = {"years": years, "exclude_years": [year for year in excluded if years.min <= year <= years.max]}
     return compare(build(candidate.into(BasisSettings, **window), series, context), series, origin, last_year)
 

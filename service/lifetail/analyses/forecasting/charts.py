@@ -1,7 +1,7 @@
 """The charts of fits, projections and backtests."""
 
 from lifetail.analyses.charts import ChartQuery, chart
-from lifetail.outputs.charts import backtests, fits
+from lifetail.outputs.charts import backtests, excess, fits
 from lifetail.resources.library import Context
 from lifetail.spans import in_runs
 from lifetail.store.records import Record
@@ -19,6 +19,12 @@ def effects_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
 def residuals_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
     """Chart the residuals as a heat map."""
     return chart(record, query, lambda figure: fits.residuals(figure, record.result, fit_name(record)))
+
+
+def excess_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
+    """Chart a pandemic's excess by year, as filtered and as projected."""
+    rows, pandemic = record.result.get("pandemic_excess", []), record.request.get("trend", {}).get("pandemic")
+    return chart(record, query, lambda figure: excess.by_year(figure, rows, pandemic))
 
 
 def errors_chart(record: Record, query: ChartQuery, context: Context) -> bytes:

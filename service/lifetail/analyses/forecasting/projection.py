@@ -6,11 +6,13 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
+from lifetail.analyses.forecasting.charts import excess_chart
 from lifetail.analyses.forecasting.fit import FIT
 from lifetail.analyses.forecasting.stored_projection import TailSettings, encode
 from lifetail.analyses.forecasting.tail_chart import tail_chart
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
+from lifetail.models.diagnostics import shocks
 from lifetail.models.sample import Sample
 from lifetail.pricing.survival import effective_table
 from lifetail.projection.building import RANDOM_WALK, Choices, Graduation, JumpOff, frame_of, project
@@ -19,7 +21,7 @@ from lifetail.projection.surface import Projection
 from lifetail.projection.tails.base import FittedTail
 from lifetail.projection.tails.tapered import TaperedTail
 from lifetail.projection.trends import AnyTrend
-from lifetail.projection.trends.base import Uncertainty
+from lifetail.projection.trends.base import Trend, Uncertainty
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import DEFAULT_SEED, Id, Named, Schema, Seed, example, rows_of
@@ -90,6 +92,18 @@ class ImprovementByAge(Schema):
     """The yearly fall that this settles to."""
 
 
+class ExcessByYear(Schema):
+    year: int
+    """Calendar year."""
+    excess: float
+    """The excess in ln m as the data up to that year shows it, averaged over the fitted ages: 0.1 is about
+    10% more deaths."""
+    excess_youngest: float
+    """The same at the youngest fitted age."""
+    excess_oldest: float
+    """The same at the oldest fitted age."""
+
+
 class ProjectionResult(Schema):
     drift: list[float]
     """Mean yearly step of each period factor. Under the long-term trend, its long-term step. For the second
@@ -110,6 +124,9 @@ class ProjectionResult(Schema):
     """Calendar years in which a life can be valued. The first is the last fitted year."""
     rows: list[ImprovementByAge] = Field([])
     """The trend at each fitted age. Absent in a projection that version 0.1.0 stored."""
+    pandemic_excess: list[ExcessByYear] = Field([])
+    """The filtered excess in each fitted year from the pandemic's first, before `lasting` acts. Empty or
+    absent unless the trend has `pandemic` and the fit has one of its years."""
 
 
 def resolve_projection(
@@ -153,12 +170,23 @@ def resolve_projection(
     )
 
 
+def drop_modelled_shocks(trend: Trend, sample: Sample, context: Context) -> None:
+    """A fit warns of shock years without knowing the trend. Those that the trend lets fade distort
+    nothing."""
+    if trend.pandemic_years:
+        others = [
+            notice for notice in context.notices if notice.code not in ("shock_years", "shock_jump_off")
+        ]
+        context.notices[:] = others + shocks(sample, trend.pandemic_years)
+
+
 def _prepare(request: ProjectionRequest, context: Context) -> ResolvedProjection:
     fitted = context.open(request.fit_id, FIT, field="fit_id")
     of_fit = context.library.open(request.fit_id, FIT).record.warnings
     # The years left out explain where a projection starts, but cast no doubt on its prices.
     context.notices += [notice for notice in of_fit if notice.code == "pandemic_years_excluded"]
     resolved = resolve_projection(request, fitted.sample, context)
+    drop_modelled_shocks(resolved.trend, fitted.sample, context)
     return resolved.into(ResolvedProjection, name=request.name, fit_id=request.fit_id)
 
 
@@ -180,10 +208,15 @@ def _run(request: ResolvedProjection, context: Context) -> Outcome:
     frame, best = projection.frame, projection.best_estimate
     effective_q = effective_table(ProjectedBasis(projection), frame.cohorts, context.stage(share, 1))
     context.notices += notices + diagnose(projection)
+    drop_modelled_shocks(request.trend, fitted.sample, context)
     result = ProjectionResult(
         drift=best.drift[:, 0].tolist(),
         covariance=best.covariance.tolist(),
         rows=_improvement(projection),
+        pandemic_excess=[
+            ExcessByYear(year=year, excess=by_age.mean(), excess_youngest=by_age[0], excess_oldest=by_age[-1])
+            for year, by_age in request.trend.excess(projection.fit).items()
+        ],
         ar_coefficient=best.reversion[1, 0] if frame.model.has_reference else None,
         cohort_persistence=best.persistence[0] if frame.model.cohort else None,
         cohort_sd=best.cohort_sd[0] if frame.model.cohort else None,
@@ -200,6 +233,7 @@ def _title(subject: Subject) -> str:
     return listed(
         subject.input("fit_id", 150),
         "random walk" if trend == "random_walk" else f"{trend.replace('_', '-')} trend",
+        "fading pandemic" if subject.request.get("trend", {}).get("pandemic") else None,
         None if tail == "tapered" else f"{tail.title().replace('_', '-')} tail",
     )
 
@@ -214,6 +248,9 @@ PROJECTIONS = Analysis(
     result=ProjectionResult,
     prepare=_prepare,
     run=_run,
-    views=(View("/v1/projections/{id}/tail-chart", tail_chart),),
+    views=(
+        View("/v1/projections/{id}/tail-chart", tail_chart),
+        View("/v1/projections/{id}/excess-chart", excess_chart),
+    ),
     is_basis=True,
 )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from lifetail.analyses.bases.charts import history_chart, mortality_chart, survival_chart
 from lifetail.analyses.bases.improvements import improvement_chart
 from lifetail.analyses.bases.opening import BASES
-from lifetail.analyses.forecasting.charts import residuals_chart
+from lifetail.analyses.forecasting.charts import excess_chart, residuals_chart
 from lifetail.analyses.forecasting.tail_chart import tail_chart
 from lifetail.analyses.reports import basis_words
 from lifetail.analyses.reports.common import ReportQuery, as_read, memo, picture
@@ -78,6 +78,8 @@ def _charts(record: Record, basis: Basis, context: Context, age: int, year: int)
         yield picture(improvement_chart, record, context, "Yearly improvement by age and year.")
     if record.kind == "projection":
         fit = context.library.record(record.request["fit_id"], "fit")
+        if record.result.get("pandemic_excess"):
+            yield picture(excess_chart, record, context, "The pandemic's excess by year, and how it fades.")
         yield picture(tail_chart, record, context, "How the rates go on past the fitted ages.")
         yield picture(
             residuals_chart,

@@ -1,6 +1,7 @@
 """A projection's data and method, from the settings that it was run with."""
 
 from collections.abc import Iterator
+from math import expm1
 from typing import assert_never
 
 from lifetail.analyses.forecasting.fit import FIT, ResolvedFit
@@ -9,6 +10,7 @@ from lifetail.models.family import MODELS, Loading, Model, below_mean, curvature
 from lifetail.models.fitting import Fit
 from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences, span
 from lifetail.projection.building import graduates
+from lifetail.projection.trends.pandemic import Pandemic
 from lifetail.projection.trends.random_walk import random_walk
 from lifetail.resources.library import Library
 from lifetail.spans import Span, in_runs
@@ -120,6 +122,22 @@ def _trend(request: ResolvedProjection, record: Record, fit: Fit) -> str:
     )
 
 
+def _pandemic(pandemic: Pandemic, record: Record) -> str:
+    if not (rows := record.result["pandemic_excess"]):
+        return f"Pandemic. The fit has none of the years {pandemic.years}, so no excess is allowed for."
+    by_year = listed(f"{expm1(row['excess']):+z.1%} in {row['year']}" for row in rows)
+    return sentences(
+        f"Pandemic. Mortality may jump in {pandemic.years}, by an excess that is kept apart from the trend.",
+        f"Over the fitted ages, that excess is estimated at {by_year}.",
+        f"It fades with a half-life of {pandemic.half_life:g} "
+        f"{'year' if pandemic.half_life == 1 else 'years'},",
+        f"except for {rate(pandemic.lasting)} of the last figure, which lasts."
+        if pandemic.lasting
+        else "and none of it lasts.",
+        "The half-life and the lasting share are judgements.",
+    )
+
+
 def _tail(request: ResolvedProjection, record: Record) -> str:
     tail, fitted = request.tail, record.result["tail"]
     plateau = f"a plateau of {fitted['plateau']:.3g} a year" if fitted.get("plateau") else ""
@@ -195,4 +213,7 @@ def method_of(record: Record, library: Library) -> Iterator[str]:
     fit = library.open(request.fit_id, FIT).value
     graduated = graduates(fit, request.graduation, request.tail)
     yield _model(library.record(request.fit_id, "fit"), graduated=graduated)
-    yield from (_trend(request, record, fit), _tail(request, record), _uncertainty(request, record))
+    yield _trend(request, record, fit)
+    if request.trend.method == "long_term" and request.trend.pandemic:
+        yield _pandemic(request.trend.pandemic, record)
+    yield from (_tail(request, record), _uncertainty(request, record))

@@ -1,7 +1,7 @@
 """What every tail provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -53,8 +53,8 @@ class Tail(Setting, ABC):
         """With this default for the age from which rates do not change with time, if it has one."""
         return self
 
-    def calibrated(self, fit: Fit) -> Self:
-        """The settings with what is estimated once from the deaths."""
+    def calibrated(self, fit: Fit, pandemic_years: Sequence[int]) -> Self:
+        """The settings with what is estimated once from the deaths, outside the years of a fading excess."""
         return self
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """Tails that make some transform of the rate a straight line in age, fitted anew in every trial and year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal, Self
@@ -139,7 +140,7 @@ class GammaGompertzTail(LineTail):
     """Names the tail."""
     plateau: float | None = None
     """The central death rate, per year, that the tail tends to. Default: that of the law fitted to the deaths
-    at fitted_ages in the last ten fitted years."""
+    at fitted_ages in the last ten fitted years, a trend's pandemic years aside."""
 
     def limit(self) -> float | None:
         return self.plateau
@@ -151,13 +152,13 @@ class GammaGompertzTail(LineTail):
         require_between("plateau", 1 if self.plateau is None else self.plateau, 0.1, 10)
         return super().resolved(frame)
 
-    def calibrated(self, fit: Fit) -> Self:
+    def calibrated(self, fit: Fit, pandemic_years: Sequence[int]) -> Self:
         if self.plateau is not None:
             return self
         fitted_ages = self.ages_fitted(sample := fit.sample.specification.ages)
-        rows = fitted_ages.within(sample)
+        rows, usual = fitted_ages.within(sample), ~np.isin(fit.sample.years, pandemic_years)
         pooled = (
-            counts[None, rows, -_POOLED_YEARS:].sum(axis=2)
+            counts.compress(usual, axis=1)[None, rows, -_POOLED_YEARS:].sum(axis=2)
             for counts in (fit.sample.deaths, fit.sample.exposure)
         )
         law = fit_gamma_gompertz(Counts(fitted_ages.values().astype(float), *pooled))

@@ -51,7 +51,8 @@ class TaperedTail(Tail):
         fitted_ages, fade_age = self._ages(frame.sample_ages)
         # Earlier years are history, which sets no floor.
         first_floor = central.frame.years.min
-        last = central.across_year(frame.last_fitted_year, central.ages)
+        # Rates from the fade age on never change, so an excess in the curve would stay in them for ever.
+        last = central.across_year(frame.last_fitted_year, central.ages) * np.exp(-central.excess)
         line = logit_toward(last, self.plateau)
         slope = float(rising_line(fitted_ages, line[fitted_ages.within(central.ages)])[1, 0])
         past = np.arange(frame.max_age - top + 1)
@@ -59,7 +60,7 @@ class TaperedTail(Tail):
 
         @cache
         def change(year: int) -> FloatArray:
-            """In ln m at the top age since the last fitted year, by trial."""
+            """In ln m at the top age from the start of the curve, by trial."""
             return np.log(np.maximum(paths.across_year(year, Span(top, top))[0] / last[-1], 1e-300))
 
         def rates(cohort: int, ages: Span) -> FloatArray:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, Literal
 
+from lifetail.arrays import FloatArray
 from lifetail.errors import Notice
 from lifetail.models.fitting import Fit
 from lifetail.models.sample import Specification
@@ -29,6 +30,15 @@ class Trend(Setting, ABC):
 
     def cautions(self, fit: Fit) -> list[Notice]:
         return []
+
+    @property
+    def pandemic_years(self) -> list[int]:
+        """The years whose deaths it takes for an excess that fades."""
+        return []
+
+    def excess(self, fit: Fit) -> dict[int, FloatArray]:
+        """That excess in ln m by age, in each fitted year from the first of those."""
+        return {}
 
     @abstractmethod
     def dynamics(self, fit: Fit, uncertainty: Uncertainty, drift_years: int | None) -> Dynamics: ...

@@ -9,47 +9,64 @@ from lifetail.arrays import FloatArray, IntArray
 from lifetail.errors import Doubt, Invalid, Notice
 from lifetail.models.family import MODELS, orthogonal_polynomials
 from lifetail.models.fitting import Fit
-from lifetail.models.sample import Specification
+from lifetail.models.sample import Sample, Specification
 from lifetail.projection.dynamics import Dynamics
 from lifetail.projection.trends.base import Trend, Uncertainty
+from lifetail.projection.trends.pandemic import JUMP_SD, Pandemic
 from lifetail.spans import Span
 
 # Estimated on national populations in the years to 1989.
 MOMENTUM = 0.91
 SHOCK_SD = np.array([0.004, 0.002, 0.0014])
 NOISE_SD = np.array([0.021, 0.010, 0.0035])
-_TRANSITION = np.array([[1, MOMENTUM], [0, MOMENTUM]])
+_OBSERVED = np.array([1.0, 0.0, 1.0])
 _HIGHEST_RATE, _HIGHEST_USUAL_RATE = 0.1, 0.04
 
 
 class State(NamedTuple):
-    """Of level and slope: `mean` is (factors, 2), and `covariance` (factors, 2, 2)."""
+    """Of level, slope and a pandemic's excess: `mean` is (factors, 3), and `covariance` (factors, 3, 3)."""
 
     mean: FloatArray
     covariance: FloatArray
 
-    def next_year(self, steps: FloatArray) -> "State":
-        covariance = _TRANSITION @ self.covariance @ _TRANSITION.T + SHOCK_SD[:, None, None] ** 2
-        return State(self.mean @ _TRANSITION.T + np.outer(steps, [1, 0]), covariance)
+    def mapped(self, matrix: FloatArray) -> "State":
+        return State(self.mean @ matrix.T, matrix @ self.covariance @ matrix.T)
+
+    def shocked(self, sd: FloatArray, direction: tuple[int, int, int]) -> "State":
+        return State(self.mean, self.covariance + sd[:, None, None] ** 2 * np.outer(direction, direction))
+
+    def next_year(self, steps: FloatArray, decay: float) -> "State":
+        moved = self.mapped(np.array([[1, MOMENTUM, 0], [0, MOMENTUM, 0], [0, 0, decay]]))
+        return State(moved.mean + np.outer(steps, [1, 0, 0]), moved.covariance).shocked(SHOCK_SD, (1, 1, 0))
+
+    def variance(self, noise: FloatArray) -> FloatArray:
+        """The variance of the year's y, by factor."""
+        return self.covariance @ _OBSERVED @ _OBSERVED + noise
 
     def gain(self, noise: FloatArray) -> FloatArray:
-        return self.covariance[:, 0] / (self.covariance[:, 0, 0] + noise)[:, None]
+        return _OBSERVED @ self.covariance / self.variance(noise)[:, None]
 
     def seen(self, y: FloatArray, noise: FloatArray) -> "State":
         gain = self.gain(noise)
-        mean = self.mean + gain * (y - self.mean[:, 0])[:, None]
-        return State(mean, self.covariance - gain[:, :, None] * self.covariance[:, None, 0])
+        mean = self.mean + gain * (y - self.mean @ _OBSERVED)[:, None]
+        return State(mean, self.covariance - gain[:, :, None] * (_OBSERVED @ self.covariance)[:, None])
 
 
-def filtered(years: IntArray, y: FloatArray, noise: FloatArray, steps: FloatArray) -> State:
-    """The filter of Kalman (1960). `y` and its noise variance are (years, factors)."""
-    variances = np.column_stack([noise[0], SHOCK_SD**2 / (1 - MOMENTUM**2)])
-    state = State(np.outer(y[0], [1, 0]), variances[:, :, None] * np.eye(2))
-    for gap, observed, variance in zip(np.diff(years), y[1:], noise[1:], strict=True):
-        for _ in range(gap):
-            state = state.next_year(steps)
-        state = state.seen(observed, variance)
-    return state
+class Factors(NamedTuple):
+    """A fit's period terms as level, slope and curvature in age."""
+
+    loadings: FloatArray  # (ages, factors)
+    y: FloatArray  # (fitted years, factors)
+    noise: FloatArray  # the variance of the noise in y
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Factors":
+        sample, effects = fit.sample, fit.effects
+        q, period = orthogonal_polynomials(sample.ages, sample.ages), effects.beta @ effects.kappa
+        deaths = sample.exposure * np.exp(effects.alpha[:, None] + period)
+        information = np.einsum("xi,xt,xj->tij", q, deaths, q) + 1e-9 * np.eye(3)
+        noise = NOISE_SD**2 + np.linalg.inv(information).diagonal(axis1=1, axis2=2)
+        return cls(q, (q.T @ period / len(q)).T, noise)
 
 
 @dataclass(frozen=True)
@@ -64,6 +81,9 @@ class LongTermTrend(Trend):
     """Standard deviation of that rate between trials, as a fraction."""
     taper_ages: Span = field(default=Span(80, 105))
     """The rate holds up to the first of these ages, and falls linearly to nothing at the second."""
+    pandemic: Pandemic | None = None
+    """Treats the pandemic's deaths as an excess that fades. An empty object stands for its defaults. Default:
+    none, so that those years are like any others."""
 
     has_drift: ClassVar[bool] = False
     tail_sd: ClassVar[float] = 0.15
@@ -95,6 +115,8 @@ class LongTermTrend(Trend):
                 f"one of {suited}."
             )
             raise Invalid("trend_unsuited", detail, field="trend.method")
+        if self.pandemic:
+            self.pandemic.check(specification)
         if 0 <= self.rate <= _HIGHEST_USUAL_RATE:
             return []
         message = (
@@ -113,30 +135,68 @@ class LongTermTrend(Trend):
     def fade_age(self, sample: Span) -> int:
         return max(self.taper_ages.max, sample.max + 10)
 
+    @property
+    def pandemic_years(self) -> list[int]:
+        return self.pandemic.years.values().tolist() if self.pandemic else []
+
+    @property
+    def _decay(self) -> float:
+        return self.pandemic.decay if self.pandemic else 0.0
+
+    def _unit_steps(self, ages: IntArray, loadings: FloatArray) -> FloatArray:
+        """Each factor's long-term step at a rate of 1."""
+        return -loadings.T @ np.interp(ages, [self.taper_ages.min, self.taper_ages.max], [1, 0]) / len(ages)
+
+    def filtered(self, sample: Sample, factors: Factors) -> list[State]:
+        """The state in each fitted year, by the filter of Kalman (1960)."""
+        q, y, noise = factors
+        steps = self.rate * self._unit_steps(sample.ages, q)
+        jumps = np.outer(np.isin(sample.years, self.pandemic_years), JUMP_SD)
+        variances = np.column_stack([noise[0], SHOCK_SD**2 / (1 - MOMENTUM**2), np.zeros(3)])
+        # The first year shows only the sum of level and excess.
+        states = [
+            State(np.outer(y[0], [1, 0, 0]), variances[:, :, None] * np.eye(3)).shocked(jumps[0], (-1, 0, 1))
+        ]
+        for row, gap in enumerate(np.diff(sample.years), start=1):
+            state = states[-1]
+            for _ in range(gap):
+                state = state.next_year(steps, self._decay)
+            states.append(state.shocked(jumps[row], (0, 0, 1)).seen(y[row], noise[row]))
+        return states
+
+    def excess(self, fit: Fit) -> dict[int, FloatArray]:
+        if not (seen := np.flatnonzero(np.isin(fit.sample.years, self.pandemic_years))).size:
+            return {}
+        factors = Factors.of(fit)
+        by_year = list(zip(fit.sample.years.tolist(), self.filtered(fit.sample, factors), strict=True))
+        return {year: factors.loadings @ state.mean[:, 2] for year, state in by_year[seen[0] :]}
+
     def dynamics(self, fit: Fit, uncertainty: Uncertainty, drift_years: int | None) -> Dynamics:
-        sample, effects = fit.sample, fit.effects
-        q, period = orthogonal_polynomials(sample.ages, sample.ages), effects.beta @ effects.kappa
-        y = q.T @ period / len(q)
-        unit_steps = (
-            -q.T @ np.interp(sample.ages, [self.taper_ages.min, self.taper_ages.max], [1, 0]) / len(q)
-        )
-        deaths = sample.exposure * np.exp(effects.alpha[:, None] + period)
-        information = np.einsum("xi,xt,xj->tij", q, deaths, q) + 1e-9 * np.eye(3)
-        noise = NOISE_SD**2 + np.linalg.inv(information).diagonal(axis1=1, axis2=2)
-        state = filtered(sample.years, y.T, noise, self.rate * unit_steps)
-        forecast, drawn = state.next_year(self.rate * unit_steps), uncertainty != "process"
+        q, y, noise = factors = Factors.of(fit)
+        unit_steps, drawn = self._unit_steps(fit.sample.ages, q), uncertainty != "process"
+        lasting = self.pandemic.lasting if self.pandemic else 0.0
+        settling = np.array([[1, 0, lasting], [0, 1, 0], [0, 0, 1 - lasting]])
+        state = self.filtered(fit.sample, factors)[-1].mapped(settling)
+        forecast = state.next_year(self.rate * unit_steps, self._decay)
+        gain = forecast.gain(noise[-1]).T
+        # The nudge lets an excess without variance through Cholesky.
+        root = drawn * np.linalg.cholesky(state.covariance + np.diag([0, 0, 1e-200])).transpose(1, 2, 0)
         return Dynamics.of(
             fit,
-            alpha=effects.alpha + period[:, -1] - q @ y[:, -1],
+            alpha=fit.effects.alpha + (fit.effects.beta @ fit.effects.kappa)[:, -1] - q @ y[-1],
             beta=q,
-            kappa=y,
+            kappa=y.T,
             drift=self.rate * unit_steps,
             shock_root=np.diag(SHOCK_SD),
             drift_root=drawn * self.rate_sd * np.outer(unit_steps, [1, 0, 0]),
             momentum=np.full(3, MOMENTUM),
             noise_sd=NOISE_SD,
-            state=state.mean.T - np.outer([1, 0], y[:, -1]),
-            state_root=drawn * np.linalg.cholesky(state.covariance).transpose(1, 2, 0),
-            news_root=np.diag(np.sqrt(forecast.covariance[:, 0, 0] + noise[-1])),
-            news_gain=np.vstack([forecast.gain(noise[-1]).T, np.zeros(3)]),
+            state=state.mean.T[:2] - np.outer([1, 0], y[-1]),
+            state_root=root[:2, :2],
+            news_root=np.diag(np.sqrt(forecast.variance(noise[-1]))),
+            news_gain=np.vstack([gain[:2], np.zeros(3)]),
+            excess=state.mean[:, 2],
+            excess_decay=np.full(3, self._decay),
+            excess_root=root[2],
+            excess_gain=gain[2],
         )
