@@ -25,8 +25,23 @@ def main_job(api, files):
     assert abs(quote["price"] - 15.598) < 0.05
 
 
+def three_requests(api, files):
+    dataset = api.upload("datasets", **files)
+    basis = api.create("bases", method="projected", dataset_id=dataset["id"], sex="male")
+    terms = {"valuation_date": "2026-01-01", "interest": {"rate": 0.03}, "frequency": 12, "timing": "advance"}
+    quote = api.quote(life={"basis_id": basis["id"], "age": 70}, quantiles=[0.05, 0.95], **terms)
+    assert 10 < quote["price"] < 16
+
+
 def run():
     files = hmd_files("AUS")
     with served() as server:
+        recommended = seconds(lambda: three_requests(server.client, files))
         taken = seconds(lambda: main_job(server.client, files))
+    yield (
+        "Upload, recommended basis and quote, Australian men",
+        duration(recommended),
+        "under 2 s",
+        recommended < 2,
+    )
     yield "Upload, fit, projection and quote, Australian men", duration(taken), "under 2 s", taken < 2

@@ -15,11 +15,13 @@ from lifetail.store.records import Arrays, Draft
 
 @dataclass(frozen=True)
 class Outcome:
-    """`arrays` are kept for later analyses and views. `derived` is a new resource, stored with the result."""
+    """`arrays` are kept for later analyses and views. `derived` is a new resource, stored with the result. So
+    are `inputs`, which were made on the way: the result rests on them, and each may rest on earlier ones."""
 
     result: Schema
     arrays: Arrays | None = None
     derived: Draft | None = None
+    inputs: tuple[Draft, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Giving a resource of any kind its title."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -16,16 +17,18 @@ from lifetail.store.records import Draft, Record
 _KINDS: dict[str, Kind] = {**UPLOADS, **ANALYSES}
 
 
-def _title_of(engine: Engine, resource_id: str) -> str:
+def _title_of(engine: Engine, unstored: Iterable[Draft], resource_id: str) -> str:
+    if draft := next((one for one in unstored if one.id == resource_id), None):
+        return draft.title
     with engine.connect() as connection:
         return records.title_of(connection, resource_id)
 
 
-def titled(draft: Draft, engine: Engine) -> Draft:
-    """With the name that its request gives, or else its kind's default."""
+def titled(draft: Draft, engine: Engine, unstored: Iterable[Draft] = ()) -> Draft:
+    """With the name that its request gives, or else its kind's default. It may rest on the `unstored`."""
     if (name := draft.request.get("name")) and name.strip():
         return replace(draft, title=name)
-    subject = Subject(draft.request, draft.result, draft.files, partial(_title_of, engine))
+    subject = Subject(draft.request, draft.result, draft.files, partial(_title_of, engine, unstored))
     return replace(draft, title=clipped(_KINDS[draft.kind].title(subject)) or spoken(draft.kind))
 
 

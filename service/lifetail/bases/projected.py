@@ -87,9 +87,8 @@ class ProjectedBasis(Basis):
         if last_year < PANDEMIC_YEARS[0] <= cohort + age:
             message = (
                 f"The fit ends in {last_year}, so its projection has seen no deaths since before the "
-                "pandemic, and carries the earlier trend through it. Fit data that reaches 2023 or later, "
-                "and leave years unset. If the data ends in 2020-2022, also set exclude_years to []: that "
-                "projection starts from a pandemic year, so compare the two prices."
+                "pandemic, and carries the earlier trend through it. Send data that reaches 2020 or later "
+                "to POST /v1/bases with method projected, which fits those years and lets their excess fade."
             )
             notices = [*notices, Doubt("basis_predates_pandemic", message)]
         if max(age, used.min) < self.ages.min:

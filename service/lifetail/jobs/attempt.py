@@ -22,7 +22,7 @@ from lifetail.jobs import queue
 from lifetail.resources.library import Context, Library
 from lifetail.store import lifecycle, parts, records, workload
 from lifetail.store.failures import FAILURES, Away, Contended, refusal_by_database
-from lifetail.store.records import Record
+from lifetail.store.records import Draft, Record
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -157,15 +157,17 @@ class Attempt:
 
     def _succeed(self, outcome: Outcome, context: Context) -> None:
         npz = None if outcome.arrays is None else records.pack(outcome.arrays)
-        derived = outcome.derived and patiently(
-            partial(titled, outcome.derived, self._library.engine), self.stop
-        )
+        made: list[Draft] = []
+        for draft in filter(None, (*outcome.inputs, outcome.derived)):
+            made.append(patiently(partial(titled, draft, self._library.engine, made), self.stop))
 
         def keep(connection: Connection) -> None:
             if npz is not None:
                 records.attach(connection, self.record.id, npz)
-            if derived is not None:
-                records.create(connection, replace(derived, created_by=self.record.created_by))
+            for draft in made:
+                records.create(connection, replace(draft, created_by=self.record.created_by))
+            if outcome.inputs:
+                records.add_inputs(connection, self.record.id, [draft.id for draft in outcome.inputs])
 
         values = {"progress": 1.0, "result": outcome.result, "warnings": list(context.notices)}
         patiently(partial(self._end, keep, status="succeeded", **values), self.stop)

@@ -122,6 +122,9 @@ SAMPLE: Samples = {
     "sample-long-term": partial(
         draft_analysis, "projection", {"fit_id": "sample-fit", "trend": {"method": "long_term"}}
     ),
+    "sample-recommended": partial(
+        draft_analysis, "basis", {"method": "projected", "dataset_id": "sample-dataset", "sex": "male"}
+    ),
     "sample-table": _table,
     "sample-basis": partial(draft_analysis, "basis", _REBASED),
     "sample-records": _records,
@@ -223,4 +226,6 @@ FURTHER_SAMPLE: Samples = {
         for sex in ("female", "male")
     },
     **{one.sample_id: _example(one) for one in ANALYSES.values() if one.sample_id not in SAMPLE},
+    # On the basis that it was released with, so that it has the same value in every database.
+    "sample-valuation": _example(ANALYSES["valuation"], bases={"male": "sample-long-term"}),
 }

@@ -11,7 +11,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Select, case, delete, exc, func, insert, null, select, update
+from sqlalchemy import Connection, Select, case, delete, exc, func, insert, null, select, text, update
 
 from lifetail import VERSION
 from lifetail.errors import Conflict, NotFound, Notice
@@ -122,6 +122,16 @@ def create(connection: Connection, draft: Draft) -> Record:
                 "input_deleted", "An input was deleted just now. Create it again, and retry."
             ) from None
     return record
+
+
+def add_inputs(connection: Connection, resource_id: str, input_ids: Iterable[str]) -> None:
+    """For inputs that were stored after the resource. It takes a new position after theirs, since lineages
+    and deletions count on a resource coming later than all that it rests on."""
+    rows = [{"resource_id": resource_id, "input_id": one} for one in input_ids]
+    connection.execute(insert(dependencies), rows)
+    connection.execute(
+        update(resources).where(resources.c.id == resource_id).values(position=text("DEFAULT"))
+    )
 
 
 def attach(connection: Connection, resource_id: str, npz: bytes) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from pydantic import Field, field_validator
 
-from lifetail.analyses.bases.opening import BASES, of_age, usual_year
+from lifetail.analyses.bases.opening import BASES, as_projection, is_projection, of_age, usual_year
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.forecasting.charts import fit_name
 from lifetail.analyses.forecasting.fit import FIT
@@ -44,8 +44,9 @@ def _record(basis_id: str, library: Library) -> Record:
 
 
 def basis_name(record: Record, basis: Basis, library: Library) -> str:
-    if record.kind == "projection":
-        return fit_name(library.record(record.request["fit_id"], "fit", with_result=False))
+    if is_projection(record):
+        fit_id = as_projection(record, library).request["fit_id"]
+        return fit_name(library.record(fit_id, "fit", with_result=False))
     given = record.result.get("name") or record.request.get("name")
     name = shortened(given or record.request.get("method", "table"))
     scaled = bool(record.result.get("improvement_ages"))
@@ -58,7 +59,7 @@ def _edge(record: Record, context: Context) -> futures.Edge | None:
     if not samples:
         return None
     age, year = min(int(one.ages[-1]) for one in samples), min(int(one.years[-1]) for one in samples)
-    return futures.Edge(age, year, "the fit" if record.kind == "projection" else "its projection's fit")
+    return futures.Edge(age, year, "the fit" if is_projection(record) else "its projection's fit")
 
 
 def _fan(record: Record, query: FanQuery, context: Context, quantity: str) -> bytes:
@@ -155,7 +156,7 @@ def history_chart(record: Record, query: HistoryQuery, context: Context) -> byte
     years, fits = _years_shown(record, basis, query), fits_under(record, library)
     past, seen = (
         ("Fitted", "Observed")
-        if record.kind == "projection"
+        if is_projection(record)
         else ("This basis in the fitted years", "Observed in its projection's population")
     )
     last_fitted = (int(context.open(fit_id, FIT).sample.years[-1]) for fit_id in fits.values())

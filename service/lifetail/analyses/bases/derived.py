@@ -1,50 +1,31 @@
-"""Derived bases: made from stored ones by a recipe, which is all that is stored."""
+"""POST /v1/bases: a basis projected from a dataset, or derived from stored ones by a recipe."""
 
-from pydantic import RootModel
+from typing import Annotated
+
+from pydantic import Field, RootModel
 
 from lifetail.analyses.base import Analysis, Outcome
-from lifetail.analyses.bases.opening import RecipeSettings, StoredSources, sex_of
+from lifetail.analyses.bases.opening import StoredSources, sex_of
+from lifetail.analyses.bases.projected import prepare_projected, run_projected, title_projected
+from lifetail.analyses.bases.projected_request import Projected
+from lifetail.analyses.bases.result import BasisResult
 from lifetail.bases.basis import comparability
 from lifetail.bases.derived import Recipe
+from lifetail.bases.recipes import AnyRecipe
 from lifetail.errors import Doubt
 from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Schema, example
+from lifetail.resources.schema import example
 from lifetail.resources.titles import Subject, listed, spoken
-from lifetail.spans import Span
 
 
-class BasisRequest(RootModel[RecipeSettings]):
-    """Derive a basis from others.
+class BasisRequest(RootModel[Annotated[Projected | AnyRecipe, Field(discriminator="method")]]):
+    """Make the recommended basis from a dataset, or derive one from others.
 
-    It keeps its parts' trials and warnings, and serves wherever a projection or a table does.
+    A derived basis keeps its parts' trials and warnings. Either serves wherever a projection or a table does.
     """
 
-    model_config = example(
-        {
-            "method": "rebased",
-            "table_id": "sample-table",
-            "base_year": 2015,
-            "projection_id": "sample-long-term",
-        }
-    )
-
-
-class BasisResult(Schema):
-    part_ids: list[str]
-    """The bases that it is made from."""
-    sex: Sex | None
-    """As its parts give it: total for a blend of women and men. Null where they do not say."""
-    ages: Span
-    """Ages that it covers, in years. q is 1 at the last."""
-    youngest_age: int
-    """The lowest age that can be priced, in years. Below `ages` a price warns."""
-    valuation_years: Span | None
-    """Calendar years in which a life can be valued. Null where the rates do not depend on the date."""
-    select_period: int
-    """Years of select rates. Zero where there are none."""
-    trials: int
-    """The fewest trials of any part that has them. Zero where none does."""
+    model_config = example({"method": "projected", "dataset_id": "sample-dataset", "sex": "male"})
 
 
 def _sex(recipe: Recipe, part_ids: list[str], context: Context) -> Sex | None:
@@ -74,17 +55,23 @@ def _derive(recipe: Recipe, context: Context) -> BasisResult:
 
 
 def _prepare(request: BasisRequest, context: Context) -> BasisRequest:
+    if isinstance(request.root, Projected):
+        return BasisRequest(prepare_projected(request.root, context))
     _derive(request.root, context)
     return request
 
 
 def _run(request: BasisRequest, context: Context) -> Outcome:
+    if isinstance(request.root, Projected):
+        return run_projected(request.root, context)
     return Outcome(_derive(request.root, context), arrays={})
 
 
 def _title(subject: Subject) -> str:
     request = subject.request
     match request["method"]:
+        case "projected":
+            return title_projected(subject)
         case "rebased":
             table, projection = subject.input("table_id", 70), subject.input("projection_id", 100)
             return f"{table}, improved from {request['base_year']} as {projection}"
@@ -106,7 +93,7 @@ DERIVED_BASES = Analysis(
     name="basis",
     path="/v1/bases",
     title=_title,
-    about="All that can be priced on: projections, tables, and the bases that you derive from them here.",
+    about="All that can be priced on: projections, tables, and the bases that you make here.",
     request=BasisRequest,
     result=BasisResult,
     prepare=_prepare,

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from lifetail.analyses.bases.charts import basis_name, fits_under
-from lifetail.analyses.bases.opening import BASES, of_age, of_export, usual_year
+from lifetail.analyses.bases.opening import BASES, is_projection, of_age, of_export, usual_year
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.forecasting.fit import FIT
 from lifetail.bases.basis import Basis
@@ -138,7 +138,7 @@ def improvement_chart(record: Record, query: ImprovementChartQuery, context: Con
         request, past = fits[0].record.request, Span(first, min(turn, last))
         series = context.open(request["dataset_id"], DATASET).single_ages(request["sex"])
         rates[:, : len(past) - 1] = observed_improvements(series, ages, past)
-        seen = "Observed" if record.kind == "projection" else "Observed in its projection's population"
+        seen = "Observed" if is_projection(record) else "Observed in its projection's population"
         note = f"{seen} to {past.max}, averaged over {SMOOTHED_OVER[0]} ages and {SMOOTHED_OVER[1]} years"
         note += ".\nAfter the line, the central path" * (last > turn)
     if np.isnan(rates).all():

@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter
 from lifetail.analyses.forecasting.stored_projection import PROJECTION
 from lifetail.analyses.studies.stored_study import STUDY
 from lifetail.bases.basis import Basis, without_closing
-from lifetail.bases.derived import DerivedBasis, StudyLevel
+from lifetail.bases.derived import StudyLevel
 from lifetail.bases.recipes import AnyRecipe
 from lifetail.bases.table import TableBasis
 from lifetail.errors import Doubt, Invalid, Notice, doubts
@@ -19,9 +19,7 @@ from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.stored_tables import TABLE, doubts_of_year, sex_of_table
 from lifetail.store.records import Arrays, Record
 
-RecipeSettings = Annotated[AnyRecipe, Field(discriminator="method")]
-
-_RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(RecipeSettings)
+_RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(Annotated[AnyRecipe, Field(discriminator="method")])
 _EXTRAPOLATED = Notice(
     "younger_than_fit",
     "The rates below the fit's ages are carried down from its youngest age, and rest on no data.",
@@ -58,7 +56,20 @@ class StoredSources:
         return study.levels[study.key_named(key)]
 
 
-def _decode(record: Record, arrays: Arrays, library: Library) -> DerivedBasis:
+def is_projection(record: Record) -> bool:
+    """Whether the basis has one projection's rates, unchanged."""
+    return record.kind == "projection" or record.request.get("method") == "projected"
+
+
+def as_projection(record: Record, library: Library) -> Record:
+    """The projection of a basis of the method projected. Any other basis is given back."""
+    made = record.result.get("projection_id")
+    return library.record(made, "projection") if made else record
+
+
+def _decode(record: Record, arrays: Arrays, library: Library) -> Basis:
+    if is_projection(record):
+        return library.open(arrays["projection_id"].item(), PROJECTION).value
     basis = _RECIPE.validate_python(record.request).build(StoredSources(Context(library)))
     basis.notices = doubts(record.warnings)
     return basis

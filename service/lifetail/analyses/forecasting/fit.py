@@ -21,7 +21,7 @@ from lifetail.models.sample import Sample, Specification, take_sample
 from lifetail.observed.dataset import Dataset, Series, Sex
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
-from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.library import Context, Stored
 from lifetail.resources.schema import Id, Named, RowsQuery, Schema, Year, example, plain, rows_of
 from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span, in_runs
@@ -188,7 +188,7 @@ def sample_of(settings: ResolvedFitSettings, series: Series, context: Context) -
     return referred(sample, series.sex, settings.reference_dataset_id, context)
 
 
-def _prepare(request: FitRequest, context: Context) -> ResolvedFit:
+def prepare_fit(request: FitRequest, context: Context) -> ResolvedFit:
     data = context.open(request.dataset_id, DATASET, field="dataset_id")
     series = fittable_series(data, request.sex, request.ages)
     resolved = resolve_fit(request, series, context)
@@ -235,8 +235,8 @@ def _describe(fitted: Fit) -> FitResult:
     )
 
 
-def _decode(record: Record, arrays: Arrays, library: Library) -> Fit:
-    specification = ResolvedFit.model_validate(record.request).specification()
+def fit_from(request: dict[str, Any], arrays: Arrays) -> Fit:
+    specification = ResolvedFit.model_validate(request).specification()
     sample = Sample(specification, arrays["years"], arrays["deaths"], arrays["exposure"])
     if sample.model.has_reference:
         years, deaths, exposure = (arrays[f"reference_{name}"] for name in _CELLS)
@@ -245,7 +245,7 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> Fit:
     return Fit(sample, Effects(arrays["alpha"], arrays["beta"], arrays["kappa"], arrays["gamma"]), steps=0)
 
 
-FIT = Stored("fit", _decode)
+FIT = Stored("fit", lambda record, arrays, library: fit_from(record.request, arrays))
 
 
 class Residual(Schema):
@@ -292,7 +292,7 @@ FITS = Analysis(
     request=FitRequest,
     resolved=ResolvedFit,
     result=FitResult,
-    prepare=_prepare,
+    prepare=prepare_fit,
     run=_run,
     views=(
         View("/v1/fits/{id}/residuals", residuals, Residuals),

@@ -13,6 +13,7 @@ from lifetail.analyses.forecasting.tail_chart import tail_chart
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
 from lifetail.models.diagnostics import shocks
+from lifetail.models.fitting import Fit
 from lifetail.models.sample import Sample
 from lifetail.pricing.survival import effective_table
 from lifetail.projection.building import RANDOM_WALK, Choices, Graduation, JumpOff, frame_of, project
@@ -150,7 +151,7 @@ def resolve_projection(
     if not trend.has_drift and (name := next(filter(of_drift.get, of_drift), None)):
         detail = (
             f"{name} {getattr(settings, name)} belongs to the random walk, and not to {trend.method}. "
-            "Remove it, or remove trend."
+            "Remove it, or set trend.method to random_walk."
         )
         raise Invalid("setting_of_other_trend", detail, field=name)
     tail = (settings.tail or TaperedTail("tapered")).fading_by(trend.fade_age(sample.specification.ages))
@@ -202,7 +203,10 @@ def _improvement(projection: Projection) -> list[Any]:
 
 
 def _run(request: ResolvedProjection, context: Context) -> Outcome:
-    fitted = context.open(request.fit_id, FIT)
+    return project_fit(request, context.open(request.fit_id, FIT), context)
+
+
+def project_fit(request: ResolvedProjection, fitted: Fit, context: Context) -> Outcome:
     share = 0.6 if request.refits else 0.0
     projection, notices = project(fitted, request.choices(), context.stage(0, share))
     frame, best = projection.frame, projection.best_estimate

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from lifetail.analyses.bases.charts import history_chart, mortality_chart, survival_chart
 from lifetail.analyses.bases.improvements import improvement_chart
-from lifetail.analyses.bases.opening import BASES
+from lifetail.analyses.bases.opening import BASES, as_projection
 from lifetail.analyses.forecasting.charts import excess_chart, residuals_chart
 from lifetail.analyses.forecasting.tail_chart import tail_chart
 from lifetail.analyses.reports import basis_words
@@ -111,16 +111,16 @@ def basis_report(record: Record, query: ReportQuery, context: Context) -> bytes:
         for one, reading in readings.items()
         if age <= one <= age + 20
     }
-    bases = basis_words.with_parts([record.id], library)
+    bases, source = basis_words.with_parts([record.id], library), as_projection(record, library)
     return memo(
         record,
         context,
         "Mortality basis report",
         answer,
         figures,
-        results=_results(record, basis, year, readings),
+        results=_results(source, basis, year, readings),
         data=[*basis_words.data_of(bases, library), *(as_read(record) if record.kind == "table" else ())],
         method=basis_words.method_of(bases, library),
-        charts=_charts(record, basis, context, age, year),
+        charts=_charts(source, basis, context, age, year),
         also=[notice for one in readings for notice in basis.notices_for(year - one, one)],
     )

@@ -92,6 +92,11 @@ def _derived_method(record: Record, library: Library) -> str:
 
     recipe = BasisRequest.model_validate(record.request).root
     match recipe.method:
+        case "projected":
+            return (
+                f"It has the rates of the projection {record.result['projection_id']}, which was made with "
+                "it, and changes none of them."
+            )
         case "rebased":
             return (
                 f"The level comes from {title(recipe.table_id)}, taken as the rates of {recipe.base_year}. "

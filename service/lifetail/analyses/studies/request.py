@@ -18,7 +18,7 @@ class StudyRequest(Named):
     the book's own basis.
     """
 
-    model_config = example({"records_id": "sample-records", "bases": {"male": "sample-long-term"}})
+    model_config = example({"records_id": "sample-records", "bases": {"male": "sample-recommended"}})
 
     records_id: Id | None = None
     """The lives. Give this or dataset_id."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-_BASIS = {"basis_id": "sample-projection"}
+_BASIS = {"basis_id": "sample-recommended"}
 _MARKET = {"valuation_date": "2026-01-01", "interest": {"rate": 0.03}}
 _MONTHLY = {"frequency": 12, "timing": "advance"}
 _SINCE_LEAVING = {

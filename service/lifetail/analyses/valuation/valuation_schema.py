@@ -35,7 +35,7 @@ class ValuationRequest(Named, MarketTerms):
     model_config = example(
         {
             "portfolio_id": "sample-portfolio",
-            "bases": {"male": "sample-long-term"},
+            "bases": {"male": "sample-recommended"},
             "valuation_date": "2026-01-01",
             "interest": {"rate": 0.03},
         }
