@@ -77,7 +77,7 @@ class Projected(Named):
     """The series to fit. Default: the dataset's only one."""
     fit: FitChanges = Field(default_factory=lambda: FitChanges.model_validate({}))
     """Settings as in POST /v1/fits. Only those that are named change."""
-    trend: TrendChanges = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    trend: TrendChanges = Field(default_factory=dict, validate_default=True)
     """Settings as in a projection's trend. Only those that are named change."""
     projection: ProjectionChanges = Field(default_factory=lambda: ProjectionChanges.model_validate({}))
     """The other settings of POST /v1/projections. Only those that are named change."""
