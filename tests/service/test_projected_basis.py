@@ -49,6 +49,7 @@ def test_the_excess_can_be_left_out(api, trend):
     [
         ({"fit": {"ages": {"min": 60, "max": 62}}}, "too_few_ages", "fit.ages"),
         ({"fit": {"model": "m7", "link": "logit"}}, "trend_unsuited", "trend.method"),
+        ({"fit": {"exclude_years": [2020]}}, "pandemic_years_not_fitted", "trend.pandemic"),
         ({"trend": {"rate": 2}}, "rate_not_a_fraction", "trend.rate"),
         ({"trend": {"pandemic": {"halflife": 2}}}, "invalid_request", "trend.pandemic.halflife"),
         ({"projection": {"max_age": 90}}, "max_age_too_low", "projection.max_age"),
@@ -74,6 +75,15 @@ def test_short_data_before_2020_is_priced_and_deleted_from_the_basis_down(api, s
     paths.append(f"datasets/{dataset}")
     assert [api.delete(f"/v1/{path}").status_code for path in paths[1:]] == [409] * 3
     assert [api.delete(f"/v1/{path}").status_code for path in paths] == [204] * 4
+
+
+def test_it_does_not_warn_of_the_shock_that_it_lets_fade(api, synthetic):
+    rows = cells_of(synthetic, ages=range(55, 96), years=range(2000, 2022))
+    rows = [row | {"deaths": row["deaths"] * (1.25 if row["year"] >= 2020 else 1)} for row in rows]
+    basis = api.create("bases", **SAMPLE | FEW | {"dataset_id": api.create("datasets", rows=rows)["id"]})
+    of_fit = api.read(f"/v1/fits/{basis['result']['fit_id']}")["warnings"]
+    assert "shock_jump_off" in {one["code"] for one in of_fit}
+    assert [one for one in basis["warnings"] + priced(api, basis["id"])[2] if "shock" in one["code"]] == []
 
 
 def test_it_serves_as_its_projection_does_in_other_bases_and_in_studies(api):

@@ -23,6 +23,7 @@ from lifetail.analyses.forecasting.projection import (
     ProjectionSettings,
     ResolvedProjection,
     ResolvedProjectionSettings,
+    drop_modelled_shocks,
     project_fit,
     resolve_projection,
 )
@@ -109,6 +110,7 @@ def run_projected(request: Projected, context: Context) -> Outcome:
     )
     projection = _finished(PROJECTIONS, settings, project_fit(settings, fitted, projecting), projecting)
     context.notices += fit.warnings + projection.warnings
+    drop_modelled_shocks(settings.trend, fitted.sample, context)
     frame = frame_of(fitted.sample, settings.max_age)
     result = BasisResult(
         part_ids=[projection.id],

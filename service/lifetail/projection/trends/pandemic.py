@@ -41,6 +41,6 @@ class Pandemic(Setting):
         if missing := excluded & set(self.years.values().tolist()):
             detail = (
                 f"The fit leaves out {in_runs(missing)}, from which the pandemic's excess is estimated. Fit "
-                f"with exclude_years set to {sorted(excluded - missing)}, or remove trend.pandemic."
+                f"with exclude_years set to {sorted(excluded - missing)}, or set trend.pandemic to null."
             )
             raise Invalid("pandemic_years_not_fitted", detail, field="trend.pandemic")
