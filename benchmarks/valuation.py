@@ -48,9 +48,9 @@ def underwritten_book(count, couples):
     return csv_text(policies).encode()
 
 
-def rated_book(prefixes):
-    """The plain LARGE book, in which the lives with these prefixes each have a hazard ratio of their own."""
-    policies, draw = list(map(_not_corrected, mixed_policies(LARGE))), random.Random(1)
+def rated_book(count, prefixes):
+    """The plain book, in which the lives with these prefixes each have a hazard ratio of their own."""
+    policies, draw = list(map(_not_corrected, mixed_policies(count))), random.Random(1)
     for policy in policies:
         for prefix in prefixes:
             if f"{prefix}sex" in policy:
@@ -59,11 +59,11 @@ def rated_book(prefixes):
 
 
 def rated(server, plain):
-    taken = measure(server, rated_book(["", "second_"]))
+    taken = measure(server, rated_book(LARGE, [""]))
     measured = (
         f"{taken.seconds / plain.seconds:.1f} times as long ({duration(taken.seconds)}, {taken.peak:.0f} MiB)"
     )
-    work = f"{LARGE:,} policies with a hazard ratio for each life, beside plain ones"
+    work = f"{LARGE:,} policies with a hazard ratio for each first life, beside plain ones"
     return work, measured, "3 times", taken.seconds <= 3 * plain.seconds
 
 

@@ -17,12 +17,13 @@ def in_batches(
     multipliers: FloatArray,
     members: IntArray | None,
     rated: BoolArray,
+    bases: IntArray,
     benefits: IntArray | int = 0,
 ) -> list[IntArray]:
     """The rows of a book in batches of like work. `ages`, `multipliers` and whether a life is `rated` by a
-    hazard ratio are (2, policies), and the age of a life that is not there is NaN. `benefits` counts those of
-    each policy that lists them. Rows with one number in `members` stay together. The batches depend on
-    nothing else, and so neither do the sums over them."""
+    hazard ratio are (2, policies), and the age of a life that is not there is NaN. `bases` numbers that of
+    each first life, and `benefits` counts those of each policy that lists them. Rows with one number in
+    `members` stay together. The batches depend on nothing else, and so neither do the sums over them."""
     joint, whole = ~np.isnan(ages[1]), np.nan_to_num(ages).clip(0, 255).astype(np.uint16)
     work = 1.0 + 2 * joint + _BENEFIT * benefits
     life = _AMONG_MANY if len(np.unique(multipliers[multipliers != 1])) > FEW_MULTIPLIERS else _LIFE
@@ -32,6 +33,12 @@ def in_batches(
             work += weight / np.bincount(lives)[lives]
     work += _RATED * (rated * (1 + joint)).sum(axis=0)
     key = whole[0] * np.uint16(256) + whole[1]
+    if rated.any():
+        # A rated cohort takes much of the cache, so a batch has couples on one basis, near in both ages.
+        bits = (
+            ((whole[side] >> bit) & 1).astype(int) << (2 * bit + side) for side in (0, 1) for bit in range(8)
+        )
+        key = np.where(joint, sum(bits) + ((1 + bases) << 16), key)
     if members is None:
         order, starts = np.argsort(key, kind="stable"), np.arange(len(key))
     else:

@@ -12,7 +12,7 @@ from lifetail.bases.basis import Risk
 from lifetail.pricing.panels import Panel, node_weights, panels_of
 from lifetail.pricing.survival import HORIZON, KEPT, Track, deviations
 
-_FEWEST_IN_A_PANEL = 4
+_FEWEST_IN_A_PANEL = 8
 """Fewer lives than this cost less one by one than their panel's nodes do."""
 
 

@@ -75,9 +75,7 @@ def yearly(track: Track, age: int, risk: Risk) -> Yearly:
             unrated.kept(lambda: _rates(unrated, ages, risk), "rates", age, risk), ages, track.ratio
         )
     closing, varied = np.isinf(rates[:, 0]), _rows_to_last_varied(rates)
-    p = Yearly(
-        exponentiate(rates[:varied].copy(), -1), exponentiate(rates[varied:, :1].copy(), -1)[:, 0].copy()
-    )
+    p = Yearly(exponentiate(rates[:varied], -1), exponentiate(rates[varied:, :1].copy(), -1)[:, 0].copy())
     # No multiplier brings this back above zero.
     p.varied[closing[:varied]] = p.agreed[closing[varied:]] = -np.inf
     return p

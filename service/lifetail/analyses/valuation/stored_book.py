@@ -78,5 +78,6 @@ class StoredBook:
             multipliers,
             columns.members(_EVERYONE) if shared else None,
             rated,
+            columns.codes("basis", _EVERYONE).astype(np.int64),
             columns.arrays.get("benefit_counts", 0),
         )
