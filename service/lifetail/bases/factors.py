@@ -102,7 +102,7 @@ class RatingFactors:
         each."""
         slopes = np.linalg.solve(self.covariance[:2, :2], self.covariance[:2, 2:]).T
         rest = self.covariance[2:, 2:] - slopes @ self.covariance[:2, 2:]
-        return slopes @ level + np.linalg.cholesky(rest) @ shocks  # type: ignore[no-any-return]
+        return slopes @ level + np.linalg.cholesky(rest) @ shocks
 
 
 def unseen_value(factor: Factor, value: object, field: str, where: str = "") -> Invalid:

@@ -311,6 +311,16 @@ DOUBTS: list[Check[Notice]] = [
 ]
 
 GROWTH_DOUBTS: list[Check[Notice]] = [
+    _doubt(
+        lambda g: g.idle_years > 1,
+        Doubt(
+            "no_growth_before_start",
+            "An amount_date is over a year before a benefit's start, and its first phase has yearly rises, "
+            "which count from "
+            "the start. So the amount does not grow until then. If it should, give a past start, or begin "
+            "with a phase of revaluation.",
+        ),
+    ),
     Check(lambda g: is_unusual(g.rate), lambda g: doubt_rate(g.rate, "A rate of growth")[0]),
     Check(lambda g: is_unusual(g.margin), lambda g: doubt_rate(g.margin, "A margin over an index")[0]),
     Check(lambda g: (g.floor > 0) & is_unusual(g.floor), lambda g: doubt_rate(g.floor, "A floor")[0]),

@@ -84,6 +84,7 @@ _GROWTH = {
 }
 _GROWTH_TIMES = {
     "fault": np.int8,
+    "idle_years": float,  # from a past beginning to the anchor of its yearly rises, in which nothing grows
     "needed_from": float,  # the earliest time at which its index is read; infinite if it is not
     "known_from": float,  # the earliest at which it may be
 }

@@ -119,7 +119,7 @@ def _fill_phase(
     given: Struct, phase: Struct, begin: Moment, anchor: Moment, pair: Struct, today: float
 ) -> Moment:
     """Gives the phase's end. `anchor` is what yearly rises count from."""
-    given.fault, given.needed_from = 0, np.inf
+    given.fault, given.idle_years, given.needed_from = 0, 0.0, np.inf
     end = _moment(given, given.until_by, given.until, pair, today, (np.inf, np.nan))
     end = begin if end[0] < begin[0] else end
     if (given.month or given.year_start) and np.isnan(today):
@@ -132,6 +132,8 @@ def _fill_phase(
     phase.cap = np.inf if np.isnan(given.cap) else given.cap
     phase.begin, phase.end, phase.first_share, phase.anniversary = begin[0], end[0], 1.0, np.nan
     if given.steps == YEARLY:
+        if begin[0] < 0 and (given.index or given.rate):
+            given.idle_years = min(anchor[0], end[0]) - begin[0]
         if given.month:
             phase.begin = _first_day_after(max(begin[0], anchor[0]), 100 * given.month + 1, today)[0]
         else:

@@ -91,7 +91,7 @@ class Rated:
             fill_survivors(survivors, run)
         for one, other, places, weights, years in self._alike():
             found = weights @ self._covariances(one, other).T
-            covariances[*places, : found.shape[1]] = found * (np.arange(found.shape[1]) < years)
+            covariances[..., : found.shape[1]][places] = found * (np.arange(found.shape[1]) < years)
 
     def add_movements(self, moved: FloatArray, single: FloatArray, joint: FloatArray, risk: Risk) -> None:
         """The couples' covariances are not taken off."""
@@ -104,8 +104,8 @@ class Rated:
                 moved += np.tensordot(by_node, own)
         for one, other, places, weights, years in self._alike():
             ours, theirs = self._both(one, other, risk, len(moved))
-            counted = joint[*places, : len(ours)] * (np.arange(len(ours)) < years)
-            by_nodes = (counted.T @ weights).reshape(len(ours), ours.shape[1], theirs.shape[1])
+            rests = joint[..., : len(ours)][places] * (np.arange(len(ours)) < years)
+            by_nodes = (rests.T @ weights).reshape(len(ours), ours.shape[1], theirs.shape[1])
             if ours.shape[1] > theirs.shape[1]:
                 by_nodes, ours, theirs = by_nodes.mT, theirs, ours
             moved += np.einsum("ynt,ynt->t", ours, by_nodes @ theirs)
