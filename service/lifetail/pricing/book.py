@@ -9,6 +9,7 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.basis import Risk
 from lifetail.pricing.calendars import MONTH
+from lifetail.pricing.capital import rises_by_year
 from lifetail.pricing.engine import Ledger, post
 from lifetail.pricing.expectancy import expectations
 from lifetail.pricing.legs import Legs
@@ -34,8 +35,8 @@ class CashFlows(NamedTuple):
 
 
 class Book:
-    """`mortality` multiplies every life's multiplier. With `flows` and `shock`, the `ledger` has its months
-    and its shocked values, and with `risk` what the trials need."""
+    """`mortality` multiplies every life's multiplier. With `flows` and `shock`, the `ledger` has so many
+    kinds of cash flow and its shocked values, and with `risk` what the trials need."""
 
     def __init__(
         self,
@@ -44,18 +45,18 @@ class Book:
         market: Market,
         mortality: float = 1.0,
         *,
-        flows: bool = False,
+        flows: int = 0,
         shock: bool = False,
         risk: bool = False,
     ) -> None:
         self.legs, self.lives, self.market, self.trials = legs, lives, market, Trials(lives, mortality)
         survival = self.trials.survival
-        shocked = Trials(lives, mortality * LONGEVITY_SHOCK).survival if shock else survival
+        shocked = self._shocked = Trials(lives, mortality * LONGEVITY_SHOCK).survival if shock else survival
         kept = slice(None if risk and self.trials.count else 0)
         self.ledger = Ledger(
             values=np.empty(len(legs.rows)),
             shocked_values=np.empty(len(legs.rows) * shock),
-            months=np.zeros(MOST_PAYMENTS * flows, MONTH),
+            months=np.zeros((flows, MOST_PAYMENTS), MONTH),
             sensitivities=np.zeros(survival.survivors[kept].shape),
             joint_sensitivities=np.zeros(survival.covariances[kept].shape),
         )
@@ -88,6 +89,12 @@ class Book:
     def lifetime_variance(self, members: IntArray) -> float:
         survival = self.trials.survival
         return lifetime_variance(self.legs, self.lives.records, members, survival, self.market.rates)
+
+    def rises_by_year(self, members: IntArray) -> FloatArray:
+        """The present value of the longevity capital at each whole year. It needs the `shock`."""
+        return rises_by_year(
+            self.legs, self.lives.records, members, self.trials.survival, self._shocked, self.market.rates
+        )
 
     @cached_property
     def cash_flows(self) -> CashFlows:

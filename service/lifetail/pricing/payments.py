@@ -28,7 +28,7 @@ class Payments(NamedTuple):
     amounts: FloatArray
     present: FloatArray  # amount times discount factor
     chances: FloatArray
-    due: FloatArray  # amount times chance, summed over the legs of a calendar
+    due: FloatArray  # by kind of cash flow: amount times chance, summed over the legs of a calendar
     alive: FloatArray  # p1, p2 and D
     alive_if_shocked: FloatArray
     # Room to work in: two numbers for each payment, one for each year, and p1, p2 and D at one time.
@@ -44,9 +44,9 @@ def room_for_payments() -> Payments:
 
 @lru_cache(64)
 def _rooms(thread: int) -> Payments:
-    rows = np.empty((14, MOST_PAYMENTS))
-    spare = rows[12:], np.zeros(HORIZON + 2), np.ones((4, 1))
-    return Payments._make((*rows[:6], rows[6:9], rows[9:12], *spare))
+    rows = np.empty((16, MOST_PAYMENTS))
+    spare = rows[14:], np.zeros(HORIZON + 2), np.ones((4, 1))
+    return Payments._make((*rows[:5], rows[5:8], rows[8:11], rows[11:14], *spare))
 
 
 @in_place

@@ -10,6 +10,7 @@ from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Risk
 from lifetail.pricing.book import Book
 from lifetail.pricing.curves import Curve
+from lifetail.pricing.engine import BENEFITS, COSTS
 from lifetail.pricing.legs import MOST_NUMBERS, Legs
 from lifetail.pricing.lives import Lives
 from lifetail.pricing.market import Market
@@ -28,6 +29,7 @@ class ValuationOptions:
     risks: Sequence[Risk] = (Risk.ALL,)
     variants: Sequence[Variant] = ()
     lifetimes: bool = False
+    capital: bool = False
     groups: int = 0
     """How many groups of policies to give the value of each benefit for."""
 
@@ -44,6 +46,8 @@ class Totals:
     present: FloatArray
     weight: FloatArray
     timed: FloatArray
+    further_flows: FloatArray  # with capital: (expenses and shocked benefits, months)
+    capital_rises: FloatArray  # and the present value of that capital, by year
     variants: FloatArray  # (variants, net value and expenses)
     lifetime_variance: FloatArray
     moved: FloatArray
@@ -56,14 +60,19 @@ class Totals:
         """`members` and `groups` number those of the policies."""
         others = (Book(legs, lives, *variant) for variant in options.variants)
         variants = np.array([one.total(one.ledger.values) for one in others])
-        book = Book(legs, lives, options.market, flows=True, shock=True, risk=True)
+        book = Book(legs, lives, options.market, flows=3 if options.capital else 1, shock=True, risk=True)
         net_values, expense_values = book.by_policy(book.ledger.values)
         return cls(
             net_values=net_values,
             shocked_values=book.by_policy(book.ledger.shocked_values)[0],
             expense_values=expense_values,
-            **{name: book.ledger.months[name] for name in ("expected", "present", "weight", "timed")},
+            **{
+                name: book.ledger.months[name][BENEFITS]
+                for name in ("expected", "present", "weight", "timed")
+            },
             variants=variants,
+            further_flows=book.ledger.months["expected"][COSTS:],
+            capital_rises=book.rises_by_year(members) if options.capital else np.zeros(0),
             by_benefit=_by_benefit(book, groups, options.groups),
             lifetime_variance=np.array(book.lifetime_variance(members) if options.lifetimes else 0.0),
             moved=np.array([book.movements(risk, keep=False) for risk in options.risks]),

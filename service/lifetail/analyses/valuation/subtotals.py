@@ -10,6 +10,7 @@ from lifetail.arrays import FloatArray, IntArray
 from lifetail.days import day_number, day_of
 from lifetail.errors import Invalid
 from lifetail.pricing.dates import add_months
+from lifetail.pricing.totals import Totals
 from lifetail.resources.policy_columns import COLUMN_TYPES, GROUP, KEPT, PolicyColumns
 from lifetail.resources.schema import rows_of
 from lifetail.store.records import Record
@@ -87,15 +88,17 @@ def period_start(day: date, months: int) -> date:
     return day_of(add_months(day_number(day), months))
 
 
-def cash_flows(
-    expected: FloatArray, present: FloatArray, frequency: int | None, day: date | None
-) -> list[dict[str, Any]]:
+def cash_flows(sums: Totals, frequency: int | None, day: date | None) -> list[dict[str, Any]]:
     """From sums by month, to the last period with a payment."""
     months = 12 // (frequency or 1)
-    expected, present = (by_month.reshape(-1, months).sum(axis=1) for by_month in (expected, present))
-    count = int(np.flatnonzero(expected).max(initial=-1)) + 1
-    starts = months * np.arange(count)
-    columns = {"year": starts // 12, "expected_amount": expected[:count], "present_value": present[:count]}
+    by_period = [
+        one.reshape(-1, months).sum(axis=1) for one in (sums.expected, sums.present, *sums.further_flows)
+    ]
+    count = int(np.flatnonzero(np.any(by_period, axis=0)).max(initial=-1)) + 1
+    starts, names = months * np.arange(count), ("expected_amount", "present_value", "expenses", "shocked")
+    columns = {"year": starts // 12} | {
+        name: one[:count] for name, one in zip(names, by_period, strict=False)
+    }
     if frequency == 12:
         columns["month"] = starts
     if frequency and day:

@@ -13,6 +13,7 @@ from lifetail.analyses.reports.valuation import valuation_report
 from lifetail.analyses.valuation.book_factors import check_factors
 from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
 from lifetail.analyses.valuation.findings import Findings
+from lifetail.analyses.valuation.risk_margin import capital_of
 from lifetail.analyses.valuation.shock import shock_notices
 from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.analyses.valuation.subtotals import (
@@ -72,9 +73,8 @@ def _options(request: ValuationRequest, book: StoredBook) -> ValuationOptions:
     if _revalues_for_pv01(book):
         variants.append(Variant(book.market.shifted(-_BASIS_POINT, 0), 1.0))
     risks = (Risk.ALL, *apart(book.bases.values()))
-    return ValuationOptions(
-        book.market, risks, variants, "lifetime_sd" in request.include, len(book.columns.benefit_names)
-    )
+    further = "lifetime_sd" in request.include, request.cost_of_capital is not None
+    return ValuationOptions(book.market, risks, variants, *further, len(book.columns.benefit_names))
 
 
 def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
@@ -158,13 +158,15 @@ def _join(request: ValuationRequest, results: list[Arrays], context: Context) ->
         shocked_value=shocked_value,
         simulation_error=distribution["sd"] / sqrt(max(distribution["trials"], 1)),
         distribution=distribution,
-        cash_flows=cash_flows(sums.expected, sums.present, request.cash_flow_frequency, book.day),
+        cash_flows=cash_flows(sums, request.cash_flow_frequency, book.day),
         expense_value=expense_value,
         duration=sums.duration(),
         pv01=float(sums.variants[-1, 0]) - net_value
         if _revalues_for_pv01(book)
         else sums.gain(book.market.interest, book.market.interest.shifted(-_BASIS_POINT)),
         lifetime_sd=lifetime_sd,
+        capital=request.cost_of_capital
+        and capital_of(sums.capital_rises, request.cost_of_capital, book.market.interest),
         benefits=benefit_values(book.columns, sums.by_benefit),
         groups=subtotals(book.columns, _group_columns(request, book, context), list(values))
         if request.group_by

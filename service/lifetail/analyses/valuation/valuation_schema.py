@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from lifetail.analyses.valuation.distribution import Distribution, Quantile
+from lifetail.analyses.valuation.risk_margin import Capital, CostOfCapital
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.schema import (
     Id,
@@ -57,6 +58,8 @@ class ValuationRequest(Named, MarketTerms):
     """Rows of cash_flows a year. With either, each row has its date. Default: yearly rows without dates."""
     include: list[Literal["lifetime_sd"]] = Field([], max_length=1)
     """Further results to work out."""
+    cost_of_capital: CostOfCapital | None = None
+    """Gives longevity capital by year, its risk margin, and expense and shocked cash flows. Default: none."""
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
@@ -83,6 +86,10 @@ class YearlyCashFlow(Schema):
     """Their expected sum, in money."""
     present_value: float
     """Its value at the valuation date, in money."""
+    expenses: float | None = Field(None, exclude_if=lambda amount: amount is None)
+    """The expected sum of the expenses, in money. Only with cost_of_capital."""
+    shocked: float | None = Field(None, exclude_if=lambda amount: amount is None)
+    """The expected sum of the payments with every q 20% lower, in money. Only with cost_of_capital."""
     month: int | None = Field(None, exclude_if=lambda month: month is None)
     """In monthly rows: the payments are those due from this many months after the valuation date."""
     date: Day | None = Field(None, exclude_if=lambda day: day is None)
@@ -133,6 +140,8 @@ class ValuationResult(Schema):
     groups: list[dict[str, str | bool | int | float | None]] = Field([])
     """For each combination of the group_by columns: their values, then policies, total_annual_amount,
     net_value, shocked_value and expense_value."""
+    capital: Capital | None = None
+    """Longevity capital and its risk margin. Null without cost_of_capital."""
     benefits: list[GroupBenefitValue] = Field([])
     """For a portfolio that was read by rules, each benefit that some member has. They sum to net_value."""
     scenarios: list[ScenarioValue] = Field([])
