@@ -112,6 +112,7 @@ def warnings_of(change, **terms):
         ("past_start_age", {"start": {"age": 65}}, {}),
         ("began_before_birth", {"start": {"years": -80}}, {}),
         ("began_before_birth", {"amount_date": "1940-01-01"}, {}),
+        ("no_growth_before_start", {"amount_date": "2020-01-01", "growth": [{"rate": 0.03}]}, {}),
         ("guarantee_from_today", {"guarantee_years": 5}, {"life": None, "second": LIFE}),
         ("guarantee_after_deferment", {"guarantee_years": 5, "start": PAST}, {"life": None, "second": LIFE}),
     ],
