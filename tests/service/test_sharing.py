@@ -74,8 +74,8 @@ def caller(gone):
 def test_a_small_batch_passes_a_large_one_which_stops_when_its_caller_goes(monkeypatch):
     priced = []
 
-    def slowly(notices, request, open_stored):
-        priced.append(request)
+    def slowly(asked, open_stored):
+        priced.append(asked)
         time.sleep(0.02)
 
     async def scene(node):
@@ -89,7 +89,7 @@ def test_a_small_batch_passes_a_large_one_which_stops_when_its_caller_goes(monke
         with pytest.raises(ClientDisconnect):
             await first
 
-    monkeypatch.setattr(batches, "quote_with", slowly)
+    monkeypatch.setattr(batches.Asked, "answer", slowly)
     with ThreadPoolExecutor(1) as thread:
         asyncio.run(scene(SimpleNamespace(batches=thread, library=SimpleNamespace(settings=Settings()))))
     assert len(priced) < 150

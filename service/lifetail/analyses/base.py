@@ -48,7 +48,9 @@ class Analysis(Kind):
 
     request: type[BaseModel]
     resolved: type[BaseModel] | None = None
-    """What `prepare` returns if it fills anything in: a subclass of `request` that requires those fields."""
+    """What `prepare` returns if it fills anything in: a model like `request` that requires those fields."""
+    shows_resolved: bool = False
+    """Whether the schema of the answer gives the request as `resolved`."""
     prepare: Callable[[Any, Context], BaseModel]
     run: Callable[[Any, Context], Outcome | Split]
     in_parts: InParts | None = None

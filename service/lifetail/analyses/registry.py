@@ -15,6 +15,7 @@ from lifetail.analyses.oldest_ages.plateau_simulation import PLATEAU_SIMULATIONS
 from lifetail.analyses.oldest_ages.plateau_survey import PLATEAU_SURVEYS
 from lifetail.analyses.oldest_ages.smoothing import SMOOTHINGS
 from lifetail.analyses.studies.study import STUDIES
+from lifetail.analyses.valuation.rate_card import RATE_CARDS
 from lifetail.analyses.valuation.reconciliation import RECONCILIATIONS
 from lifetail.analyses.valuation.sensitivity import SENSITIVITIES
 from lifetail.analyses.valuation.valuation import VALUATIONS
@@ -28,6 +29,7 @@ ANALYSES = {
         DERIVED_BASES,
         VALUATIONS,
         RECONCILIATIONS,
+        RATE_CARDS,
         BACKTESTS,
         SENSITIVITIES,
         PLATEAUS,

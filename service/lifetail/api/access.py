@@ -12,7 +12,7 @@ Headers = Mapping[bytes, bytes]
 HEALTH = ("/healthz", "/readyz")
 DOCS_ASSETS = "/docs/assets"
 _PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json"})
-_QUOTES = frozenset({"/v1/quotes", "/v1/quotes/batch"})
+_QUOTES = re.compile(r"/v1/(quotes(/batch)?|products/[^/]+/quotes)")
 _MAY = {"read": "quote and read", "quote": "quote and store quotes"}
 _LOOPBACK = re.compile(rb"(?:localhost|127(?:\.\d{1,3}){3}|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 
@@ -24,7 +24,7 @@ async def admit(watch: Watch, method: str, path: str, headers: Headers) -> Key |
         key = await _identify(watch, headers)
     if not watch.closed:
         _require_local(headers)
-    if key and not (method == "POST" and path in _QUOTES):
+    if key and not (method == "POST" and _QUOTES.fullmatch(path)):
         require_scope(key, "read" if method in ("GET", "HEAD") else "write")
     return key
 

@@ -14,11 +14,12 @@ from pydantic import Field, SkipValidation
 from lifetail.analyses.valuation.quote_schema import Quote, QuoteRequest
 from lifetail.api.answers import HELD_IN_MEMORY, answer_from_file, encode
 from lifetail.api.aside import work_to_read
+from lifetail.api.asking import Asked
 from lifetail.api.bodies import parse_json, read_json, validate
 from lifetail.api.disconnects import while_connected
 from lifetail.api.node import SMALL_BODY, Node, node_of
 from lifetail.api.problems import Problem
-from lifetail.api.quotes import described, opener, quote_with
+from lifetail.api.quotes import described, opener
 from lifetail.api.unknown_parameters import unknown_parameters
 from lifetail.errors import Invalid, LifetailError, Notice
 from lifetail.resources.labels import Resolver, may_hold_label
@@ -81,7 +82,7 @@ def _pieces(
 
     def priced(request: QuoteRequest) -> dict[str, Any]:
         try:
-            result = quote_with(notices, resolve(request) if resolve else request, open_stored)
+            result = Asked(resolve(request) if resolve else request, notices).answer(open_stored)
         except LifetailError as refusal:
             return _refused(refusal)
         return {"status": 200, "result": result, "problem": None}

@@ -74,10 +74,14 @@ def resource_model(kind: Kind) -> type[Schema]:
     if not isinstance(kind, Analysis):
         envelope = UploadResource if isinstance(kind, Upload) else Resource
         return create_model(title_of(kind), __base__=(kind.result, envelope), **fields)
+    request: Any = kind.resolved if kind.shows_resolved else kind.request
     return create_model(
         title_of(kind),
         __base__=AnalysisResource,
-        request=(kind.request, Field(description="The request with every default filled in.")),
+        request=(
+            request,
+            Field(description="The request with every default filled in."),
+        ),
         result=(
             result | None,
             Field(description="The result. Null until it has succeeded, and in lists."),

@@ -1,4 +1,4 @@
-"""Labels: names for a basis or a curve, with dates of effect."""
+"""Labels: names for a basis, a curve or a product, with dates of effect."""
 
 from typing import Annotated, Any, cast
 
@@ -18,6 +18,7 @@ from lifetail.errors import Conflict, NotFound
 from lifetail.resources.curves import CURVE
 from lifetail.resources.labels import unknown_label
 from lifetail.resources.library import Library, require_success
+from lifetail.resources.products import PRODUCT
 from lifetail.resources.schema import Date, Id, Schema, example
 from lifetail.store import records
 from lifetail.store.database import Lock, hold
@@ -41,7 +42,7 @@ class LabelRequest(Schema):
     name: Name
     """Up to 63 letters, digits and . _ -, without the @. Capitals count."""
     target_id: Id
-    """The id of a basis or of a curve. One name keeps to one of the two."""
+    """The id of a basis, a curve or a product. One name keeps to one of the three."""
     effective_from: Date
     """The first valuation date on which it holds. It may be past."""
 
@@ -82,10 +83,10 @@ def _present(record: Record) -> dict[str, Any]:
 
 def draft_entry(library: Library, request: LabelRequest) -> Draft:
     posted, name = request.model_dump(mode="json"), request.name
-    kinds = (stored.kind for stored in (*BASES, CURVE))
+    kinds = (stored.kind for stored in (*BASES, CURVE, PRODUCT))
     target = library.record(request.target_id, *kinds, field="target_id", with_result=False)
     require_success(target, "target_id")
-    sort = "curve" if target.kind == CURVE.kind else "basis"
+    sort = target.kind if target.kind in (CURVE.kind, PRODUCT.kind) else "basis"
     return Draft(
         KIND,
         posted,
@@ -133,7 +134,7 @@ def add_labels(app: FastAPI) -> None:
         response_model=LabelEntry,
         description=LabelRequest.__doc__,
         openapi_extra=json_body(app, LabelRequest),
-        **named("create_label", "Name a basis or a curve from a date"),
+        **named("create_label", "Name a basis, a curve or a product from a date"),
     )
     async def post(request: Request, once: IdempotencyKey = None) -> Response:
         node = node_of(request)

@@ -1,23 +1,25 @@
 """Single quotes."""
 
 import asyncio
+import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
 from io import BytesIO
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-from fastapi import FastAPI, Query, Request, Response
+from fastapi import FastAPI, Path, Query, Request, Response
 from pydantic import ConfigDict
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from lifetail.analyses.valuation.quote import quote
+from lifetail.analyses.valuation.product_quote import ProductQuote, ProductQuoteRequest
 from lifetail.analyses.valuation.quote_examples import QUOTE_EXAMPLES
 from lifetail.analyses.valuation.quote_schema import CashFlow, Quote, QuoteRequest
 from lifetail.api.access import require_scope
 from lifetail.api.answers import answer
-from lifetail.api.bodies import parse_json, read_json
+from lifetail.api.asking import Asking
+from lifetail.api.bodies import read_json
 from lifetail.api.collections import other_formats
 from lifetail.api.disconnects import while_connected
 from lifetail.api.downloads import MEDIA_TYPES, Download, write_rows
@@ -27,11 +29,27 @@ from lifetail.api.stored_quotes import PATH, StoredQuote, store_quote
 from lifetail.api.storing import Caller, IdempotencyKey
 from lifetail.api.unknown_parameters import unknown_parameters
 from lifetail.caching import Cold, at_once
-from lifetail.errors import Invalid, LifetailError, Notice
-from lifetail.resources.labels import Resolver, may_hold_label
+from lifetail.errors import Invalid, LifetailError
 from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.provenance import flatten, provenance
 from lifetail.resources.schema import RowsQuery, Schema
+
+PRODUCT_PATH = "/v1/products/{id}/quotes"
+PRODUCT_QUOTES = re.compile(PRODUCT_PATH.format(id="([^/]{1,64})"))
+_ProductId = Annotated[
+    str,
+    Path(
+        description="The product's id, or @name for a label of one.",
+        examples=["sample-product"],
+        max_length=64,
+    ),
+]
+
+
+class _Route(NamedTuple):
+    """What metrics and the log know of a route."""
+
+    path: str
 
 
 class QuoteQuery(RowsQuery):
@@ -57,20 +75,9 @@ def opener(library: Library, *, trusting: bool = False) -> Opener:
     return open_stored
 
 
-def _parsed(library: Library, body: bytes, *, trusting: bool = False) -> QuoteRequest:
-    request = parse_json(body, QuoteRequest, library.settings)
-    return Resolver(library, trusting=trusting)(request) if may_hold_label(body) else request
-
-
-def quote_with(notices: list[Notice], request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
-    """The quote, with `notices` after its own warnings."""
-    result = quote(request, open_stored)
-    return result | {"warnings": [*result["warnings"], *notices]} if notices else result
-
-
-def _answer_one(notices: list[Notice], library: Library, body: bytes, trusting: bool = False) -> Response:
-    request = _parsed(library, body, trusting=trusting)
-    return answer(quote_with(notices, request, opener(library, trusting=trusting)))
+def _answer_one(asking: Asking, library: Library, body: bytes, trusting: bool = False) -> Response:
+    open_stored = opener(library, trusting=trusting)
+    return answer(asking(library, body, open_stored, trusting=trusting).answer(open_stored))
 
 
 async def _in_turn(
@@ -87,23 +94,24 @@ async def _in_turn(
     return await while_connected(request, run())
 
 
-async def answer_quote(request: Request, notices: list[Notice]) -> Response:
+async def answer_quote(request: Request, asking: Asking) -> Response:
     """A warm quote is answered on the event loop: a thread would cost more than the sum itself."""
     node = node_of(request)
     if len(body := await read_json(request, node.settings)) <= SMALL_BODY:
         with suppress(Cold):
-            return at_once(_answer_one, notices, node.library, body, True)
-    return await _in_turn(request, node.cold_quotes, partial(_answer_one, notices), body)
+            return at_once(_answer_one, asking, node.library, body, True)
+    return await _in_turn(request, node.cold_quotes, partial(_answer_one, asking), body)
 
 
-def _download(form: str, notices: list[Notice], library: Library, body: bytes) -> Response:
-    request = _parsed(library, body)
+def _download(form: str, asking: Asking, library: Library, body: bytes) -> Response:
+    request = (asked := asking(library, body, open_stored := opener(library))).request
     request.include = [*dict.fromkeys([*request.include, "cash_flows"])]
-    result = quote_with(notices, request, opener(library))
+    result = asked.answer(open_stored)
 
     def about() -> Iterator[tuple[str, Any]]:
         yield from ((name, value) for name, value in result.items() if isinstance(value, int | float))
         yield from ((f"warning.{warning.code}", warning.message) for warning in result["warnings"])
+        yield from asked.fields.items()
         yield "version", f"Lifetail {result['version']}"
         yield from flatten("request", request.model_dump(mode="json"))
         for basis in dict.fromkeys(life.basis_id for life in (request.life, request.second_life) if life):
@@ -113,19 +121,19 @@ def _download(form: str, notices: list[Notice], library: Library, body: bytes) -
     return Response(file.getvalue(), 200, Download(form, "quote-cash-flows").headers(), MEDIA_TYPES[form])
 
 
-def _is_warm(library: Library, body: bytes) -> bool:
+def _is_warm(asking: Asking, library: Library, body: bytes) -> bool:
     """Whether the quote can be priced, or refused, from what is cached."""
     if len(body) > SMALL_BODY:
         return False
     try:
         with suppress(LifetailError):
-            at_once(_answer_one, [], library, body, True)
+            at_once(_answer_one, asking, library, body, True)
     except Cold:
         return False
     return True
 
 
-async def _store(request: Request, query: QuoteQuery, caller: Caller, notices: list[Notice]) -> Response:
+async def _store(request: Request, query: QuoteQuery, caller: Caller, asking: Asking) -> Response:
     require_scope(caller.key, "quote")
     if query.format != "json":
         raise Invalid("invalid_request", "A stored quote is answered in JSON. Remove format.", field="format")
@@ -134,36 +142,50 @@ async def _store(request: Request, query: QuoteQuery, caller: Caller, notices: l
         raise Invalid("invalid_request", detail, field="reference")
     node = node_of(request)
     body = await read_json(request, node.settings)
-    threads = node.stored_quotes if _is_warm(node.library, body) else node.cold_quotes
-    return await _in_turn(request, threads, partial(store_quote, caller, notices), body)
+    threads = node.stored_quotes if _is_warm(asking, node.library, body) else node.cold_quotes
+    return await _in_turn(request, threads, partial(store_quote, caller, asking), body)
+
+
+async def _answer_as_asked(
+    request: Request, query: QuoteQuery, once: str | None, product_id: str | None
+) -> Response:
+    node, asking = node_of(request), Asking(unknown_parameters(request, QuoteQuery.model_fields), product_id)
+    if query.store:
+        return await _store(request, query, Caller.of(request, once), asking)
+    if query.format == "json":
+        return await answer_quote(request, asking)
+    body = await read_json(request, node.settings)
+    return await _in_turn(request, node.cold_quotes, partial(_download, query.format, asking), body)
 
 
 async def answer_in_format(
     request: Request, query: Annotated[QuoteQuery, Query()], once: IdempotencyKey = None
 ) -> Response:
-    node, notices = node_of(request), unknown_parameters(request, QuoteQuery.model_fields)
-    if query.store:
-        return await _store(request, query, Caller.of(request, once), notices)
-    if query.format == "json":
-        return await answer_quote(request, notices)
-    body = await read_json(request, node.settings)
-    return await _in_turn(request, node.cold_quotes, partial(_download, query.format, notices), body)
+    return await _answer_as_asked(request, query, once, None)
+
+
+async def answer_by_product(
+    request: Request, id: _ProductId, query: Annotated[QuoteQuery, Query()], once: IdempotencyKey = None
+) -> Response:
+    return await _answer_as_asked(request, query, once, id)
 
 
 class QuoteShortcut:
     """Takes a single quote past FastAPI's routing and dependencies, which cost a third as much as its
     price."""
 
-    path = PATH
-
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         responder = self._app
-        if scope.get("path") == self.path and scope["method"] == "POST" and not scope["query_string"]:
-            scope["route"] = self
-            responder = await answer_quote(Request(scope, receive), [])
+        if scope.get("method") == "POST" and not scope["query_string"]:
+            product = None if scope["path"] == PATH else PRODUCT_QUOTES.fullmatch(scope["path"])
+            if product or scope["path"] == PATH:
+                scope["route"] = _Route(PRODUCT_PATH if product else PATH)
+                responder = await answer_quote(
+                    Request(scope, receive), Asking((), product[1] if product else None)
+                )
         await responder(scope, receive, send)
 
 
@@ -179,3 +201,7 @@ def add_quotes(app: FastAPI) -> None:
     about = described(app, QuoteRequest, "create_quote", "Price a contract", QUOTE_EXAMPLES)
     responses = other_formats(QuoteQuery) | {201: {"model": StoredQuote, "description": "Stored."}}
     app.post(PATH, response_model=Quote, responses=responses, **about)(answer_in_format)
+    about = described(app, ProductQuoteRequest, "create_product_quote", "Price a policy by a product") | {
+        "tags": ["products"]
+    }
+    app.post(PRODUCT_PATH, response_model=ProductQuote, responses=responses, **about)(answer_by_product)

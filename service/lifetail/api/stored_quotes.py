@@ -1,22 +1,20 @@
 """Quotes that are kept. The answer itself is stored, so that no later version or label can move it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Path, Query, Request, Response
 from pydantic_core import from_json
 
 from lifetail.analyses.bases.opening import BASES
-from lifetail.analyses.valuation.quote import quote
-from lifetail.analyses.valuation.quote_schema import CashFlow, Quote, QuoteRequest
+from lifetail.analyses.valuation.product_quote import OfProduct
+from lifetail.analyses.valuation.quote_schema import CashFlow, Quote
 from lifetail.api.answers import answer, encode
-from lifetail.api.bodies import parse_json
+from lifetail.api.asking import Asked, Asking
 from lifetail.api.envelopes import Resource, envelope
 from lifetail.api.node import node_of
 from lifetail.api.paging import PageQuery, page_of
 from lifetail.api.storing import Caller
-from lifetail.errors import Notice
-from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import Schema, Text, rows_of
 from lifetail.store import records
@@ -26,7 +24,7 @@ KIND, PATH = "quote", "/v1/quotes"
 _Id = Annotated[str, Path(description="The stored quote's id.", examples=["sample-quote"])]
 
 
-class StoredQuote(Quote, Resource):
+class StoredQuote(OfProduct, Quote, Resource):
     reference: str | None
     """The caller's own, as in the request."""
 
@@ -64,10 +62,8 @@ def _packed(flows: list[Mapping[str, Any]] | None) -> bytes | None:
     )
 
 
-def draft_quote(library: Library, request: QuoteRequest, notices: Sequence[Notice] = ()) -> Draft:
-    """`notices` follow the quote's own warnings."""
-    context = Context(library)
-    result = quote(request, context.open)
+def draft_quote(context: Context, asked: Asked) -> Draft:
+    library, request, result = context.library, asked.request, asked.answer(context.open)
     # Encoding refuses a number that is not finite, which the database would keep as null.
     figures = from_json(encode(result))
     resolved, flows = figures.pop("request"), figures.pop("cash_flows")
@@ -79,7 +75,7 @@ def draft_quote(library: Library, request: QuoteRequest, notices: Sequence[Notic
     return Draft(
         KIND,
         resolved,
-        [*result["warnings"], *notices],
+        result["warnings"],
         figures,
         _packed(flows),
         context.used,
@@ -88,14 +84,14 @@ def draft_quote(library: Library, request: QuoteRequest, notices: Sequence[Notic
     )
 
 
-def store_quote(caller: Caller, notices: list[Notice], library: Library, body: bytes) -> Response:
-    request = parse_json(body, QuoteRequest, library.settings)
-    ticket = caller.ticket(KIND, lambda: request.model_dump(mode="json", exclude_unset=True))
+def store_quote(caller: Caller, asking: Asking, library: Library, body: bytes) -> Response:
+    ticket = caller.ticket(KIND, lambda: asking.content(library, body))
     # A retry is not priced again: its label may by now stand for a basis that refuses it.
     with library.engine.begin() as connection:
         record = caller.earlier(connection, KIND, ticket)
     if record is None:
-        draft = draft_quote(library, Resolver(library)(request), notices)
+        context = Context(library)
+        draft = draft_quote(context, asking(library, body, context.open))
         with library.engine.begin() as connection:
             record = caller.store(connection, draft, ticket)
     return answer(_whole(library, record), 201, {"Location": f"{PATH}/{record.id}"})

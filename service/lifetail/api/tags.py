@@ -13,6 +13,8 @@ MAIN_PATH = (
     "studies",
     "bases",
     "quotes",
+    "products",
+    "rate-cards",
     "rules",
     "portfolios",
     "valuations",
@@ -20,8 +22,10 @@ MAIN_PATH = (
     "labels",
 )
 ABOUT = {kind.collection: kind.about for kind in KINDS.values()} | {
-    "quotes": "The price of one annuity on a basis, answered at once, and stored if you ask.",
-    "labels": "A name that stands for a basis or a curve from a date on, so that callers need no id.",
+    "quotes": "The price of one contract on a basis, answered at once, and stored if you ask.",
+    "labels": (
+        "A name that stands for a basis, a curve or a product from a date on, so that callers need no id."
+    ),
     "operations": "Health and metrics, for whoever runs the service.",
 }
 

@@ -76,7 +76,7 @@ def require_parts(upload: Upload, files: Files) -> None:
 def _read_files(library: Library, upload: Upload, form: UploadFields, files: Files, caller: Caller) -> Read:
     require_parts(upload, files)
     ticket = caller.ticket(upload.name, lambda: (form.settings(), files))
-    draft = upload.read(form, files, library.settings, **upload.opened(form, context := Context(library)))
+    draft = upload.read(form, files, library.settings, **upload.inputs(form, context := Context(library)))
     return titled(replace(draft, inputs=context.used), library.engine), ticket
 
 
@@ -94,7 +94,7 @@ def require_json(upload: Upload, body: bytes) -> None:
 def _read_json(library: Library, upload: Upload, body: bytes, caller: Caller) -> Read:
     require_json(upload, body)
     request, context = parse_json(body, upload.body, library.settings), Context(library)
-    draft = upload.from_json(request, library.settings, **upload.opened(request, context))
+    draft = upload.from_json(request, library.settings, **upload.inputs(request, context))
     return titled(replace(draft, inputs=context.used), library.engine), caller.ticket(
         upload.name, lambda: from_json(body)
     )

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from datetime import date
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,6 +59,12 @@ class RuledBenefits:
             self._write(self._rows, np.array([label]), benefit.fields, nobody, one_row, shared=True)
             for row, phase in enumerate(benefit.growth, self._first_phases[label]):
                 self._write(self._growth, np.array([row]), phase, nobody, one_row, shared=True)
+
+    def following(self, index_place: Callable[[str], int]) -> Self:
+        """The same, for a market with other indices."""
+        other = copy(self)
+        other._index_place = index_place
+        return other
 
     def of(self, cells: Cells, rows: IntArray, groups: IntArray, report: Report | None = None) -> Benefits:
         """Of these rows, which are in `groups`. An amount that is blank or 0 leaves its benefit out. The

@@ -80,13 +80,15 @@ class Rules:
     groups: tuple[Group, ...]
     keep: tuple[str, ...]
     unused: tuple[str, ...]
+    limits: tuple[Rule, ...] = ()
+    """Further values that a product holds within bounds."""
 
     @cached_property
     def cells(self) -> list[Cell]:
         """Every column that is read, in each way that it is."""
         where = (cell for group in self.groups for one in group.where for cell in cells_in(one))
         own = cells_in(self.member_id.expression) if self.member_id else ()
-        return list(dict.fromkeys([*own, *where, *cells_of(self._rules())]))
+        return list(dict.fromkeys([*own, *where, *cells_of(self._rules()), *cells_of(iter(self.limits))]))
 
     @cached_property
     def benefit_cells(self) -> list[Cell]:

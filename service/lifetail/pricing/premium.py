@@ -1,5 +1,7 @@
 """What a premium buys."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray
@@ -9,41 +11,67 @@ from lifetail.pricing.legs import Legs
 from lifetail.pricing.lives import Lives
 from lifetail.pricing.market import Market
 
+_MOST_STEPS, _TOLERANCE = 200, 4e-15
 
-def scaled(legs: Legs, bought: BoolArray, factor: float) -> Legs:
+
+def scaled(legs: Legs, bought: BoolArray, factors: FloatArray) -> Legs:
+    """The legs marked `bought`, times their policy's factor."""
     rows = legs.rows.copy()
-    rows["amount"][bought] *= factor
+    rows["amount"] *= np.where(bought, factors[rows["policy"]], 1)
     return legs._replace(rows=rows)
 
 
-def factor_bought(
-    premium: float, loading: float, legs: Legs, bought: BoolArray, lives: Lives, market: Market
-) -> float:
-    """The factor on the amounts of the legs marked `bought` that makes the premium the whole price."""
+class Purchase(NamedTuple):
+    """By policy."""
 
-    def prices(factor: float) -> FloatArray:
-        values = Book(scaled(legs, bought, factor), lives, market).ledger.values
-        return values * np.where(legs.rows["is_cost"], 1, 1 + loading)
+    factors: FloatArray
+    """That make the premium the whole price. NaN where none does."""
+    least: FloatArray
+    """The price at a factor of nothing. NaN where no factor would raise it."""
 
-    at_one, refunds = prices(1.0), legs.rows["less"] != 0
-    if (unit := at_one[bought].sum()) < 1e-9 * (1 + loading):
-        detail = (
-            "No payment is expected under these terms, so a premium buys no amount. Check when the annuity "
-            "starts and ends."
-        )
-        raise Invalid("nothing_payable", detail, field="premium")
-    fixed = at_one[~bought & ~refunds].sum()
-    least = prices(0.0).sum() if refunds.any() else fixed
-    if least and least >= premium:
+    def refusal(self, policy: int) -> Invalid:
+        if np.isnan(least := self.least[policy]):
+            detail = (
+                "No payment is expected under these terms, so a premium buys no amount. Check when the "
+                "annuity starts and ends."
+            )
+            return Invalid("nothing_payable", detail, field="premium")
         detail = (
             f"Expenses and what is not an annuity alone cost {least:,.2f}, which leaves nothing for one. "
             "Raise the premium, or lower them."
         )
-        raise Invalid("premium_too_small", detail, field="premium")
-    most = float((premium - fixed) / unit)
-    if not refunds.any() or prices(most).sum() <= premium:
-        return most
-    # Imported here, since it would slow the start of every process.
-    from scipy.optimize import brentq
+        return Invalid("premium_too_small", detail, field="premium")
 
-    return float(brentq(lambda factor: prices(factor).sum() - premium, 0, most, xtol=1e-14 * most))
+
+def purchase(
+    premium: float, loading: float, legs: Legs, bought: BoolArray, lives: Lives, market: Market
+) -> Purchase:
+    """Each policy spends the premium on the amounts of its legs that are marked `bought`."""
+    policies, count = legs.rows["policy"], len(lives.records)
+
+    def prices(factors: FloatArray) -> FloatArray:
+        values = Book(scaled(legs, bought, factors), lives, market).ledger.values
+        return values * np.where(legs.rows["is_cost"], 1, 1 + loading)
+
+    def excess(factors: FloatArray) -> FloatArray:
+        return np.bincount(policies, prices(factors), count).astype(float) - premium
+
+    at_one, refunds = prices(np.ones(count)), legs.rows["less"] != 0
+    unit, fixed = (np.bincount(policies, at_one * which, count) for which in (bought, ~bought & ~refunds))
+    least = excess(np.zeros(count)) + premium if refunds.any() else fixed
+    least = np.where(unit < 1e-9 * (1 + loading), np.nan, least)
+    buys = (least < premium) | (least == 0)
+    high = np.divide(premium - fixed, unit, out=np.zeros(count), where=buys)
+    if refunds.any():
+        # A refund falls as the annuity rises. The Illinois method (Dowell and Jarratt 1971).
+        other, at_other, at_high = np.zeros(count), least - premium, excess(high)
+        for _ in range(_MOST_STEPS):
+            going = buys & (abs(at_high) > _TOLERANCE * premium) & (abs(high - other) > _TOLERANCE * high)
+            if not going.any():
+                break
+            step = np.divide(at_high * (high - other), at_high - at_other, out=np.zeros(count), where=going)
+            found = excess(high - step)
+            crossed = found * at_high < 0
+            other, at_other = np.where(crossed, high, other), np.where(crossed, at_high, at_other / 2)
+            high, at_high = high - step, found
+    return Purchase(np.where(buys, high, np.nan), least.astype(float))

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 
 from lifetail.readers.cells.units import BASES, check_units
 from lifetail.readers.source import Hints, Source
-from lifetail.resources.library import Context, Stored
+from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, Text
 from lifetail.resources.titles import Subject, clipped
 from lifetail.settings import Settings
@@ -131,10 +131,14 @@ class UploadFields(Schema):
         }
 
 
+def _no_inputs(request: Any, context: Context) -> dict[str, Any]:
+    return {}
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Upload(Kind):
     """`from_files(fields, sources, settings)` and `from_json(body, settings)` give what is to be stored. Each
-    also gets the `inputs` that were named, by keyword."""
+    also gets the `inputs`, by keyword."""
 
     body: type[Schema]
     from_json: Callable[..., Draft]
@@ -143,16 +147,10 @@ class Upload(Kind):
     fields: type[UploadFields] = UploadFields
     from_files: Callable[..., Draft] | None = None
     required_parts: tuple[str, ...] = field(default=())
-    inputs: tuple[Stored[Any], ...] = ()
-    """The kinds of resource that it may rest on. A request names one in a field such as rules_id."""
+    inputs: Callable[[Any, Context], dict[str, Any]] = _no_inputs
+    """Opens the resources that a request rests on."""
     largest_json: int | None = None
     """In bytes, where that is less than for other requests."""
-
-    def opened(self, request: Schema, context: Context) -> dict[str, Any]:
-        named = {kind: getattr(request, f"{kind.kind}_id") for kind in self.inputs}
-        return {
-            kind.kind: context.open(one, kind, field=f"{kind.kind}_id") for kind, one in named.items() if one
-        }
 
     def read(
         self, form: UploadFields, files: Mapping[str, tuple[str, bytes]], settings: Settings, **inputs: Any

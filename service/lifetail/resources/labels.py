@@ -12,6 +12,7 @@ from lifetail.errors import Invalid, NotFound
 from lifetail.resources.library import Library
 from lifetail.store.labels import LabelHistory, Sort
 
+T = TypeVar("T")
 Request = TypeVar("Request", bound=BaseModel)
 
 TAKES: Mapping[str, Sort] = {
@@ -20,6 +21,7 @@ TAKES: Mapping[str, Sort] = {
     "table_id": "basis",
     "projection_id": "basis",
     "curve_id": "curve",
+    "product_id": "product",
 }
 """The fields in which a label may stand, at any depth of any request."""
 
@@ -37,6 +39,14 @@ def unknown_label(name: str, field: str | None = None) -> NotFound:
     return NotFound("unknown_label", detail, field=field)
 
 
+def check_label(library: Library, name: str, sort: Sort, field: str) -> None:
+    """That there is such a label, on whatever dates."""
+    if (label := library.current_labels().get(name)) is None:
+        raise unknown_label(name, field)
+    if label.sort != sort:
+        raise _refusal(name, label, field, sort, None)
+
+
 class Resolver:
     """Every request that it is given sees the same entries. It asks the database for them when it first meets
     a label, unless it is `trusting` this process's copy, which is for work done `at_once`."""
@@ -48,6 +58,10 @@ class Resolver:
     def __call__(self, request: Request) -> Request:
         """The nearest `valuation_date` picks. Where a request has no such field, today does."""
         return self._walk(request, "", None, datetime.now(UTC).date())
+
+    def on(self, value: T, day: date | None, field: str = "") -> T:
+        """For what has no valuation date of its own: a stored request, or the value of one `field`."""
+        return self._walk(value, f".{field}" * bool(field), TAKES.get(field), day)
 
     def _walk(self, value: Any, path: str, sort: Sort | None, day: date | None) -> Any:
         """`value` itself, if it holds no label."""

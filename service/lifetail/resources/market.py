@@ -61,9 +61,9 @@ def _history(levels: list[IndexLevel], day: date | None, field: str) -> tuple[Fl
     return years_apart(np.full(len(days), day_number(day)), days), np.log([one.level for one in levels])
 
 
-class MarketTerms(Schema):
-    valuation_date: Date | None = None
-    """The date of the value. It has no default, and may be left out only where nothing depends on it."""
+class Assumptions(Schema):
+    """A market, on any date."""
+
     interest: Interest
     """How payments are discounted."""
     inflation: Inflation | None = None
@@ -73,6 +73,13 @@ class MarketTerms(Schema):
     expense_inflation: Number = 0
     """Yearly growth of expenses from the valuation date, as a fraction."""
 
+
+class _Dated(Schema):
+    valuation_date: Date | None = None
+    """The date of the value. It has no default, and may be left out only where nothing depends on it."""
+
+
+class MarketTerms(Assumptions, _Dated):
     def check_indices(self, followed: Mapping[str, str]) -> None:
         """Benefits must name each index as the request does. `followed` has a benefit's name for each."""
         given = {*map(_folded, self.indices), *[INFLATION] * bool(self.inflation)}

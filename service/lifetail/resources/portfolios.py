@@ -35,7 +35,7 @@ from lifetail.resources.policy_columns import (
 from lifetail.resources.policy_members import Restatement, numbered
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.ruled_import import GroupTotals, import_members
-from lifetail.resources.rules import RULES, StoredRules
+from lifetail.resources.rules import StoredRules, open_rules
 from lifetail.resources.schema import Id, PagedRowsQuery, Schema, Text, example
 from lifetail.resources.terms import Frequency, Timing
 from lifetail.resources.titles import Subject, counted
@@ -399,6 +399,6 @@ PORTFOLIOS = Upload(
     body=PortfolioBody,
     from_files=_from_files,
     from_json=_from_json,
-    inputs=(RULES,),
+    inputs=open_rules,
     views=(View("/v1/portfolios/{id}/policies", policies, Policies),),
 )

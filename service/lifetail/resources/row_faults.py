@@ -33,6 +33,19 @@ class RowFaults:
         )
         return {"row": self._file.row_numbers[row], "column": cause.column, "detail": subject + cause.detail}
 
+    def refuse_only_row(self, field: str) -> None:
+        """Of one row that was sent in this field of a request."""
+        if faults := [self._listed(0, cause) | {"row": None} for cause in self._rows]:
+            said = " ".join(f"{one['column'] or field}: {one['detail']}" for one in faults[:_CAUSES_SAID])
+            column = faults[0]["column"]
+            raise Invalid(
+                "bad_policies",
+                said,
+                field=f"{field}.{column}" if column else field,
+                column=column,
+                faults=faults[:MOST_FAULTS],
+            )
+
     def refuse(self, **where: Any) -> None:
         if not self._rows:
             return

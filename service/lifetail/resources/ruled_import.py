@@ -185,15 +185,20 @@ def _encoded(name: str, values: Any, codes: IntArray) -> dict[str, Any]:
     return {f"{name}.values": listed, f"{name}.codes": codes.astype(np.min_scalar_type(codes.max()))}
 
 
-def _policy_column(name: str, numbers: FloatArray, cells: Cells) -> dict[str, Any]:
-    distinct, codes = np.unique(numbers, return_inverse=True)
-    kind, listed = COLUMN_TYPES[name], [None if one != one else one for one in distinct.tolist()]
+def policy_values(name: str, numbers: FloatArray, cells: Cells) -> list[Any]:
+    """Of one of the columns of `Members`, as a policy states them."""
+    kind, listed = COLUMN_TYPES[name], [None if one != one else one for one in numbers.tolist()]
     if kind not in NUMERIC:
-        listed = cells.texts(distinct)
+        listed = cells.texts(numbers)
     elif kind != "number" or name.endswith("duration"):
         convert: Any = day_of if kind == "date" else bool if kind == "flag" else int
         listed = [None if one is None else convert(one) for one in listed]
-    return _encoded(name, stored_values([default_of(name) if one is None else one for one in listed]), codes)
+    return [default_of(name) if one is None else one for one in listed]
+
+
+def _policy_column(name: str, numbers: FloatArray, cells: Cells) -> dict[str, Any]:
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    return _encoded(name, stored_values(policy_values(name, distinct, cells)), codes)
 
 
 def import_members(

@@ -8,7 +8,7 @@ from pydantic_core import from_json, to_json
 from lifetail.contracts.formulas import folded
 from lifetail.contracts.rules import Rules
 from lifetail.resources.kinds import Upload
-from lifetail.resources.library import Library, Stored
+from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.rules_parsing import parsed
 from lifetail.resources.rules_schema import RulesDocument
 from lifetail.resources.titles import Subject, counted
@@ -55,6 +55,11 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> StoredRules:
 
 
 RULES = Stored("rules", _decode)
+
+
+def open_rules(request: Any, context: Context) -> dict[str, StoredRules]:
+    """Those that its rules_id names, if any."""
+    return {"rules": context.open(request.rules_id, RULES, field="rules_id")} if request.rules_id else {}
 
 
 def _title(subject: Subject) -> str:

@@ -12,6 +12,7 @@ from lifetail.analyses.base import Analysis
 from lifetail.analyses.registry import ANALYSES
 from lifetail.analyses.titling import titled
 from lifetail.analyses.valuation.quote_schema import QuoteRequest
+from lifetail.api.asking import Asked
 from lifetail.api.labels import LabelRequest, draft_entry
 from lifetail.api.stored_quotes import draft_quote
 from lifetail.arrays import FloatArray, IntArray
@@ -22,7 +23,7 @@ from lifetail.jobs import queue
 from lifetail.observed.life_records import LifeRecords
 from lifetail.observed.synthetic import synthetic_dataset, synthetic_lives, synthetic_table, synthetic_traits
 from lifetail.resources.datasets import draft_dataset
-from lifetail.resources.library import Library
+from lifetail.resources.library import Context, Library
 from lifetail.resources.registry import UPLOADS
 from lifetail.serving.sample_loading import Samples
 from lifetail.spans import Span
@@ -40,8 +41,9 @@ def _dataset(library: Library) -> Draft:
 
 
 def draft_upload(kind: str, library: Library, **body: Any) -> Draft:
-    draft = UPLOADS[kind].from_json(UPLOADS[kind].body.model_validate(body), library.settings)
-    return replace(titled(draft, library.engine), warnings=[_SYNTHETIC, *draft.warnings])
+    request, context = UPLOADS[kind].body.model_validate(body), Context(library)
+    draft = UPLOADS[kind].from_json(request, library.settings, **UPLOADS[kind].inputs(request, context))
+    return replace(titled(draft, library.engine), warnings=[_SYNTHETIC, *draft.warnings], inputs=context.used)
 
 
 def _portfolio(library: Library) -> Draft:
@@ -184,7 +186,29 @@ def _label(library: Library) -> Draft:
 
 def _quote(library: Library) -> Draft:
     life = {"basis_id": "sample-scaled-table", "age": 70}
-    return draft_quote(library, QuoteRequest.model_validate(_example_of(QuoteRequest) | {"life": life}))
+    request = QuoteRequest.model_validate(_example_of(QuoteRequest) | {"life": life})
+    return draft_quote(Context(library), Asked(request))
+
+
+def _annuity_rules(library: Library) -> Draft:
+    """1 a year, for a premium to multiply, with an option of half or all of it for a spouse."""
+    shares = {"Single": 0, "Joint 50": 0.5, "Joint 100": 1}
+    group = {
+        "name": "Annuitants",
+        "second_life": {"younger_by": {"by": "Sex", "values": {"M": 3, "F": -3}}},
+        "defaults": {"frequency": 12, "timing": "advance"},
+        "benefits": [
+            {"name": "Annuity", "amount": 1},
+            {"name": "Spouse", "amount": {"by": "Option", "values": shares}, "when": "second_only"},
+        ],
+    }
+    return draft_upload(
+        "rules", library, name="Synthetic annuity options", sex="=[Sex]", age="=[Age]", groups=[group]
+    )
+
+
+def _product(library: Library) -> Draft:
+    return draft_upload("product", library, **_example_of(UPLOADS["product"].body))
 
 
 def _example(analysis: Analysis, **changes: Any) -> Callable[[Library], Draft]:
@@ -205,6 +229,8 @@ FURTHER_SAMPLE: Samples = {
     "sample-rules": _rules,
     "sample-label": _label,
     "sample-quote": _quote,
+    "sample-annuity-rules": _annuity_rules,
+    "sample-product": _product,
     "sample-later-portfolio": _later_portfolio,
     "sample-later-valuation": _example(
         ANALYSES["valuation"],

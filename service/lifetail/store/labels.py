@@ -13,7 +13,7 @@ from sqlalchemy import Connection, select
 from lifetail.store.tables import resources
 
 KIND = "label"
-Sort = Literal["basis", "curve"]
+Sort = Literal["basis", "curve", "product"]
 
 
 @dataclass(frozen=True)

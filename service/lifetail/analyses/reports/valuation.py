@@ -8,7 +8,7 @@ import numpy as np
 
 from lifetail.analyses.reports import basis_words, book_words, rule_words
 from lifetail.analyses.reports.common import ReportQuery, as_read, cut, memo, picture
-from lifetail.analyses.valuation.valuation_schema import ValuationRequest
+from lifetail.analyses.valuation.valuation_schema import ResolvedValuation
 from lifetail.analyses.valuation.valuation_views import VALUATION, cash_flow_chart, distribution_chart
 from lifetail.analyses.valuation.workbook import RULED_AMOUNT
 from lifetail.arrays import FloatArray
@@ -176,7 +176,12 @@ def _data(portfolio: Record, book: PolicyColumns, money: Money) -> Iterator[Bloc
 
 
 def _method(
-    request: ValuationRequest, book: PolicyColumns, bases: Mapping[str, str], library: Library, *, trials: int
+    request: ResolvedValuation,
+    book: PolicyColumns,
+    bases: Mapping[str, str],
+    library: Library,
+    *,
+    trials: int,
 ) -> Iterator[Block]:
     yield Heading("The valuation")
     yield sentences(
@@ -208,7 +213,11 @@ def _charts(record: Record, context: Context) -> Iterator[Block]:
 
 def valuation_report(record: Record, query: ReportQuery, context: Context) -> bytes:
     """Report on the valuation, in one page to print."""
-    request, result, library = ValuationRequest.model_validate(record.request), record.result, context.library
+    request, result, library = (
+        ResolvedValuation.model_validate(record.request),
+        record.result,
+        context.library,
+    )
     portfolio, book = (
         library.record(request.portfolio_id, "portfolio"),
         context.open(request.portfolio_id, PORTFOLIO),

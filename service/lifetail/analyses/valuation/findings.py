@@ -56,11 +56,11 @@ class Findings:
             whole.warned += warned
         return whole
 
-    def refuse(self) -> None:
+    def refuse(self, field: str = "portfolio_id", remedy: str = "") -> None:
         faults = Faults()
         for row, fault in self.faults.items():
             faults.add(row, *fault)
-        faults.refuse("policies_outside_bases", field="portfolio_id")
+        faults.refuse("policies_outside_bases", remedy, field=field)
 
     def notices(self, known: Iterable[Notice], policies: int) -> list[Notice]:
         """In the order of the rows, each with its count, apart from those `known` of the whole book."""

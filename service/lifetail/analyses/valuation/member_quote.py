@@ -1,6 +1,6 @@
 """One member of a portfolio as the request of a quote, so that one value can be traced."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,13 @@ def lives_and_terms(row: Mapping[str, Any], bases: Mapping[str, str]) -> dict[st
     return request
 
 
+def quoted_indices(followed: Sequence[str | None], given: Iterable[str]) -> Sequence[str | None]:
+    """In a valuation, inflation serves the only index that a book names. A quote's benefits must name it."""
+    named = {name.casefold() for name in given}
+    lacking = [one for one in followed if (one or "").casefold() not in named]
+    return [INFLATION] if len(followed) == len(lacking) == 1 else followed
+
+
 def _row_of(book: PolicyColumns, member_id: str) -> int:
     for name in ("policy_id", "member_id"):
         if member_id in book.distinct(name):
@@ -94,11 +101,7 @@ def member_quote(record: Record, query: OneMember, context: Context) -> dict[str
         if not book.valued[rows[0]]:
             detail = "The rules give this member no benefit, so the value is 0 and there is nothing to quote."
             raise Invalid("nothing_payable", detail, field="member_id")
-        # In a valuation, inflation serves the only index that a book names. A quote's benefits must name it.
-        named = {name.casefold() for name in valued.get("indices") or ()}
-        indices = [
-            one if not valued or (one or "").casefold() in named else INFLATION for one in book.indices
-        ]
+        indices = quoted_indices(book.indices, valued.get("indices") or ()) if valued else book.indices
         del request["annual_amount"]
         request["benefits"] = stated_benefits(book.benefits(rows, book.indices), indices)
     return request | {name: valued[name] for name in MarketTerms.model_fields if valued.get(name)}

@@ -1,7 +1,7 @@
 """A quote's request as a book of one policy, whichever form its contract has."""
 
 from itertools import chain
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from lifetail.errors import Invalid, Notice
 from lifetail.pricing.book import Book
 from lifetail.pricing.lives import DECEASED, LIFE, NOBODY, UNPLACED, FactorTerms, Lives
 from lifetail.pricing.market import Market
-from lifetail.pricing.premium import factor_bought, scaled
+from lifetail.pricing.premium import purchase, scaled
 from lifetail.resources.benefits import indices_followed, records_of
 from lifetail.resources.library import Opener
 
@@ -90,7 +90,9 @@ def quoted_contract(request: QuoteRequest, open_stored: Opener) -> QuotedContrac
     legs, factor = contracts.legs(market), 1.0
     if request.premium is not None:
         bought = np.isin(legs.rows["benefit"], annuities)
-        factor = factor_bought(request.premium, request.loading, legs, bought, lives, market)
-        legs = scaled(legs, bought, factor)
+        found = purchase(request.premium, request.loading, legs, bought, lives, market)
+        if isnan(factor := found.factors.item()):
+            raise found.refusal(0)
+        legs = scaled(legs, bought, found.factors)
     book = Book(legs, lives, market, risk=True, shock="shocked_value" in request.include)
     return QuotedContract(contracts, book, factor, notices)

@@ -15,7 +15,7 @@ from lifetail.analyses.valuation.findings import Findings
 from lifetail.analyses.valuation.matching import matched
 from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.analyses.valuation.valuation import open_book
-from lifetail.analyses.valuation.valuation_schema import ValuationRequest
+from lifetail.analyses.valuation.valuation_schema import ResolvedValuation
 from lifetail.analyses.valuation.valuation_views import VALUATION
 from lifetail.errors import Doubt, Invalid
 from lifetail.outputs.charts.waterfall import waterfall
@@ -74,7 +74,7 @@ def _stages(request: ReconciliationRequest, context: Context) -> list[StoredBook
     """The first book; the second on the first's assumptions; and the second on the first's bases alone. A key
     or an index that the first valuation did not name takes the second's assumption throughout."""
     earlier, later = (
-        ValuationRequest.model_validate(context.library.open(one, VALUATION, field=field).record.request)
+        ResolvedValuation.model_validate(context.library.open(one, VALUATION, field=field).record.request)
         for field, one in _named(request).items()
     )
     first, second = open_book(earlier, context), open_book(later, context)

@@ -41,7 +41,7 @@ def capital_of(rises: FloatArray, cost: CostOfCapital, interest: Curve) -> Capit
     """`rises` are the present values of each year's capital."""
     years = np.arange(len(rises))
     capital = rises / interest.discount(years.astype(float))
-    weights = np.maximum(cost.taper**years, cost.floor) * interest.discount(years + 1.0)
+    weights = np.maximum(cost.taper**years, cost.floor) * interest.discount((years + 1).astype(float))
     count = int(np.flatnonzero(capital > _NEGLIGIBLE * capital.max()).max(initial=0)) + 1
     rows = rows_of({"year": years[:count], "longevity_capital": capital[:count]})
     return Capital(risk_margin=cost.rate * float(weights @ capital), rows=rows)

@@ -23,7 +23,7 @@ from lifetail.analyses.valuation.subtotals import (
     groups_of,
     subtotals,
 )
-from lifetail.analyses.valuation.valuation_schema import ValuationRequest, ValuationResult
+from lifetail.analyses.valuation.valuation_schema import ResolvedValuation, ValuationRequest, ValuationResult
 from lifetail.analyses.valuation.valuation_views import VALUATION_VIEWS
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Risk, apart, comparability
@@ -31,8 +31,10 @@ from lifetail.errors import Invalid
 from lifetail.pricing.lives import check_valuation_date
 from lifetail.pricing.totals import Totals, ValuationOptions, Variant
 from lifetail.resources.kinds import View
+from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Context
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
+from lifetail.resources.products import PRODUCT, PricingAssumptions
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.titles import Subject, listed
 from lifetail.store.records import Arrays
@@ -45,14 +47,14 @@ RUN_OFF = (
 )
 
 
-def open_book(request: ValuationRequest, context: Context) -> StoredBook:
+def open_book(request: ResolvedValuation, context: Context) -> StoredBook:
     columns = context.open(request.portfolio_id, PORTFOLIO, field="portfolio_id")
     bases = open_by_key(request.bases, keys := basis_keys(columns), context)
     market = request.market(columns.indices, context.open)
     return StoredBook(columns, {key: bases[key] for key in keys}, request.valuation_date, market)
 
 
-def _group_columns(request: ValuationRequest, book: StoredBook, context: Context) -> dict[str, str]:
+def _group_columns(request: ResolvedValuation, book: StoredBook, context: Context) -> dict[str, str]:
     return columns_named(
         request.group_by, book.columns, context.library.record(request.portfolio_id, "portfolio")
     )
@@ -65,7 +67,7 @@ def _revalues_for_pv01(book: StoredBook) -> bool:
     return has_property or bool(book.market.interest.segment_rates)
 
 
-def _options(request: ValuationRequest, book: StoredBook) -> ValuationOptions:
+def _options(request: ResolvedValuation, book: StoredBook) -> ValuationOptions:
     variants = [
         Variant(book.market.shifted(one.interest_shift, one.inflation_shift), one.mortality_multiplier)
         for one in request.scenarios
@@ -77,8 +79,36 @@ def _options(request: ValuationRequest, book: StoredBook) -> ValuationOptions:
     return ValuationOptions(book.market, risks, variants, *further, len(book.columns.benefit_names))
 
 
-def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
-    stored = open_book(request, context)
+def _with_product(request: ValuationRequest, context: Context) -> ResolvedValuation:
+    if not request.product_id:
+        return request.into(ResolvedValuation)
+    product = context.open(request.product_id, PRODUCT, field="product_id")
+    own = context.library.record(request.portfolio_id, "portfolio", field="portfolio_id").result.get(
+        "rules_id"
+    )
+    if own != product.terms.rules_id:
+        read = f"by the rules {own}" if own else "without rules"
+        detail = (
+            f"The portfolio was read {read}. Upload it with rules_id {product.terms.rules_id}, which are the "
+            "product's."
+        )
+        raise Invalid("other_rules", detail, field="portfolio_id")
+    terms = product.terms_on(request.valuation_date, Resolver(context.library))
+    assumptions = {name: getattr(terms, name) for name in PricingAssumptions.model_fields}
+    # Those of an earlier answer's request may be sent again.
+    if given := [
+        name for name, one in assumptions.items() if getattr(request, name) and getattr(request, name) != one
+    ]:
+        detail = (
+            f"product_id takes the place of the bases and the market. Remove {', '.join(given)}, or "
+            "product_id."
+        )
+        raise Invalid("conflicting_terms", detail, field=given[0])
+    return request.into(ResolvedValuation, **assumptions)
+
+
+def _prepare(given: ValuationRequest, context: Context) -> ResolvedValuation:
+    stored = open_book(request := _with_product(given, context), context)
     book, bases, keys = stored.columns, stored.bases, list(stored.bases)
     dated = any(bases[key].valuation_years for key in keys)
     if request.valuation_date is None and (
@@ -111,7 +141,7 @@ def _prepare(request: ValuationRequest, context: Context) -> ValuationRequest:
     return request
 
 
-def _split(request: ValuationRequest, context: Context) -> Split:
+def _split(request: ResolvedValuation, context: Context) -> Split:
     batches = open_book(request, context).in_batches()
     parts = (
         batches[first : first + _BATCHES_IN_A_PART] for first in range(0, len(batches), _BATCHES_IN_A_PART)
@@ -119,7 +149,7 @@ def _split(request: ValuationRequest, context: Context) -> Split:
     return Split([{"rows": np.concatenate(part), "ends": np.cumsum(list(map(len, part)))} for part in parts])
 
 
-def _value_part(request: ValuationRequest, part: Arrays, context: Context) -> Arrays:
+def _value_part(request: ResolvedValuation, part: Arrays, context: Context) -> Arrays:
     book, totals = open_book(request, context), []
     options, findings = _options(request, book), Findings()
     for number, rows in enumerate(np.split(part["rows"], part["ends"][:-1])):
@@ -131,7 +161,7 @@ def _value_part(request: ValuationRequest, part: Arrays, context: Context) -> Ar
     return {"rows": part["rows"], "findings": findings.packed(), **sums}
 
 
-def _join(request: ValuationRequest, results: list[Arrays], context: Context) -> Outcome:
+def _join(request: ResolvedValuation, results: list[Arrays], context: Context) -> Outcome:
     book, findings = open_book(request, context), Findings.joined(one["findings"] for one in results)
     findings.refuse()
     context.notices += findings.notices(context.notices, len(book.columns))
@@ -183,7 +213,7 @@ def _join(request: ValuationRequest, results: list[Arrays], context: Context) ->
 
 
 def _distribution(
-    request: ValuationRequest, book: StoredBook, net_value: float, moved: FloatArray
+    request: ResolvedValuation, book: StoredBook, net_value: float, moved: FloatArray
 ) -> dict[str, Any]:
     bases, totals = book.bases.values(), net_value + moved[0] if moved.size else None
     spreads = {
@@ -224,6 +254,8 @@ VALUATIONS = Analysis(
     title=_title,
     about="A portfolio's value on a date, with its cash flows and its spread over trials.",
     request=ValuationRequest,
+    resolved=ResolvedValuation,
+    shows_resolved=True,
     result=ValuationResult,
     prepare=_prepare,
     run=_split,

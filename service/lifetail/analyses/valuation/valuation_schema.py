@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from lifetail.analyses.valuation.distribution import Distribution, Quantile
 from lifetail.analyses.valuation.risk_margin import Capital, CostOfCapital
+from lifetail.resources.curves import Interest
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.schema import (
     Id,
@@ -15,6 +16,7 @@ from lifetail.resources.schema import (
     Schema,
     Text,
     example,
+    missing,
 )
 from lifetail.resources.terms import Number
 
@@ -30,8 +32,8 @@ class Scenario(Schema):
     """Factor on every q, on top of the lives' own: 0.9 is 90%."""
 
 
-class ValuationRequest(Named, MarketTerms):
-    """Value a portfolio."""
+class ResolvedValuation(Named, MarketTerms):
+    """A valuation's request, with the bases and the market that its product or its labels gave."""
 
     model_config = example(
         {
@@ -47,6 +49,9 @@ class ValuationRequest(Named, MarketTerms):
     bases: dict[Text, Id] = Field(min_length=1, max_length=200)
     """A basis, or @name for a label of one, for each key in the policies' basis column, which defaults to
     their sex."""
+    product_id: Id | None = None
+    """A product, or @name for a label of one, in place of bases and the market. The portfolio must have been
+    read by its rules. Default: none."""
     quantiles: list[Probability] = Field([0.005, 0.05, 0.5, 0.95, 0.995], max_length=1000)
     """Probabilities at which to give the total's distribution."""
     scenarios: list[Scenario] = Field([], max_length=20)
@@ -65,6 +70,24 @@ class ValuationRequest(Named, MarketTerms):
     def _distinct_names(self) -> Self:
         if len({one.name for one in self.scenarios}) < len(self.scenarios):
             raise ValueError("give each scenario a name of its own")
+        return self
+
+
+class ValuationRequest(ResolvedValuation):
+    """Value a portfolio."""
+
+    bases: dict[Text, Id] | None = Field(None, min_length=1, max_length=200)  # type: ignore[assignment]
+    """A basis, or @name for a label of one, for each key in the policies' basis column, which defaults to
+    their sex. Required without product_id."""
+    interest: Interest | None = None  # type: ignore[assignment]
+    """How payments are discounted. Required without product_id."""
+
+    @model_validator(mode="after")
+    def _has_assumptions(self) -> Self:
+        if not self.product_id and (
+            lacking := [name for name in ("interest", "bases") if not getattr(self, name)]
+        ):
+            raise missing(self, lacking)
         return self
 
 
