@@ -14,7 +14,7 @@ from lifetail.api.collections import LONGEST_WAIT, id_parameter, route_names, se
 from lifetail.api.envelopes import path_of, present, resource_model
 from lifetail.api.node import node_of
 from lifetail.api.openapi import json_body
-from lifetail.api.storing import Caller, IdempotencyKey
+from lifetail.api.storing import Caller, IdempotencyKey, key_name
 from lifetail.errors import Conflict
 from lifetail.jobs import queue
 from lifetail.resources.labels import Resolver
@@ -58,7 +58,9 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
     )
     def cancel(request: Request, id: identifier) -> Response:
         with node_of(request).library.engine.begin() as connection:
-            queue.cancel(connection, records.fetch(connection, id, analysis.name, with_result=False))
+            queue.cancel(
+                connection, records.fetch(connection, id, analysis.name, with_result=False), key_name(request)
+            )
             record = records.fetch(connection, id, analysis.name)
         if record.status != "cancelled":
             raise Conflict(

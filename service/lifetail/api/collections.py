@@ -17,6 +17,7 @@ from lifetail.api.downloads import MEDIA_TYPES, download, export_result, read_vi
 from lifetail.api.envelopes import page_model, present, served_model
 from lifetail.api.node import Node, node_of
 from lifetail.api.paging import PageQuery, page_of
+from lifetail.api.storing import key_name
 from lifetail.jobs import queue
 from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import require_success
@@ -94,8 +95,8 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
         library = node_of(request).library
         with library.engine.begin() as connection:
             record = records.fetch(connection, id, *served_by(kind), with_result=False)
-            queue.cancel(connection, record)
-            records.remove(connection, record)
+            queue.cancel(connection, record, key_name(request))
+            records.remove(connection, record, key_name(request))
         library.opened.drop(id)
 
     for view in views_of(kind):
@@ -135,6 +136,6 @@ def _add_lock(app: FastAPI, kind: Kind, action: str) -> None:
     )
     def set_lock(request: Request, id: identifier) -> Response:
         with node_of(request).library.engine.begin() as connection:
-            require_success(records.fetch(connection, id, *served_by(kind), with_result=False))
-            records.set_locked(connection, id, locked=action == "lock")
+            require_success(record := records.fetch(connection, id, *served_by(kind), with_result=False))
+            records.set_locked(connection, record, key_name(request), locked=action == "lock")
             return answer(present(records.fetch(connection, id, *served_by(kind))))

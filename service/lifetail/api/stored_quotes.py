@@ -14,7 +14,7 @@ from lifetail.api.asking import Asked, Asking
 from lifetail.api.envelopes import Resource, envelope
 from lifetail.api.node import node_of
 from lifetail.api.paging import PageQuery, page_of
-from lifetail.api.storing import Caller
+from lifetail.api.storing import Caller, key_name
 from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import Schema, Text, rows_of
 from lifetail.store import records
@@ -113,4 +113,6 @@ def add_stored_quotes(app: FastAPI) -> None:
     @app.delete(PATH + "/{id}", status_code=204, **named("delete_quote", "Delete one stored quote"))
     def delete(request: Request, id: _Id) -> None:
         with node_of(request).library.engine.begin() as connection:
-            records.remove(connection, records.fetch(connection, id, KIND, with_result=False))
+            records.remove(
+                connection, records.fetch(connection, id, KIND, with_result=False), key_name(request)
+            )

@@ -34,6 +34,11 @@ def _digest(*parts: Any) -> str:
     return of_bytes(json.dumps(parts, sort_keys=True, default=of_bytes).encode())
 
 
+def key_name(request: Request) -> str | None:
+    """None while the service has no keys."""
+    return key.name if (key := request.scope["key"]) else None
+
+
 @dataclass(frozen=True)
 class Caller:
     key: Key | None

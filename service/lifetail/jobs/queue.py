@@ -62,9 +62,9 @@ def _defer(connection: Connection, resource_id: str, priorities: dict[int, int])
     parts.note_jobs(connection, resource_id, job_ids)
 
 
-def cancel(connection: Connection, record: Record) -> None:
+def cancel(connection: Connection, record: Record, key: str | None) -> None:
     """A running job notices at its next report. A waiting one is taken off the queue."""
-    if not lifecycle.cancel(connection, record.id):
+    if not lifecycle.cancel(connection, record, key):
         return
     parts.discard(connection, record.id)
     if record.job_id:

@@ -37,6 +37,7 @@ class Lock(IntEnum):
     RECOVERY = 0x6C696665_00000003
     QUEUE = 0x6C696665_00000004
     LABELS = 0x6C696665_00000005
+    EVENTS = 0x6C696665_00000006  # taken by the database, as a transaction with an event commits
 
 
 def conninfo(url: str) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, exists, func, select, update
 
+from lifetail.store import events
 from lifetail.store.records import UNFINISHED, Record
 from lifetail.store.tables import jobs, resources
 
@@ -36,14 +37,22 @@ def is_current(connection: Connection, attempt: Record, *, lock: bool = False) -
 
 def write(connection: Connection, attempt: Record, **values: Any) -> bool:
     """Write as this attempt. False if it was cancelled, deleted or ousted."""
-    if values.get("status") in ("succeeded", "failed"):
+    if ends := values.get("status") in ("succeeded", "failed"):
         values["finished_at"] = func.now()
-    return connection.execute(update(resources).where(*_own(attempt)).values(**values)).rowcount == 1
+    written = connection.execute(update(resources).where(*_own(attempt)).values(**values)).rowcount == 1
+    if written and ends:
+        events.write(connection, values["status"], attempt, attempt.creator)
+    return written
 
 
-def cancel(connection: Connection, resource_id: str) -> bool:
-    statement = update(resources).where(resources.c.id == resource_id, resources.c.status.in_(UNFINISHED))
-    return connection.execute(statement.values(status="cancelled", finished_at=func.now())).rowcount == 1
+def cancel(connection: Connection, record: Record, key: str | None) -> bool:
+    statement = update(resources).where(resources.c.id == record.id, resources.c.status.in_(UNFINISHED))
+    if (
+        cancelled := connection.execute(statement.values(status="cancelled", finished_at=func.now())).rowcount
+        == 1
+    ):
+        events.write(connection, "cancelled", record, key)
+    return cancelled
 
 
 def release(connection: Connection, attempt: Record) -> bool:

@@ -15,7 +15,7 @@ from sqlalchemy import Connection, Select, case, delete, exc, func, insert, null
 
 from lifetail import VERSION
 from lifetail.errors import Conflict, NotFound, Notice
-from lifetail.store import labels
+from lifetail.store import events, labels
 from lifetail.store.database import Lock, hold
 from lifetail.store.tables import arrays, dependencies, resources
 
@@ -49,6 +49,11 @@ class Record:
     """Of an upload: each file's `part`, `name`, `sha256`, `title` and `table_identity`."""
     reference: str | None
     """The caller's own word to find it by: a stored quote's reference, or a label's name."""
+
+    @property
+    def creator(self) -> str | None:
+        """The name of the key that made it."""
+        return self.created_by["name"] if self.created_by else None
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,7 @@ def create(connection: Connection, draft: Draft) -> Record:
         finished_at=func.now() if done else None,
     )
     record = Record(**connection.execute(statement.returning(resources)).mappings().one())
+    events.write(connection, "labelled" if draft.kind == labels.KIND else "created", record, record.creator)
     if draft.npz is not None:
         attach(connection, draft.id, draft.npz)
     if rows := [{"resource_id": draft.id, "input_id": one} for one in draft.inputs]:
@@ -246,11 +252,14 @@ def existing(connection: Connection, ids: Iterable[str]) -> set[str]:
     return set(connection.execute(select(resources.c.id).where(resources.c.id.in_(list(ids)))).scalars())
 
 
-def set_locked(connection: Connection, resource_id: str, *, locked: bool) -> None:
-    connection.execute(update(resources).where(resources.c.id == resource_id).values(locked=locked))
+def set_locked(connection: Connection, record: Record, key: str | None, *, locked: bool) -> None:
+    """`key` is the name of the one that asks, here and below."""
+    changes = update(resources).where(resources.c.id == record.id, resources.c.locked != locked)
+    if connection.execute(changes.values(locked=locked)).rowcount:
+        events.write(connection, "locked" if locked else "unlocked", record, key)
 
 
-def remove(connection: Connection, record: Record) -> None:
+def remove(connection: Connection, record: Record, key: str | None) -> None:
     # The row lock makes a racing lock request, or a racing new dependant, wait for the outcome.
     this = resources.c.id == record.id
     locked = connection.execute(select(resources.c.locked).where(this).with_for_update()).scalar()
@@ -269,14 +278,15 @@ def remove(connection: Connection, record: Record) -> None:
     if locked:
         raise Conflict("locked", f"This {record.kind} is locked for use in production. Unlock it first.")
     if record.id in _FIRST_SAMPLE:
-        _remove_later_samples_on(connection, record.id)
+        _remove_later_samples_on(connection, record.id, key)
     if users := connection.execute(query.limit(5)).all():
         names = ", ".join(f"{kind} {user}" for kind, user in users)
         raise Conflict("in_use", f"Other resources rest on this {record.kind} ({names}). Delete those first.")
-    connection.execute(delete(resources).where(this))
+    if connection.execute(delete(resources).where(this)).rowcount:
+        events.write(connection, "deleted", record, key)
 
 
-def _remove_later_samples_on(connection: Connection, resource_id: str) -> None:
+def _remove_later_samples_on(connection: Connection, resource_id: str, key: str | None) -> None:
     """A program that deletes version 0.1.0's sample must not be stopped by what later versions add to it."""
     users = (
         select(dependencies.c.resource_id).where(dependencies.c.input_id == resource_id).cte(recursive=True)
@@ -295,4 +305,4 @@ def _remove_later_samples_on(connection: Connection, resource_id: str) -> None:
 
     if all(map(is_later_sample, found)):
         for one in found:
-            remove(connection, one)
+            remove(connection, one, key)

@@ -122,6 +122,20 @@ api_keys = Table(
     Index("api_keys_in_use", "name", unique=True, postgresql_where=text("revoked_at IS NULL")),
 )
 
+events = Table(
+    "events",
+    metadata,
+    Column("position", BigInteger, Identity(), primary_key=True),
+    # A trigger fills these two in at the commit, so that they rise in the order of the commits.
+    Column("id", BigInteger, unique=True),
+    Column("at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("key", Text),
+    Column("action", Text, nullable=False),
+    Column("target_id", Text, nullable=False),
+    Column("title", Text, nullable=False),
+    Index("events_by_target", "target_id", "id"),
+)
+
 idempotency_keys = Table(
     "idempotency_keys",
     metadata,
