@@ -11,6 +11,7 @@ NAMES = (
     "derived",
     "service",
     "benefits",
+    "products",
     "fairness",
     "shared_note",
     "scaling",

@@ -9,7 +9,7 @@ from lifetail.contracts.evaluation import Cells
 from lifetail.contracts.formulas import FIRST_DAY, LAST_DAY, Cell, folded
 from lifetail.contracts.rules import Rules
 from lifetail.days import day_number
-from lifetail.errors import Doubt
+from lifetail.errors import Doubt, Invalid
 from lifetail.readers.cells.dates import STAND_IN_DAYS, date_order, doubt_dates, parse_date
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.cells.numbers import decimal_mark, is_error, is_missing, parse_number
@@ -30,6 +30,7 @@ _NUMERIC_KEY = re.compile(r"[-+]?\d{0,15}(?:[.,]\d+)* ?%?", re.ASCII)
 _NOT_KNOWN = {"?", "x", "*", "missing", "suppressed", "not available", "unreliable", "[x]", "[c]"}
 _STAND_INS = set(map(day_number, STAND_IN_DAYS))
 _LONGEST_TEXT = 200
+_REMEDIES_IN_JSON = {"ambiguous_sex": "Write female or male.", "ambiguous_date": "Write dates as 2026-01-31."}
 
 
 class MemberFile(NamedTuple):
@@ -116,9 +117,18 @@ def read_members(source: Source, sheet_name: str | None, rules: Rules) -> Member
     )
 
 
+class _JsonSource(Source):
+    """A request in JSON has none of the fields that settle an ambiguous file."""
+
+    def refusal(self, code: str, detail: str, **where: Any) -> Invalid:
+        if remedy := _REMEDIES_IN_JSON.get(code):
+            detail, where["field"] = f"{detail.rpartition('. ')[0]}. {remedy}", self.part
+        return super().refusal(code, detail, **where)
+
+
 def json_source(field: str, settings: Settings) -> Source:
     """Stands for the file of rows that were sent in this field of a request."""
-    return Source(field, field, b"", Hints(decimal="point"), settings)
+    return _JsonSource(field, field, b"", Hints(decimal="point"), settings)
 
 
 def members_in(source: Source, rows: Sequence[Any], rules: Rules) -> MemberFile:

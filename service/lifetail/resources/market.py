@@ -44,14 +44,18 @@ class Inflation(CurveSource):
         return PriceIndex(self.curve(open_stored, field), self.volatility, history)
 
 
-def _history(levels: list[IndexLevel], day: date | None, field: str) -> tuple[FloatArray, FloatArray]:
-    if day is None:
-        detail = "An index's history has dates. Give a valuation_date."
-        raise Invalid("valuation_date_needed", detail, field="valuation_date")
+def check_order(levels: list[IndexLevel], field: str) -> None:
     for place, (before, after) in enumerate(pairwise(levels), 1):
         if after.date <= before.date:
             detail = f"{field} has {after.date} after {before.date}. List each date once, oldest first."
             raise Invalid("history_out_of_order", detail, field=f"{field}.{place}.date")
+
+
+def _history(levels: list[IndexLevel], day: date | None, field: str) -> tuple[FloatArray, FloatArray]:
+    if day is None:
+        detail = "An index's history has dates. Give a valuation_date."
+        raise Invalid("valuation_date_needed", detail, field="valuation_date")
+    check_order(levels, field)
     if levels[-1].date > day:
         detail = (
             f"{field} runs to {levels[-1].date}, after the valuation date. Remove the levels after {day}."

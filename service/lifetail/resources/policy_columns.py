@@ -90,6 +90,7 @@ def _adapter(name: str) -> TypeAdapter[Any]:
     return TypeAdapter(list[Annotated[field.annotation, *field.metadata, Field()] | None])  # type: ignore[name-defined]
 
 
+@cache
 def default_of(name: str) -> Any:
     field = PolicyRow.model_fields[name]
     return None if field.is_required() else field.default

@@ -75,6 +75,17 @@ class Limit(NamedTuple):
         return Invalid("outside_limits", detail, field=field)
 
 
+def _check_type(cell: Cell, rules: Rules, field: str) -> None:
+    """No cell is both a number and a date, so such a limit would refuse every policy."""
+    read_as = {one.type for one in rules.cells if folded(one.label) == folded(cell.label)} - {"key", "text"}
+    if read_as and cell.type not in read_as:
+        detail = (
+            f"The rules read {cell.label} as a {min(read_as)}, and this limit as a {cell.type}. Bound a "
+            "number by numbers, and a date by dates."
+        )
+        raise Invalid("invalid_request", detail, field=field)
+
+
 def limits_of(given: Mapping[str, Bounds], rules: Rules) -> list[Limit]:
     known = {
         folded(label): label for label in (*(cell.label for cell in rules.cells), *rules.keep, *rules.unused)
@@ -93,6 +104,8 @@ def limits_of(given: Mapping[str, Bounds], rules: Rules) -> list[Limit]:
             if unknown := [label for label in labels or [name] if folded(label) not in known]:
                 detail = f"The rules have no column {unknown[0]!r} to limit. Name one of theirs, or premium."
                 raise Invalid("unknown_column", detail + suggestion(unknown[0], known.values()), field=field)
+            for cell in cells_in(expression, keys=False):
+                _check_type(cell, rules, field)
             rule = Rule(name, expression, Allowed(bounds.type))
         limits.append(Limit(name, bounds, rule))
     return limits

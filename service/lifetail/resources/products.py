@@ -12,7 +12,7 @@ from lifetail.resources.curves import CurveSource
 from lifetail.resources.kinds import Upload
 from lifetail.resources.labels import Resolver, check_label
 from lifetail.resources.library import Context, Library, Stored, require_success
-from lifetail.resources.market import Assumptions
+from lifetail.resources.market import Assumptions, Inflation, check_order
 from lifetail.resources.product_limits import Bounds, Limit, limits_of
 from lifetail.resources.rules import StoredRules, open_rules, rules_in
 from lifetail.resources.schema import Id, Named, Text, example
@@ -108,6 +108,8 @@ def _inputs(request: ProductRequest, context: Context) -> dict[str, StoredRules]
             )
             context.used.add(basis_id)
     for field, source in _curves(request).items():
+        if isinstance(source, Inflation):
+            check_order(source.history or [], f"{field}.history")
         if (source.curve_id or "").startswith("@"):
             check_label(context.library, (source.curve_id or "")[1:], "curve", f"{field}.curve_id")
         else:

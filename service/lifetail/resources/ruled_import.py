@@ -159,7 +159,7 @@ def _doubts(rules: Rules, totals: list[GroupTotals], unpaid: IntArray) -> Iterat
         yield Doubt("members_without_benefits", message)
 
 
-def _lost_to_blanks(rules: Rules, cells: Cells, groups: IntArray, numbers: IntArray) -> Iterator[Notice]:
+def lost_to_blanks(rules: Rules, cells: Cells, groups: IntArray, numbers: IntArray) -> Iterator[Notice]:
     """Of amounts such as a sum of two columns, which are blank though one of them holds money."""
     lost = []
     for number, group in enumerate(rules.groups):
@@ -245,4 +245,4 @@ def import_members(
         arrays |= encode_kept(file.columns[folded(label)])
     totals, owed = _totals(rules, money, groups), np.array([bool(group.benefits) for group in rules.groups])
     doubts = _doubts(rules, totals, numbers[owed[groups] & (counts == 0)])
-    return Imported(RuledColumns(arrays), totals, [*doubts, *_lost_to_blanks(rules, cells, groups, numbers)])
+    return Imported(RuledColumns(arrays), totals, [*doubts, *lost_to_blanks(rules, cells, groups, numbers)])

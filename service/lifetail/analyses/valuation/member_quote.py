@@ -43,7 +43,7 @@ class OneMember(MemberQuery):
 def lives_and_terms(row: Mapping[str, Any], bases: Mapping[str, str]) -> dict[str, Any]:
     """From a policy's columns. A key that is not among `bases` stands for its own id."""
     stated = {name: one for name, one in row.items() if one is not None and one != default_of(name)}
-    request = {name: one for name, one in stated.items() if name in ContractTerms.model_fields}
+    request = {name: stated[name] for name in ContractTerms.model_fields if name in stated}
     for field, prefix in zip(("life", "second_life"), PREFIXES, strict=True):
         if life := {
             name: stated[prefix + name] for name in LifeTerms.model_fields if prefix + name in stated

@@ -19,7 +19,7 @@ from lifetail.resources.library import Opener
 from lifetail.resources.market import Assumptions
 from lifetail.resources.products import Product, ProductRequest
 from lifetail.resources.row_faults import RowFaults
-from lifetail.resources.ruled_import import IndexPlaces, checked_members, policy_values
+from lifetail.resources.ruled_import import IndexPlaces, checked_members, lost_to_blanks, policy_values
 from lifetail.resources.schema import Date, Probability, Schema, Text, example, refusal_of
 from lifetail.resources.terms import Amount
 from lifetail.settings import Settings
@@ -117,6 +117,8 @@ def written_out(
             "The product gives this policy no benefit. Check its amounts, and the group that it falls in."
         )
         raise Invalid("nothing_payable", detail, field="policy")
+    if not all(column.cells[0] for column in file.columns.values()):
+        source.notices.extend(lost_to_blanks(rules, cells, groups, _ONLY + 1))
     row = {name: policy_values(name, values, cells)[0] for name, values in members.columns.items()}
     if absent := [key for key in (row["basis"], row.get("second_basis")) if key and key not in terms.bases]:
         detail = (

@@ -38,7 +38,7 @@ from lifetail.resources.market import MarketTerms
 from lifetail.resources.portfolios import basis_keys
 from lifetail.resources.products import PRODUCT, PricingAssumptions, Product
 from lifetail.resources.row_faults import RowFaults
-from lifetail.resources.ruled_import import import_members
+from lifetail.resources.ruled_import import import_members, lost_to_blanks
 from lifetail.resources.schema import plain
 from lifetail.resources.titles import Subject, listed
 
@@ -87,9 +87,9 @@ def _card(request: ResolvedRateCard, product: Product, context: Context) -> Card
     file = MemberFile(
         (cells + 1).tolist(), {key: column.among(cells) for key, column in file.columns.items()}
     )
-    book = import_members(
-        product.rules, file, cells_of(source, file, rules), context.settings, {"field": "grid"}
-    ).book
+    values = cells_of(source, file, rules)
+    book = import_members(product.rules, file, values, context.settings, {"field": "grid"}).book
+    source.notices.extend(lost_to_blanks(rules, values, book.groups(slice(None)), cells + 1))
     for number in np.unique(book.groups(slice(None))).tolist():
         require_amounts(rules.groups[number], [*request.policy, *request.grid], "policy")
     if request.premium is not None:
