@@ -1,7 +1,7 @@
-"""`python -m benchmarks.standard_backtest [trends|long_term_models|choices|models|convergence ...]` prints
-the manual's tables.
+"""`python -m benchmarks.standard_backtest [trends|pandemic|long_term_models|choices|models|convergence ...]`
+prints the manual's tables.
 
-Each sex of eleven HMD populations, from the origins 1989, 1999 and 2009, compared up to 2019.
+Most take each sex of eleven HMD populations, from the origins 1989, 1999 and 2009, compared up to 2019.
 """
 
 import sys
@@ -9,11 +9,16 @@ from functools import cache
 from typing import get_args
 from unittest.mock import patch
 
+import numpy as np
+
 from benchmarks.timing import hmd_files, read_experience
 from lifetail.analyses.forecasting.backtest import Candidate, try_candidate
-from lifetail.backtest import Scores
+from lifetail.analyses.forecasting.candidates import BasisSettings, build
+from lifetail.backtest import ANNUITY_AGES, INTEREST, Scores
+from lifetail.bases.projected import ProjectedBasis
+from lifetail.bases.readings import central_rates
 from lifetail.errors import Invalid
-from lifetail.models.defaults import PANDEMIC_YEARS, default_years
+from lifetail.models.defaults import PANDEMIC_YEARS, YEARS, default_years
 from lifetail.models.family import SINGLE_POPULATION, Model
 from lifetail.models.fitting import fit
 from lifetail.models.sample import Specification, take_sample
@@ -98,6 +103,48 @@ def trends():
             line(f"`{trend}` | {label}", comparisons, intervals=True)
 
 
+def year_after_pandemic(data, settings):
+    """Actual over expected deaths at 65-95 in 2023, and annuities after that year is added over before."""
+    context, ages, year = (
+        Context(Library(Settings(database_url="postgresql://"))),
+        Span(65, 95),
+        Span(2023, 2023),
+    )
+    before, after = (
+        build(BasisSettings(years=Span(last - YEARS + 1, last), **settings), data, context)
+        for last in (2022, 2023)
+    )
+    deaths, exposure = data.select(ages, year).counts()
+
+    def annuity(projection, age):
+        alive = np.cumprod(1 - projection.central.q_along(2024 - age, age)[:, 0])
+        return alive @ (1 + INTEREST) ** -np.arange(1.0, len(alive) + 1)
+
+    return (
+        deaths.sum() / (exposure * central_rates(ProjectedBasis(before), ages, year)).sum(),
+        np.mean([annuity(after, age) / annuity(before, age) for age in ANNUITY_AGES]),
+    )
+
+
+def pandemic():
+    """Each sex of every population that reaches 2023, on the central path."""
+    folders = sorted(path.name for path in (DATA / "hmd").iterdir())
+    reaching = [name for name in folders if series(name, "male").years[-1] >= 2023]
+    print(f"\n{', '.join(reaching)}")
+    head(
+        "2020-2022", "Deaths: bias", "Deaths: mean error", "Annuity: mean move", "Annuity: mean size of move"
+    )
+    for label, settings in (
+        ("Left out", LONG_TERM | {"exclude_years": list(PANDEMIC_YEARS)}),
+        ("Fading excess", {"trend": {"method": "long_term", "pandemic": {}}}),
+    ):
+        ratios = [year_after_pandemic(series(name, sex), settings) for name in reaching for sex in SEXES]
+        figures = (
+            f"{errors.mean():+.1%} | {np.abs(errors).mean():.1%}" for errors in np.transpose(ratios) - 1
+        )
+        print(f"| {label} | {' | '.join(figures)} |", flush=True)
+
+
 def long_term_models():
     """Also the models that refuse the trend, since this is the evidence for refusing. Renshaw-Haberman is
     left out: its fits fail too often, whatever the trend."""
@@ -150,6 +197,8 @@ def convergence():
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (trends, long_term_models, choices, models, convergence)}
+    tables = {
+        table.__name__: table for table in (trends, pandemic, long_term_models, choices, models, convergence)
+    }
     for name in sys.argv[1:] or tables:
         tables[name]()
