@@ -31,7 +31,9 @@ def test_the_remedy_for_years_left_out_leads_to_the_reference_without_a_warning(
     assert "shock_jump_off" in codes(fit) and not (codes(projection) | codes(price)) & OF_THE_PANDEMIC
     assert "Last fitted year, 2022" in words(api, links["excess-chart"])
     report = api.get(links["report"]).text
-    assert "+7.0% in 2022" in report and "how it fades" in report and "for ever. In the fit" not in report
+    assert "+7.0% in 2022" in report and "how it fades" in report
+    # The list of sources gives the fit's own warnings.
+    assert "shock_jump_off" not in report.partition('<div class="source">')[0]
     assert "no excess to show" in words(api, "/v1/projections/sample-projection/excess-chart")
 
 
