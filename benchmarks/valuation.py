@@ -123,6 +123,13 @@ def with_every_term(server):
     return "A book with every term, beside a plain one", measured, "2 times", full <= 2 * plain
 
 
+def with_risk_margin(server):
+    plain = measure(server, book(USUAL)).seconds
+    full = measure(server, book(USUAL), cost_of_capital={"rate": 0.06}).seconds
+    measured = f"{full / plain:.1f} times as long ({duration(full)} for {USUAL:,})"
+    return "A valuation with its risk margin, beside one without", measured, "2 times", full <= 2 * plain
+
+
 def run():
     with released(2) as then, served(2) as now:
         for server in (then, now):
@@ -131,6 +138,7 @@ def run():
         for couples in (True, False):
             yield underwritten(now, then, couples)
         yield with_every_term(now)
+        yield with_risk_margin(now)
         yield rated(now, two)
     with served(1) as server:
         measure(server, book(SMALL))

@@ -189,6 +189,7 @@ def record(api):
                 "scale-cells",
                 "report",
                 "workbook",
+                "capital",
                 # Those near zero lose digits to cancellation, and so differ with the hardware.
                 "residuals",
             ):

@@ -87,8 +87,12 @@ CHARTS = [
     ),
     (
         "valuations",
-        BOOK | {"bases": {"male": "sample-projection"}},
-        {"distribution-chart": "99.5% quantile", "cash-flow-chart": "Years from 2026-01-01"},
+        BOOK | {"bases": {"male": "sample-projection"}, "cost_of_capital": {"rate": 0.06}},
+        {
+            "distribution-chart": "99.5% quantile",
+            "cash-flow-chart": "Years from 2026-01-01",
+            "capital-chart": "longevity alone",
+        },
     ),
     ("plateaus", SAMPLE | {"years": [2019]}, {"laws-chart": "Gampe's plateau: 0.7"}),
     ("aging-rates", SAMPLE | {"cohorts": [1905]}, {"k-chart": "born 1905"}),

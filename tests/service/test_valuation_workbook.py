@@ -64,6 +64,33 @@ def test_yearly_cash_flows_are_dated_and_a_book_without_groups_is_one_group(api)
     assert columns(book["groups"])["net_value"] == pytest.approx([plain["result"]["net_value"]])
 
 
+def test_capital_on_an_extended_curve_reaches_the_workbook_the_report_and_a_download(api, valuation):
+    file = b"term,rate\n1,0.02\n10,0.03\n"
+    curve = api.upload("curves", {"ultimate_forward_rate": 0.033, "alpha": 0.1}, file=file)
+    half = api.post("/v1/curves", files={"file": file}, data={"alpha": "0.1"})
+    assert half.status_code == 422 and "ultimate_forward_rate" in half.text
+    terms = MARKET | {"interest": {"curve_id": curve["id"]}, "cost_of_capital": {"rate": 0.06}}
+    made = api.create("valuations", portfolio_id=valuation["request"]["portfolio_id"], **terms)
+    links, capital = made["links"], made["result"]["capital"]
+    by_year = pytest.approx([row["longevity_capital"] for row in capital["rows"]])
+    book = sheets(download(api, links["workbook"]))
+    assert columns(book["capital"])["longevity_capital"] == by_year
+    assert ["Risk margin", pytest.approx(capital["risk_margin"])] in [row[:2] for row in book["summary"]]
+    assert book["cash flows"][0][-2:] == ["expenses", "shocked"]
+    rows = csv.DictReader(io.StringIO(download(api, links["capital"], format="csv").decode()))
+    assert [float(row["longevity_capital"]) for row in rows] == by_year
+    report = api.get(links["report"]).text
+    for words in (
+        "longevity alone",
+        "as the book runs off",
+        "Expected expenses",
+        "ultimate forward rate of 3.3%",
+    ):
+        assert words in report
+    for name in ("capital", "capital-chart"):
+        assert api.get(f"/v1/valuations/{valuation['id']}/{name}").json()["code"] == "no_cost_of_capital"
+
+
 def test_the_policies_have_further_columns_only_when_asked(api, valuation):
     path = valuation["links"]["policies"]
     assert download(api, path, format="csv").startswith(b"policy_id,net_value,shocked_value\r\n")

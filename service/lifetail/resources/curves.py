@@ -5,17 +5,18 @@ from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import AliasChoices, Field, model_validator
+from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import doubts
-from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate
+from lifetail.errors import Invalid, Notice, doubts
+from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate, doubt_rate
 from lifetail.readers.cells.compounding import Compounding
 from lifetail.readers.curves import read_curve
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import RateUnit, Upload, UploadFields
 from lifetail.resources.library import Library, Opener, Stored
-from lifetail.resources.schema import Id, Schema, Text, example, rows_of
+from lifetail.resources.schema import Id, Schema, Text, example, missing, rows_of
+from lifetail.resources.smith_wilson import LATEST_LIQUID_TERM, extended
 from lifetail.resources.titles import Subject
 from lifetail.settings import Settings
 from lifetail.store.records import Arrays, Draft, Record, pack
@@ -28,10 +29,11 @@ class SpotRate(Schema):
     """Spot rate a year, compounded yearly, as a fraction: 0.05 is 5%."""
 
 
-def spot_curve(spot_rates: list[SpotRate], field: str) -> Curve:
+def _checked(spot_rates: list[SpotRate], field: str) -> tuple[list[float], list[float]]:
+    """The terms and the rates."""
     for index, spot in enumerate(spot_rates):
         check_rate(spot.rate, f"{field}.{index}.rate")
-    return Curve.from_spot_rates([spot.term for spot in spot_rates], [spot.rate for spot in spot_rates])
+    return [spot.term for spot in spot_rates], [spot.rate for spot in spot_rates]
 
 
 _flat = lru_cache(256)(Curve.flat)
@@ -61,7 +63,7 @@ class CurveSource(Schema):
             check_rate(self.rate, f"{field}.rate")
             return _flat(self.rate, self.what)
         return (
-            spot_curve(self.spot_rates, f"{field}.spot_rates")
+            Curve.from_spot_rates(*_checked(self.spot_rates, f"{field}.spot_rates"))
             if self.spot_rates
             else open_stored(self.curve_id or "", CURVE, field=f"{field}.curve_id")
         )
@@ -94,7 +96,37 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> Curve:
 CURVE = Stored("curve", _decode)
 
 
-class CurveFields(UploadFields):
+def _not_boolean(value: Any) -> Any:
+    """A form's numbers come as text, so a strict float will not do."""
+    if isinstance(value, bool):
+        raise ValueError("give a number")
+    return value
+
+
+_Parameter = Annotated[float, BeforeValidator(_not_boolean)]
+
+
+class Extension(Schema):
+    """How an uploaded curve goes on beyond its terms."""
+
+    ultimate_forward_rate: _Parameter | None = None
+    """With alpha, extends the curve by Smith and Wilson's method towards this forward rate, compounded
+    yearly. Always a fraction: 0.033 is 3.3%. Default: the last forward rate is held."""
+    alpha: _Parameter | None = Field(None, ge=0.05, le=1)
+    """How fast, a year, the forward rate nears the ultimate one. Required with it."""
+    last_liquid_term: _Parameter | None = Field(None, gt=0, le=LATEST_LIQUID_TERM)
+    """In years. The method leaves out rates at later terms. Default: the last term."""
+
+    @model_validator(mode="after")
+    def _has_both_parameters(self) -> Self:
+        absent = [name for name in Extension.model_fields if getattr(self, name) is None]
+        lacking = [name for name in absent if name != "last_liquid_term"]
+        if lacking and len(absent) < len(Extension.model_fields):
+            raise missing(self, lacking)
+        return self
+
+
+class CurveFields(Extension, UploadFields):
     sheet: Text | None = None
     """The sheet that holds the curve. Default: the only one with a table."""
     column: Text | None = None
@@ -106,7 +138,7 @@ class CurveFields(UploadFields):
     """How often the file's rates compound. They are stored as compounded yearly. Default: annual."""
 
 
-class CurveBody(Schema):
+class CurveBody(Extension):
     model_config = example(
         {"name": "Synthetic curve", "rows": [{"term": 1, "rate": 0.02}, {"term": 30, "rate": 0.03}]}
     )
@@ -126,47 +158,84 @@ class HeldForward(Schema):
     """The forward rate between the last two terms, compounded yearly, as a fraction."""
 
 
+class SmithWilson(Schema):
+    ultimate_forward_rate: float
+    """The limit of the forward rate, compounded yearly, as a fraction."""
+    alpha: float
+    """How fast, a year, the forward rate nears it."""
+    last_liquid_term: float
+    """The last term that was fitted, in years."""
+
+
 class CurveSummary(Schema):
     name: str | None
     """The caller's label, or the file's name."""
     rows: list[SpotRate]
-    """Spot rates by term."""
+    """Spot rates by term. With smith_wilson, those that were fitted, then each whole year to 150."""
     held_forward: HeldForward | None = None
     """The forward rate that is held for ever beyond the last term. Absent if version 0.2.0 or an earlier
-    one stored the curve."""
+    one stored the curve, and null with smith_wilson."""
+    smith_wilson: SmithWilson | None = None
+    """How the curve goes on, between its terms and beyond them. Null where the last forward rate is held."""
     reading: list[FileReading]
     """How the file was read, and what was left out."""
 
 
-def _draft(
-    name: str | None, terms: FloatArray, rates: FloatArray, request: dict[str, Any], source: Source | None
-) -> Draft:
-    curve = Curve.from_spot_rates(terms, rates)
-    notices = [*(source.notices if source else ()), *curve.notices]
-    held = HeldForward(from_term=terms.max(), rate=curve.last_forward_rate)
-    order = np.argsort(terms)
-    arrays = {"terms": terms[order], "rates": rates[order]}
-    rows = rows_of({"term": terms[order], "rate": rates[order]})
-    summary = CurveSummary(
-        name=name, rows=rows, held_forward=held, reading=[source.reading] if source else []
+def _liquid(terms: FloatArray, last_liquid_term: float | None) -> tuple[int, list[Notice]]:
+    """How many of the ascending terms are fitted, and a notice of any others."""
+    count = int(np.searchsorted(terms, last_liquid_term or np.inf, side="right"))
+    if not count:
+        detail = f"last_liquid_term is before the first term, {terms[0]:g}. Raise it, or leave it out."
+        raise Invalid("no_liquid_terms", detail, field="last_liquid_term")
+    message = (
+        f"Rates past the last liquid term that were left out: {len(terms) - count:,}. After term "
+        f"{terms[count - 1]:g} the curve follows Smith and Wilson's method."
     )
-    return Draft("curve", request, list(notices), summary.model_dump(mode="json"), pack(arrays))
+    return count, [Notice("rates_past_last_liquid_term", message)] if count < len(terms) else []
+
+
+def _draft(
+    name: str | None,
+    terms: FloatArray,
+    rates: FloatArray,
+    extension: Extension,
+    request: dict[str, Any],
+    source: Source | None,
+) -> Draft:
+    order = np.argsort(terms)
+    terms, rates = terms[order], rates[order]
+    notices = list(source.notices if source else ())
+    shown, method = np.full(len(terms), True), None
+    if (ultimate := extension.ultimate_forward_rate) is not None and (alpha := extension.alpha):
+        check_rate(ultimate, "ultimate_forward_rate")
+        count, left_out = _liquid(terms, extension.last_liquid_term)
+        notices += [*left_out, *doubt_rate(ultimate, "The ultimate forward rate")]
+        liquid = terms[:count]
+        method = SmithWilson(ultimate_forward_rate=ultimate, alpha=alpha, last_liquid_term=liquid[-1])
+        terms, rates = extended(liquid, rates[:count], ultimate, alpha)
+        shown = np.isin(terms, [*liquid, *range(int(liquid[-1]) + 1, LATEST_LIQUID_TERM + 1)])
+    curve = Curve.from_spot_rates(terms, rates)
+    summary = CurveSummary(
+        name=name,
+        rows=rows_of({"term": terms[shown], "rate": rates[shown]}),
+        held_forward=None if method else HeldForward(from_term=terms[-1], rate=curve.last_forward_rate),
+        smith_wilson=method,
+        reading=[source.reading] if source else [],
+    )
+    arrays = pack({"terms": terms, "rates": rates})
+    return Draft("curve", request, [*notices, *curve.notices], summary.model_dump(mode="json"), arrays)
 
 
 def _from_files(form: CurveFields, sources: dict[str, Source], settings: Settings) -> Draft:
     source = sources["file"]
-    return _draft(
-        form.name or source.name,
-        *read_curve(source, form.sheet, form.column, form.compounding),
-        form.settings(),
-        source,
-    )
+    terms, rates = read_curve(source, form.sheet, form.column, form.compounding)
+    return _draft(form.name or source.name, terms, rates, form, form.settings(), source)
 
 
 def _from_json(body: CurveBody, settings: Settings) -> Draft:
-    spot_curve(body.rows, "rows")
-    terms, rates = np.array([(row.term, row.rate) for row in body.rows]).T
-    return _draft(body.name, terms, rates, {}, None)
+    terms, rates = np.array(_checked(body.rows, "rows"))
+    request = body.model_dump(include=set(Extension.model_fields), exclude_none=True)
+    return _draft(body.name, terms, rates, body, request, None)
 
 
 def _title(subject: Subject) -> str:

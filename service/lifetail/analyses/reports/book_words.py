@@ -108,6 +108,12 @@ def _curve(given: CurveSource, library: Library) -> str:
     ]
     some = listed(f"{rate(spots[term])} at {term:g} year{'s' * (term != 1)}" for term in terms)
     source = f"the spot rates of the curve {quoted(stored.title)}" if stored else "the spot rates given"
+    if stored and (method := stored.result.get("smith_wilson")):
+        return (
+            f"{source} ({some}, extended from term {method['last_liquid_term']:g} by Smith and Wilson's "
+            f"method, with an ultimate forward rate of {rate(method['ultimate_forward_rate'])} and an alpha "
+            f"of {method['alpha']:g})"
+        )
     return f"{source} ({some}, with the last forward rate held beyond)"
 
 

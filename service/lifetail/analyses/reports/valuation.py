@@ -9,8 +9,13 @@ import numpy as np
 from lifetail.analyses.reports import basis_words, book_words, rule_words
 from lifetail.analyses.reports.common import ReportQuery, as_read, cut, memo, picture
 from lifetail.analyses.valuation.valuation_schema import ResolvedValuation
-from lifetail.analyses.valuation.valuation_views import VALUATION, cash_flow_chart, distribution_chart
-from lifetail.analyses.valuation.workbook import RULED_AMOUNT
+from lifetail.analyses.valuation.valuation_views import (
+    VALUATION,
+    capital_chart,
+    cash_flow_chart,
+    distribution_chart,
+)
+from lifetail.analyses.valuation.workbook import OF_RISK_MARGIN, RULED_AMOUNT
 from lifetail.arrays import FloatArray
 from lifetail.outputs.pages.page import Block, Heading, Table
 from lifetail.outputs.pages.wording import (
@@ -32,6 +37,7 @@ from lifetail.store.records import Record
 
 Money = Callable[[float], str]
 _LARGEST, _BAND_YEARS, _LAST_BAND = 5, 10, 5
+_CAPITAL_STEP = 5
 _OF_SHOCK = (
     "The shocked value nets policies whose value falls against those whose value rises, and leaves out "
     "expenses. So it is not by itself the longevity stress of Solvency II."
@@ -88,17 +94,40 @@ def _label(value: object) -> str:
 
 
 def _cash_flows(result: Mapping[str, Any], money: Money) -> Table:
-    rows = []
+    rows, columns = [], {"expected_amount": "Expected payments", "present_value": "Present value"}
+    if result.get("capital"):
+        columns |= {"expenses": "Expected expenses", "shocked": "Payments under the shock"}
     for band, group in groupby(result["cash_flows"], lambda row: min(row["year"] // _BAND_YEARS, _LAST_BAND)):
         flows, first = list(group), band * _BAND_YEARS + 1
         years = f"{first} and later" if band == _LAST_BAND else f"{first}-{first + _BAND_YEARS - 1}"
         rows.append(
             [
                 years,
-                *(money(sum(row[name] for row in flows)) for name in ("expected_amount", "present_value")),
+                *(money(sum(row[name] for row in flows)) for name in columns),
             ]
         )
-    return Table("When the benefits fall due", ("Years ahead", "Expected payments", "Present value"), rows)
+    return Table("When the benefits fall due", ("Years ahead", *columns.values()), rows)
+
+
+def _capital(capital: Mapping[str, Any], cost: Mapping[str, float], money: Money) -> Iterator[Block]:
+    yield sentences(
+        f"The risk margin is {money(capital['risk_margin'])}, at a cost of capital of {rate(cost['rate'])} a "
+        "year.",
+        cost["taper"] < 1
+        and (
+            f"The capital of year t counts with {cost['taper']:g} to the power t, and at least "
+            f"{cost['floor']:g}."
+        ),
+        "A year's capital is the rise in the value of benefits and expenses if every probability of death "
+        "is a fifth lower from then on. A member whose value falls adds nothing.",
+    )
+    rows = [
+        (str(row["year"]), money(row["longevity_capital"]))
+        for row in capital["rows"]
+        if row["year"] < _CAPITAL_STEP or row["year"] % _CAPITAL_STEP == 0
+    ]
+    note = "Each is in the money of its time. The workbook has every year."
+    yield Table("Longevity capital", ("Years ahead", "Capital"), rows, note=note)
 
 
 def _largest(book: PolicyColumns, values: FloatArray, money: Money) -> Table:
@@ -119,6 +148,8 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
         for field, name, meaning in _FIGURES
         if result.get(field) or field == "net_value"
     ]
+    if capital := result.get("capital"):
+        figures.append(("Risk margin", OF_RISK_MARGIN.rstrip("."), money(capital["risk_margin"])))
     yield Table(
         "Values, in the money of the amounts", ("Figure", "Meaning", "Value"), figures, "ll", _OF_SHOCK
     )
@@ -154,6 +185,8 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
         yield cut(Table(f"By {listed(by)}", head, rows, "l" * len(by)), "the workbook")
     if result["cash_flows"]:
         yield _cash_flows(result, money)
+    if capital:
+        yield from _capital(capital, record.request["cost_of_capital"], money)
 
 
 def _data(portfolio: Record, book: PolicyColumns, money: Money) -> Iterator[Block]:
@@ -207,6 +240,8 @@ def _charts(record: Record, context: Context) -> Iterator[Block]:
     yield picture(
         cash_flow_chart, record, context, "Expected payments in each year, and their present value."
     )
+    if record.result.get("capital"):
+        yield picture(capital_chart, record, context, "Longevity capital in each year, as the book runs off.")
     if record.result["distribution"]["trials"]:
         yield picture(distribution_chart, record, context, "The value in each simulated future.")
 
@@ -228,6 +263,8 @@ def valuation_report(record: Record, query: ReportQuery, context: Context) -> by
         + (f" on {day(request.valuation_date)}" if request.valuation_date else "")
         + f", discounted at {book_words.discounting(request, library)}.",
         result.get("expense_value") and f"Expenses add {money(result['expense_value'])}.",
+        result.get("capital")
+        and f"The risk margin for longevity alone is {money(result['capital']['risk_margin'])}.",
         f"If every probability of death were a fifth lower, the net value would be "
         f"{money(result['shocked_value'])} ({change(result['shocked_value'], value)}).",
     )

@@ -1,12 +1,14 @@
-"""Reading a valuation: each policy's value, the workbook, and charts."""
+"""Reading a valuation: each policy's value, capital, the workbook, and charts."""
 
 from typing import Any, Literal
 
 from pydantic import ConfigDict, Field
 
 from lifetail.analyses.charts import ChartQuery, chart
+from lifetail.analyses.valuation.risk_margin import Capital
 from lifetail.analyses.valuation.workbook import kept_columns, values_by_policy, whole_answer
-from lifetail.outputs.charts import cash_flows, futures
+from lifetail.errors import Invalid
+from lifetail.outputs.charts import capital, cash_flows, futures
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Stored
 from lifetail.resources.policy_columns import GROUP
@@ -14,6 +16,7 @@ from lifetail.resources.portfolios import PORTFOLIO
 from lifetail.resources.provenance import provenance
 from lifetail.resources.schema import (
     PagedRowsQuery,
+    RowsQuery,
     Schema,
 )
 from lifetail.store.records import Arrays, Record, lineage
@@ -72,7 +75,7 @@ def workbook(record: Record, query: WorkbookQuery, context: Context) -> bytes:
     """The whole answer in one workbook.
 
     Its sheets are summary, groups, scenarios, cash flows, policies and provenance. A portfolio that was read
-    by rules adds benefits, control totals and rules.
+    by rules adds benefits, control totals and rules, and a cost of capital adds capital.
     """
     portfolio = context.library.record(record.request["portfolio_id"], "portfolio")
     book = context.open(portfolio.id, PORTFOLIO)
@@ -100,9 +103,33 @@ def cash_flow_chart(record: Record, query: ChartQuery, context: Context) -> byte
     return chart(record, query, lambda figure: cash_flows.by_year(figure, rows, start, _counted(record)))
 
 
+def _capital_of(record: Record) -> dict[str, Any]:
+    if not record.result.get("capital"):
+        detail = "This valuation has no capital. Value the book again with cost_of_capital."
+        raise Invalid("no_cost_of_capital", detail)
+    return dict(record.result["capital"])
+
+
+def capital_by_year(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
+    """Longevity capital by year, of a valuation with cost_of_capital."""
+    return _capital_of(record)
+
+
+def capital_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
+    """Chart the run-off of longevity capital, of a valuation with cost_of_capital."""
+    found, start = _capital_of(record), record.request.get("valuation_date")
+    return chart(
+        record,
+        query,
+        lambda figure: capital.run_off(figure, found["rows"], found["risk_margin"], start, _counted(record)),
+    )
+
+
 VALUATION_VIEWS = (
     View("/v1/valuations/{id}/policies", policies, PolicyValues),
     View("/v1/valuations/{id}/workbook", workbook),
     View("/v1/valuations/{id}/distribution-chart", distribution_chart),
     View("/v1/valuations/{id}/cash-flow-chart", cash_flow_chart),
+    View("/v1/valuations/{id}/capital", capital_by_year, Capital),
+    View("/v1/valuations/{id}/capital-chart", capital_chart),
 )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json
 
+from lifetail.analyses.valuation.risk_margin import YearlyCapital
 from lifetail.analyses.valuation.subtotals import SUMS, period_start
 from lifetail.analyses.valuation.valuation_schema import GroupBenefitValue, ScenarioValue
 from lifetail.arrays import FloatArray
@@ -20,6 +21,7 @@ RULED_AMOUNT = (
     "Annual amounts count the annuities that do not wait for a death, as they are stated and before any "
     "growth."
 )
+OF_RISK_MARGIN = "The part of the risk margin that comes from longevity alone."
 _POLICIES_AT_ONCE = 10_000
 _VALUES = ("net_value", "shocked_value", "expense_value")
 _MONEY = (
@@ -30,6 +32,9 @@ _MONEY = (
     "expected_amount",
     "present_value",
     "change",
+    "expenses",
+    "shocked",
+    "longevity_capital",
 )
 _RATES = (
     "escalation",
@@ -98,6 +103,15 @@ def _summary(record: Record, portfolio: Record, titles: Mapping[str, str]) -> It
     for field, name, style, remark in _FIGURES:
         if result.get(field) is not None:
             yield Fact(name, result[field], style, remark)
+    if capital := result.get("capital"):
+        cost = record.request["cost_of_capital"]
+        yield Fact("Risk margin", capital["risk_margin"], "money", OF_RISK_MARGIN)
+        yield Fact(
+            "Cost of capital",
+            cost["rate"],
+            "percent",
+            f"With a taper of {cost['taper']:g} and a floor of {cost['floor']:g}.",
+        )
     yield Fact("Warnings" if record.warnings else "No warnings")
     yield from (Fact(warning.code, remark=warning.message) for warning in record.warnings)
     yield Fact("What was valued")
@@ -197,17 +211,24 @@ def whole_answer(
     titles: Mapping[str, str],
     provenance: Iterable[tuple[str, Any]],
 ) -> bytes:
-    """Every sheet is there whatever was asked for, so that links to the workbook hold."""
+    """Every sheet but capital is there whatever was asked for, so that links to the workbook hold."""
     result, flows, buffer = record.result, dated_cash_flows(record), io.BytesIO()
     total = {"expense_value": 0.0, **result, "total_annual_amount": portfolio.result["total_annual_amount"]}
     periods = [name for name in ("date", "year", "month") if name == "year" or (flows and name in flows[0])]
+    amounts = [
+        "expected_amount",
+        "present_value",
+        *(("expenses", "shocked") if result.get("capital") else ()),
+    ]
     with new_workbook(buffer) as workbook:
         report = Report(workbook)
         report.add_facts("summary", _summary(record, portfolio, titles))
         by = dict.fromkeys(record.request.get("group_by", ()))
         _add_rows(report, "groups", [*by, *SUMS], result.get("groups") or [total])
         _add_rows(report, "scenarios", list(ScenarioValue.model_fields), result.get("scenarios", ()))
-        _add_rows(report, "cash flows", [*periods, "expected_amount", "present_value"], flows)
+        _add_rows(report, "cash flows", [*periods, *amounts], flows)
+        if capital := result.get("capital"):
+            _add_rows(report, "capital", list(YearlyCapital.model_fields), capital["rows"])
         _add_policies(report, book, values_by_policy(arrays))
         if isinstance(book, RuledColumns):
             _add_rules(report, record, portfolio, book)
