@@ -45,7 +45,16 @@ def test_an_xtbml_table_keeps_its_name_and_identity(api, data, name):
     assert (table["files"][0]["title"], table["files"][0]["table_identity"]) == (stated, "1152")
 
 
-def test_every_analysis_takes_a_name_which_changes_no_other_setting(api, server):
+@pytest.fixture(scope="module")
+def product_inputs(api):
+    """The shared server lacks the samples that a product's example names."""
+    annuity = {"name": "Annuity", "amount": 1, "frequency": 12, "timing": "advance"}
+    group = {"name": "All", "where": {"Option": ["Single", "Joint 50"]}, "benefits": [annuity]}
+    rules = body(api.post("/v1/rules", json={"sex": "=[Sex]", "age": "=[Age]", "groups": [group]}), 201)
+    return {"rules_id": rules["id"], "bases": {"male": "sample-table"}, "interest": {"rate": 0.03}}
+
+
+def test_every_analysis_takes_a_name_which_changes_no_other_setting(api, server, product_inputs):
     library = Library(Settings(database_url=running_url(server.data_dir)))
     book = {"portfolio_id": "sample-portfolio", "bases": {"male": "sample-table"}, "interest": {"rate": 0.03}}
     valuation = api.create("valuations", **book, valuation_date="2026-01-01")
@@ -53,8 +62,9 @@ def test_every_analysis_takes_a_name_which_changes_no_other_setting(api, server)
         valuation["title"] == "Synthetic sample book, 2026-01-01, at 3%, on Synthetic annuitants, men, 2015"
     )
     bodies = {"reconciliation": dict.fromkeys(("from_valuation_id", "to_valuation_id"), valuation["id"])}
+    bodies["rate_card"] = {"product_id": body(api.post("/v1/products", json=product_inputs), 201)["id"]}
     for kind, analysis in ANALYSES.items():
-        given = bodies.get(kind) or analysis.request.model_config["json_schema_extra"]["examples"][0]
+        given = analysis.request.model_config["json_schema_extra"]["examples"][0] | bodies.get(kind, {})
         plain, named = (
             queue.prepare(library, analysis, analysis.request.model_validate({**given, "name": name}))
             for name in (None, "Year end")
@@ -84,8 +94,9 @@ def test_a_long_input_leaves_room_for_the_settings():
 
 
 @pytest.mark.parametrize("kind", UPLOADS)
-def test_an_upload_without_a_name_has_a_title_and_its_name_stays_null(api, kind):
+def test_an_upload_without_a_name_has_a_title_and_its_name_stays_null(api, kind, product_inputs):
     given = UPLOADS[kind].body.model_config["json_schema_extra"]["examples"][0] | {"name": None}
+    given |= product_inputs if kind == "product" else {}
     found = body(api.post(f"/v1/{UPLOADS[kind].collection}?dry_run=true", json=given), 200)
     assert (found["name"], found["files"]) == (None, []) and len(found["title"].split()) > 3
 
