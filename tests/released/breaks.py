@@ -43,14 +43,15 @@ class _Comparison:
     def schema(self, where, before, after, sent):
         """Whatever could be sent must still be taken. Whatever is answered must have been expected."""
         olds, news = _options(before, self.old), _options(after, self.new)
-        for one in olds if sent else news:
+        # A member that joins a tagged union is answered only to a caller who asked for it.
+        tags = {_tag(one) for one in olds} | {None}
+        for one in olds if sent else [one for one in news if _tag(one) in tags]:
             pairs = [(one, other) if sent else (other, one) for other in (news if sent else olds)]
             faults = [
                 list(self.option(where, *pair, sent))
                 for pair in pairs
                 if pair[0].get("type") == pair[1].get("type")
             ]
-            # A member that joins a tagged union is answered only to a caller who asked for it.
             if sent or "discriminator" not in str(after):
                 yield from min(faults, key=len, default=[f"{where} has another type"])
 
@@ -71,6 +72,10 @@ class _Comparison:
                 yield from self.schema(f"{where}[]", before[part], after.get(part) or {}, sent)
         if sent and _is_narrower(before, after):
             yield f"{where} takes fewer values"
+
+
+def _tag(schema):
+    return schema.get("properties", {}).get("method", {}).get("const")
 
 
 def _is_narrower(before, after):
