@@ -33,7 +33,7 @@ def test_the_remedy_for_years_left_out_leads_to_the_reference_without_a_warning(
     report = api.get(links["report"]).text
     assert "+7.0% in 2022" in report and "how it fades" in report
     # The list of sources gives the fit's own warnings.
-    assert "shock_jump_off" not in report.partition('<div class="source">')[0]
+    assert not [line for line in report.splitlines() if 'class="warning"' in line and "shock_" in line]
     assert "no excess to show" in words(api, "/v1/projections/sample-projection/excess-chart")
 
 
@@ -60,3 +60,11 @@ def test_as_a_candidate_it_fits_the_pandemic_years_by_default(api, hmd):
     left_out, fading = grid["result"]["rows"]
     assert "pandemic_years_excluded" in left_out["warnings"]
     assert fading["reason"] is None and not set((fading["warnings"] or "").split()) & OF_THE_PANDEMIC
+
+
+@pytest.mark.parametrize(
+    ("basis", "left_out"), [("sample-recommended", []), ("sample-long-term", [2020, 2021, 2022])]
+)
+def test_a_study_counts_the_pandemics_years_only_against_a_basis_that_fitted_them(api, basis, left_out):
+    study = api.create("studies", records_id="sample-records", bases={"male": basis})
+    assert study["request"]["exclude_years"] == left_out

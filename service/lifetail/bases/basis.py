@@ -47,6 +47,8 @@ class Basis(ABC):
     """Of the trends that it rests on."""
     one_year: bool = False
     """Whether a trend that it rests on has only one year of news in its trials."""
+    knows_pandemic: bool = True
+    """False where it rests on a projection whose trend has no excess for the pandemic's years."""
     factors: RatingFactors | None = None
     """By which it rates each life, where it is at the level of a study that has them."""
     nbytes: int = 2**22

@@ -88,6 +88,7 @@ class DerivedBasis(Basis):
         self.risks = reduce(or_, (part.risks for part in parts))
         self.trials = min(filter(None, (part.trials for part in parts)), default=0)
         self.seeds = frozenset().union(*(part.seeds for part in parts))
+        self.knows_pandemic = all(part.knows_pandemic for part in parts)
         self.one_year = any(part.one_year for part in parts)
         self.nbytes = sum(part.nbytes for part in set(parts))
         self.depth: int = 1 + max(part.depth if isinstance(part, DerivedBasis) else 0 for part in parts)

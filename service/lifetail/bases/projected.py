@@ -36,6 +36,8 @@ class ProjectedBasis(Basis):
         )
         self.nbytes = self.projection.nbytes + 2**22
         self._first_priced_year, self._first_cohort = frame.years.min, frame.cohorts.min
+        has_excess = self.projection.best_estimate.excess_decay.any()
+        self.knows_pandemic = bool(has_excess) and frame.last_fitted_year >= PANDEMIC_YEARS[-1]
         self.cut_at, self.one_year = frame.max_age, self.projection.one_year
 
     def hazard(self, cohort: int, ages: Span, risk: Risk, selected_at: int | None = None) -> FloatArray:

@@ -138,7 +138,7 @@ def prepare(request: StudyRequest, context: Context) -> ResolvedStudy:
         min(one.min for one in covered), max(max(one.max - 1, one.min) for one in covered)
     )
     if (excluded := request.exclude_years) is None:
-        excluded = PANDEMIC_YEARS if any(bases[key].seeds for key in keys) else []
+        excluded = [] if all(bases[key].knows_pandemic for key in keys) else PANDEMIC_YEARS
         if start and end and (met := [year for year in excluded if start.year <= year <= end.year]):
             context.warn(
                 "pandemic_years_excluded",

@@ -34,7 +34,8 @@ class StudyRequest(Named):
     ages: Span | None = None
     """Ages last birthday, in years. Default: all that the bases cover below their closing age."""
     exclude_years: list[Year] | None = Field(None, max_length=500)
-    """Calendar years to leave out. Default: 2020-2022 where a basis rests on a projection, and else none."""
+    """Calendar years to leave out. Default: 2020-2022 where a basis rests on a projection that has not fitted
+    them with a pandemic, and else none."""
     weight: Weight = "lives"
     """Whether `ratio` and the adjustment count lives, or their annual amounts."""
     group_by: list[Text] = Field([], max_length=10)
