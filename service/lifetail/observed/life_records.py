@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
+from lifetail.errors import Invalid
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,17 @@ class LifeRecords:
     columns: Mapping[str, Category]
     """The others, to group by."""
     extract_date: date | None = None
+    deaths_only: bool = False
+    """Whether this is a list of deaths, with no entries. Each record then begins on the day of its death."""
 
     def __len__(self) -> int:
         return len(self.life)
+
+    def require_exposure(self, what: str, field: str) -> None:
+        if self.deaths_only:
+            detail = (
+                f"{what} needs exposure, and these records are a list of deaths alone, which has none. "
+                "Upload the survivors too, with every life's entry_date, or send the list to "
+                "/v1/plateau-studies with sampling set to deaths_between."
+            )
+            raise Invalid("exposure_needed", detail, field=field)

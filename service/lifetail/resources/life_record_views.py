@@ -27,7 +27,7 @@ class LifeRow(Schema):
     date_of_birth: Date | None = None
     """Date of birth. Required with entry_date."""
     entry_date: Date | None = None
-    """The first day observed. Give this or entry_age."""
+    """The first day observed. Give this or entry_age, unless every record has a date_of_death."""
     exit_date: Date | None = None
     """The last day observed. Default: still alive."""
     date_of_death: Date | None = None
@@ -107,7 +107,9 @@ def rows(record: Record, query: PagedRowsQuery, context: Context) -> dict[str, A
     columns["sex"] = words["sex"]
     if lives.born is not None:
         columns["date_of_birth"] = _dates(lives.born[part] if lives.dated else _days(lives.born[part]))
-    if lives.dated:
+    if lives.deaths_only:
+        columns["date_of_death"] = _dates(lives.exit[part])
+    elif lives.dated:
         columns |= {"entry_date": _dates(lives.entry[part]), "exit_date": _dates(lives.exit[part])}
     else:
         columns |= {"entry_age": lives.entry[part].tolist(), "exit_age": lives.exit[part].tolist()}

@@ -116,8 +116,10 @@ class RecordsSummary(Schema):
     """Number of lives that they belong to."""
     deaths: int
     """Number of those lives that died."""
+    deaths_only: bool = False
+    """Whether the records are a list of deaths with no entries, which only a plateau study can use."""
     first_date: date | None
-    """The earliest entry. Null where ages stand for dates."""
+    """The earliest entry, or the earliest of a list of deaths. Null where ages stand for dates."""
     last_date: date | None
     """The latest entry or exit. Null where ages stand for dates."""
     extract_date: date | None
@@ -180,7 +182,14 @@ def _doubts(summary: RecordsSummary) -> list[Notice]:
             "No record ends by death. Check death_codes, and that the dead were not purged from the file."
         )
         found.append(Doubt("no_deaths", message))
-    if summary.deaths == summary.lives:
+    if summary.deaths_only:
+        message = (
+            "Every record has a date of death and none has an entry, so this was read as a list of deaths. "
+            "It gives no exposure, and serves only /v1/plateau-studies. If it has dates of entry, name them "
+            "in columns, as in entry_date=label."
+        )
+        found.append(Notice("list_of_deaths", message))
+    elif summary.deaths == summary.lives:
         message = (
             "Every life dies. If the survivors are missing, mortality is far too heavy. Add them, or check "
             "death_codes."
@@ -203,6 +212,7 @@ def _draft(name: str | None, file: RecordFile, options: RecordsOptions, source: 
         records=len(lives),
         lives=_count_lives(lives, slice(None)),
         deaths=_count_lives(lives, lives.died),
+        deaths_only=lives.deaths_only,
         first_date=day_of(lives.entry.min()) if lives.dated else None,
         last_date=day_of(last) if lives.dated else None,
         extract_date=options.extract_date,

@@ -47,6 +47,7 @@ def encode(spells: CheckedRecords, file: RecordFile, kept: BoolArray) -> Arrays:
     about = {
         "dated": lives.dated,
         "extract_date": lives.extract_date,
+        "deaths_only": lives.deaths_only,
         "columns": list(lives.columns),
         "names": names,
     }
@@ -94,6 +95,7 @@ def decode(arrays: Arrays) -> StoredLifeRecords:
         amount=arrays.get("amount"),
         columns=dict(zip(about["columns"], others, strict=True)),
         extract_date=about["extract_date"] and date.fromisoformat(about["extract_date"]),
+        deaths_only=about.get("deaths_only", False),
         arrays=arrays,
     )
 

@@ -25,7 +25,9 @@ _OWN_GROUPS = ("sex", "age_band", "year", "month", "amount_band")
 
 def open_source(request: StudyRequest, context: Context) -> LifeRecords | Dataset:
     if request.records_id:
-        return context.open(request.records_id, RECORDS_OF_LIVES, field="records_id")
+        lives = context.open(request.records_id, RECORDS_OF_LIVES, field="records_id")
+        lives.require_exposure("An experience study", "records_id")
+        return lives
     return context.open(request.dataset_id or "", DATASET, field="dataset_id")
 
 

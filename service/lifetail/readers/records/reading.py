@@ -92,9 +92,13 @@ def find_parts(source: Source, header: list[str], sample: Sequence[list[str]]) -
         )
         raise source.refusal("year_of_birth_only", detail, column=years[0] if born is None else header[born])
     needed: list[tuple[str, ...]] = [("life_id",), ("sex",)]
-    needed += (
-        [("died",)] if by_age else [("date_of_birth",), ("entry_date",), _DATES[1:], ("died", _DATES[2])]
-    )
+    if by_age:
+        needed += [("died",)]
+    elif columns.keys() & set(_DATES) == {"date_of_death"}:
+        # Perhaps a list of deaths, which only its rows can show.
+        needed += [("date_of_birth",)]
+    else:
+        needed += [("date_of_birth",), ("entry_date",), _DATES[1:], ("died", _DATES[2])]
     for names in needed:
         if not columns.keys() & set(names):
             detail = (

@@ -53,16 +53,19 @@ class CheckedRecords:
         self.flaws = Flaws(len(file.rows))
         self.suspicions: list[Suspicion] = []
         self._parts = file.parts
-        ragged = np.isin(file.rows, file.ragged)
+        self._ragged = np.isin(file.rows, file.ragged)
         self.flaws.add(
-            ragged, None, "The row's cells do not match the header. Look for a stray or lost separator."
+            self._ragged, None, "The row's cells do not match the header. Look for a stray or lost separator."
         )
         values = Values(source, file, self.flaws)
         self._life, sex = values.lives(), values.sexes()
         self._states = values.states() if "died" in file.parts else np.zeros(len(file.rows))
         self._agree(np.where(self.flaws.within("sex"), np.nan, sex.codes), "sex", "two sexes")
-        dated = "entry_date" in file.parts
+        dated = "entry_age" not in file.parts
+        self._deaths_only = dated and "entry_date" not in file.parts
         born, entry, exit_, died = self._by_date(values, extract_date) if dated else self._by_age(values)
+        if self._deaths_only:
+            self._require_deaths(source, file.rows, died)
         self.deaths_told = died | (self._is("dead") & ~np.isfinite(exit_))
         """With those that have no date."""
         if born is not None:
@@ -93,7 +96,17 @@ class CheckedRecords:
             amount,
             file.others,
             extract_date,
+            self._deaths_only,
         )
+
+    def _require_deaths(self, source: Source, rows: IntArray, died: BoolArray) -> None:
+        """One life that may be alive shows that a file without entries is no list of deaths."""
+        if (living := rows[~died & ~self.flaws.within("date_of_death") & ~self._ragged]).size:
+            detail = (
+                "There is no column entry_date. Add it, or name it in columns, as in entry_date=label. Only "
+                f"a list of deaths needs none, and row {living[0]} has no date of death."
+            )
+            raise source.refusal("missing_column", detail, column="entry_date")
 
     def _is(self, state: str) -> BoolArray:
         return np.equal(self._states, STATES.index(state))
@@ -150,12 +163,14 @@ class CheckedRecords:
     ) -> tuple[FloatArray | None, FloatArray, FloatArray, BoolArray]:
         born, entry = (values.days(name, required=True) for name in ("date_of_birth", "entry_date"))
         ended, death = (values.days(name, required=False) for name in ("exit_date", "date_of_death"))
+        earliest = born if self._deaths_only else entry
         stand_in = _stands_in(born) | _stands_in(entry)
         for days in (ended, death):
             # A day about 1900 is a true exit for someone who entered before it.
-            unset = np.isinf(days) | (np.isin(days, STAND_INS) & ((days < entry) | (days > 0)))
+            unset = np.isinf(days) | (np.isin(days, STAND_INS) & ((days < earliest) | (days > 0)))
             days[unset] = np.nan
             stand_in |= unset
+        entry = death if self._deaths_only else entry
         message = (
             "Records with a date that looks like a placeholder: {}. As an exit or a death it was read as "
             "blank, which means still alive. As a birth or an entry it was taken as true. Check them."
@@ -165,7 +180,8 @@ class CheckedRecords:
         exit_, death = self._settle_exits(ended, death, column)
         died = death == exit_
         add = self.flaws.add
-        add(entry < born, "entry_date", "The entry is before the birth. Correct one of them.")
+        first, event = ("date_of_death", "death") if self._deaths_only else ("entry_date", "entry")
+        add(entry < born, first, f"The {event} is before the birth. Correct one of them.")
         add(ended < entry, column, "The exit is before the entry. Correct one of them.")
         add(
             (exit_ < entry) & (exit_ != ended),
@@ -184,7 +200,7 @@ class CheckedRecords:
         if extract_date:
             latest = float(day_number(extract_date))
             late = f"The date is after extract_date, {extract_date}. Correct one of them."
-            add(entry > latest, "entry_date", late)
+            add(entry > latest, first, late)
             add(ended > latest, column, late)
             add((death > latest) & (death != ended), "date_of_death", late)
         else:
