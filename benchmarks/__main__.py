@@ -10,6 +10,7 @@ NAMES = (
     "simulation",
     "derived",
     "service",
+    "events",
     "benefits",
     "products",
     "fairness",

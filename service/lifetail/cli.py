@@ -15,7 +15,7 @@ from lifetail.errors import LifetailError, Unavailable
 from lifetail.logs import configure_logs
 from lifetail.serving.database import reach_database
 from lifetail.settings import Settings
-from lifetail.store import keys
+from lifetail.store import keys, rights
 from lifetail.store.backup import back_up
 from lifetail.store.backup import restore as restore_database
 from lifetail.store.database import connect
@@ -141,9 +141,11 @@ def restore(
 def create_key(
     name: Annotated[str, typer.Argument(help="Who or what will use the key.")],
     scope: Annotated[
-        keys.Scope,
+        rights.Scope,
         typer.Option(
-            help="read may quote and read; quote may quote and store quotes; write may do everything."
+            help="monitor may read the metrics; sell may quote and store through products; quote may quote "
+            "and store quotes; read may quote and read; approve may also approve a label's entry; analyse "
+            "may upload and run, and sees no persons; write may do everything."
         ),
     ] = "write",
     data_dir: DataDir = None,
@@ -162,10 +164,10 @@ def create_key(
 def list_keys(data_dir: DataDir = None) -> None:
     """Print each key's id, scope, dates and name."""
     with _transaction(_existing(data_dir)) as connection:
-        typer.echo(f"{'id':12}  scope  {'created':10}  {'revoked':10}  name")
+        typer.echo(f"{'id':12}  {'scope':7}  {'created':10}  {'revoked':10}  name")
         for key in keys.every(connection):
             revoked = f"{key.revoked_at:%F}" if key.revoked_at else "-"
-            typer.echo(f"{key.id}  {key.scope:5}  {key.created_at:%F}  {revoked:10}  {key.name}")
+            typer.echo(f"{key.id}  {key.scope:7}  {key.created_at:%F}  {revoked:10}  {key.name}")
 
 
 @key_commands.command("revoke")

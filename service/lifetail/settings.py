@@ -27,6 +27,7 @@ class Settings(BaseSettings):
     workers: int = Field(2, ge=0)
     sample: bool = True
     sample_every_kind: bool = True
+    require_approval: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     cache_mb: PositiveInt = 600
     drain_seconds: PositiveFloat = 30

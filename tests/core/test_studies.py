@@ -136,7 +136,7 @@ def test_cells_and_months_are_those_of_a_loop_over_days(records):
         assert [sums[Sum.EXPOSURE], sums[Sum.EXPECTED_AMOUNT] / rate, sums[Sum.DEATHS]] == pytest.approx(
             cells[cell]
         )
-    for month, sums in zip(*tally.groups.get("month", ([], [])), strict=True):
+    for month, sums in zip(*tally.groups.get("month", ([], []))[:2], strict=True):
         assert sums[[Sum.EXPOSURE, Sum.DEATHS]] == pytest.approx((months[month] + np.zeros(3))[[0, 2]])
 
 

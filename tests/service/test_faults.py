@@ -13,7 +13,7 @@ import pytest
 
 from lifetail.store.database import connect
 from tests.conftest import require
-from tests.harness import QUOTE, Client, Server, command, problem, until
+from tests.harness import QUOTE, Client, Server, body, command, problem, until
 from tests.postgres import BINARIES, Postgres
 
 pytestmark = pytest.mark.faults
@@ -105,6 +105,34 @@ def test_no_job_is_lost_doubled_or_stuck_among_crashes(postgres, nodes):
     assert outcomes(nodes[1], paths) == quiet and {status for status, *_ in quiet} == {"succeeded"}
     assert postgres.sql("SELECT count(*) FROM resources") == [(before + len(JOBS),)]
     until(lambda: postgres.sql("SELECT count(*) FROM procrastinate_jobs") == [(0,)])
+
+
+def test_a_reader_that_follows_after_sees_each_event_once_among_races_and_a_killed_worker(postgres, nodes):
+    start = postgres.sql("SELECT coalesce(max(id), 0) FROM events")[0][0]
+    seen = []
+
+    def follow():
+        after = seen[-1]["id"] if seen else start
+        seen.extend(page := nodes[len(seen) % 2].client.read("/v1/events", after=after, limit=7)["items"])
+        return page
+
+    def store(number):
+        return body(nodes[number % 2].client.post("/v1/quotes?store=true", json=QUOTE), 201)["id"]
+
+    job = body(nodes[0].client.post("/v1/projections?wait=0", json=SLOW | {"seed": 30}), 202)
+    until(lambda: nodes[0].client.read(job["links"]["self"])["status"] == "running")
+    with ThreadPoolExecutor(4) as pool:
+        writers = [pool.submit(store, number) for number in range(150)]
+        kill_workers(nodes)
+        while not all(writer.done() for writer in writers):
+            follow()
+    assert nodes[0].client.read(job["links"]["self"], wait=60)["status"] == "succeeded"
+    while follow():
+        pass
+    assert postgres.sql(f"SELECT attempt FROM resources WHERE id = '{job['id']}'")[0][0] > 1
+    made = [("created", writer.result()) for writer in writers]
+    expected = [*made, ("created", job["id"]), ("succeeded", job["id"])]
+    assert sorted((one["action"], one["target_id"]) for one in seen) == sorted(expected)
 
 
 def test_without_the_database_requests_get_503_until_it_is_back(postgres, nodes):

@@ -1,39 +1,81 @@
 """Who may make a request."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Coroutine, Mapping
+from typing import Any, TypeVar
 
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+
+from lifetail.api.node import node_of
 from lifetail.api.watch import Watch
 from lifetail.errors import Forbidden, Unauthorized
+from lifetail.resources.screening import screened
 from lifetail.store.failures import database_away
-from lifetail.store.keys import Key, Scope, digest_of
+from lifetail.store.keys import Key, digest_of
+from lifetail.store.records import Record
+from lifetail.store.rights import SCREENED, WRITE, Right
 
 Headers = Mapping[bytes, bytes]
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 HEALTH = ("/healthz", "/readyz")
 DOCS_ASSETS = "/docs/assets"
 _PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json"})
-_QUOTES = re.compile(r"/v1/(quotes(/batch)?|products/[^/]+/quotes)")
-_MAY = {"read": "quote and read", "quote": "quote and store quotes"}
 _LOOPBACK = re.compile(rb"(?:localhost|127(?:\.\d{1,3}){3}|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 
 
-async def admit(watch: Watch, method: str, path: str, headers: Headers) -> Key | None:
+async def admit(watch: Watch, path: str, headers: Headers) -> Key | None:
     """The request's key. None for health and docs, and while no key has ever been made."""
     key = None
     if path not in _PUBLIC and not path.startswith(f"{DOCS_ASSETS}/"):
         key = await _identify(watch, headers)
     if not watch.closed:
         _require_local(headers)
-    if key and not (method == "POST" and _QUOTES.fullmatch(path)):
-        require_scope(key, "read" if method in ("GET", "HEAD") else "write")
     return key
 
 
-def require_scope(key: Key | None, needed: Scope) -> None:
-    if key and key.scope not in (needed, "write"):
-        enough = " or ".join(dict.fromkeys((needed, "write")))
-        detail = f"This key may only {_MAY[key.scope]}. Use one with the scope {enough}."
+def needs(right: Right) -> Callable[[Endpoint], Endpoint]:
+    """States the right that a route needs. It goes below the route's own decorator."""
+
+    def stated(endpoint: Endpoint) -> Endpoint:
+        endpoint.right = right  # type: ignore[attr-defined]
+        return endpoint
+
+    return stated
+
+
+class GuardedRoute(APIRoute):
+    """Checks the key's scope before the query or the body is read."""
+
+    @property
+    def right(self) -> Right:
+        return getattr(self.endpoint, "right", WRITE)
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def guarded(request: Request) -> Response:
+            require(request.scope["key"], self.right)
+            return await handle(request)
+
+        return guarded
+
+
+def require(key: Key | None, right: Right) -> None:
+    if key and key.scope not in right.scopes:
+        enough = " or ".join(right.scopes)
+        detail = f"A key of scope {key.scope} may not {right.action}. Use one with the scope {enough}."
         raise Forbidden("scope_too_narrow", detail)
+
+
+def is_screened(request: Request) -> bool:
+    """Whether the answer must leave out what tells of one person."""
+    return bool((key := request.scope.get("key")) and key.scope in SCREENED)
+
+
+def shown(request: Request, record: Record) -> Record:
+    """As the request's key may see it. This may read the database."""
+    return screened(node_of(request).library, record) if is_screened(request) else record
 
 
 async def _identify(watch: Watch, headers: Headers) -> Key | None:

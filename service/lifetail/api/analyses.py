@@ -4,10 +4,12 @@ from typing import Annotated, Any
 
 from fastapi import FastAPI, Query, Request, Response
 from pydantic import Field
+from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.base import Analysis
 from lifetail.analyses.registry import ANALYSES
 from lifetail.api import problems
+from lifetail.api.access import needs, shown
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json
 from lifetail.api.collections import LONGEST_WAIT, id_parameter, route_names, settled
@@ -20,7 +22,7 @@ from lifetail.jobs import queue
 from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Library
 from lifetail.resources.schema import Schema
-from lifetail.store import records
+from lifetail.store import records, rights
 from lifetail.store.records import Record
 
 
@@ -43,19 +45,22 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
         openapi_extra=json_body(app, analysis.request),
         **route_names(analysis, "create_{}", summary.rstrip(".")),
     )
+    @needs(rights.CREATE)
     async def start(
         request: Request, query: Annotated[StartQuery, Query()], once: IdempotencyKey = None
     ) -> Response:
         node = node_of(request)
         body = await read_json(request, node.settings)
         resource_id = await node.digest(_submit, body, analysis.name, Caller.of(request, once))
-        return _outcome(analysis, await settled(node, analysis, resource_id, query.wait))
+        record = await settled(node, analysis, resource_id, query.wait)
+        return _outcome(analysis, await run_in_threadpool(shown, request, record))
 
     @app.post(
         f"{analysis.path}/{{id}}/cancel",
         response_model=model,
         **route_names(analysis, "cancel_{}", "Cancel this {}"),
     )
+    @needs(rights.CREATE)
     def cancel(request: Request, id: identifier) -> Response:
         with node_of(request).library.engine.begin() as connection:
             queue.cancel(
@@ -67,7 +72,7 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
                 "already_finished",
                 f"The {analysis.name} has {record.status} already. Delete it if it is not wanted.",
             )
-        return answer(present(record))
+        return answer(present(shown(request, record)))
 
 
 def _submit(library: Library, body: bytes, kind: str, caller: Caller) -> str:

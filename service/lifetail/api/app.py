@@ -8,7 +8,7 @@ from fastapi_offline import FastAPIOffline
 from lifetail import VERSION
 from lifetail.analyses.registry import ANALYSES
 from lifetail.api import problems
-from lifetail.api.access import DOCS_ASSETS
+from lifetail.api.access import DOCS_ASSETS, GuardedRoute
 from lifetail.api.analyses import add_analysis
 from lifetail.api.batches import add_batches
 from lifetail.api.collections import add_collection
@@ -47,6 +47,7 @@ def create_app() -> FastAPI:
         swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
     )
     app.state.bodies = []
+    app.router.route_class = GuardedRoute
     problems.install(app)
     add_quotes(app)
     add_batches(app)

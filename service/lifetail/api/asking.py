@@ -12,6 +12,7 @@ from lifetail.errors import Notice
 from lifetail.resources.labels import Resolver, may_hold_label
 from lifetail.resources.library import Library, Opener
 from lifetail.resources.products import PRODUCT
+from lifetail.resources.screening import screened_warnings
 
 
 class Asked(NamedTuple):
@@ -20,11 +21,14 @@ class Asked(NamedTuple):
     request: QuoteRequest
     notices: Sequence[Notice] = ()
     fields: dict[str, Any] = {}  # noqa: RUF012
+    screens: bool = False
 
     def answer(self, open_stored: Opener) -> dict[str, Any]:
         result = quote(self.request, open_stored)
         if self.notices:
             result["warnings"] = [*result["warnings"], *self.notices]
+        if self.screens:
+            result["warnings"] = screened_warnings(result["warnings"])
         return self.fields | result if self.fields else result
 
 
@@ -33,6 +37,8 @@ class Asking:
     notices: Sequence[Notice] = ()
     """Of the request's address. They follow the quote's own warnings."""
     product_id: str | None = None
+    screens: bool = False
+    """Whether the key may not read about persons, whom the warnings of a basis may quote."""
 
     def content(self, library: Library, body: bytes) -> Any:
         """What tells one request from another."""
@@ -46,7 +52,10 @@ class Asking:
         if self.product_id is None:
             plain = parse_json(body, QuoteRequest, library.settings)
             return Asked(
-                Resolver(library, trusting=trusting)(plain) if may_hold_label(body) else plain, self.notices
+                Resolver(library, trusting=trusting)(plain) if may_hold_label(body) else plain,
+                self.notices,
+                {},
+                self.screens,
             )
         request = parse_json(body, ProductQuoteRequest, library.settings)
         resolve = Resolver(library, trusting=trusting)
@@ -57,4 +66,6 @@ class Asking:
         )
         terms = product.terms_on(request.valuation_date, resolve)
         full, group, notices = written_out(product, terms, request, library.settings, open_stored)
-        return Asked(full, [*notices, *self.notices], {"product_id": product_id, "group": group})
+        return Asked(
+            full, [*notices, *self.notices], {"product_id": product_id, "group": group}, self.screens
+        )

@@ -12,19 +12,22 @@ from fastapi import FastAPI, Request, Response
 from pydantic import Field, SkipValidation
 
 from lifetail.analyses.valuation.quote_schema import Quote, QuoteRequest
+from lifetail.api.access import is_screened, needs
 from lifetail.api.answers import HELD_IN_MEMORY, answer_from_file, encode
 from lifetail.api.aside import work_to_read
-from lifetail.api.asking import Asked
+from lifetail.api.asking import Asked, Asking
 from lifetail.api.bodies import parse_json, read_json, validate
 from lifetail.api.disconnects import while_connected
 from lifetail.api.node import SMALL_BODY, Node, node_of
 from lifetail.api.problems import Problem
 from lifetail.api.quotes import described, opener
 from lifetail.api.unknown_parameters import unknown_parameters
-from lifetail.errors import Invalid, LifetailError, Notice
+from lifetail.errors import Invalid, LifetailError
 from lifetail.resources.labels import Resolver, may_hold_label
 from lifetail.resources.library import Library
 from lifetail.resources.schema import Schema, example
+from lifetail.resources.screening import screened_problem
+from lifetail.store import rights
 
 LARGEST_BATCH = 1000
 _TURN_SECONDS = 0.02
@@ -58,8 +61,9 @@ class BatchAnswer(Schema):
     """One for each quote, in order."""
 
 
-def _refused(refusal: LifetailError) -> dict[str, Any]:
-    return {"status": refusal.status, "result": None, "problem": refusal.problem()}
+def _refused(refusal: LifetailError, *, screens: bool = False) -> dict[str, Any]:
+    problem = screened_problem(refusal.problem()) if screens else refusal.problem()
+    return {"status": refusal.status, "result": None, "problem": problem}
 
 
 def _parse(library: Library, body: bytes) -> _Parsed:
@@ -74,17 +78,17 @@ def _parse(library: Library, body: bytes) -> _Parsed:
     return parsed
 
 
-def _pieces(
-    library: Library, parsed: _Parsed, resolve: Resolver | None, notices: list[Notice]
-) -> Iterator[bytes]:
+def _pieces(library: Library, parsed: _Parsed, resolve: Resolver | None, asking: Asking) -> Iterator[bytes]:
     """The answer's JSON. Each quote is priced when its piece is asked for."""
     open_stored = opener(library)
 
     def priced(request: QuoteRequest) -> dict[str, Any]:
         try:
-            result = Asked(resolve(request) if resolve else request, notices).answer(open_stored)
+            result = Asked(
+                resolve(request) if resolve else request, asking.notices, {}, asking.screens
+            ).answer(open_stored)
         except LifetailError as refusal:
-            return _refused(refusal)
+            return _refused(refusal, screens=asking.screens)
         return {"status": 200, "result": result, "problem": None}
 
     yield b'{"items":['
@@ -103,14 +107,14 @@ def _write_for_a_turn(pieces: Iterator[bytes], file: IO[bytes]) -> bool:
     return False
 
 
-async def _answer(node: Node, body: bytes, notices: list[Notice]) -> Response:
+async def _answer(node: Node, body: bytes, asking: Asking) -> Response:
     """The whole answer is written before any is sent, so that a failure on the way still gets its status."""
     run = asyncio.get_running_loop().run_in_executor
     if len(body) > _PARSED_HERE:
         parsed = await node.aside(work_to_read([body]), _parse, body)
     else:
         parsed = await run(node.batches, _parse, node.library, body)
-    pieces = _pieces(node.library, parsed, Resolver(node.library) if may_hold_label(body) else None, notices)
+    pieces = _pieces(node.library, parsed, Resolver(node.library) if may_hold_label(body) else None, asking)
     with ExitStack() as stack:
         if len(body) > SMALL_BODY:
             stack.enter_context(node.aside.counted())
@@ -120,13 +124,15 @@ async def _answer(node: Node, body: bytes, notices: list[Notice]) -> Response:
         return answer_from_file(file, "application/json")
 
 
+@needs(rights.QUOTE)
 async def answer_batch(request: Request) -> Response:
     if request.query_params.get("store", "false").lower() not in ("false", "0"):
         detail = "A batch cannot be stored. Send each quote to POST /v1/quotes?store=true."
         raise Invalid("invalid_request", detail, field="store")
     node = node_of(request)
     body = await read_json(request, node.settings)
-    return await while_connected(request, _answer(node, body, unknown_parameters(request, ["store"])))
+    asking = Asking(unknown_parameters(request, ["store"]), screens=is_screened(request))
+    return await while_connected(request, _answer(node, body, asking))
 
 
 def add_batches(app: FastAPI) -> None:

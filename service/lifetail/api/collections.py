@@ -10,10 +10,11 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.base import Analysis
+from lifetail.api.access import needs, shown
 from lifetail.api.answers import answer
 from lifetail.api.aside import Work
 from lifetail.api.catalogue import KINDS, served_by, views_of
-from lifetail.api.downloads import MEDIA_TYPES, download, export_result, read_view, work_to_write
+from lifetail.api.downloads import MEDIA_TYPES, download, download_view, export_result, work_to_write
 from lifetail.api.envelopes import page_model, present, served_model
 from lifetail.api.node import Node, node_of
 from lifetail.api.paging import PageQuery, page_of
@@ -23,7 +24,7 @@ from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import require_success
 from lifetail.resources.registry import UPLOADS
 from lifetail.resources.schema import RowsQuery, Schema
-from lifetail.store import records
+from lifetail.store import records, rights
 from lifetail.store.records import UNFINISHED, Record
 
 LONGEST_WAIT = 60
@@ -76,17 +77,25 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
     query_model: Any = WaitingQuery if is_analysis else ResourceQuery
 
     @app.get(base, response_model=page_model(kind), **route_names(kind, "list_{}", f"List {kind.collection}"))
+    @needs(rights.READ)
     def list_page(request: Request, query: Annotated[PageQuery, Query()]) -> Response:
-        return page_of(node_of(request).library, served_by(kind), query, present, list(UPLOADS))
+        return page_of(
+            node_of(request).library,
+            served_by(kind),
+            query,
+            lambda one: present(shown(request, one)),
+            list(UPLOADS),
+        )
 
     names = route_names(kind, "get_{}", "Get one {}")
 
     @app.get(base + "/{id}", response_model=model, responses=other_formats(query_model), **names)
+    @needs(rights.READ)
     async def get(request: Request, id: identifier, query: Annotated[query_model, Query()]) -> Response:
         node = node_of(request)
         record = await settled(node, kind, id, getattr(query, "wait", 0))
         if query.format == "json":
-            return answer(present(record))
+            return answer(present(await run_in_threadpool(shown, request, record)))
         export = KINDS[record.kind], id, query.table, query.format
         return await download(request, Work.SMALL_DOWNLOAD, export_result, *export)
 
@@ -119,10 +128,11 @@ def _add_view(app: FastAPI, kind: Kind, view: View) -> None:
         responses=other_formats(query_model),
         **names,
     )
+    @needs(view.needs)
     async def read(request: Request, id: identifier, query: Annotated[query_model, Query()]) -> Response:
         record = await run_in_threadpool(node_of(request).library.record, id, *served_by(kind))
         require_success(record)
-        return await download(request, work_to_write(record, view, query), read_view, view, record, query)
+        return await download_view(request, work_to_write(record, view, query), view, record, query)
 
 
 def _add_lock(app: FastAPI, kind: Kind, action: str) -> None:
@@ -134,8 +144,10 @@ def _add_lock(app: FastAPI, kind: Kind, action: str) -> None:
         response_model=served_model(kind),
         **route_names(kind, action + "_{}", summary),
     )
+    @needs(rights.CREATE if action == "lock" else rights.WRITE)
     def set_lock(request: Request, id: identifier) -> Response:
         with node_of(request).library.engine.begin() as connection:
             require_success(record := records.fetch(connection, id, *served_by(kind), with_result=False))
             records.set_locked(connection, record, key_name(request), locked=action == "lock")
-            return answer(present(records.fetch(connection, id, *served_by(kind))))
+            record = records.fetch(connection, id, *served_by(kind))
+        return answer(present(shown(request, record)))

@@ -8,10 +8,13 @@ from typing import IO, Any, NamedTuple, get_args, get_origin
 
 from fastapi import Request, Response
 from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
 
+from lifetail.api.access import is_screened
 from lifetail.api.answers import answer_from_file, encode
 from lifetail.api.aside import Work
 from lifetail.api.disconnects import while_connected
+from lifetail.api.exports import record_export
 from lifetail.api.node import node_of
 from lifetail.errors import Invalid
 from lifetail.outputs.pages.page import POLICY
@@ -20,6 +23,8 @@ from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import Context, Library, require_success
 from lifetail.resources.provenance import flatten, provenance
 from lifetail.resources.schema import PagedRowsQuery, Schema
+from lifetail.resources.screening import ScreenedLibrary, hides_persons, screened
+from lifetail.store import rights
 from lifetail.store.records import Record
 
 MEDIA_TYPES = {
@@ -56,16 +61,27 @@ async def download(request: Request, work: Work, task: Callable[..., Download], 
     """`task(library, file, *arguments)` writes the answer aside, to a file, so that no process holds it
     whole."""
     with NamedTemporaryFile(prefix="lifetail-") as file:
-        writing = node_of(request).aside(work, _write, Path(file.name), task, *arguments)
+        writing = node_of(request).aside(
+            work, _write, Path(file.name), is_screened(request), task, *arguments
+        )
         written = await while_connected(request, writing)
         return answer_from_file(file, MEDIA_TYPES[written.format], written.headers())
 
 
-def _write(library: Library, path: Path, task: Callable[..., Download], *arguments: Any) -> Download:
+async def download_view(request: Request, work: Work, view: View, record: Record, query: Schema) -> Response:
+    response = await download(request, work, read_view, view, record, query)
+    if view.needs == rights.READ_PERSONS or (view.names_persons and not is_screened(request)):
+        await run_in_threadpool(record_export, request, [record])
+    return response
+
+
+def _write(
+    library: Library, path: Path, screens: bool, task: Callable[..., Download], *arguments: Any
+) -> Download:
     with path.open("r+b") as file:
         # An earlier try may have written some.
         file.truncate()
-        return task(library, file, *arguments)
+        return task(ScreenedLibrary(library) if screens else library, file, *arguments)
 
 
 def work_to_write(record: Record, view: View, query: Schema) -> Work:
@@ -131,6 +147,7 @@ def export_result(
 
 
 def read_view(library: Library, file: IO[bytes], view: View, record: Record, query: Schema) -> Download:
+    record = screened(library, record) if hides_persons(library) else record
     content, form = view.read(record, query, Context(library)), getattr(query, "format", "json")
     if isinstance(content, bytes):
         file.write(content)

@@ -9,12 +9,13 @@ from fastapi import FastAPI, Query, Request, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
+from lifetail.api.access import needs
 from lifetail.api.answers import answer
 from lifetail.api.collections import LONGEST_WAIT
 from lifetail.api.disconnects import while_connected
 from lifetail.api.node import Node, node_of
 from lifetail.resources.schema import Schema
-from lifetail.store import events
+from lifetail.store import events, rights
 
 _LOOK_EVERY = 0.1
 
@@ -74,5 +75,6 @@ def add_events(app: FastAPI) -> None:
     }
 
     @app.get("/v1/events", response_model=EventPage, **about)
+    @needs(rights.READ)
     async def list_page(request: Request, query: Annotated[EventQuery, Query()]) -> Response:
         return answer({"items": await while_connected(request, _next_events(node_of(request), query))})

@@ -5,13 +5,15 @@ from os import urandom
 from time import perf_counter
 
 import structlog
+from fastapi import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from lifetail.api import problems
-from lifetail.api.access import admit
+from lifetail.api.access import admit, is_screened
 from lifetail.api.intake import Arrival
 from lifetail.api.node import Node
 from lifetail.errors import LifetailError
+from lifetail.resources.screening import screened_problem
 
 log = structlog.get_logger()
 _GIVEN_ID = re.compile(rb"(?!.*lifetail_)[\w.:-]{1,64}")
@@ -46,7 +48,7 @@ class Gate:
             scope = {**scope, "method": "GET"}
         arrival = Arrival(node.intake, receive, int(headers.get(b"content-length", 0)))
         try:
-            scope["key"] = await admit(node.watch, method, scope["path"], headers)
+            scope["key"] = await admit(node.watch, scope["path"], headers)
             await self._app(scope, arrival.receive, send_with_id)
         except Exception as error:
             refusal = problems.refusal_for(error, scope.get("route"))
@@ -56,7 +58,10 @@ class Gate:
                     "internal_error", f"Lifetail met a fault. Report it as request {request_id}."
                 )
             if not head:
-                await problems.respond(refusal.problem())(scope, receive, send_with_id)
+                problem = (
+                    screened_problem(refusal.problem()) if is_screened(Request(scope)) else refusal.problem()
+                )
+                await problems.respond(problem)(scope, receive, send_with_id)
         finally:
             arrival.close()
         _account(node, method, scope, head, request_id, perf_counter() - started)

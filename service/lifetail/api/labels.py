@@ -1,34 +1,43 @@
 """Labels: names for a basis, a curve or a product, with dates of effect."""
 
-from typing import Annotated, Any, cast
+import re
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 from fastapi import FastAPI, Path, Query, Request, Response
 from pydantic import ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.bases.opening import BASES
+from lifetail.api.access import needs
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json
-from lifetail.api.envelopes import Resource, envelope
+from lifetail.api.envelopes import Creator, Resource, envelope
 from lifetail.api.node import node_of
 from lifetail.api.openapi import json_body
 from lifetail.api.paging import PageQuery, page_of
-from lifetail.api.storing import Caller, IdempotencyKey
-from lifetail.errors import Conflict, NotFound
+from lifetail.api.storing import Caller, IdempotencyKey, key_name
+from lifetail.errors import Conflict, Forbidden, NotFound
 from lifetail.resources.curves import CURVE
 from lifetail.resources.labels import unknown_label
 from lifetail.resources.library import Library, require_success
 from lifetail.resources.products import PRODUCT
 from lifetail.resources.schema import Date, Id, Schema, example
-from lifetail.store import records
+from lifetail.store import events, labels, records, rights
 from lifetail.store.database import Lock, hold
-from lifetail.store.labels import KIND, Sort
+from lifetail.store.keys import Key
+from lifetail.store.labels import KIND, Sort, Status, status_of
 from lifetail.store.records import Draft, Record
 
 _PATH = "/v1/labels"
 _EXAMPLE = "sample-label"
+_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]*$"
 # With its @, a name must fit where an id does.
-Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=63)]
+Name = Annotated[str, Field(pattern=_NAME, max_length=63)]
+_NameInPath = Annotated[str, Path(description="The label's name.", examples=[_EXAMPLE])]
+_EntryId = Annotated[str, Path(description="The entry's id.", examples=[_EXAMPLE])]
+_PLACE = "position_when_posted"
+"""An approval moves an entry, and its history keeps the order of posting by this."""
 
 
 class LabelRequest(Schema):
@@ -54,6 +63,10 @@ class LabelEntry(LabelRequest, Resource):
 
     stands_for: Sort
     """What the target is."""
+    status: Status
+    """Only an effective entry counts. Where approval is required, an entry begins as pending."""
+    approved_by: Creator | None
+    """The key that approved it. Null if none has."""
 
 
 class LabelPage(Schema):
@@ -78,7 +91,9 @@ class LabelQuery(PageQuery):
 
 
 def _present(record: Record) -> dict[str, Any]:
-    return {"id": record.id, **record.result, **envelope(record, {"self": f"{_PATH}/{record.reference}"})}
+    own = {name: value for name, value in record.result.items() if name != _PLACE}
+    own |= {"status": status_of(own), "approved_by": own.get("approved_by")}
+    return {"id": record.id, **own, **envelope(record, {"self": f"{_PATH}/{record.reference}"})}
 
 
 def draft_entry(library: Library, request: LabelRequest) -> Draft:
@@ -101,27 +116,63 @@ def draft_entry(library: Library, request: LabelRequest) -> Draft:
 def _post(library: Library, body: bytes, caller: Caller) -> Record:
     request = parse_json(body, LabelRequest, library.settings)
     draft, name = draft_entry(library, request), request.name
-    sort = cast(dict[str, Any], draft.result)["stands_for"]
+    sort = draft.result["stands_for"]
+    if library.settings.require_approval:
+        draft = replace(draft, result=draft.result | {"status": "pending"})
     with library.engine.begin() as connection:
         hold(connection, Lock.LABELS)
-        if (label := library.labels.refresh(connection).get(name)) and label.sort != sort:
-            detail = f"@{name} stands for a {label.sort}, and this target is a {sort}. Choose another name."
+        if (kept := labels.sort_of(connection, name)) and kept != sort:
+            detail = f"@{name} stands for a {kept}, and this target is a {sort}. Choose another name."
             raise Conflict("label_keeps_its_sort", detail, field="target_id")
         record = caller.store(connection, draft, caller.ticket(KIND, lambda: draft.request))
         if record.id == draft.id:
-            library.settings.limit("max_label_entries", library.labels.entries + 1, "entries of labels")
+            library.settings.limit("max_label_entries", labels.count(connection), "entries of labels")
     return record
+
+
+def _approved(record: Record, key: Key | None) -> dict[str, Any]:
+    if key is None or (record.created_by and record.created_by["id"] == key.id):
+        detail = (
+            "An entry is approved by another key than the one that posted it. Send one of scope approve or "
+            "write. `lifetail keys create NAME --scope approve` makes one."
+        )
+        raise Forbidden("second_key_needed", detail)
+    return {"status": "effective", "approved_by": {"id": key.id, "name": key.name}, _PLACE: record.position}
+
+
+def _decide(request: Request, name: str, entry_id: str, action: Literal["approved", "withdrawn"]) -> Response:
+    library = node_of(request).library
+    with library.engine.begin() as connection:
+        hold(connection, Lock.LABELS)
+        record = records.fetch(connection, entry_id, KIND)
+        if record.reference != name.removeprefix("@"):
+            raise NotFound(
+                "unknown_id", f"That entry is one of @{record.reference}. Put that name in the path."
+            )
+        if (status := status_of(record.result)) != "pending":
+            detail = f"The entry is {status}, and only a pending one can be {action}. Post another entry."
+            raise Conflict("not_pending", detail)
+        change = _approved(record, request.scope["key"]) if action == "approved" else {"status": "withdrawn"}
+        record = replace(record, result=record.result | change)
+        labels.rewrite(connection, record.id, record.result)
+        events.write(connection, action, record, key_name(request))
+    library.current_labels()
+    return answer(_present(record))
 
 
 def _history(library: Library, name_or_id: str) -> list[Record]:
     with library.engine.connect() as connection:
-        name: str | None = name_or_id.removeprefix("@")
-        if name not in library.labels.refresh(connection):
+
+        def entries(name: str | None) -> list[Record]:
+            return records.page(connection, [KIND], None, None, with_result=[KIND], reference=name)
+
+        name = name_or_id.removeprefix("@")
+        if not (found := entries(name) if re.fullmatch(_NAME, name) else []):
             try:
-                name = records.fetch(connection, name_or_id, KIND).reference
+                found = entries(records.fetch(connection, name_or_id, KIND).reference)
             except NotFound:
                 raise unknown_label(name_or_id) from None
-        return records.page(connection, [KIND], None, None, with_result=[KIND], reference=name)[::-1]
+    return sorted(found, key=lambda entry: entry.result.get(_PLACE, entry.position))
 
 
 def add_labels(app: FastAPI) -> None:
@@ -144,15 +195,37 @@ def add_labels(app: FastAPI) -> None:
         return answer(entry, 201, {"Location": entry["links"]["self"]})
 
     @app.get(_PATH, response_model=LabelPage, **named("list_label", "List the entries of labels"))
+    @needs(rights.READ)
     def list_page(request: Request, query: Annotated[LabelQuery, Query()]) -> Response:
         return page_of(node_of(request).library, [KIND], query, _present, [KIND], reference=query.name)
 
     @app.get(_PATH + "/{id}", response_model=Label, **named("get_label", "Get one label's history"))
+    @needs(rights.READ)
     def get(
         request: Request,
         id: Annotated[str, Path(description="The label's name, or an entry's id.", examples=[_EXAMPLE])],
     ) -> Response:
         entries = [_present(record) for record in _history(node_of(request).library, id)]
+        standing = [entry for entry in entries if entry["status"] != "withdrawn"]
         return answer(
-            {"name": entries[0]["name"], "stands_for": entries[0]["stands_for"], "entries": entries}
+            {
+                "name": entries[0]["name"],
+                "stands_for": (standing or entries)[0]["stands_for"],
+                "entries": entries,
+            }
         )
+
+    about = named("approve_label_entry", "Approve a pending entry")
+
+    @app.post(_PATH + "/{name}/entries/{id}/approve", response_model=LabelEntry, **about)
+    @needs(rights.APPROVE)
+    def approve(request: Request, name: _NameInPath, id: _EntryId) -> Response:
+        """It takes effect at once. The key must not be the one that posted it."""
+        return _decide(request, name, id, "approved")
+
+    about = named("withdraw_label_entry", "Withdraw a pending entry")
+
+    @app.post(_PATH + "/{name}/entries/{id}/withdraw", response_model=LabelEntry, **about)
+    def withdraw(request: Request, name: _NameInPath, id: _EntryId) -> Response:
+        """It stays in the history, and can never take effect."""
+        return _decide(request, name, id, "withdrawn")

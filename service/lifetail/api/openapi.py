@@ -9,7 +9,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from lifetail.api.access import HEALTH
+from lifetail.api.access import HEALTH, GuardedRoute
 from lifetail.api.problems import MEDIA_TYPE, Problem
 from lifetail.api.tags import tags
 from lifetail.resources.kinds import Upload
@@ -72,6 +72,17 @@ def _state_defaults(node: Any) -> None:
         node["description"] = " ".join(text.split()) + stated
 
 
+def _state_scopes(paths: Mapping[str, Any], app: FastAPI) -> None:
+    rights = {route.operation_id: route.right for route in app.routes if isinstance(route, GuardedRoute)}
+    for path, operations in paths.items():
+        for operation in operations.values():
+            if path in HEALTH:
+                operation["security"] = []
+                continue
+            operation["x-scopes"] = scopes = list(rights[operation["operationId"]].scopes)
+            operation["description"] = f"{operation.get('description', '')} Scopes: {', '.join(scopes)}."
+
+
 def document(app: FastAPI) -> dict[str, Any]:
     if app.openapi_schema is None:
         about = {
@@ -99,8 +110,7 @@ def document(app: FastAPI) -> dict[str, Any]:
         schema["tags"] = tags(schema["paths"])
         schema["components"]["securitySchemes"] = {"key": _KEY}
         schema["security"] = [{"key": []}]
-        for path in HEALTH:
-            schema["paths"][path]["get"]["security"] = []
+        _state_scopes(schema["paths"], app)
         _state_defaults(schema)
         app.openapi_schema = schema
     return app.openapi_schema

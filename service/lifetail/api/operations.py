@@ -6,9 +6,11 @@ from fastapi import FastAPI, Request
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
+from lifetail.api.access import needs
 from lifetail.api.node import node_of
 from lifetail.errors import Unavailable
 from lifetail.resources.schema import Schema
+from lifetail.store import rights
 from lifetail.store.failures import database_away
 
 
@@ -39,5 +41,6 @@ def add_operations(app: FastAPI) -> None:
         summary="Prometheus metrics",
         response_class=PlainTextResponse,
     )
+    @needs(rights.MONITOR)
     def metrics(request: Request) -> PlainTextResponse:
         return PlainTextResponse(node_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

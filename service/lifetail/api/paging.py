@@ -22,14 +22,14 @@ class PageQuery(Schema):
     """Words that the title must all hold, in any order and any case. Default: no search."""
 
 
-def page_of(
+def find_page(
     library: Library,
     kinds: list[str],
     query: PageQuery,
-    present: Callable[[Record], dict[str, Any]],
     with_result: list[str],
     reference: str | None = None,
-) -> Response:
+) -> tuple[list[Record], str | None]:
+    """The page, and the cursor of the next."""
     before = int(query.cursor) if query.cursor else None
     with library.engine.connect() as connection:
         found = records.page(
@@ -43,4 +43,16 @@ def page_of(
         )
     items = found[: query.limit]
     cursor = str(items[-1].position) if len(found) > len(items) else None
+    return items, cursor
+
+
+def page_of(
+    library: Library,
+    kinds: list[str],
+    query: PageQuery,
+    present: Callable[[Record], dict[str, Any]],
+    with_result: list[str],
+    reference: str | None = None,
+) -> Response:
+    items, cursor = find_page(library, kinds, query, with_result, reference)
     return answer({"items": [present(record) for record in items], "next_cursor": cursor})

@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
@@ -16,7 +16,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from lifetail.analyses.valuation.product_quote import ProductQuote, ProductQuoteRequest
 from lifetail.analyses.valuation.quote_examples import QUOTE_EXAMPLES
 from lifetail.analyses.valuation.quote_schema import CashFlow, Quote, QuoteRequest
-from lifetail.api.access import require_scope
+from lifetail.api.access import is_screened, needs, require
 from lifetail.api.answers import answer
 from lifetail.api.asking import Asking
 from lifetail.api.bodies import read_json
@@ -29,10 +29,12 @@ from lifetail.api.stored_quotes import PATH, StoredQuote, store_quote
 from lifetail.api.storing import Caller, IdempotencyKey
 from lifetail.api.unknown_parameters import unknown_parameters
 from lifetail.caching import Cold, at_once
-from lifetail.errors import Invalid, LifetailError
+from lifetail.errors import Forbidden, Invalid, LifetailError, Notice
 from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.provenance import flatten, provenance
 from lifetail.resources.schema import RowsQuery, Schema
+from lifetail.resources.screening import ScreenedLibrary
+from lifetail.store import rights
 
 PRODUCT_PATH = "/v1/products/{id}/quotes"
 PRODUCT_QUOTES = re.compile(PRODUCT_PATH.format(id="([^/]{1,64})"))
@@ -59,7 +61,8 @@ class QuoteQuery(RowsQuery):
     model_config = ConfigDict(extra="ignore")
 
     store: bool = False
-    """Keep the quote, and answer 201 with its id. It needs format=json, and the scope quote or write."""
+    """Keep the quote, and answer 201 with its id. It needs format=json, and the scope quote, analyse or
+    write, or through a product sell."""
 
 
 def opener(library: Library, *, trusting: bool = False) -> Opener:
@@ -115,7 +118,7 @@ def _download(form: str, asking: Asking, library: Library, body: bytes) -> Respo
         yield "version", f"Lifetail {result['version']}"
         yield from flatten("request", request.model_dump(mode="json"))
         for basis in dict.fromkeys(life.basis_id for life in (request.life, request.second_life) if life):
-            yield from provenance(library, basis)
+            yield from provenance(ScreenedLibrary(library) if asking.screens else library, basis)
 
     write_rows(file := BytesIO(), form, result["cash_flows"], CashFlow, about())
     return Response(file.getvalue(), 200, Download(form, "quote-cash-flows").headers(), MEDIA_TYPES[form])
@@ -134,7 +137,7 @@ def _is_warm(asking: Asking, library: Library, body: bytes) -> bool:
 
 
 async def _store(request: Request, query: QuoteQuery, caller: Caller, asking: Asking) -> Response:
-    require_scope(caller.key, "quote")
+    require(caller.key, rights.STORE_PRODUCT_QUOTE if asking.product_id else rights.STORE_QUOTE)
     if query.format != "json":
         raise Invalid("invalid_request", "A stored quote is answered in JSON. Remove format.", field="format")
     if "reference" in request.query_params:
@@ -146,10 +149,24 @@ async def _store(request: Request, query: QuoteQuery, caller: Caller, asking: As
     return await _in_turn(request, threads, partial(store_quote, caller, asking), body)
 
 
+def _asking(request: Request, notices: Sequence[Notice], product_id: str | None) -> Asking:
+    if product_id and not product_id.startswith("@"):
+        key = request.scope["key"]
+        if key and key.scope == "sell" and node_of(request).settings.require_approval:
+            detail = (
+                "This key may sell only what was approved. Put a label, as @name, in the place of the id."
+            )
+            raise Forbidden("label_needed", detail, field="id")
+    return Asking(notices, product_id, is_screened(request))
+
+
 async def _answer_as_asked(
     request: Request, query: QuoteQuery, once: str | None, product_id: str | None
 ) -> Response:
-    node, asking = node_of(request), Asking(unknown_parameters(request, QuoteQuery.model_fields), product_id)
+    node, asking = (
+        node_of(request),
+        _asking(request, unknown_parameters(request, QuoteQuery.model_fields), product_id),
+    )
     if query.store:
         return await _store(request, query, Caller.of(request, once), asking)
     if query.format == "json":
@@ -158,12 +175,14 @@ async def _answer_as_asked(
     return await _in_turn(request, node.cold_quotes, partial(_download, query.format, asking), body)
 
 
+@needs(rights.QUOTE)
 async def answer_in_format(
     request: Request, query: Annotated[QuoteQuery, Query()], once: IdempotencyKey = None
 ) -> Response:
     return await _answer_as_asked(request, query, once, None)
 
 
+@needs(rights.QUOTE_PRODUCT)
 async def answer_by_product(
     request: Request, id: _ProductId, query: Annotated[QuoteQuery, Query()], once: IdempotencyKey = None
 ) -> Response:
@@ -183,9 +202,9 @@ class QuoteShortcut:
             product = None if scope["path"] == PATH else PRODUCT_QUOTES.fullmatch(scope["path"])
             if product or scope["path"] == PATH:
                 scope["route"] = _Route(PRODUCT_PATH if product else PATH)
-                responder = await answer_quote(
-                    Request(scope, receive), Asking((), product[1] if product else None)
-                )
+                require(scope["key"], rights.QUOTE_PRODUCT if product else rights.QUOTE)
+                request = Request(scope, receive)
+                responder = await answer_quote(request, _asking(request, (), product[1] if product else None))
         await responder(scope, receive, send)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 
+from lifetail.api.access import needs
 from lifetail.api.answers import answer
 from lifetail.api.aside import work_to_read
 from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
@@ -17,6 +18,7 @@ from lifetail.resources.portfolios import PORTFOLIOS, PortfolioBody, PortfolioFi
 from lifetail.resources.rules import RULE_SETS
 from lifetail.resources.rules_draft import draft_from_file, draft_from_json
 from lifetail.resources.rules_schema import RulesDocument
+from lifetail.store import rights
 
 
 def add_rules_draft(app: FastAPI) -> None:
@@ -26,6 +28,7 @@ def add_rules_draft(app: FastAPI) -> None:
         openapi_extra=upload_body(app, PORTFOLIOS),
         **route_names(RULE_SETS, "draft_{}", "Draft {} for a policy file"),
     )
+    @needs(rights.CREATE)
     async def draft(request: Request) -> Response:
         """Takes what a portfolio's upload takes, and stores nothing. Read the answer's draft_warnings, settle
         each column in open, and send it to POST /v1/rules.

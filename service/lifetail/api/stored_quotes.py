@@ -9,15 +9,17 @@ from pydantic_core import from_json
 from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.valuation.product_quote import OfProduct
 from lifetail.analyses.valuation.quote_schema import CashFlow, Quote
+from lifetail.api.access import needs
 from lifetail.api.answers import answer, encode
 from lifetail.api.asking import Asked, Asking
 from lifetail.api.envelopes import Resource, envelope
+from lifetail.api.exports import record_export
 from lifetail.api.node import node_of
-from lifetail.api.paging import PageQuery, page_of
+from lifetail.api.paging import PageQuery, find_page
 from lifetail.api.storing import Caller, key_name
 from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import Schema, Text, rows_of
-from lifetail.store import records
+from lifetail.store import records, rights
 from lifetail.store.records import Draft, Record
 
 KIND, PATH = "quote", "/v1/quotes"
@@ -102,13 +104,19 @@ def add_stored_quotes(app: FastAPI) -> None:
         return {"tags": ["quotes"], "operation_id": name, "summary": summary}
 
     @app.get(PATH, response_model=StoredQuotePage, **named("list_quote", "List stored quotes"))
+    @needs(rights.READ_PERSONS)
     def list_page(request: Request, query: Annotated[StoredQuoteQuery, Query()]) -> Response:
-        return page_of(node_of(request).library, [KIND], query, _listed, [KIND], reference=query.reference)
+        found, cursor = find_page(node_of(request).library, [KIND], query, [KIND], reference=query.reference)
+        record_export(request, found)
+        return answer({"items": list(map(_listed, found)), "next_cursor": cursor})
 
     @app.get(PATH + "/{id}", response_model=StoredQuote, **named("get_quote", "Get one stored quote"))
+    @needs(rights.READ_PERSONS)
     def get(request: Request, id: _Id) -> Response:
         library = node_of(request).library
-        return answer(_whole(library, library.record(id, KIND)))
+        whole = _whole(library, record := library.record(id, KIND))
+        record_export(request, [record])
+        return answer(whole)
 
     @app.delete(PATH + "/{id}", status_code=204, **named("delete_quote", "Delete one stored quote"))
     def delete(request: Request, id: _Id) -> None:

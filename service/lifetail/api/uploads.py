@@ -10,6 +10,7 @@ from starlette.concurrency import run_in_threadpool
 
 from lifetail import VERSION
 from lifetail.analyses.titling import titled
+from lifetail.api.access import needs, shown
 from lifetail.api.answers import answer
 from lifetail.api.aside import work_to_read
 from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
@@ -23,6 +24,7 @@ from lifetail.errors import Invalid, TooLarge
 from lifetail.resources.kinds import Upload, UploadFields
 from lifetail.resources.library import Context, Library
 from lifetail.resources.schema import Schema
+from lifetail.store import rights
 from lifetail.store.idempotency import Ticket
 from lifetail.store.records import Draft, Record
 
@@ -45,6 +47,7 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
         openapi_extra=upload_body(app, upload),
         **route_names(upload, "create_{}", "Upload a {}"),
     )
+    @needs(rights.CREATE)
     async def create(
         request: Request, query: Annotated[UploadQuery, Query()], once: IdempotencyKey = None
     ) -> Response:
@@ -62,7 +65,11 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
         if dry_run:
             return answer(_preview(draft))
         record = await run_in_threadpool(_store, node, caller, draft, ticket)
-        return answer(present(record), 201, {"Location": path_of(upload, record.id)})
+        return answer(
+            present(await run_in_threadpool(shown, request, record)),
+            201,
+            {"Location": path_of(upload, record.id)},
+        )
 
 
 def require_parts(upload: Upload, files: Files) -> None:

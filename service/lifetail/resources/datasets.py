@@ -32,6 +32,7 @@ from lifetail.resources.schema import Age, RowsQuery, Schema, Text, Year, exampl
 from lifetail.resources.titles import Subject, listed, span, spoken
 from lifetail.settings import Settings
 from lifetail.spans import Span
+from lifetail.store import rights
 from lifetail.store.records import Arrays, Draft, Record, pack
 
 Count = Annotated[float, Field(ge=0, le=LARGEST_COUNT)]
@@ -342,5 +343,5 @@ DATASETS = Upload(
     body=DatasetBody,
     from_files=_from_files,
     from_json=_from_json,
-    views=(View("/v1/datasets/{id}/cells", cells, Cells),),
+    views=(View("/v1/datasets/{id}/cells", cells, Cells, needs=rights.READ),),
 )

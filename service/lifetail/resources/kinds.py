@@ -13,6 +13,7 @@ from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, Text
 from lifetail.resources.titles import Subject, clipped
 from lifetail.settings import Settings
+from lifetail.store import rights
 from lifetail.store.records import Draft, Record
 
 
@@ -27,6 +28,9 @@ class View:
     path: str
     read: Callable[[Record, Any, Context], Mapping[str, Any] | bytes]
     response: type[Schema] | None = None
+    needs: rights.Right = rights.WRITE
+    names_persons: bool = False
+    """Whether it lists some persons for a key that may read them, though it does not need that right."""
 
     @property
     def name(self) -> str:

@@ -29,6 +29,7 @@ from lifetail.resources.schema import Date, Schema, Text, example
 from lifetail.resources.stored_life_records import RECORDS_OF_LIVES, decode, encode
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
+from lifetail.store import rights
 from lifetail.store.records import Draft, pack
 
 __all__ = ["RECORDS", "RECORDS_OF_LIVES"]
@@ -287,7 +288,7 @@ RECORDS = Upload(
     from_files=_from_files,
     from_json=_from_json,
     views=(
-        View("/v1/records/{id}/rows", rows, LifeRows),
-        View("/v1/records/{id}/left-out", left_out, LeftOutRows),
+        View("/v1/records/{id}/rows", rows, LifeRows, needs=rights.READ_PERSONS),
+        View("/v1/records/{id}/left-out", left_out, LeftOutRows, needs=rights.READ_PERSONS),
     ),
 )

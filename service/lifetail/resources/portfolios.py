@@ -41,6 +41,7 @@ from lifetail.resources.terms import Frequency, Timing
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.spelling import suggestion
+from lifetail.store import rights
 from lifetail.store.records import Arrays, Draft, Record, pack
 
 FLAT_OPTIONS = (
@@ -400,5 +401,5 @@ PORTFOLIOS = Upload(
     from_files=_from_files,
     from_json=_from_json,
     inputs=open_rules,
-    views=(View("/v1/portfolios/{id}/policies", policies, Policies),),
+    views=(View("/v1/portfolios/{id}/policies", policies, Policies, needs=rights.READ_PERSONS),),
 )

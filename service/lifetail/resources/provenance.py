@@ -4,14 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from lifetail.resources.library import Library
-from lifetail.store import records
+from lifetail.resources.screening import lineage
 
 
 def provenance(library: Library, resource_id: str) -> Iterator[tuple[str, Any]]:
     """The resource, and in turn everything that it rests on."""
-    with library.engine.connect() as connection:
-        lineage = records.lineage(connection, resource_id)
-    for one in lineage:
+    for one in lineage(library, resource_id):
         yield from (
             (one.kind, one.id),
             ("title", one.title),

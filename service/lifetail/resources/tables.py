@@ -33,6 +33,7 @@ from lifetail.resources.table_requests import TableBody, TableFields, TableOptio
 from lifetail.resources.titles import Subject, clipped, listed, span
 from lifetail.settings import Settings
 from lifetail.spans import Span
+from lifetail.store import rights
 from lifetail.store.records import Draft, Record, pack
 
 
@@ -241,8 +242,8 @@ TABLES = Upload(
     from_files=_from_files,
     from_json=_from_json,
     views=(
-        View("/v1/tables/{id}/cells", cells, TableCells),
-        View("/v1/tables/{id}/scale-cells", scale_cells, ScaleCells),
+        View("/v1/tables/{id}/cells", cells, TableCells, needs=rights.READ),
+        View("/v1/tables/{id}/scale-cells", scale_cells, ScaleCells, needs=rights.READ),
     ),
     is_basis=True,
 )

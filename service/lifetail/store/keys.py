@@ -5,16 +5,15 @@ import re
 import secrets
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
 
 from sqlalchemy import Connection, func, or_, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from lifetail.errors import Conflict, Invalid, NotFound
 from lifetail.store import events
+from lifetail.store.rights import Scope
 from lifetail.store.tables import api_keys
 
-Scope = Literal["quote", "read", "write"]
 _NAME = re.compile(r"\w[\w .@+-]{0,63}")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.observed.life_records import Category, LifeRecords
+from lifetail.observed.small_groups import large_groups
 from lifetail.studies.exposure import Exposed
 from lifetail.studies.scope import Reason
 from lifetail.studies.spells import Spells
@@ -24,16 +25,18 @@ def breakdowns(
     first_day: float,
 ) -> dict[str, Breakdown]:
     """`exposed` is that of the `spells`, and `deaths` are those that count."""
+    used = exposed.reasons == Reason.USED
+    life = lives.life[spells.record[used]]
 
     def by(names: list[str], of_spells: IntArray, of_deaths: IntArray) -> Breakdown:
         sums = [np.bincount(of_spells, column, len(names)) for column in exposed.spells.T]
-        return Breakdown(names, np.column_stack([*sums, *_dying(of_deaths, deaths, len(names))]))
+        large = large_groups(of_spells[used], life, len(names))
+        return Breakdown(names, np.column_stack([*sums, *_dying(of_deaths, deaths, len(names))]), large)
 
     found = {
         name: by(one.names, one.codes[spells.record], one.codes[deaths.record])
         for name, one in groups.items()
     }
-    used = exposed.reasons == Reason.USED
     if lives.amount is not None and used.any():
         names, edges = _amount_bands(lives.life, spells, used)
         found["amount_band"] = by(

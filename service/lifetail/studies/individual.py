@@ -43,6 +43,7 @@ def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan)
                 factors, window, spells.taken(own), deaths.taken(died), death_cells[1][died]
             )
 
+    used = spells.record[exposed.reasons == Reason.USED]
     return Tally(
         keys=window.scope.keys,
         years=window.scope.years,
@@ -50,7 +51,8 @@ def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan)
         records=_by_reason(record_reasons),
         deaths=dead,
         exposure=_by_reason(window.scope.reasons.ravel(), exposed.cells[..., Sum.EXPOSURE].ravel()),
-        lives=_count_lives(lives, spells.record[exposed.reasons == Reason.USED]),
+        lives=_count_lives(lives, used),
+        used=used,
         groups=breakdowns(lives, groups, spells, exposed, deaths, window.opens),
         rated=rated,
     )

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from lifetail.arrays import FloatArray, IntArray
+from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.factors import RatingFactors
 from lifetail.spans import Span
 
@@ -30,6 +30,8 @@ class Breakdown(NamedTuple):
 
     names: list[str]
     sums: FloatArray
+    large: BoolArray | None = None
+    """In one by a column of the records, which groups have enough lives to be shown to any key."""
 
 
 class FactorFindings(NamedTuple):
@@ -63,6 +65,8 @@ class Tally:
     """Those that the cells do not give."""
     rated: dict[str, FactorFindings] = field(default_factory=dict)
     """For each key that has exposure, in a study with factors."""
+    used: IntArray | None = None
+    """The records that have any exposure."""
 
 
 class Ratio(NamedTuple):

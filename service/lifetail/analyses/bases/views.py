@@ -17,6 +17,7 @@ from lifetail.outputs.xtbml import as_xtbml
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Probability, RowsQuery, Schema, rows_of
+from lifetail.store import rights
 from lifetail.store.records import Record
 
 
@@ -169,14 +170,14 @@ def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any]
 
 
 BASIS_VIEWS = (
-    View("/v1/bases/{id}/cohort", cohort, ProjectionReading),
-    View("/v1/bases/{id}/period", period, ProjectionReading),
-    View("/v1/bases/{id}/table", table, ProjectionTable),
-    View("/v1/bases/{id}/scale", scale, BasisScale),
-    View("/v1/bases/{id}/mortality-chart", mortality_chart),
-    View("/v1/bases/{id}/survival-chart", survival_chart),
-    View("/v1/bases/{id}/history-chart", history_chart),
-    View("/v1/bases/{id}/improvement-chart", improvement_chart),
-    View("/v1/bases/{id}/comparison-chart", comparison_chart),
-    View("/v1/bases/{id}/report", basis_report),
+    View("/v1/bases/{id}/cohort", cohort, ProjectionReading, needs=rights.READ),
+    View("/v1/bases/{id}/period", period, ProjectionReading, needs=rights.READ),
+    View("/v1/bases/{id}/table", table, ProjectionTable, needs=rights.READ),
+    View("/v1/bases/{id}/scale", scale, BasisScale, needs=rights.READ),
+    View("/v1/bases/{id}/mortality-chart", mortality_chart, needs=rights.READ),
+    View("/v1/bases/{id}/survival-chart", survival_chart, needs=rights.READ),
+    View("/v1/bases/{id}/history-chart", history_chart, needs=rights.READ),
+    View("/v1/bases/{id}/improvement-chart", improvement_chart, needs=rights.READ),
+    View("/v1/bases/{id}/comparison-chart", comparison_chart, needs=rights.READ),
+    View("/v1/bases/{id}/report", basis_report, needs=rights.READ),
 )

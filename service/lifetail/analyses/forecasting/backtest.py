@@ -21,6 +21,7 @@ from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Schema, Text, Year, example, plain, rows_of
 from lifetail.resources.titles import Subject, counted
 from lifetail.spans import Span, in_runs
+from lifetail.store import rights
 
 _LONGEST_HORIZON = 100
 
@@ -314,5 +315,5 @@ BACKTESTS = Analysis(
     result=BacktestResult,
     prepare=_prepare,
     run=_run,
-    views=(View("/v1/backtests/{id}/errors-chart", errors_chart),),
+    views=(View("/v1/backtests/{id}/errors-chart", errors_chart, needs=rights.READ),),
 )

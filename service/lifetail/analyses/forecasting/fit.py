@@ -25,6 +25,7 @@ from lifetail.resources.library import Context, Stored
 from lifetail.resources.schema import Id, Named, RowsQuery, Schema, Year, example, plain, rows_of
 from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span, in_runs
+from lifetail.store import rights
 from lifetail.store.records import Arrays, Record
 
 if TYPE_CHECKING:
@@ -295,8 +296,8 @@ FITS = Analysis(
     prepare=prepare_fit,
     run=_run,
     views=(
-        View("/v1/fits/{id}/residuals", residuals, Residuals),
-        View("/v1/fits/{id}/effects-chart", effects_chart),
-        View("/v1/fits/{id}/residuals-chart", residuals_chart),
+        View("/v1/fits/{id}/residuals", residuals, Residuals, needs=rights.READ),
+        View("/v1/fits/{id}/effects-chart", effects_chart, needs=rights.READ),
+        View("/v1/fits/{id}/residuals-chart", residuals_chart, needs=rights.READ),
     ),
 )

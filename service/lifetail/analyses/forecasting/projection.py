@@ -28,6 +28,7 @@ from lifetail.resources.library import Context
 from lifetail.resources.schema import DEFAULT_SEED, Id, Named, Schema, Seed, example, rows_of
 from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span
+from lifetail.store import rights
 
 _DEFAULT_REFITS = 200
 _DEFAULT_DRIFT_YEARS = 20
@@ -253,8 +254,8 @@ PROJECTIONS = Analysis(
     prepare=_prepare,
     run=_run,
     views=(
-        View("/v1/projections/{id}/tail-chart", tail_chart),
-        View("/v1/projections/{id}/excess-chart", excess_chart),
+        View("/v1/projections/{id}/tail-chart", tail_chart, needs=rights.READ),
+        View("/v1/projections/{id}/excess-chart", excess_chart, needs=rights.READ),
     ),
     is_basis=True,
 )

@@ -18,6 +18,7 @@ from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example, rows_of
 from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span, in_runs
+from lifetail.store import rights
 
 _AGES = Span(80, 100)
 
@@ -206,5 +207,5 @@ AGING_RATES = Analysis(
     result=AgingRateResult,
     prepare=_prepare,
     run=_run,
-    views=(View("/v1/aging-rates/{id}/k-chart", k_chart),),
+    views=(View("/v1/aging-rates/{id}/k-chart", k_chart, needs=rights.READ),),
 )

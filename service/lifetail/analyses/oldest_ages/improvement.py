@@ -26,6 +26,7 @@ from lifetail.resources.scales import Converging, ScaleRow, scale_rows
 from lifetail.resources.schema import RowsQuery, Schema, Year, example, plain, rows_of
 from lifetail.resources.titles import Subject, listed, span
 from lifetail.spans import in_runs
+from lifetail.store import rights
 from lifetail.store.records import Record
 
 _WEAK_R2, _WEAK_YEARS, _STALE_YEARS = 0.3, 10, 5
@@ -294,7 +295,7 @@ IMPROVEMENTS = Analysis(
     prepare=_prepare,
     run=_run,
     views=(
-        View("/v1/improvements/{id}/scale", scale, Scale),
-        View("/v1/improvements/{id}/segments-chart", segments_chart),
+        View("/v1/improvements/{id}/scale", scale, Scale, needs=rights.READ),
+        View("/v1/improvements/{id}/segments-chart", segments_chart, needs=rights.READ),
     ),
 )

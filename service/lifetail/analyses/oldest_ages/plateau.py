@@ -33,6 +33,7 @@ from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, example, rows_of
 from lifetail.resources.titles import Subject, listed
 from lifetail.spans import Span, in_runs
+from lifetail.store import rights
 
 AGES = Span(80, 109)
 _OVERDISPERSED = 2.0
@@ -310,5 +311,5 @@ PLATEAUS = Analysis(
     result=PlateauResult,
     prepare=_prepare,
     run=_run,
-    views=(View("/v1/plateaus/{id}/laws-chart", laws_chart),),
+    views=(View("/v1/plateaus/{id}/laws-chart", laws_chart, needs=rights.READ),),
 )

@@ -77,7 +77,8 @@ def _table_method(record: Record) -> str:
 
 def _study_data(record: Record, library: Library) -> str:
     study, key = library.record(record.request["study_id"], "study"), record.request.get("key")
-    row = next(row for row in study.result["rows"] if key in (None, row["key"]))
+    if not (row := next((row for row in study.result["rows"] if key in (None, row["key"])), None)):
+        return f"The level of {quoted(record.title)} rests on a few lives in the study {quoted(study.title)}."
     return (
         f"The level of {quoted(record.title)} rests on the lives keyed {row['key']} in the study "
         f"{quoted(study.title)}: {counted(row['deaths'], 'death')} in {counted(row['exposure'], 'year')} of "

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lifetail.arrays import BoolArray
+from lifetail.observed.small_groups import FEWEST_MEMBERS
 from lifetail.outputs.pages.page import Table
 from lifetail.outputs.pages.wording import counted, day, listed, quoted, rate, sentences
 from lifetail.resources.curves import CurveSource, Interest
@@ -51,7 +52,7 @@ def _having(book: PolicyColumns, name: str, value: object) -> BoolArray:
     return np.array([one == value for one in book.distinct(name)])[book.codes(name, slice(None))]
 
 
-def _terms(book: PolicyColumns) -> Iterator[tuple[str, BoolArray]]:
+def _terms(book: PolicyColumns, *, hidden: bool) -> Iterator[tuple[str, BoolArray]]:
     for frequency, often in FREQUENCIES.items():
         for timing in ("advance", "arrears"):
             yield (
@@ -67,25 +68,27 @@ def _terms(book: PolicyColumns) -> Iterator[tuple[str, BoolArray]]:
             unusual &= book.stated("reversion")
         if unusual.any():
             ends = dict.fromkeys(map(shown, (values[unusual].min(), values[unusual].max())))
-            yield words.format(" to ".join(ends)), unusual
+            yield words.format("(various)" if hidden and len(ends) > 1 else " to ".join(ends)), unusual
     yield (
         "A constant force of mortality within each year of age",
         _having(book, "deaths_within_year", "constant_force"),
     )
 
 
-def terms_of(book: PolicyColumns, money: Callable[[float], str]) -> Table:
+def terms_of(book: PolicyColumns, money: Callable[[float], str], *, hidden: bool) -> Table:
+    """Where persons are `hidden`, so are a term that few members have, and the ends of a range."""
+    members, fewest = book.members(slice(None)), FEWEST_MEMBERS if hidden else 1
     amounts = book.numbers("annual_amount", slice(None))
     rows = [
         (words, f"{which.sum():,}", money(amounts[which].sum()))
-        for words, which in _terms(book)
-        if which.any()
+        for words, which in _terms(book, hidden=hidden)
+        if np.count_nonzero(np.bincount(members[which])) >= fewest
     ]
     note = (
         "A policy counts in every row that applies to it. A range gives the lowest and the highest value "
         "among those policies. With no other term, a policy pays a level amount for as long as one life "
         "survives."
-    )
+    ) + f" For this key, ranges and the terms of under {fewest} members are left out." * hidden
     return Table("The terms that were valued", ("Term", "Policies", "Annual amount"), rows, note=note)
 
 

@@ -13,7 +13,7 @@ from lifetail.outputs.pages.wording import counted, day, listed, sentences
 from lifetail.resources.library import Context
 from lifetail.resources.provenance import flatten
 from lifetail.resources.schema import Schema
-from lifetail.store import records
+from lifetail.resources.screening import hides_persons, lineage, screened_warnings
 from lifetail.store.records import Record
 
 MOST_ROWS = 60
@@ -116,11 +116,11 @@ def memo(
     also: Iterable[Notice] = (),
 ) -> bytes:
     """`also` has warnings that bear on the figures, beside the record's own."""
-    with context.library.engine.connect() as connection:
-        lineage = records.lineage(connection, record.id)
+    sources = lineage(context.library, record.id)
+    also = screened_warnings(also) if hides_persons(context.library) else also
     shown = {(warning.code, warning.message): warning for warning in (*record.warnings, *also)}
     others = {
-        one.code for source in lineage for one in source.warnings if (one.code, one.message) not in shown
+        one.code for source in sources for one in source.warnings if (one.code, one.message) not in shown
     }
     rows = list(_settings(record))
     settings = Table("As stored, with rates as fractions", ("Setting", "Value"), rows, "ll")
@@ -133,7 +133,7 @@ def memo(
         "Provenance": [
             "Everything that this report rests on, the latest first. None of it can be changed, nor deleted "
             "while something rests on it.",
-            *(_source(one, record, shown) for one in lineage),
+            *(_source(one, record, shown) for one in sources),
         ],
     }
     byline = f"Id {record.id}. Stored on {_made(record)}."

@@ -33,6 +33,7 @@ from lifetail.resources.library import Context, Library
 from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.portfolios import PORTFOLIO
 from lifetail.resources.ruled_columns import RuledColumns
+from lifetail.resources.screening import hides_persons
 from lifetail.store.records import Record
 
 Money = Callable[[float], str]
@@ -189,7 +190,7 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
         yield from _capital(capital, record.request["cost_of_capital"], money)
 
 
-def _data(portfolio: Record, book: PolicyColumns, money: Money) -> Iterator[Block]:
+def _data(portfolio: Record, book: PolicyColumns, money: Money, *, hidden: bool) -> Iterator[Block]:
     yield sentences(
         f"The portfolio {quoted(portfolio.title)} has {counted(len(book), 'policy', 'policies')}, with "
         f"annual amounts of {money(portfolio.result['total_annual_amount'])} in all.",
@@ -204,7 +205,7 @@ def _data(portfolio: Record, book: PolicyColumns, money: Money) -> Iterator[Bloc
         yield rule_words.control_totals(portfolio.result["groups"])
         yield from rule_words.terms_of(book.rules)
     else:
-        yield book_words.terms_of(book, money)
+        yield book_words.terms_of(book, money, hidden=hidden)
     yield from as_read(portfolio)
 
 
@@ -271,6 +272,7 @@ def valuation_report(record: Record, query: ReportQuery, context: Context) -> by
     figures = {"Net value": money(value), "Annual amount": money(portfolio.result["total_annual_amount"])}
     if result.get("duration") is not None:
         figures["Macaulay duration"] = f"{result['duration']:.1f} years"
+    hidden = hides_persons(library)
     used = {key: request.bases[key] for key in portfolio.result["bases"]}
     bases = basis_words.with_parts(used.values(), library)
     return memo(
@@ -281,9 +283,9 @@ def valuation_report(record: Record, query: ReportQuery, context: Context) -> by
         figures,
         results=[
             *_results(record, money),
-            _largest(book, context.open(record.id, VALUATION)["net_values"], money),
+            *([] if hidden else [_largest(book, context.open(record.id, VALUATION)["net_values"], money)]),
         ],
-        data=[*_data(portfolio, book, money), *basis_words.data_of(bases, library)],
+        data=[*_data(portfolio, book, money, hidden=hidden), *basis_words.data_of(bases, library)],
         method=[
             *_method(request, book, used, library, trials=spread["trials"]),
             *basis_words.method_of(bases, library),

@@ -37,7 +37,7 @@ def of_dates(lives: LifeRecords, tally: Tally, start: date, end: date) -> Iterat
         )
     if not (lives.dated and tally.deaths[Reason.USED]):
         return
-    names, sums = tally.groups["month"]
+    names, sums, _ = tally.groups["month"]
     months, deaths = np.array(names, dtype="datetime64[M]"), lives.exit[lives.died]
     due = sums[:, Sum.EXPECTED] * sums[:, Sum.DEATHS].sum() / sums[:, Sum.EXPECTED].sum()
     first, last = day_of(deaths.min()), day_of(deaths.max())

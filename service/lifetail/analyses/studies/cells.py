@@ -38,7 +38,9 @@ class StudyCells(Schema):
 def cells(record: Record, query: RowsQuery, context: Context) -> dict[str, Any]:
     """Exposure, deaths and expected deaths by age and year."""
     study = context.open(record.id, STUDY)
-    key, age, year = place = np.nonzero(study.cells.any(axis=-1))
+    # A screened result lacks the keys that have few lives.
+    shown = np.isin(list(study.levels), [row["key"] for row in record.result["rows"]])
+    key, age, year = place = np.nonzero(study.cells.any(axis=-1) & shown[:, None, None])
     sums = {name: study.cells[place][:, Sum[name.upper()]] for name in ("exposure", "deaths", "expected")}
     keys = np.array(list(study.levels), dtype=object)
     return {

@@ -30,7 +30,10 @@ def _by_key(
 ) -> dict[str, list[dict[str, Any]]]:
     study = context.open(record.id, STUDY)
     keys = [study.key_named(query.key)] if query.key else list(study.levels)[:_MOST_KEYS]
-    return {key: [row for row in record.result[table] if row["key"] == key] for key in keys}
+    rows = {key: [row for row in record.result[table] if row["key"] == key] for key in keys}
+    if not any(rows.values()):
+        raise Invalid("too_few_lives", "It would show too few lives for this key. Use one of scope read.")
+    return {key: own for key, own in rows.items() if own}
 
 
 def age_chart(record: Record, query: KeyChartQuery, context: Context) -> bytes:

@@ -208,7 +208,7 @@ def result_of(
         return columns | {"ratio_sd": ratios[weight].sd}
 
     groups: list[dict[str, Any]] = []
-    for by, (names, sums) in breakdowns(tally, calendar=calendar):
+    for by, (names, sums, _) in breakdowns(tally, calendar=calendar):
         seen = sums.any(axis=1)
         groups += rows_of({"by": by, "group": np.array(names, dtype=object)[seen], **compared(sums[seen])})
     rows, by_age = [], []

@@ -8,6 +8,7 @@ from lifetail.analyses.reports.study import study_report
 from lifetail.analyses.studies import cautions
 from lifetail.analyses.studies.cells import StudyCells, cells
 from lifetail.analyses.studies.charts import age_chart, exposure_chart, factor_chart, time_chart
+from lifetail.analyses.studies.large_rows import large_rows
 from lifetail.analyses.studies.preparing import (
     further_columns,
     open_source,
@@ -24,6 +25,7 @@ from lifetail.observed.life_records import LifeRecords
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.titles import Subject, listed, years_used
+from lifetail.store import rights
 from lifetail.studies.adjustment import findings_of
 from lifetail.studies.grouped import tally_dataset
 from lifetail.studies.individual import tally_lives
@@ -90,10 +92,9 @@ def _run(request: ResolvedStudy, context: Context) -> Outcome:
         *cautions.of_factors(tally),
         *(cautions.of_amounts(source, request) if isinstance(source, LifeRecords) else ()),
     ]
-    return Outcome(
-        result_of(tally, findings, request.weight, request.coverage, amounts=amounts, calendar=calendar),
-        cells,
-    )
+    result = result_of(tally, findings, request.weight, request.coverage, amounts=amounts, calendar=calendar)
+    marks = large_rows(result, tally, source) if isinstance(source, LifeRecords) else {}
+    return Outcome(result, {**cells, **marks})
 
 
 def _title(subject: Subject) -> str:
@@ -116,11 +117,11 @@ STUDIES = Analysis(
     prepare=prepare,
     run=_run,
     views=(
-        View("/v1/studies/{id}/cells", cells, StudyCells),
-        View("/v1/studies/{id}/age-chart", age_chart),
-        View("/v1/studies/{id}/time-chart", time_chart),
-        View("/v1/studies/{id}/exposure-chart", exposure_chart),
-        View("/v1/studies/{id}/factor-chart", factor_chart),
-        View("/v1/studies/{id}/report", study_report),
+        View("/v1/studies/{id}/cells", cells, StudyCells, needs=rights.READ),
+        View("/v1/studies/{id}/age-chart", age_chart, needs=rights.READ),
+        View("/v1/studies/{id}/time-chart", time_chart, needs=rights.READ),
+        View("/v1/studies/{id}/exposure-chart", exposure_chart, needs=rights.READ),
+        View("/v1/studies/{id}/factor-chart", factor_chart, needs=rights.READ),
+        View("/v1/studies/{id}/report", study_report, needs=rights.READ),
     ),
 )

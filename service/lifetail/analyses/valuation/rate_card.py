@@ -41,6 +41,7 @@ from lifetail.resources.row_faults import RowFaults
 from lifetail.resources.ruled_import import import_members, lost_to_blanks
 from lifetail.resources.schema import plain
 from lifetail.resources.titles import Subject, listed
+from lifetail.store import rights
 
 
 class Card(NamedTuple):
@@ -193,5 +194,5 @@ RATE_CARDS = Analysis(
     result=RateCardResult,
     prepare=_prepare,
     run=_run,
-    views=(View("/v1/rate-cards/{id}/workbook", workbook),),
+    views=(View("/v1/rate-cards/{id}/workbook", workbook, needs=rights.READ),),
 )

@@ -24,6 +24,7 @@ from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Id, Named, Schema, example, rows_of
 from lifetail.resources.titles import Subject
+from lifetail.store import rights
 from lifetail.store.records import Arrays, Record
 
 Step = Literal["time", "exits", "amendments", "new_policies", "interest", "mortality"]
@@ -222,5 +223,5 @@ RECONCILIATIONS = Analysis(
     prepare=_prepare,
     run=_split,
     in_parts=InParts(_value_part, _join),
-    views=(View("/v1/reconciliations/{id}/waterfall-chart", waterfall_chart),),
+    views=(View("/v1/reconciliations/{id}/waterfall-chart", waterfall_chart, needs=rights.READ),),
 )

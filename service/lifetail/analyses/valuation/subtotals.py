@@ -9,12 +9,16 @@ import numpy as np
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.days import day_number, day_of
 from lifetail.errors import Invalid
+from lifetail.observed.small_groups import FEWEST_MEMBERS, large_groups
 from lifetail.pricing.dates import add_months
+from lifetail.pricing.legs import MOST_NUMBERS, Legs
 from lifetail.pricing.totals import Totals
 from lifetail.resources.policy_columns import COLUMN_TYPES, GROUP, KEPT, PolicyColumns
 from lifetail.resources.schema import rows_of
 from lifetail.store.records import Record
 
+Marked = tuple[list[dict[str, Any]], list[bool]]
+"""Rows, and whether each has enough members to be shown to any key."""
 MOST_GROUPS = 10_000
 SUMS = ("policies", "total_annual_amount", "net_value", "shocked_value", "expense_value")
 
@@ -54,34 +58,51 @@ def groups_of(book: PolicyColumns, columns: Mapping[str, str]) -> IntArray:
     return np.asarray(groups.ngroup(), dtype=np.int64)
 
 
-def subtotals(
-    book: PolicyColumns, columns: Mapping[str, str], values: Sequence[FloatArray]
-) -> list[dict[str, Any]]:
+def subtotals(book: PolicyColumns, columns: Mapping[str, str], values: Sequence[FloatArray]) -> Marked:
     """`values` are each policy's net, shocked and expense value. The groups are sorted, with blanks last."""
+    if not columns:
+        return [], []
     import pandas as pd
 
     summed = dict(zip(SUMS, (1, book.numbers("annual_amount", slice(None)), *values), strict=True))
-    groups = pd.DataFrame(summed, copy=False).groupby(groups_of(book, columns), sort=False)
+    groups = pd.DataFrame(summed, copy=False).groupby(group := groups_of(book, columns), sort=False)
     firsts = groups.head(1).index.to_numpy()
     names = (
         [str(one) if isinstance(one, date) else one for one in book.column(name, firsts)]
         for name in columns.values()
     )
     sums = (column.tolist() for _, column in groups.sum().items())
+    valued = book.valued
+    large = large_groups(group[valued], book.members(slice(None))[valued], len(firsts))[group[firsts]]
     rows = sorted(
-        zip(*names, *sums, strict=True), key=lambda row: [(one is None, one) for one in row[: len(columns)]]
+        zip(*names, *sums, large.tolist(), strict=True),
+        key=lambda row: [(one is None, one) for one in row[: len(columns)]],
     )
-    return [dict(zip([*columns, *SUMS], row, strict=True)) for row in rows]
+    return [dict(zip([*columns, *SUMS], row[:-1], strict=True)) for row in rows], [row[-1] for row in rows]
 
 
-def benefit_values(book: PolicyColumns, sums: FloatArray) -> list[dict[str, Any]]:
-    """Of the benefits that some member has. `sums` is `Totals.by_benefit`."""
-    return [
-        {"group": group, "name": name, "net_value": value}
-        for (group, names), values, counts in zip(book.benefit_names.items(), *sums.tolist(), strict=True)
-        for name, value, count in zip(names, values, counts, strict=False)
+def holders_of(legs: Legs, groups: IntArray, count: int) -> IntArray:
+    """How many policies have each benefit, as (`count` groups, benefits). A benefit may have several legs."""
+    holders = np.zeros((count, MOST_NUMBERS), np.int64)
+    if count:
+        has = np.zeros((len(groups), MOST_NUMBERS), bool)
+        has[legs.rows["policy"], legs.rows["benefit"]] = True
+        for group in np.unique(groups):
+            holders[group] = has[groups == group].sum(axis=0)
+    return holders
+
+
+def benefit_values(book: PolicyColumns, values: FloatArray, holders: IntArray) -> Marked:
+    """Of the benefits that some member has. Both arrays are (groups, benefits)."""
+    found = [
+        ({"group": group, "name": name, "net_value": value}, count >= FEWEST_MEMBERS)
+        for (group, names), own, counts in zip(
+            book.benefit_names.items(), values.tolist(), holders.tolist(), strict=True
+        )
+        for name, value, count in zip(names, own, counts, strict=False)
         if count
     ]
+    return [row for row, _ in found], [large for _, large in found]
 
 
 def period_start(day: date, months: int) -> date:

@@ -21,6 +21,7 @@ from lifetail.analyses.valuation.subtotals import (
     cash_flows,
     columns_named,
     groups_of,
+    holders_of,
     subtotals,
 )
 from lifetail.analyses.valuation.valuation_schema import ResolvedValuation, ValuationRequest, ValuationResult
@@ -36,7 +37,9 @@ from lifetail.resources.library import Context
 from lifetail.resources.portfolios import PORTFOLIO, basis_keys
 from lifetail.resources.products import PRODUCT, PricingAssumptions
 from lifetail.resources.ruled_columns import RuledColumns
+from lifetail.resources.screening import LARGE
 from lifetail.resources.titles import Subject, listed
+from lifetail.store import rights
 from lifetail.store.records import Arrays
 
 _BATCHES_IN_A_PART = 2
@@ -150,14 +153,17 @@ def _split(request: ResolvedValuation, context: Context) -> Split:
 
 
 def _value_part(request: ResolvedValuation, part: Arrays, context: Context) -> Arrays:
-    book, totals = open_book(request, context), []
+    book, totals, holders = open_book(request, context), [], []
     options, findings = _options(request, book), Findings()
     for number, rows in enumerate(np.split(part["rows"], part["ends"][:-1])):
         context.progress(number / len(part["ends"]))
         if findings.check(contracts := book.contracts(rows), book.columns.arrays["row"][rows]):
             members, groups = book.columns.members(rows), book.columns.groups(rows)
-            totals.append(Totals.of(contracts.legs(book.market), contracts.lives, members, groups, options))
-    sums = {} if findings.faults else vars(Totals.joined(totals))
+            totals.append(
+                Totals.of(legs := contracts.legs(book.market), contracts.lives, members, groups, options)
+            )
+            holders.append(holders_of(legs, groups, options.groups))
+    sums = {} if findings.faults else vars(Totals.joined(totals)) | {"holders": np.sum(holders, axis=0)}
     return {"rows": part["rows"], "findings": findings.packed(), **sums}
 
 
@@ -182,6 +188,11 @@ def _join(request: ResolvedValuation, results: list[Arrays], context: Context) -
     lifetime_sd = sqrt(sums.lifetime_variance) if "lifetime_sd" in request.include else None
     context.notices += larger_risk(lifetime_sd, distribution)
     context.notices += shock_notices(values[0], values[1], expense_value)
+    holders = np.sum([one["holders"] for one in results], axis=0)
+    benefits, large_benefits = benefit_values(book.columns, sums.by_benefit[0], holders)
+    grouping = _group_columns(request, book, context) if request.group_by else {}
+    groups, large_groups = subtotals(book.columns, grouping, list(values))
+    marks = {f"{LARGE}benefits": large_benefits, f"{LARGE}groups": large_groups}
     result = ValuationResult(
         policies=len(book.columns),
         net_value=net_value,
@@ -197,10 +208,8 @@ def _join(request: ResolvedValuation, results: list[Arrays], context: Context) -
         lifetime_sd=lifetime_sd,
         capital=request.cost_of_capital
         and capital_of(sums.capital_rises, request.cost_of_capital, book.market.interest),
-        benefits=benefit_values(book.columns, sums.by_benefit),
-        groups=subtotals(book.columns, _group_columns(request, book, context), list(values))
-        if request.group_by
-        else [],
+        benefits=benefits,
+        groups=groups,
         scenarios=[
             {**dict(scenario), "net_value": value, "expense_value": expenses, "change": value - net_value}
             for scenario, (value, expenses) in zip(request.scenarios, sums.variants.tolist(), strict=False)
@@ -208,7 +217,7 @@ def _join(request: ResolvedValuation, results: list[Arrays], context: Context) -
     )
     by_policy = dict(zip(("net_values", "shocked_values", "expense_values"), values, strict=True))
     return Outcome(
-        result, {**by_policy, "totals": totals, "expected": sums.expected, "present": sums.present}
+        result, {**by_policy, **marks, "totals": totals, "expected": sums.expected, "present": sums.present}
     )
 
 
@@ -260,5 +269,8 @@ VALUATIONS = Analysis(
     prepare=_prepare,
     run=_split,
     in_parts=InParts(_value_part, _join),
-    views=(*VALUATION_VIEWS, View("/v1/valuations/{id}/report", valuation_report)),
+    views=(
+        *VALUATION_VIEWS,
+        View("/v1/valuations/{id}/report", valuation_report, needs=rights.READ, names_persons=True),
+    ),
 )

@@ -19,6 +19,7 @@ from lifetail.resources.schema import (
     RowsQuery,
     Schema,
 )
+from lifetail.store import rights
 from lifetail.store.records import Arrays, Record, lineage
 
 VALUATION: Stored[Arrays] = Stored("valuation", lambda record, arrays, library: arrays)
@@ -126,10 +127,10 @@ def capital_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
 
 
 VALUATION_VIEWS = (
-    View("/v1/valuations/{id}/policies", policies, PolicyValues),
-    View("/v1/valuations/{id}/workbook", workbook),
-    View("/v1/valuations/{id}/distribution-chart", distribution_chart),
-    View("/v1/valuations/{id}/cash-flow-chart", cash_flow_chart),
-    View("/v1/valuations/{id}/capital", capital_by_year, Capital),
-    View("/v1/valuations/{id}/capital-chart", capital_chart),
+    View("/v1/valuations/{id}/policies", policies, PolicyValues, needs=rights.READ_PERSONS),
+    View("/v1/valuations/{id}/workbook", workbook, needs=rights.READ_PERSONS),
+    View("/v1/valuations/{id}/distribution-chart", distribution_chart, needs=rights.READ),
+    View("/v1/valuations/{id}/cash-flow-chart", cash_flow_chart, needs=rights.READ),
+    View("/v1/valuations/{id}/capital", capital_by_year, Capital, needs=rights.READ),
+    View("/v1/valuations/{id}/capital-chart", capital_chart, needs=rights.READ),
 )
