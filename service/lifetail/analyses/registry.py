@@ -12,6 +12,7 @@ from lifetail.analyses.oldest_ages.hazard_estimate import HAZARD_ESTIMATES
 from lifetail.analyses.oldest_ages.improvement import IMPROVEMENTS
 from lifetail.analyses.oldest_ages.plateau import PLATEAUS
 from lifetail.analyses.oldest_ages.plateau_simulation import PLATEAU_SIMULATIONS
+from lifetail.analyses.oldest_ages.plateau_study import PLATEAU_STUDIES
 from lifetail.analyses.oldest_ages.plateau_survey import PLATEAU_SURVEYS
 from lifetail.analyses.oldest_ages.smoothing import SMOOTHINGS
 from lifetail.analyses.studies.study import STUDIES
@@ -35,6 +36,7 @@ ANALYSES = {
         PLATEAUS,
         PLATEAU_SURVEYS,
         PLATEAU_SIMULATIONS,
+        PLATEAU_STUDIES,
         AGING_RATES,
         HAZARD_ESTIMATES,
         SMOOTHINGS,

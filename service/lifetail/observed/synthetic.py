@@ -88,6 +88,15 @@ def synthetic_lives(
     )
 
 
+def synthetic_oldest_lives(count: int, hazard: float, seed: int) -> tuple[FloatArray, FloatArray]:
+    """The days of birth and death of invented people who reach 105 in 1970-2019, 6% more of them each year,
+    and then die at a constant `hazard`."""
+    random = np.random.RandomState(seed)
+    reached = np.log1p(random.uniform(size=count) * np.expm1(0.06 * 50)) / 0.06
+    born = np.floor(day_number(date(1970, 1, 1)) + (reached - 105) * _YEAR)
+    return born, born + np.round((105 + random.exponential(1 / hazard, count)) * _YEAR)
+
+
 class Traits(NamedTuple):
     """What tells some invented lives apart."""
 

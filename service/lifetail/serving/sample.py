@@ -21,7 +21,13 @@ from lifetail.days import day_of
 from lifetail.errors import Doubt
 from lifetail.jobs import queue
 from lifetail.observed.life_records import LifeRecords
-from lifetail.observed.synthetic import synthetic_dataset, synthetic_lives, synthetic_table, synthetic_traits
+from lifetail.observed.synthetic import (
+    synthetic_dataset,
+    synthetic_lives,
+    synthetic_oldest_lives,
+    synthetic_table,
+    synthetic_traits,
+)
 from lifetail.resources.datasets import draft_dataset
 from lifetail.resources.library import Context, Library
 from lifetail.resources.registry import UPLOADS
@@ -106,6 +112,16 @@ def _rated_records(library: Library) -> Draft:
     return draft_upload("records", library, name=name, rows=rated_rows(10_000))
 
 
+def _register(library: Library) -> Draft:
+    born, died = synthetic_oldest_lives(2500, 0.7, 1)
+    rows = [
+        {"life_id": f"S{n}", "sex": "female", "date_of_birth": day_of(birth), "date_of_death": day_of(death)}
+        for n, (birth, death) in enumerate(zip(born, died, strict=True))
+        if 1990 <= day_of(death).year <= 2019
+    ]
+    return draft_upload("records", library, name="Synthetic deaths past 105, women, 1990-2019", rows=rows)
+
+
 def draft_analysis(kind: str, request: dict[str, Any], library: Library) -> Draft:
     return queue.prepare(library, ANALYSES[kind], ANALYSES[kind].request.model_validate(request))
 
@@ -130,6 +146,7 @@ SAMPLE: Samples = {
     "sample-table": _table,
     "sample-basis": partial(draft_analysis, "basis", _REBASED),
     "sample-records": _records,
+    "sample-register": _register,
     "sample-study": partial(
         draft_analysis, "study", {"records_id": "sample-records", "bases": {"male": "sample-long-term"}}
     ),

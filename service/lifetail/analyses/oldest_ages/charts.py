@@ -5,10 +5,10 @@ from typing import Any
 from pydantic import Field
 
 from lifetail.analyses.charts import ChartQuery, chart
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, doubts
 from lifetail.outputs.charts import old_age
-from lifetail.resources.library import Context
-from lifetail.resources.schema import Age
+from lifetail.resources.library import Context, require_success
+from lifetail.resources.schema import Age, Id
 from lifetail.spans import in_runs
 from lifetail.store.records import Record
 
@@ -40,6 +40,34 @@ def laws_chart(record: Record, query: LineQuery, context: Context) -> bytes:
 def k_chart(record: Record, query: LineQuery, context: Context) -> bytes:
     """Chart k(x) and its line."""
     return chart(record, query, lambda figure: old_age.aging_rate(figure, *_line(record, query, "k")))
+
+
+class HazardQuery(LineQuery):
+    from_age: Age | None = None
+    """The row whose fits to draw, by its age in years. Default: the first that has a plateau."""
+    plateau_id: Id | None = None
+    """A result of /v1/plateaus, whose plateau is drawn too. Default: none."""
+    year: int | None = None
+    """The year, or year of birth, of that result's row. Default: its last row."""
+
+
+def hazard_chart(record: Record, query: HazardQuery, context: Context) -> bytes:
+    """Chart the hazard by single age with the three laws, and a national plateau if one is named."""
+    rows = {row["from_age"]: row for row in record.result["rows"]}
+    first = next((age for age, row in rows.items() if row["plateau"]), next(iter(rows)))
+    if (age := first if query.from_age is None else query.from_age) not in rows:
+        detail = f"The result has no row for {age}. Set from_age to one of {in_runs(list(rows))}."
+        raise Invalid("age_not_in_data", detail, field="from_age")
+    national, warnings = None, []
+    if query.plateau_id:
+        other = context.library.record(query.plateau_id, "plateau", field="plateau_id")
+        require_success(other, "plateau_id")
+        row, _, name = _line(other, query, "rates")
+        national, warnings = (row, name), doubts(other.warnings)
+    hazards = record.result["hazards"]
+    return chart(
+        record, query, lambda figure: old_age.lifetimes(figure, rows[age], hazards, national), warnings
+    )
 
 
 class SegmentsQuery(ChartQuery):

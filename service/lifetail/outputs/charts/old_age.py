@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from lifetail.oldage.lifetimes import Gompertz, Pareto
 from lifetail.outputs.charts.canvas import (
     BLUE,
+    GREEN,
     GREY,
+    PURPLE,
     VERMILION,
+    Axes,
     Figure,
     Rows,
     column,
@@ -59,6 +63,61 @@ def laws(figure: Figure, row: Mapping[str, Any], rates: Rows, name: str) -> str:
 
 def _test(name: str, slope: float, p: float | None) -> str:
     return f"{name}: slope {slope:.2g}" + ("" if p is None else f", p = {p:.2g}")
+
+
+def _national_plateau(axes: Axes, row: Mapping[str, Any], name: str) -> None:
+    text = f"National plateau ({name}): "
+    if row["plateau"] is None:
+        axes.plot([], [], " ", label=text + "none found")
+        return
+    end = f"to {row['widened_upper']:.2f}" if row["widened_upper"] else "upwards"
+    interval = f" ({row['widened_lower']:.2f} {end})" if row["widened_lower"] else ""
+    axes.axhline(row["plateau"], color=PURPLE, linestyle=":", label=f"{text}{row['plateau']:.2f}{interval}")
+
+
+def lifetimes(
+    figure: Figure, row: Mapping[str, Any], hazards: Rows, national: tuple[Mapping[str, Any], str] | None
+) -> str:
+    """`national` is a row of a plateau from deaths and exposures, and its name."""
+    axes, start = figure.subplots(), row["from_age"]
+    ages, hazard, lower, upper = (
+        column(hazards, name) for name in ("age", "hazard", "hazard_lower", "hazard_upper")
+    )
+    if np.isfinite(hazard).any():
+        text = f"By single age, with 95% intervals; the last is {ages[-1]:.0f} and over"
+        axes.errorbar(
+            ages + 0.5,
+            hazard,
+            (hazard - lower, upper - hazard),
+            fmt="o",
+            color="black",
+            ms=4,
+            lw=1,
+            label=text,
+        )
+    years = np.linspace(0, ages.max(initial=start) - start + 2)
+    if plateau := row["plateau"]:
+        ends = row["plateau_lower"], row["plateau_upper"]
+        text = f"Constant: {plateau:.2f} ({ends[0]:.2f} to {ends[1]:.2f})"
+        axes.plot(start + years, np.full_like(years, plateau), color=BLUE, label=text)
+        axes.fill_between(start + years, *ends, color=BLUE, alpha=0.15, linewidth=0)
+    if row["slope"] is not None:
+        fitted, text = Gompertz(row["level"], row["slope"]), _test("Gompertz", row["slope"], row["p_value"])
+        axes.plot(start + years, fitted.hazard(years), "--", color=VERMILION, label=text)
+    if row["shape"] is not None:
+        text = f"Generalized Pareto: shape {row['shape']:.2g}"
+        axes.plot(
+            start + years, Pareto(row["scale"], row["shape"]).hazard(years), "-.", color=GREEN, label=text
+        )
+    if national:
+        _national_plateau(axes, *national)
+    # A hazard that runs to infinity at a limit of life must not flatten the rest.
+    levels = [*hazard, plateau or 1, (national[0]["plateau"] if national else None) or 0]
+    axes.set_ylim(0, min(axes.get_ylim()[1], 2 * np.nanmax(levels)))
+    label(axes, "Age (years)", "Hazard per year", fill(row["reason"] or "", 95))
+    if axes.get_legend_handles_labels()[0]:
+        legend_below(axes, 2)
+    return f"The hazard of individual lives, fitted from age {start}"
 
 
 def aging_rate(figure: Figure, row: Mapping[str, Any], points: Rows, name: str) -> str:
