@@ -5,6 +5,7 @@ from contextvars import ContextVar
 from threading import Lock
 from typing import Any, TypeVar
 
+from cachetools import Cache as Plain
 from cachetools import LRUCache
 
 T = TypeVar("T")
@@ -62,9 +63,10 @@ class Cache:
             self._entries[key] = (value, size)
         return value
 
-    def keys(self) -> list[Any]:
+    def items(self) -> dict[Any, Any]:
+        """Looking does not count as a use."""
         with self._lock:
-            return list(self._entries)
+            return {key: Plain.__getitem__(self._entries, key)[0] for key in self._entries}
 
     def drop(self, key: Hashable) -> None:
         with self._lock:

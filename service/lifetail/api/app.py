@@ -12,6 +12,7 @@ from lifetail.api.access import DOCS_ASSETS, GuardedRoute
 from lifetail.api.analyses import add_analysis
 from lifetail.api.batches import add_batches
 from lifetail.api.collections import add_collection
+from lifetail.api.erasures import add_erasures
 from lifetail.api.events import add_events
 from lifetail.api.gate import Gate
 from lifetail.api.labels import add_labels
@@ -61,6 +62,7 @@ def create_app() -> FastAPI:
         add_collection(app, analysis)
     add_members(app)
     add_rules_draft(app)
+    add_erasures(app)
     add_events(app)
     add_operations(app)
     add_start_page(app)

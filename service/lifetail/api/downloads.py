@@ -19,10 +19,11 @@ from lifetail.api.node import node_of
 from lifetail.errors import Invalid
 from lifetail.outputs.pages.page import POLICY
 from lifetail.outputs.rows import write_csv, write_parquet, write_workbook
+from lifetail.resources.erased_rows import LIVES_ERASED
 from lifetail.resources.kinds import Kind, View
 from lifetail.resources.library import Context, Library, require_success
 from lifetail.resources.provenance import flatten, provenance
-from lifetail.resources.schema import PagedRowsQuery, Schema
+from lifetail.resources.schema import PagedRowsQuery, RowsOfPeople, Schema
 from lifetail.resources.screening import ScreenedLibrary, hides_persons, screened
 from lifetail.store import rights
 from lifetail.store.records import Record
@@ -48,12 +49,16 @@ class Download(NamedTuple):
 
     format: str
     name: str
+    erased: bool = False
+    """Whether people are missing from what it rests on. A CSV has no place to say so but a header."""
 
     def headers(self) -> dict[str, str]:
         suffix = {"csv": "csv", "xlsx": "xlsx", "parquet": "parquet", "xtbml": "xml"}.get(self.format)
         headers = {"Content-Disposition": f'attachment; filename="{self.name}.{suffix}"'} if suffix else {}
         if self.format == "html":
             headers["Content-Security-Policy"] = POLICY
+        if self.erased:
+            headers["Lifetail-Warning"] = LIVES_ERASED.code
         return headers
 
 
@@ -146,15 +151,38 @@ def export_result(
     return _rows(library, file, record, table, record.result[table], row_model(kind.result, table), form, {})
 
 
+def _at_one_revision(
+    library: Library, view: View, record: Record, query: Schema
+) -> tuple[Record, Mapping[str, Any] | bytes]:
+    """A view opens resources one after another. An erasure in between would pair old rows with new values, so
+    whatever came of that reading, an error included, is dropped and the view is read again."""
+
+    def newer() -> Record | None:
+        now = library.record(record.id, record.kind, with_result=False)
+        return library.record(record.id, record.kind) if now.revision != record.revision else None
+
+    try:
+        content = view.read(record, query, Context(library))
+    except Exception:
+        if not (revised := newer()):
+            raise
+    else:
+        if not (revised := newer()):
+            return record, content
+    return _at_one_revision(library, view, revised, query)
+
+
 def read_view(library: Library, file: IO[bytes], view: View, record: Record, query: Schema) -> Download:
     record = screened(library, record) if hides_persons(library) else record
-    content, form = view.read(record, query, Context(library)), getattr(query, "format", "json")
+    record, content = _at_one_revision(library, view, record, query)
+    form, erased = getattr(query, "format", "json"), LIVES_ERASED in record.warnings
     if isinstance(content, bytes):
         file.write(content)
-        return Download(form, f"{record.kind}-{record.id}-{view.name}")
+        return Download(form, f"{record.kind}-{record.id}-{view.name}", erased)
     if form == "json":
-        _write_json(file, content)
-        return Download(form, view.name)
+        warned = erased and view.response and issubclass(view.response, RowsOfPeople)
+        _write_json(file, {**content, "warnings": [LIVES_ERASED]} if warned else content)
+        return Download(form, view.name, erased)
     model = row_model(view.response, "rows") if view.response else None
     return _rows(library, file, record, view.name, content["rows"], model, form, query.model_dump())
 
@@ -185,7 +213,7 @@ def _rows(
 ) -> Download:
     about = chain([("table", name)], flatten("query", query), provenance(library, record.id))
     write_rows(file, form, rows, model, about)
-    return Download(form, f"{record.kind}-{record.id}-{name}")
+    return Download(form, f"{record.kind}-{record.id}-{name}", LIVES_ERASED in record.warnings)
 
 
 def write_rows(

@@ -107,7 +107,7 @@ def draft_entry(library: Library, request: LabelRequest) -> Draft:
         posted,
         target.warnings,
         posted | {"stands_for": sort},
-        inputs=[target.id],
+        inputs={target.id: target.revision},
         title=f"@{name} from {request.effective_from}: {target.title}"[:200],
         reference=name,
     )

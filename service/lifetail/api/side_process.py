@@ -80,6 +80,7 @@ def _serve(pipe: Connection, settings: Settings, parent: int, preload: Sequence[
         import_module(module)
     yield_to_quotes()
     library = Library(settings.model_copy(update={"cache_mb": max(settings.cache_mb // 4, 1)}))
+    library.keep_forgetting()
     with suppress(EOFError, ConnectionError):
         pipe.send(True)
         while True:

@@ -26,6 +26,7 @@ ABOUT = {kind.collection: kind.about for kind in KINDS.values()} | {
     "labels": (
         "A name that stands for a basis, a curve or a product from a date on, so that callers need no id."
     ),
+    "erasures": "Taking people out of records or a portfolio for good, while the figures stay.",
     "events": "Who did what, and when. A system follows them to hear that a job has ended.",
     "operations": "Health and metrics, for whoever runs the service.",
 }

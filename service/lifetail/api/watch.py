@@ -1,4 +1,4 @@
-"""What other nodes may change: keys, labels and which bases exist. A thread looks, so that no quote has
+"""What other nodes may change: keys, labels, deletions and erasures. A thread looks, so that no quote has
 to."""
 
 import asyncio
@@ -54,7 +54,7 @@ class Watch:
         try:
             with self._engine.connect() as connection:
                 every = keys.every(connection)
-                self._library.forget_deleted(connection)
+                self._library.forget_outdated(connection)
                 self._library.labels.refresh(connection)
             self.closed = self.closed or bool(every)
             self.keys = {key.digest: key for key in every if not key.revoked_at}

@@ -51,6 +51,7 @@ class Worker:
 
     async def run(self) -> None:
         """SIGTERM lets the job finish, for a while. SIGINT hands it back to the queue at once."""
+        self._library.keep_forgetting()
         gc.freeze()
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGTERM, self._drain, self._settings.drain_seconds)

@@ -1,7 +1,12 @@
-"""Opening stored resources. They never change, so what was opened once can be kept."""
+"""Opening stored resources. Only an erasure changes one, so what was opened is kept until its revision
+rises."""
 
+import threading
+import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from sqlalchemy import Connection
@@ -12,6 +17,7 @@ from lifetail.pricing.survival import KEPT
 from lifetail.settings import Settings
 from lifetail.store import records
 from lifetail.store.database import connect
+from lifetail.store.failures import FAILURES
 from lifetail.store.labels import LabelHistory, Labels
 from lifetail.store.records import Arrays, Record
 
@@ -22,6 +28,7 @@ Opener = Callable[..., Any]
 """Takes an id, the kinds that it may be, and `field`; gives the resource's value."""
 
 _RECORD_BYTES = 2**16
+_FORGET_EVERY = 2.0
 
 
 @dataclass(frozen=True)
@@ -60,19 +67,20 @@ class Library:
     def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> Opened[T]:
         takes_long()
         decoders = {stored.kind: stored.decode for stored in kinds}
-        record = self.record(resource_id, *decoders, field=field, with_result=False)
-        require_success(record, field)
+        while True:
+            record = self.record(resource_id, *decoders, field=field, with_result=False)
+            require_success(record, field)
+            opened = self.opened.get(resource_id, partial(self._load, record, decoders[record.kind]))
+            if opened.record.revision == record.revision:
+                return opened
+            self.opened.drop(resource_id)
 
-        def load() -> Opened[T]:
-            with self.engine.connect() as connection:
-                arrays = records.fetch_arrays(connection, resource_id)
-            value, stored = (
-                decoders[record.kind](record, arrays, self),
-                sum(a.nbytes for a in arrays.values()),
-            )
-            return Opened(record, value, max(getattr(value, "nbytes", 0), stored) + _RECORD_BYTES)
-
-        return self.opened.get(resource_id, load)
+    def _load(self, record: Record, decode: Callable[[Record, Arrays, "Library"], T]) -> Opened[T]:
+        """If an erasure comes between the record and the arrays, the copy counts as old from the start."""
+        with self.engine.connect() as connection:
+            arrays = records.fetch_arrays(connection, record.id)
+        value, stored = decode(record, arrays, self), sum(array.nbytes for array in arrays.values())
+        return Opened(record, value, max(getattr(value, "nbytes", 0), stored) + _RECORD_BYTES)
 
     def held(self, resource_id: str, *kinds: Stored[T]) -> Opened[T] | None:
         """What is open already, without asking the database whether it still exists."""
@@ -83,10 +91,26 @@ class Library:
         with self.engine.connect() as connection:
             return self.labels.refresh(connection)
 
-    def forget_deleted(self, connection: Connection) -> None:
-        if held := self.opened.keys():
-            for resource_id in set(held) - records.existing(connection, held):
-                self.opened.drop(resource_id)
+    def forget_outdated(self, connection: Connection) -> None:
+        """Drops what has been deleted, or changed by an erasure."""
+        if held := self.opened.items():
+            current = records.revisions(connection, held)
+            for resource_id, opened in held.items():
+                if current.get(resource_id) != opened.record.revision:
+                    self.opened.drop(resource_id)
+
+    def keep_forgetting(self) -> None:
+        """Starts a thread, so that an idle process does not hold erased people in its memory. The API's
+        process has a watch that does this."""
+
+        def forget_forever() -> None:
+            while True:
+                time.sleep(_FORGET_EVERY)
+                if self.opened.items():
+                    with suppress(*FAILURES), self.engine.connect() as connection:
+                        self.forget_outdated(connection)
+
+        threading.Thread(target=forget_forever, daemon=True).start()
 
 
 def require_success(record: Record, field: str | None = None) -> None:
@@ -103,7 +127,8 @@ class Context:
     library: Library
     progress: Callable[[float], None] = lambda done: None
     """Takes the fraction done. It raises when the work should stop, so call it often."""
-    used: set[str] = field(default_factory=set)
+    used: dict[str, int] = field(default_factory=dict)
+    """The revision at which each resource was first opened, by its id."""
     notices: list[Notice] = field(default_factory=list)
     resource_id: str = ""
     """Of the analysis that is running."""
@@ -115,7 +140,7 @@ class Context:
     def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> T:
         """The resource's value. Its doubts become ours."""
         opened = self.library.open(resource_id, *kinds, field=field)
-        self.used.add(resource_id)
+        self.used.setdefault(resource_id, opened.record.revision)
         self.notices += doubts(opened.record.warnings)
         return opened.value
 

@@ -8,7 +8,7 @@ from pydantic import ConfigDict
 from lifetail.days import day_of
 from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context
-from lifetail.resources.schema import Date, PagedRowsQuery, Schema, Text
+from lifetail.resources.schema import Date, PagedRowsQuery, RowsOfPeople, Schema, Text
 from lifetail.resources.stored_life_records import RECORDS_OF_LIVES
 from lifetail.store.records import Record
 
@@ -47,7 +47,7 @@ class ReadRow(LifeRow):
     """The record's row in the file, from 1."""
 
 
-class LifeRows(Schema):
+class LifeRows(RowsOfPeople):
     rows: list[ReadRow]
     """In the order given. Beside ages, date_of_birth is to the nearest day."""
     next_cursor: str | None
@@ -67,7 +67,7 @@ class LeftOutRow(Schema):
     """The record's first fault."""
 
 
-class LeftOutRows(Schema):
+class LeftOutRows(RowsOfPeople):
     rows: list[LeftOutRow]
     """In the order given."""
     next_cursor: str | None

@@ -36,7 +36,7 @@ from lifetail.resources.policy_members import Restatement, numbered
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.ruled_import import GroupTotals, import_members
 from lifetail.resources.rules import StoredRules, open_rules
-from lifetail.resources.schema import Id, PagedRowsQuery, Schema, Text, example
+from lifetail.resources.schema import Id, PagedRowsQuery, RowsOfPeople, Schema, Text, example
 from lifetail.resources.terms import Frequency, Timing
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
@@ -362,7 +362,7 @@ class StoredPolicy(PolicyRow):
     of the annuities that do not wait for a death, as they are stated."""
 
 
-class Policies(Schema):
+class Policies(RowsOfPeople):
     rows: list[StoredPolicy]
     """In the order given, with the columns that were given."""
     next_cursor: str | None

@@ -102,11 +102,9 @@ def _inputs(request: ProductRequest, context: Context) -> dict[str, StoredRules]
         if basis_id.startswith("@"):
             check_label(context.library, basis_id[1:], "basis", f"bases.{key}")
         else:
-            require_success(
-                context.library.record(basis_id, *_BASES, field=f"bases.{key}", with_result=False),
-                f"bases.{key}",
-            )
-            context.used.add(basis_id)
+            basis = context.library.record(basis_id, *_BASES, field=f"bases.{key}", with_result=False)
+            require_success(basis, f"bases.{key}")
+            context.used[basis_id] = basis.revision
     for field, source in _curves(request).items():
         if isinstance(source, Inflation):
             check_order(source.history or [], f"{field}.history")

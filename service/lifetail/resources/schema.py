@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from lifetail.errors import Invalid
+from lifetail.errors import Invalid, Notice
 from lifetail.spelling import suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -93,6 +93,11 @@ class PagedRowsQuery(RowsQuery):
         start = int(self.cursor or 0)
         stop = start + (self.limit or (1000 if self.format == "json" else count))
         return slice(start, stop), str(stop) if stop < count else None
+
+
+class RowsOfPeople(Schema):
+    warnings: list[Notice] = Field([], exclude_if=lambda warnings: not warnings)
+    """lives_erased, if people were erased from the upload. Otherwise absent."""
 
 
 def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:

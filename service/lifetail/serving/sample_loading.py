@@ -37,7 +37,7 @@ def load_sample(library: Library, samples: Samples) -> None:
             if resource_id in loaded:
                 continue
             # Whoever deleted an earlier release's sample wants none of this one's.
-            if "sample-dataset" not in loaded or records.existing(guard, ["sample-dataset"]):
+            if "sample-dataset" not in loaded or records.revisions(guard, ["sample-dataset"]):
                 with suppress(NotFound):
                     _load(library, resource_id, make)
             guard.execute(insert(milestones).values(name=resource_id))
@@ -47,7 +47,7 @@ def _load(library: Library, resource_id: str, make: Callable[[Library], Draft]) 
     """An interrupted start may have stored it already."""
     draft = replace(make(library), id=resource_id)
     with library.engine.begin() as connection:
-        if not records.existing(connection, [resource_id]):
+        if not records.revisions(connection, [resource_id]):
             records.create(connection, draft)
         claimed = lifecycle.claim(connection, resource_id)
     if claimed:

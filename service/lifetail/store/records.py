@@ -49,6 +49,8 @@ class Record:
     """Of an upload: each file's `part`, `name`, `sha256`, `title` and `table_identity`."""
     reference: str | None
     """The caller's own word to find it by: a stored quote's reference, or a label's name."""
+    revision: int
+    """The number of erasures that have changed it."""
 
     @property
     def creator(self) -> str | None:
@@ -66,6 +68,7 @@ class Draft:
     result: Any = None
     npz: bytes | None = None
     inputs: Iterable[str] = ()
+    """The ids of what it rests on. As a mapping, it has the revision at which each was read."""
     created_by: dict[str, str] | None = None
     title: str = ""
     files: list[dict[str, Any]] = field(default_factory=list)
@@ -127,6 +130,11 @@ def create(connection: Connection, draft: Draft) -> Record:
             raise Conflict(
                 "input_deleted", "An input was deleted just now. Create it again, and retry."
             ) from None
+        # The new rows hold off an erasure from here on, but one may have come since the inputs were read.
+        if isinstance(draft.inputs, Mapping) and revisions(connection, draft.inputs) != draft.inputs:
+            raise Conflict(
+                "input_erased", "People were erased from an input just now. Send the request again."
+            )
     return record
 
 
@@ -144,7 +152,7 @@ def attach(connection: Connection, resource_id: str, npz: bytes) -> None:
     connection.execute(insert(arrays), {"resource_id": resource_id, "npz": npz})
 
 
-def _columns(with_result: bool) -> list[Any]:
+def columns(with_result: bool) -> list[Any]:
     return [
         column if with_result or column.name != "result" else null().label("result") for column in resources.c
     ]
@@ -160,7 +168,7 @@ def fetch(
 ) -> Record:
     row = None
     if _POSSIBLE_ID.fullmatch(resource_id):
-        query = select(*_columns(with_result)).where(resources.c.id == resource_id)
+        query = select(*columns(with_result)).where(resources.c.id == resource_id)
         row = connection.execute(query).mappings().first()
     if row is None or row["kind"] not in kinds:
         wanted = " or ".join(kinds).replace("_", " ")
@@ -188,8 +196,8 @@ def fetch_arrays(connection: Connection, resource_id: str) -> Arrays:
 
 def _listing(kinds: list[str], with_result: list[str]) -> Select[Any]:
     result = case((resources.c.kind.in_(with_result), resources.c.result)).label("result")
-    columns = [result if column.name == "result" else column for column in resources.c]
-    return select(*columns).where(resources.c.kind.in_(kinds))
+    listed = [result if column.name == "result" else column for column in resources.c]
+    return select(*listed).where(resources.c.kind.in_(kinds))
 
 
 def _in_any_case(word: str) -> str:
@@ -242,14 +250,16 @@ def lineage(connection: Connection, resource_id: str) -> list[Record]:
     """The resource and all that it rests on, newest first and without their results."""
     found = select(resources.c.id).where(resources.c.id == resource_id).cte(recursive=True)
     found = found.union(select(dependencies.c.input_id).join(found, dependencies.c.resource_id == found.c.id))
-    query = select(*_columns(with_result=False)).join(found, resources.c.id == found.c.id)
+    query = select(*columns(with_result=False)).join(found, resources.c.id == found.c.id)
     return [
         Record(**row) for row in connection.execute(query.order_by(resources.c.position.desc())).mappings()
     ]
 
 
-def existing(connection: Connection, ids: Iterable[str]) -> set[str]:
-    return set(connection.execute(select(resources.c.id).where(resources.c.id.in_(list(ids)))).scalars())
+def revisions(connection: Connection, ids: Iterable[str]) -> dict[str, int]:
+    """Of those that exist."""
+    query = select(resources.c.id, resources.c.revision).where(resources.c.id.in_(list(ids)))
+    return {row.id: row.revision for row in connection.execute(query)}
 
 
 def set_locked(connection: Connection, record: Record, key: str | None, *, locked: bool) -> None:

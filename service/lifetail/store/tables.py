@@ -66,6 +66,7 @@ resources = Table(
     Column("title", Text, nullable=False, server_default=""),
     Column("files", JSON, nullable=False, server_default="[]"),
     Column("reference", Text),
+    Column("revision", Integer, nullable=False, server_default="0"),
     Index("resources_by_kind", "kind", "position"),
     Index("resources_by_reference", "reference", "position", postgresql_where=text("reference IS NOT NULL")),
     Index("resources_untitled", "position", postgresql_where=text("title = ''")),

@@ -61,7 +61,7 @@ def _naming_whole_paths() -> Iterator[None]:
 
 
 def _steps(request: Projected, context: Context) -> _Steps:
-    fitting, projecting = (replace(context, used=set(), notices=[]) for _ in range(2))
+    fitting, projecting = (replace(context, used={}, notices=[]) for _ in range(2))
     fit = prepare_fit(request.fit.into(FitRequest, dataset_id=request.dataset_id, sex=request.sex), fitting)
     series = fittable_series(fitting.open(fit.dataset_id, DATASET), fit.sex, fit.ages)
     settings = request.projection.into(ProjectionSettings, trend=request.trend)
@@ -106,7 +106,7 @@ def run_projected(request: Projected, context: Context) -> Outcome:
     fitted = fit_from(fit.request, records.unpack(fit.npz or b""))
     settings = steps.projection.into(ResolvedProjection, fit_id=fit.id)
     projecting = replace(
-        steps.projecting, used={fit.id}, notices=doubts(fit.warnings) + steps.projecting.notices
+        steps.projecting, used={fit.id: 0}, notices=doubts(fit.warnings) + steps.projecting.notices
     )
     projection = _finished(PROJECTIONS, settings, project_fit(settings, fitted, projecting), projecting)
     context.notices += fit.warnings + projection.warnings

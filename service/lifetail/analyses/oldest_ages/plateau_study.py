@@ -21,6 +21,7 @@ from lifetail.oldage.lifetimes import (
     profile_interval,
     yearly_hazards,
 )
+from lifetail.resources.erased_rows import require_someone
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Date, Id, Named, Schema, example, plain, rows_of
@@ -177,6 +178,7 @@ def _end_of_following(request: PlateauStudyRequest, lives: LifeRecords, context:
 
 def _prepare(request: PlateauStudyRequest, context: Context) -> PlateauStudyRequest:
     lives = context.open(request.records_id, RECORDS_OF_LIVES, field="records_id")
+    require_someone(len(lives), "records_id")
     if request.sex and request.sex not in lives.sex.names:
         raise Invalid(
             "sex_not_in_data", f"The records have no {people(request.sex)}. Remove sex.", field="sex"

@@ -49,7 +49,7 @@ _TERMS: tuple[tuple[str, Callable[[float], str], str], ...] = (
 
 
 def _having(book: PolicyColumns, name: str, value: object) -> BoolArray:
-    return np.array([one == value for one in book.distinct(name)])[book.codes(name, slice(None))]
+    return np.array([one == value for one in book.distinct(name)], bool)[book.codes(name, slice(None))]
 
 
 def _terms(book: PolicyColumns, *, hidden: bool) -> Iterator[tuple[str, BoolArray]]:

@@ -131,8 +131,8 @@ def memo(
         "Settings": [settings if rows else "Every setting was left at its default."],
         "Charts": list(charts),
         "Provenance": [
-            "Everything that this report rests on, the latest first. None of it can be changed, nor deleted "
-            "while something rests on it.",
+            "Everything that this report rests on, the latest first. None of it can be deleted while "
+            "something rests on it, and only an erasure of people changes it.",
             *(_source(one, record, shown) for one in sources),
         ],
     }

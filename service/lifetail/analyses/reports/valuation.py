@@ -14,6 +14,7 @@ from lifetail.analyses.valuation.valuation_views import (
     capital_chart,
     cash_flow_chart,
     distribution_chart,
+    portfolio_as_valued,
 )
 from lifetail.analyses.valuation.workbook import OF_RISK_MARGIN, RULED_AMOUNT
 from lifetail.arrays import FloatArray
@@ -131,8 +132,8 @@ def _capital(capital: Mapping[str, Any], cost: Mapping[str, float], money: Money
     yield Table("Longevity capital", ("Years ahead", "Capital"), rows, note=note)
 
 
-def _largest(book: PolicyColumns, values: FloatArray, money: Money) -> Table:
-    places, total = np.argsort(-values, kind="stable")[:_LARGEST], values.sum()
+def _largest(book: PolicyColumns, values: FloatArray, total: float, money: Money) -> Table:
+    places = np.argsort(-values, kind="stable")[:_LARGEST]
     rows = [
         (policy_id, money(amount), money(value), f"{value / total:.1%}" if total else NONE)
         for (policy_id, amount), value in zip(
@@ -191,9 +192,11 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
 
 
 def _data(portfolio: Record, book: PolicyColumns, money: Money, *, hidden: bool) -> Iterator[Block]:
+    valued = portfolio.result["policies"]
     yield sentences(
-        f"The portfolio {quoted(portfolio.title)} has {counted(len(book), 'policy', 'policies')}, with "
+        f"The portfolio {quoted(portfolio.title)} has {counted(valued, 'policy', 'policies')}, with "
         f"annual amounts of {money(portfolio.result['total_annual_amount'])} in all.",
+        len(book) < valued and f"Erasures have left {len(book):,}, and what is said of policies is of those.",
         book_words.members_of(book),
     )
     if isinstance(book, RuledColumns):
@@ -255,7 +258,7 @@ def valuation_report(record: Record, query: ReportQuery, context: Context) -> by
         context.library,
     )
     portfolio, book = (
-        library.record(request.portfolio_id, "portfolio"),
+        portfolio_as_valued(record, context),
         context.open(request.portfolio_id, PORTFOLIO),
     )
     money, value, spread = money_like(result["net_value"]), result["net_value"], result["distribution"]
@@ -283,7 +286,11 @@ def valuation_report(record: Record, query: ReportQuery, context: Context) -> by
         figures,
         results=[
             *_results(record, money),
-            *([] if hidden else [_largest(book, context.open(record.id, VALUATION)["net_values"], money)]),
+            *(
+                []
+                if hidden
+                else [_largest(book, context.open(record.id, VALUATION)["net_values"], value, money)]
+            ),
         ],
         data=[*_data(portfolio, book, money, hidden=hidden), *basis_words.data_of(bases, library)],
         method=[

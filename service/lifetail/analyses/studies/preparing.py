@@ -14,6 +14,7 @@ from lifetail.errors import Invalid
 from lifetail.observed.dataset import Dataset, Sex
 from lifetail.observed.life_records import LifeRecords
 from lifetail.resources.datasets import DATASET
+from lifetail.resources.erased_rows import require_someone
 from lifetail.resources.library import Context
 from lifetail.resources.stored_life_records import RECORDS_OF_LIVES
 from lifetail.spans import Span, in_runs
@@ -26,6 +27,7 @@ _OWN_GROUPS = ("sex", "age_band", "year", "month", "amount_band")
 def open_source(request: StudyRequest, context: Context) -> LifeRecords | Dataset:
     if request.records_id:
         lives = context.open(request.records_id, RECORDS_OF_LIVES, field="records_id")
+        require_someone(len(lives), "records_id")
         lives.require_exposure("An experience study", "records_id")
         return lives
     return context.open(request.dataset_id or "", DATASET, field="dataset_id")

@@ -17,7 +17,7 @@ from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.analyses.valuation.valuation import open_book
 from lifetail.analyses.valuation.valuation_schema import ResolvedValuation
 from lifetail.analyses.valuation.valuation_views import VALUATION
-from lifetail.errors import Doubt, Invalid
+from lifetail.errors import Conflict, Doubt, Invalid
 from lifetail.outputs.charts.waterfall import waterfall
 from lifetail.pricing.book import Book
 from lifetail.resources.kinds import View
@@ -107,7 +107,13 @@ def _named(request: ReconciliationRequest) -> dict[str, str]:
 
 def _prepare(request: ReconciliationRequest, context: Context) -> ReconciliationRequest:
     for field, one in _named(request).items():
-        context.open(one, VALUATION, field=field)
+        left = len(context.open(one, VALUATION, field=field)["net_values"])
+        if left < context.library.record(one, "valuation").result["policies"]:
+            detail = (
+                "People were erased from this valuation, so its rows do not sum to its total. Value its "
+                "portfolio again, and reconcile that valuation."
+            )
+            raise Conflict("valuation_lost_rows", detail, field=field)
     first, second, _ = _stages(request, context)
     if first.day and second.day and second.day < first.day:
         detail = f"The first valuation is at {first.day}, after the second at {second.day}. Swap them."

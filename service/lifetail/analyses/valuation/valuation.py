@@ -31,6 +31,7 @@ from lifetail.bases.basis import Risk, apart, comparability
 from lifetail.errors import Invalid
 from lifetail.pricing.lives import check_valuation_date
 from lifetail.pricing.totals import Totals, ValuationOptions, Variant
+from lifetail.resources.erased_rows import require_someone
 from lifetail.resources.kinds import View
 from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Context
@@ -52,6 +53,7 @@ RUN_OFF = (
 
 def open_book(request: ResolvedValuation, context: Context) -> StoredBook:
     columns = context.open(request.portfolio_id, PORTFOLIO, field="portfolio_id")
+    require_someone(len(columns), "portfolio_id")
     bases = open_by_key(request.bases, keys := basis_keys(columns), context)
     market = request.market(columns.indices, context.open)
     return StoredBook(columns, {key: bases[key] for key in keys}, request.valuation_date, market)
@@ -216,9 +218,9 @@ def _join(request: ResolvedValuation, results: list[Arrays], context: Context) -
         ],
     )
     by_policy = dict(zip(("net_values", "shocked_values", "expense_values"), values, strict=True))
-    return Outcome(
-        result, {**by_policy, **marks, "totals": totals, "expected": sums.expected, "present": sums.present}
-    )
+    whole = {"totals": totals, "expected": sums.expected, "present": sums.present}
+    amount = book.columns.numbers("annual_amount", slice(None)).cumsum()[-1]
+    return Outcome(result, {**by_policy, **marks, **whole, "total_annual_amount": amount})
 
 
 def _distribution(

@@ -1,5 +1,6 @@
 """Reading a valuation: each policy's value, capital, the workbook, and charts."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from pydantic import ConfigDict, Field
@@ -16,6 +17,7 @@ from lifetail.resources.portfolios import PORTFOLIO
 from lifetail.resources.provenance import provenance
 from lifetail.resources.schema import (
     PagedRowsQuery,
+    RowsOfPeople,
     RowsQuery,
     Schema,
 )
@@ -49,7 +51,7 @@ class PolicyValue(Schema):
     """The same with every q 20% lower, in money."""
 
 
-class PolicyValues(Schema):
+class PolicyValues(RowsOfPeople):
     rows: list[PolicyValue]
     """In the portfolio's order."""
     next_cursor: str | None
@@ -72,13 +74,25 @@ def policies(record: Record, query: PoliciesQuery, context: Context) -> dict[str
     return {"rows": rows, "next_cursor": cursor}
 
 
+def portfolio_as_valued(record: Record, context: Context) -> Record:
+    """With the totals of the policies that were valued: a valuation after an erasure has fewer than were
+    uploaded. One of version 0.2.0 or earlier had them all."""
+    portfolio = context.library.record(record.request["portfolio_id"], "portfolio")
+    amount = context.open(record.id, VALUATION).get(
+        "total_annual_amount", portfolio.result["total_annual_amount"]
+    )
+    keys = [key for key in portfolio.result["bases"] if key in record.request["bases"]]
+    valued = {"policies": record.result["policies"], "total_annual_amount": float(amount), "bases": keys}
+    return replace(portfolio, result=portfolio.result | valued)
+
+
 def workbook(record: Record, query: WorkbookQuery, context: Context) -> bytes:
     """The whole answer in one workbook.
 
     Its sheets are summary, groups, scenarios, cash flows, policies and provenance. A portfolio that was read
     by rules adds benefits, control totals and rules, and a cost of capital adds capital.
     """
-    portfolio = context.library.record(record.request["portfolio_id"], "portfolio")
+    portfolio = portfolio_as_valued(record, context)
     book = context.open(portfolio.id, PORTFOLIO)
     arrays, sources = context.open(record.id, VALUATION), provenance(context.library, record.id)
     with context.library.engine.connect() as connection:
