@@ -13,7 +13,7 @@ from benchmarks.shared_note import HEADER, shared_note_workbook
 from lifetail.outputs.rows import write_csv
 from lifetail.readers.decoding.containers import sheets
 from lifetail.readers.decoding.regular import split_regular
-from lifetail.readers.policies import doubts
+from lifetail.readers.people import doubts
 from lifetail.readers.source import Hints, Source
 from lifetail.resources import policy_members
 from lifetail.resources.stored_life_records import decode

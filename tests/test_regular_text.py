@@ -9,7 +9,7 @@ import pytest
 from lifetail.errors import Invalid
 from lifetail.readers.decoding import text
 from lifetail.readers.decoding.columns import CodedRows, cells_at, columns_of
-from lifetail.readers.policies.reading import body_rows
+from lifetail.readers.people.rows import body_rows
 from lifetail.readers.source import Hints, Source
 from lifetail.resources.portfolios import PORTFOLIOS, PortfolioFields
 from lifetail.settings import Settings

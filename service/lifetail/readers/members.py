@@ -17,10 +17,10 @@ from lifetail.readers.cells.sexes import read_sexes
 from lifetail.readers.decoding.columns import Column, cells_at, columns_of, lengths_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER
-from lifetail.readers.policies.cells import check_currency, or_refuse
-from lifetail.readers.policies.doubts import doubt_centuries, doubt_ids
-from lifetail.readers.policies.reading import body_rows
-from lifetail.readers.policies.words import FLAGS
+from lifetail.readers.people.cells import check_currency, or_refuse
+from lifetail.readers.people.doubts import doubt_centuries, doubt_ids
+from lifetail.readers.people.rows import body_rows
+from lifetail.readers.people.words import FLAGS
 from lifetail.readers.source import Hints, Native, Sheet, Source, column_letters
 from lifetail.settings import Settings
 from lifetail.spelling import suggestion

@@ -16,7 +16,7 @@ from lifetail.days import day_number
 from lifetail.errors import Invalid
 from lifetail.observed.dataset import Sex
 from lifetail.readers.decoding.columns import Column
-from lifetail.readers.policies.cells import ColumnType
+from lifetail.readers.people.cells import ColumnType
 from lifetail.resources.schema import Date, Text, hint_for
 from lifetail.resources.terms import Amount, ContractTerms, Frequency, LifeTerms, Number, Timing
 from lifetail.store.records import Arrays

@@ -12,12 +12,12 @@ from lifetail.processes import collector_paused
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.members import MemberFile, cells_of, json_source, members_in, read_members
-from lifetail.readers.policies.cells import UNITS
-from lifetail.readers.policies.doubts import doubt_amounts
+from lifetail.readers.people.cells import UNITS
+from lifetail.readers.people.doubts import doubt_amounts
+from lifetail.readers.people.trade_names import trade_name
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.increases import read_revaluation
 from lifetail.readers.policies.reading import read_policies
-from lifetail.readers.policies.terms import trade_name
 from lifetail.readers.source import FileReading, Source
 from lifetail.resources.kinds import Upload, UploadFields, View, unit_field
 from lifetail.resources.library import Context, Library, Stored

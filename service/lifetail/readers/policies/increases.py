@@ -7,8 +7,8 @@ from typing import Any
 from lifetail.errors import Doubt
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_error, is_missing
+from lifetail.readers.people.words import FLAGS, NO_INCREASE
 from lifetail.readers.policies.file import PolicyFile
-from lifetail.readers.policies.words import FLAGS, NO_INCREASE
 from lifetail.readers.source import Source
 
 _RATE = r"(\d{1,2}(?:[.,]\d+)?) ?(%?)"

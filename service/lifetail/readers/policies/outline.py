@@ -9,11 +9,12 @@ from lifetail.readers.decoding.columns import Column, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER
 from lifetail.readers.members import as_cell
-from lifetail.readers.policies.cells import ColumnType
-from lifetail.readers.policies.header import names_in
-from lifetail.readers.policies.reading import body_rows, header_of
-from lifetail.readers.policies.terms import trade_name
-from lifetail.readers.policies.words import STATUS_LABEL, SYNONYMS
+from lifetail.readers.people.cells import ColumnType
+from lifetail.readers.people.header import names_in
+from lifetail.readers.people.rows import body_rows
+from lifetail.readers.people.trade_names import trade_name
+from lifetail.readers.people.words import STATUS_LABEL, SYNONYMS
+from lifetail.readers.policies.reading import header_of
 from lifetail.readers.source import Source
 
 _PERSONAL = ("policy_id", "member_id", "sex", "date_of_birth", "age")

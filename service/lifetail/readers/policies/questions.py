@@ -1,16 +1,15 @@
-"""What a policy file leaves open, asked in one refusal."""
+"""The terms that a policy file must have and lacks, and the columns that could hold them."""
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from lifetail.errors import Invalid
 from lifetail.readers.cells.labels import SEXES, fold, words
 from lifetail.readers.cells.numbers import as_printed, is_number
 from lifetail.readers.decoding.columns import cells_at
 from lifetail.readers.layout.header import cell
-from lifetail.readers.policies.terms import may_be_amount
-from lifetail.readers.policies.words import OTHER_LIFE
+from lifetail.readers.people.trade_names import may_be_amount
+from lifetail.readers.people.words import OTHER_LIFE
 from lifetail.readers.source import Source
 
 _REQUIRED = (("policy_id", "member_id"), ("sex", "basis"), ("date_of_birth", "age"), ("annual_amount",))
@@ -19,8 +18,6 @@ _OTHER_AGE = re.compile(
     "retire|pension|start|entry|leav|death|rat|issue|purchas|incept|commenc|begin|vest|expir|matur|gap|diff"
     r"|\b(exit|end|max|min|band|group)\b"
 )
-TRIAL_ANSWERS = {"date_order": "dmy", "decimal": "point", "sex_codes": "1=male;2=female"}
-"""Answers under which the reading goes on, only to find what else is open."""
 
 
 def missing_columns(
@@ -80,24 +77,3 @@ def _tells_apart(cells: list[str]) -> bool:
     """Whether cells could be ids, though their label does not say so."""
     measured = any(is_number(text) and not text.isdigit() for text in cells)
     return 2 * len(set(cells)) > len(cells) and not measured
-
-
-def together(source: Source, questions: list[Invalid]) -> Invalid:
-    """Under the first question's code. `columns` holds the caller's own pairs and those proposed."""
-    proposed = {name: label for one in questions for name, label in one.where.get("answer", {}).items()}
-    pairs = {name: x for name, x in source.hints.pairs("columns").items() if x not in proposed.values()}
-    line = ";".join(f"{name}={label}" for name, label in (pairs | proposed).items()) if proposed else None
-    detail = questions[0].detail
-    if len(questions) > 1:
-        listed = " ".join(f"({number}) {one.detail}" for number, one in enumerate(questions, 1))
-        detail = f"{len(questions)} questions are open. {listed}"
-    if line:
-        detail += f" If the columns are as proposed, send columns={line}"
-    where: dict[str, Any] = {name: x for name, x in questions[0].where.items() if name != "answer"}
-    where["faults"] = next((one.where["faults"] for one in questions[::-1] if "faults" in one.where), None)
-    asked = [
-        {"code": one.code, "detail": one.detail}
-        | {name: one.where[name] for name in ("field", "column", "answer", "choices") if name in one.where}
-        for one in questions
-    ]
-    return Invalid(questions[0].code, detail, **where, questions=asked, columns=line)

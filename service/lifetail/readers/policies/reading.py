@@ -2,35 +2,34 @@
 left out."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
 
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import Doubt, Invalid
 from lifetail.readers.cells.dates import date_order
-from lifetail.readers.cells.labels import SEXES, words
-from lifetail.readers.cells.numbers import holds_numbers, is_number
-from lifetail.readers.decoding.columns import cells_at, columns_of, lengths_of, rows_among
+from lifetail.readers.cells.labels import words
+from lifetail.readers.decoding.columns import cells_at, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
-from lifetail.readers.decoding.text import WHITESPACE
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
-from lifetail.readers.layout.rows import row_filter
-from lifetail.readers.policies.cells import ColumnType, column_parsers
-from lifetail.readers.policies.doubts import doubt_placeholders, doubt_unlabelled
+from lifetail.readers.people.cells import ColumnType, column_parsers
+from lifetail.readers.people.doubts import doubt_placeholders
+from lifetail.readers.people.header import header_index, named_terms
+from lifetail.readers.people.questions import TRIAL_ANSWERS, together
+from lifetail.readers.people.rows import body_rows
+from lifetail.readers.people.trade_names import group_of, trade_name
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.header import (
     guessed_terms,
-    header_index,
     leave_out,
     misspelt_terms,
-    named_terms,
 )
 from lifetail.readers.policies.increases import read_increases
-from lifetail.readers.policies.questions import TRIAL_ANSWERS, missing_columns, together
+from lifetail.readers.policies.questions import missing_columns
 from lifetail.readers.policies.scheme_signs import doubt_flat_terms
 from lifetail.readers.policies.side_columns import (
     kept_columns,
@@ -38,7 +37,6 @@ from lifetail.readers.policies.side_columns import (
     read_statuses,
     settle_second_lives,
 )
-from lifetail.readers.policies.terms import group_of, trade_name
 from lifetail.readers.source import Sheet, Source
 
 T = TypeVar("T")
@@ -233,7 +231,9 @@ class _Table:
             {},
             self.late,
         )
-        doubt_placeholders(source, file, [name for name in cells if self._types[name] == "date"])
+        doubt_placeholders(
+            source, cells, file.parsers, [name for name in cells if self._types[name] == "date"]
+        )
         if "first_life_dead" in guessed:
             column = cells["first_life_dead"]
             dead = column.each(_is_true(file.parsers["first_life_dead"], text) for text in column.cells)
@@ -269,68 +269,3 @@ def _reason(refusal: Invalid) -> str:
     for fault in refusal.where.get("faults", ()):
         return f"Row {fault['row']}, column {fault['column']}: {fault['detail']}"
     return refusal.detail
-
-
-def body_rows(
-    source: Source, sheet: Sheet, index: int, columns: dict[str, int]
-) -> tuple[list[int], Sequence[list[str]], list[int]]:
-    """The numbers and cells of the rows that hold data, and the numbers of those that do not match the
-    header."""
-    header = sheet.rows[index]
-    source.note_header(index + 1)
-    wanted = row_filter(source, header)
-    picking, width = bool(source.hints.where), len(header)
-    personal = [columns[name] for name in ("sex", "age", "date_of_birth") if name in columns]
-    # Most rows plainly hold data, and only the others are looked into.
-    holds, ragged = np.zeros(len(sheet.rows), dtype=bool), []
-    above: list[int] = []
-    if personal and not picking:
-        at, label = personal[0], header[personal[0]]
-        least = width if sheet.separator == WHITESPACE else max(at + 1, 2)
-        unsure = np.fromiter(map({"", label}.__contains__, cells_at(sheet.rows, at)), bool)
-        lengths = lengths_of(sheet.rows)
-        holds = ~unsure & (least <= lengths) & (lengths <= width)
-        holds[: index + 1] = False
-    for number in (np.flatnonzero(~holds) + 1).tolist():
-        if not (row := sheet.rows[number - 1]) or row == header:
-            continue
-        if number <= index or (picking and not wanted(row)):
-            source.skip(number, "above the header, or not picked by where")
-            if number <= index and holds_numbers(row):
-                above.append(number)
-        elif not _tells_of_life(row, personal) and _is_note(row, last=number > len(sheet.rows) - 50):
-            source.skip(number, "notes and totals")
-            source.notices.append(
-                Notice(
-                    "rows_left_out",
-                    "Rows of notes or totals were left out. reading lists them: check that none holds data.",
-                )
-            )
-        else:
-            holds[number - 1] = True
-            if sheet.separator and (len(row) > width or (sheet.separator == WHITESPACE and len(row) < width)):
-                ragged.append(number)
-    if above:
-        message = (
-            f"Rows with numbers above the header were left out: {len(above):,}, the first row "
-            f"{source.origin.row(above[0])}. If they hold data, move them below it."
-        )
-        source.notices.append(Doubt("numbers_left_out", message))
-    rows = rows_among(sheet.rows, holds)
-    doubt_unlabelled(source, sheet, header, rows)
-    return (np.flatnonzero(holds) + 1).tolist(), rows, ragged
-
-
-def _tells_of_life(row: list[str], personal: list[int]) -> bool:
-    """A note has no sex and no age."""
-    for at in personal:
-        if at < len(row) and row[at]:
-            return len(row) > 1
-    return False
-
-
-def _is_note(row: list[str], *, last: bool) -> bool:
-    """A total, or a closing sentence. Neither can be mistaken for a policy's id."""
-    texts = [text for text in row if text and not is_number(text)]
-    total = bool(texts) and any(SEXES.get(word) == "total" for word in words(texts[0])[:2])
-    return total or (last and len(row) == 1 and len(row[0].split()) > 1)

@@ -12,9 +12,9 @@ from lifetail.errors import Doubt, Notice
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column, columns_of
+from lifetail.readers.people.trade_names import group_of, tells_of_second_life
+from lifetail.readers.people.words import FLAGS, STATUS_LABEL, STATUSES
 from lifetail.readers.policies.file import PolicyFile
-from lifetail.readers.policies.terms import group_of, tells_of_second_life
-from lifetail.readers.policies.words import FLAGS, STATUS_LABEL, STATUSES
 from lifetail.readers.source import Source
 
 MOST_KEPT, LONGEST_KEPT = 50, 200

@@ -14,9 +14,9 @@ from lifetail.readers.decoding.columns import Column, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
 from lifetail.readers.layout.header import cell
-from lifetail.readers.policies.header import header_index, named_terms
-from lifetail.readers.policies.reading import body_rows
-from lifetail.readers.policies.terms import trade_name
+from lifetail.readers.people.header import header_index, named_terms
+from lifetail.readers.people.rows import body_rows
+from lifetail.readers.people.trade_names import trade_name
 from lifetail.readers.records.words import (
     BIRTH_YEARS,
     LOOSE_LABELS,

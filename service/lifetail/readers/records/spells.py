@@ -10,7 +10,7 @@ from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.days import day_number
 from lifetail.errors import Doubt, Notice
 from lifetail.observed.life_records import LifeRecords
-from lifetail.readers.policies.doubts import doubt_amounts
+from lifetail.readers.people.doubts import doubt_amounts
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.values import STAND_INS, STATES, Values

@@ -6,7 +6,7 @@ from lifetail.errors import Doubt
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.cells.numbers import is_error, is_missing
 from lifetail.readers.decoding.columns import Column
-from lifetail.readers.policies.words import FLAGS
+from lifetail.readers.people.words import FLAGS
 from lifetail.readers.records.reading import joined
 from lifetail.readers.records.words import STATUS_LABELS, STATUSES
 from lifetail.readers.source import Source

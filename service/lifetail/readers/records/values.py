@@ -14,7 +14,7 @@ from lifetail.errors import Notice
 from lifetail.observed.life_records import Category
 from lifetail.readers.cells.dates import NO_DAY, STAND_IN_DAYS, is_far_placeholder
 from lifetail.readers.cells.numbers import is_missing
-from lifetail.readers.policies.cells import column_parsers
+from lifetail.readers.people.cells import column_parsers
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import LONGEST_VALUE, MOST_VALUES, RecordFile, is_short
 from lifetail.readers.records.statuses import read_statuses, status_of

@@ -1,8 +1,8 @@
 """The labels and statuses of a file of lives, folded and joined."""
 
-from lifetail.readers.policies import words as policy
-from lifetail.readers.policies.cells import ColumnType
-from lifetail.readers.policies.words import meanings
+from lifetail.readers.people import words as policy
+from lifetail.readers.people.cells import ColumnType
+from lifetail.readers.people.words import meanings
 
 TYPES: dict[str, ColumnType] = {
     "life_id": "text",

@@ -2,7 +2,7 @@
 may raise a warning here, and never changes what is read."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from itertools import pairwise
@@ -16,9 +16,8 @@ from lifetail.readers.cells.dates import STAND_IN_DAYS, is_far_placeholder, pars
 from lifetail.readers.cells.labels import words
 from lifetail.readers.cells.numbers import is_number
 from lifetail.readers.decoding.columns import Column, cells_at, lengths_of, rows_among
-from lifetail.readers.policies.file import PolicyFile
-from lifetail.readers.policies.terms import day_of_death, periods_in
-from lifetail.readers.policies.words import CHARGE_WORDS, TIME_WORDS
+from lifetail.readers.people.trade_names import day_of_death, periods_in
+from lifetail.readers.people.words import CHARGE_WORDS, TIME_WORDS
 from lifetail.readers.source import Native, Sheet, Source, column_letters
 
 _EXPONENT = re.compile(r"-?\d(?:[.,]\d+)?[eE]\+\d+")
@@ -65,10 +64,12 @@ def doubt_centuries(source: Source, births: Column, order: str) -> None:
         source.notices.append(Doubt("century_assumed", message))
 
 
-def doubt_placeholders(source: Source, file: PolicyFile, dated: list[str]) -> None:
+def doubt_placeholders(
+    source: Source, cells: Mapping[str, Column], parsers: Mapping[str, Callable[[str], Any]], dated: list[str]
+) -> None:
     """Of a policy file's dates of death, and of its columns that are `dated`."""
     said = []
-    if deaths := file.cells.get("first_life_dead"):
+    if deaths := cells.get("first_life_dead"):
         dates, today = [text for text in deaths.cells if len(text) > 1], date.today()
         if found := _first(dates, lambda text: not day_of_death(text, source.epoch)):
             said.append(f"{found[:40]} in {deaths.label} was read as blank, which means alive")
@@ -79,8 +80,8 @@ def doubt_placeholders(source: Source, file: PolicyFile, dated: list[str]) -> No
             )
             source.notices.append(Doubt("future_dates", message))
     for name in dated:
-        if found := _first(file.cells[name].cells, _placeholder_test(file.parsers[name])):
-            said.append(f"{found[:40]} in {file.cells[name].label} was taken as true")
+        if found := _first(cells[name].cells, _placeholder_test(parsers[name])):
+            said.append(f"{found[:40]} in {cells[name].label} was taken as true")
     if said:
         message = f"Some dates look like placeholders: {'; '.join(said)}. Check them."
         source.notices.append(Doubt("placeholder_dates", message))

@@ -1,4 +1,4 @@
-"""The cells of a policy file as values, in the units that their columns' labels state."""
+"""The cells of a file of people as values, in the units that their columns' labels state."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -27,9 +27,9 @@ from lifetail.readers.cells.units import (
     unclear_percent,
 )
 from lifetail.readers.decoding.columns import Column
-from lifetail.readers.policies.doubts import doubt_centuries, doubt_ids
-from lifetail.readers.policies.terms import doubt_period, has_died, periods_in
-from lifetail.readers.policies.words import FLAGS, FREQUENCIES, NO_INCREASE, TIMINGS
+from lifetail.readers.people.doubts import doubt_centuries, doubt_ids
+from lifetail.readers.people.trade_names import doubt_period, has_died, periods_in
+from lifetail.readers.people.words import FLAGS, FREQUENCIES, NO_INCREASE, TIMINGS
 from lifetail.readers.source import NOT_CALCULATED, Source
 
 ColumnType = Literal["text", "word", "number", "date", "sex", "flag"]

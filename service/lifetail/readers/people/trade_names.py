@@ -8,7 +8,7 @@ from lifetail.errors import Notice
 from lifetail.readers.cells.dates import NO_DAY, STAND_IN_DAYS, is_far_placeholder, parse_date
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_error, is_missing, parse_number
-from lifetail.readers.policies.words import (
+from lifetail.readers.people.words import (
     AMOUNT_QUALIFIERS,
     AMOUNT_WORDS,
     BEARS_ON_VALUE,

@@ -1,0 +1,79 @@
+"""The rows below the header of a file of people. Each holds data, or is listed as left out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lifetail.errors import Doubt, Notice
+from lifetail.readers.cells.labels import SEXES, words
+from lifetail.readers.cells.numbers import holds_numbers, is_number
+from lifetail.readers.decoding.columns import cells_at, lengths_of, rows_among
+from lifetail.readers.decoding.text import WHITESPACE
+from lifetail.readers.layout.rows import row_filter
+from lifetail.readers.people.doubts import doubt_unlabelled
+from lifetail.readers.source import Sheet, Source
+
+
+def body_rows(
+    source: Source, sheet: Sheet, index: int, columns: dict[str, int]
+) -> tuple[list[int], Sequence[list[str]], list[int]]:
+    """The numbers and cells of the rows that hold data, and the numbers of those that do not match the
+    header."""
+    header = sheet.rows[index]
+    source.note_header(index + 1)
+    wanted = row_filter(source, header)
+    picking, width = bool(source.hints.where), len(header)
+    personal = [columns[name] for name in ("sex", "age", "date_of_birth") if name in columns]
+    # Most rows plainly hold data, and only the others are looked into.
+    holds, ragged = np.zeros(len(sheet.rows), dtype=bool), []
+    above: list[int] = []
+    if personal and not picking:
+        at, label = personal[0], header[personal[0]]
+        least = width if sheet.separator == WHITESPACE else max(at + 1, 2)
+        unsure = np.fromiter(map({"", label}.__contains__, cells_at(sheet.rows, at)), bool)
+        lengths = lengths_of(sheet.rows)
+        holds = ~unsure & (least <= lengths) & (lengths <= width)
+        holds[: index + 1] = False
+    for number in (np.flatnonzero(~holds) + 1).tolist():
+        if not (row := sheet.rows[number - 1]) or row == header:
+            continue
+        if number <= index or (picking and not wanted(row)):
+            source.skip(number, "above the header, or not picked by where")
+            if number <= index and holds_numbers(row):
+                above.append(number)
+        elif not _tells_of_life(row, personal) and _is_note(row, last=number > len(sheet.rows) - 50):
+            source.skip(number, "notes and totals")
+            source.notices.append(
+                Notice(
+                    "rows_left_out",
+                    "Rows of notes or totals were left out. reading lists them: check that none holds data.",
+                )
+            )
+        else:
+            holds[number - 1] = True
+            if sheet.separator and (len(row) > width or (sheet.separator == WHITESPACE and len(row) < width)):
+                ragged.append(number)
+    if above:
+        message = (
+            f"Rows with numbers above the header were left out: {len(above):,}, the first row "
+            f"{source.origin.row(above[0])}. If they hold data, move them below it."
+        )
+        source.notices.append(Doubt("numbers_left_out", message))
+    rows = rows_among(sheet.rows, holds)
+    doubt_unlabelled(source, sheet, header, rows)
+    return (np.flatnonzero(holds) + 1).tolist(), rows, ragged
+
+
+def _tells_of_life(row: list[str], personal: list[int]) -> bool:
+    """A note has no sex and no age."""
+    for at in personal:
+        if at < len(row) and row[at]:
+            return len(row) > 1
+    return False
+
+
+def _is_note(row: list[str], *, last: bool) -> bool:
+    """A total, or a closing sentence. Neither can be mistaken for a policy's id."""
+    texts = [text for text in row if text and not is_number(text)]
+    total = bool(texts) and any(SEXES.get(word) == "total" for word in words(texts[0])[:2])
+    return total or (last and len(row) == 1 and len(row[0].split()) > 1)
