@@ -14,13 +14,15 @@ from pathlib import Path
 
 from lifetail import VERSION
 from lifetail.analyses.registry import ANALYSES
-from lifetail.observed.synthetic import synthetic_dataset, synthetic_lives
+from lifetail.days import day_of
+from lifetail.observed.synthetic import synthetic_dataset, synthetic_lives, synthetic_oldest_lives
 from lifetail.resources.registry import UPLOADS
 from lifetail.spans import Span
 from tests.books import INDICES, VALUATION_DATE, mixed_policies, scheme_policies
 from tests.files import cells_of, csv_text
 from tests.harness import Client, Server, body
 from tests.lives import as_csv, hazard_of, makeham
+from tests.schemes import SCHEME_RULES, SCHEME_VALUES, scheme_rows
 
 TERMS = {"valuation_date": str(VALUATION_DATE), "frequency": 12, "timing": "advance"}
 PROJECTIONS = [
@@ -115,6 +117,46 @@ def value_a_scheme(create, bases):
     create("reconciliations", from_valuation_id=first, to_valuation_id=second)
 
 
+def promises(create, members):
+    """Benefits, rules, products, ratings and the pandemic. Gives two bases, and a product."""
+    cells = cells_of(synthetic_dataset(), ages=range(50, 96), years=range(2005, 2024))
+    small = {"projection": {"trials": 50, "max_age": 115}}
+    nation = create("bases", method="projected", dataset_id=create("datasets", rows=cells), **small)
+    young = create("tables", rows=[{"age": age, "q": 0.0002 * 1.04**age} for age in range(70)])
+    spliced = create(
+        "bases", method="spliced", parts=[{"basis_id": young, "until_age": 55}, {"basis_id": nation}]
+    )
+    factors = {"factors": ["annual_amount"], "amount_increase": 0.02}
+    study = create(
+        "studies", records_id=create("records", rows=life_rows()), bases={"male": nation}, **factors
+    )
+    rated = create("bases", method="experience", study_id=study)
+    rates = [{"term": 1, "rate": 0.02}, {"term": 20, "rate": 0.03}]
+    curve = create("curves", rows=rates, ultimate_forward_rate=0.033, alpha=0.12)
+    rules = create("rules", **SCHEME_RULES)
+    market = {"indices": SCHEME_VALUES["valuation"]["indices"], "interest": {"curve_id": curve}}
+    product = create("products", rules_id=rules, bases=dict.fromkeys(("male", "female"), spliced), **market)
+    sale = {"product_id": product, "valuation_date": SCHEME_VALUES["valuation"]["valuation_date"]}
+    portfolio = create("portfolios", rules_id=rules, rows=members)
+    create(
+        "valuations", portfolio_id=portfolio, **sale, cost_of_capital={"rate": 0.06}, include=["lifetime_sd"]
+    )
+    fixed = {name: cell for name, cell in members[2].items() if name not in ("Sex", "NRA")}
+    create("rate-cards", **sale, policy=fixed, grid={"NRA": [60, 65], "Sex": ["M", "F"]})
+    deaths = [
+        {
+            "life_id": f"S{n}",
+            "sex": "female",
+            "date_of_birth": str(day_of(born)),
+            "date_of_death": str(day_of(died)),
+        }
+        for n, (born, died) in enumerate(zip(*synthetic_oldest_lives(400, 0.7, 1), strict=True))
+    ]
+    window = {"sampling": "deaths_between", "start_date": "1990-01-01", "end_date": "2019-12-31"}
+    create("plateau-studies", records_id=create("records", rows=deaths), from_ages=[105], **window)
+    return spliced, rated, product
+
+
 def store_studies(api, data):
     ages, years = {"min": 85, "max": 90}, {"min": 2018, "max": 2019}
     api.create("plateaus", **data, years=years)
@@ -143,7 +185,11 @@ def record(api):
     body(
         api.post("/v1/labels", json={"name": "own", "target_id": own[0], "effective_from": "2026-01-01"}), 201
     )
-    lives += [{"basis_id": basis_id, "age": 70.3} for basis_id in ("@own", *own[1:])]
+    spliced, rated, _ = promises(create, scheme_rows()[:20])
+    erased = create("portfolios", rows=list(mixed_policies(3)))
+    api.post("/v1/erasures", json={"target_id": erased, "ids": ["P1"]}).raise_for_status()
+    lives += [{"basis_id": basis_id, "age": 70.3} for basis_id in ("@own", *own[1:], spliced)]
+    lives += [{"basis_id": rated, "age": 70.3, "hazard_ratio": 1.5, "factors": {"annual_amount": 9000}}]
     interest = {
         "curve_id": api.create("curves", rows=[{"term": 1, "rate": 0.02}, {"term": 30, "rate": 0.03}])["id"]
     }
@@ -178,7 +224,9 @@ def record(api):
     ]
     valued = api.create("valuations", **valuation)["result"]
     stored = body(api.post("/v1/quotes?store=true", json=quotes[0]), 201)
-    reads = {path: api.read(path) for path in ("/v1/labels", f"/v1/quotes/{stored['id']}")}
+    reads = {
+        path: api.read(path) for path in ("/v1/labels", "/v1/events?limit=20", f"/v1/quotes/{stored['id']}")
+    }
     for kind in (*UPLOADS.values(), *ANALYSES.values()):
         items = api.read(f"/v1/{kind.collection}")["items"]
         assert items, f"the database needs a {kind.name}"

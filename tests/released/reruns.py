@@ -10,11 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from lifetail.observed.synthetic import synthetic_dataset
-from tests.books import VALUATION_DATE, as_quote, scheme_policies
-from tests.files import cells_of
+from tests.conftest import reference
 from tests.harness import Server
-from tests.released.record import MARKET, own_bases, value_a_scheme
+from tests.released.record import TERMS, promises
+from tests.schemes import scheme_rows
 
 FILE = "reruns.json.gz"
 _ID = re.compile(r"\b[0-9a-f]{24}\b")
@@ -58,20 +57,24 @@ def record(api):
     def create(collection, **request):
         return ask(f"/v1/{collection}", **request)["id"]
 
-    cells = cells_of(synthetic_dataset(), ages=range(50, 110), years=range(2005, 2020))
-    own = own_bases(create, create("datasets", rows=cells))
-    value_a_scheme(create, own)
-    for basis in own:
-        for reading in ("cohort?age=70", "period?year=2012&age=40"):
-            ask(f"/v1/bases/{basis}/{reading}")
-    for export in ("table?last_year=2030&format=csv&quantile=0.9", "scale?last_year=2030&format=csv"):
-        ask(f"/v1/bases/{own[0]}/{export}")
-    terms = {"valuation_date": str(VALUATION_DATE), "interest": {"rate": 0.03}, **MARKET}
-    terms |= {"quantiles": [0.1, 0.9], "include": ["shocked_value", "duration", "lifetime_sd"]}
-    policies = list(scheme_policies(40, seed=5, frequencies=(1, 4, 12)))
-    for female, male in (own[:2], own[2:]):
-        keys = {"female": female, "male": male}
-        ask("/v1/quotes/batch", quotes=[as_quote(one, keys, **terms) for one in policies])
+    spliced, rated, product = promises(create, members := scheme_rows()[:20])
+    for reading in (f"{spliced}/cohort?age=40", f"{rated}/cohort?age=70&hazard_ratio=2"):
+        ask(f"/v1/bases/{reading}")
+    further = {"quantiles": [0.1, 0.9], "include": ["shocked_value", "duration", "lifetime_sd"]}
+    ask(
+        f"/v1/products/{product}/quotes",
+        valuation_date="2026-05-01",
+        policy=members[2],
+        premium=200_000,
+        **further,
+    )
+    listed = [
+        json.loads(json.dumps(case["request"]).replace("sult", spliced))
+        for case in reference("benefits")["cases"]
+    ]
+    impaired = {"basis_id": rated, "age": 70.3, "life_expectancy": 9, "factors": {"annual_amount": 9000}}
+    listed.append({**TERMS, "life": impaired, "interest": {"rate": 0.03}})
+    ask("/v1/quotes/batch", quotes=[one | further for one in listed])
     return steps
 
 

@@ -34,6 +34,7 @@ def rows_in(file):
 
 
 def test_the_readme_gives_a_price_a_report_and_a_chart(server, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     assert '"price":' in run_requests("README.md", server, tmp_path)
     assert "Synthetic pensioners" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "survival.png").read_bytes().startswith(b"\x89PNG")
