@@ -1,11 +1,13 @@
 """Labels, stored quotes, and the scope that may store them."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from lifetail.api.asking import Asking
 from lifetail.api.quotes import _answer_one
 from lifetail.caching import Cold, at_once
 from lifetail.resources.library import Library
@@ -125,11 +127,11 @@ def test_a_warm_quote_on_a_label_needs_no_database(api, closed):
     library, sent = library_of(closed), json.dumps(on("@warm")).encode()
     label(api, "warm", PLAIN)
     with pytest.raises(Cold):
-        at_once(_answer_one, [], library, sent, True)
-    cold = _answer_one([], library, sent)
+        at_once(_answer_one, Asking(), library, sent, True)
+    cold = _answer_one(Asking(), library, sent)
     library.engine.dispose()
     library.engine = None
-    assert at_once(_answer_one, [], library, sent, True).body == cold.body
+    assert at_once(_answer_one, Asking(), library, sent, True).body == cold.body
 
 
 @pytest.mark.faults
@@ -196,7 +198,7 @@ def test_a_read_key_cannot_store_and_a_quote_key_can_do_nothing_else(closed):
     stored = body(store(quoter, QUOTE), 201)
     assert reader.read(stored["links"]["self"])["created_by"]["name"] == "quote app"
     paths = reader.read("/openapi.json")["paths"]
-    routes = [(method, path.format(id="x")) for path in paths for method in paths[path]]
+    routes = [(method, re.sub("{.*?}", "x", path)) for path in paths for method in paths[path]]
     assert {route for route in routes if quoter.request(*route).status_code != 403} == {
         ("post", "/v1/quotes"),
         ("post", "/v1/quotes/batch"),
