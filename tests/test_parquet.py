@@ -94,9 +94,21 @@ def test_typed_columns_keep_their_values(name, array, expected):
     assert read(parquet(ONE | {name: array}))[0][name] == [expected]
 
 
-def test_a_nested_column_is_refused_by_name():
-    found = refusal(parquet(ONE | {"notes": [[1, 2]]}))
-    assert (found.code, found.where["column"]) == ("unreadable_column", "notes")
+@pytest.mark.parametrize("array", [[[1, 2]], [{"a": "b"}], [b"\xff"], pa.array([1], pa.time32("s"))])
+def test_a_column_that_cannot_be_read_is_refused_only_where_it_is_needed(array):
+    book, warnings = read(parquet({"notes": array} | ONE))
+    assert book["annual_amount"] == [1000]
+    assert "columns_not_read" in [warning.code for warning in warnings]
+    for name in ("escalation", "policy_id", "basis"):
+        assert "#NOT_READ" in refusal(parquet(ONE | {name: array})).detail
+
+
+@pytest.mark.parametrize("store_schema", [True, False])
+def test_uuids_and_json_are_text(store_schema):
+    typed = {"policy_id": pa.array([bytes(15) + b"\x1f"], pa.uuid()), "notes": pa.array(["{}"], pa.json_())}
+    book, warnings = read(parquet(ONE | typed, store_schema=store_schema))
+    assert book["policy_id"] == ["00000000-0000-0000-0000-00000000001f"]
+    assert "columns_not_read" not in [warning.code for warning in warnings]
 
 
 def test_a_damaged_file_is_refused():

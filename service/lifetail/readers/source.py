@@ -16,6 +16,8 @@ BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeErro
 """What the standard library raises on a damaged gzip or zip."""
 NOT_CALCULATED = "#NOT_CALCULATED (recalculate and save)"
 """Stands for a formula without a result. Refusals quote the cell, so it carries its own remedy."""
+NOT_READ = "#NOT_READ (write the column as text)"
+"""Stands for each cell of a Parquet column of lists, structures, times of day or raw bytes."""
 SPREADSHEET_EPOCH = date(1899, 12, 30)
 """Day 0 of a spreadsheet's dates, unless its workbook says otherwise."""
 _STUCK = {"no_table", "ambiguous_column", "several_tables", "duplicate_cell", "measure_needed"}

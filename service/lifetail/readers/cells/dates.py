@@ -23,7 +23,10 @@ _MONTHS = (
     "nov",
     "dec dez dic",
 )
-_TIME = re.compile(r"[t ](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap]m)|(z|utc|[+-]00:?00))?$")
+_OFFSET = r"(?:utc|gmt)?[+-](?:[01]?\d|2[0-3])(?::?[0-5]\d){0,2}"
+_TIME = re.compile(rf"[t ](\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|{_OFFSET})?$")
+_ENDLESS = {"infinity": date.max, "-infinity": date.min}
+"""As PostgreSQL and DuckDB write an open end."""
 _WEEKDAY = re.compile(r"mardi|martes|maandag")
 """The days of the week that begin like a month."""
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})")
@@ -93,6 +96,8 @@ def parse_date(text: str, order: str, *, birth: bool, epoch: date | None = None)
     if _ISO.fullmatch(text):
         return _day(*text.split("-"))
     bare = _bare(text)
+    if bare in _ENDLESS:
+        return _ENDLESS[bare]
     if serial := _DAY_COUNT.fullmatch(bare):
         return (epoch or SPREADSHEET_EPOCH) + timedelta(int(serial[1]))
     if re.fullmatch(r"(1[89]|2[01])\d{6}", bare):

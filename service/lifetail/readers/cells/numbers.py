@@ -7,7 +7,7 @@ from decimal import Decimal
 from math import isfinite, nan
 
 from lifetail.readers.cells.labels import unmarked
-from lifetail.readers.source import NOT_CALCULATED, Native, Source
+from lifetail.readers.source import NOT_CALCULATED, NOT_READ, Native, Source
 
 _MISSING = frozenset(
     {
@@ -62,7 +62,7 @@ def is_missing(cell: str) -> bool:
 
 def is_error(cell: str) -> bool:
     """A spreadsheet's error, in a workbook or in text that was saved from one."""
-    return cell == NOT_CALCULATED or bool(_ERROR.fullmatch(cell))
+    return cell in (NOT_CALCULATED, NOT_READ) or bool(_ERROR.fullmatch(cell))
 
 
 def parse_number(cell: str, decimal: str) -> float | None:

@@ -11,6 +11,7 @@ from lifetail.errors import Doubt, Invalid
 from lifetail.readers.cells.numbers import holds_numbers
 from lifetail.readers.decoding.merged import doubt_merged_numbers
 from lifetail.readers.decoding.parquet import is_parquet, read_parquet
+from lifetail.readers.decoding.parts import MARKER, tables_in_parts
 from lifetail.readers.decoding.selection import selected
 from lifetail.readers.decoding.text import split_text
 from lifetail.readers.decoding.workbooks import Workbook
@@ -65,18 +66,32 @@ def _unpack(source: Source, content: bytes, depth: int) -> dict[str | None, byte
     return {None: content}
 
 
-def sheets(source: Source) -> dict[str | None, Callable[[], Sheet]]:
-    """Each sheet or archive member by name, to be read when it is asked for."""
+def sheets(source: Source, wanted: str | None = None) -> dict[str | None, Callable[[], Sheet]]:
+    """Each sheet or archive member by name, to be read when it is asked for. The parts of a table are one
+    sheet, unless one of them is `wanted`."""
     found: dict[str | None, Callable[[], Sheet]] = {}
-    for member, content in members(source).items():
+    files = members(source)
+    tables = tables_in_parts(source, {path: is_parquet(content) for path, content in files.items() if path})
+    for root, paths in tables.items():
+        if not any(_is_called(path, wanted) for path in paths):
+            found[root] = cache(
+                partial(read_parquet, source, {path: files.pop(path) for path in paths}, root)
+            )
+        elif len(paths) > 1:
+            message = f"Only one of the {len(paths):,} parts of {root!r} was read. Name {root!r} to read all."
+            source.notices.append(Doubt("sheets_left_out", message))
+    for member, content in files.items():
+        if tables and MARKER.search(member or ""):
+            continue
         if content.startswith((b"PK\x03\x04", _OLE)):
             book = Workbook(source, content)
             for title in book.titles:
                 name = f"{member}/{title}" if member else title
                 found[name] = cache(partial(book.sheet, title, name))
+        elif is_parquet(content):
+            found[member] = cache(partial(read_parquet, source, {member or source.member: content}, member))
         else:
-            read = read_parquet if is_parquet(content) else split_text
-            found[member] = cache(partial(read, source, content, member))
+            found[member] = cache(partial(split_text, source, content, member))
     if not found:
         raise source.refusal("no_table", "The file is empty. Send one that holds a table.")
     return found
@@ -95,7 +110,7 @@ def choose_sheet(
     """The sheet named by `field`, or else the only one that holds a table, or else that `may_hold` one.
     Merged numbers are warned of, unless the caller `spreads` them. If the table should be `alone` in
     its file, so are numbers on other sheets, unless the sheet was named."""
-    found, asked = sheets(source), source.hints
+    found, asked = sheets(source, wanted), source.hints
 
     def load(name: str | None) -> Sheet:
         return selected(source, found[name](), asked)
@@ -103,7 +118,7 @@ def choose_sheet(
     names = ", ".join(repr(name) for name in found if name)
     matches: list[str | None]
     if wanted is not None:
-        matches = [name for name in found if name and name.strip().casefold() == wanted.strip().casefold()]
+        matches = [name for name in found if _is_called(name, wanted)]
         if not matches:
             remedy = f"Set {field} to one of {names}." if names else f"It has no sheets: remove {field}."
             remedy += suggestion(wanted, filter(None, found))
@@ -133,6 +148,10 @@ def choose_sheet(
             )
             source.notices.append(Doubt("sheets_left_out", message))
     return sheet
+
+
+def _is_called(name: str | None, wanted: str | None) -> bool:
+    return bool(name and wanted and name.strip().casefold() == wanted.strip().casefold())
 
 
 def _has_numbers(sheet: Sheet) -> bool:

@@ -1,15 +1,21 @@
 """A Parquet file as a sheet, so that its values meet the same rules as those of text and workbooks."""
 
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 
+from lifetail.errors import Doubt
 from lifetail.readers.decoding.data_frames import period_frequency, period_text, range_index
-from lifetail.readers.source import Moment, Native, Sheet, Source
+from lifetail.readers.decoding.parts import partition_of
+from lifetail.readers.source import NOT_READ, Moment, Native, Sheet, Source
 
 _ROWS_AT_ONCE, _FEWEST_ROWS_AT_ONCE, _BYTES_AT_ONCE = 16_384, 256, 2**26
 _DAY, _QUARTER_HOUR = 86_400, 900
+_CALENDAR = np.array(["0001-01-01", "9999-12-31"], "M8[D]").astype(np.int64)
 _Coded = tuple[dict[int | None, str], list[int | None]]
 """The text of each distinct value by its code, and each row's code."""
 
@@ -19,38 +25,78 @@ def is_parquet(content: bytes) -> bool:
     return content.startswith((b"PAR1", b"PARE")) and b"\0" in content[:2000]
 
 
-def read_parquet(source: Source, content: bytes, name: str | None) -> Sheet:
-    """The columns' names are row 1."""
-    import pyarrow as pa
-
-    try:
-        return Sheet(name, _rows(source, *_opened(source, content)), "parquet")
-    except (pa.ArrowException, OSError, UnicodeError, OverflowError):
-        detail = "The Parquet file is damaged, cut short or encrypted. Write it again, or send CSV."
-        raise source.refusal("broken_parquet", detail) from None
-
-
-def _opened(source: Source, content: bytes) -> tuple[Any, int]:
-    """The file, and how many rows to unpack at once. It is judged by its footer, before any are."""
+def read_parquet(source: Source, parts: Mapping[str, bytes], name: str | None) -> Sheet:
+    """One table from its `parts`, by their paths. The columns' names are row 1."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    file = pq.ParquetFile(pa.BufferReader(content))
-    for field in file.schema_arrow:
-        if not _kind(field.type) and not period_frequency(field):
-            detail = (
-                "The column holds lists, structures, times of day or raw bytes. Drop it, or write it as "
-                "text, numbers, dates or flags."
-            )
-            raise source.refusal("unreadable_column", detail, column=field.name[:200])
-    footer = file.metadata
-    groups = [footer.row_group(number) for number in range(footer.num_row_groups)]
-    chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
-    rows = sum(group.num_rows for group in groups)
+    try:
+        footers = {path: pq.read_metadata(pa.BufferReader(content)) for path, content in parts.items()}
+        _limit_footers(source, footers)
+        rows: list[list[str]] = []
+        unread: dict[str, None] = {}
+        size = 0
+        # A part without rows need not have the columns.
+        for path in [path for path in parts if footers[path].num_rows] or list(parts)[:1]:
+            file, at_once = _opened(parts[path], footers[path])
+            unread |= {field.name[:200]: None for field in file.schema_arrow if not _is_readable(field)}
+            more, size = _rows(source, file, at_once, partition_of(path), size)
+            rows += _aligned(source, more, rows[0], path) if rows else more
+    except (pa.ArrowException, OSError, ValueError, OverflowError):
+        detail = "The Parquet file is damaged, cut short or encrypted. Write it again, or send CSV."
+        raise source.refusal("broken_parquet", detail) from None
+    for row in rows:
+        while row and not row[-1]:
+            row.pop()
+    message = (
+        f"Columns of {source.name} that hold lists, structures, times of day or raw bytes were not read: "
+        f"{', '.join(map(repr, list(unread)[:10]))}. If they belong to the data, write them as text, "
+        "numbers, dates or flags."
+    )
+    return Sheet(name, rows, "parquet", notices=(Doubt("columns_not_read", message),) if unread else ())
+
+
+def _aligned(source: Source, rows: list[list[str]], header: list[str], path: str) -> list[list[str]]:
+    """A later part's records, in the first part's order of columns. A column that a part lacks is not taken
+    as blank, since a blank term has a default."""
+    if rows[0] == header:
+        return rows[1:]
+    if odd := set(rows[0]) ^ set(header) or {name for name, n in Counter(rows[0] + header).items() if n > 2}:
+        detail = (
+            f"The part {path[:200]!r} and the first differ in the column {min(odd)[:200]!r}. Write every "
+            "part with the same columns, or the table as one file."
+        )
+        raise source.refusal("bad_parts", detail)
+    places = list(map({name: at for at, name in enumerate(rows[0])}.__getitem__, header))
+    return [[row[at] for at in places] for row in rows[1:]]
+
+
+def _groups(footer: Any) -> list[Any]:
+    return [footer.row_group(number) for number in range(footer.num_row_groups)]
+
+
+def _chunks(footer: Any) -> list[Any]:
+    return [group.column(at) for group in _groups(footer) for at in range(group.num_columns)]
+
+
+def _limit_footers(source: Source, footers: Mapping[str, Any]) -> None:
+    """The parts are judged together, before any is unpacked."""
+    rows = {path: sum(group.num_rows for group in _groups(footer)) for path, footer in footers.items()}
+    cells = sum(rows[path] * (one.num_columns + len(partition_of(path)) + 1) for path, one in footers.items())
     if not source.hints.where:
-        source.settings.limit(source.row_limit, rows, "rows in a file", source.part)
-    source.settings.limit("max_file_cells", rows * (footer.num_columns + 1), "cells in a file", source.part)
-    _limit_size(source, sum(chunk.total_uncompressed_size for chunk in chunks))
+        source.settings.limit(source.row_limit, sum(rows.values()), "rows in a file", source.part)
+    source.settings.limit("max_file_cells", cells, "cells in a file", source.part)
+    _limit_size(
+        source, sum(chunk.total_uncompressed_size for one in footers.values() for chunk in _chunks(one))
+    )
+
+
+def _opened(content: bytes, footer: Any) -> tuple[Any, int]:
+    """The file, and how many rows to unpack at once."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    chunks = _chunks(footer)
     # A long text that is stored once must not be copied out for every row.
     shared = {chunk.path_in_schema for chunk in chunks if _has_dictionary(chunk)} - {
         chunk.path_in_schema for chunk in chunks if any("DELTA" in name for name in chunk.encodings)
@@ -70,6 +116,7 @@ def _opened(source: Source, content: bytes) -> tuple[Any, int]:
         metadata=footer,
         read_dictionary=sorted(shared),
         coerce_int96_timestamp_unit="ms",
+        arrow_extensions_enabled=True,
     )
     return file, min(max(at_once, _FEWEST_ROWS_AT_ONCE), _ROWS_AT_ONCE)
 
@@ -83,40 +130,62 @@ def _limit_size(source: Source, size: int) -> None:
     source.settings.limit("max_unpacked_mb", size / 2**20, "a file's unpacked size in MiB", source.part)
 
 
+def _is_readable(field: Any) -> bool:
+    return bool(_kind(field.type) or period_frequency(field))
+
+
 def _kind(stored: Any) -> str | None:
     from pyarrow import types
 
     if types.is_dictionary(stored):
         return _kind(stored.value_type)
+    if extension := getattr(stored, "extension_name", None):
+        return {"arrow.uuid": "uuid", "arrow.json": "text"}.get(extension)
     tests = {
-        "text": (types.is_string, types.is_large_string, types.is_string_view, types.is_null),
-        "word": (types.is_boolean, types.is_date),
-        "moment": (types.is_timestamp,),
+        "text": (
+            types.is_string,
+            types.is_large_string,
+            types.is_string_view,
+            types.is_null,
+            types.is_boolean,
+        ),
+        "moment": (types.is_timestamp, types.is_date),
         "number": (types.is_integer, types.is_floating, types.is_decimal),
     }
     return next((kind for kind, some in tests.items() if any(test(stored) for test in some)), None)
 
 
-def _rows(source: Source, file: Any, at_once: int) -> list[list[str]]:
+def _rows(
+    source: Source, file: Any, at_once: int, partition: dict[str, str], size: int
+) -> tuple[list[list[str]], int]:
+    """One part's rows, and the `size` of all the text so far. Unreadable columns are never unpacked."""
     schema = file.schema_arrow
-    rows, size = [[_trimmed(name) for name in schema.names]], 0
-    frequencies = list(map(period_frequency, schema))
-    for batch in file.iter_batches(at_once, use_threads=False):
-        columns = []
-        for array, frequency in zip(batch.columns, frequencies, strict=True):
-            cells, codes = _periods(array, frequency) if frequency else _cells(array)
+    partition = {name: text for name, text in partition.items() if name not in schema.names}
+    rows = [[_trimmed(name) for name in (*schema.names, *partition)]]
+    readable = [field.name for field in schema if _is_readable(field)]
+    for batch in file.iter_batches(
+        at_once, columns=readable if len(readable) < len(schema) else None, use_threads=False
+    ):
+        if batch.schema.names != readable:
+            raise ValueError("Columns share a name.")
+        arrays = iter(batch.columns)
+        columns: list[Iterable[str]] = []
+        for field in schema:
+            if not _is_readable(field):
+                columns.append([NOT_READ] * batch.num_rows)
+                continue
+            frequency = period_frequency(field)
+            cells, codes = _periods(next(arrays), frequency) if frequency else _cells(next(arrays))
             _limit_size(source, size := size + sum(map(len, cells.values())))
             columns.append(map(cells.__getitem__, codes))
+        columns += ([text] * batch.num_rows for text in partition.values())
         rows += map(list, zip(*columns, strict=True))
     # It goes last, as an index that pandas stores does, and so the other columns keep their letters.
     if index := range_index(schema, len(rows) - 1):
         name, values = index
         for row, text in zip(rows, [_trimmed(name), *map(Native, values)], strict=True):
             row.append(text)
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
-    return rows
+    return rows, size
 
 
 def _cells(array: Any) -> _Coded:
@@ -126,6 +195,10 @@ def _cells(array: Any) -> _Coded:
     kind = _kind(array.type)
     if kind == "moment":
         return _moments(array.dictionary_decode() if pa.types.is_dictionary(array.type) else array)
+    array = getattr(array, "storage", array)
+    if kind == "uuid":
+        ids = array.to_pylist()
+        return {one: str(UUID(bytes=one)) if one else "" for one in ids}, ids
     # Arrow writes the shortest digits that give a number back.
     if not pa.types.is_dictionary(array.type):
         stored, array = array.type, array.cast("string").dictionary_encode()
@@ -149,18 +222,36 @@ def _periods(array: Any, frequency: str) -> _Coded:
 def _moments(array: Any) -> _Coded:
     """A moment counts for its day in its own zone. Only a time on the quarter hour can be a midnight in
     another zone, so all the other times of a day share one cell."""
+    import pyarrow as pa
     import pyarrow.compute as pc
 
-    ticks = pc.local_timestamp(array).cast("int64")
-    second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[array.type.unit]
-    days, rest = np.divmod(np.from_dlpack(ticks.fill_null(0)), _DAY * second)
-    seconds = np.where(rest % (_QUARTER_HOUR * second), 1, rest // second)
+    stored: Any
+    seconds: Any
+    if pa.types.is_date(array.type):
+        stored = np.from_dlpack(array.cast("date32").cast("int32").fill_null(0))
+        days, seconds, zoned = stored.astype(np.int64), 0, False
+    else:
+        stored = np.from_dlpack(array.cast("int64").fill_null(0))
+        ticks, zoned = pc.local_timestamp(array).cast("int64"), array.type.tz is not None
+        second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[array.type.unit]
+        days, rest = np.divmod(np.from_dlpack(ticks.fill_null(0)), _DAY * second)
+        seconds = np.where(rest % (_QUARTER_HOUR * second), 1, rest // second)
+    # A change of zone or of calendar can push the placeholders 0001-01-01 and 9999-12-31 over the edge.
+    within = days.clip(*_CALENDAR)
+    days = np.where(abs(days - within) <= 3, within, days)
     distinct, codes = np.unique(days * _DAY + seconds, return_inverse=True)
     texts, times = (distinct // _DAY).astype("M8[D]").astype(str).tolist(), (distinct % _DAY).tolist()
-    zoned = array.type.tz is not None
     cells = [Moment.of(text, time, zoned=zoned) for text, time in zip(texts, times, strict=True)]
-    codes[np.from_dlpack(ticks.is_null().cast("int8")) > 0] = len(cells)
-    return dict(enumerate([*cells, ""])), codes.tolist()
+    # DuckDB stores infinity as the largest integer.
+    most = np.iinfo(stored.dtype).max
+    others = {
+        "infinity": stored == most,
+        "-infinity": stored <= -most,
+        "": np.from_dlpack(array.is_null().cast("int8")) > 0,
+    }
+    for code, rows in enumerate(others.values(), len(cells)):
+        codes[rows] = code
+    return dict(enumerate([*cells, *others])), codes.tolist()
 
 
 def _number(text: str, exact: int | None) -> str:
@@ -173,6 +264,9 @@ def _number(text: str, exact: int | None) -> str:
         if abs(value) > exact:
             return Native(f"{value:e}")
         text = f"{value:f}"
+    elif "E" in text:
+        # Arrow writes a small decimal with an exponent, and so a zero as 0E-10.
+        text = f"{Decimal(text):f}"
     whole, _, fraction = text.partition(".")
     return Native(text if fraction.strip("0") else whole)
 

@@ -41,6 +41,8 @@ class Marks:
     """Formulas whose result may be a placeholder, or out of date."""
     percentages: list[Place] = field(default_factory=list)
     merged: list[Area] = field(default_factory=list)
+    negatives: dict[Place, float] = field(default_factory=dict)
+    """Numbers below 0. Calamine gives only a time of day for one that is formatted as a date."""
     cells: int = 0
     """The size of the rectangle that holds an xlsx sheet's values."""
 
@@ -181,6 +183,25 @@ def xlsx_marks(stream: IO[bytes], percent_styles: set[str], limit: Limit, calcul
     elif calculation != "done" and survey.zeros:
         survey.marks.unreadable |= dict.fromkeys(survey.zeros + survey.empty, NOT_CALCULATED)
     return survey.marks
+
+
+class _NegativesSurvey(_XlsxSurvey):
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        super().start(tag, attributes)
+        self.watched = bool(self.cell)
+
+    def settle(self) -> None:
+        if (text := "".join(self.text or ()).strip()).startswith("-") and self.cell.get("t", "n") == "n":
+            self.marks.negatives[self.row, self.column] = float(text)
+        self.text = self.parser.CharacterDataHandler = None
+
+
+def xlsx_negatives(stream: IO[bytes], limit: Limit) -> dict[Place, float]:
+    """A pass of its own, since it reads the text of every cell and few sheets need it."""
+    survey = _NegativesSurvey(set(), limit)
+    survey.read(stream)
+    survey.settle()
+    return survey.marks.negatives
 
 
 class _StringsSurvey(_Survey):
@@ -352,6 +373,8 @@ def _xls_sheet_marks(sheet: Any, *, uncalculated: bool) -> Marks:
         for column, (kind, value) in enumerate(zip(sheet.row_types(row), sheet.row_values(row), strict=True)):
             if kind == xlrd.XL_CELL_ERROR:
                 marks.unreadable[row, column] = xlrd.error_text_from_code.get(value, "#VALUE!")
+            elif kind == xlrd.XL_CELL_DATE and value < 0:
+                marks.negatives[row, column] = value
             elif uncalculated and kind == xlrd.XL_CELL_TEXT and not value:
                 marks.unreadable[row, column] = NOT_CALCULATED
     return marks

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -25,6 +25,7 @@ from lifetail.readers.decoding.sheet_marks import (
     xls_marks,
     xlsx_copied_text,
     xlsx_marks,
+    xlsx_negatives,
 )
 from lifetail.readers.source import (
     BROKEN_ARCHIVE,
@@ -40,6 +41,12 @@ T = TypeVar("T")
 _BROKEN = (CalamineError, ParseError, ExpatError, LookupError, *BROKEN_ARCHIVE)
 _NO_ENGINE = (None, "0", "124519")
 """What XlsxWriter, openpyxl and their like give as the version that calculated a workbook."""
+
+
+class _TimeOfDay(str):
+    """A cell that Calamine gives as a time without a date."""
+
+    __slots__ = ()
 
 
 class Workbook:
@@ -70,6 +77,8 @@ class Workbook:
         last_row, last_column = sheet.end or (0, 0)
         self._limit((last_row + 1) * (last_column + 1))
         table = self._guarded(lambda: _table(sheet))
+        if any(_TimeOfDay in map(type, row) for row in table):
+            self._guarded(lambda: self._restore_early_dates(title, marks, table))
         for number, column in marks.percentages:
             for row in table[number : number + 1]:
                 row[column : column + 1] = map(_as_percentage, row[column : column + 1])
@@ -87,8 +96,33 @@ class Workbook:
             hides_percent=self._whole.hides_percent,
             epoch=self._whole.epoch,
             merged=tuple(marks.merged),
-            notices=tuple(_notices(self._source.name, found, table)),
+            notices=(*_notices(self._source.name, found, table), *self._doubt_full(last_row, last_column)),
         )
+
+    def _restore_early_dates(self, title: str, marks: Marks, table: list[list[str]]) -> None:
+        """A date before the workbook's first day is a negative count of days."""
+        if self._parts:
+            with zipfile.ZipFile(io.BytesIO(self._content)) as book, book.open(self._parts[title]) as stream:
+                marks.negatives = xlsx_negatives(stream, self._limit)
+        first = datetime.combine(self._whole.epoch or SPREADSHEET_EPOCH, time())
+        for (row, column), days in marks.negatives.items():
+            if type(table[row][column]) is _TimeOfDay:
+                is_date = -days <= (first - datetime.min).days
+                table[row][column] = _as_text(first + timedelta(days) if is_date else days)
+
+    def _doubt_full(self, last_row: int, last_column: int) -> list[Notice]:
+        """An xls sheet holds 65,536 rows and 256 columns, and an xlsx sheet 1,048,576 rows."""
+        if last_row + 1 in (2**16, 2**20):
+            count = f"{last_row + 1:,} rows"
+        elif last_column + 1 == 256 and not self._content.startswith(b"PK"):
+            count = "256 columns"
+        else:
+            return []
+        message = (
+            f"{self._source.name} has exactly {count}, where a sheet can be full, so more may have been cut "
+            "off. Check the count against its source, or export it from there as CSV or Parquet."
+        )
+        return [Doubt("sheet_full", message)]
 
     def _limit(self, cells: int) -> None:
         self._source.settings.limit("max_file_cells", cells, "cells in a file", self._source.part)
@@ -222,4 +256,6 @@ def _as_text(value: Any) -> str:
         return Moment.of(value.date().isoformat(), seconds, zoned=False)
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, time):
+        return _TimeOfDay(value)
     return str(value).replace("\0", "").strip()
