@@ -29,7 +29,7 @@ from lifetail.readers.layout.header import DEEPEST_HEADER, cell
 from lifetail.readers.layout.left_out import holds_values, warn_of_columns
 from lifetail.readers.layout.paths import Path, column_paths, picked_by, rows_above
 from lifetail.readers.layout.rows import row_filter
-from lifetail.readers.layout.term_checks import check_terms
+from lifetail.readers.layout.term_checks import check_terms, term_remedies
 from lifetail.readers.layout.terms import (
     PER_YEAR,
     TERM_WORDS,
@@ -63,16 +63,16 @@ def read_curve(
         source.notices.append(Doubt("column_not_used", message))
     sheet, turn = upright(source, sheet)
     if (block := find_curve(source, sheet)) is None:
-        raise source.refusal(
-            "no_table", "No curve was found. It needs a column of terms in years, and one of spot rates."
-        )
+        detail = "No curve was found. Send a column of terms in years, and one of spot rates."
+        raise source.refusal("no_table", detail, term_remedies(source, sheet))
     wanted = wanted or source.hints.pairs("columns").get("rate")
     column = _rate_column(source, sheet, block, wanted)
     block = replace(
         block, term_column=max((c for c in _term_columns(block) if c < column), default=block.term_column)
     )
     lower = " ".join(block.labels[column][1:])
-    check_spot_rates(source, _own_label(sheet, block, column), lower, _title(sheet, block), compounding)
+    label = " ".join([*(turn.shared if turn else ()), _own_label(sheet, block, column)])
+    check_spot_rates(source, label, lower, _title(sheet, block), compounding)
 
     def place(number: int, at: int) -> dict[str, Any]:
         if turn:

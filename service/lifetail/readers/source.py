@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
-from lifetail.errors import Invalid, Notice
+from lifetail.errors import Invalid, Notice, option
 from lifetail.settings import Settings
 from lifetail.spans import Setting, in_runs
 
@@ -20,8 +20,8 @@ NOT_READ = "#NOT_READ (write the column as text)"
 """Stands for each cell of a Parquet column of lists, structures, times of day or raw bytes."""
 SPREADSHEET_EPOCH = date(1899, 12, 30)
 """Day 0 of a spreadsheet's dates, unless its workbook says otherwise."""
-_STUCK = {"no_table", "ambiguous_column", "several_tables", "duplicate_cell", "measure_needed"}
-"""Refusals that pointing to the cells may settle."""
+Remedies = dict[str, tuple[str, str]]
+"""A field and its value, by what they would do, as in "To read the first table"."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Hints:
     sex_codes: str | None = None
     date_order: str | None = None
     death_codes: str | None = None
+    age_labels: str | None = None
     range: str | None = None
     unit: str | None = None
 
@@ -194,6 +195,7 @@ class Source:
         self._reading = FileReading(self.part, self.name)
         self._skipped: dict[str, list[int]] = defaultdict(list)
         self.origin = Origin()
+        self.asked_columns = self.hints.columns
         self.epoch: date | None = None
 
     @property
@@ -224,15 +226,25 @@ class Source:
     def skip(self, row: int, reason: str) -> None:
         self._skipped[reason].append(self.origin.row(row))
 
-    def refusal(self, code: str, detail: str, **where: Any) -> Invalid:
-        """A `row` is one of the sheet in use, and is reported by its number in the file."""
+    def pointer(self, column: int) -> str:
+        """One of the sheet's columns, as the field columns names it."""
+        return f"${column_letters(self.origin.left + column)}"
+
+    def range_of(self, first: int, last: int, width: int) -> tuple[str, str]:
+        """The remedy that keeps these rows of the sheet in use, counted from 1, and its first columns."""
+        return "range", f"{self.origin.cell_name(first - 1, 0)}:{self.origin.cell_name(last - 1, width - 1)}"
+
+    def refusal(self, code: str, detail: str, remedies: Remedies | None = None, **where: Any) -> Invalid:
+        """A `row` is one of the sheet in use, and is reported by its number in the file. Each of the
+        `remedies` is put in words, and among the refusal's options."""
         if where.get("row"):
             where["row"] = self.origin.row(where["row"])
-        if code in _STUCK and self._reading.format and "XTbML" not in self._reading.format:
-            detail += (
-                f" To point to the cells, set {self.field_for('range')}, as in A5:F110, or give column "
-                f"letters in {self.field_for('columns')}."
-            )
+        for purpose, (name, value) in (remedies or {}).items():
+            if name == "columns":
+                value = ";".join(filter(None, [self.asked_columns, value]))
+            key = name if name == "age_labels" else self.field_for(name)
+            detail += f" {purpose}, set {key}={value}."
+            where.setdefault("options", []).append(option([purpose], [], **{key: value}))
         place = "".join(
             f", {name} {where[name]}" for name in ("row", "column") if where.get(name) is not None
         )

@@ -56,6 +56,9 @@ class DatasetFields(DatasetOptions, UploadFields):
     )
     """What the values are given in, such as thousands or per_100000, or by measure, as in
     `exposure=thousands`. Default: as labels and titles say."""
+    age_labels: Text | None = None
+    """The ages that words in the file stand for, as in `100 e oltre=100+`. Default: such words are
+    refused."""
     deaths_sheet: Text | None = None
     """The sheet that holds the deaths. Default: the only one with a table."""
     exposures_sheet: Text | None = None

@@ -55,6 +55,9 @@ class TableFields(TableOptions, UploadFields):
     as its labels and title say, or else fractions."""
     improvement_unit: RateUnit = None
     """The same for `improvement`. Default: as its labels and title say, or else fractions."""
+    age_labels: Text | None = None
+    """The ages that words in the file stand for, as in `100 e oltre=100+`. Default: such words are
+    refused."""
     improvement_range: Text | None = None
     """The cells of `improvement` to read, as in `A5:F110`. Default: all."""
     improvement_columns: Text | None = None

@@ -105,6 +105,10 @@ _SURVIVAL = _vocabulary(
     survival="survival surviving survie überlebenswahrscheinlichkeit supervivencia overlevingskans",
 )
 _PER_HEAD = re.compile(r"\b(?:per|pour|por|pro|je) (?:cada )?(?:1[ ,.0]{2}|thousand|mil)")
+_OPEN_GROUP = re.compile(
+    r"(?:is)?(?:age|agegroup|interval)?(?:is)?(?:open|offen|ouvert|abiert)[aeo]?[sr]?(?:end|ended)?"
+    r"(?:age|alters?)?(?:interval+e?|int|group|gruppe|class|klasse|band)?(?:flag|indicator)?"
+)
 BIRTH = {"birth", "naissance", "nacimiento"}
 _LETTERS = {"x": "age", "t": "year", "an": "year", "d": "deaths", "e": "exposure"}
 
@@ -140,6 +144,11 @@ def measures_in(text: str) -> list[str]:
 def is_not_an_age(text: str) -> bool:
     """A total over ages, or an unknown age."""
     return any(word in _UNKNOWN or SEXES.get(word) == "total" for word in words(text))
+
+
+def is_open_group(text: str) -> bool:
+    """Whether a label speaks of an open age group, and gives no age."""
+    return bool(_OPEN_GROUP.fullmatch("".join(words(text))))
 
 
 def is_survival(text: str) -> bool:

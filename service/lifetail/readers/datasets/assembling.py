@@ -9,6 +9,7 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.errors import Invalid, Notice
 from lifetail.observed.dataset import OPEN, SEXES, Dataset, Kind, Sex, age_label
+from lifetail.readers.datasets.age_groups import sum_to_shared_groups
 from lifetail.readers.datasets.counts import MEASURES, NO_SEX, KeyedValues
 from lifetail.settings import Settings
 from lifetail.spans import in_runs
@@ -60,7 +61,8 @@ def assemble(
     place = keys[:, 0], sex_at, age_at, keys[:, 4] - years[0]
     grid[place], listed[place] = values, True
     ages, widths = np.divmod(groups, 1000)
-    notices += _drop_subtotals(grid, listed, ages, widths) + _shared_years(grid, years)
+    notices += _drop_subtotals(grid, listed, ages, widths)
+    notices += sum_to_shared_groups(grid, listed, ages, widths) + _shared_years(grid, years)
 
     deaths, exposure, rates = grid
     if exposure_type == "initial":

@@ -18,11 +18,10 @@ from lifetail.readers.cells.quantities import (
     is_initial,
     without_datelines,
 )
-from lifetail.readers.datasets.age_groups import group_widths
+from lifetail.readers.datasets.age_groups import check_unnumbered_group, group_widths
 from lifetail.readers.layout.header import DIMENSION_NAMES, cell
 from lifetail.readers.layout.left_out import warn_of_columns
 from lifetail.readers.layout.table import Layout
-from lifetail.readers.source import column_letters
 
 MEASURES = ("deaths", "exposure", "rates")
 NO_SEX = -1
@@ -98,6 +97,7 @@ def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) ->
         raise source.refusal(
             "no_table", f"The table holds no {_PART_MEASURES.get(part, 'values')}. Check the file."
         )
+    check_unnumbered_group(layout)
     keys[:, 3] = group_widths(source, keys[:, 2], keys[:, 3])
     _warn_of_unread_columns(layout, columns, {MEASURES[at] for at in np.unique(keys[:, 0])}, part)
     stated = re.search(r"\((period|cohort) \dx\d+\)", title.lower())
@@ -141,11 +141,11 @@ def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]
         raise _swapped(layout, titled[0])
     measure = wanted or (titled[0] if len(set(titled)) == 1 else None)
     if measure is None and not by_row:
-        detail = (
-            "The file does not say which columns are deaths and exposures. Name them, as in "
-            "columns=deaths=D;exposure=E, or send it as the part deaths, exposures or rates. For sheets of "
-            "one measure each, set deaths_sheet and exposures_sheet."
-        )
+        detail = "The file does not say what its numbers are. Send it as the part deaths, exposures or rates."
+        if len([c for c in layout.value_columns() if not (headings[c].year or headings[c].age)]) > 1:
+            detail += " If it holds several, name them by label or letter, as in columns=deaths=D;exposure=E."
+        if layout.sheet.name:
+            detail += " For sheets of one measure each, set deaths_sheet and exposures_sheet."
         raise source.refusal("measure_needed", detail, field="columns")
     columns = [c for c, found in enumerate(headings) if not found.dimension and (found.year or found.age)]
     columns = columns or [
@@ -154,12 +154,13 @@ def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]
         if not found.dimension and found.sex and not _holds_words(layout, c)
     ]
     if not columns and len(columns := layout.value_columns()) != 1:
-        choices = ", ".join(map(layout.label, columns[:12])) or "none holds numbers"
-        detail = (
-            f"It is not clear which column holds the {measure or 'values'} ({choices}). Name it in "
-            "columns, as in deaths=label."
-        )
-        raise source.refusal("ambiguous_column", detail, field="columns")
+        detail = f"It is not clear which column holds the {measure or 'values'}."
+        remedies = {
+            f"If it is {layout.label(c)[:60]!r}": ("columns", f"{measure or 'deaths'}={source.pointer(c)}")
+            for c in columns[:12]
+        }
+        detail += "" if columns else " No labelled column holds numbers: check the file."
+        raise source.refusal("ambiguous_column", detail, remedies, field="columns")
     return dict.fromkeys(columns, None if by_row else measure)
 
 
@@ -175,9 +176,7 @@ def _warn_of_unread_columns(layout: Layout, read: list[int], held: set[str], par
         lacking = "deaths" if "exposure" in held else "exposure"
         column = unread[0]
         text = layout.header.headings[column].text
-        pointer = (
-            text if text and ";" not in text else f"${column_letters(layout.source.origin.left + column)}"
-        )
+        pointer = text if text and ";" not in text else layout.source.pointer(column)
         pairs = ";".join(map("=".join, (named | {lacking: pointer}).items()))
         remedy = f"The dataset has no {lacking}. If the first holds that, set columns={pairs}."
     warn_of_columns(layout.source, list(map(layout.label, unread)), remedy)

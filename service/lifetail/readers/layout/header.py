@@ -26,6 +26,7 @@ from lifetail.readers.layout.headings import (
     holds_flags,
     lifted,
     preferring,
+    repeats_one_label,
     rising_ages,
     with_ages,
     with_flags,
@@ -125,7 +126,7 @@ def _header_at(
     spare = [""] * (_width(own, above, below, body) - len(own)) if sheet.separator != WHITESPACE else []
     headings = [named.get(fold(text), heading(text))._replace(text=text) for text in own + spare * lifting]
     headings = with_initials(with_ages(with_flags(headings, body)))
-    upper = sheet.rows[max(index - 2, 0) : index]
+    upper = [r for r in sheet.rows[max(index - DEEPEST_TREE, 0) : index] if not repeats_one_label(r)][-2:]
     leaves = _leaves(headings, own)
     headings = with_rows_above(headings, [aligned(r, leaves) if r in above else r for r in upper], named)
     headings = by_content(headings + [Heading()] * len(spare) * (not lifting), body)
@@ -138,7 +139,13 @@ def _header_at(
     headings = with_units(preferring(headings, own, named), sheet.rows[index + 1])
     lower = list(takewhile(lambda r: not any(map(is_number, r)), below[:3]))
     paths = column_paths(above, own + spare, lower, _leaves(headings, own))
-    return Header(index, headings, title[:2000], _by_birth(headings, upper), paths)
+    return Header(
+        index,
+        headings,
+        title[:2000],
+        _by_birth(headings, [*upper, *sheet.rows[max(index - 2, 0) : index]]),
+        paths,
+    )
 
 
 def _leaves(headings: list[Heading], own: list[str]) -> list[str]:

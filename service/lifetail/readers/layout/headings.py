@@ -4,29 +4,25 @@ import re
 from collections.abc import Sequence
 from itertools import compress, pairwise
 
+from lifetail.observed.dataset import OPEN
 from lifetail.readers.cells.labels import (
     Heading,
     fold,
     heading,
+    is_open_group,
     parse_age,
     parse_year,
     sex_in,
-    words,
 )
 from lifetail.readers.cells.numbers import is_number
 from lifetail.readers.cells.sexes import initials
 from lifetail.readers.cells.units import base_in, multiple_in
 from lifetail.readers.layout.paths import cell
 
-_OPEN_FLAG = re.compile(
-    r"(?:is)?(?:age|agegroup|interval)?(?:is)?(?:open|offen|ouvert|abiert)[aeo]?[sr]?(?:end|ended)?"
-    r"(?:age|alters?)?(?:interval+e?|int|group|gruppe|class|klasse|band)?(?:flag|indicator)?"
-)
 
-
-def rising_ages(rows: list[list[str]]) -> int | None:
+def rising_ages(rows: list[list[str]], width: int = 3) -> int | None:
     """The first column that counts up in ages."""
-    for column in range(3):
+    for column in range(width):
         ages = [parse_age(cell(row, column)) for row in rows]
         if len(ages) > 2 and all(a and b and a[0] + a[1] == b[0] for a, b in pairwise(ages)):
             return column
@@ -64,14 +60,17 @@ def with_units(headings: list[Heading], below: list[str]) -> list[Heading]:
 
 
 def with_flags(headings: list[Heading], body: Sequence[list[str]]) -> list[Heading]:
-    """A label such as OpenInterval heads the flag of an open age group, unless it has quantities below it."""
-    return [
-        Heading(found.text, "open")
-        if _OPEN_FLAG.fullmatch("".join(words(found.text)))
-        and not any(is_number(text := cell(row, column)) and text.strip("0.,") not in "1" for row in body)
-        else found
-        for column, found in enumerate(headings)
-    ]
+    """A label such as OpenInterval heads the flag of an open age group, unless it has quantities below it.
+    Straight after the highest of the ages that run across, it is that group itself."""
+    headings, ages = list(headings), [found.age for found in headings if found.age]
+    for column, found in enumerate(headings):
+        if not is_open_group(found.text):
+            continue
+        if len(ages) > 2 and headings[column - 1].age == max(ages) and max(ages)[1] != OPEN:
+            headings[column] = Heading(found.text, age=(sum(max(ages)), OPEN), plain=True)
+        elif not any(is_number(text := cell(row, column)) and text.strip("0.,") not in "1" for row in body):
+            headings[column] = Heading(found.text, "open")
+    return headings
 
 
 def with_ages(headings: list[Heading]) -> list[Heading]:
@@ -96,6 +95,12 @@ def with_initials(headings: list[Heading]) -> list[Heading]:
         found._replace(sex=sexes[letter], dimension=None) if letter in sexes else found
         for found, letter in zip(headings, letters, strict=True)
     ]
+
+
+def repeats_one_label(row: list[str]) -> bool:
+    """A row such as "Average, Average" tells no columns apart, and hides none of the labels above it."""
+    texts = list(filter(None, row))
+    return len(texts) > 1 and len(set(texts)) == 1 and not row[0] and not heading(texts[0]).plain
 
 
 def with_rows_above(
@@ -182,6 +187,13 @@ def by_content(headings: list[Heading], body: Sequence[list[str]]) -> list[Headi
             later = range(column + 1, across[0])
             if not any(parse_age(cell(body[0], other)) for other in later):
                 headings[column] = found._replace(dimension="age")
+        elif (
+            crossed
+            and not (years or ages)
+            and sum(bool(getattr(other, found.dimension or "")) for other in headings) > 1
+            and re.search(r"[/\\]", found.text)
+        ):
+            headings[column] = Heading(found.text)
     return headings
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from lifetail.errors import Doubt, Invalid
-from lifetail.observed.dataset import Sex
+from lifetail.observed.dataset import OPEN, Sex
 from lifetail.readers.cells.labels import (
     fold,
     heading,
@@ -22,7 +22,7 @@ from lifetail.readers.decoding.text import WHITESPACE
 from lifetail.readers.layout.blocks import Block, first_block
 from lifetail.readers.layout.header import DIMENSION_NAMES, Header, cell, is_subheading
 from lifetail.readers.layout.left_out import warn_of_rows, warn_of_unknown
-from lifetail.readers.source import Sheet, Source
+from lifetail.readers.source import Remedies, Sheet, Source
 from lifetail.spelling import suggestion
 
 _TOTALS = "totals, or unknown age or sex"
@@ -138,9 +138,12 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             # Below the label of the ages, "years" is their unit.
             is_unit = not started and heading(own.get("age", "")).dimension == "year"
             if (_heads_a_table(cells, key) and not is_unit) or _reorders(cells, sheet.rows[header.index]):
-                doubt = doubt or source.refusal(
-                    "several_tables", "A second table with other columns begins. Send one table.", row=number
-                )
+                remedies = {
+                    "To read the first": source.range_of(1, number - 1, len(header.headings)),
+                    "To read the second": source.range_of(number, len(sheet.rows), len(cells)),
+                }
+                detail = "A second table with other columns begins."
+                doubt = doubt or source.refusal("several_tables", detail, remedies, row=number)
             if slip := next((name for name, text in own.items() if is_slip(text)), None):
                 doubt = doubt or unreadable(
                     source, number, slip, own[slip], header.headings[columns[slip]].text
@@ -172,9 +175,10 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             set_apart = True
         elif unread:
             # Below the table this is a scratch cell. It is a fault once data follows it.
-            doubt = doubt or unreadable(
-                source, number, unread, own[unread], header.headings[columns[unread]].text
-            )
+            if not doubt:
+                remedies = _age_remedies(source, sheet, header, number, key) if unread == "age" else {}
+                label = header.headings[columns[unread]].text
+                doubt = unreadable(source, number, unread, own[unread], label, remedies)
             if not set_apart and any(own.values()):
                 raise doubt
             source.skip(number, "below the table")
@@ -291,11 +295,27 @@ def _sexes(
         raise
 
 
-def unreadable(source: Source, number: int, name: str, text: str, column: str) -> Invalid:
+def _age_remedies(source: Source, sheet: Sheet, header: Header, number: int, column: int) -> Remedies:
+    """For an unreadable age straight after the highest one."""
+    last = parse_age(cell(sheet.rows[number - 2], column))
+    later = [age for row in sheet.rows[number:] if (age := parse_age(cell(row, column)))]
+    if not last or last[1] == OPEN or max([last, *later]) != last:
+        return {}
+    text, remedies = cell(sheet.rows[number - 1], column), {}
+    if re.fullmatch(rf"[^\d;=]*(?:{sum(last)}[^\d;=]+)?", text) and len(text) > 3 and not is_slip(text):
+        given = filter(None, [source.hints.age_labels, f"{text}={sum(last)}+"])
+        remedies["If it is the open age group"] = "age_labels", ";".join(given)
+    if not later:
+        remedies["To leave the row out"] = source.range_of(1, number - 1, len(header.headings))
+    return remedies
+
+
+def unreadable(
+    source: Source, number: int, name: str, text: str, column: str, remedies: Remedies | None = None
+) -> Invalid:
     if name in ("year", "cohort") and re.fullmatch(r"\d{4}\s*[-/]\s*\d{2,4}", fold(text)):
         detail = (
-            f"{text} is a period of several years, as in the HMD's 1x5 and 5x5 files. Send single years "
-            "(1x1 or 5x1)."
+            f"{text} is a period of several years. Send a file by single years, such as the HMD's 1x1 or 5x1."
         )
         return source.refusal("grouped_years", detail, row=number, column=column or None)
     example = {
@@ -304,7 +324,7 @@ def unreadable(source: Source, number: int, name: str, text: str, column: str) -
         "measure": "deaths or exposure",
     }.get(name, "2010")
     detail = f"{text[:40]!r} is not a valid {name}. Write it as in {example}."
-    return source.refusal(f"unreadable_{name}", detail, row=number, column=column or None)
+    return source.refusal(f"unreadable_{name}", detail, remedies, row=number, column=column or None)
 
 
 def _check_width(source: Source, sheet: Sheet, header: Header, row: Row) -> None:

@@ -12,7 +12,8 @@ from lifetail.readers.cells.labels import fold, is_not_an_age, measures_in, pars
 from lifetail.readers.cells.numbers import decimal_mark, is_number, parse_number
 from lifetail.readers.cells.slips import is_slip
 from lifetail.readers.decoding.containers import choose_sheet
-from lifetail.readers.layout.header import Header, cell, find_header, infer_header
+from lifetail.readers.layout.header import DEEPEST_HEADER, Header, cell, find_header, infer_header
+from lifetail.readers.layout.headings import rising_ages
 from lifetail.readers.layout.left_out import holds_values, is_like_data, warn_of_rows
 from lifetail.readers.layout.open_flags import with_open_groups
 from lifetail.readers.layout.rows import Row, labelled_rows, told_apart, unreadable
@@ -118,11 +119,13 @@ class Layout:
             if first is not second
             else "stands in two columns"
         )
-        detail = (
-            f"{what} {again}. Duplicate cells are never summed: remove one, or name the right column in "
-            "columns."
-        )
-        return self.source.refusal("duplicate_cell", detail, row=second.number)
+        detail = f"{what} {again}. Duplicate cells are never summed: remove one"
+        detail += ", or name the right column in columns." if first is second else "."
+        # Where the first row recurs further down, a second table begins.
+        begins = first.number == self.rows[0].number and self.rows.index(second) > 1
+        before = self.source.range_of(1, second.number - 1, len(self.header.headings))
+        remedies = {"To read only the rows above it": before} if begins else {}
+        return self.source.refusal("duplicate_cell", detail, remedies, row=second.number)
 
 
 def read_layout(source: Source, sheet_name: str | None, sheet_field: str) -> Layout:
@@ -131,19 +134,34 @@ def read_layout(source: Source, sheet_name: str | None, sheet_field: str) -> Lay
 
 def table_sheet(source: Source, name: str | None, field: str) -> Sheet:
     """A sheet whose header names the age goes before one whose header must be inferred."""
-    return choose_sheet(
+    sheet = choose_sheet(
         source, name, field, partial(find_header, source), may_hold=partial(infer_header, source)
     )
+    return _with_age_labels(source, sheet)
+
+
+def _with_age_labels(source: Source, sheet: Sheet) -> Sheet:
+    """Puts the ages that the caller gives in place of the file's words for them."""
+    if not (ages := source.hints.pairs("age_labels")):
+        return sheet
+    if any(is_number(label) or not parse_age(age) for label, age in ages.items()):
+        detail = "age_labels must pair words of the file with an age, as in 100 e oltre=100+."
+        raise source.refusal("bad_field", detail, field="age_labels")
+    return replace(sheet, rows=[[ages.get(text, text) for text in row] for row in sheet.rows])
 
 
 def header_of(source: Source, sheet: Sheet) -> Header:
     header = find_header(source, sheet) or infer_header(source, sheet)
     if header is None:
-        detail = (
-            "No table by age was found. It needs a header that names the age column (or say which, as in "
-            "columns=age=Alter), with rows of numbers below it."
-        )
-        raise source.refusal("no_table", detail)
+        rows = [row for row in sheet.rows[:DEEPEST_HEADER] if len(row) > 1]
+        runs = {rising_ages(rows[at : at + 3], 30) for at in range(len(rows))}
+        remedies = {
+            f"If column {letter[1:]} holds the ages": ("columns", f"age={letter}")
+            for letter in map(source.pointer, sorted(column for column in runs if column is not None))
+            if "age" not in source.hints.pairs("columns")
+        }
+        detail = "No table by age was found. Send one whose header names the ages, with numbers below it."
+        raise source.refusal("no_table", detail, remedies)
     return header
 
 

@@ -5,12 +5,12 @@ from statistics import median
 
 from lifetail.errors import Doubt, option
 from lifetail.readers.cells.labels import words
-from lifetail.readers.cells.numbers import as_printed
+from lifetail.readers.cells.numbers import as_printed, is_number
 from lifetail.readers.cells.units import has_own_base
 from lifetail.readers.layout.header import cell
 from lifetail.readers.layout.left_out import counts_rows
 from lifetail.readers.layout.terms import PER_YEAR, CurveBlock, terms_a_year
-from lifetail.readers.source import Source, column_letters
+from lifetail.readers.source import Remedies, Sheet, Source, column_letters
 
 _ROW_NUMBER_WORDS = {"unnamed", "column", "index", "idx", "level", "id", "row", "no", "nr", "number", "x"}
 _DEPTH = 400
@@ -64,6 +64,17 @@ def check_terms(source: Source, block: CurveBlock, rate_column: int, points: lis
         source.notices.append(Doubt("terms_in_doubt", message))
 
 
+def term_remedies(source: Source, sheet: Sheet) -> Remedies:
+    """Where no curve was found, the columns whose numbers rise as terms do, beside other numbers."""
+    rows = [row[:30] for row in sheet.rows[:_DEPTH] if sum(map(is_number, row[:30])) > 1]
+    columns = {c: list(as_printed(cell(row, c) for row in rows)) for c in range(30)}
+    return {
+        f"If column {_letters(source, c)} holds the terms": ("columns", f"term={source.pointer(c)}")
+        for c, values in columns.items()
+        if len(values) > 1 and _are_terms(values) and "term" not in source.hints.pairs("columns")
+    }
+
+
 def _letters(source: Source, column: int) -> str:
     return column_letters(source.origin.left + column)
 
@@ -75,7 +86,7 @@ def _name(source: Source, block: CurveBlock, column: int) -> str:
 
 def _pointer(source: Source, column: int) -> str:
     """The field columns, with this column as the terms."""
-    pairs = source.hints.pairs("columns") | {"term": f"${_letters(source, column)}"}
+    pairs = source.hints.pairs("columns") | {"term": source.pointer(column)}
     return ";".join(map("=".join, pairs.items()))
 
 

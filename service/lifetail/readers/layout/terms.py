@@ -47,6 +47,7 @@ _UNITS = {
 }
 PER_YEAR = {word: count for count, listed in _UNITS.items() for word in listed.split()}
 WITH_UNIT = re.compile(rf"([\d.,]+)[ -]?({'|'.join(PER_YEAR)})")
+_TERM_INSIDE = re.compile(rf"(?i)(?<![^\s_(:])(\d[\d.,]*[ -]?(?:{'|'.join(PER_YEAR)}))(?![^\W_])")
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,12 @@ class CurveBlock:
 
 
 class Turn(NamedTuple):
-    """The lines of title above a turned curve, and the number of the row that each of its columns was."""
+    """The lines of title above a turned curve, the number of the row that each of its columns was, and the
+    words that its terms' labels share."""
 
     titles: int
     rows: list[int]
+    shared: list[str]
 
 
 def is_term(text: str) -> bool:
@@ -147,11 +150,21 @@ def find_curve(source: Source, sheet: Sheet) -> CurveBlock | None:
     return None
 
 
+def _bare_terms(row: list[str]) -> tuple[list[str], list[str]]:
+    """Of labels that differ only in a term, such as "Spot rate 1y", the terms and the words that they
+    share."""
+    parts = [_TERM_INSIDE.split(text[:300]) for text in row[1:5000]]
+    if not parts or any(len(part) != 3 or part[::2] != parts[0][::2] for part in parts):
+        return row, []
+    return [row[0], *(part[1] for part in parts)], " ".join(parts[0][::2]).split()
+
+
 def upright(source: Source, sheet: Sheet) -> tuple[Sheet, Turn | None]:
     """A curve whose terms run across is turned so that they run down."""
     found = find_curve(source, sheet)
     for index, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
         named = not found and row and TERM_WORDS & set(words(row[0])[:2])
+        row, shared = _bare_terms(row)
         if 3 < len(row) < 5000 and all(
             WITH_UNIT.fullmatch(fold(t)) or (named and is_number(t)) for t in row[1:]
         ):
@@ -160,7 +173,7 @@ def upright(source: Source, sheet: Sheet) -> tuple[Sheet, Turn | None]:
                 width = max(map(len, (row, *below)))
                 source.settings.limit("max_file_cells", width * len(below), "cells in a file", source.part)
                 turned = [[cell(r, column) for r in (row, *below)] for column in range(width)]
-                titles = [[" ".join(r)] for r in sheet.rows[:index] if r]
+                titles = [[" ".join(r)] for r in (*sheet.rows[:index], shared) if r]
                 numbers = [n for n, r in enumerate(sheet.rows[index:], index + 1) if len(r) > 1]
-                return replace(sheet, rows=titles + turned), Turn(len(titles), numbers)
+                return replace(sheet, rows=titles + turned), Turn(len(titles), numbers, shared)
     return sheet, None

@@ -144,7 +144,7 @@ def from_columns(layout: Layout, table: SelectColumns, sex: str | None, measure:
         ultimate,
         select,
         measure,
-        select_ages=next(iter(said), None) or by_label,
+        select_ages=next(iter(said), None) or by_label or titles.formula_ages(layout.header.title),
         # Only beside q[x] does the x of qx name the age exactly.
         ultimate_ages=last.keyed if early[0].symbol or last.years_on else None,
         shares_rows=True,

@@ -16,6 +16,7 @@ from lifetail.readers.layout.paths import DEEPEST_TREE, Path
 from lifetail.readers.layout.rows import Row
 from lifetail.readers.layout.table import Layout, header_of, layout_of
 from lifetail.readers.source import Sheet, Source, cell_name
+from lifetail.readers.tables.periods import for_one_period
 from lifetail.readers.tables.select_labels import is_duration
 
 _OTHER_FUNCTIONS = {"mx", "px", "py", "p", "mu", "mux", "central", "force", "hazard", "expectancy"}
@@ -70,6 +71,7 @@ def warn_of_unread_columns(series: TableColumns, source: Source) -> None:
 
 def list_series(source: Source, sheet: Sheet, measure: Measure | None, *, scale: bool) -> list[TableColumns]:
     header = header_of(source, sheet)
+    header = header if scale else for_one_period(source, sheet, header)
     if not (sides := panels(sheet, header)):
         layout = layout_of(source, sheet, header)
         columns = _value_columns(header.headings, layout.value_columns(), measure, scale=scale)

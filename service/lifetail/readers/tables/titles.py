@@ -85,9 +85,14 @@ def years_are_births(source: Source, title: str) -> bool:
     return False
 
 
+def formula_ages(title: str) -> Keyed | None:
+    """q[x-t]+t is the rate at the attained age x. Tables of both kinds are called q[x]+t."""
+    return "attained" if re.search(r"\[x-(\w)\]\+\1", fold(title).replace(" ", "")) else None
+
+
 def series_ages(title: str) -> Keyed | None:
     """The CMI's "92" series lists select rates by attained age (CMI Report 17, 1999)."""
-    return "attained" if re.search(r"\b(?:92 series|[at][mf] 92)\b", _plain(title)) else None
+    return "attained" if re.search(r"\b(?:92 series|(?:[at][mf]|i[mf][al]) 92)\b", _plain(title)) else None
 
 
 def negative_improves(notes: str) -> bool:
