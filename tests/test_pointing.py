@@ -111,7 +111,7 @@ def test_what_the_fields_override_is_warned_of(file, fields, code):
 
 
 def test_a_stuck_refusal_offers_the_way_out():
-    assert "set range" in refusal("table", file="60,0.1|61,0.2").detail
+    assert "set columns=age=$A" in refusal("table", file="60,0.1|61,0.2|62,0.3").detail
     assert refusal("table", {"range": "B9:A1"}, file="age,q|60,0.1").where["field"] == "range"
     assert "A to B" in refusal("table", {"columns": "age=A;q=D"}, file="60,0.1|61,0.2").detail
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+import python_calamine
 
 from lifetail.errors import Invalid
 from tests.test_reader_forms import cells, upload
@@ -53,8 +54,6 @@ def test_an_open_group_without_an_age_is_refused_where_it_may_begin_sooner():
 
 
 def test_eurostats_populations_are_averaged_over_each_year(data):
-    import python_calamine
-
     path = data / "saved/eurostat_pjan.xlsx"
     rows = python_calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
     printed = {int(row[0]): row[2:] for row in rows if row[1] == "Belgium"}
@@ -135,6 +134,7 @@ def test_the_words_around_a_term_still_say_what_the_rates_are(words):
     ("kind", "file", "remedy"),
     [
         ("table", "eta,q|60,0.01|61,0.02|62,0.03", {"columns": "age=$A"}),
+        ("table", "60,0.01|61,0.02|62,0.03", {"columns": "age=$A"}),
         ("table", "age,q|60,0.01|61,0.02|60,0.03|61,0.04", {"range": "A1:B3"}),
         ("curve", "a,b,c|EUR,1,0.03|EUR,2,0.031|EUR,5,0.032", {"columns": "term=$B"}),
     ],

@@ -299,14 +299,15 @@ def _age_remedies(source: Source, sheet: Sheet, header: Header, number: int, col
     """For an unreadable age straight after the highest one."""
     last = parse_age(cell(sheet.rows[number - 2], column))
     later = [age for row in sheet.rows[number:] if (age := parse_age(cell(row, column)))]
-    if not last or last[1] == OPEN or max([last, *later]) != last:
+    if not last or max([last, *later]) != last:
         return {}
     text, remedies = cell(sheet.rows[number - 1], column), {}
-    if re.fullmatch(rf"[^\d;=]*(?:{sum(last)}[^\d;=]+)?", text) and len(text) > 3 and not is_slip(text):
+    follows = last[1] != OPEN and re.fullmatch(rf"[^\d;=]*(?:{sum(last)}[^\d;=]+)?", text)
+    if follows and len(text) > 3 and not is_slip(text):
         given = filter(None, [source.hints.age_labels, f"{text}={sum(last)}+"])
         remedies["If it is the open age group"] = "age_labels", ";".join(given)
     if not later:
-        remedies["To leave the row out"] = source.range_of(1, number - 1, len(header.headings))
+        remedies["To end the table above it"] = source.range_of(1, number - 1, len(header.headings))
     return remedies
 
 
