@@ -21,7 +21,7 @@ from lifetail.readers.people.cells import check_currency, or_refuse
 from lifetail.readers.people.doubts import doubt_centuries, doubt_ids
 from lifetail.readers.people.rows import body_rows
 from lifetail.readers.people.words import FLAGS
-from lifetail.readers.source import Hints, Native, Sheet, Source, column_letters
+from lifetail.readers.source import Hints, Native, Remedies, Sheet, Source, column_letters
 from lifetail.settings import Settings
 from lifetail.spelling import suggestion
 
@@ -120,10 +120,10 @@ def read_members(source: Source, sheet_name: str | None, rules: Rules) -> Member
 class _JsonSource(Source):
     """A request in JSON has none of the fields that settle an ambiguous file."""
 
-    def refusal(self, code: str, detail: str, **where: Any) -> Invalid:
+    def refusal(self, code: str, detail: str, remedies: Remedies | None = None, **where: Any) -> Invalid:
         if remedy := _REMEDIES_IN_JSON.get(code):
             detail, where["field"] = f"{detail.rpartition('. ')[0]}. {remedy}", self.part
-        return super().refusal(code, detail, **where)
+        return super().refusal(code, detail, remedies, **where)
 
 
 def json_source(field: str, settings: Settings) -> Source:

@@ -50,7 +50,7 @@ def sum_to_shared_groups(
 ) -> list[Notice]:
     """Where one of deaths and exposures is grouped, sums the other's finer ages that fill a group exactly.
     `grid` and `listed` are (measures, sexes, ages, years), and are changed in place."""
-    ends, held = np.where(widths == OPEN, 1000, ages + widths), np.isfinite(grid).any(axis=(1, 3))
+    ends, held = np.where(widths == OPEN, 1000, ages + widths), np.asarray(np.isfinite(grid).any(axis=(1, 3)))
     sums = []
     for finer in () if held[2].any() else (0, 1):
         for group in np.flatnonzero(held[1 - finer] & ~held[finer]):
