@@ -10,15 +10,16 @@ from lifetail.contracts.formulas import FIRST_DAY, LAST_DAY, Cell, folded
 from lifetail.contracts.rules import Rules
 from lifetail.days import day_number
 from lifetail.errors import Doubt, Invalid
-from lifetail.readers.cells.dates import STAND_IN_DAYS, date_order, doubt_dates, parse_date
+from lifetail.readers.cells.dates import STAND_IN_DAYS, doubt_dates, parse_date
 from lifetail.readers.cells.labels import fold
-from lifetail.readers.cells.numbers import decimal_mark, is_error, is_missing, parse_number
+from lifetail.readers.cells.numbers import is_error, is_missing, parse_number
 from lifetail.readers.cells.sexes import read_sexes
 from lifetail.readers.decoding.columns import Column, cells_at, columns_of, lengths_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER
-from lifetail.readers.people.cells import check_currency, or_refuse
+from lifetail.readers.people.cells import conventions, or_refuse
 from lifetail.readers.people.doubts import doubt_centuries, doubt_ids
+from lifetail.readers.people.questions import attempt, together
 from lifetail.readers.people.rows import body_rows
 from lifetail.readers.people.words import FLAGS
 from lifetail.readers.source import Hints, Native, Remedies, Sheet, Source, column_letters
@@ -87,7 +88,8 @@ def account_for(source: Source, labels: Sequence[str], rules: Rules, *, all_need
         listed = [{"column": label[:_LONGEST_TEXT], "detail": detail} for label, detail in faults[:100]]
         said = " ".join(f"{one['column']!r}: {one['detail']}" for one in listed[:5])
         detail = f"Columns that do not match the rules: {len(faults)}, listed in faults. {said}"
-        raise source.refusal("columns_do_not_match", detail, faults=listed)
+        refusal = source.refusal("columns_do_not_match", detail, faults=listed)
+        raise together(source, [refusal], labels) if source.content else refusal
 
 
 def read_members(source: Source, sheet_name: str | None, rules: Rules) -> MemberFile:
@@ -111,7 +113,7 @@ def read_members(source: Source, sheet_name: str | None, rules: Rules) -> Member
         for name in ("sex", "age", "date_of_birth")
         if (rule := rules.groups[0].fields.get(f"life.{name}")) and isinstance(rule.expression, Cell)
     }
-    numbers, rows, ragged = body_rows(source, sheet, index, personal)
+    numbers, rows, ragged, _ = body_rows(source, sheet, index, personal)
     return MemberFile(
         source.origin.rows(numbers), columns_of(header, rows, places), source.origin.rows(ragged)
     )
@@ -156,16 +158,23 @@ def as_cell(value: Any) -> str:
 
 def cells_of(source: Source, file: MemberFile, rules: Rules) -> Cells:
     """Each distinct cell is read once. One that cannot be is a fault only of the rows that need it."""
+    if not source.content:
+        return _read_cells(source, file, rules)
+    questions: list[Invalid] = []
+    cells = attempt(source, questions, lambda: _read_cells(source, file, rules))
+    if cells is None or questions:
+        raise together(source, questions, (column.label for column in file.columns.values()))
+    return cells
+
+
+def _read_cells(source: Source, file: MemberFile, rules: Rules) -> Cells:
     columns = {cell: file.columns[folded(cell.label)] for cell in rules.cells}
 
     def texts(*kinds: str) -> list[list[str]]:
         return [list(filter(None, column.cells)) for cell, column in columns.items() if cell.type in kinds]
 
     money = [text for cell in rules.money_cells for text in columns[cell].cells]
-    check_currency(source, money, None)
-    # Money has no three decimals, so 12.000 is in doubt even between commas.
-    mark = decimal_mark(source, texts("number", "key"), wary=any(text[-4:-3] == "." for text in money))
-    order = date_order(source, (text for found in texts("date") for text in found))
+    mark, order = conventions(source, money, texts("number", "key"), texts("date"))
     births = {
         rule.expression for group in rules.groups for name, rule in group.fields.items() if "birth" in name
     }

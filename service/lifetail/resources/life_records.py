@@ -12,6 +12,8 @@ from lifetail.errors import Doubt, Notice
 from lifetail.observed.life_records import LifeRecords
 from lifetail.processes import collector_paused
 from lifetail.readers.cells.units import MULTIPLES
+from lifetail.readers.people.cells import AGE_UNITS
+from lifetail.readers.people.rows import Body
 from lifetail.readers.records.reading import (
     MOST_OTHER_COLUMNS,
     RecordFile,
@@ -50,8 +52,9 @@ class RecordsOptions(Schema):
 class RecordsFields(RecordsOptions, UploadFields):
     row_limit: ClassVar[str] = "max_records"
 
-    unit: Annotated[Text | None, unit_field({"annual_amount": MULTIPLES})] = None
-    """What the amounts are given in, such as thousands. Default: as their label says."""
+    unit: Annotated[Text | None, unit_field({"annual_amount": MULTIPLES} | AGE_UNITS)] = None
+    """What the amounts and ages are given in, as in `thousands`, `months` or `thousands;months`. Default: as
+    their labels say."""
     sheet: Text | None = None
     """The sheet that holds the records. Default: the only one with their columns."""
 
@@ -200,9 +203,6 @@ def _doubts(summary: RecordsSummary) -> list[Notice]:
 
 
 def _draft(name: str | None, file: RecordFile, options: RecordsOptions, source: Source) -> Draft:
-    if options.death_codes and "died" not in file.parts:
-        detail = "death_codes needs a column of statuses. Name it in columns, as in died=label."
-        raise source.refusal("missing_column", detail, column="died")
     spells = CheckedRecords(source, file, options.extract_date)
     kept, out = _sift(spells, file, options, source)
     arrays = encode(spells, file, kept)
@@ -265,10 +265,9 @@ def _from_json(body: RecordsBody, settings: Settings) -> Draft:
         header.append("exit_date")
     settings.limit("max_file_cells", len(header) * len(objects), "cells in a file", "rows")
     cells = [[_cell(row.get(name)) for name in header] for row in objects]
-    columns = find_parts(source, header, cells[:1000]) if cells else {}
-    return _draft(
-        body.name, by_column(source, header, columns, cells, range(1, len(cells) + 1), []), body, source
-    )
+    columns, questions = find_parts(source, header, cells[:1000])
+    numbered = Body(list(range(1, len(cells) + 1)), cells, [], header)
+    return _draft(body.name, by_column(source, header, columns, numbered, questions), body, source)
 
 
 def _title(subject: Subject) -> str:

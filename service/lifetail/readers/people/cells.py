@@ -46,6 +46,7 @@ _FRACTIONS = (
     "second_hazard_ratio",
 )
 UNITS = dict.fromkeys(_FRACTIONS, BASES) | dict.fromkeys(("annual_amount", "expense"), MULTIPLES)
+AGE_UNITS = {name: {"years": 1, "months": 12} for name in ("entry_age", "exit_age")}
 _UNKNOWN = {"?", "missing", "suppressed", "not available", "unreliable"}
 _BARE = re.compile(r"\d{1,15}(?:\.\d+)?", re.ASCII)
 _FIXED_RATE = re.compile(r"(?:fixed )?(\d[\d.,]* ?%)(?: fixed)?(?: ?p\.?a\.?| per annum)?", re.IGNORECASE)
@@ -61,9 +62,9 @@ def _number_parser(
     multiple = multiple_in(label) if name.endswith(("_amount", "expense")) else None
     # A unit without a role is not meant for a multiplier or an expense, which are seldom written in it.
     shared = not name.endswith(("multiplier", "ratio", "expense"))
-    if given := name in UNITS and given_unit(source, name, UNITS[name], shared=shared):
+    if given := given_unit(source, name, units := (UNITS | AGE_UNITS).get(name, {}), shared=shared):
         note_given(source, name, given, [base or multiple])
-        base, multiple = (given, None) if name in _FRACTIONS else (None, given)
+        base, multiple = (None, given) if units is MULTIPLES else (given, None)
     if name in ("annual_amount", "expense") and (periods := periods_in(label) or 1) > 1:
         multiple = (multiple or 1) * periods
     bare = [abs(parse_number(text, mark) or 0) for text in cells if not has_own_base(text)] if base else []
@@ -110,7 +111,7 @@ def _number_parser(
     return parse
 
 
-def check_currency(source: Source, amounts: list[str], label: str | None) -> None:
+def _check_currency(source: Source, amounts: list[str], label: str | None) -> None:
     if not CURRENCY.search(" ".join(amounts).lower()):
         return
     codes = {"€": "eur", "£": "gbp", "$": "usd", "kr": "sek"}
@@ -122,6 +123,21 @@ def check_currency(source: Source, amounts: list[str], label: str | None) -> Non
         raise source.refusal("mixed_currencies", detail, column=label)
 
 
+def conventions(
+    source: Source,
+    money: list[str],
+    numbers: list[list[str]],
+    dates: list[list[str]],
+    label: str | None = None,
+) -> tuple[str, str]:
+    """The file's decimal mark and order of dates, from its columns' distinct cells. `label` is the
+    money's."""
+    _check_currency(source, money, label)
+    # Money has no three decimals, so 12.000 is in doubt even between commas.
+    mark = decimal_mark(source, numbers, wary=any(text[-4:-3] == "." for text in money))
+    return mark, date_order(source, (text for found in dates for text in found))
+
+
 def column_parsers(
     source: Source, columns: Mapping[str, Column], types: Mapping[str, ColumnType]
 ) -> dict[str, Callable[[str], Any]]:
@@ -131,17 +147,12 @@ def column_parsers(
         for name, column in columns.items()
         if types[name] not in ("text", "word")
     }
-    amounts = distinct.get("annual_amount", [])
-    check_currency(source, amounts, labels.get("annual_amount", ""))
-    source.notices += doubt_period(labels.get("annual_amount", ""))
-    # Money has no three decimals, so 12.000 is in doubt even between commas.
-    wary = any(text[-4:-3] == "." for text in amounts)
-    mark = decimal_mark(
-        source, [found for name, found in distinct.items() if types[name] == "number"], wary=wary
+    label = labels.get("annual_amount", "")
+    source.notices += doubt_period(label)
+    numbers, dates = (
+        [x for name, x in distinct.items() if types[name] == kind] for kind in ("number", "date")
     )
-    order = date_order(
-        source, (text for name, found in distinct.items() if types[name] == "date" for text in found)
-    )
+    mark, order = conventions(source, distinct.get("annual_amount", []), numbers, dates, label)
     for name, column in columns.items():
         if types[name] == "date":
             doubt_dates(source, column.label, distinct[name])

@@ -71,3 +71,9 @@ def named_terms(
         if name:
             columns[name] = column
     return columns
+
+
+def fullest_row(sheet: Sheet) -> int | None:
+    """The header of a sheet in which no label is known."""
+    widths = [sum(map(bool, row)) for row in sheet.rows[:DEEPEST_HEADER]]
+    return widths.index(max(widths)) if max(widths, default=0) >= 2 else None

@@ -1,6 +1,8 @@
 """The rows below the header of a file of people. Each holds data, or is listed as left out."""
 
+import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +11,29 @@ from lifetail.readers.cells.labels import SEXES, words
 from lifetail.readers.cells.numbers import holds_numbers, is_number
 from lifetail.readers.decoding.columns import cells_at, lengths_of, rows_among
 from lifetail.readers.decoding.text import WHITESPACE
+from lifetail.readers.layout.header import cell
 from lifetail.readers.layout.rows import row_filter
 from lifetail.readers.people.doubts import doubt_unlabelled
 from lifetail.readers.source import Sheet, Source
 
+_UNIT = re.compile(
+    r"(?:\b(?:gbp|eur|usd|sek|chf|y(?:ea)?rs?|months?|weeks?|annum|per|in|p ?[amw]|cent|percent|text|date"
+    r"|m f|y n|dd mm (?:yy)+|mm dd (?:yy)+|yyyy mm dd|000(?: s)?)\b| )*"
+)
 
-def body_rows(
-    source: Source, sheet: Sheet, index: int, columns: dict[str, int]
-) -> tuple[list[int], Sequence[list[str]], list[int]]:
-    """The numbers and cells of the rows that hold data, and the numbers of those that do not match the
-    header."""
+
+class Body(NamedTuple):
+    numbers: list[int]
+    """Of the rows that hold data, in the sheet."""
+    rows: Sequence[list[str]]
+    ragged: list[int]
+    """The numbers of the rows that do not match the header."""
+    with_units: list[str]
+    """The labels, each with its unit if a row of units follows the header."""
+
+
+def body_rows(source: Source, sheet: Sheet, index: int, columns: dict[str, int]) -> Body:
+    """`index` is the header's, and `columns` has the places of those that are known."""
     header = sheet.rows[index]
     source.note_header(index + 1)
     wanted = row_filter(source, header)
@@ -61,7 +76,16 @@ def body_rows(
         source.notices.append(Doubt("numbers_left_out", message))
     rows = rows_among(sheet.rows, holds)
     doubt_unlabelled(source, sheet, header, rows)
-    return (np.flatnonzero(holds) + 1).tolist(), rows, ragged
+    numbers = (np.flatnonzero(holds) + 1).tolist()
+    if len(rows) < 2 or numbers[0] != index + 2 or not _holds_units(units := rows[0]):
+        return Body(numbers, rows, ragged, header)
+    source.skip(numbers[0], "units")
+    labels = [f"{label} ({unit})" if (unit := cell(units, at)) else label for at, label in enumerate(header)]
+    return Body(numbers[1:], rows[1:], [number for number in ragged if number != numbers[0]], labels)
+
+
+def _holds_units(row: list[str]) -> bool:
+    return all(_UNIT.fullmatch(" ".join(words(text))) for text in row)
 
 
 def _tells_of_life(row: list[str], personal: list[int]) -> bool:

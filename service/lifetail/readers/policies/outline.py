@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 from lifetail.readers.cells.labels import words
 from lifetail.readers.decoding.columns import Column, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
-from lifetail.readers.layout.header import DEEPEST_HEADER
 from lifetail.readers.members import as_cell
 from lifetail.readers.people.cells import ColumnType
-from lifetail.readers.people.header import names_in
+from lifetail.readers.people.header import fullest_row, names_in
 from lifetail.readers.people.rows import body_rows
 from lifetail.readers.people.trade_names import trade_name
 from lifetail.readers.people.words import STATUS_LABEL, SYNONYMS
@@ -42,13 +41,10 @@ def outline_of_file(source: Source, sheet_name: str | None, types: Mapping[str, 
     sheet = choose_sheet(
         source, sheet_name, "sheet", lambda one: header_of(source, one, types) is not None, alone=True
     )
-    if (index := header_of(source, sheet, types)) is None:
-        widths = [sum(map(bool, row)) for row in sheet.rows[:DEEPEST_HEADER]]
-        if max(widths, default=0) < 2:
-            raise source.refusal("no_table", "No header was found. Give each column a label, in one row.")
-        index = widths.index(max(widths))
+    if (index := header_of(source, sheet, types)) is None and (index := fullest_row(sheet)) is None:
+        raise source.refusal("no_table", "No header was found. Give each column a label, in one row.")
     personal = _personal(source, header := sheet.rows[index], types)
-    numbers, rows, _ = body_rows(source, sheet, index, {k: header.index(x) for k, x in personal.items()})
+    numbers, rows, *_ = body_rows(source, sheet, index, {k: header.index(x) for k, x in personal.items()})
     places = {label: at for at, label in enumerate(header) if label}
     return Outline(source.origin.rows(numbers), columns_of(header, rows, places), personal)
 

@@ -1,9 +1,7 @@
 """A policy file as columns of values. Every row below the header is a policy or a fault, or is listed as
 left out."""
 
-import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from operator import itemgetter
 from typing import TypeVar
 
@@ -15,11 +13,11 @@ from lifetail.readers.cells.labels import words
 from lifetail.readers.decoding.columns import cells_at, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
-from lifetail.readers.layout.header import DEEPEST_HEADER, cell
+from lifetail.readers.layout.header import DEEPEST_HEADER
 from lifetail.readers.people.cells import ColumnType, column_parsers
 from lifetail.readers.people.doubts import doubt_placeholders
 from lifetail.readers.people.header import header_index, named_terms
-from lifetail.readers.people.questions import TRIAL_ANSWERS, together
+from lifetail.readers.people.questions import together, try_answer
 from lifetail.readers.people.rows import body_rows
 from lifetail.readers.people.trade_names import group_of, trade_name
 from lifetail.readers.policies.file import PolicyFile
@@ -45,10 +43,6 @@ _EVERYDAY = ("member_id", "revaluation", "expense")
 """Terms whose names, as ordinary words, may label something else."""
 _ONLY_BY_NAME = ("member_id", "hazard_ratio", "life_expectancy")
 """Terms for which a label that is nearly their name raises no question."""
-_UNIT = re.compile(
-    r"(?:\b(?:gbp|eur|usd|sek|chf|y(?:ea)?rs?|months?|weeks?|annum|per|in|p ?[amw]|cent|percent|text|date"
-    r"|m f|y n|dd mm (?:yy)+|mm dd (?:yy)+|yyyy mm dd|000(?: s)?)\b| )*"
-)
 
 
 def header_of(source: Source, sheet: Sheet, types: Mapping[str, ColumnType]) -> int | None:
@@ -107,7 +101,7 @@ def _read_sheet(
         if refusal not in table.questions:
             table.late.append(refusal)
     if questions := table.questions + table.late:
-        raise together(source, questions)
+        raise together(source, questions, sheet.rows[index])
     return built
 
 
@@ -133,28 +127,14 @@ class _Table:
                 "sum, unmerge the cells and give each its share."
             )
             source.notices.append(Doubt("merged_cells", message))
-        self._numbers, self._rows, self._ragged = body_rows(source, sheet, index, columns)
+        self._numbers, self._rows, self._ragged, self._with_units = body_rows(source, sheet, index, columns)
         if (at := guessed.get("member_id")) is not None:
             members = list(filter(None, cells_at(self._rows, at)))
             if len(set(members)) == len(members):
                 del guessed["member_id"]
-        self._with_units = self._take_units(index)
         self._reasons: dict[str, str] = {}
         self.questions: list[Invalid] = []
         self.late: list[Invalid] = []
-
-    def _take_units(self, index: int) -> list[str]:
-        """The labels, each with its unit if a row of units follows the header."""
-        units = self._rows[0] if self._numbers[:1] == [index + 2] and len(self._rows) > 1 else None
-        if not units or not all(_UNIT.fullmatch(" ".join(words(text))) for text in units):
-            return self._header
-        self._source.skip(self._numbers.pop(0), "units")
-        self._ragged = [number for number in self._ragged if number != index + 2]
-        self._rows = self._rows[1:]
-        return [
-            f"{label} ({unit})" if (unit := cell(units, at)) else label
-            for at, label in enumerate(self._header)
-        ]
 
     def _ask(self, questions: list[Invalid]) -> bool:
         self.questions += questions
@@ -183,11 +163,9 @@ class _Table:
                         raise unanswered[0]
                     return build(file)
             except Invalid as refusal:
-                hint = refusal.where.get("field", "")
                 declined = _blamed(refusal, labels, guessed) or self._only_doubtful_dates(refusal)
-                if not declined and hint in TRIAL_ANSWERS and not getattr(source.hints, hint):
+                if not declined and try_answer(source, refusal):
                     self.questions.append(refusal)
-                    source.hints = replace(source.hints, **{hint: TRIAL_ANSWERS[hint]})
                     continue
                 if not declined:
                     raise

@@ -7,16 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifetail.arrays import IntArray
-from lifetail.errors import Notice
+from lifetail.errors import Invalid, Notice
 from lifetail.observed.life_records import Category
 from lifetail.readers.cells.labels import fold, words
+from lifetail.readers.cells.numbers import holds_numbers
 from lifetail.readers.decoding.columns import Column, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
 from lifetail.readers.layout.header import cell
-from lifetail.readers.people.header import header_index, named_terms
-from lifetail.readers.people.rows import body_rows
+from lifetail.readers.people.header import fullest_row, header_index, named_terms
+from lifetail.readers.people.rows import Body, body_rows
 from lifetail.readers.people.trade_names import trade_name
+from lifetail.readers.records.questions import missing_parts
 from lifetail.readers.records.words import (
     BIRTH_YEARS,
     LOOSE_LABELS,
@@ -32,7 +34,8 @@ MOST_OTHER_COLUMNS, MOST_VALUES, LONGEST_VALUE = 40, 10_000, 200
 BLANK = "(blank)"
 _DATES, _AGES = ("entry_date", "exit_date", "date_of_death"), ("entry_age", "exit_age")
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d([.,]\d+)?")
-_AGE = re.compile(r"1?\d?\d([.,]\d+)?")
+_AGE = re.compile(r"(1[0-5]\d\d|\d{1,3})([.,]\d+)?")
+"""In years or in months."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,9 @@ class RecordFile:
     parts: dict[str, Column]
     others: dict[str, Category]
     ragged: list[int]
+    header: list[str]
+    questions: list[Invalid]
+    """About the columns. They wait to be asked together with those about the cells."""
 
 
 def joined(label: str) -> str:
@@ -58,7 +64,8 @@ def read_records(source: Source, sheet_name: str | None) -> RecordFile:
         spreads=True,
         alone=True,
     )
-    if (index := header_index(source, sheet, TYPES, known)) is None:
+    index = header_index(source, sheet, TYPES, known)
+    if index is None and ((index := fullest_row(sheet)) is None or holds_numbers(sheet.rows[index])):
         detail = (
             "No header was found. A file of lives has the columns life_id, sex, date_of_birth, entry_date, "
             "exit_date and died. Rename yours, or name them in columns, as in life_id=label."
@@ -66,48 +73,45 @@ def read_records(source: Source, sheet_name: str | None) -> RecordFile:
         raise source.refusal("no_table", detail)
     spread(source, sheet, index + 1)
     header = sheet.rows[index]
-    columns = find_parts(source, header, sheet.rows[index + 1 : index + 1001])
-    numbers, rows, ragged = body_rows(source, sheet, index, columns)
-    return by_column(source, header, columns, rows, source.origin.rows(numbers), source.origin.rows(ragged))
+    columns, questions = find_parts(source, header, sheet.rows[index + 1 : index + 1001])
+    return by_column(source, header, columns, body_rows(source, sheet, index, columns), questions)
 
 
-def find_parts(source: Source, header: list[str], sample: Sequence[list[str]]) -> dict[str, int]:
-    """The place of each column that is read. Dates are preferred to ages, unless `columns` names the ages."""
+def find_parts(
+    source: Source, header: list[str], sample: Sequence[list[str]]
+) -> tuple[dict[str, int], list[Invalid]]:
+    """The place of each column that is read, and what is left open. Dates are preferred to ages, unless
+    `columns` names the ages."""
     stated = source.hints.pairs("columns")
     columns = named_terms(source, header, TYPES, SYNONYMS)
     if lost := [label for name, label in stated.items() if name not in columns]:
         detail = f"columns names {lost[0]!r}. The columns are {', '.join(filter(None, header[:30]))}."
         raise source.refusal("unknown_column", detail + suggestion(lost[0], header[:300]), field="columns")
-    _add_loose(source, header, sample, columns)
-    dated = {"date_of_birth", "entry_date"} <= set(columns) and bool(set(_DATES[1:]) & set(columns))
-    dated = dated and not set(_AGES) & set(stated) and not _holds(_YEAR, sample, columns["date_of_birth"])
-    by_age = not dated and set(_AGES) <= set(columns)
-    columns = {name: at for name, at in columns.items() if name not in (_DATES if by_age else _AGES)}
-    born = columns.get("date_of_birth")
-    years = [label for label in header if joined(label) in BIRTH_YEARS] if born is None else []
-    if not by_age and (years or (born is not None and _holds(_YEAR, sample, born))):
-        detail = (
-            "The file has only a year of birth, which leaves each age in doubt by a year, and mortality by "
-            "about a tenth. Give date_of_birth in full, or exact ages in entry_age and exit_age."
-        )
-        raise source.refusal("year_of_birth_only", detail, column=years[0] if born is None else header[born])
-    needed: list[tuple[str, ...]] = [("life_id",), ("sex",)]
-    if by_age:
-        needed += [("died",)]
-    elif columns.keys() & set(_DATES) == {"date_of_death"}:
-        # Perhaps a list of deaths, which only its rows can show.
-        needed += [("date_of_birth",)]
+    questions = _add_loose(source, header, sample, columns)
+    in_years = {name for name, at in columns.items() if TYPES[name] == "date" and _holds(_YEAR, sample, at)}
+    born = "date_of_birth" in columns.keys() - in_years
+    dated = (
+        born and "entry_date" in columns and bool(columns.keys() & _DATES[1:]) and not stated.keys() & _AGES
+    )
+    if not dated and (
+        columns.keys() >= set(_AGES) or (columns.keys() & _AGES and not columns.keys() & _DATES)
+    ):
+        unused: tuple[str, ...] = _DATES
     else:
-        needed += [("date_of_birth",), ("entry_date",), _DATES[1:], ("died", _DATES[2])]
-    for names in needed:
-        if not columns.keys() & set(names):
+        unused = ("date_of_birth", "exit_age") if "entry_age" in columns and not born else _AGES
+        if "entry_date" in in_years:
             detail = (
-                f"There is no column {' or '.join(names)}. Add it, or name it in columns, as in "
-                f"{names[0]}=label."
+                "Entries and exits are not read as years, whole or decimal. Give dates, or subtract a "
+                "decimal year of birth from each, and send the results as entry_age and exit_age."
             )
-            ages = " The pair entry_age and exit_age may stand for the dates." * ("date" in names[0])
-            raise source.refusal("missing_column", detail + ages, column=names[0])
-    if "life_id" not in stated and joined(label := header[columns["life_id"]]) in (
+            questions.append(source.refusal("years_for_dates", detail, column=header[columns["entry_date"]]))
+        elif not born and "entry_age" not in columns:
+            questions += _year_of_birth(source, header, columns)
+    columns = {name: at for name, at in columns.items() if name not in unused}
+    missing = missing_parts(source, header, sample, columns)
+    years_only = any(one.code == "year_of_birth_only" for one in questions)
+    questions += [one for one in missing if not (years_only and one.where["column"] == "date_of_birth")]
+    if "life_id" in columns.keys() - stated and joined(label := header[columns["life_id"]]) in (
         "policyid",
         *POLICY_NUMBERS,
     ):
@@ -116,12 +120,25 @@ def find_parts(source: Source, header: list[str], sample: Sequence[list[str]]) -
             "and intervals are too narrow. Add life_id if you can."
         )
         source.notices.append(Notice("policies_as_lives", message))
-    return dict(sorted(columns.items(), key=lambda item: item[1]))
+    return dict(sorted(columns.items(), key=lambda item: item[1])), questions
+
+
+def _year_of_birth(source: Source, header: list[str], columns: dict[str, int]) -> list[Invalid]:
+    """Of a file with no full date of birth."""
+    at = columns.get("date_of_birth")
+    years = [label for label in header if joined(label) in BIRTH_YEARS] if at is None else [header[at]]
+    detail = (
+        "The file has only a year of birth, which leaves each age in doubt by a year, and mortality by "
+        "about a tenth. Give date_of_birth in full, or exact ages in entry_age and exit_age."
+    )
+    return [source.refusal("year_of_birth_only", detail, column=label) for label in years[:1]]
 
 
 def _add_loose(
     source: Source, header: list[str], sample: Sequence[list[str]], columns: dict[str, int]
-) -> None:
+) -> list[Invalid]:
+    """Adds the columns of looser labels to `columns`, and asks where several could play one part."""
+    questions = []
     for name, labels in LOOSE_LABELS.items():
         if name in columns:
             continue
@@ -143,10 +160,13 @@ def _add_loose(
                 continue
             choices = " and ".join(header[at] for at in found[:5])
             detail = f"{choices} could each be {name}. Name one in columns, as in {name}={header[found[0]]}."
-            raise source.refusal("ambiguous_column", detail, column=header[found[1]])
+            labelled = [header[at] for at in found]
+            questions.append(source.refusal("ambiguous_column", detail, column=labelled[1], choices=labelled))
+            del found[1:]
         if len(found) == 1:
             ages = name in _DATES and _holds(_AGE, sample, found[0])
             columns.setdefault(name.replace("_date", "_age") if ages else name, found[0])
+    return questions
 
 
 def _holds(pattern: re.Pattern[str], sample: Sequence[list[str]], at: int) -> bool:
@@ -158,15 +178,18 @@ def by_column(
     source: Source,
     header: list[str],
     columns: dict[str, int],
-    rows: Sequence[list[str]],
-    numbers: Sequence[int],
-    ragged: list[int],
+    body: Body,
+    questions: list[Invalid],
 ) -> RecordFile:
+    rows = body.rows
     source.settings.limit("max_records", len(rows), "records of lives")
     if not rows:
         raise source.refusal("no_records", "There are no records. Send at least one.")
     source.reading.columns = {name: header[at] for name, at in columns.items()}
-    parts = columns_of(header, rows, columns)
+    # A unit would hide what the label of a status says of its flags.
+    numeric = {at for name, at in columns.items() if TYPES[name] == "number"}
+    labels = [body.with_units[at] if at in numeric else label for at, label in enumerate(header)]
+    parts = columns_of(labels, rows, columns)
     others: dict[str, Category] = {}
     unkept = []
     free = [(at, label) for at, label in enumerate(header) if label and at not in columns.values()]
@@ -187,7 +210,8 @@ def by_column(
             f"values of at most {LONGEST_VALUE} characters."
         )
         source.notices.append(Notice("columns_left_out", message))
-    return RecordFile(np.array(numbers, np.int32), parts, others, ragged)
+    numbers, ragged = source.origin.rows(body.numbers), source.origin.rows(body.ragged)
+    return RecordFile(np.array(numbers, np.int32), parts, others, ragged, header, questions)
 
 
 def is_short(column: Column) -> bool:

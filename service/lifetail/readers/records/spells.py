@@ -13,10 +13,10 @@ from lifetail.observed.life_records import LifeRecords
 from lifetail.readers.people.doubts import doubt_amounts
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import RecordFile
-from lifetail.readers.records.values import STAND_INS, STATES, Values
+from lifetail.readers.records.values import OLDEST, STAND_INS, STATES, Values
 from lifetail.readers.source import Source
 
-OLDEST, YEAR = 150, 365.25
+YEAR = 365.25
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class CheckedRecords:
         self._life, sex = values.lives(), values.sexes()
         self._states = values.states() if "died" in file.parts else np.zeros(len(file.rows))
         self._agree(np.where(self.flaws.within("sex"), np.nan, sex.codes), "sex", "two sexes")
-        dated = "entry_age" not in file.parts
+        dated = "exit_age" not in file.parts
         self._deaths_only = dated and "entry_date" not in file.parts
         born, entry, exit_, died = self._by_date(values, extract_date) if dated else self._by_age(values)
         if self._deaths_only:
@@ -158,10 +158,33 @@ class CheckedRecords:
             self._suspect(died, Doubt("whole_ages", message))
         return values.birth_years(), entry, exit_, died
 
+    def _births(self, ages: FloatArray, entry: FloatArray) -> FloatArray:
+        """From exact ages at entry. A life takes the earliest birth that its records give, since a whole age
+        is mostly rounded down."""
+        known = np.isfinite(ages + entry)
+        day = entry[known].astype(np.int64).astype("datetime64[D]")
+        month = day.astype("datetime64[M]")
+        anniversary = (month - 12 * ages[known].astype(np.int64)) + (day - month)
+        born = np.full(len(ages), np.nan)
+        born[known] = anniversary.astype(np.int64) - np.round(ages[known] % 1 * YEAR)
+        earliest = self._least(born)
+        detail = "The life's ages at entry do not fit its dates. Give each record the age at its own entry."
+        self.flaws.add(born - earliest > YEAR + 1, "entry_age", detail)
+        if not (ages % 1 > 0).any():
+            message = (
+                "Records with a whole age at entry and no date of birth: {}. Each life is taken to enter on "
+                "its birthday. If these are ages last birthday, lives are half a year older than that, and "
+                "mortality looks about 5% heavy. Give date_of_birth, or ages with decimals."
+            )
+            self._suspect(known, Doubt("whole_ages", message))
+        return np.where(known, earliest, np.nan)
+
     def _by_date(
         self, values: Values, extract_date: date | None
     ) -> tuple[FloatArray | None, FloatArray, FloatArray, BoolArray]:
         born, entry = (values.days(name, required=True) for name in ("date_of_birth", "entry_date"))
+        if (birth := "entry_age" if "entry_age" in self._parts else "date_of_birth") == "entry_age":
+            born = self._births(values.numbers("entry_age", OLDEST), entry)
         ended, death = (values.days(name, required=False) for name in ("exit_date", "date_of_death"))
         earliest = born if self._deaths_only else entry
         stand_in = _stands_in(born) | _stands_in(entry)
@@ -194,7 +217,7 @@ class CheckedRecords:
         last = np.where(np.isfinite(exit_), exit_, entry)
         add(
             last - born > OLDEST * YEAR,
-            "date_of_birth",
+            birth,
             f"The life is older than {OLDEST}. Correct its dates.",
         )
         if extract_date:

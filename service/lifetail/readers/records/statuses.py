@@ -16,7 +16,7 @@ _NO_DEATH = re.compile(r"alive|living|censor|active|in ?force|surviv")
 
 
 def _plain(text: str) -> str:
-    return re.sub(r"(?<=\d)[.,]0+$", "", text.strip().casefold())
+    return re.sub(r"(?<=\d)[.,]0+$|(?<=^0)e-\d+$", "", text.strip().casefold())
 
 
 def read_statuses(source: Source, column: Column, *, beside_dates: bool) -> dict[str, str | None]:
@@ -47,7 +47,11 @@ def read_statuses(source: Source, column: Column, *, beside_dates: bool) -> dict
     }:
         shown = ", ".join(repr(text[:40]) for text in unclear[:10])
         detail = f"It is not clear whether {shown} tell{'s' * (len(unclear) == 1)} of a death. {_REMEDY}."
-        raise source.refusal("ambiguous_status", detail, field="death_codes", column=column.label)
+        if codes_said := ";".join(text[:40] for text in written if said[text] == "dead"):
+            detail += f" If none of them does, send death_codes={codes_said}."
+        raise source.refusal(
+            "ambiguous_status", detail, field="death_codes", column=column.label, value=codes_said or None
+        )
     return {**blank, **said}
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from math import inf, nan
 from typing import Any
 
@@ -10,17 +11,19 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.days import day_number
-from lifetail.errors import Notice
+from lifetail.errors import Invalid, Notice
 from lifetail.observed.life_records import Category
 from lifetail.readers.cells.dates import NO_DAY, STAND_IN_DAYS, is_far_placeholder
 from lifetail.readers.cells.numbers import is_missing
-from lifetail.readers.people.cells import column_parsers
+from lifetail.readers.people.cells import AGE_UNITS, column_parsers
+from lifetail.readers.people.questions import attempt, together
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import LONGEST_VALUE, MOST_VALUES, RecordFile, is_short
 from lifetail.readers.records.statuses import read_statuses, status_of
 from lifetail.readers.records.words import TYPES
 from lifetail.readers.source import Source
 
+OLDEST = 150
 STATES = ("blank", "alive", "left", "dead")
 STAND_INS = list(map(day_number, STAND_IN_DAYS))
 _SEXES = ["female", "male"]
@@ -33,9 +36,32 @@ class Values:
 
     def __init__(self, source: Source, file: RecordFile, flaws: Flaws) -> None:
         self._source, self._parts, self._flaws = source, file.parts, flaws
-        self._parsers = column_parsers(source, file.parts, TYPES)
+        questions, parts = list(file.questions), file.parts
+        self._parsers = attempt(source, questions, lambda: column_parsers(source, parts, TYPES)) or {}
+        if died := parts.get("died"):
+            read = partial(read_statuses, source, died, beside_dates="date_of_death" in parts)
+            self._statuses = attempt(source, questions, read) or {}
+        if questions := questions + self._ask_of_months():
+            raise together(source, questions, file.header)
 
-    def _read(self, name: str, convert: Callable[[str], Any], *, required: bool) -> FloatArray:
+    def _ask_of_months(self) -> list[Invalid]:
+        """Where most ages are too high to be years, and would be ages if they were months."""
+        given = self._source.hints.unit or ""
+        names = [name for name in AGE_UNITS if name in self._parsers and "months" not in given]
+        aside = Flaws(self._flaws.count)
+        ages = np.array([self._read(name, self._parsers[name], aside, required=False) for name in names])
+        if 2 * ((ages > OLDEST) & (ages <= 12 * OLDEST)).sum() <= np.isfinite(ages).sum():
+            return []
+        kept = [one for one in given.split(";") if one and "years" not in one]
+        unit = ";".join([*kept, "months"])
+        remedy = f"send unit={unit}" if self._source.content else "divide them by 12"
+        detail = f"Most ages are over {OLDEST}, and look like months. If they are, {remedy}."
+        where = {"field": "unit", "value": unit} if self._source.content else {}
+        return [self._source.refusal("ambiguous_unit", detail, column=self._parts[names[0]].label, **where)]
+
+    def _read(
+        self, name: str, convert: Callable[[str], Any], flaws: Flaws | None = None, *, required: bool
+    ) -> FloatArray:
         column = self._parts[name]
         values, faults = np.full(len(column.cells), nan), np.zeros(len(column.cells), np.int64)
         details: dict[str, int] = {}
@@ -49,7 +75,7 @@ class Values:
                 detail = f"{repr(text[:40]) if len(details) < _MOST_QUOTED else 'The cell'} {error}."
             if detail:
                 faults[place] = details.setdefault(detail, len(details) + 1)
-        self._flaws.add_each(faults[column.codes], name, list(details))
+        (flaws or self._flaws).add_each(faults[column.codes], name, list(details))
         return values[column.codes]
 
     def lives(self) -> IntArray:
@@ -86,10 +112,7 @@ class Values:
 
     def states(self) -> FloatArray:
         """Places in `STATES`."""
-        statuses = read_statuses(
-            self._source, self._parts["died"], beside_dates="date_of_death" in self._parts
-        )
-        return self._read("died", lambda text: STATES.index(status_of(statuses, text)), required=False)
+        return self._read("died", lambda text: STATES.index(status_of(self._statuses, text)), required=False)
 
     def days(self, name: str, *, required: bool) -> FloatArray:
         def convert(text: str) -> float | None:

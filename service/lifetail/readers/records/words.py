@@ -49,12 +49,16 @@ STATUS_LABELS = [
     "policystatus",
     "statuscode",
     "statut",
+    "causesortie",
+    "causedesortie",
+    "motifsortie",
+    "motifdesortie",
     "estado",
 ]
 """Under these, 1 and yes may as well mean in force."""
 LOOSE_LABELS = {
     "life_id": ["id", "life", "member", "person", "ref", "reference", "policyid", *POLICY_NUMBERS],
-    "date_of_birth": ["birth"],
+    "date_of_birth": ["birth", "datenaissance", "naissance", "fechanacimiento"],
     "entry_date": [
         "doe",
         "entry",
@@ -71,6 +75,8 @@ LOOSE_LABELS = {
         "datejoined",
         "joindate",
         "start",
+        "dateentree",
+        "fechaentrada",
         "beginn",
         "rentenbeginn",
         "ingangsdatum",
@@ -87,11 +93,14 @@ LOOSE_LABELS = {
         "cessationdate",
         "dateceased",
         "end",
+        "datesortie",
+        "fechasalida",
         "ende",
         "einddatum",
         "slutdatum",
     ],
-    "died": [*STATUS_LABELS, "event"],
+    "date_of_death": ["datedeces", "fechafallecimiento"],
+    "died": [*STATUS_LABELS, "event", "deces"],
     "annual_amount": ["amount", "pension", "annuity"],
 }
 """Labels that count only where no column has a surer one."""
