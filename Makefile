@@ -31,7 +31,7 @@ openapi: $(INSTALLED)
 	$(BIN)/lifetail openapi > openapi/openapi.json
 
 generated: $(DEV_INSTALLED) openapi
-	$(BIN)/python -m tests.codes
+	$(BIN)/python -m lifetail.codes > docs/codes.md
 
 release: $(DEV_INSTALLED) generated
 	$(BIN)/python -m tests.released.record

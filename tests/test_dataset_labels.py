@@ -16,6 +16,18 @@ def test_a_year_may_be_written_as_statistics_netherlands_does():
     assert refusal("dataset", deaths="Perioden;Leeftijd;Mannen|2018KW01;80;5").code == "unreadable_year"
 
 
+def test_a_damaged_year_of_birth_is_refused_at_its_row():
+    found = refusal("dataset", deaths="Cohort;Age;Male|1930;80;5|19x0;81;6|1930;82;7")
+    assert (found.code, found.where["row"]) == ("unreadable_cohort", 3)
+
+
+def test_a_damaged_measure_far_down_its_column_is_refused_at_its_row():
+    rows = [f"{year};{age};deaths;5" for year in range(2000, 2010) for age in range(100)]
+    rows[-2] = rows[-2].replace("deaths", "detahs")
+    found = refusal("dataset", deaths="|".join(["Year;Age;Measure;Male", *rows]))
+    assert (found.code, found.where["row"]) == ("unreadable_measure", 1000)
+
+
 @pytest.mark.parametrize("repeated", [True, False])
 @pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_blocks_may_be_nested_in_any_order(order, repeated):

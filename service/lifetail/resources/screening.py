@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any, TypeVar
 
+from lifetail.codes import REFUSALS, WARNINGS
 from lifetail.errors import Notice
 from lifetail.observed.small_groups import FEWEST_MEMBERS
 from lifetail.resources.library import Library, Opened, Stored
@@ -17,21 +18,8 @@ T = TypeVar("T")
 LARGE = "large."
 """With a table's name, it names the array in which an analysis marks the rows that have enough members."""
 _GROUPED = {"valuation": ("groups", "benefits"), "study": ("rows", "groups", "by_age", "factors")}
-_QUOTING_WARNINGS = frozenset(
-    {
-        "amounts_not_valued",
-        "century_assumed",
-        "dates_may_be_a_day_early",
-        "day_counts_assumed",
-        "death_code_missed",
-        "ends_after_last_death",
-        "ids_as_floats",
-        "placeholder_dates",
-        "starts_before_first_death",
-        "terms_left_out",
-    }
-)
-"""The codes whose messages may quote a cell of a person's row."""
+_QUOTING_WARNINGS = {code for code, entry in WARNINGS.items() if entry.quotes_cells}
+_QUOTING_REFUSALS = {code for code, entry in REFUSALS.items() if entry.quotes_cells}
 _WITHHELD = "The rest may quote a person's data, so it needs a key of scope read."
 
 
@@ -45,11 +33,11 @@ def screened_warnings(warnings: Iterable[Notice]) -> list[Notice]:
 
 
 def screened_problem(problem: dict[str, Any]) -> dict[str, Any]:
-    """The values of a rating factor are cells of the records, and the unknown one may be a policy's."""
-    if problem["code"] != "unknown_factor_value":
+    """A refusal's `choices` may be cells too, as the values of a rating factor are."""
+    if problem["code"] not in _QUOTING_REFUSALS:
         return problem
     kept = {name: value for name, value in problem.items() if name != "choices"}
-    return kept | {"detail": f"A rating factor has a value that the study never saw. {_WITHHELD}"}
+    return kept | {"detail": f"{REFUSALS[problem['code']].meaning} {_WITHHELD}"}
 
 
 def _screened_error(record: Record) -> dict[str, Any] | None:

@@ -162,7 +162,8 @@ def _run(request: ResolvedRateCard, context: Context) -> Outcome:
                 contracts, stored, request.premium, product.terms.loading
             )
     findings.refuse(
-        "grid", "Rows are the grid's cells. Remove those values from it, or give the product limits."
+        field="grid",
+        remedy="Rows are the grid's cells. Remove those values from it, or give the product limits.",
     )
     context.notices += findings.notices(context.notices, count)
     if unpriced := int(np.isnan(figures[0]).sum()):
