@@ -202,6 +202,7 @@ def test_a_read_key_cannot_store_and_a_quote_key_can_do_nothing_else(closed):
     assert {route for route in routes if quoter.request(*route).status_code != 403} == {
         ("post", "/v1/quotes"),
         ("post", "/v1/quotes/batch"),
+        ("post", "/v1/products/x/quotes"),
         ("get", "/healthz"),
         ("get", "/readyz"),
     }
