@@ -13,9 +13,9 @@ _WITHHELD = "This message was erased, since it may have quoted a person's data. 
 # A shorter id cannot be told from a year, an age or a word in a title.
 _SHORTEST_ID = 5
 _START, _DATE = re.compile(r"(?<![^\W_])\S"), re.compile(r"\d{4}-\d\d-\d\d")
-_QUOTE_A_DEATH = ("starts_before_first_death", "ends_after_last_death")
+_QUOTE_A_DEATH = ("starts_before_first_death", "ends_after_last_death", "end_date_assumed")
 _QUOTE_NO_CELL = """
-    age_left_out ages_of_another_date amounts_not_valued columns_left_out deaths_after_exit deaths_read
+    age_left_out ages_of_another_date columns_left_out deaths_after_exit deaths_read
     deaths_without_amount deferred_without_start duplicate_rows exits_after_death frequency_assumed
     leavers_without_exit lives_erased lives_past_110 members_without_benefits no_deaths no_spouse_assumed
     only_deaths past_retirement_age policies_as_lives rated_by_life_expectancy records_left_out
