@@ -97,11 +97,12 @@ TOPICS = {
         refusal("bad_records", "Some records cannot be used, so none was imported."),
         refusal("ambiguous_status", "It is unclear which statuses mean a death."),
         refusal("year_of_birth_only", "A year of birth alone leaves ages too uncertain."),
+        refusal("years_for_dates", "Entries and exits are years, where dates or ages are needed."),
         warning("list_of_deaths", "The records were read as deaths alone, with no exposure."),
         inherited("records_left_out", "Lives with faulty records were left out."),
         warning("policies_as_lives", "Each policy counts as a life, though one person may hold several."),
         warning("births_not_used", "Births are incomplete, so the records have ages but no years."),
-        inherited("whole_ages", "Ages at death are whole numbers, but were taken as exact."),
+        inherited("whole_ages", "Ages at entry or death are whole numbers, but were taken as exact."),
         inherited(
             "death_code_missed", "A status that may mean a death is not in death_codes.", quotes_cells=True
         ),
