@@ -74,6 +74,7 @@ class Kept:
     request: dict = field(default_factory=dict)
     result: dict = field(default_factory=dict)
     warnings: list = field(default_factory=list)
+    revision: int = 0
 
 
 class MemoryLibrary:
