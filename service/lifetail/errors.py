@@ -1,4 +1,4 @@
-"""The one hierarchy of refusals, and the warnings that travel with results."""
+"""The one hierarchy of refusals, and the warnings that come with results."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,13 +18,13 @@ class Notice:
     __pydantic_config__: ClassVar[Any] = {"use_attribute_docstrings": True}
 
     def staying(self) -> "Notice":
-        """The same warning, kept from travelling."""
+        """A copy that dependent resources do not inherit."""
         return Notice(self.code, self.message)
 
 
 class Doubt(Notice):
-    """A warning that bears on a price. Whoever gets that may never see where it arose, so it travels to
-    everything that rests on its resource."""
+    """A warning that bears on a price. Whoever gets the price may never see where the warning arose, so
+    every resource that depends on this one inherits it."""
 
 
 def doubts(notices: Iterable[Notice]) -> list[Notice]:

@@ -1,17 +1,53 @@
 """Reports, as a reviewer reads them in Chromium."""
 
+import base64
 import hashlib
 import html
+import json
 import re
 
 import pytest
 
-from tests.harness import ROOT
+from tests.harness import ROOT, body
 
 MARKUP = '"><img src=x onerror=alert(1)></title><b>{{7*7}}'
 SCHEME = ROOT / "examples" / "scheme.xlsx"
-A4_TEXT_WIDTH = 657
+BRITISH = ROOT / "examples" / "british"
+A4_TEXT_WIDTH, PHONE_WIDTH = 657, 390
 SECTIONS = ["Warnings", "Results", "Data", "Method", "Settings", "Charts", "Provenance"]
+CUT_OFF = """[...document.querySelectorAll("td, th, dd, p, img, .table")]
+    .filter(one => one.getBoundingClientRect().right > innerWidth || one.scrollWidth > one.clientWidth + 1)
+    .map(one => one.innerText)"""
+# Settings and Provenance give stored requests, and a warning's remedy names the field to change.
+PROSE = "#answer, #results, #data, #method, #charts"
+
+
+def charts_shown(page):
+    """The SVG that each image shows at this width, and its pixels for each of the SVG's points."""
+    for address, width in page.evaluate("[...document.images].map(one => [one.currentSrc, one.width])"):
+        svg = base64.b64decode(address.partition(",")[2]).decode()
+        yield svg, width / float(re.search(r'viewBox="0 0 ([\d.]+)', svg)[1])
+
+
+def check_on_a_phone(page):
+    page.emulate_media(media="screen")
+    page.set_viewport_size({"width": PHONE_WIDTH, "height": 800})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE_WIDTH
+    assert page.evaluate(CUT_OFF) == []
+    for svg, scale in charts_shown(page):
+        assert scale * min(map(float, re.findall(r"font(?:-size)?: (?:\d+ )?([\d.]+)px", svg))) >= 9
+
+
+def check_words(page):
+    prose = " ".join(page.locator(PROSE).all_inner_texts())
+    drawn = " ".join(words for svg, _ in charts_shown(page) for words in re.findall(r">([^<>]+)</text>", svg))
+    widths = re.findall(r"([\d.]+)% (?:interval|of trials|of [\d,]+ simulated)", f"{prose} {drawn}")
+    assert len(set(widths)) <= 1
+    # The labels of a file's own columns stand beside what they were read as.
+    for label in page.locator("table:has(caption:text('was read')) td:last-child").all_inner_texts():
+        prose = prose.replace(f"\t{label}\n", " ")
+    assert re.findall(r"\b[a-z]+(?:_[a-z]+)+\b", f"{prose} {drawn}") == []
 
 
 @pytest.fixture
@@ -21,14 +57,15 @@ def read(page, server, tmp_path):
     page.on("request", lambda request: requested.append(request.url))
     page.on("requestfailed", lambda request: troubles.append(request.url))
     page.on("console", lambda message: troubles.append(message.text))
-    page.set_viewport_size({"width": A4_TEXT_WIDTH, "height": 900})
-    page.emulate_media(media="print")
 
     def open_report(path, charts):
+        page.goto("about:blank")
+        page.set_viewport_size({"width": A4_TEXT_WIDTH, "height": 900})
+        page.emulate_media(media="print")
         requested.clear()
         response = page.goto(address := f"{server.address}/v1/{path}/report")
         assert response.status == 200, response.text()
-        (tmp_path / f"{path.replace('/', '-')}.html").write_text(response.text())
+        (saved := tmp_path / f"{path.replace('/', '-')}.html").write_text(response.text())
         policy = response.headers["content-security-policy"]
         assert policy.startswith("default-src 'none';") and "script" not in policy
         assert [url for url in requested if not url.startswith("data:")] == [address] and troubles == []
@@ -38,6 +75,9 @@ def read(page, server, tmp_path):
         assert page.locator("b, script").count() == 0
         text = page.locator("body").inner_text()
         assert not re.search(r"\b(None(?! of)|nan|False)\b", text)
+        check_words(page)
+        page.goto(saved.as_uri())
+        check_on_a_phone(page)
         return text
 
     return open_report
@@ -80,6 +120,16 @@ def test_a_schemes_report_gives_its_value_its_terms_and_its_file(api, read):
     ):
         assert words in text
     assert "random walk" not in text
+
+
+def test_a_report_by_rules_with_a_risk_margin_fits_a_phone(api, read):
+    rules, request = (json.loads((BRITISH / f"{name}.json").read_text()) for name in ("rules", "valuation"))
+    rules_id = body(api.post("/v1/rules", json=rules), 201)["id"]
+    book = api.upload("portfolios", {"rules_id": rules_id}, file=BRITISH / "members.csv")["id"]
+    request |= {"portfolio_id": book, "bases": dict.fromkeys(("male", "female"), "sample-projection")}
+    valuation = api.create("valuations", **request, cost_of_capital={"rate": 0.04})
+    text = read(f"valuations/{valuation['id']}", charts=3)
+    assert f"The risk margin is {valuation['result']['capital']['risk_margin']:,.0f}," in text
 
 
 def test_markup_stays_text_and_a_table_has_no_simulated_futures(api, read):

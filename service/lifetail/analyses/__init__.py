@@ -1,2 +1,2 @@
-"""What workers compute, in rooms. An analysis is one module: its request, its result, and the function
-between them."""
+"""What workers compute, in subpackages by subject. An analysis is one module: its request, its result, and
+the function between them."""

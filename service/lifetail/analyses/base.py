@@ -54,7 +54,7 @@ class Analysis(Kind):
     prepare: Callable[[Any, Context], BaseModel]
     run: Callable[[Any, Context], Outcome | Split]
     in_parts: InParts | None = None
-    """Of an analysis whose `run` gives a `Split`."""
+    """How to run and join the parts of an analysis whose `run` gives a `Split`."""
 
     def stored_request(self, stored: Any) -> BaseModel:
         return (self.resolved or self.request).model_validate(stored)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from textwrap import fill
-from typing import Literal
+from typing import Literal, Self
 
 from lifetail import VERSION
 from lifetail.errors import Notice
@@ -16,10 +16,26 @@ _FOOTNOTE_WIDTH = 140
 class ChartQuery(Schema):
     format: Literal["svg", "png"] = "svg"
     """The picture's format."""
+    _coverage: float | None = None
+    _narrow: bool = False
+
+    def in_report(self, coverage: float | None, *, narrow: bool) -> Self:
+        """A report draws each chart a second time for a phone, and gives its intervals one `coverage`."""
+        copy = self.model_copy()
+        copy._coverage, copy._narrow = coverage, narrow
+        return copy
+
+    @property
+    def narrow(self) -> bool:
+        return self._narrow
+
+    def coverages(self, *usual: float) -> tuple[float, ...]:
+        """The widths of the intervals to draw: the report's, or else the chart's `usual` ones."""
+        return (self._coverage,) if self._coverage else usual
 
 
 def footnote(source: str, warnings: Iterable[str]) -> str:
-    """A chart travels without its result, so it names its source and its warnings."""
+    """A chart may be seen without its result, so it names its source and its warnings."""
     codes = list(dict.fromkeys(warnings))
     synthetic = "Synthetic data. " if "synthetic_data" in codes else ""
     others = [code.replace("_", " ") for code in codes if code != "synthetic_data"]
@@ -38,4 +54,5 @@ def chart(
         record.title,
         footnote(source, (warning.code for warning in (*record.warnings, *also))),
         query.format,
+        narrow=query.narrow,
     )

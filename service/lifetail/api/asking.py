@@ -35,7 +35,7 @@ class Asked(NamedTuple):
 @dataclass(frozen=True)
 class Asking:
     notices: Sequence[Notice] = ()
-    """Of the request's address. They follow the quote's own warnings."""
+    """Warnings about the request's address. They follow the quote's own warnings."""
     product_id: str | None = None
     screens: bool = False
     """Whether the key may not read about persons, whom the warnings of a basis may quote."""

@@ -44,7 +44,7 @@ class Basis(ABC):
     risks: Risk = Risk.NONE
     trials: int = 0
     seeds: frozenset[int] = frozenset()
-    """Of the trends that it rests on."""
+    """The random seeds of the trends that it rests on."""
     one_year: bool = False
     """Whether a trend that it rests on has only one year of news in its trials."""
     knows_pandemic: bool = True

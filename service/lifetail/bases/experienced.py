@@ -55,7 +55,7 @@ class ExperiencedBasis(DerivedBasis):
         self.nbytes += 8 * self.trials * (self.ages.max + 1 + (len(self.factors.mode) if self.factors else 0))
 
     def _level_departures(self) -> FloatArray:
-        """Of a and b from their mode, as (2, trials)."""
+        """Each trial's departures of a and b from their mode, as (2, trials)."""
         return np.linalg.cholesky(self.level.covariance) @ normals(
             self.level.seed, Purpose.LEVEL, 0, 2, self.trials
         )

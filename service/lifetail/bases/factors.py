@@ -32,7 +32,8 @@ class Factor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RatingFactors:
-    """Of one key of a study. The z are in the order of the factors, and within each of its values."""
+    """The fitted rating factors of one key of a study. The z are in the order of the factors, and within each
+    of its values."""
 
     factors: tuple[Factor, ...]
     means: FloatArray
@@ -40,7 +41,7 @@ class RatingFactors:
     mode: FloatArray
     """The c of each z."""
     covariance: FloatArray
-    """Of a, b and then the c."""
+    """The covariance of a, b and then the c."""
     log_amounts: tuple[float, float] = (0.0, 0.0)
     """Between which the log of an amount is held."""
 
@@ -53,8 +54,8 @@ class RatingFactors:
         }
 
     def places(self, factor: Factor, values: Sequence[object]) -> IntArray:
-        """Of each value among the factor's. A blank that the study lacks is MISSING, and any other value
-        UNSEEN."""
+        """The position of each value among the factor's. A blank that the study lacks is MISSING, and any
+        other value UNSEEN."""
         known = {"": MISSING} | {comparable(value): place for place, value in enumerate(factor.values)}
         return np.array([known.get(comparable(value), UNSEEN) for value in values], np.int64)
 

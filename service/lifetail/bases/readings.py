@@ -32,7 +32,8 @@ class Rating:
 
     ratio: float = 1.0
     departures: FloatArray | None = None
-    """Of its log in each trial, from the doubt in the factors. As in a price, they move no mean."""
+    """The departure of its log in each trial, from uncertainty in the factors. As in a price, they move no
+    mean."""
 
     def in_trials(self, rated: FloatArray, ages: IntArray) -> FloatArray:
         """Hazards (ages, trials) that have the ratio, with its departures too."""

@@ -1,4 +1,4 @@
-"""From a table as it was published to q by attained age and calendar year, with its doubts."""
+"""From a table as it was published to q by attained age and calendar year, with warnings about its values."""
 
 from dataclasses import dataclass, replace
 from typing import Literal

@@ -1,7 +1,7 @@
-"""Checks of sense: whether a table can be human mortality, and a scale its improvement.
+"""Plausibility checks: whether a table can be human mortality, and a scale its improvement.
 
-Each doubt is a warning, since a table may be odd on purpose. The bounds are wide enough for disabled lives,
-past centuries and projections.
+A failed check warns and does not refuse, since a table may be odd on purpose. The bounds are wide enough for
+disabled lives, past centuries and projections.
 """
 
 import re

@@ -117,7 +117,8 @@ class SegmentedTrend:
 
     @cached_property
     def p_value(self) -> float:
-        """Of one line, allowing for the search by Davies's (1987) bound. NaN where no break is possible."""
+        """The p-value of the hypothesis of one line, allowing for the search by Davies's (1987) bound. NaN
+        where no break is possible."""
         if len(self.searches) == 1:
             return np.nan
         points, freedom = len(self.y), len(self.y) - 4
@@ -137,7 +138,7 @@ class SegmentedTrend:
 
     @property
     def likelihood_ratio(self) -> float:
-        """Of the best fit with breaks against one line."""
+        """The likelihood ratio of the best fit with breaks against one line."""
         if len(self.searches) == 1:
             return np.nan
         gain = (
@@ -163,7 +164,8 @@ class SegmentedTrend:
 
     @property
     def pseudo_r2(self) -> float:
-        """Of the last segment, by Koenker and Machado (1999); under least squares, R squared."""
+        """The goodness of fit of the last segment, by Koenker and Machado (1999); under least squares, R
+        squared."""
         last = self.years >= self.segments[-1][0]
         y = self.y[last]
         about_level = _total(y - (np.median(y) if self.loss == "median" else y.mean()), self.loss)

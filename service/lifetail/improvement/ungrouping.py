@@ -14,7 +14,7 @@ FEWEST_GROUPS = 4
 
 
 def _has_enough_groups(totals: FloatArray) -> BoolArray:
-    """Of totals whose second axis is the groups."""
+    """Whether there are enough groups to ungroup, in totals whose second axis is the groups."""
     return np.asarray((totals > 0).sum(axis=1) >= FEWEST_GROUPS)
 
 

@@ -31,7 +31,7 @@ _TRIES_IF_CONTENDED = 3
 
 
 class Stopped(BaseException):
-    """Unwinds a computation that is no longer wanted. No analysis may catch it."""
+    """Unwinds a computation whose attempt is no longer the current one. No analysis may catch it."""
 
 
 def patiently(action: Callable[[], T], abandoned: threading.Event) -> T:
@@ -103,7 +103,7 @@ class Attempt:
         )
 
     def report(self) -> bool:
-        """Save the progress. False if this attempt is no longer wanted."""
+        """Save the progress. False if this attempt is no longer the current one."""
         with self._library.engine.begin() as connection:
             return lifecycle.write(connection, self.record, progress=self.progress)
 

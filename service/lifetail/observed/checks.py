@@ -116,7 +116,7 @@ def _deaths_without_exposure(dataset: Dataset) -> Notice | None:
 def doubt_fitted_rates(
     ages: IntArray, years: IntArray, deaths: FloatArray, exposure: FloatArray
 ) -> list[Notice]:
-    """The same doubts of rates as a dataset gets, for the cells (ages, years) that a model is given."""
+    """The same warnings about rates as a dataset gets, for the cells (ages, years) that a model is given."""
 
     def first(cells: BoolArray) -> str:
         age, year = np.argwhere(cells)[0]

@@ -99,7 +99,7 @@ class Dataset:
         return self.single_ages(sex)
 
     def single_ages(self, sex: Sex) -> Series:
-        """Of a sex that has some, whatever groups stand beside them."""
+        """The series by single age of a sex that has some, whatever groups stand beside them."""
         layer = self.sexes.index(sex)
         single = self.listed[layer].any(axis=1) & (self.widths == 1)
         ages = Span.of(self.ages[single]).values()

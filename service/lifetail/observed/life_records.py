@@ -37,7 +37,7 @@ class LifeRecords:
     """The same for all the records of one life, and counted from 0."""
     sex: Category
     key: Category
-    """Of a study's bases."""
+    """Each record's key among a study's bases."""
     dated: bool
     born: FloatArray | None
     entry: FloatArray

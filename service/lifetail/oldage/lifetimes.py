@@ -90,7 +90,8 @@ def fit_constant(lives: Lifetimes) -> float | None:
 
 
 def profile_interval(lives: Lifetimes, hazard: float) -> tuple[float, float]:
-    """Of the constant hazard. Narrow windows may not rule out a hazard of 0."""
+    """The profile likelihood interval of the constant hazard. Narrow windows may not rule out a hazard of
+    0."""
     cut = log_likelihood(Gompertz(hazard), lives) - chdtri(1, 1 - COVERAGE) / 2
 
     def excess(level: float) -> float:
@@ -104,8 +105,8 @@ def profile_interval(lives: Lifetimes, hazard: float) -> tuple[float, float]:
 def _maximum(
     value: Callable[[float, float], float], level: float, least_change: float
 ) -> tuple[float, float] | None:
-    """Of `value(first hazard, change)`, sought from the constant hazard. None unless it is inside the
-    bounds."""
+    """The maximum of `value(first hazard, change)`, sought from the constant hazard. None unless it is inside
+    the bounds."""
     lower = np.array([np.log(_LEAST_HAZARD), least_change])
     upper = np.array([np.log(_MOST_HAZARD), _STEEPEST])
 
@@ -134,7 +135,7 @@ def fit_pareto(lives: Lifetimes, constant: float) -> Pareto | None:
 
 
 def p_value(law: Gompertz | Pareto, constant: float, lives: Lifetimes) -> float:
-    """Of the likelihood-ratio test that the hazard is constant."""
+    """The p-value of the likelihood-ratio test that the hazard is constant."""
     gain = log_likelihood(law, lives) - log_likelihood(Gompertz(constant), lives)
     return float(chdtrc(1, 2 * max(gain, 0)))
 

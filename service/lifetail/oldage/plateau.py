@@ -66,7 +66,8 @@ class GammaGompertzFits:
 
     @property
     def p_value(self) -> FloatArray:
-        """Of gamma = 0. That is on the boundary, so under it the ratio is zero half the time."""
+        """The p-value of the test of gamma = 0. That is on the boundary, so under it the ratio is zero half
+        the time."""
         return np.where(self.likelihood_ratio > 0, chdtrc(1, self.likelihood_ratio) / 2, 1.0)
 
     @cached_property

@@ -190,7 +190,7 @@ def indices_followed(benefits: Sequence[Benefit]) -> dict[str, str]:
 def records_of(
     benefits: Sequence[Benefit], indices: Sequence[str], expense: float, *, has_second: bool, dead: bool
 ) -> Benefits:
-    """Of one policy, for a market of these `indices`."""
+    """The benefit records of one policy, for a market of these `indices`."""
     numbers = numbered([one.name for one in benefits], "benefits")
     rows: list[tuple[Any, ...]] = []
     growth: list[tuple[Any, ...]] = []

@@ -46,7 +46,7 @@ class Kind:
     name: str
     """As stored, in the singular."""
     path: str
-    """Of its collection."""
+    """The URL path of its collection."""
     about: str
     """A sentence that heads its routes in Swagger UI."""
     title: Callable[[Subject], str] = lambda subject: ""
@@ -66,7 +66,7 @@ class Kind:
 
     @property
     def sample_id(self) -> str:
-        """Of the synthetic resource that its routes' examples name."""
+        """The id of the synthetic resource that its routes' examples name."""
         return f"sample-{self.sample or self.name.replace('_', '-')}"
 
 

@@ -131,14 +131,14 @@ class Context:
     """The revision at which each resource was first opened, by its id."""
     notices: list[Notice] = field(default_factory=list)
     resource_id: str = ""
-    """Of the analysis that is running."""
+    """The id of the analysis that is running."""
 
     @property
     def settings(self) -> Settings:
         return self.library.settings
 
     def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> T:
-        """The resource's value. Its doubts become ours."""
+        """The resource's value. The running analysis inherits its warnings that bear on a price."""
         opened = self.library.open(resource_id, *kinds, field=field)
         self.used.setdefault(resource_id, opened.record.revision)
         self.notices += doubts(opened.record.warnings)

@@ -196,7 +196,8 @@ class PolicyColumns:
         return list(map(self.distinct(name).__getitem__, self.codes(name, part).tolist()))
 
     def numbers(self, name: str, rows: IntArray | slice) -> FloatArray:
-        """Of a column of numbers, flags or dates, which come as day numbers. NaN where a policy has none."""
+        """The values of a column of numbers, flags or dates, which come as day numbers. NaN where a policy
+        has none."""
         if (floats := self._floats(name)) is not None:
             return floats[self.codes(name, rows)]
         if name not in self._numbers:
@@ -248,12 +249,14 @@ class Faults:
             {"row": int(row), "column": self._labels.get(column or "", column), "detail": detail}
         )
 
-    def refuse(self, code: str, remedy: str = "", **where: Any) -> None:
+    def refuse(
+        self, code: str, remedy: str = "", *, outcome: str = "Nothing was imported.", **where: Any
+    ) -> None:
         if listed := sorted(self.found, key=lambda fault: fault["row"])[:MOST_FAULTS]:
             first, count = listed[0], f"{len(listed)}{' or more' * (len(listed) == MOST_FAULTS)}"
             place = f"row {first['row']}" + (f", column {first['column']}" if first["column"] else "")
             detail = (
-                f"The {self._subject} are refused whole. Faults found: {count}, listed in faults. The first "
+                f"{outcome} Faults found in the {self._subject}: {count}, listed in faults. The first "
                 f"is in {place}: {first['detail']} {remedy}"
             ).rstrip()
             raise Invalid(code, detail, row=first["row"], column=first["column"], faults=listed, **where)

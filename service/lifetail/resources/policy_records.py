@@ -10,7 +10,7 @@ from lifetail.pricing.lives import DECEASED, LIFE, NOBODY
 from lifetail.resources.policy_columns import PolicyColumns
 
 PREFIXES = ("", "second_")
-"""Of the columns of the first life and the second."""
+"""The prefixes of the columns of the first life and the second."""
 
 
 def _coded(

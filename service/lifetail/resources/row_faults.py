@@ -34,7 +34,7 @@ class RowFaults:
         return {"row": self._file.row_numbers[row], "column": cause.column, "detail": subject + cause.detail}
 
     def refuse_only_row(self, field: str) -> None:
-        """Of one row that was sent in this field of a request."""
+        """Raises the refusal, if any, of one row that was sent in this field of a request."""
         if faults := [self._listed(0, cause) | {"row": None} for cause in self._rows]:
             said = " ".join(f"{one['column'] or field}: {one['detail']}" for one in faults[:_CAUSES_SAID])
             column = faults[0]["column"]
@@ -46,7 +46,7 @@ class RowFaults:
                 faults=faults[:MOST_FAULTS],
             )
 
-    def refuse(self, **where: Any) -> None:
+    def refuse(self, outcome: str = "Nothing was imported.", **where: Any) -> None:
         if not self._rows:
             return
         rows = {cause: np.unique(np.concatenate(found)) for cause, found in self._rows.items()}
@@ -70,7 +70,7 @@ class RowFaults:
             for one in counts[:_CAUSES_SAID]
         )
         detail = (
-            f"Nothing was imported. Rows with faults: {self.faulty.sum():,} of {len(self.faulty):,}, listed "
+            f"{outcome} Rows with faults: {self.faulty.sum():,} of {len(self.faulty):,}, listed "
             f"in faults and counted by cause in counts. {said}"
         )
         first = {name: faults[0][name] for name in ("row", "column")}

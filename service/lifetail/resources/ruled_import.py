@@ -160,7 +160,7 @@ def _doubts(rules: Rules, totals: list[GroupTotals], unpaid: IntArray) -> Iterat
 
 
 def lost_to_blanks(rules: Rules, cells: Cells, groups: IntArray, numbers: IntArray) -> Iterator[Notice]:
-    """Of amounts such as a sum of two columns, which are blank though one of them holds money."""
+    """Warnings of amounts such as a sum of two columns, which are blank though one of them holds money."""
     lost = []
     for number, group in enumerate(rules.groups):
         rows = np.flatnonzero(groups == number)
@@ -186,7 +186,7 @@ def _encoded(name: str, values: Any, codes: IntArray) -> dict[str, Any]:
 
 
 def policy_values(name: str, numbers: FloatArray, cells: Cells) -> list[Any]:
-    """Of one of the columns of `Members`, as a policy states them."""
+    """The values of one of the columns of `Members`, as a policy states them."""
     kind, listed = COLUMN_TYPES[name], [None if one != one else one for one in numbers.tolist()]
     if kind not in NUMERIC:
         listed = cells.texts(numbers)

@@ -30,7 +30,7 @@ class RulesSummary(RulesDocument):  # type: ignore[misc]
 
 
 def rules_in(document: Any) -> Rules:
-    """Of a stored `document`."""
+    """The rules in a stored `document`."""
     return parsed(RulesDocument.model_validate(from_json(document.tobytes())))
 
 

@@ -33,7 +33,7 @@ _NULL_FREE = ("amount", "property.value", "property.deferment_rate", "property.v
 
 
 def parsed(document: Any) -> Rules:
-    """Of a `RulesDocument`. One refusal lists every fault, with its place."""
+    """The rules in a `RulesDocument`. One refusal lists every fault, with its place."""
     parser = _Parser(document)
     rules = parser.rules()
     unsound = {str(place[1]) for place, _ in parser.faults if place[0] == "groups" and place[1:]}

@@ -35,6 +35,6 @@ def sex_of_table(record: Record) -> Sex | None:
 
 
 def doubts_of_year(record: Record, base_year: int) -> list[Notice]:
-    """Of a base year that is given after the upload."""
+    """Warnings about a base year that is given after the upload."""
     found = base_year_doubts(_title_in_file(record) or "", base_year)
     return [notice for notice in found if notice.code not in (record.request.get("checked") or "")]

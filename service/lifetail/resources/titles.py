@@ -90,3 +90,8 @@ class Subject:
         `otherwise` is for rows that came as JSON without a name."""
         chosen = (self.request.get(field) for field in ("sheet", "column", "where"))
         return listed(stated or self.result["name"] or otherwise, *chosen)
+
+
+def model_name(model: str) -> str:
+    """A model's name as papers write it, such as Lee-Carter or CBDX3."""
+    return model.title().replace("_", "-") if "_" in model or model == "plat" else model.upper()

@@ -119,7 +119,8 @@ class EmbeddedServer:
         )
 
     def _initialise(self) -> None:
-        """Made aside and then renamed, so that an interrupted first start leaves no half cluster."""
+        """The cluster is made in a temporary folder and then renamed, so that an interrupted first start
+        leaves no half cluster."""
         fresh = self._cluster.with_suffix(".new")
         shutil.rmtree(fresh, ignore_errors=True)
         fresh.mkdir(mode=0o700)

@@ -46,7 +46,7 @@ class Record:
     created_by: dict[str, str] | None
     title: str
     files: list[dict[str, Any]]
-    """Of an upload: each file's `part`, `name`, `sha256`, `title` and `table_identity`."""
+    """The files of an upload: each file's `part`, `name`, `sha256`, `title` and `table_identity`."""
     reference: str | None
     """The caller's own word to find it by: a stored quote's reference, or a label's name."""
     revision: int
@@ -218,7 +218,7 @@ def page(
     reference: str | None = None,
     search: str = "",
 ) -> list[Record]:
-    """Newest first. `with_result` names the kinds whose results are wanted. A title must hold every word of
+    """Newest first. `with_result` names the kinds whose results to load. A title must hold every word of
     `search`."""
     words = (resources.c.title.regexp_match(_in_any_case(word)) for word in search.split())
     query = _listing(kinds, with_result).where(*words)

@@ -67,7 +67,9 @@ def _fan(record: Record, query: FanQuery, context: Context, quantity: str) -> by
     age = _usual_age([basis]) if query.age is None else query.age
     year = usual_year(record, basis) if query.year is None else query.year
     edge = _edge(record, context)
-    readings = {coverage: along_cohort(basis, age, year, coverage) for coverage in _FAN_COVERAGES}
+    readings = {
+        coverage: along_cohort(basis, age, year, coverage) for coverage in query.coverages(*_FAN_COVERAGES)
+    }
     return chart(
         record, query, lambda figure: futures.fan(figure, readings, quantity, edge), of_age(basis, age)
     )
@@ -130,7 +132,14 @@ def _years_shown(record: Record, basis: Basis, query: HistoryQuery) -> Span:
 
 
 def _stretches(
-    basis: Basis, quantity: Quantity, age: int, years: Span, last_fitted: Iterable[int], past: str
+    basis: Basis,
+    quantity: Quantity,
+    age: int,
+    years: Span,
+    last_fitted: Iterable[int],
+    past: str,
+    *,
+    coverages: tuple[float, ...],
 ) -> dict[str, Course]:
     """The central path up to the year in which the first of its fits ends, and from there the fan."""
     if (turn := min(last_fitted, default=None)) is None:
@@ -140,7 +149,7 @@ def _stretches(
         lines[past] = course(basis, quantity, age, Span(years.min, min(turn, years.max)))
     if years.max > turn:
         future = Span(max(turn, years.min), years.max)
-        lines["Mean of trials"] = course(basis, quantity, age, future, _FAN_COVERAGES)
+        lines["Mean of trials"] = course(basis, quantity, age, future, coverages)
     return lines
 
 
@@ -160,7 +169,9 @@ def history_chart(record: Record, query: HistoryQuery, context: Context) -> byte
         else ("This basis in the fitted years", "Observed in its projection's population")
     )
     last_fitted = (int(context.open(fit_id, FIT).sample.years[-1]) for fit_id in fits.values())
-    lines = _stretches(basis, quantity, age, years, last_fitted, past)
+    lines = _stretches(
+        basis, quantity, age, years, last_fitted, past, coverages=query.coverages(*_FAN_COVERAGES)
+    )
     if not any(np.isfinite(line.mean).any() for line in lines.values()):
         detail = f"The basis lacks the rates for age {age} in {years}. Choose another age or other years."
         raise Invalid("age_outside_basis", detail, field="age")

@@ -3,12 +3,13 @@
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.outputs.charts import backtests, excess, fits
 from lifetail.resources.library import Context
+from lifetail.resources.titles import model_name
 from lifetail.spans import in_runs
 from lifetail.store.records import Record
 
 
 def fit_name(fit: Record) -> str:
-    return f"{fit.request['model']}, {fit.request['sex']}"
+    return f"{model_name(fit.request['model'])}, {fit.request['sex']}"
 
 
 def effects_chart(record: Record, query: ChartQuery, context: Context) -> bytes:

@@ -23,7 +23,7 @@ from lifetail.resources.datasets import DATASET
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Stored
 from lifetail.resources.schema import Id, Named, RowsQuery, Schema, Year, example, plain, rows_of
-from lifetail.resources.titles import Subject, listed
+from lifetail.resources.titles import Subject, listed, model_name
 from lifetail.spans import Span, in_runs
 from lifetail.store import rights
 from lifetail.store.records import Arrays, Record
@@ -280,9 +280,7 @@ def residuals(record: Record, query: RowsQuery, context: Context) -> dict[str, A
 
 
 def _title(subject: Subject) -> str:
-    model = subject.request["model"]
-    name = model.title().replace("_", "-") if "_" in model or model == "plat" else model.upper()
-    return listed(subject.series(), name, subject.period())
+    return listed(subject.series(), model_name(subject.request["model"]), subject.period())
 
 
 FITS = Analysis(

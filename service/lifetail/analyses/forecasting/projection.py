@@ -89,7 +89,7 @@ class ImprovementByAge(Schema):
     age: int
     """Age in years."""
     current_rate: float
-    """Today's yearly fall in the model's predictor, cohort effects aside, as a fraction: 0.01 is 1%."""
+    """Today's yearly fall in the model's predictor, without cohort effects, as a fraction: 0.01 is 1%."""
     long_term_rate: float
     """The yearly fall that this settles to."""
 
@@ -185,7 +185,7 @@ def drop_modelled_shocks(trend: Trend, sample: Sample, context: Context) -> None
 def _prepare(request: ProjectionRequest, context: Context) -> ResolvedProjection:
     fitted = context.open(request.fit_id, FIT, field="fit_id")
     of_fit = context.library.open(request.fit_id, FIT).record.warnings
-    # The years left out explain where a projection starts, but cast no doubt on its prices.
+    # The years left out explain where a projection starts, but do not bear on its prices.
     context.notices += [notice for notice in of_fit if notice.code == "pandemic_years_excluded"]
     resolved = resolve_projection(request, fitted.sample, context)
     drop_modelled_shocks(resolved.trend, fitted.sample, context)

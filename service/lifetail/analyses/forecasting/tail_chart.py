@@ -51,6 +51,7 @@ def tail_chart(record: Record, query: ChartQuery, context: Context) -> bytes:
         actual=np.sum(deaths, axis=1, where=known),
         expected=np.sum(exposure * rates, axis=1, where=known),
         alpha=np.polyval(tail["coefficients"], ages) if tail["method"] == "polynomial" else None,
+        coverage=query.coverages(tails.COVERAGE)[0],
     )
     return chart(
         record, query, lambda figure: tails.tail(figure, shown, fit.result["age_effects"], fit_name(fit))

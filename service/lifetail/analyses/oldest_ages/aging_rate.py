@@ -55,7 +55,7 @@ class AgingRateRow(LineLabel):
     points: int
     """Number of ages with a k(x)."""
     intercept: float | None
-    """Of the least-squares line through k(x), at age 0. Null with fewer than four points."""
+    """The value of the least-squares line through k(x), at age 0. Null with fewer than four points."""
     slope: float | None
     """Its slope, per year of age. Negative is deceleration."""
     slope_lower: float | None
@@ -63,7 +63,7 @@ class AgingRateRow(LineLabel):
     slope_upper: float | None
     """Upper end of its interval."""
     p_value: float | None
-    """Of a slope of zero, two-sided."""
+    """The p-value of the test of a slope of zero, two-sided."""
     poisson_slope: float | None
     """The slope of k(x) from a Poisson regression on age and age squared. Null without enough counts."""
     poisson_lower: float | None
@@ -71,7 +71,7 @@ class AgingRateRow(LineLabel):
     poisson_upper: float | None
     """Upper end of its interval."""
     poisson_p_value: float | None
-    """Of a slope of zero, two-sided."""
+    """The p-value of the Poisson test of a slope of zero, two-sided."""
     dispersion: float | None
     """Pearson's chi-square per degree of freedom of that regression."""
     widened_p_value: float | None

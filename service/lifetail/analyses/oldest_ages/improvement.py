@@ -75,9 +75,10 @@ class ImprovementRow(Schema):
     breaks: int | None = None
     """Number of breaks."""
     likelihood_ratio: float | None = None
-    """Of the best trend with breaks against one line. Null where no break is possible."""
+    """The likelihood ratio of the best trend with breaks against one line. Null where no break is
+    possible."""
     p_value: float | None = None
-    """Of one line, allowing for the search."""
+    """The p-value of the hypothesis of one line, allowing for the search."""
     weak: bool
     """Whether the slope is too weakly supported to forecast with."""
     reason: str | None

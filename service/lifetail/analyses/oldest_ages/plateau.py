@@ -99,7 +99,7 @@ class PlateauRow(LineLabel):
     likelihood_ratio: float | None
     """Twice the log-likelihood gained over Gompertz's law."""
     p_value: float | None
-    """Of gamma = 0, allowing for the boundary."""
+    """The p-value of the test of gamma = 0, allowing for the boundary."""
     best_law: Law | None
     """The law with the lowest AIC."""
     best_law_plateau: float | None

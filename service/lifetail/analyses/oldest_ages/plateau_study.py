@@ -109,7 +109,7 @@ class PlateauStudyRow(Schema):
     slope: float | None = None
     """b in that hazard, per year."""
     p_value: float | None = None
-    """Of the likelihood-ratio test that b is 0."""
+    """The p-value of the likelihood-ratio test that b is 0."""
     scale: float | None = None
     """s in the generalized Pareto hazard 1 / (s + k t), in years."""
     shape: float | None = None

@@ -53,7 +53,8 @@ class Quartiles(Schema):
     without_plateau: int
     """How many of them have gamma = 0. They count as above every plateau."""
     lower_quartile: float | None
-    """Of the plateau, as a hazard per year. Null if it falls among the fits without one."""
+    """The lower quartile of the plateau, as a hazard per year. Null if it falls among the fits without
+    one."""
     median: float | None
     """Likewise."""
     upper_quartile: float | None

@@ -47,14 +47,14 @@ def _results(record: Record, basis: Basis, year: int, readings: dict[int, Readin
     note = sentences(
         "Life expectancy is complete"
         + (", and follows each life through the later years' rates." if basis.valuation_years else "."),
-        basis.trials and "The interval is the doubt about the rates, not the chance in one lifetime.",
+        basis.trials and "The interval measures uncertainty in the rates, not the chance in one lifetime.",
         basis.select_period and "These are the ultimate rates.",
     )
     caption = f"Lives of exact age on 1 January {year}" if basis.valuation_years else "Lives of exact age"
     yield Table(caption, head[:width], [row[:width] for row in rows], note=note)
     if pace := [row for row in record.result.get("rows", ()) if row["age"] in _AGES]:
         yield Table(
-            "Yearly improvement on the scale of the model, cohort effects aside",
+            "Yearly improvement on the scale of the model, without cohort effects",
             ("Age", f"In {record.result['valuation_years']['min']}", "In the long term"),
             [
                 [str(row["age"]), f"{row['current_rate']:z.2%}", f"{row['long_term_rate']:z.2%}"]
@@ -68,19 +68,33 @@ def _results(record: Record, basis: Basis, year: int, readings: dict[int, Readin
 def _charts(record: Record, basis: Basis, context: Context, age: int, year: int) -> Iterator[Block]:
     life = f"a life aged {age}" + f" at the start of {year}" * bool(basis.valuation_years)
     yield picture(
-        survival_chart, record, context, f"The chance that {life} reaches each age.", age=age, year=year
+        survival_chart,
+        record,
+        context,
+        f"The chance that {life} reaches each age.",
+        _COVERAGE,
+        age=age,
+        year=year,
     )
     yield picture(
-        mortality_chart, record, context, f"The yearly probability of death of {life}.", age=age, year=year
+        mortality_chart,
+        record,
+        context,
+        f"The yearly probability of death of {life}.",
+        _COVERAGE,
+        age=age,
+        year=year,
     )
     if basis.valuation_years:
-        yield picture(history_chart, record, context, f"Mortality at age {age} over time.", age=age)
+        yield picture(
+            history_chart, record, context, f"Mortality at age {age} over time.", _COVERAGE, age=age
+        )
         yield picture(improvement_chart, record, context, "Yearly improvement by age and year.")
     if record.kind == "projection":
         fit = context.library.record(record.request["fit_id"], "fit")
         if record.result.get("pandemic_excess"):
             yield picture(excess_chart, record, context, "The pandemic's excess by year, and how it fades.")
-        yield picture(tail_chart, record, context, "How the rates go on past the fitted ages.")
+        yield picture(tail_chart, record, context, "How the rates go on past the fitted ages.", _COVERAGE)
         yield picture(
             residuals_chart,
             fit,

@@ -35,7 +35,7 @@ def with_parts(basis_ids: Iterable[str], library: Library) -> list[Record]:
 
 def by_key(basis_ids: Mapping[str, str], library: Library) -> Table:
     rows = [(key, basis_record(one, library).title, one) for key, one in basis_ids.items()]
-    return Table("Mortality bases", ("Lives", "Basis", "Id"), rows, "llr")
+    return Table("Mortality bases", ("Lives", "Basis", "Id"), rows, "lll")
 
 
 def _table_data(record: Record) -> str:
@@ -138,12 +138,12 @@ def _derived_method(record: Record, library: Library) -> str:
             return sentences(
                 f"The central death rates of {title(record.result['part_ids'][0])} are multiplied by the "
                 "factor that the study fitted by age. It is weighted by credibility, and fades to 1 at age "
-                "110. Each simulated future draws its own factor, so the spread includes the doubt about "
+                "110. Each simulated future draws its own factor, so the spread includes uncertainty in "
                 "the level.",
                 factors
                 and "The basis rates each life by its own factors: "
                 f"{listed(map(quoted, factors), len(factors))}. A life that lacks one is taken as average in "
-                "it. The doubt about their ratios is part of that about the level.",
+                "it. Uncertainty in their ratios counts as uncertainty in the level.",
             )
         case _:
             assert_never(recipe)

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_type_hints
 from lifetail import VERSION
 from lifetail.errors import Invalid, Notice
 from lifetail.outputs.pages.page import Block, Page, Picture, Provenance, Table
-from lifetail.outputs.pages.wording import counted, day, listed, sentences
+from lifetail.outputs.pages.wording import counted, day, listed, sentences, spaced
 from lifetail.resources.library import Context
 from lifetail.resources.provenance import flatten
 from lifetail.resources.schema import Schema
@@ -31,13 +31,17 @@ def picture(
     record: Record,
     context: Context,
     caption: str,
+    coverage: float | None = None,
     **query: Any,
 ) -> Block:
-    """A chart as its own route gives it. One that is refused leaves its reason, and the report stands."""
+    """The chart of a route, with intervals of the report's `coverage`. A chart that is refused leaves its
+    reason."""
+    asked = get_type_hints(view)["query"](**query)
     try:
-        return Picture(view(record, get_type_hints(view)["query"](**query), context), caption)
+        wide, narrow = (view(record, asked.in_report(coverage, narrow=one), context) for one in (False, True))
     except Invalid as refusal:
-        return f"The {view.__name__.replace('_', ' ')} is left out. {refusal.detail}"
+        return f"The {view.__name__.replace('_', ' ')} is left out. {spaced(refusal.detail)}"
+    return Picture(wide, narrow, caption)
 
 
 def cut(table: Table, where: str) -> Table:
@@ -52,7 +56,7 @@ def as_read(upload: Record) -> Iterator[Block]:
     """What each column of an upload's files was taken to hold, and what was passed over."""
     for reading in upload.result["reading"]:
         place = reading["file"] + (f", sheet {reading['sheet']}" if reading.get("sheet") else "")
-        if columns := list(reading.get("columns", {}).items()):
+        if columns := [(spaced(item), label) for item, label in reading.get("columns", {}).items()]:
             yield cut(
                 Table(f"How {place} was read", ("Item", "Its column, or its meaning"), columns, "ll"),
                 "its reading",

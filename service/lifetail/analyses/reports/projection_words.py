@@ -8,11 +8,12 @@ from lifetail.analyses.forecasting.fit import FIT, ResolvedFit
 from lifetail.analyses.forecasting.projection import ResolvedProjection
 from lifetail.models.family import MODELS, Loading, Model, below_mean, curvature, estimated, level, slope
 from lifetail.models.fitting import Fit
-from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences, span
+from lifetail.outputs.pages.wording import counted, listed, quoted, rate, sentences, spaced, span
 from lifetail.projection.building import graduates
 from lifetail.projection.trends.pandemic import Pandemic
 from lifetail.projection.trends.random_walk import random_walk
 from lifetail.resources.library import Library
+from lifetail.resources.titles import model_name
 from lifetail.spans import Span, in_runs
 from lifetail.store.records import Record
 
@@ -37,7 +38,10 @@ def data_of(record: Record, library: Library) -> str:
         request.exclude_years and f"The fit leaves out {in_runs(request.exclude_years)}.",
         request.clip_cohorts
         and f"It gives no weight to {counted(request.clip_cohorts, 'cohort')} at each end.",
-        derived and f"That dataset is derived from another source, by the method {derived['method']}.",
+        derived
+        and (
+            f"That dataset is derived from another source, by the method {quoted(spaced(derived['method']))}."
+        ),
         reference and f"The reference population is {quoted(library.record(reference, 'dataset').title)}.",
     )
 
@@ -61,18 +65,13 @@ def _terms(model: Model, fit: ResolvedFit) -> str:
 def _model(fit: Record, *, graduated: bool) -> str:
     request, dispersion = ResolvedFit.model_validate(fit.request), fit.result["dispersion"]
     model = MODELS[request.model]
-    name = (
-        request.model.replace("_", "-").title()
-        if model.bilinear or request.model == "plat"
-        else request.model.upper()
-    )
     scale, deaths = (
         ("the log of the central death rate", "Poisson")
         if request.link == "log"
         else ("the logit of the probability of death", "binomial")
     )
     return sentences(
-        f"Model. {name} describes {scale} by {_terms(model, request)}.",
+        f"Model. {model_name(request.model)} describes {scale} by {_terms(model, request)}.",
         f"It is fitted by maximum likelihood, with {deaths} deaths.",
         model.cohort
         and request.method == "partial"

@@ -34,7 +34,9 @@ _MEANINGS = {
     "yearly": "in yearly rises",
     "smooth": "compounded over the whole period",
     "whole_years": "compounded over complete years",
+    "constant_force": "at a constant force of mortality",
 }
+_NAMED_CHOICES = ("when", "steps", "deaths_within_year")
 _KINDS = {
     ANNUITY: "{} a year, while {}",
     LUMP_SUM: "{} once, if {}",
@@ -89,7 +91,7 @@ _OF_PHASE = {
 def _constant(constant: Constant, field: str) -> str:
     value = constant.value
     if value is None or isinstance(value, str):
-        return _MEANINGS.get(value or "", value or "none") if field in ("when", "steps") else value or "none"
+        return _MEANINGS.get(value or "", value or "none") if field in _NAMED_CHOICES else value or "none"
     if field == "frequency":
         return FREQUENCIES[int(value)]
     if constant.type == "date":

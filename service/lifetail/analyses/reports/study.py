@@ -67,7 +67,7 @@ def _results(record: Record) -> Iterator[Block]:
     ]
     if factors:
         head = ("Basis", "Age", "Factor on the death rate", f"{coverage} interval", "Credibility")
-        yield cut(Table("The fitted adjustment", head, factors), "the study's by_age")
+        yield cut(Table("The fitted adjustment", head, factors), "the study's results by age")
     if result.get("factors"):
         yield _rating_factors(record)
     yield Table(
@@ -143,7 +143,7 @@ def _period(request: Mapping[str, Any]) -> str:
 
 
 def _bases(record: Record) -> dict[str, str]:
-    """Of the keys that have exposure."""
+    """The ids of the bases of the keys that have exposure."""
     return {row["key"]: record.request["bases"][row["key"]] for row in record.result["rows"]}
 
 

@@ -70,9 +70,9 @@ class KeyRow(ActualOverExpected, _Keyed):
     ab_covariance: float
     """Covariance of a and b."""
     p_value_by_age: float | None
-    """Of Pearson's test that the adjusted basis fits at every age. Null with too few deaths."""
+    """The p-value of Pearson's test that the adjusted basis fits at every age. Null with too few deaths."""
     p_value_by_year: float | None
-    """Of the same test across calendar years."""
+    """The p-value of the same test across calendar years."""
 
 
 class _Grouped(Schema):
@@ -117,7 +117,7 @@ class StudyFactor(_Keyed):
     hazard_ratio_upper: float
     """Upper end of its interval."""
     p_value: float | None
-    """Of Wald's test that the whole factor has no effect. Null where it has a single value."""
+    """The p-value of Wald's test that the whole factor has no effect. Null where it has a single value."""
 
 
 class AccountRow(Schema):

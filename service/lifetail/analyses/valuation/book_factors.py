@@ -37,7 +37,7 @@ def _rated(book: PolicyColumns, key: str, rows: IntArray | slice) -> BoolArray:
 def _given(
     book: PolicyColumns, factors: RatingFactors, factor: Factor, among: IntArray, own: IntArray
 ) -> Any:
-    """Of the rows `among[own]`. A member's amount counts its rows on other bases too."""
+    """One factor's values for the rows `among[own]`. A member's amount counts its rows on other bases too."""
     if not factor.values:
         return np.where((amounts := whole_amounts(book, among)[own]) > 0, amounts, MISSING)
     rows = among[own]
@@ -49,7 +49,7 @@ def _given(
 
 
 def factor_terms(book: PolicyColumns, rows: IntArray, bases: Mapping[str, Basis]) -> Iterator[FactorTerms]:
-    """Of a batch, which has all the rows of its members."""
+    """The rating factors' terms for a batch, which has all the rows of its members."""
     for key, basis in bases.items():
         if (factors := basis.factors) and (own := np.flatnonzero(_rated(book, key, rows))).size:
             given = {one.name: _given(book, factors, one, rows, own) for one in factors.factors}
@@ -96,7 +96,7 @@ def check_factors(book: PolicyColumns, bases: Mapping[str, Basis]) -> list[Notic
 
 
 def factors_of(book: PolicyColumns, row: int, factors: RatingFactors) -> dict[str, Any]:
-    """Of one policy's first life, as a quote takes them."""
+    """The rating factors of one policy's first life, as a quote takes them."""
     rows = np.flatnonzero(book.members(_ALL) == book.members(np.array([row])))
     found = (
         {AMOUNT: float(whole_amounts(book, rows)[0]) or None}

@@ -29,7 +29,7 @@ class Distribution(Schema):
     sd: float
     """Standard deviation over trials, in money."""
     level_sd: float | None = None
-    """The standard deviation if only the level that a study found were in doubt, in money."""
+    """The standard deviation if only the level that a study found were uncertain, in money."""
     trend_sd: float | None = None
     """The same if only the trend were. The squares of the two sum to about that of sd. Both are absent in a
     valuation that version 0.1.0 stored."""

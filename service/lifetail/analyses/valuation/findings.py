@@ -49,7 +49,7 @@ class Findings:
 
     @classmethod
     def joined(cls, parts: Iterable[Any]) -> Self:
-        """Of what was `packed`."""
+        """The findings of all parts together, from what was `packed`."""
         whole = cls()
         for faults, warned in (from_json(part.tobytes()) for part in parts):
             whole.faults |= dict(faults)
@@ -60,7 +60,7 @@ class Findings:
         faults = Faults()
         for row, fault in self.faults.items():
             faults.add(row, *fault)
-        faults.refuse("policies_outside_bases", remedy, field=field)
+        faults.refuse("policies_outside_bases", remedy, outcome="Nothing was valued.", field=field)
 
     def notices(self, known: Iterable[Notice], policies: int) -> list[Notice]:
         """In the order of the rows, each with its count, apart from those `known` of the whole book."""

@@ -27,7 +27,7 @@ from lifetail.settings import Settings
 Value = (
     Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")] | StrictBool | StrictInt | StrictFloat | None
 )
-"""Of one column of a policy."""
+"""The value of one column of a policy."""
 _ONLY = np.zeros(1, np.int64)
 
 

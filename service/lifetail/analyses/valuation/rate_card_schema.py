@@ -70,5 +70,5 @@ class RateCardResult(Schema):
 
 
 def row_labels(grid: Iterable[str]) -> list[str]:
-    """Of the grid's columns in a row, where one could hide a figure."""
+    """The labels of the grid's columns in a row, where one could hide a figure."""
     return [f"{label} (policy)" if label in (*FIGURES, "code") else label for label in grid]

@@ -7,8 +7,8 @@ _ROUNDING = 1e-9
 
 
 def shock_notices(net: FloatArray, shocked: FloatArray, expense_value: float) -> list[Notice]:
-    """Of each policy's values. Article 138(2) of Delegated Regulation 2015/35 shocks only the policies
-    whose value rises."""
+    """Warnings about the shock, from each policy's values. Article 138(2) of Delegated Regulation 2015/35
+    shocks only the policies whose value rises."""
     notices = []
     if (falls := shocked < net * (1 - _ROUNDING)).any():
         message = (

@@ -93,7 +93,7 @@ def holders_of(legs: Legs, groups: IntArray, count: int) -> IntArray:
 
 
 def benefit_values(book: PolicyColumns, values: FloatArray, holders: IntArray) -> Marked:
-    """Of the benefits that some member has. Both arrays are (groups, benefits)."""
+    """The values of the benefits that some member has. Both arrays are (groups, benefits)."""
     found = [
         ({"group": group, "name": name, "net_value": value}, count >= FEWEST_MEMBERS)
         for (group, names), own, counts in zip(

@@ -19,6 +19,9 @@ Rows = Sequence[Mapping[str, Any]]
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 GREY = "#555555"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+# Inches, and the letters of each size that fit in them. On a phone of 390 pixels, a point is then 1.2 pixels.
+_NARROW_WIDTH, _NARROW_PANEL = 4.2, 3.1
+_TITLE_LETTERS, _LABEL_LETTERS, _FOOTNOTE_LETTERS = 38, 36, 62
 _DASHES = ("-", "--", "-.", ":")
 _STYLE: Any = {
     "font.size": 10,
@@ -39,8 +42,11 @@ _STYLE: Any = {
 }
 
 
-def render(draw: Callable[[Figure], str], subject: str, footnote: str, form: str) -> bytes:
-    """`draw` returns the chart's title. `subject` says whose figures they are, and stands above it."""
+def render(
+    draw: Callable[[Figure], str], subject: str, footnote: str, form: str, *, narrow: bool = False
+) -> bytes:
+    """`draw` returns the chart's title. `subject` says whose figures they are, and stands above it. A
+    `narrow` chart is laid out for a phone."""
     import matplotlib.figure
     import matplotlib.style
 
@@ -49,7 +55,11 @@ def render(draw: Callable[[Figure], str], subject: str, footnote: str, form: str
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not support")
         figure = matplotlib.figure.Figure((9, 5.4), layout="constrained")
         title = draw(figure)
-        figure.suptitle(title, x=0.01, ha="left", fontsize=13, fontweight="bold")
+        heading = fill(title, _TITLE_LETTERS) if narrow else title
+        if narrow:
+            footnote = fill(footnote, _FOOTNOTE_LETTERS)
+            _narrowed(figure, f"{heading}\n{footnote}".count("\n"))
+        figure.suptitle(heading, x=0.01, ha="left", fontsize=11 if narrow else 13, fontweight="bold")
         figure.supxlabel(footnote, x=0.01, ha="left", fontsize=8, color=GREY)
         buffer = io.BytesIO()
         whole = _headed(figure, subject)
@@ -59,13 +69,40 @@ def render(draw: Callable[[Figure], str], subject: str, footnote: str, form: str
     return buffer.getvalue()
 
 
+def _narrowed(figure: Figure, lines_around: int) -> None:
+    """Stacks the panels, wraps their words, and moves each legend below its panel. `lines_around` counts the
+    lines of text above and below them all."""
+    from matplotlib.ticker import AutoLocator, MaxNLocator
+
+    panels = [axes for axes in figure.axes if axes.get_subplotspec()]
+    grid, lines = figure.add_gridspec(len(panels), 1), lines_around
+    for place, axes in enumerate(panels):
+        axes.set_subplotspec(grid[place])
+        axes.tick_params(labelleft=True, labelbottom=True)
+        axes.set_title(title := fill(axes.get_title("left"), _LABEL_LETTERS), fontsize=9.5)
+        # A panel has a line for each named row.
+        lines += title.count("\n") + max(len(axes.get_yticks()) - 10, 0)
+        if isinstance(ticks := axes.xaxis.get_major_locator(), AutoLocator | MaxNLocator):
+            longest = len(f"{max(axes.get_xlim()):,.0f}")
+            ticks.set_params(nbins=2 if longest > 9 else 3 if longest > 5 else 5)
+        if axes.get_legend() or figure.legends:
+            legend_below(axes)
+            for text in axes.get_legend().get_texts():
+                text.set_text(fill(text.get_text(), _LABEL_LETTERS))
+                lines += 1 + text.get_text().count("\n")
+    figure.legends.clear()
+    for axes in figure.axes:
+        axes.set_ylabel(fill(axes.get_ylabel(), _LABEL_LETTERS))
+    figure.set_size_inches(_NARROW_WIDTH, 0.9 + _NARROW_PANEL * len(panels) + 0.18 * lines)
+
+
 def _headed(figure: Figure, subject: str) -> Any:
     """Sets `subject` in a strip above the figure, where no legend can meet it, and gives the box of both."""
     from matplotlib.transforms import Bbox
 
     width, height = figure.get_size_inches()
     text = figure.text(0.01, 1, "", va="bottom", fontsize=10.5, color=BLUE, in_layout=False)
-    for letters in (110, 95, 80, 65, 50):
+    for letters in (110, 95, 80, 65, 50, 40, 25):
         text.set_text(fill(shortened(" ".join(subject.split()), 200), letters))
         box = text.get_window_extent()
         if box.width <= 0.98 * figure.bbox.width:

@@ -21,6 +21,7 @@ from lifetail.outputs.charts.canvas import (
 
 # With fewer deaths expected, an interval is wider than any chart.
 _FEWEST_EXPECTED = 1
+COVERAGE = 0.95
 
 
 class DrawnTail(NamedTuple):
@@ -38,6 +39,7 @@ class DrawnTail(NamedTuple):
     actual: FloatArray
     expected: FloatArray
     alpha: FloatArray | None
+    coverage: float = COVERAGE
 
 
 def tail(figure: Figure, shown: DrawnTail, age_effects: Rows, name: str) -> str:
@@ -80,7 +82,8 @@ def _ratios(axes: Axes, shown: DrawnTail) -> None:
     """The intervals are Garwood's (1936) for a Poisson count."""
     known = shown.expected >= _FEWEST_EXPECTED
     actual, expected = shown.actual, np.where(known, shown.expected, np.nan)
-    lower, upper = np.nan_to_num(gammaincinv(actual, 0.025)), gammaincinv(actual + 1, 0.975)
+    outside = (1 - shown.coverage) / 2
+    lower, upper = np.nan_to_num(gammaincinv(actual, outside)), gammaincinv(actual + 1, 1 - outside)
     axes.axhline(1, color="black", linewidth=0.8)
     axes.vlines(
         shown.ages[known], (lower / expected)[known], (upper / expected)[known], color=GREY, linewidth=0.8
@@ -91,5 +94,5 @@ def _ratios(axes: Axes, shown: DrawnTail) -> None:
     axes.set_ylim(max(bottom, 0), min(top, 1.1 * np.max(actual / expected, where=known, initial=1.5)))
     axes.yaxis.set_major_formatter(lambda ratio, _: f"{100 * ratio:.4g}%")
     beyond = (known & (shown.ages > shown.oldest_fitted)).any()
-    note = "with 95% intervals" if beyond else "with no data beyond the fit"
+    note = f"with {shown.coverage:.0%} intervals" if beyond else "with no data beyond the fit"
     label(axes, "Age (years)", "Actual over expected deaths", f"Deaths in {shown.pooled}, {note}")

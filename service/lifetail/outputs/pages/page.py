@@ -17,7 +17,7 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri
 class Heading:
     heading: str
     id: str = ""
-    """Of the resource that it is about, since two may have one title."""
+    """The id of the resource that it is about, since two may have one title."""
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,25 @@ class Table:
     align: str = "l"
     note: str = ""
 
+    @property
+    def wide(self) -> bool:
+        """Whether a phone lacks the width for its columns, and shows each row as a block of labelled
+        cells."""
+        return len(self.head) > 3 or self.align.count("l") > 2
+
 
 @dataclass(frozen=True)
 class Picture:
     """Shown as an image, which is a document of its own: its ids and styles cannot meet another's."""
 
     svg: bytes
+    narrow_svg: bytes
+    """The same chart, laid out for a phone."""
     caption: str
 
-    @property
-    def address(self) -> str:
-        return f"data:image/svg+xml;base64,{b64encode(self.svg).decode()}"
+    @staticmethod
+    def address(svg: bytes) -> str:
+        return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
 
 
 @dataclass(frozen=True)

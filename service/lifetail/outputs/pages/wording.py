@@ -45,6 +45,11 @@ def listed(items: Iterable[str], most: int = 12) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
+def spaced(name: str) -> str:
+    """A name from the API, such as annual_amount, as words."""
+    return name.replace("_", " ")
+
+
 def quoted(title: str) -> str:
     return f"“{title}”"
 
