@@ -63,8 +63,8 @@ class Download(NamedTuple):
 
 
 async def download(request: Request, work: Work, task: Callable[..., Download], *arguments: Any) -> Response:
-    """`task(library, file, *arguments)` writes the answer aside, to a file, so that no process holds it
-    whole."""
+    """`task(library, file, *arguments)` writes the answer to a file in a child process, so that no process
+    holds it whole."""
     with NamedTemporaryFile(prefix="lifetail-") as file:
         writing = node_of(request).aside(
             work, _write, Path(file.name), is_screened(request), task, *arguments

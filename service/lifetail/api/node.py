@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 class Node:
-    """`preload` names the modules whose tasks will run aside."""
+    """`preload` names the modules whose tasks will run in child processes."""
 
     def __init__(self, settings: Settings, preload: Sequence[str] = ()) -> None:
         self.settings = settings
@@ -35,7 +35,8 @@ class Node:
         self.batches = ThreadPoolExecutor(1)
 
     async def digest(self, task: Callable[..., T], body: bytes, *arguments: Any) -> T:
-        """`task(library, body, *arguments)`: in a thread for a small body, and aside for a large one."""
+        """`task(library, body, *arguments)`: in a thread for a small body, and in a child process for a large
+        one."""
         if len(body) > SMALL_BODY:
             return await self.aside(work_to_read([body]), task, body, *arguments)
         return await run_in_threadpool(task, self.library, body, *arguments)

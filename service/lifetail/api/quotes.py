@@ -86,7 +86,8 @@ def _answer_one(asking: Asking, library: Library, body: bytes, trusting: bool = 
 async def _in_turn(
     request: Request, threads: Executor, task: Callable[[Library, bytes], Response], body: bytes
 ) -> Response:
-    """On one of `threads`, or aside if the body is large. It is dropped if its caller goes while it waits."""
+    """Prices on one of `threads`, or in a child process if the body is large. It is dropped if its caller
+    goes while it waits."""
     node = node_of(request)
 
     async def run() -> Response:

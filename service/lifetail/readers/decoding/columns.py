@@ -38,7 +38,7 @@ class Column:
         return Column.of(self.label, map(cells.__getitem__, np.where(rows, -1, self.codes).tolist()))
 
     def among(self, rows: IntArray) -> "Column":
-        """Of these rows alone."""
+        """The column at these rows alone."""
         codes = self.codes[rows]
         firsts = np.full(len(self.cells), len(codes))
         np.minimum.at(firsts, codes, np.arange(len(codes)))

@@ -49,7 +49,7 @@ class Marks:
 
 @dataclass
 class BookMarks:
-    """Of an xls or ods workbook, whose sheets Calamine reads all at once."""
+    """The marks of an xls or ods workbook, whose sheets Calamine reads all at once."""
 
     sheets: dict[str, Marks] = field(default_factory=dict)
     epoch: date | None = None

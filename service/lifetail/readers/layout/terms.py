@@ -84,7 +84,8 @@ def is_rate(text: str) -> bool:
 
 
 def _is_damaged_point(row: list[str], term_column: int) -> bool:
-    """Of a row just above the curve. A header has words for its term, and so has a parameter such as UFR."""
+    """Whether a row just above the curve is a damaged point of it. A header has words for its term, and so
+    has a parameter such as UFR."""
     term, others = cell(row, term_column), row[:term_column] + row[term_column + 1 :]
     if is_term(term):
         return not parse_year(term) and (

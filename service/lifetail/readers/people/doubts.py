@@ -67,7 +67,7 @@ def doubt_centuries(source: Source, births: Column, order: str) -> None:
 def doubt_placeholders(
     source: Source, cells: Mapping[str, Column], parsers: Mapping[str, Callable[[str], Any]], dated: list[str]
 ) -> None:
-    """Of a policy file's dates of death, and of its columns that are `dated`."""
+    """Warns of placeholders in a policy file's dates of death, and in its columns that are `dated`."""
     said = []
     if deaths := cells.get("first_life_dead"):
         dates, today = [text for text in deaths.cells if len(text) > 1], date.today()

@@ -50,7 +50,7 @@ def outline_of_file(source: Source, sheet_name: str | None, types: Mapping[str, 
 
 
 def outline_of_rows(source: Source, rows: Sequence[Any], types: Mapping[str, ColumnType]) -> Outline:
-    """Of objects in JSON."""
+    """The outline of rows that were sent as JSON objects."""
     if not all(isinstance(row, dict) for row in rows):
         raise source.refusal("bad_policies", "A row is an object of columns with plain values. Correct them.")
     labels = list(dict.fromkeys(label for row in rows for label in row if label))

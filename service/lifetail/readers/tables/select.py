@@ -189,7 +189,8 @@ def from_rows(layout: Layout, column: int, by: int, sex: str | None, measure: Me
 def alone(
     layout: Layout, column: int, whole: SelectColumns | None, sex: str | None, found: Published
 ) -> Published:
-    """One column, read as a table by itself: a part of a select table is doubted, or put at its own ages."""
+    """One column, read as a table by itself: a part of a select table gets a warning, or put at its own
+    ages."""
     source, label = layout.source, layout.header.headings[column].text
     by = duration_column(layout)
     by_row = [] if by is None else [t for t in _durations(layout, by, sex).values() if t]
