@@ -17,17 +17,19 @@ class ChartQuery(Schema):
     format: Literal["svg", "png"] = "svg"
     """The picture's format."""
     _coverage: float | None = None
-    _narrow: bool = False
+    _keep_narrow: Callable[[bytes], None] | None = None
 
-    def in_report(self, coverage: float | None, *, narrow: bool) -> Self:
-        """A report draws each chart a second time for a phone, and gives its intervals one `coverage`."""
+    def in_report(self, coverage: float | None, keep_narrow: Callable[[bytes], None]) -> Self:
+        """A report's intervals have one `coverage`. `keep_narrow` is given a second drawing, for a phone, so
+        that the chart's figures are computed once."""
         copy = self.model_copy()
-        copy._coverage, copy._narrow = coverage, narrow
+        copy._coverage, copy._keep_narrow = coverage, keep_narrow
         return copy
 
-    @property
-    def narrow(self) -> bool:
-        return self._narrow
+    def drawn(self, draw: Callable[[Figure], str], subject: str, note: str) -> bytes:
+        if self._keep_narrow:
+            self._keep_narrow(render(draw, subject, note, self.format, narrow=True))
+        return render(draw, subject, note, self.format)
 
     def coverages(self, *usual: float) -> tuple[float, ...]:
         """The widths of the intervals to draw: the report's, or else the chart's `usual` ones."""
@@ -49,10 +51,5 @@ def chart(
 ) -> bytes:
     """`also` has warnings that bear on the chart, beside the record's own."""
     source = f"{record.kind.replace('_', ' ')} {record.id}"
-    return render(
-        draw,
-        record.title,
-        footnote(source, (warning.code for warning in (*record.warnings, *also))),
-        query.format,
-        narrow=query.narrow,
-    )
+    codes = (warning.code for warning in (*record.warnings, *also))
+    return query.drawn(draw, record.title, footnote(source, codes))

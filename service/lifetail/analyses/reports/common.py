@@ -37,11 +37,12 @@ def picture(
     """The chart of a route, with intervals of the report's `coverage`. A chart that is refused leaves its
     reason."""
     asked = get_type_hints(view)["query"](**query)
+    narrow: list[bytes] = []
     try:
-        wide, narrow = (view(record, asked.in_report(coverage, narrow=one), context) for one in (False, True))
+        wide = view(record, asked.in_report(coverage, narrow.append), context)
     except Invalid as refusal:
         return f"The {view.__name__.replace('_', ' ')} is left out. {spaced(refusal.detail)}"
-    return Picture(wide, narrow, caption)
+    return Picture(wide, narrow[0], caption)
 
 
 def cut(table: Table, where: str) -> Table:
