@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
+GENERATOR := .venv/generator/bin/openapi-python-client
 
 .PHONY: run test faults lint installs openapi generated release bench peers backtest clean
 
@@ -15,7 +16,7 @@ test: $(DEV_INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder -m 'not faults' $(ARGS)
 
 # Killed processes, a lost database, limits, and generated requests: each run needs services of its own.
-faults: $(DEV_INSTALLED)
+faults: $(DEV_INSTALLED) $(GENERATOR)
 	$(BIN)/pytest -n 2 --dist loadgroup -m faults $(ARGS)
 
 lint: $(DEV_INSTALLED)
@@ -29,6 +30,7 @@ installs: $(DEV_INSTALLED)
 
 openapi: $(INSTALLED)
 	$(BIN)/lifetail openapi > openapi/openapi.json
+	$(BIN)/lifetail openapi --pricing > openapi/pricing.json
 
 generated: $(DEV_INSTALLED) openapi
 	$(BIN)/python -m lifetail.codes > docs/codes.md
@@ -59,3 +61,8 @@ $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 $(DEV_INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
 	@touch $@ $(INSTALLED)
+
+# It needs an older httpx and typer than constraints.txt has, so it gets an environment of its own.
+$(GENERATOR): | $(BIN)/pip
+	$(PYTHON) -m venv .venv/generator
+	.venv/generator/bin/pip install --quiet --disable-pip-version-check openapi-python-client==0.29.1

@@ -3,6 +3,7 @@ import re
 from collections import defaultdict
 
 from lifetail.api.app import create_app
+from lifetail.api.pricing_document import pricing_document
 from tests.harness import ROOT
 
 DOCUMENT = create_app().openapi()
@@ -10,6 +11,27 @@ DOCUMENT = create_app().openapi()
 
 def test_the_committed_document_is_current():
     assert json.loads((ROOT / "openapi" / "openapi.json").read_text()) == DOCUMENT, "run `make openapi`"
+    assert json.loads((ROOT / "openapi" / "pricing.json").read_text()) == pricing_document(DOCUMENT)
+
+
+def test_the_pricing_document_is_small_and_has_just_the_schemas_that_it_uses():
+    small = pricing_document(DOCUMENT)
+    assert sum(map(len, small["paths"].values())) <= 15
+    named = re.findall(r"#/components/schemas/(\w+)", json.dumps(small))
+    assert set(named) == set(small["components"]["schemas"]) and "Fit" not in named
+
+
+def test_the_deprecated_routes_are_those_that_repeat_one_of_bases():
+    for path, operations in DOCUMENT["paths"].items():
+        twin = re.sub(r"^/v1/(projections|tables)/\{id\}/", "/v1/bases/{id}/", path)
+        # Each collection cancels only its own jobs.
+        repeats = twin != path and twin in DOCUMENT["paths"] and not path.endswith("/cancel")
+        assert all(one.get("deprecated", False) == repeats for one in operations.values()), path
+
+
+def test_no_summary_has_a_plural_after_a_or_one():
+    summaries = [one["summary"] for path in DOCUMENT["paths"].values() for one in path.values()]
+    assert [one for one in summaries if re.search(r"\b(a|one|this) (?!basis)[a-z]+s$", one)] == []
 
 
 def test_every_field_and_parameter_has_a_description():

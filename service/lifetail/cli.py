@@ -181,11 +181,15 @@ def revoke_key(
 
 
 @app.command()
-def openapi() -> None:
+def openapi(
+    pricing: Annotated[bool, typer.Option("--pricing", help="Only what a policy system calls.")] = False,
+) -> None:
     """Print the OpenAPI document."""
     from lifetail.api.app import create_app
+    from lifetail.api.pricing_document import pricing_document
 
-    typer.echo(json.dumps(create_app().openapi(), indent=1))
+    whole = create_app().openapi()
+    typer.echo(json.dumps(pricing_document(whole) if pricing else whole, indent=1))
 
 
 def run() -> None:

@@ -39,6 +39,12 @@ WIDENED = r".*\.request\.(frequency|timing) has (become optional|another type)$"
 _JOINT_GUARANTEE = "A deferred guarantee with while_both_live had the risk of the first life alone."
 _SPREAD = r"\.result\.(simulation_error|distribution\.(sd|quantiles\.\d\.(value|expected_shortfall)))"
 CORRECTIONS = [
+    Correction(
+        "0.2.0",
+        r"rerun \d+ (valuations|reconciliations)\.title",
+        None,
+        "A valuation's default title names more settings, so that two that differ can be told apart.",
+    ),
     Correction("0.1.0-reruns", "rerun 55 valuations" + _SPREAD, 4e-4, _JOINT_GUARANTEE),
     Correction("0.1.0-reruns", r"rerun 57 quotes\.items\.54" + _SPREAD, 0.33, _JOINT_GUARANTEE),
     Correction(

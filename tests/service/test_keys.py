@@ -20,7 +20,8 @@ def routes(server):
 
 @pytest.mark.parametrize("key", [None, "lifetail_wrong"])
 def test_only_health_and_docs_answer_without_a_key(closed, key):
-    client, docs = Client(closed.address, key), ["/", "/docs", "/openapi.json", "/docs/assets/swagger-ui.css"]
+    client = Client(closed.address, key)
+    docs = ["/", "/docs", "/openapi.json", "/openapi/pricing.json", "/docs/assets/swagger-ui.css"]
     asked = [*routes(closed), *(("GET", path) for path in (*docs, "/healthz/", "/docs/oauth2-redirect"))]
     answered = {path for method, path in asked if client.request(method, path).status_code != 401}
     assert len(asked) > 100 and answered == {"/healthz", "/readyz", *docs}

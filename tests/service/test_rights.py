@@ -20,7 +20,7 @@ from tests.service.test_outputs import sheets
 from tests.service.test_products import DAY, POLICY, RULES, ask, curve
 
 SCOPES = get_args(Scope)
-PERSONS = r"records/x/.+|portfolios/x/.+|valuations/x/(policies|workbook)|quotes(/x)?"
+PERSONS = r"records/x/.+|portfolios/x/.+|valuations/x/(policies(\.csv)?|workbook)|quotes(/x)?"
 ROWS = {
     "Read `/metrics`": "GET /metrics",
     "Quote through a product": "POST /v1/products/x/quotes",

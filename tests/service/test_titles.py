@@ -58,9 +58,8 @@ def test_every_analysis_takes_a_name_which_changes_no_other_setting(api, server,
     library = Library(Settings(database_url=running_url(server.data_dir)))
     book = {"portfolio_id": "sample-portfolio", "bases": {"male": "sample-table"}, "interest": {"rate": 0.03}}
     valuation = api.create("valuations", **book, valuation_date="2026-01-01")
-    assert (
-        valuation["title"] == "Synthetic sample book, 2026-01-01, at 3%, on Synthetic annuitants, men, 2015"
-    )
+    title = "Synthetic sample book, 2026-01-01, at 3%, on Synthetic annuitants, men, 2015"
+    assert valuation["title"].startswith(title)
     bodies = {"reconciliation": dict.fromkeys(("from_valuation_id", "to_valuation_id"), valuation["id"])}
     bodies["rate_card"] = {"product_id": body(api.post("/v1/products", json=product_inputs), 201)["id"]}
     for kind, analysis in ANALYSES.items():
@@ -73,6 +72,19 @@ def test_every_analysis_takes_a_name_which_changes_no_other_setting(api, server,
         assert plain.request["name"] is None
         assert len(plain.title.split()) > 3 and "sample-" not in plain.title, kind
     library.engine.dispose()
+
+
+def test_valuations_that_differ_get_titles_that_differ(api):
+    def title(**changes):
+        book = {"portfolio_id": "sample-portfolio", "bases": {"male": "sample-table"}}
+        given = {"interest": {"rate": 0.0321}, "valuation_date": "2026-02-03"} | changes
+        return api.create("valuations", **book, **given)["title"]
+
+    plain = title()
+    assert plain == "Synthetic sample book, 2026-02-03, at 3.21%, on Synthetic annuitants, men, 2015"
+    assert title(cost_of_capital={"rate": 0.06}) == f"{plain}, cost of capital 6%"
+    assert [title(quantiles=[one]) for one in (0.5, 0.9, 0.5)] == [f"{plain} ({n})" for n in (2, 3, 2)]
+    assert title() == plain
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,12 @@
 """What a newcomer meets: the start page, and the examples of the OpenAPI document."""
 
+import json
 import re
 import subprocess
 
 import pytest
 
-from tests.harness import COMMAND, Client, Server, environment, until
+from tests.harness import COMMAND, Client, Server, body, environment, problem, until
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +27,18 @@ def example_of(schema, document):
     return document["components"]["schemas"].get(name, schema)["examples"][0]
 
 
+def after_an_array(node):
+    """The warnings and links, at any depth, that follow a list of objects."""
+    late, passed = [], False
+    for name, value in node.items() if isinstance(node, dict) else enumerate(node):
+        if name in ("warnings", "draft_warnings", "links"):
+            late += [name] * passed
+        elif isinstance(value, dict | list):
+            passed |= "[{" in json.dumps(value)
+            late += after_an_array(value)
+    return late
+
+
 def test_every_example_runs_unedited_on_the_sample(first_start):
     api, failed, ran = first_start.client, [], 0
     document = api.read("/openapi.json")
@@ -35,18 +48,25 @@ def test_every_example_runs_unedited_on_the_sample(first_start):
                 continue
             given = {"path": {}, "query": {}, "header": {}}
             for parameter in operation.get("parameters", []):
-                if parameter["required"] or "examples" in parameter["schema"]:
-                    given[parameter["in"]][parameter["name"]] = example_of(parameter["schema"], document)
+                if parameter["required"] or "example" in parameter:
+                    given[parameter["in"]][parameter["name"]] = parameter["example"]
             content = operation.get("requestBody", {}).get("content")
             sent = content and example_of(content["application/json"]["schema"], document)
             answer = api.request(method, path.format(**given["path"]), params=given["query"], json=sent)
             if answer.status_code == 202:
                 answer = api.get(answer.headers["location"], params={"wait": 60})
             is_json = answer.headers["content-type"] == "application/json"
-            if not answer.is_success or (
-                is_json and answer.json().get("status", "ok") not in ("ok", "succeeded")
+            if path.endswith(("/approve", "/withdraw")):
+                problem(answer, "not_pending", 409)
+                assert "the example answers 409, not_pending" in operation["description"]
+            elif path == "/v1/erasures":
+                assert body(answer, 200)["erased"] == 0
+            elif not answer.is_success or (
+                is_json and answer.json().get("status", "ok") not in ("ok", "succeeded", "effective")
             ):
                 failed.append((operation["operationId"], answer.text[:300]))
+            if is_json and (late := after_an_array(answer.json())):
+                failed.append((operation["operationId"], late))
             ran += 1
     assert failed == [] and ran > 100
 
@@ -56,12 +76,14 @@ def test_the_named_quotes_run_unedited_on_the_sample(first_start):
     named = operation["requestBody"]["content"]["application/json"]["examples"]
     assert len(named) == 4
     for example in named.values():
-        assert first_start.client.quote(**example["value"])["net_value"] > 50_000
+        quote = first_start.client.quote(**example["value"] | {"include": ["cash_flows"]})
+        assert quote["net_value"] > 50_000 and after_an_array(quote) == []
 
 
 def test_the_start_page_is_public_and_its_links_lead_somewhere(first_start):
     page = first_start.client.get("/")
-    assert page.headers["content-type"].startswith("text/html") and "<script" not in page.text
+    assert page.headers["content-type"].startswith("text/html")
+    assert re.search(r"script-src 'sha256-[\w+/=]+';", page.headers["content-security-policy"])
     assert "default-src 'none'" in page.headers["content-security-policy"]
     tags = [tag["name"] for tag in first_start.client.read("/openapi.json")["tags"]]
     links = re.findall(r'<a href="([^"#]+)(?:#/([\w-]+))?', page.text)

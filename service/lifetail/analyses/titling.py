@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import chain, count
 
 import structlog
 from sqlalchemy import Engine
@@ -10,7 +11,7 @@ from sqlalchemy import Engine
 from lifetail.analyses.registry import ANALYSES
 from lifetail.resources.kinds import Kind, UploadedFile
 from lifetail.resources.registry import UPLOADS
-from lifetail.resources.titles import Subject, clipped, spoken
+from lifetail.resources.titles import LONGEST, Subject, clipped, spoken
 from lifetail.store import records
 from lifetail.store.records import Draft, Record
 
@@ -29,7 +30,19 @@ def titled(draft: Draft, engine: Engine, unstored: Iterable[Draft] = ()) -> Draf
     if (name := draft.request.get("name")) and name.strip():
         return replace(draft, title=name)
     subject = Subject(draft.request, draft.result, draft.files, partial(_title_of, engine, unstored))
-    return replace(draft, title=clipped(_KINDS[draft.kind].title(subject)) or spoken(draft.kind))
+    kind = _KINDS[draft.kind]
+    title = clipped(kind.title(subject)) or spoken(draft.kind)
+    return replace(draft, title=_numbered(title, draft, engine) if kind.distinct_titles else title)
+
+
+def _numbered(title: str, draft: Draft, engine: Engine) -> str:
+    """The title that the same request was given before, or else the first of `title`, `title (2)`, ... that
+    is free."""
+    stem = clipped(title, LONGEST - len(" (99999)"))
+    with engine.connect() as connection:
+        taken = records.requests_by_title(connection, draft.kind, title, f"{stem} (")
+    candidates = chain([title], (f"{stem} ({number})" for number in count(2)))
+    return next(one for one in candidates if taken.get(one, draft.request) == draft.request)
 
 
 def _as_draft(record: Record, engine: Engine) -> Draft:

@@ -20,7 +20,8 @@ Headers = Mapping[bytes, bytes]
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 HEALTH = ("/healthz", "/readyz")
 DOCS_ASSETS = "/docs/assets"
-_PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json"})
+PRICING_DOCUMENT = "/openapi/pricing.json"
+_PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json", PRICING_DOCUMENT})
 _LOOPBACK = re.compile(rb"(?:localhost|127(?:\.\d{1,3}){3}|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 
 

@@ -1,7 +1,7 @@
 """Writing answers: as JSON, or from a file."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 from fastapi import Response
@@ -11,6 +11,13 @@ from starlette.background import BackgroundTask
 
 HELD_IN_MEMORY = 2**22
 """The most bytes of an answer in a file that are read at once."""
+
+_FIRST = ("id", "title", "status", "warnings", "draft_warnings", "links")
+
+
+def in_reading_order(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Warnings and links come first, where no long array hides them."""
+    return {**{name: content[name] for name in _FIRST if name in content}, **content}
 
 
 def encode(content: Any) -> bytes:

@@ -19,10 +19,12 @@ from lifetail.api.labels import add_labels
 from lifetail.api.members import add_members
 from lifetail.api.openapi import document
 from lifetail.api.operations import add_operations
+from lifetail.api.policies_csv import add_policies_csv
 from lifetail.api.quotes import QuoteShortcut, add_quotes
 from lifetail.api.rules_draft import add_rules_draft
 from lifetail.api.start_page import add_start_page
 from lifetail.api.stored_quotes import add_stored_quotes
+from lifetail.api.swagger_ui import add_swagger_ui
 from lifetail.api.uploads import add_upload
 from lifetail.resources.registry import UPLOADS
 
@@ -43,9 +45,9 @@ def create_app() -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         # Behind a TLS proxy the redirect would be to http://, and the body would follow it in the clear.
         redirect_slashes=False,
+        docs_url=None,
         redoc_url=None,
         static_url=DOCS_ASSETS,
-        swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
     )
     app.state.bodies = []
     app.router.route_class = GuardedRoute
@@ -61,11 +63,13 @@ def create_app() -> FastAPI:
         add_analysis(app, analysis)
         add_collection(app, analysis)
     add_members(app)
+    add_policies_csv(app)
     add_rules_draft(app)
     add_erasures(app)
     add_events(app)
     add_operations(app)
     add_start_page(app)
+    add_swagger_ui(app)
     app.add_middleware(QuoteShortcut)
     app.add_middleware(Gate)
     app.openapi = partial(document, app)  # type: ignore[method-assign]

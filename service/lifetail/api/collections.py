@@ -40,9 +40,9 @@ class WaitingQuery(ResourceQuery):
     """Seconds to wait for the work to end."""
 
 
-def id_parameter(kind: Kind) -> Any:
+def id_parameter(kind: Kind, sample_id: str | None = None) -> Any:
     return Annotated[
-        str, Path(description=f"The {kind.name.replace('_', ' ')}'s id.", examples=[kind.sample_id])
+        str, Path(description=f"The id of the {kind.noun}.", examples=[sample_id or kind.sample_id])
     ]
 
 
@@ -50,8 +50,15 @@ def route_names(kind: Kind, action: str, summary: str) -> dict[str, Any]:
     return {
         "tags": [kind.collection],
         "operation_id": action.format(kind.name).replace("-", "_"),
-        "summary": summary.format(kind.name.replace("_", " ")),
+        "summary": summary.format(kind.noun),
     }
+
+
+def _repeat_of_bases(kind: Kind, name: str) -> dict[str, Any]:
+    """Marks a route of tables or of projections that /v1/bases has too."""
+    if kind.lists_all_bases:
+        return {}
+    return {"deprecated": True, "description": f"Use /v1/bases/{{id}}/{name}, which gives the same answer."}
 
 
 def other_formats(query: type[Schema]) -> dict[int | str, dict[str, Any]]:
@@ -76,7 +83,9 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
     identifier: Any = id_parameter(kind)
     query_model: Any = WaitingQuery if is_analysis else ResourceQuery
 
-    @app.get(base, response_model=page_model(kind), **route_names(kind, "list_{}", f"List {kind.collection}"))
+    names = route_names(kind, "list_{}", f"List {kind.collection.replace('-', ' ')}")
+
+    @app.get(base, response_model=page_model(kind), **names)
     @needs(rights.READ)
     def list_page(request: Request, query: Annotated[PageQuery, Query()]) -> Response:
         return page_of(
@@ -115,7 +124,7 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
 
 
 def _add_view(app: FastAPI, kind: Kind, view: View) -> None:
-    identifier: Any = id_parameter(kind)
+    identifier: Any = id_parameter(kind, view.sample_id)
     query_model: Any = view.query
     names = route_names(
         kind, f"get_{{}}_{view.name}", (view.read.__doc__ or "").partition("\n")[0].rstrip(".")
@@ -127,6 +136,7 @@ def _add_view(app: FastAPI, kind: Kind, view: View) -> None:
         response_class=JSONResponse if view.response else Response,
         responses=other_formats(query_model),
         **names,
+        **({} if view in kind.views else _repeat_of_bases(kind, view.name)),
     )
     @needs(view.needs)
     async def read(request: Request, id: identifier, query: Annotated[query_model, Query()]) -> Response:
@@ -143,6 +153,7 @@ def _add_lock(app: FastAPI, kind: Kind, action: str) -> None:
         f"{kind.path}/{{id}}/{action}",
         response_model=served_model(kind),
         **route_names(kind, action + "_{}", summary),
+        **_repeat_of_bases(kind, action),
     )
     @needs(rights.CREATE if action == "lock" else rights.WRITE)
     def set_lock(request: Request, id: identifier) -> Response:

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from lifetail.api.access import is_screened
-from lifetail.api.answers import answer_from_file, encode
+from lifetail.api.answers import answer_from_file, encode, in_reading_order
 from lifetail.api.aside import Work
 from lifetail.api.disconnects import while_connected
 from lifetail.api.exports import record_export
@@ -190,7 +190,7 @@ def read_view(library: Library, file: IO[bytes], view: View, record: Record, que
 def _write_json(file: IO[bytes], content: Mapping[str, Any]) -> None:
     """A row at a time, since a page of wide rows can be very large."""
     file.write(b"{")
-    for position, (name, value) in enumerate(content.items()):
+    for position, (name, value) in enumerate(in_reading_order(content).items()):
         file.write(b"%b%b:" % (b"," if position else b"", encode(name)))
         if name == "rows":
             file.write(b"[")

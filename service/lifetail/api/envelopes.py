@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import Field, create_model
 
 from lifetail.analyses.base import Analysis
+from lifetail.api.answers import in_reading_order
 from lifetail.api.catalogue import KINDS, served_by, views_of
 from lifetail.api.problems import Problem
 from lifetail.errors import Notice
@@ -120,7 +121,7 @@ def present(record: Record) -> dict[str, Any]:
     shared = envelope(record, links)
     shared |= {"files": record.files} if isinstance(kind, Upload) else {}
     shared |= {"kind": _basis_kind(kind)} if kind.is_basis else {}
-    return {"id": record.id, "title": record.title, **own, **shared}
+    return in_reading_order(own | shared)
 
 
 def envelope(record: Record, links: dict[str, str]) -> dict[str, Any]:

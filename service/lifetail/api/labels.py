@@ -34,7 +34,7 @@ _EXAMPLE = "sample-label"
 _NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]*$"
 # With its @, a name must fit where an id does.
 Name = Annotated[str, Field(pattern=_NAME, max_length=63)]
-_NameInPath = Annotated[str, Path(description="The label's name.", examples=[_EXAMPLE])]
+_NameInPath = Annotated[str, Path(description="The label's name.", examples=["sample-mortality"])]
 _EntryId = Annotated[str, Path(description="The entry's id.", examples=[_EXAMPLE])]
 _PLACE = "position_when_posted"
 """An approval moves an entry, and its history keeps the order of posting by this."""
@@ -220,12 +220,14 @@ def add_labels(app: FastAPI) -> None:
     @app.post(_PATH + "/{name}/entries/{id}/approve", response_model=LabelEntry, **about)
     @needs(rights.APPROVE)
     def approve(request: Request, name: _NameInPath, id: _EntryId) -> Response:
-        """It takes effect at once. The key must not be the one that posted it."""
+        """It takes effect at once. The key must not be the one that posted it. The sample's entry is in
+        effect already, so the example answers 409, not_pending."""
         return _decide(request, name, id, "approved")
 
     about = named("withdraw_label_entry", "Withdraw a pending entry")
 
     @app.post(_PATH + "/{name}/entries/{id}/withdraw", response_model=LabelEntry, **about)
     def withdraw(request: Request, name: _NameInPath, id: _EntryId) -> Response:
-        """It stays in the history, and can never take effect."""
+        """It stays in the history, and can never take effect. The sample's entry is in effect already, so
+        the example answers 409, not_pending."""
         return _decide(request, name, id, "withdrawn")

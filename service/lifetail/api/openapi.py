@@ -70,6 +70,9 @@ def _state_defaults(node: Any) -> None:
         default = node.get("default", node.get("schema", {}).get("default"))
         stated = f" Default: {json.dumps(default)}." if default is not None and "Default:" not in text else ""
         node["description"] = " ".join(text.split()) + stated
+        # openapi-python-client drops a whole model in which a union defaults to an object.
+        if "anyOf" in node and isinstance(default, dict):
+            del node["default"]
 
 
 def _state_scopes(paths: Mapping[str, Any], app: FastAPI) -> None:
@@ -81,6 +84,13 @@ def _state_scopes(paths: Mapping[str, Any], app: FastAPI) -> None:
                 continue
             operation["x-scopes"] = scopes = list(rights[operation["operationId"]].scopes)
             operation["description"] = f"{operation.get('description', '')} Scopes: {', '.join(scopes)}."
+
+
+def _state_examples(operation: Mapping[str, Any]) -> None:
+    """Swagger UI fills a box from the parameter's example, and ignores those of its schema."""
+    for parameter in operation.get("parameters", ()):
+        if examples := parameter["schema"].get("examples"):
+            parameter["example"] = examples[0]
 
 
 def document(app: FastAPI) -> dict[str, Any]:
@@ -101,6 +111,7 @@ def document(app: FastAPI) -> dict[str, Any]:
         }
         problem = {"content": {MEDIA_TYPE: {"schema": _reference(Problem)}}}
         for operation in (operation for path in schema["paths"].values() for operation in path.values()):
+            _state_examples(operation)
             operation["responses"].pop("422", None)
             operation["responses"]["4XX"] = {
                 "description": "Refused. The detail says what to change.",

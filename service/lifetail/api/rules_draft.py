@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 
 from lifetail.api.access import needs
-from lifetail.api.answers import answer
+from lifetail.api.answers import answer, in_reading_order
 from lifetail.api.aside import work_to_read
 from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
 from lifetail.api.collections import route_names
@@ -26,7 +26,7 @@ def add_rules_draft(app: FastAPI) -> None:
         "/v1/rules/draft",
         response_model=RulesDocument,
         openapi_extra=upload_body(app, PORTFOLIOS),
-        **route_names(RULE_SETS, "draft_{}", "Draft {} for a policy file"),
+        **route_names(RULE_SETS, "draft_{}", "Draft rules for a policy file"),
     )
     @needs(rights.CREATE)
     async def draft(request: Request) -> Response:
@@ -45,7 +45,7 @@ def add_rules_draft(app: FastAPI) -> None:
         else:
             body = await read_json(request, node.settings)
             drafting = node.aside(work_to_read([body]), _from_json, body)
-        return answer(await while_connected(request, drafting))
+        return answer(in_reading_order(await while_connected(request, drafting)))
 
 
 def _from_files(library: Library, form: PortfolioFields, files: Files) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.valuation.product_quote import OfProduct
 from lifetail.analyses.valuation.quote_schema import CashFlow, Quote
 from lifetail.api.access import needs
-from lifetail.api.answers import answer, encode
+from lifetail.api.answers import answer, encode, in_reading_order
 from lifetail.api.asking import Asked, Asking
 from lifetail.api.envelopes import Resource, envelope
 from lifetail.api.exports import record_export
@@ -45,7 +45,7 @@ class StoredQuoteQuery(PageQuery):
 
 def _listed(record: Record) -> dict[str, Any]:
     own = {"reference": record.reference, **record.result, "cash_flows": None, "request": record.request}
-    return {"id": record.id, **own, **envelope(record, {"self": f"{PATH}/{record.id}"})}
+    return in_reading_order(own | envelope(record, {"self": f"{PATH}/{record.id}"}))
 
 
 def _whole(library: Library, record: Record) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 from lifetail import VERSION
 from lifetail.analyses.titling import titled
 from lifetail.api.access import needs, shown
-from lifetail.api.answers import answer
+from lifetail.api.answers import answer, in_reading_order
 from lifetail.api.aside import work_to_read
 from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
 from lifetail.api.collections import route_names
@@ -121,4 +121,6 @@ def _preview(draft: Draft) -> dict[str, Any]:
         "created_by": None,
         "links": {},
     }
-    return {"id": None, "title": draft.title, **draft.result, "files": draft.files, **shared}
+    return in_reading_order(
+        {"id": None, "title": draft.title, **draft.result, "files": draft.files, **shared}
+    )

@@ -11,7 +11,7 @@ from lifetail.readers.cells.units import BASES, check_units
 from lifetail.readers.source import Hints, Source
 from lifetail.resources.library import Context
 from lifetail.resources.schema import Schema, Text
-from lifetail.resources.titles import Subject, clipped
+from lifetail.resources.titles import Subject, clipped, spoken
 from lifetail.settings import Settings
 from lifetail.store import rights
 from lifetail.store.records import Draft, Record
@@ -31,6 +31,8 @@ class View:
     needs: rights.Right = rights.WRITE
     names_persons: bool = False
     """Whether it lists some persons for a key that may read them, though it does not need that right."""
+    sample_id: str | None = None
+    """The id in its example, where its kind's sample lacks what it shows."""
 
     @property
     def name(self) -> str:
@@ -59,6 +61,14 @@ class Kind:
     """Its routes serve the bases of the other collections too."""
     sample: str | None = None
     """What follows `sample-` in its example id, if not its name."""
+    singular: str | None = None
+    """What one is called in a sentence, where its name is a plural."""
+    distinct_titles: bool = False
+    """Whether a default title gets a number when another request has it already."""
+
+    @property
+    def noun(self) -> str:
+        return self.singular or spoken(self.name)
 
     @property
     def collection(self) -> str:

@@ -277,6 +277,7 @@ def _title(subject: Subject) -> str:
 RECORDS = Upload(
     name="records",
     path="/v1/records",
+    singular="set of records",
     title=_title,
     about="Your own lives, with their dates of birth, entry and exit.",
     result=RecordsSummary,

@@ -69,6 +69,7 @@ def _title(subject: Subject) -> str:
 RULE_SETS = Upload(
     name="rules",
     path="/v1/rules",
+    singular="set of rules",
     title=_title,
     about="A scheme's rules as data: which benefits each row of its file has.",
     result=RulesSummary,

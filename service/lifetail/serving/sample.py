@@ -271,4 +271,5 @@ FURTHER_SAMPLE: Samples = {
     **{one.sample_id: _example(one) for one in ANALYSES.values() if one.sample_id not in SAMPLE},
     # On the basis that it was released with, so that it has the same value in every database.
     "sample-valuation": _example(ANALYSES["valuation"], bases={"male": "sample-long-term"}),
+    "sample-capital": _example(ANALYSES["valuation"], cost_of_capital={"rate": 0.06}),
 }

@@ -228,6 +228,13 @@ def page(
     return [Record(**row) for row in rows]
 
 
+def requests_by_title(connection: Connection, kind: str, title: str, start: str) -> dict[str, Any]:
+    """Of the resources that have this title, or one with this start."""
+    named = (resources.c.title == title) | resources.c.title.startswith(start, autoescape=True)
+    found = select(resources.c.title, resources.c.request).where(resources.c.kind == kind, named)
+    return {row.title: row.request for row in connection.execute(found)}
+
+
 def title_of(connection: Connection, resource_id: str) -> str:
     """The id itself, of one that is gone or has no title yet."""
     query = select(resources.c.title).where(resources.c.id == resource_id)

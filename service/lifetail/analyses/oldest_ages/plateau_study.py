@@ -120,7 +120,7 @@ class PlateauStudyRow(Schema):
     """Why a law has no values."""
 
 
-class HazardRow(Schema):
+class HazardAtAge(Schema):
     age: int
     """Age in years. The last row takes in all older ages."""
     deaths: int
@@ -136,7 +136,7 @@ class HazardRow(Schema):
 class PlateauStudyResult(Schema):
     rows: list[PlateauStudyRow]
     """One for each of from_ages."""
-    hazards: list[HazardRow]
+    hazards: list[HazardAtAge]
     """By single age, from the lowest age that has a plateau."""
     deaths_left_out: int
     """Number of deaths of the chosen sex, at any age, before start_date or after end_date."""

@@ -121,7 +121,9 @@ STUDIES = Analysis(
         View("/v1/studies/{id}/age-chart", age_chart, needs=rights.READ),
         View("/v1/studies/{id}/time-chart", time_chart, needs=rights.READ),
         View("/v1/studies/{id}/exposure-chart", exposure_chart, needs=rights.READ),
-        View("/v1/studies/{id}/factor-chart", factor_chart, needs=rights.READ),
+        View(
+            "/v1/studies/{id}/factor-chart", factor_chart, needs=rights.READ, sample_id="sample-rated-study"
+        ),
         View("/v1/studies/{id}/report", study_report, needs=rights.READ),
     ),
 )

@@ -53,13 +53,13 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
         "price": value * (1 + request.loading) + expense_value,
         "expense_value": expense_value,
         "annual_amount": _annual_amount(request, factor),
+        "warnings": notices + larger_risk(extras["lifetime_sd"], distribution),
         "benefits": _benefit_values(request, book),
         "simulation_error": _simulation_error(book, by_trial),
         "distribution": distribution,
         **extras,
         "request": request,
         "version": VERSION,
-        "warnings": notices + larger_risk(extras["lifetime_sd"], distribution),
     }
 
 

@@ -1,5 +1,6 @@
 """Valuations: a portfolio's value, its cash flows, and its distribution over trials."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from datetime import date
 from math import sqrt
@@ -39,7 +40,7 @@ from lifetail.resources.portfolios import PORTFOLIO, basis_keys
 from lifetail.resources.products import PRODUCT, PricingAssumptions
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.screening import LARGE
-from lifetail.resources.titles import Subject, listed
+from lifetail.resources.titles import Subject, counted, listed
 from lifetail.store import rights
 from lifetail.store.records import Arrays
 
@@ -256,13 +257,28 @@ def _title(subject: Subject) -> str:
         request["valuation_date"],
         f"at {curve}" if rate is None else f"at {100 * rate:g}%",
         f"on {subject.inputs(request['bases'].values(), 120)}",
+        *_further_settings(request),
     )
+
+
+def _further_settings(request: Mapping[str, Any]) -> Iterator[str]:
+    if (rate := (request.get("inflation") or {}).get("rate")) is not None:
+        yield f"inflation {100 * rate:g}%"
+    if rate := request.get("expense_inflation"):
+        yield f"expense inflation {100 * rate:g}%"
+    if capital := request.get("cost_of_capital"):
+        yield f"cost of capital {100 * capital['rate']:g}%"
+    if scenarios := request.get("scenarios"):
+        yield counted(len(scenarios), "scenario", "scenarios")
+    if columns := request.get("group_by"):
+        yield f"by {' and '.join(columns)}"
 
 
 VALUATIONS = Analysis(
     name="valuation",
     path="/v1/valuations",
     title=_title,
+    distinct_titles=True,
     about="A portfolio's value on a date, with its cash flows and its spread over trials.",
     request=ValuationRequest,
     resolved=ResolvedValuation,

@@ -145,6 +145,8 @@ VALUATION_VIEWS = (
     View("/v1/valuations/{id}/workbook", workbook, needs=rights.READ_PERSONS),
     View("/v1/valuations/{id}/distribution-chart", distribution_chart, needs=rights.READ),
     View("/v1/valuations/{id}/cash-flow-chart", cash_flow_chart, needs=rights.READ),
-    View("/v1/valuations/{id}/capital", capital_by_year, Capital, needs=rights.READ),
-    View("/v1/valuations/{id}/capital-chart", capital_chart, needs=rights.READ),
+    View(
+        "/v1/valuations/{id}/capital", capital_by_year, Capital, needs=rights.READ, sample_id="sample-capital"
+    ),
+    View("/v1/valuations/{id}/capital-chart", capital_chart, needs=rights.READ, sample_id="sample-capital"),
 )
