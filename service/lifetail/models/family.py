@@ -56,7 +56,8 @@ def estimated(x: IntArray, scale: AgeScale) -> FloatArray:
 
 
 def orthogonal_polynomials(x: IntArray, sample: IntArray) -> FloatArray:
-    """Of degree 0, 1 and 2 at the ages `x`, as (ages, 3). Each has mean square 1 over the sample's ages."""
+    """Orthogonal polynomials of degree 0, 1 and 2 at the ages `x`, as (ages, 3). Each has mean square 1 over
+    the sample's ages."""
     scale = AgeScale.of(sample, None)
     own, wanted = (
         np.column_stack([f(ages, scale) for f in (level, slope, curvature)]) for ages in (sample, x)

@@ -118,7 +118,7 @@ def _line_weights(years: IntArray, near: IntArray) -> FloatArray:
 
 
 def _weighted_median(values: FloatArray, weights: FloatArray) -> FloatArray:
-    """Of each column."""
+    """The weighted median of each column."""
     order, columns = values.argsort(axis=0), np.arange(values.shape[1])
     below = weights[order, columns].cumsum(axis=0)
     return values[order[(below >= below[-1] / 2).argmax(axis=0), columns], columns]

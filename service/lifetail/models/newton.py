@@ -68,7 +68,7 @@ class Structure:
         return self._by_free_term(ages, self.blocks[1].start + ages, self.blocks[2].start + self.cohort_of)
 
     def derivatives(self, effects: Effects) -> FloatArray:
-        """Of each cell's predictor in the effects at its `places`."""
+        """The derivatives of each cell's predictor in the effects at its `places`."""
         return self._by_free_term(np.ones(1), effects.kappa[0], self.cohort_loading[:, None])
 
     def _by_free_term(self, *terms: NDArray[Any]) -> NDArray[Any]:

@@ -43,9 +43,9 @@ class Dynamics:
     state: FloatArray = field(default_factory=_all(0, 2, 1))
     """The last level less the last kappa, and the last slope: (2, factors, sets)."""
     state_root: FloatArray = field(default_factory=_all(0, 2, 2, 1))
-    """Of the error in those two: (2, 2, factors, sets)."""
+    """A square root of the covariance of the error in those two: (2, 2, factors, sets)."""
     news_root: FloatArray = field(default_factory=_all(0, 1, 1))
-    """Of the surprise in the first year's kappa: (factors, factors, sets)."""
+    """A square root of the covariance of the surprise in the first year's kappa: (factors, factors, sets)."""
     news_gain: FloatArray = field(default_factory=_all(0, 3, 1))
     """The share of that surprise which level, slope and drift take up: (3, factors, sets)."""
     excess: FloatArray = field(default_factory=_all(0, 1))
@@ -76,7 +76,7 @@ class Dynamics:
 
     @property
     def covariance(self) -> FloatArray:
-        """Of the first set's shocks."""
+        """The covariance of the first set's shocks."""
         return self.shock_root[..., 0] @ self.shock_root[..., 0].T
 
 

@@ -88,7 +88,8 @@ class Projection:
 
     @property
     def nbytes(self) -> int:
-        """Of the simulated paths, a tail's two numbers a year, and with refits each trial's own effects."""
+        """The size in bytes of the simulated paths, a tail's two numbers a year, and with refits each trial's
+        own effects."""
         ages, factors, sets = self.dynamics.beta.shape
         own = (len(self.frame.ages) + ages * factors * self.frame.model.bilinear) * (sets > 1)
         return 8 * self.trials * (len(self.frame.years) * (factors + 3) + own)

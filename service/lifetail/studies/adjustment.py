@@ -27,7 +27,7 @@ class Adjustment:
         return np.exp(shape(ages) @ self.mode)
 
     def variance(self, ages: IntArray) -> FloatArray:
-        """Of the factor's log."""
+        """The variance of the factor's log."""
         return np.vecdot(shape(ages) @ self.covariance, shape(ages))
 
     def interval(self, ages: IntArray, coverage: float) -> tuple[FloatArray, FloatArray]:

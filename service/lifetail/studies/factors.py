@@ -76,14 +76,14 @@ def _parts(found: RatingFactors) -> Iterator[tuple[Factor, slice]]:
 
 
 class Ratios(NamedTuple):
-    """Of one factor. Arrays are by value, and the amount has one."""
+    """The hazard ratios of one factor. Arrays are by value, and the amount has one."""
 
     factor: Factor
     deaths: IntArray
     logs: FloatArray
-    """Of the hazard ratios."""
+    """The logs of the hazard ratios."""
     sd: FloatArray
-    """Of those logs."""
+    """The standard deviations of those logs."""
     p_value: float | None
     """Wald's. None where the factor has a single value."""
 

@@ -140,7 +140,7 @@ class GammaGompertzTail(LineTail):
     """Names the tail."""
     plateau: float | None = None
     """The central death rate, per year, that the tail tends to. Default: that of the law fitted to the deaths
-    at fitted_ages in the last ten fitted years, a trend's pandemic years aside."""
+    at fitted_ages in the last ten fitted years, without a trend's pandemic years."""
 
     def limit(self) -> float | None:
         return self.plateau

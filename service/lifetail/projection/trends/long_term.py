@@ -24,7 +24,8 @@ _HIGHEST_RATE, _HIGHEST_USUAL_RATE = 0.1, 0.04
 
 
 class State(NamedTuple):
-    """Of level, slope and a pandemic's excess: `mean` is (factors, 3), and `covariance` (factors, 3, 3)."""
+    """The filter's estimate of level, slope and a pandemic's excess: `mean` is (factors, 3), and `covariance`
+    (factors, 3, 3)."""
 
     mean: FloatArray
     covariance: FloatArray
