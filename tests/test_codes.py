@@ -15,7 +15,7 @@ from tests.harness import ROOT
 # What takes a code as its first argument, and the status or the kind of warning that it makes.
 MAKERS = {
     **dict.fromkeys(["Notice", "warn"], "warning"),
-    **dict.fromkeys(["Doubt", "doubt", "_doubt"], "inherited"),
+    **dict.fromkeys(["InheritedWarning", "caution", "_caution"], "inherited"),
     **dict.fromkeys(["Invalid", "refusal", "refuse"], 422),
     **dict.fromkeys(["Unavailable", "Away", "Contended", "FolderInUse"], 503),
     "Unauthorized": 401,

@@ -13,7 +13,7 @@ from benchmarks.shared_note import HEADER, shared_note_workbook
 from lifetail.outputs.rows import write_csv
 from lifetail.readers.decoding.containers import sheets
 from lifetail.readers.decoding.regular import split_regular
-from lifetail.readers.people import doubts
+from lifetail.readers.people import cautions
 from lifetail.readers.source import Hints, Source
 from lifetail.resources import policy_members
 from lifetail.resources.stored_life_records import decode
@@ -140,7 +140,7 @@ def test_a_policy_file_reads_the_same_on_any_day(monkeypatch, year, expected):
         def today(cls):
             return date(year, 6, 1)
 
-    for module in (doubts, policy_members):
+    for module in (cautions, policy_members):
         monkeypatch.setattr(module, "date", Clock)
     file = f"{POLICY},dob,Date of death|A,M,75,1,23/04/50,|B,M,75,1,23/04/50,2024-05-06"
     assert read(file, "date_of_birth")[0] == [date(1950, 4, 23)] * 2

@@ -17,18 +17,18 @@ class Notice:
 
     __pydantic_config__: ClassVar[Any] = {"use_attribute_docstrings": True}
 
-    def staying(self) -> "Notice":
+    def not_inherited(self) -> "Notice":
         """A copy that dependent resources do not inherit."""
         return Notice(self.code, self.message)
 
 
-class Doubt(Notice):
+class InheritedWarning(Notice):
     """A warning that bears on a price. Whoever gets the price may never see where the warning arose, so
     every resource that depends on this one inherits it."""
 
 
-def doubts(notices: Iterable[Notice]) -> list[Notice]:
-    return [notice for notice in notices if isinstance(notice, Doubt)]
+def inherited(notices: Iterable[Notice]) -> list[Notice]:
+    return [notice for notice in notices if isinstance(notice, InheritedWarning)]
 
 
 def option(labels: Iterable[str], values: Iterable[float | str], **fields: str) -> dict[str, Any]:

@@ -323,7 +323,7 @@ DEAD = {"first_life_dead": True, "guarantee_years": 10, "age": 67}
 
 
 @pytest.mark.parametrize(
-    ("terms", "doubt"),
+    ("terms", "caution"),
     [
         (DEAD, "guarantee_from_today"),
         (DEAD | {"start_age": 65}, "guarantee_after_deferment"),
@@ -335,9 +335,9 @@ DEAD = {"first_life_dead": True, "guarantee_years": 10, "age": 67}
         ({"age": 67, "protected_amount": 20}, None),
     ],
 )
-def test_a_value_that_rests_on_a_guess_says_so_alone_and_in_a_book(api, terms, doubt):
+def test_a_value_that_rests_on_a_guess_says_so_alone_and_in_a_book(api, terms, caution):
     guesses = {"guarantee_from_today", "guarantee_after_deferment", "protection_outlasts_term"}
-    assert codes(quoted(api, **terms)) & guesses == {doubt} - {None}
+    assert codes(quoted(api, **terms)) & guesses == {caution} - {None}
     others = [{"age": 67}, DEAD | {"start_date": "2021-01-01"}]
     rows = [
         {"policy_id": f"P{number}", "sex": "male", "annual_amount": 1, **one}
@@ -345,4 +345,4 @@ def test_a_value_that_rests_on_a_guess_says_so_alone_and_in_a_book(api, terms, d
     ]
     book = api.create("portfolios", rows=rows)["id"]
     valuation = api.create("valuations", portfolio_id=book, bases=BASES, **MARKET)
-    assert codes(valuation) & guesses == {doubt} - {None}
+    assert codes(valuation) & guesses == {caution} - {None}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from lifetail.days import day_number
-from lifetail.errors import Doubt, Invalid
+from lifetail.errors import InheritedWarning, Invalid
 from lifetail.resources.life_records import RECORDS
 from lifetail.resources.stored_life_records import decode
 from lifetail.settings import Settings
@@ -193,7 +193,7 @@ def test_what_is_unclear_is_refused(text, code, fields):
     ],
 )
 def test_what_is_suspicious_is_doubted(text, code, fields):
-    assert [(type(one), one.code) for one in upload(text, **fields)[1].warnings] == [(Doubt, code)]
+    assert [(type(one), one.code) for one in upload(text, **fields)[1].warnings] == [(InheritedWarning, code)]
 
 
 def test_a_policy_number_stands_for_a_life_with_a_warning():

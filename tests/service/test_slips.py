@@ -3,7 +3,7 @@
 import pytest
 import xlwt
 
-from lifetail.bases.table_sense import base_year_doubts
+from lifetail.bases.table_sense import base_year_cautions
 from tests.files import cells_of, ods, xls
 from tests.harness import QUOTE, command, problem
 
@@ -117,7 +117,7 @@ def test_a_scale_of_the_other_sex_is_warned_of_in_prices(api, data):
     ],
 )
 def test_a_base_year_is_doubted_only_outside_the_years_of_the_title(title, year, doubted):
-    assert bool(list(base_year_doubts(title, year))) == doubted
+    assert bool(list(base_year_cautions(title, year))) == doubted
 
 
 @pytest.mark.parametrize(("checked", "doubted"), [({}, True), ({"checked": "base_year_differs"}, False)])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lifetail.bases.table import AgeGrid, close
-from lifetail.bases.table_sense import DOUBTS, table_doubts
+from lifetail.bases.table_sense import CAUTIONS, table_cautions
 from tests.harness import body, problem
 from tests.service.test_tables import xtbml
 
@@ -25,13 +25,13 @@ def request(table, age, rate=0.03, **life):
     }
 
 
-def doubts(resource):
-    return {warning["code"] for warning in resource["warnings"]} & set(DOUBTS)
+def cautions(resource):
+    return {warning["code"] for warning in resource["warnings"]} & set(CAUTIONS)
 
 
 def priced(api, table, age, **terms):
     quote = api.quote(**request(table, age, **terms))
-    return quote["net_value"], doubts(quote)
+    return quote["net_value"], cautions(quote)
 
 
 def near(value, digits=6):
@@ -242,7 +242,7 @@ def test_only_doubts_can_be_checked(api):
 
 def test_a_year_in_another_unit_is_a_spike(api):
     cells = {age: {2025: q, 2026: q / 100 if q < 1 else 1, 2027: q} for age, q in GOMPERTZ.items()}
-    assert doubts(api.upload("tables", file=xtbml(("By year", ["Age", "Year"], cells)))) == {"table_spike"}
+    assert cautions(api.upload("tables", file=xtbml(("By year", ["Age", "Year"], cells)))) == {"table_spike"}
 
 
 def test_human_laws_raise_no_doubt_and_a_slipped_digit_always_does():
@@ -251,15 +251,15 @@ def test_human_laws_raise_no_doubt_and_a_slipped_digit_always_does():
         level, slope = random.uniform(0.004, 0.04), random.uniform(0.07, 0.12)
         q = -np.expm1(-random.uniform(0, 0.003) - level * np.exp(slope * (ages - 65))).clip(-0.9)
         grid = AgeGrid(20, q[:, None])
-        assert list(table_doubts(grid, close(grid)[0])) == []
+        assert list(table_cautions(grid, close(grid)[0])) == []
         q[random.integers(55, 70) - 20] *= 10
-        assert "table_spike" in [notice.code for notice in table_doubts(grid, close(grid)[0])]
+        assert "table_spike" in [notice.code for notice in table_cautions(grid, close(grid)[0])]
 
 
 @pytest.mark.parametrize("form", ["csv", "xtbml"])
 def test_a_projections_own_table_raises_no_doubt(api, form):
     exported = api.get("/v1/projections/sample-projection/table", params={"format": form})
-    assert doubts(body(api.submit("tables", file=exported.content), 201)) == set()
+    assert cautions(body(api.submit("tables", file=exported.content), 201)) == set()
 
 
 @pytest.mark.parametrize(
@@ -283,7 +283,7 @@ def test_a_projections_own_table_raises_no_doubt(api, form):
 def test_published_tables_are_read_without_a_doubt(api, data, name, fields, right):
     table = api.upload("tables", fields, file=data / "tables" / name)
     found = rates(api, table)
-    assert ({key: found[key] for key in right}, doubts(table)) == (near(right, 8), set())
+    assert ({key: found[key] for key in right}, cautions(table)) == (near(right, 8), set())
 
 
 def test_published_tables_give_their_prices(api, data):
@@ -299,6 +299,6 @@ def test_published_tables_give_their_prices(api, data):
     banded = upload("t352.xml")
     values = [priced(api, banded, age, select_duration=0)[0] for age in (61, 62, 63)]
     assert values == sorted(values, reverse=True) and values[2] > 13
-    assert doubts(upload("t2585.xml", "t2583.xml", base_year=2012)) == set()
+    assert cautions(upload("t2585.xml", "t2583.xml", base_year=2012)) == set()
     for number in (1, 2, 3):
-        assert doubts(upload("t3123.xml", "t3609.xml", base_year=2014, table=number)) == set()
+        assert cautions(upload("t3123.xml", "t3609.xml", base_year=2014, table=number)) == set()

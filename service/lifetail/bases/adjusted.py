@@ -8,7 +8,7 @@ import numpy as np
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Risk
 from lifetail.bases.derived import DerivedBasis, Recipe, Sources
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.spans import Setting, Span
 
 _HIGHEST_RATIO = 10
@@ -52,7 +52,7 @@ class Adjusted(Recipe):
             message = (
                 f"Mortality is adjusted to {unusual[0]:.0%} of its basis. Check the ratio: 1 is no change."
             )
-            notices.append(Doubt("unusual_ratio", message))
+            notices.append(InheritedWarning("unusual_ratio", message))
         return AdjustedBasis(
             (sources.basis(self.basis_id, "basis_id"),), ages, np.log(ratios), notices=notices
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, Numbers
 from lifetail.bases.factors import RatingFactors
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.spans import Span
 
 BELOW_ONE = np.nextafter(1, 0)
@@ -125,16 +125,16 @@ def comparability(bases: Iterable[Basis]) -> list[Notice]:
             "The bases have different seeds, so their trends are independent. That diversifies away trend "
             "risk, and makes the distribution too narrow. Project them with one seed."
         )
-        notices.append(Doubt("different_seeds", message))
+        notices.append(InheritedWarning("different_seeds", message))
     if len({basis.one_year for basis in simulated if basis.seeds}) > 1:
         message = (
             "Some bases hold one year of news and others the whole run-off, so the distribution measures "
             "neither. Project them with one uncertainty."
         )
-        notices.append(Doubt("mixed_horizons", message))
+        notices.append(InheritedWarning("mixed_horizons", message))
     if len(counts := {basis.trials for basis in simulated}) > 1:
         message = f"The bases differ in their trials, so the fewest ({min(counts):,}) are used."
-        notices.append(Doubt("different_trial_counts", message))
+        notices.append(InheritedWarning("different_trial_counts", message))
     return notices
 
 

@@ -9,12 +9,12 @@ from typing import ClassVar, Protocol
 from lifetail.arrays import FloatArray, Numbers
 from lifetail.bases.basis import ANY_AGE, Basis, Risk
 from lifetail.bases.factors import RatingFactors
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.spans import Setting, Span
 
 DEEPEST = 5
 MOST_PARTS = 20
-_FACTORS_LOST = Doubt(
+_FACTORS_LOST = InheritedWarning(
     "factors_not_applied",
     "A part of the basis has rating factors, which act only on that part by itself. Here it is at its "
     "book's average. To rate a life, give it a hazard_ratio.",

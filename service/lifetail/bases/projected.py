@@ -6,7 +6,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, Numbers
 from lifetail.bases.basis import ANY_AGE, Basis, Risk
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.projection.paths import YOUNGER_SLOPE
 from lifetail.projection.surface import Projection
@@ -85,19 +85,19 @@ class ProjectedBasis(Basis):
                 f"The fit ends in {last_year}, over {_STALE_YEARS} years before the valuation date, so even "
                 "the first year's rates are a long forecast. Fit later years if there are any."
             )
-            notices = [*notices, Doubt("stale_basis", message)]
+            notices = [*notices, InheritedWarning("stale_basis", message)]
         if last_year < PANDEMIC_YEARS[0] <= cohort + age:
             message = (
                 f"The fit ends in {last_year}, so its projection has seen no deaths since before the "
                 "pandemic, and carries the earlier trend through it. Send data that reaches 2020 or later "
                 "to POST /v1/bases with method projected, which fits those years and lets their excess fade."
             )
-            notices = [*notices, Doubt("basis_predates_pandemic", message)]
+            notices = [*notices, InheritedWarning("basis_predates_pandemic", message)]
         if max(age, used.min) < self.ages.min:
             message = (
                 f"A life is younger than {self.ages.min}, where the fit starts. Until that age its rates are "
                 f"that age's, less about {YOUNGER_SLOPE:.0%} for each year of age. For rates from data, "
                 "fit younger ages."
             )
-            notices = [*notices, Doubt("younger_than_fit", message)]
+            notices = [*notices, InheritedWarning("younger_than_fit", message)]
         return notices

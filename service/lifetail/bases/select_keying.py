@@ -6,7 +6,7 @@ import numpy as np
 
 from lifetail.bases.table import AgeGrid
 from lifetail.bases.table_forms import Keyed, Published
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 
 _FEWEST_AGES = 10
 _ROUNDING = 1.01
@@ -45,7 +45,7 @@ def _inferred(table: Published, select: AgeGrid) -> tuple[Keyed, list[Notice]]:
         f"{reason}, so its select rates were read by {way}. Set select_ages to {keyed} to confirm it, or to "
         f"{other}."
     )
-    return keyed, [Doubt("select_ages_inferred", message)]
+    return keyed, [InheritedWarning("select_ages_inferred", message)]
 
 
 def _is_staircase(select: AgeGrid) -> bool:

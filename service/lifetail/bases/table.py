@@ -6,7 +6,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray, Numbers
 from lifetail.bases.basis import ANY_AGE, BELOW_ONE, Basis, Risk
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.spans import Span, in_runs
 
 OLDEST_AGE = 150
@@ -75,7 +75,7 @@ def _closed(age: int) -> Notice:
         f"The table ends with lives left, and was closed with a q of 1 at age {age}. No payment past that "
         "age is valued, so annuities come out low."
     )
-    return Doubt("table_closed", message)
+    return InheritedWarning("table_closed", message)
 
 
 def require_complete(grid: AgeGrid, field: str) -> None:
@@ -217,14 +217,14 @@ class TableBasis(Basis):
                 f"The improvement scale starts at age {self.scale.first_age}, and younger ages take that "
                 "age's rate."
             )
-            return [*self.notices, Doubt("scale_starts_above_age", message)]
+            return [*self.notices, InheritedWarning("scale_starts_above_age", message)]
         years = self.ultimate.years
         if years and cohort + min(self.ages.max, used.max, 110) > years.max:
             message = (
                 f"The table ends in {years.max}, within this life's span. Later years take that year's "
                 "rates, with no further improvement."
             )
-            return [*self.notices, Doubt("last_year_held", message)]
+            return [*self.notices, InheritedWarning("last_year_held", message)]
         return self.notices
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetail.bases import table_sense
 from lifetail.bases.table import OLDEST_AGE, AgeGrid, close, q_from_survivors, require_complete
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.spans import Span, in_runs
 
 Measure = Literal["q", "l", "m", "p"]
@@ -60,7 +60,7 @@ def _closed(q: AgeGrid) -> tuple[AgeGrid, list[Notice]]:
             "measure=l, or give them as l. Otherwise correct that q."
         )
         raise Invalid("no_table", detail, field="file")
-    return closed, [*notices, *table_sense.table_doubts(q, closed)]
+    return closed, [*notices, *table_sense.table_cautions(q, closed)]
 
 
 def _as_q(grid: AgeGrid, measure: Measure) -> tuple[AgeGrid, list[Notice]]:
@@ -128,7 +128,7 @@ def _by_attained_age(select: AgeGrid, ultimate: AgeGrid, ages: Keyed | None) -> 
         f"was taken to apply {period} years later. Set ultimate_ages to issue to confirm it, or to attained."
     )
     moved = replace(ultimate, first_age=ultimate.first_age + period)
-    return moved, [] if ages else [Doubt("ultimate_by_issue_age", message)]
+    return moved, [] if ages else [InheritedWarning("ultimate_by_issue_age", message)]
 
 
 def select_rates(table: Published, ultimate: AgeGrid) -> tuple[AgeGrid | None, list[Notice]]:
@@ -141,18 +141,18 @@ def select_rates(table: Published, ultimate: AgeGrid) -> tuple[AgeGrid | None, l
     if table.select_survivors:
         select = _from_survivors(select, table)
     close(select)
-    doubts = list(table_sense.select_doubts(select, ultimate))
+    cautions = list(table_sense.select_cautions(select, ultimate))
     given = np.flatnonzero(np.isfinite(select.values).any(axis=1))
     if len(given) == len(select.values):
-        return select, doubts
+        return select, cautions
     nearest = given[np.abs(np.arange(len(select.values))[:, None] - given).argmin(axis=1)]
-    banded = table_sense.doubt(
+    banded = table_sense.caution(
         "select_ages_banded",
         f"There are select rates only for selection at ages {in_runs(given + select.first_age)}. An age "
         "between them takes the rates of the nearest.",
         "Send select rates for every age.",
     )
-    return replace(select, values=select.values[nearest]), [banded, *doubts]
+    return replace(select, values=select.values[nearest]), [banded, *cautions]
 
 
 def _from_survivors(select: AgeGrid, table: Published) -> AgeGrid:
@@ -186,17 +186,17 @@ def improvement_rates(scale: Published, base_year: int, sign: Sign | None) -> tu
                 "The scale's file says that its negative values are falls in mortality, so their sign was "
                 "reversed. Set scale_sign to negative_improves to confirm it, or to positive_improves."
             )
-            notices.append(Doubt("scale_sign_reversed", message))
+            notices.append(InheritedWarning("scale_sign_reversed", message))
         else:
             message = (
                 "The scale makes mortality rise for ever, so annuities come out low. If its values are "
                 "yearly changes in q, reverse them with scale_sign=negative_improves. If mortality is meant "
                 "to rise, set scale_sign=positive_improves."
             )
-            notices.append(Doubt("scale_worsens", message))
+            notices.append(InheritedWarning("scale_worsens", message))
     if sign == "negative_improves":
         grid = replace(grid, values=-grid.values)
         if table_sense.worsens(grid, base_year):
             finding = "With its sign reversed, the scale makes mortality rise for ever."
-            notices.append(table_sense.doubt("scale_worsens", finding, "Remove scale_sign."))
-    return grid, [*notices, *table_sense.scale_doubts(grid, base_year)]
+            notices.append(table_sense.caution("scale_worsens", finding, "Remove scale_sign."))
+    return grid, [*notices, *table_sense.scale_cautions(grid, base_year)]

@@ -12,10 +12,10 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.table import AgeGrid
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.spans import in_runs
 
-DOUBTS = (
+CAUTIONS = (
     "table_level",
     "table_slope",
     "table_spike",
@@ -48,8 +48,10 @@ _FEW_LEFT = 0.005
 _TINY = 1e-9
 
 
-def doubt(code: str, finding: str, remedy: str) -> Notice:
-    return Doubt(code, f"{finding} {remedy} If it is right as it is, upload it with checked={code}.")
+def caution(code: str, finding: str, remedy: str) -> Notice:
+    return InheritedWarning(
+        code, f"{finding} {remedy} If it is right as it is, upload it with checked={code}."
+    )
 
 
 def _between(grid: AgeGrid, youngest: int, oldest: int) -> tuple[IntArray, FloatArray]:
@@ -74,7 +76,7 @@ def _spikes(values: FloatArray, size: float) -> BoolArray:
     return np.asarray(((np.minimum(before, after) > size) | (np.maximum(before, after) < -size)).any(axis=1))
 
 
-def table_doubts(given: AgeGrid, closed: AgeGrid) -> Iterator[Notice]:
+def table_cautions(given: AgeGrid, closed: AgeGrid) -> Iterator[Notice]:
     """`given` is q as it came, and `closed` the same up to its first q of 1."""
     yield from _level(closed)
     yield from _cut_short(given, closed)
@@ -96,7 +98,7 @@ def _level(table: AgeGrid) -> Iterator[Notice]:
     for word, wrong, rates in (("high", high, least), ("low", low, most)):
         if (wrong.sum() >= 5 and len(table.values) > _FEWEST_AGES) or (gross and word == "high"):
             at = np.flatnonzero(wrong)[wrong.sum() // 2]
-            yield doubt(
+            yield caution(
                 "table_level",
                 f"q is too {word} for human mortality at ages {in_runs(ages[wrong])}: it is {rates[at]:.3g} "
                 f"at {ages[at]}.",
@@ -117,13 +119,13 @@ def _cut_short(given: AgeGrid, closed: AgeGrid) -> Iterator[Notice]:
     if _reached(closed).ages.max < last or last > given.ages.max:
         return
     if ((dropped > 0) & (dropped < 1)).any():
-        yield doubt(
+        yield caution(
             "table_cut_short",
             f"q is 1 at age {last}, so the rates from there to age {given.ages.max} are not used.",
             "Correct that q.",
         )
     elif len(closed.values) > _FEWEST_AGES and last < 100 and (before := _median(closed.values[-2])) < 0.2:
-        yield doubt(
+        yield caution(
             "table_cut_short",
             f"q leaps from {before:.3g} to 1 at age {last}, as it does in an open age group. No payment "
             "past that age is valued, so annuities come out low.",
@@ -138,7 +140,7 @@ def _slope(table: AgeGrid) -> Iterator[Notice]:
     logs = _logs(q)
     slope = _median(logs[half:] - logs[:-half]) / half
     if slope < _SLOPES[0] or slope > _SLOPES[1]:
-        yield doubt(
+        yield caution(
             "table_slope",
             f"From age {ages[0]} to {ages[-1]}, q changes by {np.expm1(slope):+.1%} a year of age, where "
             "human mortality rises by about 10%.",
@@ -156,20 +158,20 @@ def _breaks(table: AgeGrid) -> Iterator[Notice]:
     jumps = ages[1:][(np.abs(np.diff(floored, axis=0)) > np.log(_JUMP)).any(axis=1)]
     if len(found := spikes if len(spikes) else jumps):
         finding = f"q is far out of line with the next ages at age {in_runs(found[:20])}."
-        yield doubt("table_spike", finding, "Look for a slipped digit, or a change of unit.")
+        yield caution("table_spike", finding, "Look for a slipped digit, or a change of unit.")
     elif table.years:
         changes = np.diff(logs[ages >= 60], axis=1).T
         moved = np.array([abs(_median(change)) > np.log(_JUMP) for change in changes], dtype=bool)
         if len(years := table.years.values()[1:][moved]):
             finding = f"q is far out of line with the year before in {in_runs(years[:20])}."
-            yield doubt("table_spike", finding, "Look for a change of unit, or a column of another kind.")
+            yield caution("table_spike", finding, "Look for a change of unit, or a column of another kind.")
 
 
 def _steps(table: AgeGrid) -> Iterator[Notice]:
     ages, q = _between(table, 50, 95)
     changes = np.flatnonzero((np.abs(np.diff(q, axis=0)) > 0).any(axis=1))
     if (np.diff(changes) >= 5).sum() >= 2:
-        yield doubt(
+        yield caution(
             "table_steps",
             f"Between ages {ages[0]} and {ages[-1]}, q stands still for five ages or more and then steps, "
             "as the rates of age groups do.",
@@ -208,12 +210,12 @@ def is_keyed_by_issue_age(select: AgeGrid, ultimate: AgeGrid) -> bool:
     )
 
 
-def select_doubts(select: AgeGrid, ultimate: AgeGrid) -> Iterator[Notice]:
+def select_cautions(select: AgeGrid, ultimate: AgeGrid) -> Iterator[Notice]:
     ages, known = select.ages.values(), np.isfinite(select.values)
     ratio = join(select, ultimate)
     beside = _ultimate_at(select, ultimate, 0)
     if np.isfinite(ratio) and not _meets(ratio, known.shape[1]):
-        yield doubt(
+        yield caution(
             "select_misses_ultimate",
             f"Where the select period ends, q is multiplied by {ratio:.2f} in one year.",
             "Check that the two parts belong together. If the ultimate rates are listed by age at issue, "
@@ -221,7 +223,7 @@ def select_doubts(select: AgeGrid, ultimate: AgeGrid) -> Iterator[Notice]:
         )
     later = np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
     if (holes := (later & ~known & np.isfinite(beside)).any(axis=1)).any():
-        yield doubt(
+        yield caution(
             "select_rates_missing",
             f"Some early select rates are missing for selection at ages {in_runs(ages[holes])}, and ultimate "
             "rates stand in for them.",
@@ -231,12 +233,12 @@ def select_doubts(select: AgeGrid, ultimate: AgeGrid) -> Iterator[Notice]:
     floored = np.maximum(_logs(select.values[adult]), np.log(0.002))
     if len(spikes := ages[adult][1:-1][_spikes(floored, np.log(_SPIKE))]):
         finding = f"A select rate is far out of line for selection at age {in_runs(spikes[:20])}."
-        yield doubt("table_spike", finding, "Look for a slipped digit.")
+        yield caution("table_spike", finding, "Look for a slipped digit.")
     elif (first := _median((_logs(select.values) - _logs(beside))[adult, 0])) < np.log(
         0.03
     ) or first > np.log(5):
         finding = f"The first year's select rates are {np.exp(first):.2g} times the ultimate ones."
-        yield doubt("table_level", finding, "Check that they are death probabilities, in the same unit.")
+        yield caution("table_level", finding, "Check that they are death probabilities, in the same unit.")
 
 
 def _in_force(scale: AgeGrid, base_year: int) -> tuple[IntArray, FloatArray]:
@@ -254,27 +256,27 @@ def worsens(scale: AgeGrid, base_year: int) -> bool:
     return bool((rates[:, -1].mean() or rates.mean()) < 0)
 
 
-def scale_doubts(scale: AgeGrid, base_year: int) -> Iterator[Notice]:
+def scale_cautions(scale: AgeGrid, base_year: int) -> Iterator[Notice]:
     ages, rates = _in_force(scale, base_year)
     mean, peak = np.abs(rates.mean(axis=1)).mean(), np.abs(scale.values).max()
     if (mean > _LARGEST_MEAN_IMPROVEMENT and len(ages) > 1) or 0 < peak < _SMALLEST_PEAK_IMPROVEMENT:
-        yield doubt(
+        yield caution(
             "scale_level",
             f"The scale moves q by {mean:.3%} a year on average, where 1% or 2% is usual.",
             "Check that these are yearly rates of improvement, in fractions: write 0.015 for 1.5%.",
         )
     if len(spikes := ages[1:-1][_spikes(rates[:, -1:], _SCALE_SPIKE)]):
         finding = f"The scale is far out of line with the next ages at age {in_runs(spikes[:20])}."
-        yield doubt("scale_spike", finding, "Look for a slipped digit or sign.")
+        yield caution("scale_spike", finding, "Look for a slipped digit or sign.")
 
 
-def base_year_doubts(title: str, base_year: int) -> Iterator[Notice]:
+def base_year_cautions(title: str, base_year: int) -> Iterator[Notice]:
     """A title may give one year, or several as in 2005-07. Some give the year of publication."""
     years = []
     for first, last in re.findall(r"\b((?:1[89]|20)\d\d)(?:[-\u2013/](\d\d))?\b", title):
         years += [int(first), int(first) + (int(last or first) - int(first)) % 100]
     if years and not min(years) <= base_year <= max(years):
-        yield doubt(
+        yield caution(
             "base_year_differs",
             f"base_year is {base_year}, but the table is titled {title[:100]!r}.",
             "Give the year of the table's rates, not that of the scale or of the valuation.",

@@ -28,6 +28,6 @@ def warning(code: str, meaning: str, *, quotes_cells: bool = False) -> Entry:
 
 
 def inherited(code: str, meaning: str, *, quotes_cells: bool = False) -> Entry:
-    """The code of a `Doubt`, which is repeated by whatever rests on its resource. Where it bears on no
-    price, the same code may be given to a `Notice`."""
+    """The code of an `InheritedWarning`, which is repeated by whatever rests on its resource. Where it bears
+    on no price, the same code may be given to a `Notice`."""
     return Entry(code, "inherited", meaning, quotes_cells)

@@ -28,8 +28,8 @@ from lifetail.contracts.checks import GUARANTEE_IN_MONTHS, fraction_check, guara
 from lifetail.contracts.conditions import Check, absent, given
 from lifetail.contracts.schedule import LONGEST_DEFERMENT
 from lifetail.days import day_of
-from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.pricing.curves import doubt_rate, is_unusual
+from lifetail.errors import InheritedWarning, Invalid, Notice
+from lifetail.pricing.curves import is_unusual, warn_of_rate
 from lifetail.pricing.growth import ROUNDING, SAME_DAY
 
 LONGEST_CERTAIN = 150
@@ -257,52 +257,56 @@ OF_GROWTH_TIMES: list[Check[Invalid]] = [
 ]
 
 
-def _doubt(applies: Callable[[Any], Any], notice: Notice) -> Check[Notice]:
+def _caution(applies: Callable[[Any], Any], notice: Notice) -> Check[Notice]:
     return Check(applies, lambda _: notice)
 
 
-DOUBTS: list[Check[Notice]] = [
-    _doubt(
+CAUTIONS: list[Check[Notice]] = [
+    _caution(
         lambda b: (b.kind == LUMP_SUM) & (b.payments == 0),
-        Doubt("lump_sum_past", "A lump sum's start is past, so it counts as paid and is worth nothing."),
+        InheritedWarning(
+            "lump_sum_past", "A lump sum's start is past, so it counts as paid and is worth nothing."
+        ),
     ),
-    _doubt(
+    _caution(
         lambda b: (b.kind != LUMP_SUM) & (b.payments == 0),
-        Doubt(
+        InheritedWarning(
             "nothing_payable", "A benefit has ended, or is shorter than a payment period, so it pays nothing."
         ),
     ),
-    _doubt(
+    _caution(
         lambda b: (b.start_by == AGE) & (b.start_time < 0) & (b.first_life_dead == 0) & (b.kind != DEATH),
-        Doubt(
+        InheritedWarning(
             "past_start_age",
             "A life is past the age at which a benefit starts. The benefit counts as paid since then, with "
             "no uplift for late retirement and no arrears.",
         ),
     ),
-    _doubt(lambda b: guarantee_is_long(b.guarantee_years, b.age), GUARANTEE_IN_MONTHS),
-    _doubt(
+    _caution(lambda b: guarantee_is_long(b.guarantee_years, b.age), GUARANTEE_IN_MONTHS),
+    _caution(
         lambda b: (b.start_time < -b.age - 1) & (b.first_life_dead == 0) & (b.when == FIRST_ALIVE),
-        Doubt("began_before_birth", "A benefit's start is before the first life's birth. Check both."),
+        InheritedWarning(
+            "began_before_birth", "A benefit's start is before the first life's birth. Check both."
+        ),
     ),
-    _doubt(
+    _caution(
         lambda b: (b.today - b.amount_date > 365.25 * (b.age + 1)) & (b.first_life_dead == 0),
-        Doubt(
+        InheritedWarning(
             "began_before_birth",
             "A benefit grows from an amount_date before the first life's birth. Check both.",
         ),
     ),
-    _doubt(
+    _caution(
         lambda b: b.first_life_dead & (b.guaranteed > 0) & (b.start_by == 0),
-        Doubt(
+        InheritedWarning(
             "guarantee_from_today",
             "The first life is dead and a benefit has no start, so its whole guarantee is still to come. "
             "Give start if part of it has run.",
         ),
     ),
-    _doubt(
+    _caution(
         lambda b: b.first_life_dead & (b.guaranteed > 0) & (b.start_by > 0) & (b.start_time <= 0),
-        Doubt(
+        InheritedWarning(
             "guarantee_after_deferment",
             "The first life is dead, and is taken to have lived to a benefit's start, so its guarantee is "
             "valued. If the death came before that, remove guarantee_years.",
@@ -310,10 +314,10 @@ DOUBTS: list[Check[Notice]] = [
     ),
 ]
 
-GROWTH_DOUBTS: list[Check[Notice]] = [
-    _doubt(
+GROWTH_CAUTIONS: list[Check[Notice]] = [
+    _caution(
         lambda g: g.idle_years > 1,
-        Doubt(
+        InheritedWarning(
             "no_growth_before_start",
             "An amount_date is over a year before a benefit's start, and its first phase has yearly rises, "
             "which count from "
@@ -321,7 +325,7 @@ GROWTH_DOUBTS: list[Check[Notice]] = [
             "with a phase of revaluation.",
         ),
     ),
-    Check(lambda g: is_unusual(g.rate), lambda g: doubt_rate(g.rate, "A rate of growth")[0]),
-    Check(lambda g: is_unusual(g.margin), lambda g: doubt_rate(g.margin, "A margin over an index")[0]),
-    Check(lambda g: (g.floor > 0) & is_unusual(g.floor), lambda g: doubt_rate(g.floor, "A floor")[0]),
+    Check(lambda g: is_unusual(g.rate), lambda g: warn_of_rate(g.rate, "A rate of growth")[0]),
+    Check(lambda g: is_unusual(g.margin), lambda g: warn_of_rate(g.margin, "A margin over an index")[0]),
+    Check(lambda g: (g.floor > 0) & is_unusual(g.floor), lambda g: warn_of_rate(g.floor, "A floor")[0]),
 ]

@@ -64,7 +64,7 @@ def fill_times(
 
 @in_place
 def _moment(owner: Struct, by: int, value: float, pair: Struct, today: float, default: Moment) -> Moment:
-    """Of a point. Where it has no time, the record that owns it gets a fault."""
+    """The moment of a point. Where it has no time, the record that owns it gets a fault."""
     if by == NO_POINT:
         return default
     if by == YEARS:

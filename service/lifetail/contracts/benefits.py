@@ -34,7 +34,7 @@ from lifetail.pricing.market import UNKNOWN_YEARS, Market
 
 
 class Benefits(NamedTuple):
-    """Of some policies, in their order."""
+    """The benefits of some policies, in their order."""
 
     rows: Struct
     growth: Struct
@@ -103,11 +103,11 @@ class BenefitContracts:
         return [
             *(
                 self._warned(notice, np.flatnonzero(rows))
-                for notice, rows in warnings(checks.DOUBTS, self.benefits.rows)
+                for notice, rows in warnings(checks.CAUTIONS, self.benefits.rows)
             ),
             *(
                 self._warned(notice, growth["benefit"][rows])
-                for notice, rows in warnings(checks.GROWTH_DOUBTS, growth)
+                for notice, rows in warnings(checks.GROWTH_CAUTIONS, growth)
             ),
         ]
 

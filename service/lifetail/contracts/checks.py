@@ -6,15 +6,15 @@ from typing import Any
 from lifetail.contracts.conditions import Check, absent, given
 from lifetail.contracts.schedule import LONGEST_DEFERMENT, ScheduleFault
 from lifetail.days import day_of
-from lifetail.errors import Doubt, Invalid, Notice
-from lifetail.pricing.curves import doubt_rate, is_percentage, is_unusual, percentage_refusal
+from lifetail.errors import InheritedWarning, Invalid, Notice
+from lifetail.pricing.curves import is_percentage, is_unusual, percentage_refusal, warn_of_rate
 
 LONGEST_GUARANTEE = 60
 _LONGEST_USUAL_GUARANTEE, _OLDEST_GUARANTEED = 30, 100
 
 
 def rise_refusal(rate: float, field: str) -> Invalid:
-    """Of a yearly rise that is more likely a percentage, or a factor."""
+    """The refusal of a yearly rise that is more likely a percentage, or a factor."""
     if not 1 <= rate < 1.2:
         return percentage_refusal(rate, field)
     detail = (
@@ -25,7 +25,7 @@ def rise_refusal(rate: float, field: str) -> Invalid:
 
 
 def fraction_check(name: str, field: str | None = None) -> Check[Invalid]:
-    """Of the record's field `name`, which a request may call `field`."""
+    """A check of the record's field `name`, which a request may call `field`."""
     rate = attrgetter(name)
     return Check(lambda p: is_percentage(rate(p)), lambda p: rise_refusal(rate(p), field or name))
 
@@ -143,30 +143,30 @@ _FAULTS = {
 }
 OF_SCHEDULE: list[Check[Invalid]] = [Check(lambda p: p.fault > 0, lambda p: _FAULTS[p.fault]())]
 
-_GUARANTEE_RESTARTED = Doubt(
+_GUARANTEE_RESTARTED = InheritedWarning(
     "guarantee_from_today",
     "The first life is dead and there is no start_date, so the whole guarantee is still to come. Give "
     "start_date if part of it has run.",
 )
-_GUARANTEE_ASSUMED = Doubt(
+_GUARANTEE_ASSUMED = InheritedWarning(
     "guarantee_after_deferment",
     "The first life is dead, and is taken to have outlived the deferment, so the guarantee is valued. If the "
     "death came before payments began, remove guarantee_years.",
 )
-_PROTECTED_FOR_LIFE = Doubt(
+_PROTECTED_FOR_LIFE = InheritedWarning(
     "protection_outlasts_term",
     "term_years ends the payments but not the protection: whatever is left of protected_amount is paid on a "
     "later death too. If the cover ends with the term, the value is too high.",
 )
-_EXPIRED = Doubt(
+_EXPIRED = InheritedWarning(
     "nothing_payable", "A term has run out, or is shorter than a payment period, so nothing is payable."
 )
-GUARANTEE_IN_MONTHS = Doubt(
+GUARANTEE_IN_MONTHS = InheritedWarning(
     "guarantee_in_months",
     f"A guarantee of over {_LONGEST_USUAL_GUARANTEE} years runs past age {_OLDEST_GUARANTEED}. "
     "guarantee_years is in years: write 5 for 60 months.",
 )
-_BEGAN_BEFORE_BIRTH = Doubt(
+_BEGAN_BEFORE_BIRTH = InheritedWarning(
     "began_before_birth",
     "start_date is before the birth that the age implies, so any guarantee or term has long run out. Check "
     "both.",
@@ -187,9 +187,9 @@ def _guaranteed_after_deferment(p: Any) -> Any:
     return p.first_life_dead & was_deferred & (p.guaranteed > 0) & (p.start == 0)
 
 
-DOUBTS: list[Check[Notice]] = [
-    Check(lambda p: is_unusual(p.escalation), lambda p: doubt_rate(p.escalation, "An escalation")[0]),
-    Check(lambda p: is_unusual(p.revaluation), lambda p: doubt_rate(p.revaluation, "A revaluation")[0]),
+CAUTIONS: list[Check[Notice]] = [
+    Check(lambda p: is_unusual(p.escalation), lambda p: warn_of_rate(p.escalation, "An escalation")[0]),
+    Check(lambda p: is_unusual(p.revaluation), lambda p: warn_of_rate(p.revaluation, "A revaluation")[0]),
     Check(lambda p: guarantee_is_long(p.guarantee_years, p.rated_age), lambda p: GUARANTEE_IN_MONTHS),
     Check(_began_before_birth, lambda p: _BEGAN_BEFORE_BIRTH),
     Check(

@@ -18,7 +18,7 @@ class Fault(NamedTuple):
 
 
 class Contracts(Protocol):
-    """Of some policies, on a valuation date."""
+    """The contracts of some policies, on a valuation date."""
 
     lives: Lives
 

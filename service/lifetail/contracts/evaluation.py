@@ -98,7 +98,7 @@ def _first_cause(one: IntArray, other: IntArray) -> IntArray:
 
 
 class Evaluation:
-    """Of some rows. An expression that the rules repeat is worked out once."""
+    """Works out expressions for some rows. An expression that the rules repeat is worked out once."""
 
     def __init__(self, cells: Cells, rows: IntArray) -> None:
         self.cells, self.rows = cells, rows

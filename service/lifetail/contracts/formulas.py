@@ -95,7 +95,7 @@ def constant(value: object, wanted: Type) -> Constant:
 
 
 def parse(formula: str, wanted: Type) -> Expression:
-    """Of the text after the equals sign. Raises ValueError, with the remedy."""
+    """Parses the text after the equals sign. Raises ValueError, with the remedy."""
     if len(formula) > LONGEST_FORMULA:
         raise ValueError(
             f"a formula has at most {LONGEST_FORMULA} characters. Work part of it out in a column"

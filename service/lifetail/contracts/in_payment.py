@@ -20,7 +20,8 @@ def payments_in(years: float, frequency: int, in_arrears: bool) -> float:
 
 @in_place
 def since_date(origin: float, months: int, today: float, frequency: int, in_arrears: bool) -> Standing:
-    """Of payments on calendar dates, whose first period began `months` after the date `origin`."""
+    """The standing of payments on calendar dates, whose first period began `months` after the date
+    `origin`."""
     step = 12 // frequency
     periods = (whole_months(origin, today) - months) // step
     due_today = add_months(origin, months + periods * step) == today
@@ -30,7 +31,7 @@ def since_date(origin: float, months: int, today: float, frequency: int, in_arre
 
 @in_place
 def since_years(years: float, frequency: int, in_arrears: bool) -> Standing:
-    """Of payments without dates, whose first period began so many years ago."""
+    """The standing of payments without dates, whose first period began so many years ago."""
     periods = int(years * frequency + 1e-9)
     left = (periods + 1) / frequency - years
     return _standing(periods, left, left * frequency > 1 - 1e-9, frequency, in_arrears)

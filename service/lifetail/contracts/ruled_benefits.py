@@ -67,8 +67,8 @@ class RuledBenefits:
         return other
 
     def of(self, cells: Cells, rows: IntArray, groups: IntArray, report: Report | None = None) -> Benefits:
-        """Of these rows, which are in `groups`. An amount that is blank or 0 leaves its benefit out. The
-        first lives are taken as alive, and the expenses as none."""
+        """The benefits of these rows, which are in `groups`. An amount that is blank or 0 leaves its benefit
+        out. The first lives are taken as alive, and the expenses as none."""
         present = list(self._present(cells, rows, groups, report))
         counts = np.zeros(len(rows), np.int64)
         for *_, policies in present:
@@ -93,8 +93,8 @@ class RuledBenefits:
     def _present(
         self, cells: Cells, rows: IntArray, groups: IntArray, report: Report | None
     ) -> Iterator[Any]:
-        """Of each benefit that someone has: its label and its rule, the reading of its group, and who has it
-        among that group and among all the rows."""
+        """Gives for each benefit that someone has: its label and its rule, the reading of its group, and who
+        has it among that group and among all the rows."""
         for number in np.unique(groups[groups >= 0]).tolist():
             places = np.flatnonzero(groups == number)
             reading, everyone = Reading(cells, rows[places], report), np.ones(len(places), bool)

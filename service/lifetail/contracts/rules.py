@@ -28,7 +28,7 @@ class Allowed(NamedTuple):
     """To follow `give`."""
 
     def refuses(self, numbers: Any) -> Any:
-        """Of a number, or of an array of them. NaN is not refused."""
+        """Takes a number, or an array of them. NaN is not refused."""
         outside = (numbers < self.low) | (numbers > self.high) | (self.whole & (numbers % 1 > 0))
         return outside | (~np.isin(numbers, self.choices) & (numbers == numbers)) if self.choices else outside
 
@@ -61,7 +61,7 @@ class Group(NamedTuple):
     where: tuple[Expression, ...]
     """Each is 1 for a row that it takes, and else 0."""
     fields: Fields
-    """Of its members: their own, and those of `life` and `second_life`."""
+    """The fields of its members: their own, and those of `life` and `second_life`."""
     benefits: tuple[BenefitRule, ...]
     has_second: bool
 
@@ -142,7 +142,7 @@ class Reading:
 
 
 def group_numbers(rules: Rules, reading: Reading) -> IntArray:
-    """Of each row's one group, or -1 where it has none or several."""
+    """The number of each row's one group, or -1 where it has none or several."""
     everyone, key = np.ones(len(reading.rows), bool), Allowed("flag")
     numbers, unread = np.full(len(everyone), -1), ~everyone
     column = next((first_column(one) for group in rules.groups for one in group.where), None)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, Struct
 from lifetail.compiling import compiled, in_place
-from lifetail.contracts.checks import DOUBTS, OF_SCHEDULE, OF_TERMS
+from lifetail.contracts.checks import CAUTIONS, OF_SCHEDULE, OF_TERMS
 from lifetail.contracts.conditions import refusals, warnings
 from lifetail.contracts.contracts import Fault
 from lifetail.contracts.schedule import fill_schedules
@@ -31,7 +31,7 @@ class FlatContracts:
         return (Fault(*one) for one in refusals(self._checks, self.policies))
 
     def warnings(self) -> list[tuple[Notice, BoolArray]]:
-        return warnings(DOUBTS, self.policies)
+        return warnings(CAUTIONS, self.policies)
 
     def legs(self, market: Market) -> Legs:
         rows, phases = np.zeros(3 * len(self.policies), LEG), np.zeros(2 * len(self.policies), PHASE)

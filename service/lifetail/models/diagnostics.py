@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lifetail.errors import Doubt, Notice, doubts
+from lifetail.errors import InheritedWarning, Notice, inherited
 from lifetail.models.defaults import PANDEMIC_YEARS
 from lifetail.models.fitting import Fit
-from lifetail.models.misplaced import doubt_placing, misplaced
+from lifetail.models.misplaced import misplaced, warn_of_placing
 from lifetail.models.outliers import breaks, outliers
 from lifetail.models.sample import Sample
-from lifetail.observed.checks import doubt_fitted_rates
+from lifetail.observed.checks import warn_of_fitted_rates
 from lifetail.spans import Span, in_runs
 
 _PENSION_AGE, _BAND, _RECENT_YEARS = 60, 5, 5
@@ -23,7 +23,7 @@ def diagnose(fit: Fit) -> list[Notice]:
         *shocks(sample),
         _breaks(sample),
         _misplaced(sample),
-        *doubt_fitted_rates(sample.ages, sample.years, sample.deaths, sample.exposure),
+        *warn_of_fitted_rates(sample.ages, sample.years, sample.deaths, sample.exposure),
         _gaps(sample),
         _raised_exposure(sample),
         _poor_fit(fit),
@@ -39,19 +39,19 @@ def _of_reference(fit: Fit, known: set[str]) -> Iterator[Notice]:
         return
     own, other = fit.sample, fit.reference.sample
     if (last := other.years[-1]) < own.years[-1]:
-        yield Doubt(
+        yield InheritedWarning(
             "reference_ends_early",
             f"The reference's years end in {last}, so its trend was carried on to {own.years[-1]} by its "
             f"drift. Use a later reference, or end years in {last}.",
         )
     if np.array_equal(own.deaths[:, : len(other.years)], other.deaths):
-        yield Doubt(
+        yield InheritedWarning(
             "reference_is_dataset",
             "The reference has this dataset's own deaths, so it lends no other population's trend. Name a "
             "larger population, or choose lee_carter.",
         )
-    if found := [one.message for one in doubts(diagnose(fit.reference)) if one.code not in known]:
-        yield Doubt("doubtful_reference", f"In the reference population: {' '.join(found)}")
+    if found := [one.message for one in inherited(diagnose(fit.reference)) if one.code not in known]:
+        yield InheritedWarning("doubtful_reference", f"In the reference population: {' '.join(found)}")
 
 
 def shocks(sample: Sample, modelled: Sequence[int] = ()) -> list[Notice]:
@@ -66,7 +66,7 @@ def shocks(sample: Sample, modelled: Sequence[int] = ()) -> list[Notice]:
     remedy = f"set exclude_years to {sorted({*years, *sample.specification.exclude_years})}"
     named = ", ".join(map(str, years))
     notices: list[Notice] = [
-        Doubt(
+        InheritedWarning(
             "shock_years",
             f"These are outliers or pandemic years, which distort drift and variance: {named}. To "
             f"leave them out, {remedy}.",
@@ -75,7 +75,7 @@ def shocks(sample: Sample, modelled: Sequence[int] = ()) -> list[Notice]:
     if (last := sample.years[-1]) in years:
         kind = "far below the trend and perhaps incomplete" if last in below else "a shock year"
         notices.append(
-            Doubt(
+            InheritedWarning(
                 "shock_jump_off",
                 f"Projections start from {last}, {kind}, and carry its level on for ever. In the "
                 f"fit, {remedy}.",
@@ -88,7 +88,7 @@ def _breaks(sample: Sample) -> Notice | None:
     if not (found := breaks(sample)):
         return None
     steps = " and ".join(f"{ratio - 1:+.0%} in {year}" for year, ratio in found.items())
-    return Doubt(
+    return InheritedWarning(
         "level_break",
         f"Mortality moves by {steps} and stays there, which a projection takes for trend. Check for a change "
         "of coverage or units in the data, or fit only the years on one side.",
@@ -98,7 +98,7 @@ def _breaks(sample: Sample) -> Notice | None:
 def _misplaced(sample: Sample) -> Notice | None:
     found = misplaced(sample.ages, sample.years, sample.deaths, sample.exposure)
     years = sorted({*(one.year for one in found), *sample.specification.exclude_years})
-    return doubt_placing(found, "The deaths", f"in the fit set exclude_years to {years}")
+    return warn_of_placing(found, "The deaths", f"in the fit set exclude_years to {years}")
 
 
 def _poor_fit(fit: Fit) -> Notice | None:
@@ -114,7 +114,7 @@ def _poor_fit(fit: Fit) -> Notice | None:
         return None
     worst = miss.argmax()
     ages = Span.of(sample.ages[starts[worst] :][:_BAND])
-    return Doubt(
+    return InheritedWarning(
         "poor_fit",
         f"At ages {ages} in the last {_RECENT_YEARS} fitted years, actual deaths are "
         f"{actual[worst] / fitted[worst]:.0%} of the model's. Fit fewer ages or years, or choose a model "
@@ -154,7 +154,7 @@ def _offsetting_trends(fit: Fit) -> Notice | None:
     typical = np.sqrt(np.average(acting**2, weights=sample.deaths))
     if typical < 0.3:
         return None
-    return Doubt(
+    return InheritedWarning(
         "large_cohort_effects",
         f"The cohort effects are large (typically {typical:.2f} on the scale of the link) and offset "
         "the other terms. A projection treats them as noise about zero, and may be far off. Set method to "

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.models.outliers import CRISIS_YEARS
 from lifetail.spans import Span
 
@@ -124,7 +124,7 @@ def _weighted_median(values: FloatArray, weights: FloatArray) -> FloatArray:
     return values[order[(below >= below[-1] / 2).argmax(axis=0), columns], columns]
 
 
-def doubt_placing(found: list[Misplaced], whose: str, remedy: str) -> Notice | None:
+def warn_of_placing(found: list[Misplaced], whose: str, remedy: str) -> Notice | None:
     if not found:
         return None
     listed = "; ".join(
@@ -132,7 +132,7 @@ def doubt_placing(found: list[Misplaced], whose: str, remedy: str) -> Notice | N
         f"where about {one.expected:,.0f} are due"
         for one in found
     )
-    return Doubt(
+    return InheritedWarning(
         "misplaced_deaths",
         f"{whose} do not fall at the ages of the years around them: {listed}. Check the ages of these "
         f"deaths and exposures, or {remedy}.",

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.observed.dataset import Dataset, age_label
 from lifetail.spans import in_runs
 
@@ -27,7 +27,7 @@ def check(dataset: Dataset) -> list[Notice]:
         _missing_cells(dataset),
         _absent_years(dataset),
         _deaths_without_exposure(dataset),
-        *(doubt.staying() for doubt in rates if doubt),
+        *(caution.not_inherited() for caution in rates if caution),
         _unrelated_cohort_sizes(dataset),
     )
     return [notice for notice in notices if notice]
@@ -113,7 +113,7 @@ def _deaths_without_exposure(dataset: Dataset) -> Notice | None:
     return Notice("deaths_without_exposure", f"{found} They carry no weight; check the exposures.")
 
 
-def doubt_fitted_rates(
+def warn_of_fitted_rates(
     ages: IntArray, years: IntArray, deaths: FloatArray, exposure: FloatArray
 ) -> list[Notice]:
     """The same warnings about rates as a dataset gets, for the cells (ages, years) that a model is given."""
@@ -136,7 +136,7 @@ def _high_rates(
     cells[cells] = gammainc(deaths[cells], expected[cells]) < _FALSE_ALARM / max(counted.sum(), 1)
     if not cells.any():
         return None
-    return Doubt(
+    return InheritedWarning(
         "implausible_rates",
         f"{cells.sum():,} cells have death rates above 1 (0.5 at ages 1-69) by more than chance explains "
         f"(first: {first(cells)}). Check them, or keep them out of fits.",
@@ -148,7 +148,7 @@ def _low_rates(ages: IntArray, deaths: FloatArray, exposure: FloatArray) -> Noti
     died, lived = deaths[old].sum(), exposure[old].sum()
     if lived < 2000 or died > 0.015 * lived:
         return None
-    return Doubt(
+    return InheritedWarning(
         "implausible_rates",
         f"The death rate at ages 80-89 is {died / lived:.2g}, far below that of any known population. "
         "Check that deaths and exposures are of one population and in the same units.",
@@ -170,7 +170,7 @@ def _unrelated_cohort_sizes(dataset: Dataset) -> Notice | None:
     error = np.std(in_deaths - slope * in_exposure) / np.linalg.norm(in_exposure)
     if slope + 4 * error > 0.35:
         return None
-    return Doubt(
+    return InheritedWarning(
         "populations_may_differ",
         "Large and small birth cohorts in the exposures do not show in the deaths. Check that both are of "
         "the same population.",

@@ -16,7 +16,7 @@ from lifetail.pricing.legs import Legs
 from lifetail.pricing.lifetimes import lifetime_variance
 from lifetail.pricing.lives import Lives
 from lifetail.pricing.market import Market
-from lifetail.pricing.payments import MOST_PAYMENTS, lay_out, room_for_payments
+from lifetail.pricing.payments import MOST_PAYMENTS, lay_out, payment_buffers
 from lifetail.pricing.trials import Trials
 
 LONGEVITY_SHOCK = 0.8
@@ -24,7 +24,7 @@ LONGEVITY_SHOCK = 0.8
 
 
 class CashFlows(NamedTuple):
-    """Of each payment that may be made, in order."""
+    """Columns with a row for each payment that may be made, in order."""
 
     time: FloatArray
     amount: FloatArray
@@ -98,9 +98,10 @@ class Book:
 
     @cached_property
     def cash_flows(self) -> CashFlows:
-        """Of a book of one policy. A benefit's legs with the same sums and times are listed as one."""
+        """The payments of a book of one policy. A benefit's legs with the same sums and times are listed as
+        one."""
         listed: dict[tuple[float, ...], CashFlows] = {}
-        laid = room_for_payments()
+        laid = payment_buffers()
         for number, leg in enumerate(self.legs.rows):
             if leg["is_cost"]:
                 continue

@@ -28,7 +28,7 @@ from lifetail.pricing.payments import (
     lay_out_amounts,
     lay_out_calendar,
     lay_out_chances,
-    room_for_payments,
+    payment_buffers,
 )
 from lifetail.pricing.survival import HORIZON
 
@@ -40,7 +40,7 @@ def rises_by_year(
 ) -> FloatArray:
     """Present values, summed over the members whose value rises. `members` numbers the policies, and those of
     one member are next to each other."""
-    return _rises(legs, lives, members, survival, shocked, rates, room_for_payments())
+    return _rises(legs, lives, members, survival, shocked, rates, payment_buffers())
 
 
 @compiled
@@ -122,7 +122,7 @@ def _post_leg(
 
 @in_place
 def _add_rises(own: FloatArray, resting: FloatArray, years: int, lives: int, payments: Payments) -> None:
-    """Of one policy, whose chances are laid out by whole years. It clears `resting`."""
+    """Adds the rises of one policy, whose chances are laid out by whole years. It clears `resting`."""
     alive, other = payments.alive, payments.alive_if_shocked
     for life in range(lives):
         value = if_shocked = 0.0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 
 LONGEST_TERM = 300.0
 SEGMENT_ENDS = (5.0, 20.0)
@@ -49,15 +49,15 @@ def is_unusual(rate: Any) -> Any:
     return (rate < _LOWEST_USUAL_RATE) | (rate > _HIGHEST_USUAL_RATE)
 
 
-def doubt_rate(rate: float, what: str) -> tuple[Notice, ...]:
+def warn_of_rate(rate: float, what: str) -> tuple[Notice, ...]:
     """A warning for a yearly rate that is possible, but may be a percentage."""
     if not is_unusual(rate):
         return ()
     message = f"{what} is {rate:.0%} a year. If percentages were meant, divide them by 100."
-    return (Doubt("unusual_rate", message),)
+    return (InheritedWarning("unusual_rate", message),)
 
 
-def _doubt_forward_rates(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
+def _warn_of_forward_rates(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
     """A warning for an unusual forward rate. `logs` are the log discount factors at `times`, from 0."""
     gaps = np.diff(times)
     forces = -np.diff(logs) / gaps
@@ -75,10 +75,10 @@ def _doubt_forward_rates(times: FloatArray, logs: FloatArray) -> tuple[Notice, .
         f"The forward rate between the terms {times[at]:g} and {times[at + 1]:g} is {forward:.2%} a "
         f"year{held}. Check the spot rates at those terms."
     )
-    return (Doubt("unusual_rate", message),)
+    return (InheritedWarning("unusual_rate", message),)
 
 
-def _doubt_held_rate(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
+def _warn_of_held_rate(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
     """A warning where the last forward rate neither stays near the earlier ones nor follows their trend.
     Those are taken over tenths of the curve, which are long enough for rounding to cancel."""
     before, last = times[-2:]
@@ -96,7 +96,7 @@ def _doubt_held_rate(times: FloatArray, logs: FloatArray) -> tuple[Notice, ...]:
         f"rates alone, and is out of line with the {recent:.2%} between the terms {ends[1]:.4g} and "
         f"{before:.4g}. Check those two rates and give them more digits, or add a later term."
     )
-    return (Doubt("held_forward_in_doubt", message),)
+    return (InheritedWarning("held_forward_in_doubt", message),)
 
 
 @dataclass(frozen=True)
@@ -129,14 +129,14 @@ class Curve:
     @classmethod
     def flat(cls, rate: float, what: str = "The interest rate") -> "Curve":
         logs = np.array([0, -_HORIZON * log1p(rate)])
-        return cls(Discounting(np.array([0, _HORIZON]), logs), doubt_rate(rate, what))
+        return cls(Discounting(np.array([0, _HORIZON]), logs), warn_of_rate(rate, what))
 
     @classmethod
     def from_segment_rates(cls, rates: Sequence[float]) -> "Curve":
         """A payment is discounted over its whole time at the rate of the segment in which it falls."""
         terms = np.array([0, *np.repeat(SEGMENT_ENDS, 2), _HORIZON])
         logs = -terms * np.repeat(np.log1p(rates), 2)
-        unusual = doubt_rate(max(rates), "The highest segment rate") or doubt_rate(
+        unusual = warn_of_rate(max(rates), "The highest segment rate") or warn_of_rate(
             min(rates), "The lowest segment rate"
         )
         return cls(Discounting(terms, logs), unusual, tuple(rates))
@@ -166,13 +166,13 @@ class Curve:
                 "implausible_forward_rate", f"{detail} Check them, or add a later term.", field="spot_rates"
             )
         unusual = (
-            doubt_rate(max(rates), "The highest spot rate")
-            or doubt_rate(min(rates), "The lowest spot rate")
-            or _doubt_forward_rates(times, logs)
+            warn_of_rate(max(rates), "The highest spot rate")
+            or warn_of_rate(min(rates), "The lowest spot rate")
+            or _warn_of_forward_rates(times, logs)
         )
         return cls(
             Discounting(
                 np.append(times, _HORIZON), np.append(logs, logs[-1] - forward * (_HORIZON - times[-1]))
             ),
-            unusual + _doubt_held_rate(times, logs),
+            unusual + _warn_of_held_rate(times, logs),
         )

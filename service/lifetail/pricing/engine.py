@@ -17,7 +17,7 @@ from lifetail.pricing.payments import (
     lay_out_amounts,
     lay_out_calendar,
     lay_out_chances,
-    room_for_payments,
+    payment_buffers,
 )
 from lifetail.pricing.sensitivities import post_sensitivities
 
@@ -39,7 +39,7 @@ def post(
     legs: Legs, lives: Struct, survival: Survival, shocked: Survival, rates: Rates, ledger: Ledger
 ) -> None:
     """`lives` are placed, as (policies, 2)."""
-    _post(*by_calendar(legs.rows), legs, lives, survival, shocked, rates, ledger, room_for_payments())
+    _post(*by_calendar(legs.rows), legs, lives, survival, shocked, rates, ledger, payment_buffers())
 
 
 @compiled_in_place

@@ -13,9 +13,9 @@ _MOST_STEPS, _TOLERANCE = 100, 1e-12
 
 
 def expectations(lives: Struct, survivors: FloatArray) -> FloatArray:
-    """Of placed lives, each with its `survivors`. With uniform deaths, survival is straight between
-    birthdays. With a constant force, the trapezium rule is applied on a grid that has a point at each of
-    them."""
+    """The complete expectations of placed lives, each with its `survivors`. With uniform deaths, survival is
+    straight between birthdays. With a constant force, the trapezium rule is applied on a grid that has a
+    point at each of them."""
     lived, later = lives["fraction"][:, None], lives["later_share"]
     now = 1 - lived + lived * survivors[..., 1]
     years = (

@@ -14,7 +14,7 @@ from lifetail.compiling import compiled, inlined
 from lifetail.pricing.chances import FIRST, SECOND, Survival, rest_on_survival
 from lifetail.pricing.legs import Legs
 from lifetail.pricing.market import Rates
-from lifetail.pricing.payments import MOST_PAYMENTS, lay_out, room_for_payments
+from lifetail.pricing.payments import MOST_PAYMENTS, lay_out, payment_buffers
 
 _TERM = np.dtype([("value", float), ("first", float), ("second", float)])
 _NEGLIGIBLE = 1e-14
@@ -27,7 +27,7 @@ def lifetime_variance(
     share their lives' draws."""
     bounds, total = np.flatnonzero(np.diff(members[legs.rows["policy"]], prepend=-1, append=-1)), 0.0
     room = np.empty(3 * MOST_PAYMENTS * np.diff(bounds).max(initial=0), _TERM)
-    payments = room_for_payments()
+    payments = payment_buffers()
     for first, end in pairwise(bounds.tolist()):
         count = 0
         for number in range(first, end):

@@ -12,12 +12,12 @@ from lifetail.bases.basis import Basis, Risk
 from lifetail.bases.experienced import HIGHEST_RATIO, LOWEST_RATIO
 from lifetail.compiling import compiled, inlined
 from lifetail.days import day_number
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.pricing.dates import decimal_year, decimal_year_of, years_between
 from lifetail.pricing.expectancy import expectations, ratios_for
 from lifetail.pricing.numbering import number_alike
 from lifetail.pricing.rated import fill_survivors, members_by, runs_of
-from lifetail.pricing.survival import HORIZON, KEPT, Track, mean_survivors
+from lifetail.pricing.survival import HORIZON, KEPT, CohortRates, mean_survivors
 from lifetail.projection.paths import OLDEST_START
 from lifetail.spans import Span
 
@@ -59,11 +59,11 @@ class Life(NamedTuple):
     shares_next: bool = False
     select_duration: int | None = None
 
-    def tracks(self, multiplier: float, ratio: float = 1.0) -> list[Track]:
+    def cohorts(self, multiplier: float, ratio: float = 1.0) -> list[CohortRates]:
         """Its own cohort's, and the next one's if it has a share in that."""
         basis, selected_at = self.basis, self.basis.selected_at(self.age, self.select_duration)
         return [
-            Track(basis, cohort, multiplier, selected_at, basis.weighted_from(cohort, self.age), ratio)
+            CohortRates(basis, cohort, multiplier, selected_at, basis.weighted_from(cohort, self.age), ratio)
             for cohort in range(self.cohort, self.cohort + 1 + self.shares_next)
         ]
 
@@ -71,8 +71,10 @@ class Life(NamedTuple):
         """As (its own cohort and the next, years from its last birthday)."""
 
         def compute() -> FloatArray:
-            tracks = self.tracks(multiplier, ratio)
-            return np.array([mean_survivors(track, self.age) for track in (tracks[0], tracks[-1])])
+            cohorts = self.cohorts(multiplier, ratio)
+            return np.array(
+                [mean_survivors(cohort_rates, self.age) for cohort_rates in (cohorts[0], cohorts[-1])]
+            )
 
         if self is DEAD:
             return np.zeros((2, HORIZON + 2))
@@ -86,13 +88,13 @@ class Life(NamedTuple):
                 f"Over {_MOST_CUT_SHORT:.0%} of lives of this age reach {basis.cut_at}, where the "
                 "projection lets them all die. That lowers a lifelong annuity. Project with a higher max_age."
             )
-            notices.append(Doubt("lives_cut_short", message))
+            notices.append(InheritedWarning("lives_cut_short", message))
         if age >= _DOUBTFUL_AGE:
             message = (
                 f"A life is {_DOUBTFUL_AGE} or older. Check for an unreported death, or a stand-in date of "
                 "birth such as 1900-01-01."
             )
-            notices.append(Doubt("doubtful_age", message))
+            notices.append(InheritedWarning("doubtful_age", message))
         return notices
 
 
@@ -282,9 +284,9 @@ def age_on(life: Struct, today: float) -> float:
 
 @compiled
 def _place(lives: Struct, dated: BoolArray, today: float, valuation: float) -> tuple[Struct, bool]:
-    """Of first and second lives in turn. Leaves each one's kind in its field `life`, and gives a life of each
-    kind, and whether any has a life expectancy. A rating makes a life older in the same calendar year, and so
-    of an earlier cohort."""
+    """Places first and second lives in turn. Leaves each one's kind in its field `life`, and gives a life of
+    each kind, and whether any has a life expectancy. A rating makes a life older in the same calendar year,
+    and so of an earlier cohort."""
     rows, keys, count = np.empty(len(lives), np.int64), np.zeros((len(lives), 7)), 0
     unsolved = False
     for row, life in enumerate(lives):

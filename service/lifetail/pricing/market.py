@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Doubt, Notice
-from lifetail.pricing.curves import Curve, Discounting, doubt_rate
+from lifetail.errors import InheritedWarning, Notice
+from lifetail.pricing.curves import Curve, Discounting, warn_of_rate
 
 
 class Indices(NamedTuple):
@@ -52,8 +52,8 @@ class PriceIndex(NamedTuple):
         known = np.concatenate([[earliest], times[(times > earliest) & (times < years)], [years]])
         return self._replace(history=(known - years, np.interp(known, times, logs)))
 
-    def doubt_history(self) -> list[Notice]:
-        """Of a step such as a change of base makes, and of a history that ends long ago."""
+    def warn_of_history(self) -> list[Notice]:
+        """Warns of a step such as a change of base makes, and of a history that ends long ago."""
         if self.history is None:
             return []
         (times, levels), notices = self.history, list[Notice]()
@@ -63,13 +63,13 @@ class PriceIndex(NamedTuple):
                 f"An index's history moves by {np.expm1(steps[odd[-1]]):+.0%} in {years[odd[-1]]:.2g} years, "
                 f"after its level number {odd[-1] + 1}. Check that all its levels are on one base."
             )
-            notices.append(Doubt("history_jumps", message))
+            notices.append(InheritedWarning("history_jumps", message))
         if times[-1] < -UNKNOWN_YEARS:
             message = (
                 f"An index's history ends {-times[-1]:.1f} years before the valuation date. Since then it is "
                 "taken to have grown as in its curve's first year. Add its latest level."
             )
-            notices.append(Doubt("history_ends_early", message))
+            notices.append(InheritedWarning("history_ends_early", message))
         return notices
 
     def log_prices(self) -> tuple[FloatArray, FloatArray]:
@@ -100,8 +100,8 @@ class Market:
         curves = self.interest, *(index.curve for index in self.indices.values())
         return [
             *(one for curve in curves for one in curve.notices),
-            *(one for index in self.indices.values() for one in index.doubt_history()),
-            *doubt_rate(self.expense_inflation, "Expense inflation"),
+            *(one for index in self.indices.values() for one in index.warn_of_history()),
+            *warn_of_rate(self.expense_inflation, "Expense inflation"),
         ]
 
     def place_of(self, name: str | None) -> int:

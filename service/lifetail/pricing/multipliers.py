@@ -14,7 +14,7 @@ import numpy as np
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Risk
 from lifetail.compiling import compiled
-from lifetail.pricing.survival import NEGLIGIBLE_SURVIVAL, Track, Yearly, kept_yearly
+from lifetail.pricing.survival import NEGLIGIBLE_SURVIVAL, CohortRates, Yearly, kept_yearly
 
 _NODES, _PANEL_RATIO = 16, 1.8
 _ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
@@ -136,20 +136,28 @@ def _visit(
 
 
 class Multiplied:
-    """A track under each of `multipliers`, for lives no older than `oldest`."""
+    """A cohort's rates under each of `multipliers`, for lives no older than `oldest`."""
 
-    def __init__(self, track: Track, multipliers: FloatArray, oldest: int) -> None:
-        self.track, self.multipliers, self._oldest = track, multipliers, oldest
+    def __init__(self, cohort_rates: CohortRates, multipliers: FloatArray, oldest: int) -> None:
+        self.cohort_rates, self.multipliers, self._oldest = cohort_rates, multipliers, oldest
         self._means: dict[tuple[int, Risk], FloatArray] = {}
 
     def survivors(self, age: int, risk: Risk = Risk.ALL) -> FloatArray:
         """The chance of living from `age` for each whole number of years, as (lives, years)."""
-        track, column, start = self.track, self.multipliers[:, None], self.track.start(age)
-        q = None if track.basis.trials else track.basis.mean_q(track.cohort, age, column, track.selected_at)
+        cohort_rates, column, start = (
+            self.cohort_rates,
+            self.multipliers[:, None],
+            self.cohort_rates.start(age),
+        )
+        q = (
+            None
+            if cohort_rates.basis.trials
+            else cohort_rates.basis.mean_q(cohort_rates.cohort, age, column, cohort_rates.selected_at)
+        )
         if q is not None:
             return np.hstack([np.ones_like(column), np.cumprod(1 - q, axis=1)])
         if (start, risk) not in self._means:
-            p = kept_yearly(track, start, risk)
+            p = kept_yearly(cohort_rates, start, risk)
             mean = _mean_alive(Rates(p, 0, 0.0), self._oldest - start, self.multipliers, len(p.varied) + 1)
             later = np.cumprod(np.maximum(p.agreed * column + (1 - column), 0), axis=1)
             self._means[start, risk] = np.hstack([mean, mean[:, -1:] * later])
@@ -161,12 +169,16 @@ class Deviations:
     """Those of `survival.deviations`, for each multiplier. They are summed without being stored."""
 
     def __init__(self, cohort: Multiplied, valuation: float, risk: Risk) -> None:
-        track, multipliers, age = cohort.track, cohort.multipliers, valuation - cohort.track.cohort
-        start = track.start(floor(age))
-        p, row = kept_yearly(track, start, risk), floor(age - start)
+        cohort_rates, multipliers, age = (
+            cohort.cohort_rates,
+            cohort.multipliers,
+            valuation - cohort.cohort_rates.cohort,
+        )
+        start = cohort_rates.start(floor(age))
+        p, row = kept_yearly(cohort_rates, start, risk), floor(age - start)
         # The trials are fetched for each use, so that the cache alone decides how many stay in memory.
         self.multipliers, fraction = multipliers, age - start - row
-        self.rates: Callable[[], Rates] = lambda: Rates(kept_yearly(track, start, risk), row, fraction)
+        self.rates: Callable[[], Rates] = lambda: Rates(kept_yearly(cohort_rates, start, risk), row, fraction)
         self.per_mean = np.zeros((len(multipliers), 0))
         """One over mean survival, (lives, years on). It is zero where the deviations are."""
         if p.varied.size and row < len(p.varied) + len(p.agreed):

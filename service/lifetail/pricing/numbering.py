@@ -10,7 +10,8 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 @compiled
 def number_alike(keys: FloatArray) -> tuple[IntArray, IntArray]:
-    """Of (rows, columns): the first row of each distinct one, in order, and which of those each row is."""
+    """Takes (rows, columns), and gives the first row of each distinct one, in order, and which of those each
+    row is."""
     size = 2
     while size < 2 * len(keys):
         size *= 2

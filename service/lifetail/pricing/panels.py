@@ -15,7 +15,7 @@ from lifetail.bases.basis import Risk
 from lifetail.pricing.survival import (
     HORIZON,
     NEGLIGIBLE_SURVIVAL,
-    Track,
+    CohortRates,
     mean_alive,
     relative_survival,
     yearly,
@@ -45,25 +45,27 @@ def node_weights(positions: FloatArray) -> FloatArray:
 
 
 class Panel(NamedTuple):
-    track: Track
+    cohort_rates: CohortRates
     """Without a hazard ratio."""
     number: int
 
-    def _at(self, node: float) -> Track:
+    def _at(self, node: float) -> CohortRates:
         low, high = _EDGES[self.number : self.number + 2]
-        return self.track._replace(ratio=float(np.exp(low + (high - low) * (node + 1) / 2)))
+        return self.cohort_rates._replace(ratio=float(np.exp(low + (high - low) * (node + 1) / 2)))
 
     def _coefficients(self, age: int) -> FloatArray:
-        """Of the log of the chance of living from `age` to each later one, as (coefficients, years)."""
-        track, start = self.track, self.track.start(age)
+        """The Chebyshev coefficients of the log of the chance of living from `age` to each later one, as
+        (coefficients, years)."""
+        cohort_rates, start = self.cohort_rates, self.cohort_rates.start(age)
 
         def compute() -> FloatArray:
             means = [
-                mean_alive(yearly(self._at(node), start, Risk.ALL), track.multiplier) for node in _MEAN_NODES
+                mean_alive(yearly(self._at(node), start, Risk.ALL), cohort_rates.multiplier)
+                for node in _MEAN_NODES
             ]
             return _TO_COEFFICIENTS @ np.log(np.maximum(means, _LEAST_MEAN))
 
-        found = track.kept(compute, "panel", self.number, start)[:, max(age - start, 0) :]
+        found = cohort_rates.kept(compute, "panel", self.number, start)[:, max(age - start, 0) :]
         return found - found[:, :1]
 
     def is_smooth(self, age: int) -> bool:
@@ -79,25 +81,30 @@ class Panel(NamedTuple):
 
     def years(self, valuation: float, positions: FloatArray) -> IntArray:
         """For how many years from the valuation date each life's deviations are followed."""
-        age = floor(valuation - self.track.cohort)
-        if age > self.track.basis.ages.max:
+        age = floor(valuation - self.cohort_rates.cohort)
+        if age > self.cohort_rates.basis.ages.max:
             return np.zeros(len(positions), np.int64)
         likely = np.count_nonzero(self.survivors(age, positions) > NEGLIGIBLE_SURVIVAL, axis=1)
-        return np.minimum(max(self.track.start(age) - age, 0) + likely, HORIZON)
+        return np.minimum(max(self.cohort_rates.start(age) - age, 0) + likely, HORIZON)
 
     def deviations(self, valuation: float, risk: Risk) -> FloatArray:
         """Those of `survival.deviations` at each node, as (years on, nodes, trials)."""
-        track, age = self.track, valuation - self.track.cohort
+        cohort_rates, age = self.cohort_rates, valuation - self.cohort_rates.cohort
 
         def compute() -> FloatArray:
-            start, years = track.start(floor(age)), int(self.years(valuation, -np.ones(1))[0])
-            found, row = np.zeros((years, len(_DEVIATION_NODES), track.basis.trials)), floor(age - start)
+            start, years = cohort_rates.start(floor(age)), int(self.years(valuation, -np.ones(1))[0])
+            found, row = (
+                np.zeros((years, len(_DEVIATION_NODES), cohort_rates.basis.trials)),
+                floor(age - start),
+            )
             for number, node in enumerate(_DEVIATION_NODES if years else ()):
                 if not (p := yearly(self._at(node), start, risk)).varied.size:
                     return found[:0]
-                found[:, number] = relative_survival(p, track.multiplier, row, age - start - row, years)
+                found[:, number] = relative_survival(
+                    p, cohort_rates.multiplier, row, age - start - row, years
+                )
             # Where a node has no survivor in any trial, neither has a life in its panel.
             found[~np.isfinite(found[:, :, 0])] = 0
             return found
 
-        return track.kept(compute, "deviations of a panel", self.number, valuation, risk)
+        return cohort_rates.kept(compute, "deviations of a panel", self.number, valuation, risk)

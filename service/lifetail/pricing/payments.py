@@ -37,13 +37,13 @@ class Payments(NamedTuple):
     start: FloatArray
 
 
-def room_for_payments() -> Payments:
+def payment_buffers() -> Payments:
     """Each thread has its own, so what is laid out lasts until that thread lays out more."""
-    return _rooms(get_ident())
+    return _buffers(get_ident())
 
 
 @lru_cache(64)
-def _rooms(thread: int) -> Payments:
+def _buffers(thread: int) -> Payments:
     rows = np.empty((16, MOST_PAYMENTS))
     spare = rows[14:], np.zeros(HORIZON + 2), np.ones((4, 1))
     return Payments._make((*rows[:5], rows[5:8], rows[8:11], rows[11:14], *spare))

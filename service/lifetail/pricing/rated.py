@@ -10,7 +10,7 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray, distinct
 from lifetail.bases.basis import Risk
 from lifetail.pricing.panels import Panel, node_weights, panels_of
-from lifetail.pricing.survival import HORIZON, KEPT, Track, deviations
+from lifetail.pricing.survival import HORIZON, KEPT, CohortRates, deviations
 
 _FEWEST_IN_A_PANEL = 8
 """Fewer lives than this cost less one by one than their panel's nodes do."""
@@ -22,7 +22,7 @@ class Run(NamedTuple):
     lives: IntArray
     age: int
     panels: list[Panel]
-    """Of their own cohort, and of the next if they have a share in that."""
+    """The panel of their own cohort, and of the next if they have a share in that."""
     positions: FloatArray
 
 
@@ -43,7 +43,7 @@ def runs_of(
     for rows in members_by(kind[rated], multipliers[rated], numbers):
         if len(rows) >= _FEWEST_IN_A_PANEL and numbers[rows[0]] >= 0:
             life, multiplier = kinds[kind[rated[rows[0]]]], float(multipliers[rated[rows[0]]])
-            panels = [Panel(track, int(numbers[rows[0]])) for track in life.tracks(multiplier)]
+            panels = [Panel(cohort_rates, int(numbers[rows[0]])) for cohort_rates in life.cohorts(multiplier)]
             if life.basis.ages.max > life.age and all(panel.is_smooth(life.age) for panel in panels):
                 yield Run(rated[rows], life.age, panels, positions[rows])
 
@@ -54,12 +54,12 @@ def fill_survivors(survivors: FloatArray, run: Run) -> None:
         survivors[run.lives, side, : found.shape[1]] = found
 
 
-Source = Panel | Track
+Source = Panel | CohortRates
 
 
 class Rated:
     """The lives of some `runs`, and the couples that have one of them. Each of a life's cohorts has its
-    deviations from a source: a panel, in whose nodes it has shares, or else a track of its own."""
+    deviations from a source: a panel, in whose nodes it has shares, or else rates of its own."""
 
     def __init__(
         self,
@@ -67,7 +67,7 @@ class Rated:
         count: int,
         couples: IntArray,
         valuation: float,
-        tracks_of: Callable[[int], list[Track]],
+        cohorts_of: Callable[[int], list[CohortRates]],
     ) -> None:
         """`tracks_of` gives those that have trials, for a life that is in no run."""
         self._runs, self._valuation = runs, valuation
@@ -77,14 +77,14 @@ class Rated:
         self._source, self._years = np.full((count, 2), -1), np.full((count, 2), HORIZON)
         for run in runs:
             self.lives[run.lives], self._weights[run.lives] = True, node_weights(run.positions)
-            for side, panel in enumerate(run.panels if run.panels[0].track.basis.trials else ()):
+            for side, panel in enumerate(run.panels if run.panels[0].cohort_rates.basis.trials else ()):
                 self._source[run.lives, side] = self._numbers[panel]
                 self._years[run.lives, side] = panel.years(valuation, run.positions)
         self._couples = np.flatnonzero(self.lives[couples].any(axis=1))
         self._pairs = couples[self._couples]
         for life in np.unique(self._pairs[~self.lives[self._pairs]]).tolist():
-            for side, track in enumerate(tracks_of(life)):
-                self._source[life, side] = self._numbers[track]
+            for side, cohort_rates in enumerate(cohorts_of(life)):
+                self._source[life, side] = self._numbers[cohort_rates]
 
     def fill(self, survivors: FloatArray, covariances: FloatArray) -> None:
         for run in self._runs:
@@ -156,9 +156,9 @@ class Rated:
 
 def _name(source: Source) -> tuple[Any, ...]:
     """One that keeps no basis alive."""
-    track, number = source if isinstance(source, Panel) else (source, None)
-    return track.basis.token, *track[1:], number
+    cohort_rates, number = source if isinstance(source, Panel) else (source, None)
+    return cohort_rates.basis.token, *cohort_rates[1:], number
 
 
 def _order(source: Source) -> int:
-    return (source.track if isinstance(source, Panel) else source).cohort
+    return (source.cohort_rates if isinstance(source, Panel) else source).cohort

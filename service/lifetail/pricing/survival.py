@@ -25,7 +25,7 @@ NEGLIGIBLE_SURVIVAL = 1e-7
 _MANY_TRIALS = 20_000
 
 
-class Track(NamedTuple):
+class CohortRates(NamedTuple):
     """One cohort's rates on one basis, as a life meets them."""
 
     basis: Basis
@@ -57,22 +57,24 @@ class Yearly(NamedTuple):
         return self.varied.nbytes
 
 
-def _rates(track: Track, ages: Span, risk: Risk) -> FloatArray:
-    rates = np.ascontiguousarray(track.basis.hazard(track.cohort, ages, risk, track.selected_at))
+def _rates(cohort_rates: CohortRates, ages: Span, risk: Risk) -> FloatArray:
+    rates = np.ascontiguousarray(
+        cohort_rates.basis.hazard(cohort_rates.cohort, ages, risk, cohort_rates.selected_at)
+    )
     # Before selection, a select table may have no rate. The life did get through those years.
     rates[np.isnan(rates[:, 0])] = 0
     return rates
 
 
-def yearly(track: Track, age: int, risk: Risk) -> Yearly:
+def yearly(cohort_rates: CohortRates, age: int, risk: Risk) -> Yearly:
     """A cohort is simulated once, whatever the hazard ratios of its lives."""
-    ages = Span(age, track.basis.ages.max)
-    if track.ratio == 1:
-        rates = _rates(track, ages, risk)
+    ages = Span(age, cohort_rates.basis.ages.max)
+    if cohort_rates.ratio == 1:
+        rates = _rates(cohort_rates, ages, risk)
     else:
-        unrated = track._replace(multiplier=1.0, ratio=1.0)
+        unrated = cohort_rates._replace(multiplier=1.0, ratio=1.0)
         rates = by_hazard_ratio(
-            unrated.kept(lambda: _rates(unrated, ages, risk), "rates", age, risk), ages, track.ratio
+            unrated.kept(lambda: _rates(unrated, ages, risk), "rates", age, risk), ages, cohort_rates.ratio
         )
     closing, varied = np.isinf(rates[:, 0]), _rows_to_last_varied(rates)
     p = Yearly(exponentiate(rates[:varied], -1), exponentiate(rates[varied:, :1].copy(), -1)[:, 0].copy())
@@ -92,10 +94,10 @@ def _rows_to_last_varied(rates: FloatArray) -> int:
     return 0
 
 
-def kept_yearly(track: Track, age: int, risk: Risk) -> Yearly:
+def kept_yearly(cohort_rates: CohortRates, age: int, risk: Risk) -> Yearly:
     """A cohort is simulated once, whatever the multipliers of its lives."""
-    return track._replace(multiplier=1.0).kept(
-        lambda: yearly(track, age, risk), "yearly", age, risk, keep=track.ratio == 1
+    return cohort_rates._replace(multiplier=1.0).kept(
+        lambda: yearly(cohort_rates, age, risk), "yearly", age, risk, keep=cohort_rates.ratio == 1
     )
 
 
@@ -128,8 +130,10 @@ def mean_alive(p: Yearly, multiplier: float) -> FloatArray:
     return mean
 
 
-def _kept_mean(track: Track, age: int, risk: Risk) -> FloatArray:
-    return track.kept(lambda: mean_alive(kept_yearly(track, age, risk), track.multiplier), "mean", age, risk)
+def _kept_mean(cohort_rates: CohortRates, age: int, risk: Risk) -> FloatArray:
+    return cohort_rates.kept(
+        lambda: mean_alive(kept_yearly(cohort_rates, age, risk), cohort_rates.multiplier), "mean", age, risk
+    )
 
 
 def _effective_q(mean: FloatArray) -> FloatArray:
@@ -145,52 +149,54 @@ def effective_table(
     for row, cohort in enumerate(cohorts.values().tolist()):
         start = basis.weighted_from(cohort, basis.ages.min) or basis.ages.min
         table[row, start - basis.ages.min :] = _effective_q(
-            mean_alive(yearly(Track(basis, cohort), start, Risk.ALL), 1.0)
+            mean_alive(yearly(CohortRates(basis, cohort), start, Risk.ALL), 1.0)
         )
         progress(row / len(cohorts))
     return table
 
 
-def mean_survivors(track: Track, age: int) -> FloatArray:
+def mean_survivors(cohort_rates: CohortRates, age: int) -> FloatArray:
     """The chance of living from `age` for each whole number of years up to `HORIZON` + 1."""
     q = (
-        track.basis.mean_q(track.cohort, age, track.multiplier, track.selected_at)
-        if track.ratio == 1
+        cohort_rates.basis.mean_q(cohort_rates.cohort, age, cohort_rates.multiplier, cohort_rates.selected_at)
+        if cohort_rates.ratio == 1
         else None
     )
     if q is None:
-        start = track.start(age)
-        q = _effective_q(_kept_mean(track, start, Risk.ALL))[age - start :]
+        start = cohort_rates.start(age)
+        q = _effective_q(_kept_mean(cohort_rates, start, Risk.ALL))[age - start :]
     return np.concatenate([[1.0], np.cumprod(1 - q), np.zeros(HORIZON + 1 - len(q))])
 
 
-def deviations(track: Track, valuation: float, risk: Risk = Risk.ALL, *, keep: bool = True) -> FloatArray:
+def deviations(
+    cohort_rates: CohortRates, valuation: float, risk: Risk = Risk.ALL, *, keep: bool = True
+) -> FloatArray:
     """Each trial's survival from the valuation date relative to its mean, less 1: (years on, trials).
 
     It stops where survival is negligible, and is zero from there on.
     """
-    basis, age = track.basis, valuation - track.cohort
+    basis, age = cohort_rates.basis, valuation - cohort_rates.cohort
     if basis.trials > _MANY_TRIALS:
         takes_long()
 
     def compute() -> FloatArray:
-        start = track.start(floor(age))
-        p, row = kept_yearly(track, start, risk), floor(age - start)
+        start = cohort_rates.start(floor(age))
+        p, row = kept_yearly(cohort_rates, start, risk), floor(age - start)
         if not p.varied.size or row >= len(p.varied) + len(p.agreed):
             return np.zeros((0, basis.trials))
-        mean = _kept_mean(track, start, risk)[max(row, 0) : -1]
+        mean = _kept_mean(cohort_rates, start, risk)[max(row, 0) : -1]
         years = max(-row, 0) + int(np.count_nonzero(mean > NEGLIGIBLE_SURVIVAL * mean[0]))
-        return relative_survival(p, track.multiplier, row, age - start - row, years)
+        return relative_survival(p, cohort_rates.multiplier, row, age - start - row, years)
 
-    return track.kept(compute, "deviations", valuation, risk, keep=keep)
+    return cohort_rates.kept(compute, "deviations", valuation, risk, keep=keep)
 
 
-def deviation_moments(tracks: list[Track], valuation: float) -> FloatArray:
-    """Covariances of the deviations, (terms, years on, years on): the first track's own, and with a second
+def deviation_moments(cohorts: list[CohortRates], valuation: float) -> FloatArray:
+    """Covariances of the deviations, (terms, years on, years on): the first cohort's own, and with a second
     also theirs together, and the second's own."""
 
     def compute() -> FloatArray:
-        sides = [deviations(track, valuation) for track in tracks]
+        sides = [deviations(cohort_rates, valuation) for cohort_rates in cohorts]
         pairs = [(one, other) for index, one in enumerate(sides) for other in sides[index:]]
         years = max(map(len, sides))
         moments = np.zeros((len(pairs), years, years))
@@ -198,11 +204,12 @@ def deviation_moments(tracks: list[Track], valuation: float) -> FloatArray:
             moment[: len(one), : len(other)] = one @ other.T / (one.shape[1] - 1)
         return moments
 
-    return tracks[0].kept(compute, "moments", valuation, len(tracks))
+    return cohorts[0].kept(compute, "moments", valuation, len(cohorts))
 
 
-def covariance(one: Track, other: Track, valuation: float) -> FloatArray:
-    """Of two tracks' deviations at each whole year up to `HORIZON` + 1. The lives share their trial."""
+def covariance(one: CohortRates, other: CohortRates, valuation: float) -> FloatArray:
+    """The covariance of two cohorts' deviations at each whole year up to `HORIZON` + 1. The lives share their
+    trial."""
 
     def compute() -> FloatArray:
         ours, theirs, found = deviations(one, valuation), deviations(other, valuation), np.zeros(HORIZON + 2)

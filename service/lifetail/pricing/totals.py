@@ -36,8 +36,8 @@ class ValuationOptions:
 
 @dataclass(frozen=True)
 class Totals:
-    """Of some policies. `moved` is their value in each trial less its mean, as (risks, trials), and has no
-    trials where no basis does."""
+    """The values of some policies. `moved` is their value in each trial less its mean, as (risks, trials),
+    and has no trials where no basis does."""
 
     net_values: FloatArray
     shocked_values: FloatArray

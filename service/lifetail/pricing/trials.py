@@ -13,7 +13,7 @@ from lifetail.pricing.chances import Survival
 from lifetail.pricing.factor_risk import add_factor_movements
 from lifetail.pricing.lives import DEAD, Lives
 from lifetail.pricing.rated import Rated, runs_of
-from lifetail.pricing.survival import HORIZON, Track, covariance, deviation_moments, deviations
+from lifetail.pricing.survival import HORIZON, CohortRates, covariance, deviation_moments, deviations
 from lifetail.pricing.underwritten import Underwritten
 
 FEW_MULTIPLIERS = 16
@@ -59,30 +59,30 @@ class Trials:
         if len(np.unique(lives.ratio)) > FEW_MULTIPLIERS:
             runs = list(runs_of(lives.kinds, lives.kind, self._multipliers, lives.ratio))
             self._summed.append(
-                together := Rated(runs, len(rated), couples, self._valuation, self._tracks_of)
+                together := Rated(runs, len(rated), couples, self._valuation, self._cohorts_of)
             )
             alone &= ~together.lives
         return alone
 
-    def _tracks_of(self, number: int) -> list[Track]:
+    def _cohorts_of(self, number: int) -> list[CohortRates]:
         """Those that have trials."""
         life = self._lives.kinds[self._lives.kind.item(number)]
         return (
-            life.tracks(self._multipliers.item(number), self._lives.ratio.item(number))
+            life.cohorts(self._multipliers.item(number), self._lives.ratio.item(number))
             if life.basis.trials
             else []
         )
 
     @cached_property
-    def _tracks(self) -> dict[int, list[Track]]:
-        return {number: self._tracks_of(number) for number in self._kept}
+    def _cohorts(self) -> dict[int, list[CohortRates]]:
+        return {number: self._cohorts_of(number) for number in self._kept}
 
-    def _pairs(self) -> dict[tuple[Track, Track], list[tuple[int, int, int]]]:
+    def _pairs(self) -> dict[tuple[CohortRates, CohortRates], list[tuple[int, int, int]]]:
         """Each pair of simulated cohorts, with its places in an array by couple."""
         pairs, couples = defaultdict(list), self._lives.couples
         for couple in self._kept_couples:
-            for side, one in enumerate(self._tracks[couples.item(couple, 0)]):
-                for other_side, other in enumerate(self._tracks[couples.item(couple, 1)]):
+            for side, one in enumerate(self._cohorts[couples.item(couple, 0)]):
+                for other_side, other in enumerate(self._cohorts[couples.item(couple, 1)]):
                     pairs[one, other].append((couple, side, other_side))
         return pairs
 
@@ -108,17 +108,17 @@ class Trials:
         """Each trial's value less the expected value, from the sensitivities to each life and couple.
         Deviations that are not kept stay in the processor's cache."""
         moved = np.full(self.count, -np.vdot(joint, self.survival.covariances))
-        by_track: dict[Track, FloatArray] = {}
-        for life, tracks in self._tracks.items():
-            for side, track in enumerate(tracks):
-                by_track[track] = by_track.get(track, 0) + single[life, side]
+        by_cohort: dict[CohortRates, FloatArray] = {}
+        for life, cohorts in self._cohorts.items():
+            for side, cohort_rates in enumerate(cohorts):
+                by_cohort[cohort_rates] = by_cohort.get(cohort_rates, 0) + single[life, side]
         partners = defaultdict(list)
         for (one, other), places in self._pairs().items():
             partners[one].append((other, reduce(np.add, (joint[place] for place in places))))
-        for track, sensitivity in by_track.items():
-            own = deviations(track, self._valuation, risk, keep=keep)
+        for cohort_rates, sensitivity in by_cohort.items():
+            own = deviations(cohort_rates, self._valuation, risk, keep=keep)
             moved += sensitivity[: len(own)] @ own[:, : self.count]
-            for other, shared in partners[track]:
+            for other, shared in partners[cohort_rates]:
                 _add_products(moved, shared, own, deviations(other, self._valuation, risk))
         for summed in self._summed:
             summed.add_movements(moved, single, joint, risk)
@@ -129,7 +129,7 @@ class Trials:
     def variance_of_one(self, sensitivities: FloatArray, later: float) -> float:
         """Over trials, of a value that rests on the only life, without visiting them. `later` is the life's
         share in the next cohort."""
-        moments = deviation_moments(self._tracks[0], self._valuation)
+        moments = deviation_moments(self._cohorts[0], self._valuation)
         whole = np.add(*sensitivities[0])[: moments.shape[1]]
         parts = (moments[:, : len(whole), : len(whole)] @ whole @ whole).tolist()
         mixed = 2 * later * (1 - later) * parts[1] + later**2 * parts[2] if later else 0

@@ -11,7 +11,7 @@ from lifetail.bases.basis import Risk
 from lifetail.compiling import compiled, in_place
 from lifetail.pricing.lives import Lives
 from lifetail.pricing.multipliers import BLOCK, Deviations, Multiplied, Rates, block_of_q
-from lifetail.pricing.survival import Track
+from lifetail.pricing.survival import CohortRates
 
 
 class Underwritten:
@@ -21,20 +21,20 @@ class Underwritten:
         self._lives, self._own = lives, own
         self._couples = np.flatnonzero(own[lives.couples].any(axis=1))
         self._ages = np.array([life.age for life in lives.kinds])[lives.kind]
-        numbers: dict[Track, int] = defaultdict(lambda: len(numbers))
-        by_kind = np.array([[numbers[life.tracks(1.0)[side]] for side in (0, -1)] for life in lives.kinds])
+        numbers: dict[CohortRates, int] = defaultdict(lambda: len(numbers))
+        by_kind = np.array([[numbers[life.cohorts(1.0)[side]] for side in (0, -1)] for life in lives.kinds])
         needed = np.union1d(np.flatnonzero(own), lives.couples[self._couples])
         # As (lives, 2): each one's two cohorts, and its rows in them.
         self._cohort, self._row = np.full((2, len(own), 2), -1)
         self._cohort[needed] = by_kind[lives.kind[needed]]
         self._cohorts: dict[int, Multiplied] = {}
         self._deviations: dict[tuple[int, Risk], Deviations] = {}
-        for track, number in numbers.items():
+        for cohort_rates, number in numbers.items():
             life, side = np.nonzero(self._cohort == number)
             if len(life):
                 rising, self._row[life, side] = np.unique(multipliers[life], return_inverse=True)
-                oldest = max(self._ages[life].max(), floor(lives.valuation - track.cohort))
-                self._cohorts[number] = Multiplied(track, rising, oldest)
+                oldest = max(self._ages[life].max(), floor(lives.valuation - cohort_rates.cohort))
+                self._cohorts[number] = Multiplied(cohort_rates, rising, oldest)
 
     def fill(self, survivors: FloatArray, covariances: FloatArray) -> None:
         for number, cohort in self._cohorts.items():
@@ -55,7 +55,7 @@ class Underwritten:
         """The couples' covariances are not taken off."""
         for number, cohort in self._cohorts.items():
             place = np.nonzero((self._cohort == number) & self._own[:, None])
-            if cohort.track.basis.trials and len(place[0]):
+            if cohort.cohort_rates.basis.trials and len(place[0]):
                 by_row = np.zeros((len(cohort.multipliers), single.shape[2]))
                 np.add.at(by_row, self._row[place], single[place])
                 self._deviations_of(number, risk).add_movements(moved, by_row)
@@ -77,7 +77,7 @@ class Underwritten:
         firsts, groups = distinct(*cohorts.T) if len(cohorts) else ((), ())
         for group, first in enumerate(firsts):
             four, chosen = cohorts[first].tolist(), np.equal(groups, group)
-            if not all(self._cohorts[one].track.basis.trials for one in four):
+            if not all(self._cohorts[one].cohort_rates.basis.trials for one in four):
                 continue
             sides = [self._deviations_of(one, risk) for one in four]
             years = min(max(side.per_mean.shape[1] for side in life) for life in (sides[:2], sides[2:]))
@@ -86,7 +86,7 @@ class Underwritten:
                 multipliers[:, number] = side.multipliers[own]
                 if not (number % 2 and four[number] == four[number - 1]):
                     per_mean[:, number, : side.per_mean.shape[1]] = side.per_mean[own, :years]
-            trials = min(self._cohorts[one].track.basis.trials for one in four)
+            trials = min(self._cohorts[one].cohort_rates.basis.trials for one in four)
             if years:
                 yield (
                     self._couples[chosen],

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.models.bootstrap import bootstrap
 from lifetail.models.fitting import Fit
 from lifetail.models.sample import Sample
@@ -110,24 +110,24 @@ def _cautions(sample: Sample, choices: Choices, *, graduating: bool) -> Iterator
             "credibility. To keep them as fitted, set graduation to none.",
         )
     if choices.uncertainty == "one_year":
-        yield Doubt(
+        yield InheritedWarning(
             "one_year_basis",
             "The trials hold one year of news. Their quantiles are a measure of capital, but their mean is "
             "no best estimate. Price on a projection with uncertainty drift.",
         )
     if min(len(sample.years), choices.drift_years or _SHORT) < _SHORT:
-        yield Doubt(
+        yield InheritedWarning(
             "short_history",
             f"The trend rests on fewer than {_SHORT} years, which is too few to project for decades. Fit "
             "more years, or lengthen drift_years.",
         )
     if (top := sample.ages[-1]) < 85:
-        yield Doubt(
+        yield InheritedWarning(
             "low_top_age",
             f"The fit ends at age {top}, so most of an annuitant's life falls to the tail. Fit older ages.",
         )
     if choices.jump_off == "observed" and (fewest := sample.deaths[:, -1].min()) < 100:
-        yield Doubt(
+        yield InheritedWarning(
             "noisy_jump_off",
             f"Some ages have only {fewest:.0f} deaths in the last year, and their chance error is carried "
             "on for ever. Set jump_off to fitted.",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.projection.paths import Frame
 from lifetail.projection.surface import Projection
 
@@ -21,7 +21,7 @@ def _poor_record(frame: Frame) -> list[Notice]:
         f"Out of sample, {frame.specification.model} has missed annuity values by several times as much as "
         "cbdx3. Backtest both on your data before you price on it."
     )
-    return [Doubt("model_backtests_poorly", message)]
+    return [InheritedWarning("model_backtests_poorly", message)]
 
 
 def _astray(projection: Projection) -> list[Notice]:
@@ -38,7 +38,7 @@ def _astray(projection: Projection) -> list[Notice]:
     if falling <= _ASTRAY_SHARE and (oldest < 120 or reaching <= _MOST_REACHING_120):
         return []
     return [
-        Doubt(
+        InheritedWarning(
             "tail_astray",
             f"In {falling:.1%} of trials mortality is lower at {oldest} than at {old}, and "
             f"{reaching:.2%} of lives aged {age} reach {oldest}. Values that rest on the oldest ages are not "

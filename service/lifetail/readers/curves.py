@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Doubt, Invalid, option
+from lifetail.errors import InheritedWarning, Invalid, option
 from lifetail.pricing.curves import LONGEST_TERM, check_rate
 from lifetail.readers.cells.compounding import Compounding, as_yearly, compounding_in
 from lifetail.readers.cells.labels import fold, words
@@ -60,7 +60,7 @@ def read_curve(
         message = (
             f"columns names {role!r}, but a curve has only term and rate.{suggestion(role, ['term', 'rate'])}"
         )
-        source.notices.append(Doubt("column_not_used", message))
+        source.notices.append(InheritedWarning("column_not_used", message))
     sheet, turn = upright(source, sheet)
     if (block := find_curve(source, sheet)) is None:
         detail = "No curve was found. Send a column of terms in years, and one of spot rates."
@@ -86,7 +86,7 @@ def read_curve(
     per_year = terms_a_year(" ".join(block.labels[block.term_column])) or 1
     widest = _widest(sheet, block)
     if not turn:
-        _doubt_row_above(source, sheet, block, column)
+        _warn_of_row_above(source, sheet, block, column)
     for number, row in enumerate(sheet.rows, 1):
         term, rate = cell(row, block.term_column), cell(row, column)
         is_point = number <= block.sound_row or is_term(term) or is_slip(term) or is_number(rate)
@@ -137,7 +137,7 @@ def _published(source: Source, rows: list[_Point]) -> list[_Point]:
     kept = rows[filled[0] : filled[-1] + 1] if filled else rows
     if len(kept) < len(rows):
         message = f"The curve in {source.name} has rates only for the terms {kept[0][1]} to {kept[-1][1]}."
-        source.notices.append(Doubt("terms_without_rates", f"{message} Check that none is lost."))
+        source.notices.append(InheritedWarning("terms_without_rates", f"{message} Check that none is lost."))
     return kept
 
 
@@ -149,7 +149,7 @@ def _widest(sheet: Sheet, block: CurveBlock) -> int:
     return max(map(len, sheet.rows[: block.sound_row + 1])) if not stray else others
 
 
-def _doubt_row_above(source: Source, sheet: Sheet, block: CurveBlock, column: int) -> None:
+def _warn_of_row_above(source: Source, sheet: Sheet, block: CurveBlock, column: int) -> None:
     """One rate under a word such as "overnight" may be a point. Several such rows are parameters, but
     for those with a money market's terms."""
     rated = [n for n, row in enumerate(sheet.rows[: block.first_row], 1) if is_rate(cell(row, column))]
@@ -161,7 +161,7 @@ def _doubt_row_above(source: Source, sheet: Sheet, block: CurveBlock, column: in
             f"Row {source.origin.row(number)} of {source.name} has a rate, but {term[:40]!r} is no "
             "term, so it was left out. If it is a point of the curve, write its term as in 1 or 6M."
         )
-        source.notices.append(Doubt("row_left_out", message))
+        source.notices.append(InheritedWarning("row_left_out", message))
 
 
 def _title(sheet: Sheet, block: CurveBlock) -> str:

@@ -9,16 +9,16 @@ from lifetail.contracts.evaluation import Cells
 from lifetail.contracts.formulas import FIRST_DAY, LAST_DAY, Cell, folded
 from lifetail.contracts.rules import Rules
 from lifetail.days import day_number
-from lifetail.errors import Doubt, Invalid
-from lifetail.readers.cells.dates import STAND_IN_DAYS, doubt_dates, parse_date
+from lifetail.errors import InheritedWarning, Invalid
+from lifetail.readers.cells.dates import STAND_IN_DAYS, parse_date, warn_of_dates
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.cells.numbers import is_error, is_missing, parse_number
 from lifetail.readers.cells.sexes import read_sexes
 from lifetail.readers.decoding.columns import Column, cells_at, columns_of, lengths_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER
+from lifetail.readers.people.cautions import warn_of_centuries, warn_of_ids
 from lifetail.readers.people.cells import conventions, or_refuse
-from lifetail.readers.people.doubts import doubt_centuries, doubt_ids
 from lifetail.readers.people.questions import attempt, together
 from lifetail.readers.people.rows import body_rows
 from lifetail.readers.people.words import FLAGS
@@ -189,22 +189,22 @@ def _read_cells(source: Source, file: MemberFile, rules: Rules) -> Cells:
                 errors[code] = f"{error}."
         cells.add(cell, values, column.codes, errors)
         if cell.type == "date":
-            _doubt_days(source, column, values, order, birth=cell in births)
+            _warn_of_days(source, column, values, order, birth=cell in births)
         if rules.member_id and cell == rules.member_id.expression:
-            doubt_ids(source, column)
+            warn_of_ids(source, column)
     return cells
 
 
-def _doubt_days(source: Source, column: Column, days: list[Any], order: str, *, birth: bool) -> None:
-    doubt_dates(source, column.label, list(filter(None, column.cells)))
+def _warn_of_days(source: Source, column: Column, days: list[Any], order: str, *, birth: bool) -> None:
+    warn_of_dates(source, column.label, list(filter(None, column.cells)))
     if birth:
-        doubt_centuries(source, column, order)
+        warn_of_centuries(source, column, order)
     if found := next((text for text, day in zip(column.cells, days, strict=True) if day in _STAND_INS), None):
         message = (
             f"Some dates look like placeholders: {found[:40]} in {column.label} was taken as true. Check "
             "them."
         )
-        source.notices.append(Doubt("placeholder_dates", message))
+        source.notices.append(InheritedWarning("placeholder_dates", message))
 
 
 def key_of(text: str, mark: str) -> str | float:

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Invalid, Notice, doubts
-from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate, doubt_rate
+from lifetail.errors import Invalid, Notice, inherited
+from lifetail.pricing.curves import LONGEST_TERM, Curve, check_rate, warn_of_rate
 from lifetail.readers.cells.compounding import Compounding
 from lifetail.readers.curves import read_curve
 from lifetail.readers.source import FileReading, Source
@@ -90,7 +90,7 @@ class Interest(CurveSource):
 def _decode(record: Record, arrays: Arrays, library: Library) -> Curve:
     """The rates are checked again, since the version that stored them may have had fewer checks."""
     curve = Curve.from_spot_rates(arrays["terms"], arrays["rates"])
-    return replace(curve, notices=tuple(dict.fromkeys([*doubts(record.warnings), *curve.notices])))
+    return replace(curve, notices=tuple(dict.fromkeys([*inherited(record.warnings), *curve.notices])))
 
 
 CURVE = Stored("curve", _decode)
@@ -209,7 +209,7 @@ def _draft(
     if (ultimate := extension.ultimate_forward_rate) is not None and (alpha := extension.alpha):
         check_rate(ultimate, "ultimate_forward_rate")
         count, left_out = _liquid(terms, extension.last_liquid_term)
-        notices += [*left_out, *doubt_rate(ultimate, "The ultimate forward rate")]
+        notices += [*left_out, *warn_of_rate(ultimate, "The ultimate forward rate")]
         liquid = terms[:count]
         method = SmithWilson(ultimate_forward_rate=ultimate, alpha=alpha, last_liquid_term=liquid[-1])
         terms, rates = extended(liquid, rates[:count], ultimate, alpha)

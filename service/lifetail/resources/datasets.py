@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from lifetail.errors import Invalid, Notice
-from lifetail.models.misplaced import doubt_placing, misplaced
+from lifetail.models.misplaced import misplaced, warn_of_placing
 from lifetail.observed.checks import check
 from lifetail.observed.dataset import OPEN, SEXES, Dataset, Kind, Sex, age_label
 from lifetail.readers.cells.labels import parse_age
@@ -195,7 +195,7 @@ def _misplaced(data: Dataset) -> list[Notice]:
         if data.kind == "period" and given[data.widths == 1].any():
             series = data.single_ages(sex)
             found = misplaced(series.ages, series.years, *series.counts())
-            notices.append(doubt_placing(found, f"The {sex} deaths", "keep these years out of fits"))
+            notices.append(warn_of_placing(found, f"The {sex} deaths", "keep these years out of fits"))
     return [notice for notice in notices if notice]
 
 
@@ -213,7 +213,7 @@ def _assembled(
         [
             *(notice for source in sources for notice in source.notices),
             *whole.notices,
-            *(doubt.staying() for doubt in _misplaced(whole.dataset)),
+            *(caution.not_inherited() for caution in _misplaced(whole.dataset)),
         ],
         exposure_type=whole.exposure_type,
         reading=[source.reading for source in sources],

@@ -9,12 +9,12 @@ from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray, IntArray
 from lifetail.days import day_of
-from lifetail.errors import Conflict, Doubt
+from lifetail.errors import Conflict, InheritedWarning
 from lifetail.resources.policy_columns import GROUP, PolicyColumns
 from lifetail.resources.stored_life_records import StoredLifeRecords
 from lifetail.store.records import Arrays
 
-LIVES_ERASED = Doubt(
+LIVES_ERASED = InheritedWarning(
     "lives_erased",
     "People were erased from the upload. Its own totals, and those worked out before then, still count them, "
     "so rows may not sum to totals. Later work leaves them out. For a whole book, upload it again.",

@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import Connection
 
 from lifetail.caching import Cache, takes_long
-from lifetail.errors import Conflict, Notice, doubts
+from lifetail.errors import Conflict, Notice, inherited
 from lifetail.pricing.survival import KEPT
 from lifetail.settings import Settings
 from lifetail.store import records
@@ -141,7 +141,7 @@ class Context:
         """The resource's value. The running analysis inherits its warnings that bear on a price."""
         opened = self.library.open(resource_id, *kinds, field=field)
         self.used.setdefault(resource_id, opened.record.revision)
-        self.notices += doubts(opened.record.warnings)
+        self.notices += inherited(opened.record.warnings)
         return opened.value
 
     def stage(self, start: float, end: float) -> Callable[[float], None]:

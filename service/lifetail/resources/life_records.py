@@ -8,7 +8,7 @@ from pydantic import AliasChoices, Field, SkipValidation
 
 from lifetail.arrays import BoolArray
 from lifetail.days import day_of
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.observed.life_records import LifeRecords
 from lifetail.processes import collector_paused
 from lifetail.readers.cells.units import MULTIPLES
@@ -172,7 +172,7 @@ def _sift(
     )
 
 
-def _doubts(summary: RecordsSummary) -> list[Notice]:
+def _cautions(summary: RecordsSummary) -> list[Notice]:
     found: list[Notice] = []
     if (out := summary.left_out).records:
         message = (
@@ -180,12 +180,12 @@ def _doubts(summary: RecordsSummary) -> list[Notice]:
             f"{out.records:,} records and {out.deaths:,} of the {out.deaths + summary.deaths:,} deaths. If "
             "faults are commoner among the dead, mortality looks light. The view left-out lists them."
         )
-        found.append(Doubt("records_left_out", message))
+        found.append(InheritedWarning("records_left_out", message))
     if not summary.deaths:
         message = (
             "No record ends by death. Check death_codes, and that the dead were not purged from the file."
         )
-        found.append(Doubt("no_deaths", message))
+        found.append(InheritedWarning("no_deaths", message))
     if summary.deaths_only:
         message = (
             "Every record has a date of death and none has an entry, so this was read as a list of deaths. "
@@ -198,7 +198,7 @@ def _doubts(summary: RecordsSummary) -> list[Notice]:
             "Every life dies. If the survivors are missing, mortality is far too heavy. Add them, or check "
             "death_codes."
         )
-        found.append(Doubt("only_deaths", message))
+        found.append(InheritedWarning("only_deaths", message))
     return found
 
 
@@ -223,9 +223,9 @@ def _draft(name: str | None, file: RecordFile, options: RecordsOptions, source: 
         left_out=out,
         reading=[source.reading] if source.content else [],
     )
-    suspected = [doubt for one in spells.suspicions for doubt in one.among(kept, file.rows)]
+    suspected = [caution for one in spells.suspicions for caution in one.among(kept, file.rows)]
     request = options.model_dump(mode="json", exclude={"rows", "dry_run"})
-    notices = [*source.notices, *_doubts(summary), *suspected]
+    notices = [*source.notices, *_cautions(summary), *suspected]
     return Draft("records", request, notices, summary.model_dump(mode="json"), pack(arrays))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, distinct
 from lifetail.days import day_number, day_of
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.readers.decoding.columns import Column
 from lifetail.resources.policy_columns import MOST_FAULTS, Faults, PolicyColumns, encode_column
 
@@ -62,10 +62,12 @@ class Restatement:
             self._faults.add(row, name, detail)
         self._faulty |= rows
 
-    def _doubt(self, code: str, rows: BoolArray, subject: str, rest: str) -> None:
+    def _caution(self, code: str, rows: BoolArray, subject: str, rest: str) -> None:
         if rows.any():
             first = self._arrays["row"][rows.argmax()]
-            self.notices.append(Doubt(code, f"{subject}: {rows.sum():,}, the first in row {first}. {rest}"))
+            self.notices.append(
+                InheritedWarning(code, f"{subject}: {rows.sum():,}, the first in row {first}. {rest}")
+            )
 
     def _marked(self, name: str) -> list[Any]:
         return self.book.column(name, _ALL)
@@ -88,7 +90,7 @@ class Restatement:
                 detail = f"{age} and {born} do not agree on a date {when}. Correct one, or give only one."
                 self._fault(checked & ~agrees, age, detail)
                 if not -20 < (start - day_number(date.today())) / _YEAR < 2:
-                    self._doubt(
+                    self._caution(
                         "ages_of_another_date",
                         checked,
                         f"Policies whose {age} and {born} agree only in about {year}",
@@ -113,7 +115,7 @@ class Restatement:
             book.numbers("age", _ALL),
             (day_number(date.today()) - book.numbers("date_of_birth", _ALL)) / _YEAR,
         )
-        self._doubt(
+        self._caution(
             "past_retirement_age",
             waiting
             & (deferred | statuses.get("by_retirement_age", nobody))
@@ -122,7 +124,7 @@ class Restatement:
             "From that birthday they are valued as in payment, with no arrears and no uplift for retiring "
             "late.",
         )
-        self._doubt(
+        self._caution(
             "deferred_without_start",
             deferred & waiting & ~book.given("start_age") & ~book.stated("deferment_years"),
             "Deferred members with no retirement age",
@@ -177,14 +179,14 @@ class Restatement:
         self.put("second_sex", opposite, [_OPPOSITE.get(sex) for sex in sexes[opposite]])
         self.put("proportion_married", assumed, shares[assumed].tolist())
         self._ages_of_spouses(assumed, np.where(sexes == "male", 1.0, -1.0) * (gap or 0))
-        self._doubt(
+        self._caution(
             "spouse_assumed",
             lacking & ~single,
             "Policies with a reversion whose second life was assumed, in whole or in part",
             "It is of the opposite sex"
             + (f", and the man is {gap:g} years older." if assumed.any() and gap else "."),
         )
-        self._doubt(
+        self._caution(
             "no_spouse_assumed",
             single,
             "Policies with a reversion and no second life that are valued without the reversion",
@@ -217,7 +219,7 @@ class Restatement:
         names = [name for name in self._arrays if name.endswith(".codes") and name != "policy_id.codes"]
         repeated = self.book.given("member_id")
         repeated[distinct(*(self._arrays[name] for name in names))[0]] = False
-        self._doubt(
+        self._caution(
             "duplicate_rows",
             repeated,
             "Rows that repeat another row of their member in every column",

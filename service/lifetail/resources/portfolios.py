@@ -12,8 +12,8 @@ from lifetail.processes import collector_paused
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.members import MemberFile, cells_of, json_source, members_in, read_members
+from lifetail.readers.people.cautions import warn_of_amounts
 from lifetail.readers.people.cells import UNITS
-from lifetail.readers.people.doubts import doubt_amounts
 from lifetail.readers.people.trade_names import trade_name
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.increases import read_revaluation
@@ -178,7 +178,7 @@ def _encode(
     book = PolicyColumns(arrays)
     check_policies(book, faulty, faults)
     amounts = book.numbers("annual_amount", slice(None))
-    return book, notices + _undated(book) + _underwritten(book) + doubt_amounts(
+    return book, notices + _undated(book) + _underwritten(book) + warn_of_amounts(
         read.labels.get("annual_amount", "annual_amount"), amounts
     )
 

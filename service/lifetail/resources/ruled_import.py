@@ -16,7 +16,7 @@ from lifetail.contracts.ruled_benefits import RuledBenefits
 from lifetail.contracts.ruled_members import Members, members_of
 from lifetail.contracts.rules import Allowed, Reading, Rule, Rules, cells_of, group_numbers
 from lifetail.days import day_of
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.readers.members import MemberFile
 from lifetail.resources.policy_columns import COLUMN_TYPES, GROUP, default_of, encode_kept, stored_values
 from lifetail.resources.row_faults import RowFaults
@@ -133,7 +133,7 @@ def _totals(rules: Rules, money: dict[Cell, FloatArray], groups: IntArray) -> li
     ]
 
 
-def _doubts(rules: Rules, totals: list[GroupTotals], unpaid: IntArray) -> Iterator[Notice]:
+def _cautions(rules: Rules, totals: list[GroupTotals], unpaid: IntArray) -> Iterator[Notice]:
     """`unpaid` are the numbers of the rows that have no benefit, in a group that has some."""
     amounts = (one.fields["amount"].expression for group in rules.groups for one in group.benefits)
     paid = {folded(one.label) for amount in amounts for one in outcomes(amount) if isinstance(one, Cell)}
@@ -150,13 +150,13 @@ def _doubts(rules: Rules, totals: list[GroupTotals], unpaid: IntArray) -> Iterat
             "Some groups have money in a column that is an amount in other groups, and none of their own "
             f"benefits reads it: {'; '.join(unread[:10])}. It is not valued. If it is owed, add a benefit."
         )
-        yield Doubt("amounts_not_valued", message)
+        yield InheritedWarning("amounts_not_valued", message)
     if unpaid.size:
         message = (
             f"Members whose every amount is blank or 0: {len(unpaid):,}, the first in row {unpaid[0]}. They "
             "are worth nothing. Fill in their amounts, or put them in a group with no benefits."
         )
-        yield Doubt("members_without_benefits", message)
+        yield InheritedWarning("members_without_benefits", message)
 
 
 def lost_to_blanks(rules: Rules, cells: Cells, groups: IntArray, numbers: IntArray) -> Iterator[Notice]:
@@ -177,7 +177,7 @@ def lost_to_blanks(rules: Rules, cells: Cells, groups: IntArray, numbers: IntArr
             "A blank cell makes its whole formula blank, so some members lose a benefit though its other "
             f"terms hold money. {'; '.join(lost[:10])}. Fill in the cells, or write IFBLANK([Column], 0)."
         )
-        yield Doubt("amounts_not_valued", message)
+        yield InheritedWarning("amounts_not_valued", message)
 
 
 def _encoded(name: str, values: Any, codes: IntArray) -> dict[str, Any]:
@@ -244,5 +244,5 @@ def import_members(
     for label in rules.keep:
         arrays |= encode_kept(file.columns[folded(label)])
     totals, owed = _totals(rules, money, groups), np.array([bool(group.benefits) for group in rules.groups])
-    doubts = _doubts(rules, totals, numbers[owed[groups] & (counts == 0)])
-    return Imported(RuledColumns(arrays), totals, [*doubts, *lost_to_blanks(rules, cells, groups, numbers)])
+    cautions = _cautions(rules, totals, numbers[owed[groups] & (counts == 0)])
+    return Imported(RuledColumns(arrays), totals, [*cautions, *lost_to_blanks(rules, cells, groups, numbers)])

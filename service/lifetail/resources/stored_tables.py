@@ -1,8 +1,8 @@
 """A stored table as a basis, and what its file said of it."""
 
 from lifetail.bases.table import AgeGrid, TableBasis
-from lifetail.bases.table_sense import base_year_doubts
-from lifetail.errors import Notice, doubts
+from lifetail.bases.table_sense import base_year_cautions
+from lifetail.errors import Notice, inherited
 from lifetail.observed.dataset import Sex
 from lifetail.readers.cells.labels import sex_in
 from lifetail.resources.library import Library, Stored
@@ -18,7 +18,7 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
 
     ultimate, *optional = GRIDS
     select, scale = (grid(label) if label in arrays else None for label in optional)
-    return TableBasis(grid(ultimate), select, scale, record.request["base_year"], doubts(record.warnings))
+    return TableBasis(grid(ultimate), select, scale, record.request["base_year"], inherited(record.warnings))
 
 
 TABLE = Stored("table", _decode)
@@ -34,7 +34,7 @@ def sex_of_table(record: Record) -> Sex | None:
     return sex_in(_title_in_file(record) or record.result["name"] or "")
 
 
-def doubts_of_year(record: Record, base_year: int) -> list[Notice]:
+def cautions_of_year(record: Record, base_year: int) -> list[Notice]:
     """Warnings about a base year that is given after the upload."""
-    found = base_year_doubts(_title_in_file(record) or "", base_year)
+    found = base_year_cautions(_title_in_file(record) or "", base_year)
     return [notice for notice in found if notice.code not in (record.request.get("checked") or "")]

@@ -14,8 +14,8 @@ from lifetail.bases.table_forms import (
     select_rates,
     ultimate_rates,
 )
-from lifetail.bases.table_sense import DOUBTS, base_year_doubts, doubt, worsens
-from lifetail.errors import Doubt, Invalid
+from lifetail.bases.table_sense import CAUTIONS, base_year_cautions, caution, worsens
+from lifetail.errors import InheritedWarning, Invalid
 from lifetail.readers.cells.labels import sex_in
 from lifetail.readers.source import FileReading, Source
 from lifetail.readers.tables.grids import grid_of
@@ -58,8 +58,8 @@ class TableSummary(Schema):
 
 def _checked(options: TableOptions) -> set[str]:
     codes = set((options.checked or "").replace(",", " ").split())
-    if unknown := codes - set(DOUBTS):
-        detail = f"checked names {min(unknown)!r}. Give codes among {', '.join(DOUBTS)}."
+    if unknown := codes - set(CAUTIONS):
+        detail = f"checked names {min(unknown)!r}. Give codes among {', '.join(CAUTIONS)}."
         raise Invalid("bad_field", detail, field="checked")
     return codes
 
@@ -75,19 +75,19 @@ def _draft(
     found = replace(found, ultimate_ages=options.ultimate_ages or found.ultimate_ages)
     found, keying = settled(found, options.select_ages)
     table, notices = ultimate_rates(found, options.year)
-    select, doubts = select_rates(found, table)
-    notices += keying + doubts
+    select, cautions = select_rates(found, table)
+    notices += keying + cautions
     if improvement:
         base_year = check_scale(table, improvement.grid, options.base_year)
-        scale, doubts = improvement_rates(improvement, base_year, options.scale_sign)
-        notices += doubts
-        notices += base_year_doubts(sources[0].reading.columns["table"] if sources else "", base_year)
+        scale, cautions = improvement_rates(improvement, base_year, options.scale_sign)
+        notices += cautions
+        notices += base_year_cautions(sources[0].reading.columns["table"] if sources else "", base_year)
     first_improved = (options.base_year or 0) + 1
     if converged := options.converged(scale, first_improved):
         scale = converged
         if worsens(AgeGrid(scale.first_age, scale.values[:, -1:]), first_improved):
             finding = "The long-term rates make mortality rise for ever."
-            notices.append(doubt("scale_worsens", finding, "Write a fall in mortality as a positive rate."))
+            notices.append(caution("scale_worsens", finding, "Write a fall in mortality as a positive rate."))
     basis = TableBasis(table, select, scale, options.base_year, [])
     summary = TableSummary(
         name=name,
@@ -130,7 +130,7 @@ def _from_files(form: TableFields, sources: dict[str, Source], settings: Setting
         sexes = [sex_in(one.reading.columns["table"]) for one in (sources["file"], source)]
         if set(sexes) == {"female", "male"}:
             message = f"The table is labelled {sexes[0]}, and its scale {sexes[1]}. Check both files."
-            source.notices.append(Doubt("scale_of_other_sex", message))
+            source.notices.append(InheritedWarning("scale_of_other_sex", message))
     return _draft(form.name or sources["file"].name, found, scale, form, list(sources.values()))
 
 

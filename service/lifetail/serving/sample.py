@@ -18,7 +18,7 @@ from lifetail.api.stored_quotes import draft_quote
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.experienced import shape
 from lifetail.days import day_of
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.jobs import queue
 from lifetail.observed.life_records import LifeRecords
 from lifetail.observed.synthetic import (
@@ -35,7 +35,7 @@ from lifetail.serving.sample_loading import Samples
 from lifetail.spans import Span
 from lifetail.store.records import Draft
 
-_SYNTHETIC = Doubt(
+_SYNTHETIC = InheritedWarning(
     "synthetic_data", "This rests on the synthetic sample, which is no real population. Pay no money on it."
 )
 

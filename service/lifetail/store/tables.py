@@ -26,7 +26,7 @@ from sqlalchemy import (
     text,
 )
 
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 
 metadata = MetaData()
 
@@ -37,10 +37,15 @@ class Warnings(TypeDecorator[list[Notice]]):
     impl, cache_ok = JSON, True
 
     def process_bind_param(self, value: list[Notice] | None, dialect: Dialect) -> list[dict[str, Any]]:
-        return [{**vars(notice), "doubt": isinstance(notice, Doubt)} for notice in dict.fromkeys(value or ())]
+        return [
+            {**vars(notice), "doubt": isinstance(notice, InheritedWarning)}
+            for notice in dict.fromkeys(value or ())
+        ]
 
     def process_result_value(self, value: Any, dialect: Dialect) -> list[Notice]:
-        return [(Doubt if one.get("doubt") else Notice)(one["code"], one["message"]) for one in value]
+        return [
+            (InheritedWarning if one.get("doubt") else Notice)(one["code"], one["message"]) for one in value
+        ]
 
 
 resources = Table(

@@ -12,7 +12,7 @@ from lifetail.analyses.bases.result import BasisResult
 from lifetail.bases.basis import comparability
 from lifetail.bases.derived import Recipe
 from lifetail.bases.recipes import AnyRecipe
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context
 from lifetail.resources.schema import example
@@ -34,7 +34,7 @@ def _sex(recipe: Recipe, part_ids: list[str], context: Context) -> Sex | None:
     opposite, whole_and_part = {"female", "male"} <= set(known), "total" in known and len(known) > 1
     if whole_and_part if recipe.mixes_sexes else opposite:
         message = f"The parts hold {' and '.join(known)} mortality. Check that the right ones were named."
-        context.notices.append(Doubt("parts_of_other_sex", message))
+        context.notices.append(InheritedWarning("parts_of_other_sex", message))
     if recipe.mixes_sexes and len(set(sexes)) > 1:
         return None if None in sexes else "total"
     return next(iter(known), None)

@@ -13,10 +13,10 @@ from lifetail.bases.basis import Basis, without_closing
 from lifetail.bases.derived import StudyLevel
 from lifetail.bases.recipes import AnyRecipe
 from lifetail.bases.table import TableBasis
-from lifetail.errors import Doubt, Invalid, Notice, doubts
+from lifetail.errors import InheritedWarning, Invalid, Notice, inherited
 from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context, Library, Stored
-from lifetail.resources.stored_tables import TABLE, doubts_of_year, sex_of_table
+from lifetail.resources.stored_tables import TABLE, cautions_of_year, sex_of_table
 from lifetail.store.records import Arrays, Record
 
 _RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(Annotated[AnyRecipe, Field(discriminator="method")])
@@ -48,7 +48,7 @@ class StoredSources:
             notices[known:] = without_closing(notices[known:])
         self.part_ids.append(basis_id)
         if year and isinstance(basis, TableBasis):
-            self.context.notices += doubts_of_year(self.context.library.record(basis_id, "table"), year)
+            self.context.notices += cautions_of_year(self.context.library.record(basis_id, "table"), year)
         return basis
 
     def level(self, study_id: str, key: str | None) -> StudyLevel:
@@ -71,7 +71,7 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> Basis:
     if is_projection(record):
         return library.open(arrays["projection_id"].item(), PROJECTION).value
     basis = _RECIPE.validate_python(record.request).build(StoredSources(Context(library)))
-    basis.notices = doubts(record.warnings)
+    basis.notices = inherited(record.warnings)
     return basis
 
 
@@ -99,7 +99,7 @@ def swapped(ids: Mapping[str, str], needed: Sequence[str], library: Library) -> 
     for sex, other in permutations(("female", "male")):
         if sex in needed and sex_of(ids[sex], library) == other:
             message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
-            yield Doubt("basis_of_other_sex", message)
+            yield InheritedWarning("basis_of_other_sex", message)
 
 
 def usual_year(record: Record, basis: Basis) -> int:

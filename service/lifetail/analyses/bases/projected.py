@@ -27,7 +27,7 @@ from lifetail.analyses.forecasting.projection import (
     project_fit,
     resolve_projection,
 )
-from lifetail.errors import LifetailError, doubts
+from lifetail.errors import LifetailError, inherited
 from lifetail.projection.building import frame_of
 from lifetail.resources.datasets import DATASET
 from lifetail.resources.library import Context
@@ -106,7 +106,7 @@ def run_projected(request: Projected, context: Context) -> Outcome:
     fitted = fit_from(fit.request, records.unpack(fit.npz or b""))
     settings = steps.projection.into(ResolvedProjection, fit_id=fit.id)
     projecting = replace(
-        steps.projecting, used={fit.id: 0}, notices=doubts(fit.warnings) + steps.projecting.notices
+        steps.projecting, used={fit.id: 0}, notices=inherited(fit.warnings) + steps.projecting.notices
     )
     projection = _finished(PROJECTIONS, settings, project_fit(settings, fitted, projecting), projecting)
     context.notices += fit.warnings + projection.warnings

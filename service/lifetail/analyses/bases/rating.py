@@ -11,7 +11,7 @@ from lifetail.bases.basis import Basis
 from lifetail.bases.experienced import HIGHEST_RATIO, LOWEST_RATIO
 from lifetail.bases.factors import AMOUNT, comparable
 from lifetail.bases.readings import Rating
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.resources.schema import Schema
 
 
@@ -34,7 +34,7 @@ def terms_of_life(
             f"{field} has no {', '.join(lacking)}, so in that the life is priced as the average of the "
             "study's book. Give its own."
         )
-        notices.append(Doubt("priced_as_average", message))
+        notices.append(InheritedWarning("priced_as_average", message))
     return terms if terms.any() else None, notices
 
 

@@ -1,6 +1,6 @@
 """What the analyses that make a new dataset share."""
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.observed.dataset import Dataset
 from lifetail.resources.datasets import Derivation, draft_dataset
 from lifetail.resources.library import Context
@@ -21,7 +21,7 @@ class DerivedResult(Schema):
 
 
 def derive(request: DerivingRequest, data: Dataset, method: str, caution: str, context: Context) -> Draft:
-    context.notices.append(Doubt("derived_data", caution))
+    context.notices.append(InheritedWarning("derived_data", caution))
     parent = context.library.record(request.dataset_id, "dataset").result["name"] or request.dataset_id
     derivation = Derivation(parent_id=request.dataset_id, method=method, analysis_id=context.resource_id)
     name = request.name or f"{parent} ({method.replace('_', ' ')})"

@@ -8,7 +8,7 @@ from pydantic import Field, TypeAdapter
 from lifetail.analyses.forecasting.fit import FIT
 from lifetail.arrays import FloatArray
 from lifetail.bases.projected import ProjectedBasis
-from lifetail.errors import doubts
+from lifetail.errors import inherited
 from lifetail.projection.building import graduates
 from lifetail.projection.dynamics import Dynamics
 from lifetail.projection.graduation import graduate
@@ -50,7 +50,7 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> ProjectedBasis:
     past = graduate(fit) if graduates(fit, request["graduation"], tail) else fit
     risks = request.get("tail_sd", 0.0), request["uncertainty"] == "one_year"
     projection = Projection(frame, best, sets, tail, request["trials"], request["seed"], past, *risks)
-    return ProjectedBasis(projection, arrays["effective_q"], doubts(record.warnings))
+    return ProjectedBasis(projection, arrays["effective_q"], inherited(record.warnings))
 
 
 PROJECTION = Stored("projection", _decode)

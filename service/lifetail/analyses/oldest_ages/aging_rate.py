@@ -162,13 +162,13 @@ def _verdict(row: dict[str, Any], level: float) -> dict[str, str]:
             "finding": "no_evidence",
             "verdict": f"No deceleration is found by {test}. That is not proof of Gompertz's law.",
         }
-    doubt = (
+    caution = (
         " The data is overdispersed, and allowing for that leaves no significance."
         if counted and row["widened_p_value"] >= level
         else ""
     )
     finding, verb = ("deceleration", "decelerates") if slope < 0 else ("acceleration", "accelerates")
-    return {"finding": finding, "verdict": f"Mortality {verb} with age, by {test}.{doubt}"}
+    return {"finding": finding, "verdict": f"Mortality {verb} with age, by {test}.{caution}"}
 
 
 def _warn_of_bias(request: ResolvedAgingRate, context: Context, *, counted: bool) -> None:

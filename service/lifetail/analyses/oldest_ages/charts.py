@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from lifetail.analyses.charts import ChartQuery, chart
-from lifetail.errors import Invalid, doubts
+from lifetail.errors import Invalid, inherited
 from lifetail.outputs.charts import old_age
 from lifetail.resources.library import Context, require_success
 from lifetail.resources.schema import Age, Id
@@ -63,7 +63,7 @@ def hazard_chart(record: Record, query: HazardQuery, context: Context) -> bytes:
         other = context.library.record(query.plateau_id, "plateau", field="plateau_id")
         require_success(other, "plateau_id")
         row, _, name = _line(other, query, "rates")
-        national, warnings = (row, name), doubts(other.warnings)
+        national, warnings = (row, name), inherited(other.warnings)
     hazards = record.result["hazards"]
     return chart(
         record, query, lambda figure: old_age.lifetimes(figure, rows[age], hazards, national), warnings

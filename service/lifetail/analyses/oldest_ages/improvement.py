@@ -159,13 +159,13 @@ def _prepare(request: ImprovementRequest, context: Context) -> ResolvedImproveme
 
 def _row(trend: SegmentedTrend, coverage: float, last_year: int) -> dict[str, Any]:
     (first, last, slope), (lower, upper) = trend.segments[-1], trend.interval(coverage)
-    doubts = {
+    cautions = {
         "its interval includes zero": lower <= 0 <= upper,
         f"its pseudo-R2 is below {_WEAK_R2}": trend.pseudo_r2 < _WEAK_R2,
         f"it rests on fewer than {_WEAK_YEARS} years": (trend.years >= first).sum() < _WEAK_YEARS,
         f"its data ends in {last}": last < last_year - _STALE_YEARS,
     }
-    reason = ", and ".join(doubt for doubt, holds in doubts.items() if holds)
+    reason = ", and ".join(caution for caution, holds in cautions.items() if holds)
     return {
         "slope": slope,
         "slope_lower": lower,

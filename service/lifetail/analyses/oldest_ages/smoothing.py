@@ -159,7 +159,7 @@ def smoothed(
         if request.smoother == "auto"
         else request.smoother
     )
-    _doubt_high_rates(request, task, found[chosen], context)
+    _warn_of_high_rates(request, task, found[chosen], context)
     return (
         task,
         chosen,
@@ -171,7 +171,9 @@ def smoothed(
     )
 
 
-def _doubt_high_rates(request: ResolvedSmoothing, task: Task, estimates: Estimates, context: Context) -> None:
+def _warn_of_high_rates(
+    request: ResolvedSmoothing, task: Task, estimates: Estimates, context: Context
+) -> None:
     high = estimates.rate[:, request.ages.within(task.ages)] > _HIGHEST_CREDIBLE_RATE
     if high.any():
         context.warn(

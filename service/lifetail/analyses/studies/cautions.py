@@ -9,7 +9,7 @@ from lifetail.analyses.studies.request import ResolvedStudy
 from lifetail.bases.basis import Basis
 from lifetail.bases.factors import AMOUNT
 from lifetail.days import day_number, day_of
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.observed.life_records import LifeRecords
 from lifetail.pricing.dates import add_months
 from lifetail.studies.adjustment import Findings
@@ -30,7 +30,7 @@ _NEARLY_THE_SAME = 0.9
 
 def of_dates(lives: LifeRecords, tally: Tally, start: date, end: date) -> Iterator[Notice]:
     if lives.extract_date and add_months(day_number(end), _REPORTING_MONTHS) > day_number(lives.extract_date):
-        yield Doubt(
+        yield InheritedWarning(
             "late_reports",
             f"The study ends within six months of the extract on {lives.extract_date}. Deaths that were not "
             "yet reported make mortality look light. Look at the ratio by month, and set end_date earlier.",
@@ -43,14 +43,14 @@ def of_dates(lives: LifeRecords, tally: Tally, start: date, end: date) -> Iterat
     first, last = day_of(deaths.min()), day_of(deaths.max())
     before = due[months < np.datetime64(first, "M")].sum()
     if day_number(start) < deaths.min() and before > _UNLIKELY_GAP:
-        yield Doubt(
+        yield InheritedWarning(
             "starts_before_first_death",
             f"The study begins on {start}, but the first recorded death is on {first}, and about "
             f"{before:,.0f} were due by then. A file from which earlier deaths were purged looks so. Set "
             f"start_date to {first}.",
         )
     if (after := due[months > np.datetime64(last, "M")].sum()) > _UNLIKELY_GAP:
-        yield Doubt(
+        yield InheritedWarning(
             "ends_after_last_death",
             f"The study ends on {end}, but the last recorded death is on {last}, and about {after:,.0f} "
             "were due since. Set end_date to when the records were last complete.",
@@ -72,13 +72,13 @@ def of_scope(tally: Tally, bases: Mapping[str, Basis]) -> Iterator[Notice]:
         ).size:
             continue
         if ages[0] < bases[key].ages.min:
-            yield Doubt(
+            yield InheritedWarning(
                 "younger_than_fit",
                 f"Below age {bases[key].ages.min}, the expected deaths of {key!r} rest on rates that are "
                 "carried down from the fit. Raise ages.min, or fit younger ages.",
             )
         if bases[key].select_period:
-            yield Doubt(
+            yield InheritedWarning(
                 "ultimate_rates_only",
                 f"The basis of {key!r} has select rates, and the lives were compared with its ultimate ones. "
                 "Recent entrants then look light, and a select price counts that twice.",
@@ -90,7 +90,7 @@ def of_findings(tally: Tally, findings: Mapping[str, Findings], weight: Weight) 
         sums = tally.cells[tally.keys.index(key)].sum(axis=(0, 1))
         found = ratio(sums, weight, 0.99)
         if found.upper < _LOWEST_USUAL or found.lower > _HIGHEST_USUAL:
-            yield Doubt(
+            yield InheritedWarning(
                 "unusual_ratio",
                 f"The deaths of {key!r} are {found.value:.0%} of those expected. Check the codes for death, "
                 "the dates and the basis.",
@@ -102,14 +102,14 @@ def of_findings(tally: Tally, findings: Mapping[str, Findings], weight: Weight) 
                 "by_age has the credibility.",
             )
         if by_age.p_value is not None and by_age.p_value < _SIGNIFICANT:
-            yield Doubt(
+            yield InheritedWarning(
                 "shape_misses",
                 f"The adjustment does not fit the deaths of {key!r} at every age (p = "
                 f"{by_age.p_value:.2g}), so its interval is too narrow. Look at the chart by age, and "
                 "narrow the ages or try another basis.",
             )
         if by_year.p_value is not None and by_year.p_value < _SIGNIFICANT:
-            yield Doubt(
+            yield InheritedWarning(
                 "years_differ",
                 f"The ratio of {key!r} differs between years by more than chance (p = "
                 f"{by_year.p_value:.2g}). Look at the chart by year, and exclude unusual years or use a "
@@ -129,7 +129,7 @@ def of_amounts(lives: LifeRecords, request: ResolvedStudy) -> Iterator[Notice]:
         long = (lives.exit - lives.entry).max() > _YEARS_OF_RISES
         remedy = "Upload amounts in the money of one date, and set amount_increase to 0."
     if long:
-        yield Doubt(
+        yield InheritedWarning(
             "amounts_may_have_risen",
             "The study uses amounts over more than three years. If pensions rose, those of the dead stopped "
             f"rising, so mortality looks too light by amounts and for large pensions. {remedy}",

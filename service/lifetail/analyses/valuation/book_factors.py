@@ -8,7 +8,7 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.basis import Basis
 from lifetail.bases.factors import AMOUNT, MISSING, UNSEEN, Factor, RatingFactors, comparable, unseen_value
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.pricing.lives import FactorTerms
 from lifetail.resources.policy_columns import COLUMN_TYPES, KEPT, PolicyColumns
 
@@ -85,13 +85,13 @@ def check_factors(book: PolicyColumns, bases: Mapping[str, Basis]) -> list[Notic
             "In that they are taken as the average of the study's book. Give the file those columns, and "
             "with rules keep them."
         )
-        notices.append(Doubt("priced_as_average", message))
+        notices.append(InheritedWarning("priced_as_average", message))
     if seconds:
         message = (
             f"Second lives on a basis with rating factors: {seconds:,}. A file's columns describe the first "
             "life, so they are taken as the average of the study's book. To rate one, give it a hazard ratio."
         )
-        notices.append(Doubt("second_lives_as_average", message))
+        notices.append(InheritedWarning("second_lives_as_average", message))
     return notices
 
 

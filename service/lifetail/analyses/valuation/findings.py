@@ -10,7 +10,7 @@ from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray, IntArray
 from lifetail.contracts.contracts import Contracts, faults_of
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.resources.policy_columns import MOST_FAULTS, Faults
 from lifetail.resources.policy_records import PREFIXES
 
@@ -22,7 +22,8 @@ class Findings:
     faults: dict[int, tuple[str, str]] = field(default_factory=dict)
     """By row: the column and the detail."""
     warned: list[tuple[int, int, dict[str, str], bool]] = field(default_factory=list)
-    """The first row and the count of the policies, then the warning's fields and whether it is a `Doubt`."""
+    """The first row and the count of the policies, then the warning's fields and whether it is an
+    `InheritedWarning`."""
 
     def check(self, contracts: Contracts, rows: IntArray) -> bool:
         """Whether all the policies so far can be valued."""
@@ -42,7 +43,7 @@ class Findings:
 
     def _warn(self, notice: Notice, rows: IntArray, policies: BoolArray) -> None:
         first, count = int(rows[policies].min()), int(policies.sum())
-        self.warned.append((first, count, asdict(notice), isinstance(notice, Doubt)))
+        self.warned.append((first, count, asdict(notice), isinstance(notice, InheritedWarning)))
 
     def packed(self) -> Any:
         return np.frombuffer(to_json([list(self.faults.items()), self.warned]), np.uint8)
@@ -66,7 +67,7 @@ class Findings:
         """In the order of the rows, each with its count, apart from those `known` of the whole book."""
         tally: dict[Notice, tuple[int, int]] = {}
         for row, count, stated, bears_on_price in sorted(self.warned, key=lambda one: one[0]):
-            notice = (Doubt if bears_on_price else Notice)(**stated)
+            notice = (InheritedWarning if bears_on_price else Notice)(**stated)
             first, before = tally.get(notice, (row, 0))
             tally[notice] = first, before + count
         said = set(known)

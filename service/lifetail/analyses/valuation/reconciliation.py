@@ -17,7 +17,7 @@ from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.analyses.valuation.valuation import open_book
 from lifetail.analyses.valuation.valuation_schema import ResolvedValuation
 from lifetail.analyses.valuation.valuation_views import VALUATION
-from lifetail.errors import Conflict, Doubt, Invalid
+from lifetail.errors import Conflict, InheritedWarning, Invalid
 from lifetail.outputs.charts.waterfall import waterfall
 from lifetail.pricing.book import Book
 from lifetail.resources.kinds import View
@@ -181,7 +181,7 @@ def _join(request: ReconciliationRequest, results: list[Arrays], context: Contex
             "The two books have no policy_id in common, so all of one left and all of the other is new. "
             "Check their ids."
         )
-        context.notices.append(Doubt("no_policy_in_common", message))
+        context.notices.append(InheritedWarning("no_policy_in_common", message))
     start, end = (
         context.library.record(one, "valuation").result["net_value"] for one in _named(request).values()
     )

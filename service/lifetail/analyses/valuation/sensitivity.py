@@ -215,12 +215,12 @@ def _run(request: ResolvedSensitivity, context: Context) -> Outcome:
             f"{len(rows) - len(prices)} of {len(rows)} combinations could not be priced. Their rows say why.",
         )
     warned = [row["warnings"].split() for row in rows if row["warnings"]]
-    if doubts := sorted(
+    if cautions := sorted(
         {code for codes in warned for code in codes} - {notice.code for notice in context.notices}
     ):
         context.warn(
             "combinations_warned",
-            f"The mean and range include prices with warnings: {', '.join(doubts)}. See their rows.",
+            f"The mean and range include prices with warnings: {', '.join(cautions)}. See their rows.",
         )
     mean, lowest, highest = (fmean(prices), min(prices), max(prices)) if prices else (None, None, None)
     for row in rows:

@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.models.fitting import Fit
 from lifetail.models.links import LINKS
 from lifetail.oldage.laws import Counts, S, fit_gamma_gompertz
@@ -45,7 +45,7 @@ def plateau_notices(central: Paths, plateau: float | None) -> tuple[Notice, ...]
         f"The rate at age {top} is {rate:.2f}, at or above the plateau of {plateau:.2f}, so the tail "
         "cannot rise. Raise the plateau, or fit fewer ages."
     )
-    return (Doubt("plateau_reached", message),)
+    return (InheritedWarning("plateau_reached", message),)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.errors import Doubt, Invalid, Notice
+from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.models.family import MODELS, orthogonal_polynomials
 from lifetail.models.fitting import Fit
 from lifetail.models.sample import Sample, Specification
@@ -124,14 +124,16 @@ class LongTermTrend(Trend):
             f"The long-term rate is {self.rate:.1%} a year. Most actuaries use 1% to 2%, and a positive "
             "rate means improvement."
         )
-        return [Doubt("unusual_rate", message)]
+        return [InheritedWarning("unusual_rate", message)]
 
     def cautions(self, fit: Fit) -> list[Notice]:
         message = (
             f"Out of sample, the 90% intervals of {fit.sample.specification.model} under this trend held "
             "about 80% of the time. cbdx3's held 96%."
         )
-        return [Doubt("intervals_too_narrow", message)] if fit.sample.model.long_term_narrow else []
+        return (
+            [InheritedWarning("intervals_too_narrow", message)] if fit.sample.model.long_term_narrow else []
+        )
 
     def fade_age(self, sample: Span) -> int:
         return max(self.taper_ages.max, sample.max + 10)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.models.fitting import Fit
 from lifetail.projection.dynamics import Dynamics, root_of
 from lifetail.projection.trends.base import Trend, Uncertainty
@@ -51,7 +51,7 @@ class RandomWalkTrend(Trend):
             f"{own.estimate:.3f} was set to {own.coefficient}. Fit more years, or choose a reference more "
             "like this population."
         )
-        return [Doubt("reversion_capped", message)]
+        return [InheritedWarning("reversion_capped", message)]
 
     def dynamics(self, fit: Fit, uncertainty: Uncertainty, drift_years: int | None) -> Dynamics:
         sample, effects = fit.sample, fit.effects

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.source import Source
 
@@ -38,7 +38,7 @@ def as_yearly(source: Source, rates: FloatArray, given: Compounding | None, text
             f"taken as {given or 'annual'}. Set compounding to {said[0]}, or to annual if they have been "
             "converted."
         )
-        source.notices.append(Doubt("compounding_in_doubt", message))
+        source.notices.append(InheritedWarning("compounding_in_doubt", message))
     if given is None or given == "annual":
         return rates
     source.reading.columns["compounding"] = f"{given}, converted to yearly"

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from itertools import filterfalse
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.source import SPREADSHEET_EPOCH, Moment, Source
 
@@ -128,7 +128,7 @@ def is_far_placeholder(day: date) -> bool:
     return not 1600 <= day.year < 2400 and (day.month, day.day) in ((1, 1), (12, 31), (9, 9))
 
 
-def doubt_dates(source: Source, label: str, cells: Collection[str]) -> None:
+def warn_of_dates(source: Source, label: str, cells: Collection[str]) -> None:
     """Warns where the distinct `cells` of a column may stand for other days than they are read as."""
     others = list(filterfalse(_ISO.fullmatch, cells))
     if source.epoch is None and (count := next(filter(_DAY_COUNT.fullmatch, others), None)):
@@ -137,7 +137,7 @@ def doubt_dates(source: Source, label: str, cells: Collection[str]) -> None:
             f"{parse_date(count, 'dmy', birth=False)}. Other programs count from 1904, 1960 or 1970. If "
             "that date is wrong, write the dates as 1950-04-23."
         )
-        source.notices.append(Doubt("day_counts_assumed", message))
+        source.notices.append(InheritedWarning("day_counts_assumed", message))
     timed = [text for text in cells if type(text) is Moment]
     timed += [one for text in others if ":" in text and type(one := _with_time(text)) is Moment]
     early = list(filter(_is_midnight_further_east, timed))
@@ -148,7 +148,7 @@ def doubt_dates(source: Source, label: str, cells: Collection[str]) -> None:
             f"{hours}:{minutes:02}. Each was read as the day shown, which is then one day early, and can "
             "move a payment or a death across a date. Write the local dates, without times."
         )
-        source.notices.append(Doubt("dates_may_be_a_day_early", message))
+        source.notices.append(InheritedWarning("dates_may_be_a_day_early", message))
 
 
 def _with_time(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.cells.compounding import Compounding
 from lifetail.readers.cells.labels import words
 from lifetail.readers.source import Source
@@ -54,4 +54,4 @@ def check_spot_rates(
             f"The rates in {source.name} were read as spot rates, but their label, sheet or file name says "
             f"{found[0]!r}. If they are spot rates, label their column spot."
         )
-        source.notices.append(Doubt("spot_rates_in_doubt", message))
+        source.notices.append(InheritedWarning("spot_rates_in_doubt", message))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from lifetail.errors import Doubt, Invalid
+from lifetail.errors import InheritedWarning, Invalid
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.source import Sheet, Source
 from lifetail.spelling import suggestion
@@ -63,7 +63,7 @@ def note_given(source: Source, role: str, given: float, labelled: Iterable[float
             f"{source.name} labels its {role} with a unit of {others[0]:,.0f}, but they were read as "
             f"{source.field_for('unit')}={source.hints.unit} says. Check which is right."
         )
-        source.notices.append(Doubt("unit_overridden", message))
+        source.notices.append(InheritedWarning("unit_overridden", message))
 
 
 def _plain(text: str) -> str:
@@ -100,7 +100,7 @@ def note_unit(source: Source, unit: str, *, titled: bool) -> None:
     source.reading.columns["unit"] = unit
     if titled:
         message = f"The values in {source.name} were read as {unit}, as its title says. Check that they are."
-        source.notices.append(Doubt("unit_from_title", message))
+        source.notices.append(InheritedWarning("unit_from_title", message))
 
 
 def unclear_percent(source: Source, label: str, role: str = "") -> Invalid:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.observed.dataset import OPEN, age_label
 from lifetail.readers.cells.labels import is_open_group
 from lifetail.readers.cells.numbers import is_missing, is_number
@@ -30,7 +30,7 @@ def group_widths(source: Source, ages: IntArray, widths: IntArray) -> IntArray:
         f"to {last}. If the last is open, write it as {starts[-1]}+. If they are single ages, add an age "
         "between them with blank values."
     )
-    source.notices.append(Doubt("age_groups_assumed", message))
+    source.notices.append(InheritedWarning("age_groups_assumed", message))
     return found
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.observed.dataset import SEXES, Kind, Sex, age_label
 from lifetail.readers.cells.labels import measures_in, sex_in, words
 from lifetail.readers.cells.numbers import parse_number
@@ -216,11 +216,11 @@ def _stated_sex(layout: Layout, given: Sex | None) -> Sex | None:
     name = (layout.source.member or layout.source.name).rpartition("/")[2]
     if given and not (named or labelled) and (said := sex_in(name)) in ("female", "male") and said != given:
         message = f"The file is named {name}, but was stored as {given}, as the field sex says. Check both."
-        layout.source.notices.append(Doubt("sex_in_doubt", message))
+        layout.source.notices.append(InheritedWarning("sex_in_doubt", message))
     return named or given
 
 
-def _doubt_year(layout: Layout, given: int) -> None:
+def _warn_of_year(layout: Layout, given: int) -> None:
     """A title's years may be those of its publication, so this is no refusal."""
     text = without_datelines(f"{layout.sheet.name or ''}. {layout.header.title}")
     years = [int(year) for year in re.findall(r"(?<![\d.,])(?:1[89]|20)\d\d(?![.,]?\d)", text)]
@@ -229,7 +229,7 @@ def _doubt_year(layout: Layout, given: int) -> None:
             f"The title or sheet of {layout.source.name} speaks of {years[0]}, but its values were stored "
             f"for {given}, as the field year says. Check both."
         )
-        layout.source.notices.append(Doubt("year_in_doubt", message))
+        layout.source.notices.append(InheritedWarning("year_in_doubt", message))
 
 
 def _keys(layout: Layout, measures: dict[int, str | None], sex: Sex | None, year: int | None) -> IntArray:
@@ -268,5 +268,5 @@ def _keys(layout: Layout, measures: dict[int, str | None], sex: Sex | None, year
                 "year_needed", "The table has no year column. Give its year in the field year.", field="year"
             )
         keys[undated, 4:] = year, 0
-        _doubt_year(layout, year)
+        _warn_of_year(layout, year)
     return keys

@@ -7,9 +7,9 @@ import zipfile
 from collections.abc import Callable
 from functools import cache, partial
 
-from lifetail.errors import Doubt, Invalid
+from lifetail.errors import InheritedWarning, Invalid
 from lifetail.readers.cells.numbers import holds_numbers
-from lifetail.readers.decoding.merged import doubt_merged_numbers
+from lifetail.readers.decoding.merged import warn_of_merged_numbers
 from lifetail.readers.decoding.parquet import is_parquet, read_parquet
 from lifetail.readers.decoding.parts import MARKER, tables_in_parts
 from lifetail.readers.decoding.selection import selected
@@ -79,7 +79,7 @@ def sheets(source: Source, wanted: str | None = None) -> dict[str | None, Callab
             )
         elif len(paths) > 1:
             message = f"Only one of the {len(paths):,} parts of {root!r} was read. Name {root!r} to read all."
-            source.notices.append(Doubt("sheets_left_out", message))
+            source.notices.append(InheritedWarning("sheets_left_out", message))
     for member, content in files.items():
         if tables and MARKER.search(member or ""):
             continue
@@ -137,7 +137,7 @@ def choose_sheet(
     sheet = load((matches or list(found))[0])
     source.use(sheet)
     if not spreads:
-        doubt_merged_numbers(source, sheet)
+        warn_of_merged_numbers(source, sheet)
     source.reading.left_out += [f"sheet {name!r}" for name in found if name != sheet.name]
     if alone and wanted is None:
         others = (name for name in found if name != sheet.name)
@@ -146,7 +146,7 @@ def choose_sheet(
                 f"Only {sheet.name!r} was read, and there are numbers in {', '.join(map(repr, unread[:10]))} "
                 f"too. If they belong to the data, move them there. If not, name the sheet in {field}."
             )
-            source.notices.append(Doubt("sheets_left_out", message))
+            source.notices.append(InheritedWarning("sheets_left_out", message))
     return sheet
 
 

@@ -1,6 +1,6 @@
 """Merged cells. A workbook keeps the value in the first cell alone, and shows it over them all."""
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.decoding.columns import lengths_of
 from lifetail.readers.source import Area, Native, Sheet, Source
 
@@ -31,7 +31,7 @@ def spread(source: Source, sheet: Sheet, first_row: int) -> list[Area]:
     return filled
 
 
-def doubt_merged_numbers(source: Source, sheet: Sheet) -> None:
+def warn_of_merged_numbers(source: Source, sheet: Sheet) -> None:
     """A number merged among numbers may be each cell's rate, or the sum of their counts. Labels, which
     are often merged, stand to the left of the numbers or above them."""
     for top, left, bottom, right in sheet.merged:
@@ -48,5 +48,5 @@ def doubt_merged_numbers(source: Source, sheet: Sheet) -> None:
                 f"{sheet.origin.cell_name(top, left)}. It counts for the first cell alone, and the others "
                 "are missing. Unmerge them, and give each its own number."
             )
-            source.notices.append(Doubt("merged_cells", message))
+            source.notices.append(InheritedWarning("merged_cells", message))
             return

@@ -8,7 +8,7 @@ from uuid import UUID
 
 import numpy as np
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.decoding.data_frames import period_frequency, period_text, range_index
 from lifetail.readers.decoding.parts import partition_of
 from lifetail.readers.source import NOT_READ, Moment, Native, Sheet, Source
@@ -53,7 +53,9 @@ def read_parquet(source: Source, parts: Mapping[str, bytes], name: str | None) -
         f"{', '.join(map(repr, list(unread)[:10]))}. If they belong to the data, write them as text, "
         "numbers, dates or flags."
     )
-    return Sheet(name, rows, "parquet", notices=(Doubt("columns_not_read", message),) if unread else ())
+    return Sheet(
+        name, rows, "parquet", notices=(InheritedWarning("columns_not_read", message),) if unread else ()
+    )
 
 
 def _aligned(source: Source, rows: list[list[str]], header: list[str], path: str) -> list[list[str]]:

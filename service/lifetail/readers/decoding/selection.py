@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median_low
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.cells.labels import PERIOD, fold, heading, parse_age, parse_year
 from lifetail.readers.cells.numbers import is_number
 from lifetail.readers.cells.slips import is_slip
@@ -79,22 +79,24 @@ def _within(source: Source, sheet: Sheet, area: Area) -> Sheet:
         for row in sheet.rows[: min(top, _DEPTH)]
         if not _is_value(next(filter(None, row), ""))
     )
-    doubts = []
+    cautions = []
     if not source.hints.unit and (base_in(above) or multiple_in(above)):
-        doubts.append(f"Text above it states a unit, which was not applied. Set {source.field_for('unit')}.")
+        cautions.append(
+            f"Text above it states a unit, which was not applied. Set {source.field_for('unit')}."
+        )
     if said := _MEANING.search(fold(above)):
-        doubts.append(f"Text above it says {said[0]!r}, which was not read. Check what the values mean.")
+        cautions.append(f"Text above it says {said[0]!r}, which was not read. Check what the values mean.")
     if sheet.separator and cut and cut[0] != filled[0] and len(cut) < len(filled) / 2:
-        doubts.append(f"Row {cut[0]} runs on to the right of it. Look for a stray separator.")
+        cautions.append(f"Row {cut[0]} runs on to the right of it. Look for a stray separator.")
     if len(sheet.rows) > bottom + 1 and _is_data(sheet.rows[bottom + 1][left : right + 1]):
-        doubts.append(f"The numbers go on in row {bottom + 2}. Check that it is meant to end there.")
-    message = f"Only the range {source.hints.range} of {source.name} was read. {' '.join(doubts)}"
+        cautions.append(f"The numbers go on in row {bottom + 2}. Check that it is meant to end there.")
+    message = f"Only the range {source.hints.range} of {source.name} was read. {' '.join(cautions)}"
     merged = tuple(
         Area(one.top - top, one.left - left, min(one.bottom, bottom) - top, min(one.right, right) - left)
         for one in sheet.merged
         if top <= one.top <= bottom and left <= one.left <= right
     )
-    notices = (*sheet.notices, Doubt("outside_range", message)) if doubts else sheet.notices
+    notices = (*sheet.notices, InheritedWarning("outside_range", message)) if cautions else sheet.notices
     return replace(sheet, rows=rows, origin=Origin(top, left), above=above, merged=merged, notices=notices)
 
 
@@ -190,7 +192,7 @@ def _labelled(source: Source, sheet: Sheet, positions: dict[str, int]) -> Sheet:
             f"Row {sheet.origin.row(at + 1)} of {source.name} was taken as the header, but may be damaged "
             "data. Correct it, or leave it out of range."
         )
-        sheet = replace(sheet, notices=(*sheet.notices, Doubt("row_left_out", message)))
+        sheet = replace(sheet, notices=(*sheet.notices, InheritedWarning("row_left_out", message)))
     others = [fold(text) for row in rows[max(at - 3, 0) : at + 1] for text in row]
     for column, text in enumerate(own):
         name = f"column {sheet.origin.left + column + 1}"

@@ -14,7 +14,7 @@ from xml.parsers.expat import ExpatError
 from defusedxml.ElementTree import fromstring
 from python_calamine import CalamineError, CalamineWorkbook
 
-from lifetail.errors import Doubt, Notice, TooLarge
+from lifetail.errors import InheritedWarning, Notice, TooLarge
 from lifetail.readers.decoding.sheet_marks import (
     EPOCH_1904,
     BookMarks,
@@ -96,7 +96,7 @@ class Workbook:
             hides_percent=self._whole.hides_percent,
             epoch=self._whole.epoch,
             merged=tuple(marks.merged),
-            notices=(*_notices(self._source.name, found, table), *self._doubt_full(last_row, last_column)),
+            notices=(*_notices(self._source.name, found, table), *self._warn_of_full(last_row, last_column)),
         )
 
     def _restore_early_dates(self, title: str, marks: Marks, table: list[list[str]]) -> None:
@@ -110,7 +110,7 @@ class Workbook:
                 is_date = -days <= (first - datetime.min).days
                 table[row][column] = _as_text(first + timedelta(days) if is_date else days)
 
-    def _doubt_full(self, last_row: int, last_column: int) -> list[Notice]:
+    def _warn_of_full(self, last_row: int, last_column: int) -> list[Notice]:
         """An xls sheet holds 65,536 rows and 256 columns, and an xlsx sheet 1,048,576 rows."""
         if last_row + 1 in (2**16, 2**20):
             count = f"{last_row + 1:,} rows"
@@ -122,7 +122,7 @@ class Workbook:
             f"{self._source.name} has exactly {count}, where a sheet can be full, so more may have been cut "
             "off. Check the count against its source, or export it from there as CSV or Parquet."
         )
-        return [Doubt("sheet_full", message)]
+        return [InheritedWarning("sheet_full", message)]
 
     def _limit(self, cells: int) -> None:
         self._source.settings.limit("max_file_cells", cells, "cells in a file", self._source.part)
@@ -205,7 +205,7 @@ def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Not
         message = (
             f"{file} could not be searched for errors such as #REF!, which read as blank. Save it as xlsx."
         )
-        return [Doubt("error_cells", message)]
+        return [InheritedWarning("error_cells", message)]
     notices: list[Notice] = []
     errors = [
         (row, column)
@@ -219,14 +219,14 @@ def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Not
             f"{cell_name(*errors[0])}. Nothing was read from them. If they belong to the data, mend them, "
             "recalculate the workbook and send it again."
         )
-        notices.append(Doubt("error_cells", message))
+        notices.append(InheritedWarning("error_cells", message))
     if doubtful := marks.doubtful:
         message = (
             f"{file} was saved by a program that does not calculate. Formulas whose result may be a "
             f"placeholder or out of date: {len(doubtful):,}, the first {cell_name(*doubtful[0])}. "
             "Recalculate the workbook in a spreadsheet, and send it again."
         )
-        notices.append(Doubt("formulas_in_doubt", message))
+        notices.append(InheritedWarning("formulas_in_doubt", message))
     return notices
 
 

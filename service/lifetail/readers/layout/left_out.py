@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.readers.cells.labels import heading, parse_year
 from lifetail.readers.cells.numbers import as_printed, is_missing, is_number
 from lifetail.readers.layout.paths import cell
@@ -58,7 +58,7 @@ def warn_of_rows(source: Source, numbers: list[int], where: str) -> None:
             f"{source.name} has numbers {where}, which were left out (row {_listed(source, numbers)}). If "
             "they are data, move them into the table and label them. If not, leave them out of range."
         )
-        source.notices.append(Doubt("row_left_out", message))
+        source.notices.append(InheritedWarning("row_left_out", message))
 
 
 def warn_of_unknown(

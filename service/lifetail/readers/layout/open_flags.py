@@ -1,6 +1,6 @@
 """An open age group that a column of true and false marks, as in R's HMDHFDplus."""
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.observed.dataset import OPEN
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.cells.numbers import is_missing
@@ -39,7 +39,7 @@ def with_open_groups(source: Source, header: Header, rows: list[Row]) -> list[Ro
                 f"The column {found.text!r} of {source.name} may mark an open age group, but the ages were "
                 "read as they stand. If the highest age is an open group, write it as in 100+."
             )
-            source.notices.append(Doubt("open_group_doubtful", message))
+            source.notices.append(InheritedWarning("open_group_doubtful", message))
     return rows
 
 

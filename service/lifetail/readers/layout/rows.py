@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from lifetail.errors import Doubt, Invalid
+from lifetail.errors import InheritedWarning, Invalid
 from lifetail.observed.dataset import OPEN, Sex
 from lifetail.readers.cells.labels import (
     fold,
@@ -117,7 +117,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
     block = first_block(header.title, [row for row in sheet.rows[: header.index] if row], body)
     labels = dict.fromkeys(columns, "")
     notes: list[list[str]] = []
-    doubt: Invalid | None = None
+    caution: Invalid | None = None
     lost: int | None = None
     unknown: dict[int, list[str]] = {}
     kept: list[list[str]] = []
@@ -143,9 +143,9 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
                     "To read the second": source.range_of(number, len(sheet.rows), len(cells)),
                 }
                 detail = "A second table with other columns begins."
-                doubt = doubt or source.refusal("several_tables", detail, remedies, row=number)
+                caution = caution or source.refusal("several_tables", detail, remedies, row=number)
             if slip := next((name for name, text in own.items() if is_slip(text)), None):
-                doubt = doubt or unreadable(
+                caution = caution or unreadable(
                     source, number, slip, own[slip], header.headings[columns[slip]].text
                 )
                 lost = lost or (None if set_apart else number)
@@ -175,16 +175,16 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             set_apart = True
         elif unread:
             # Below the table this is a scratch cell. It is a fault once data follows it.
-            if not doubt:
+            if not caution:
                 remedies = _age_remedies(source, sheet, header, number, key) if unread == "age" else {}
                 label = header.headings[columns[unread]].text
-                doubt = unreadable(source, number, unread, own[unread], label, remedies)
+                caution = unreadable(source, number, unread, own[unread], label, remedies)
             if not set_apart and any(own.values()):
-                raise doubt
+                raise caution
             source.skip(number, "below the table")
             outside.append(number)
-        elif doubt:
-            raise doubt
+        elif caution:
+            raise caution
         else:
             _check_width(source, sheet, header, row)
             if any(map(is_number, cells[len(header.headings) :])):
@@ -193,14 +193,14 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             kept.append(cells)
             yield row
     warn_of_unknown(source, unknown, kept, values)
-    if doubt and doubt.code == "grouped_years":
-        raise doubt
-    if doubt and doubt.code == "several_tables":
+    if caution and caution.code == "grouped_years":
+        raise caution
+    if caution and caution.code == "several_tables":
         message = (
-            f"A second table with other columns begins in row {doubt.where['row']} of {source.name}, and was "
-            "left out. If it is data, load it with range, or give it the columns of the first."
+            f"A second table with other columns begins in row {caution.where['row']} of {source.name}, and "
+            "was left out. If it is data, load it with range, or give it the columns of the first."
         )
-        source.notices.append(Doubt("table_left_out", message))
+        source.notices.append(InheritedWarning("table_left_out", message))
     else:
         warn_of_rows(source, outside, "below or beside its table")
     if lost:
@@ -208,7 +208,7 @@ def labelled_rows(source: Source, sheet: Sheet, header: Header) -> Iterator[Row]
             f"Row {source.origin.row(lost)} of {source.name} ends the table, but could not be read and was "
             "left out. If it is data, correct it."
         )
-        source.notices.append(Doubt("row_left_out", message))
+        source.notices.append(InheritedWarning("row_left_out", message))
 
 
 def _heads_a_table(cells: list[str], key: int) -> bool:

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from statistics import median
 
-from lifetail.errors import Doubt, option
+from lifetail.errors import InheritedWarning, option
 from lifetail.readers.cells.labels import words
 from lifetail.readers.cells.numbers import as_printed, is_number
 from lifetail.readers.cells.units import has_own_base
@@ -25,7 +25,7 @@ def check_terms(source: Source, block: CurveBlock, rate_column: int, points: lis
     own, label = block.term_column, " ".join(block.labels[block.term_column])
     if not (terms := numbers(own)):
         return
-    name, doubt = _name(source, block, own), ""
+    name, caution = _name(source, block, own), ""
     if not block.terms_stated:
         if has_own_base(cell(points[0], own)) or _are_rates(terms, numbers(rate_column)):
             detail = (
@@ -49,19 +49,19 @@ def check_terms(source: Source, block: CurveBlock, rate_column: int, points: lis
             raise source.refusal("terms_needed", detail, field="columns", options=options)
         unnamed = all(word in _ROW_NUMBER_WORDS or word.isdigit() for word in words(label))
         if rivals:
-            doubt = f"{_name(source, block, rivals[0])} may hold them instead"
+            caution = f"{_name(source, block, rivals[0])} may hold them instead"
         elif counts_rows(terms) and (terms[0] == 0 or (unnamed and block.first_row)):
-            doubt = "it may only count the rows"
+            caution = "it may only count the rows"
         elif not _are_terms(sorted(terms)) or min(terms) > 50:
-            doubt = "its numbers may be something else"
-    if not doubt and not terms_a_year(label) and _may_be_shorter_units(terms, label):
-        doubt = "they may be months or days"
-    if doubt:
+            caution = "its numbers may be something else"
+    if not caution and not terms_a_year(label) and _may_be_shorter_units(terms, label):
+        caution = "they may be months or days"
+    if caution:
         message = (
-            f"In {source.name}, {name} was read as terms in years, but {doubt}. Label the terms with their "
+            f"In {source.name}, {name} was read as terms in years, but {caution}. Label the terms with their "
             "unit, as in years or months."
         )
-        source.notices.append(Doubt("terms_in_doubt", message))
+        source.notices.append(InheritedWarning("terms_in_doubt", message))
 
 
 def term_remedies(source: Source, sheet: Sheet) -> Remedies:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 from lifetail.errors import Notice
-from lifetail.readers.cells.dates import date_order, doubt_dates, parse_date
+from lifetail.readers.cells.dates import date_order, parse_date, warn_of_dates
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import (
     CURRENCY,
@@ -27,8 +27,8 @@ from lifetail.readers.cells.units import (
     unclear_percent,
 )
 from lifetail.readers.decoding.columns import Column
-from lifetail.readers.people.doubts import doubt_centuries, doubt_ids
-from lifetail.readers.people.trade_names import doubt_period, has_died, periods_in
+from lifetail.readers.people.cautions import warn_of_centuries, warn_of_ids
+from lifetail.readers.people.trade_names import has_died, periods_in, warn_of_period
 from lifetail.readers.people.words import FLAGS, FREQUENCIES, NO_INCREASE, TIMINGS
 from lifetail.readers.source import NOT_CALCULATED, Source
 
@@ -148,18 +148,18 @@ def column_parsers(
         if types[name] not in ("text", "word")
     }
     label = labels.get("annual_amount", "")
-    source.notices += doubt_period(label)
+    source.notices += warn_of_period(label)
     numbers, dates = (
         [x for name, x in distinct.items() if types[name] == kind] for kind in ("number", "date")
     )
     mark, order = conventions(source, distinct.get("annual_amount", []), numbers, dates, label)
     for name, column in columns.items():
         if types[name] == "date":
-            doubt_dates(source, column.label, distinct[name])
+            warn_of_dates(source, column.label, distinct[name])
         if name.endswith("date_of_birth"):
-            doubt_centuries(source, column, order)
+            warn_of_centuries(source, column, order)
         if name.endswith("_id"):
-            doubt_ids(source, column)
+            warn_of_ids(source, column)
     if unknown := [
         labels[name] for name, found in distinct.items() if _UNKNOWN.intersection(map(str.lower, found))
     ]:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.readers.cells.labels import SEXES, words
 from lifetail.readers.cells.numbers import holds_numbers, is_number
 from lifetail.readers.decoding.columns import cells_at, lengths_of, rows_among
 from lifetail.readers.decoding.text import WHITESPACE
 from lifetail.readers.layout.header import cell
 from lifetail.readers.layout.rows import row_filter
-from lifetail.readers.people.doubts import doubt_unlabelled
+from lifetail.readers.people.cautions import warn_of_unlabelled
 from lifetail.readers.source import Sheet, Source
 
 _UNIT = re.compile(
@@ -73,9 +73,9 @@ def body_rows(source: Source, sheet: Sheet, index: int, columns: dict[str, int])
             f"Rows with numbers above the header were left out: {len(above):,}, the first row "
             f"{source.origin.row(above[0])}. If they hold data, move them below it."
         )
-        source.notices.append(Doubt("numbers_left_out", message))
+        source.notices.append(InheritedWarning("numbers_left_out", message))
     rows = rows_among(sheet.rows, holds)
-    doubt_unlabelled(source, sheet, header, rows)
+    warn_of_unlabelled(source, sheet, header, rows)
     numbers = (np.flatnonzero(holds) + 1).tolist()
     if len(rows) < 2 or numbers[0] != index + 2 or not _holds_units(units := rows[0]):
         return Body(numbers, rows, ragged, header)

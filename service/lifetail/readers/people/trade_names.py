@@ -41,7 +41,7 @@ def periods_in(label: str) -> int | None:
     return found[0] if len(found) == 1 else None
 
 
-def doubt_period(label: str) -> list[Notice]:
+def warn_of_period(label: str) -> list[Notice]:
     found, rest = _periods(label)
     if len(found) == 1 or not (
         found or re.search(r"instal?lment|(per|each) pay|periodic|modal", " ".join(rest))

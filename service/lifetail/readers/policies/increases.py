@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_error, is_missing
 from lifetail.readers.people.words import FLAGS, NO_INCREASE
@@ -91,7 +91,7 @@ def read_increases(source: Source, file: PolicyFile, *, guessed_index: bool) -> 
                 "LPI was read as RPI, from 0% to 5% unless it states its limits. If the scheme means "
                 "another index or cap, write that, as in CPI 0-2.5%."
             )
-            source.notices.append(Doubt("increase_assumed", message))
+            source.notices.append(InheritedWarning("increase_assumed", message))
 
 
 def _besides(
@@ -134,7 +134,7 @@ def read_revaluation(source: Source, file: PolicyFile, rate: float | None) -> No
         message = (
             f"Revaluation by an index is valued at {rate:.2%} a year within its limits, in any scenario."
         )
-        source.notices.append(Doubt("revaluation_assumed", message))
+        source.notices.append(InheritedWarning("revaluation_assumed", message))
     rates = {
         text: min(max(rate or 0, terms.get("escalation_floor", -1)), terms.get("escalation_cap", 1))
         for text, terms in linked.items()

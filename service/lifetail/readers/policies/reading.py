@@ -7,15 +7,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from lifetail.errors import Doubt, Invalid
+from lifetail.errors import InheritedWarning, Invalid
 from lifetail.readers.cells.dates import date_order
 from lifetail.readers.cells.labels import words
 from lifetail.readers.decoding.columns import cells_at, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
 from lifetail.readers.layout.header import DEEPEST_HEADER
+from lifetail.readers.people.cautions import warn_of_placeholders
 from lifetail.readers.people.cells import ColumnType, column_parsers
-from lifetail.readers.people.doubts import doubt_placeholders
 from lifetail.readers.people.header import header_index, named_terms
 from lifetail.readers.people.questions import together, try_answer
 from lifetail.readers.people.rows import body_rows
@@ -28,7 +28,7 @@ from lifetail.readers.policies.header import (
 )
 from lifetail.readers.policies.increases import read_increases
 from lifetail.readers.policies.questions import missing_columns
-from lifetail.readers.policies.scheme_signs import doubt_flat_terms
+from lifetail.readers.policies.scheme_signs import warn_of_flat_terms
 from lifetail.readers.policies.side_columns import (
     kept_columns,
     note_deaths,
@@ -69,13 +69,15 @@ def read_policies(
         alone=True,
     )
     index = header_of(source, sheet, types)
-    doubts = doubt_flat_terms(sheet.rows[index or 0], sheet.rows[(index or 0) + 1 :]) if sheet.rows else []
-    source.notices += doubts
+    cautions = (
+        warn_of_flat_terms(sheet.rows[index or 0], sheet.rows[(index or 0) + 1 :]) if sheet.rows else []
+    )
+    source.notices += cautions
     try:
         return _read_sheet(source, sheet, index, types, build)
     except Invalid as refusal:
         raise Invalid(
-            refusal.code, " ".join([*(one.message for one in doubts), refusal.detail]), **refusal.where
+            refusal.code, " ".join([*(one.message for one in cautions), refusal.detail]), **refusal.where
         ) from None
 
 
@@ -126,7 +128,7 @@ class _Table:
                 f"{sheet.origin.cell_name(*shared[0][:2])}. Each was given the whole of it. If it is their "
                 "sum, unmerge the cells and give each its share."
             )
-            source.notices.append(Doubt("merged_cells", message))
+            source.notices.append(InheritedWarning("merged_cells", message))
         self._numbers, self._rows, self._ragged, self._with_units = body_rows(source, sheet, index, columns)
         if (at := guessed.get("member_id")) is not None:
             members = list(filter(None, cells_at(self._rows, at)))
@@ -209,7 +211,7 @@ class _Table:
             {},
             self.late,
         )
-        doubt_placeholders(
+        warn_of_placeholders(
             source, cells, file.parsers, [name for name in cells if self._types[name] == "date"]
         )
         if "first_life_dead" in guessed:

@@ -4,7 +4,7 @@ side."""
 import re
 from collections.abc import Sequence
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.cells.labels import words
 from lifetail.readers.cells.numbers import is_number
 from lifetail.readers.decoding.columns import cells_at
@@ -20,7 +20,7 @@ _TRANCHE = re.compile(
 _NO_MONEY = re.compile(r"\b(increases?|escalation|revaluation|rate|date|age|nra|service|cap|floor)\b")
 
 
-def doubt_flat_terms(header: Sequence[str], rows: Sequence[list[str]]) -> list[Doubt]:
+def warn_of_flat_terms(header: Sequence[str], rows: Sequence[list[str]]) -> list[InheritedWarning]:
     labels = {at: " ".join(words(label[:200])) for at, label in enumerate(header[:300])}
     left = [
         header[at]
@@ -39,4 +39,4 @@ def doubt_flat_terms(header: Sequence[str], rows: Sequence[list[str]]) -> list[D
         f"The file has {' and '.join(signs)}. Without rules its value is wrong, since a row then has one "
         "amount, which grows only from the valuation date. POST /v1/rules/draft starts rules for it."
     )
-    return [Doubt("rules_needed", message)] if signs else []
+    return [InheritedWarning("rules_needed", message)] if signs else []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lifetail.arrays import BoolArray
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column, columns_of
@@ -106,5 +106,5 @@ def settle_second_lives(
             f"Policies with #N/A for their second life: {single.sum():,}. They are valued on one life. If a "
             "look-up failed, mend it and send the file again."
         )
-        source.notices.append(Doubt("error_cells", message))
+        source.notices.append(InheritedWarning("error_cells", message))
     return settled

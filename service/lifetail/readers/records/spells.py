@@ -8,9 +8,9 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.days import day_number
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.observed.life_records import LifeRecords
-from lifetail.readers.people.doubts import doubt_amounts
+from lifetail.readers.people.cautions import warn_of_amounts
 from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.values import OLDEST, STAND_INS, STATES, Values
@@ -24,7 +24,7 @@ class Suspicion:
     """A warning that holds if any of its records is kept."""
 
     which: BoolArray
-    doubt: Doubt
+    caution: InheritedWarning
     """Its message has {} for their number and the first row."""
 
     def among(self, kept: BoolArray, rows: IntArray) -> list[Notice]:
@@ -32,7 +32,8 @@ class Suspicion:
             return []
         return [
             replace(
-                self.doubt, message=self.doubt.message.format(f"{len(found):,}, the first in row {found[0]}")
+                self.caution,
+                message=self.caution.message.format(f"{len(found):,}, the first in row {found[0]}"),
             )
         ]
 
@@ -77,13 +78,13 @@ class CheckedRecords:
             )
         amount = values.numbers("annual_amount", 1e15) if "annual_amount" in file.parts else None
         if amount is not None:
-            source.notices += doubt_amounts(file.parts["annual_amount"].label, amount)
+            source.notices += warn_of_amounts(file.parts["annual_amount"].label, amount)
         if amount is not None and (amount[died] == 0).sum() > died.sum() * (0.1 + (amount == 0).mean()):
             message = (
                 "Deaths with an amount of 0: {}. If amounts are cleared at death, mortality by amounts is"
                 " too light. Give the last amount paid."
             )
-            self._suspect(died & (amount == 0), Doubt("deaths_without_amount", message))
+            self._suspect(died & (amount == 0), InheritedWarning("deaths_without_amount", message))
         self.lives = LifeRecords(
             self._life,
             sex,
@@ -111,8 +112,8 @@ class CheckedRecords:
     def _is(self, state: str) -> BoolArray:
         return np.equal(self._states, STATES.index(state))
 
-    def _suspect(self, which: BoolArray, doubt: Doubt) -> None:
-        self.suspicions.append(Suspicion(which, doubt))
+    def _suspect(self, which: BoolArray, caution: InheritedWarning) -> None:
+        self.suspicions.append(Suspicion(which, caution))
 
     def _least(self, values: FloatArray) -> FloatArray:
         """For each record, the least value of its life. NaN counts as infinite."""
@@ -142,7 +143,7 @@ class CheckedRecords:
             "Records of lives past 110: {}. Most such are unreported deaths or wrong births, which make "
             "mortality look light. Check them."
         )
-        self._suspect(ages >= 110, Doubt("lives_past_110", message))
+        self._suspect(ages >= 110, InheritedWarning("lives_past_110", message))
 
     def _by_age(self, values: Values) -> tuple[FloatArray | None, FloatArray, FloatArray, BoolArray]:
         entry, exit_ = values.numbers("entry_age", OLDEST), values.numbers("exit_age", OLDEST)
@@ -155,7 +156,7 @@ class CheckedRecords:
                 "Deaths at a whole number of years: {}. Ages are taken as exact, so a death at 80 falls "
                 "in the year of age 79. Give decimals, or dates."
             )
-            self._suspect(died, Doubt("whole_ages", message))
+            self._suspect(died, InheritedWarning("whole_ages", message))
         return values.birth_years(), entry, exit_, died
 
     def _births(self, ages: FloatArray, entry: FloatArray) -> FloatArray:
@@ -176,7 +177,7 @@ class CheckedRecords:
                 "its birthday. If these are ages last birthday, lives are half a year older than that, and "
                 "mortality looks about 5% heavy. Give date_of_birth, or ages with decimals."
             )
-            self._suspect(known, Doubt("whole_ages", message))
+            self._suspect(known, InheritedWarning("whole_ages", message))
         return np.where(known, earliest, np.nan)
 
     def _by_date(
@@ -198,7 +199,7 @@ class CheckedRecords:
             "Records with a date that looks like a placeholder: {}. As an exit or a death it was read as "
             "blank, which means still alive. As a birth or an entry it was taken as true. Check them."
         )
-        self._suspect(stand_in, Doubt("placeholder_dates", message))
+        self._suspect(stand_in, InheritedWarning("placeholder_dates", message))
         column = "exit_date" if "exit_date" in self._parts else "date_of_death"
         exit_, death = self._settle_exits(ended, death, column)
         died = death == exit_
@@ -233,7 +234,7 @@ class CheckedRecords:
                 "Records with a date in the future: {}. Time that has not passed has no deaths. Correct "
                 "them, or end a study before today."
             )
-            self._suspect(last > today, Doubt("future_dates", message))
+            self._suspect(last > today, InheritedWarning("future_dates", message))
         self._suspect_ages((np.where(np.isinf(exit_), latest, exit_) - born + 1) / YEAR)
         return born, entry, exit_, died
 
@@ -265,15 +266,15 @@ class CheckedRecords:
             "Records that end before their date of death: {}. Those deaths are not counted. If the exit "
             "is only the last payment, clear it."
         )
-        self._suspect(unseen, Doubt("deaths_after_exit", message))
+        self._suspect(unseen, InheritedWarning("deaths_after_exit", message))
         message = (
             "Records that end after their date of death: {}. They were ended at the death. Check that its"
             " date is right."
         )
-        self._suspect(ended > death, Doubt("exits_after_death", message))
+        self._suspect(ended > death, InheritedWarning("exits_after_death", message))
         message = (
             "Records of leavers with no exit date: {}. They count as still observed, which makes "
             "mortality look light. Give the day on which each left."
         )
-        self._suspect(self._is("left") & np.isinf(exit_), Doubt("leavers_without_exit", message))
+        self._suspect(self._is("left") & np.isinf(exit_), InheritedWarning("leavers_without_exit", message))
         return exit_, death

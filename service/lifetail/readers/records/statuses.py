@@ -2,7 +2,7 @@
 
 import re
 
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.cells.labels import fold
 from lifetail.readers.cells.numbers import is_error, is_missing
 from lifetail.readers.decoding.columns import Column
@@ -33,7 +33,7 @@ def read_statuses(source: Source, column: Column, *, beside_dates: bool) -> dict
                 f"{column.label} has {missed[0][:40]!r}, which is not in death_codes, and so was not counted "
                 "as a death. Add it if it is one."
             )
-            source.notices.append(Doubt("death_code_missed", message))
+            source.notices.append(InheritedWarning("death_code_missed", message))
         return {**blank, **{text: "left" if said[text] == "left" else "alive" for text in written}, **deaths}
     stated = "died" in source.hints.pairs("columns") and not _NO_DEATH.search(fold(column.label))
     is_flag = stated or not (joined(column.label) in STATUS_LABELS or _NO_DEATH.search(fold(column.label)))

@@ -9,7 +9,7 @@ import numpy as np
 from lifetail.arrays import FloatArray
 from lifetail.bases.table import AgeGrid
 from lifetail.bases.table_forms import Keyed, Measure, Published, Years
-from lifetail.bases.table_sense import doubt
+from lifetail.bases.table_sense import caution
 from lifetail.observed.dataset import OPEN
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.quantities import as_fractions
@@ -154,7 +154,7 @@ def _from_parts(
         return Published(grid, early, choice.measure or "q", select_ages=keyed, series_ages=custom)
     if _is_first_year(ultimate) and len(document.parts) > 1:
         finding = "These are select rates for the first year only, and are used for the whole of life."
-        source.notices.append(doubt("select_rates_only", finding, "Pick both parts, or leave out table."))
+        source.notices.append(caution("select_rates_only", finding, "Pick both parts, or leave out table."))
     survivors = titles.holds_survivors(f"{document.content_type}. {title}", grid)
     measure = choice.measure or ("l" if survivors else titles.rates_measure(source, title, actuarial=True))
     return Published(grid, measure=measure, by_birth=_by_birth(source, choice, grid, title))

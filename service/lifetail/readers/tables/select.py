@@ -8,7 +8,7 @@ import numpy as np
 
 from lifetail.bases.table import AgeGrid
 from lifetail.bases.table_forms import Keyed, Measure, Published
-from lifetail.bases.table_sense import doubt
+from lifetail.bases.table_sense import caution
 from lifetail.observed.dataset import OPEN
 from lifetail.readers.cells.labels import parse_age
 from lifetail.readers.cells.quantities import as_fractions
@@ -203,7 +203,7 @@ def alone(
             f"The values under {label[:60]!r} look like one year of a select table, and are used for life."
         )
         source.notices.append(
-            doubt("select_rates_only", finding, "Read the select and ultimate rates together.")
+            caution("select_rates_only", finding, "Read the select and ultimate rates together.")
         )
         return found
     term, (keyed, excess) = term_of(label), _age_keying(layout)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifetail.bases.table import AgeGrid
 from lifetail.bases.table_forms import Keyed, Measure
-from lifetail.errors import Doubt
+from lifetail.errors import InheritedWarning
 from lifetail.readers.cells.labels import fold, measures_in
 from lifetail.readers.source import Source
 
@@ -60,14 +60,14 @@ def rates_measure(source: Source, title: str, *, actuarial: bool = False) -> Mea
             f"{source.name} speaks of {found[0]!r}, so its values were taken as central rates m, with "
             "q = 1 - exp(-m). Set measure to m to confirm it, or to q."
         )
-        source.notices.append(Doubt("central_rates_converted", message))
+        source.notices.append(InheritedWarning("central_rates_converted", message))
         return "m"
     if not actuarial and (found := _DEATH_RATES.search(text)):
         message = (
             f"{source.name} speaks of {found[0]!r}, which often means central rates m. The values were "
             "taken as probabilities q. Set measure to q to confirm it, or to m."
         )
-        source.notices.append(Doubt("may_be_central_rates", message))
+        source.notices.append(InheritedWarning("may_be_central_rates", message))
     return "q"
 
 
@@ -81,7 +81,7 @@ def years_are_births(source: Source, title: str) -> bool:
             f"{source.name} speaks of {found[0]!r}, but its years were taken as calendar years. Set years "
             "to calendar to confirm it, or to birth."
         )
-        source.notices.append(Doubt("may_be_years_of_birth", message))
+        source.notices.append(InheritedWarning("may_be_years_of_birth", message))
     return False
 
 

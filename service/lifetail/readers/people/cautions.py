@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lifetail.arrays import FloatArray
-from lifetail.errors import Doubt, Notice
+from lifetail.errors import InheritedWarning, Notice
 from lifetail.readers.cells.dates import STAND_IN_DAYS, is_far_placeholder, parse_date
 from lifetail.readers.cells.labels import words
 from lifetail.readers.cells.numbers import is_number
@@ -37,7 +37,7 @@ def _first(cells: Sequence[str], test: Callable[[str], Any]) -> str | None:
     return None
 
 
-def doubt_ids(source: Source, column: Column) -> None:
+def warn_of_ids(source: Source, column: Column) -> None:
     cells = column.cells
     found = next(filter(_EXPONENT.fullmatch, cells), None)
     if source.reading.format == "workbook":
@@ -50,10 +50,10 @@ def doubt_ids(source: Source, column: Column) -> None:
             "were kept as they stand, and may have lost digits or not match those of another file. Save the "
             "column as text."
         )
-        source.notices.append(Doubt("ids_as_floats", message))
+        source.notices.append(InheritedWarning("ids_as_floats", message))
 
 
-def doubt_centuries(source: Source, births: Column, order: str) -> None:
+def warn_of_centuries(source: Source, births: Column, order: str) -> None:
     year = date.today().year
     short = list(filter(_SHORT_YEAR.fullmatch, births.cells))
     if found := _first(short, lambda text: parse_date(text, order, birth=True).year + 100 <= year):
@@ -61,10 +61,10 @@ def doubt_centuries(source: Source, births: Column, order: str) -> None:
             f"{births.label} has years in two digits, such as {found[:40]}, which were read as of the 1900s "
             "and could be of the 2000s. Write them in four digits."
         )
-        source.notices.append(Doubt("century_assumed", message))
+        source.notices.append(InheritedWarning("century_assumed", message))
 
 
-def doubt_placeholders(
+def warn_of_placeholders(
     source: Source, cells: Mapping[str, Column], parsers: Mapping[str, Callable[[str], Any]], dated: list[str]
 ) -> None:
     """Warns of placeholders in a policy file's dates of death, and in its columns that are `dated`."""
@@ -78,20 +78,20 @@ def doubt_placeholders(
                 f"{deaths.label} has dates in the future, such as {found[:40]}. Those lives were read as "
                 "dead. Leave the cell blank for the living."
             )
-            source.notices.append(Doubt("future_dates", message))
+            source.notices.append(InheritedWarning("future_dates", message))
     for name in dated:
         if found := _first(cells[name].cells, _placeholder_test(parsers[name])):
             said.append(f"{found[:40]} in {cells[name].label} was taken as true")
     if said:
         message = f"Some dates look like placeholders: {'; '.join(said)}. Check them."
-        source.notices.append(Doubt("placeholder_dates", message))
+        source.notices.append(InheritedWarning("placeholder_dates", message))
 
 
 def _placeholder_test(parse: Callable[[str], date | None]) -> Callable[[str], bool]:
     return lambda text: (day := parse(text)) is not None and (day in STAND_IN_DAYS or is_far_placeholder(day))
 
 
-def doubt_amounts(label: str, amounts: FloatArray) -> list[Notice]:
+def warn_of_amounts(label: str, amounts: FloatArray) -> list[Notice]:
     """`amounts` are yearly, and NaN where there is none."""
     if not (stated := amounts[amounts > 0]).size:
         return []
@@ -106,10 +106,10 @@ def doubt_amounts(label: str, amounts: FloatArray) -> list[Notice]:
     else:
         return []
     remedy = "Name the column of pensions in columns, as in annual_amount=label, or state its unit."
-    return [Doubt("unlikely_amounts", f"{cause} {remedy}")]
+    return [InheritedWarning("unlikely_amounts", f"{cause} {remedy}")]
 
 
-def doubt_unlabelled(source: Source, sheet: Sheet, header: list[str], rows: Sequence[list[str]]) -> None:
+def warn_of_unlabelled(source: Source, sheet: Sheet, header: list[str], rows: Sequence[list[str]]) -> None:
     """Numbers in a column without a label. In text, cells past the header's end are a fault of their row."""
     blank = [at for at, label in enumerate(header) if not label]
     found = {at for at in blank if any(map(is_number, set(cells_at(rows, at))))}
@@ -122,7 +122,7 @@ def doubt_unlabelled(source: Source, sheet: Sheet, header: list[str], rows: Sequ
         letters = ", ".join(column_letters(source.origin.left + at) for at in sorted(found)[:30])
         source.reading.left_out.append(f"columns without a label: {letters}")
         message = f"Columns with numbers and no label were left out: {letters}. Label them, or delete them."
-        source.notices.append(Doubt("numbers_left_out", message))
+        source.notices.append(InheritedWarning("numbers_left_out", message))
 
 
 def _numbers_rows(cells: list[str]) -> bool:
