@@ -56,7 +56,7 @@ class Values:
         unit = ";".join([*kept, "months"])
         remedy = f"send unit={unit}" if self._source.content else "divide them by 12"
         detail = f"Most ages are over {OLDEST}, and look like months. If they are, {remedy}."
-        where = {"field": "unit", "value": unit} if self._source.content else {}
+        where: dict[str, Any] = {"field": "unit", "value": unit} if self._source.content else {}
         return [self._source.refusal("ambiguous_unit", detail, column=self._parts[names[0]].label, **where)]
 
     def _read(
