@@ -1,5 +1,7 @@
 FROM python:3.11-slim-bookworm
 
+# For a private package index.
+ARG PIP_INDEX_URL
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY migrations migrations
@@ -13,5 +15,7 @@ WORKDIR /home/lifetail
 RUN python -m lifetail.serving.warming
 ENV LIFETAIL_DATA_DIR=/data
 EXPOSE 8000
+# A first start loads the sample before it listens. The first success ends the start period.
+HEALTHCHECK --interval=10s --timeout=10s --start-period=5m CMD ["python", "-m", "lifetail.serving.health"]
 ENTRYPOINT ["lifetail"]
 CMD ["serve", "--host", "0.0.0.0"]

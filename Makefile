@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 GENERATOR := .venv/generator/bin/openapi-python-client
 
-.PHONY: run test faults lint installs openapi generated release bench peers backtest clean
+.PHONY: run test faults lint installs image openapi generated release bench peers backtest clean
 
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
@@ -27,6 +27,9 @@ lint: $(DEV_INSTALLED)
 
 installs: $(DEV_INSTALLED)
 	.ci/installs $(BIN)/python
+
+image: $(DEV_INSTALLED)
+	.ci/image $(BIN)/python
 
 openapi: $(INSTALLED)
 	$(BIN)/lifetail openapi > openapi/openapi.json

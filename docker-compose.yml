@@ -1,4 +1,5 @@
 # PostgreSQL, the API and its workers. docs/operations.md has the commands that start it.
+# The API and the workers have the image's health check.
 x-lifetail: &lifetail
   build: .
   init: true
@@ -30,10 +31,6 @@ services:
     command: [serve, --host, 0.0.0.0, --workers, "0"]
     ports:
       - 127.0.0.1:8000:8000
-    healthcheck:
-      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/readyz')"]
-      interval: 5s
-      start_period: 30s
 
   worker:
     <<: *lifetail
