@@ -3,7 +3,7 @@ host or the port. It imports little, because it runs every few seconds."""
 
 import os
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from itertools import pairwise
@@ -39,9 +39,11 @@ def fault() -> str | None:
     if not (servers := _running("serve")):
         return None if _running("worker") else "Neither `lifetail serve` nor `lifetail worker` is running."
     for server in servers:
-        for socket in server.net_connections("tcp"):
-            if socket.status == psutil.CONN_LISTEN:
-                return _readiness_fault(*socket.laddr)
+        # A launcher, such as an init, has the same words in its command, and its sockets may be closed to us.
+        with suppress(psutil.AccessDenied, psutil.NoSuchProcess):
+            for socket in server.net_connections("tcp"):
+                if socket.status == psutil.CONN_LISTEN:
+                    return _readiness_fault(*socket.laddr)
     return "`lifetail serve` is not listening."
 
 
