@@ -14,8 +14,10 @@ def test_an_analysis_runs_on_the_type_that_it_prepares(analysis):
     resolved = analysis.resolved or analysis.request
     prepare, run = get_type_hints(analysis.prepare), get_type_hints(analysis.run)
     assert (prepare["request"], prepare["return"], run["request"]) == (analysis.request, resolved, resolved)
-    assert issubclass(resolved, analysis.request)
-    assert list(resolved.model_fields) == list(analysis.request.model_fields)
+    given, stored = list(analysis.request.model_fields), list(resolved.model_fields)
+    assert stored[: len(given)] == given
+    # Unless the answer's schema is that of the stored request, this must be a request too.
+    assert analysis.shows_resolved or (issubclass(resolved, analysis.request) and stored == given)
 
 
 def test_a_worker_does_not_take_a_request_whose_defaults_are_open():

@@ -18,6 +18,7 @@ from starlette.requests import ClientDisconnect
 from lifetail.api import batches
 from lifetail.api.answers import HELD_IN_MEMORY
 from lifetail.api.aside import Aside, Work, work_to_read
+from lifetail.api.asking import Asking
 from lifetail.api.disconnects import while_connected
 from lifetail.api.downloads import work_to_write
 from lifetail.errors import TooLarge
@@ -80,10 +81,10 @@ def test_a_small_batch_passes_a_large_one_which_stops_when_its_caller_goes(monke
 
     async def scene(node):
         gone, large = asyncio.Event(), json.dumps([QUOTE] * 150).encode()
-        first = asyncio.create_task(while_connected(caller(gone), batches._answer(node, large, [])))
-        while not priced:
+        first = asyncio.create_task(while_connected(caller(gone), batches._answer(node, large, Asking())))
+        while not priced and not first.done():
             await asyncio.sleep(0.01)
-        small = await batches._answer(node, json.dumps([QUOTE]).encode(), [])
+        small = await batches._answer(node, json.dumps([QUOTE]).encode(), Asking())
         assert len(json.loads(small.body)["items"]) == 1 and not first.done()
         gone.set()
         with pytest.raises(ClientDisconnect):

@@ -217,7 +217,7 @@ def add_labels(app: FastAPI) -> None:
 
     about = named("approve_label_entry", "Approve a pending entry")
 
-    @app.post(_PATH + "/{name}/entries/{id}/approve", response_model=LabelEntry, **about)
+    @app.post("/v1/labels/{name}/entries/{id}/approve", response_model=LabelEntry, **about)
     @needs(rights.APPROVE)
     def approve(request: Request, name: _NameInPath, id: _EntryId) -> Response:
         """It takes effect at once. The key must not be the one that posted it. The sample's entry is in
@@ -226,7 +226,7 @@ def add_labels(app: FastAPI) -> None:
 
     about = named("withdraw_label_entry", "Withdraw a pending entry")
 
-    @app.post(_PATH + "/{name}/entries/{id}/withdraw", response_model=LabelEntry, **about)
+    @app.post("/v1/labels/{name}/entries/{id}/withdraw", response_model=LabelEntry, **about)
     def withdraw(request: Request, name: _NameInPath, id: _EntryId) -> Response:
         """It stays in the history, and can never take effect. The sample's entry is in effect already, so
         the example answers 409, not_pending."""

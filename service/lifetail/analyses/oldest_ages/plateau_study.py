@@ -28,6 +28,7 @@ from lifetail.resources.schema import Date, Id, Named, Schema, example, plain, r
 from lifetail.resources.stored_life_records import RECORDS_OF_LIVES
 from lifetail.resources.titles import Subject, listed, people
 from lifetail.spans import in_runs
+from lifetail.store import rights
 from lifetail.studies.sampling import Sample, begins_late, deaths_between, followed
 
 _SIGNIFICANT = 0.05
@@ -284,5 +285,5 @@ PLATEAU_STUDIES = Analysis(
     result=PlateauStudyResult,
     prepare=_prepare,
     run=_run,
-    views=(View("/v1/plateau-studies/{id}/hazard-chart", hazard_chart),),
+    views=(View("/v1/plateau-studies/{id}/hazard-chart", hazard_chart, needs=rights.READ),),
 )

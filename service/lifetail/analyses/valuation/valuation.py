@@ -113,8 +113,14 @@ def _with_product(request: ValuationRequest, context: Context) -> ResolvedValuat
     return request.into(ResolvedValuation, **assumptions)
 
 
-def _prepare(given: ValuationRequest, context: Context) -> ResolvedValuation:
-    stored = open_book(request := _with_product(given, context), context)
+def _prepare(request: ValuationRequest, context: Context) -> ResolvedValuation:
+    stored = open_book(resolved := _with_product(request, context), context)
+    _check(resolved, stored, context)
+    return resolved
+
+
+def _check(request: ResolvedValuation, stored: StoredBook, context: Context) -> None:
+    """Refuses what can be refused before the book is valued, and notes its warnings."""
     book, bases, keys = stored.columns, stored.bases, list(stored.bases)
     dated = any(bases[key].valuation_years for key in keys)
     if request.valuation_date is None and (
@@ -144,7 +150,6 @@ def _prepare(given: ValuationRequest, context: Context) -> ResolvedValuation:
             "No policy is index-linked, so inflation changes nothing. Check that the file's increases were "
             "read.",
         )
-    return request
 
 
 def _split(request: ResolvedValuation, context: Context) -> Split:
