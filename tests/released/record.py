@@ -179,7 +179,7 @@ def record(api):
     store_studies(api, data)
 
     def create(collection, **request):
-        return api.create(collection, **request)["id"]
+        return body(api.post(f"/v1/{collection}", json=request), 201)["id"]
 
     value_a_scheme(create, own := own_bases(create, data["dataset_id"]))
     body(
