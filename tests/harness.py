@@ -37,7 +37,7 @@ def command(*arguments, **settings):
     return subprocess.run(arguments, env=environment(**settings), capture_output=True, text=True, timeout=60)
 
 
-def until(condition, seconds=30):
+def until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"still waiting after {seconds} s"

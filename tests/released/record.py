@@ -225,7 +225,8 @@ def record(api):
     valued = api.create("valuations", **valuation)["result"]
     stored = body(api.post("/v1/quotes?store=true", json=quotes[0]), 201)
     reads = {
-        path: api.read(path) for path in ("/v1/labels", "/v1/events?limit=20", f"/v1/quotes/{stored['id']}")
+        path: body(api.get(path), 200)
+        for path in ("/v1/labels", "/v1/events?limit=20", f"/v1/quotes/{stored['id']}")
     }
     for kind in (*UPLOADS.values(), *ANALYSES.values()):
         items = api.read(f"/v1/{kind.collection}")["items"]

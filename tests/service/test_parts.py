@@ -16,12 +16,14 @@ RUNNING = "SELECT count(*) FROM procrastinate_jobs WHERE task_name = 'lifetail.p
 
 
 class Book:
-    """Each life has a multiplier of its own, which makes many parts of few policies."""
+    """No two lives share both an age and a multiplier, which makes many parts of few policies."""
 
     def __init__(self, server):
         self.server, self.client = server, server.client
         self.engine = connect(running_url(server.data_dir))
-        rows = "".join(f"P{n},male,{60 + n % 300 / 10},1000,12,advance,{1 + n / 1e4}\n" for n in range(1600))
+        rows = "".join(
+            f"P{n},male,{18.5 + n // 16},1000,12,advance,{1.1 + n % 16 / 50}\n" for n in range(1500)
+        )
         header = "policy_id,sex,age,annual_amount,frequency,timing,mortality_multiplier\n"
         self.request = {
             "portfolio_id": self.client.upload("portfolios", file=header + rows)["id"],
