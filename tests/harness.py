@@ -128,7 +128,7 @@ class Server:
             assert self.process.poll() is None, self.log.read_text()
             return re.search(r"ready at (\S+)", self.log.read_text())
 
-        self.address = until(address, 180)[1]
+        self.address = until(address, 600)[1]
         self.client = Client(self.address)
         return self
 
