@@ -34,7 +34,7 @@ TOPICS = {
         refusal("label_of_other_sort", "The label stands for a sort that the field does not take."),
         refusal("label_needs_date", "What the label stands for depends on a valuation date."),
         refusal("label_not_in_effect", "No entry of the label is in effect on that date."),
-        refusal("not_pending", "The label's entry is no longer waiting for approval.", 409),
+        refusal("not_pending", "Only a label's pending entry can be approved or withdrawn.", 409),
     ],
     "Keys and access": [
         refusal(
