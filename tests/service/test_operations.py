@@ -1,4 +1,4 @@
-"""Retries, metrics and the processes beside the API."""
+"""Retries, metrics and the API's child processes."""
 
 from concurrent.futures import ThreadPoolExecutor, wait
 

@@ -17,8 +17,8 @@ from starlette.requests import ClientDisconnect
 
 from lifetail.api import batches
 from lifetail.api.answers import HELD_IN_MEMORY
-from lifetail.api.aside import Aside, Work, work_to_read
 from lifetail.api.asking import Asking
+from lifetail.api.child_processes import ChildProcesses, Work, work_to_read
 from lifetail.api.disconnects import while_connected
 from lifetail.api.downloads import work_to_write
 from lifetail.errors import TooLarge
@@ -111,24 +111,26 @@ def exhaust(library):
 
 
 @pytest.fixture
-def aside(tmp_path):
+def children(tmp_path):
     """Its tasks never use the database."""
-    aside = Aside(Settings(database_url=f"postgresql:///none?host={tmp_path}"), [])
-    yield aside
-    aside.close()
+    children = ChildProcesses(Settings(database_url=f"postgresql:///none?host={tmp_path}"), [])
+    yield children
+    children.close()
 
 
-def test_short_work_passes_downloads_which_stop_when_their_caller_goes(aside, tmp_path):
+def test_short_work_passes_downloads_which_stop_when_their_caller_goes(children, tmp_path):
     async def scene():
-        ready, gone = await aside(Work.SMALL_UPLOAD, process_id), asyncio.Event()
-        downloads = [while_connected(caller(gone), aside(Work.LARGE_DOWNLOAD, hold, tmp_path)) for _ in "abc"]
+        ready, gone = await children.run(Work.SMALL_UPLOAD, process_id), asyncio.Event()
+        downloads = [
+            while_connected(caller(gone), children.run(Work.LARGE_DOWNLOAD, hold, tmp_path)) for _ in "abc"
+        ]
         ended = asyncio.gather(*downloads, return_exceptions=True)
         await asyncio.to_thread(until, lambda: len(list(tmp_path.iterdir())) == 2)
-        assert [await aside(work, process_id) for work in (Work.SMALL_UPLOAD, Work.SMALL_DOWNLOAD)] == [
-            ready
-        ] * 2
+        assert [
+            await children.run(work, process_id) for work in (Work.SMALL_UPLOAD, Work.SMALL_DOWNLOAD)
+        ] == [ready] * 2
         with pytest.raises(TooLarge, match="more memory") as refusal:
-            await aside(Work.SMALL_UPLOAD, exhaust)
+            await children.run(Work.SMALL_UPLOAD, exhaust)
         assert refusal.value.code == "out_of_memory"
         running = [psutil.Process(int(link.name)) for link in tmp_path.iterdir()]
         gone.set()

@@ -14,9 +14,9 @@ from pydantic import Field, SkipValidation
 from lifetail.analyses.valuation.quote_schema import Quote, QuoteRequest
 from lifetail.api.access import is_screened, needs
 from lifetail.api.answers import HELD_IN_MEMORY, answer_from_file, encode
-from lifetail.api.aside import work_to_read
 from lifetail.api.asking import Asked, Asking
 from lifetail.api.bodies import parse_json, read_json, validate
+from lifetail.api.child_processes import work_to_read
 from lifetail.api.disconnects import while_connected
 from lifetail.api.node import SMALL_BODY, Node, node_of
 from lifetail.api.problems import Problem
@@ -111,13 +111,13 @@ async def _answer(node: Node, body: bytes, asking: Asking) -> Response:
     """The whole answer is written before any is sent, so that a failure on the way still gets its status."""
     run = asyncio.get_running_loop().run_in_executor
     if len(body) > _PARSED_HERE:
-        parsed = await node.aside(work_to_read([body]), _parse, body)
+        parsed = await node.children.run(work_to_read([body]), _parse, body)
     else:
         parsed = await run(node.batches, _parse, node.library, body)
     pieces = _pieces(node.library, parsed, Resolver(node.library) if may_hold_label(body) else None, asking)
     with ExitStack() as stack:
         if len(body) > SMALL_BODY:
-            stack.enter_context(node.aside.counted())
+            stack.enter_context(node.children.counted())
         file = stack.enter_context(SpooledTemporaryFile(HELD_IN_MEMORY))
         while await run(node.batches, _write_for_a_turn, pieces, file):
             pass

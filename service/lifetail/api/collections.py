@@ -12,8 +12,8 @@ from starlette.concurrency import run_in_threadpool
 from lifetail.analyses.base import Analysis
 from lifetail.api.access import needs, shown
 from lifetail.api.answers import answer
-from lifetail.api.aside import Work
 from lifetail.api.catalogue import KINDS, served_by, views_of
+from lifetail.api.child_processes import Work
 from lifetail.api.downloads import MEDIA_TYPES, download, download_view, export_result, work_to_write
 from lifetail.api.envelopes import page_model, present, served_model
 from lifetail.api.node import Node, node_of

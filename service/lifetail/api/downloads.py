@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 
 from lifetail.api.access import is_screened
 from lifetail.api.answers import answer_from_file, encode, in_reading_order
-from lifetail.api.aside import Work
+from lifetail.api.child_processes import Work
 from lifetail.api.disconnects import while_connected
 from lifetail.api.exports import record_export
 from lifetail.api.node import node_of
@@ -66,7 +66,7 @@ async def download(request: Request, work: Work, task: Callable[..., Download], 
     """`task(library, file, *arguments)` writes the answer to a file in a child process, so that no process
     holds it whole."""
     with NamedTemporaryFile(prefix="lifetail-") as file:
-        writing = node_of(request).aside(
+        writing = node_of(request).children.run(
             work, _write, Path(file.name), is_screened(request), task, *arguments
         )
         written = await while_connected(request, writing)

@@ -7,8 +7,8 @@ from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.erasure.erasure import TARGETS, Erasure, ErasureRequest, erase
 from lifetail.api.answers import answer
-from lifetail.api.aside import Work
 from lifetail.api.bodies import parse_json, read_json
+from lifetail.api.child_processes import Work
 from lifetail.api.node import node_of
 from lifetail.api.openapi import json_body
 from lifetail.api.storing import key_name
@@ -38,6 +38,6 @@ def add_erasures(app: FastAPI) -> None:
         target = await run_in_threadpool(node.library.record, asked.target_id, *TARGETS, field="target_id")
         rows = target.result.get("records") or target.result["policies"]
         work = Work.LARGE_UPLOAD if rows > _FEW_ROWS else Work.SMALL_UPLOAD
-        erasure = await node.aside(work, erase, asked, key_name(request))
+        erasure = await node.children.run(work, erase, asked, key_name(request))
         await node.watch.look_again()
         return answer(erasure.model_dump())

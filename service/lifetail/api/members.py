@@ -7,7 +7,7 @@ from starlette.concurrency import run_in_threadpool
 
 from lifetail.analyses.valuation.member_quote import MemberQuery, MemberQuote, OneMember, member_quote
 from lifetail.api.access import needs
-from lifetail.api.aside import Work
+from lifetail.api.child_processes import Work
 from lifetail.api.collections import route_names
 from lifetail.api.downloads import download_view
 from lifetail.api.node import node_of

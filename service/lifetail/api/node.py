@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
-from lifetail.api.aside import Aside, work_to_read
+from lifetail.api.child_processes import ChildProcesses, work_to_read
 from lifetail.api.intake import SMALL_BODY as SMALL_BODY
 from lifetail.api.intake import Intake
 from lifetail.api.metrics import Metrics
@@ -26,8 +26,8 @@ class Node:
         self.library = Library(settings)
         self.watch, self.metrics = Watch(self.library), Metrics(self.library.engine)
         self.draining = False
-        self.aside = Aside(settings, preload)
-        self.intake = Intake(settings, self.aside.require_room)
+        self.children = ChildProcesses(settings, preload)
+        self.intake = Intake(settings, self.children.require_room)
         # Each has threads of its own, so none waits for another. They are few, since a cold quote or a batch
         # may hold a simulation that the cache has no room for.
         self.cold_quotes = ThreadPoolExecutor(2)
@@ -38,12 +38,12 @@ class Node:
         """`task(library, body, *arguments)`: in a thread for a small body, and in a child process for a large
         one."""
         if len(body) > SMALL_BODY:
-            return await self.aside(work_to_read([body]), task, body, *arguments)
+            return await self.children.run(work_to_read([body]), task, body, *arguments)
         return await run_in_threadpool(task, self.library, body, *arguments)
 
     def close(self) -> None:
         self.watch.close()
-        self.aside.close()
+        self.children.close()
         for threads in (self.cold_quotes, self.stored_quotes, self.batches):
             threads.shutdown(wait=False, cancel_futures=True)
         self.library.engine.dispose()

@@ -6,8 +6,8 @@ from fastapi import FastAPI, Request, Response
 
 from lifetail.api.access import needs
 from lifetail.api.answers import answer, in_reading_order
-from lifetail.api.aside import work_to_read
 from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
+from lifetail.api.child_processes import work_to_read
 from lifetail.api.collections import route_names
 from lifetail.api.disconnects import while_connected
 from lifetail.api.node import node_of
@@ -41,10 +41,10 @@ def add_rules_draft(app: FastAPI) -> None:
         if is_form(request):
             fields, files = await read_form(request, list(PORTFOLIOS.parts), node.settings)
             work = work_to_read(content for _, content in files.values())
-            drafting = node.aside(work, _from_files, validate(fields, PortfolioFields), files)
+            drafting = node.children.run(work, _from_files, validate(fields, PortfolioFields), files)
         else:
             body = await read_json(request, node.settings)
-            drafting = node.aside(work_to_read([body]), _from_json, body)
+            drafting = node.children.run(work_to_read([body]), _from_json, body)
         return answer(in_reading_order(await while_connected(request, drafting)))
 
 

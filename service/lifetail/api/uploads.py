@@ -12,8 +12,8 @@ from lifetail import VERSION
 from lifetail.analyses.titling import titled
 from lifetail.api.access import needs, shown
 from lifetail.api.answers import answer, in_reading_order
-from lifetail.api.aside import work_to_read
 from lifetail.api.bodies import Files, is_form, parse_json, read_form, read_json, validate
+from lifetail.api.child_processes import work_to_read
 from lifetail.api.collections import route_names
 from lifetail.api.disconnects import while_connected
 from lifetail.api.envelopes import path_of, present, resource_model
@@ -57,10 +57,10 @@ def add_upload(app: FastAPI, upload: Upload) -> None:
             form = validate(fields, upload.fields)
             dry_run = dry_run or form.dry_run
             work = work_to_read(content for _, content in files.values())
-            reading = node.aside(work, _read_files, upload, form, files, caller)
+            reading = node.children.run(work, _read_files, upload, form, files, caller)
         else:
             body = await read_json(request, node.settings)
-            reading = node.aside(work_to_read([body]), _read_json, upload, body, caller)
+            reading = node.children.run(work_to_read([body]), _read_json, upload, body, caller)
         draft, ticket = await while_connected(request, reading)
         if dry_run:
             return answer(_preview(draft))

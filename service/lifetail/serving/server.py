@@ -75,7 +75,7 @@ def serve(settings: Settings) -> None:
             load_sample(node.library, SAMPLE | (FURTHER_SAMPLE if settings.sample_every_kind else {}))
         warm_kernels()
         warm_sample(node.library)
-        node.aside.require_begun()
+        node.children.require_begun()
         config = uvicorn.Config(
             app,
             log_config=None,

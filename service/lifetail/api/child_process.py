@@ -1,4 +1,4 @@
-"""A process beside the API, which performs one task at a time and can be ended in the middle of one."""
+"""A child process of the API, which performs one task at a time and can be ended in the middle of one."""
 
 import multiprocessing
 import os
@@ -29,8 +29,8 @@ class ProcessDied(Exception):
     """The process ended before it answered."""
 
 
-class SideProcess:
-    """It imports the modules in `preload` as it starts, so that its first task need not wait."""
+class ChildProcess:
+    """The process imports the modules in `preload` as it starts, so that its first task need not wait."""
 
     def __init__(self, settings: Settings, preload: Sequence[str]) -> None:
         context, self._begun = multiprocessing.get_context("spawn"), False
@@ -101,4 +101,4 @@ def _outcome(
         if isinstance(error, LifetailError | MemoryError | OSError):
             return None, error.with_traceback(None)
         log.exception("task crashed")
-        return None, RuntimeError(f"A task beside the API raised {type(error).__name__}.")
+        return None, RuntimeError(f"A task in a child process raised {type(error).__name__}.")

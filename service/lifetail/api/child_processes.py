@@ -1,4 +1,4 @@
-"""Reading files and drawing hold the interpreter for long, so they run in processes beside the API."""
+"""The API's pool of child processes. They read files and write downloads, which would hold up quotes."""
 
 import asyncio
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from enum import Enum, auto
 from typing import Any, TypeVar
 
-from lifetail.api.side_process import ProcessDied, SideProcess
+from lifetail.api.child_process import ChildProcess, ProcessDied
 from lifetail.errors import TooLarge
 from lifetail.settings import Settings
 
@@ -39,7 +39,7 @@ def work_to_read(contents: Iterable[bytes]) -> Work:
     return Work.LARGE_UPLOAD if size > _SMALL_UPLOAD_BYTES else Work.SMALL_UPLOAD
 
 
-class Aside:
+class ChildProcesses:
     """One process starts at once, and others as they are needed. Each imports the modules in `preload`."""
 
     def __init__(self, settings: Settings, preload: Sequence[str]) -> None:
@@ -47,8 +47,8 @@ class Aside:
         self._requests = 0
         self._turns = {work: asyncio.Semaphore(count) for work, count in _AT_ONCE.items()}
         self._threads = ThreadPoolExecutor(sum(_AT_ONCE.values()))
-        self._idle = [SideProcess(settings, preload)]
-        self._busy: set[SideProcess] = set()
+        self._idle = [ChildProcess(settings, preload)]
+        self._busy: set[ChildProcess] = set()
 
     def require_begun(self) -> None:
         self._idle[0].require_begun()
@@ -66,28 +66,28 @@ class Aside:
         finally:
             self._requests -= 1
 
-    async def __call__(self, work: Work, task: Callable[..., T], *arguments: Any) -> T:
-        """`task(library, *arguments)` in another process. It gets a second try if that process dies, and is
-        stopped if this call is cancelled."""
+    async def run(self, work: Work, task: Callable[..., T], *arguments: Any) -> T:
+        """Runs `task(library, *arguments)` in a child process. The task gets a second try if that process
+        dies, and is stopped if this call is cancelled."""
         with self.counted(), suppress(MemoryError):
             async with self._turns[work]:
                 for _ in range(2):
                     with suppress(ProcessDied):
-                        return await self._run(self._take(work), task, *arguments)
+                        return await self._perform(self._take(work), task, *arguments)
         raise TooLarge(
             "out_of_memory", "The request needs more memory than the service has. Send or ask for less."
         )
 
-    def _take(self, work: Work) -> SideProcess:
+    def _take(self, work: Work) -> ChildProcess:
         """A process takes seconds to start, so long work leaves the one last used to short work."""
         self._idle = [process for process in self._idle if process.alive]
         if work in _LONG and len(self._idle) > 1:
             return self._idle.pop(0)
         if work not in _LONG and self._idle:
             return self._idle.pop()
-        return SideProcess(self._settings, self._preload)
+        return ChildProcess(self._settings, self._preload)
 
-    async def _run(self, process: SideProcess, task: Callable[..., T], *arguments: Any) -> T:
+    async def _perform(self, process: ChildProcess, task: Callable[..., T], *arguments: Any) -> T:
         self._busy.add(process)
         running = asyncio.wrap_future(self._threads.submit(process.perform, task, *arguments))
         try:
