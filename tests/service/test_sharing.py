@@ -4,6 +4,7 @@ import asyncio
 import io
 import json
 import os
+import signal
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -140,6 +141,27 @@ def test_short_work_passes_downloads_which_stop_when_their_caller_goes(children,
     running = asyncio.run(scene())
     until(lambda: not any(map(alive, running)) and not any(map(Path.exists, tmp_path.iterdir())))
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def rest(library, seconds):
+    time.sleep(seconds)
+    return os.getpid()
+
+
+def kill_those_among(library, pids):
+    """Ends this process if it is one of them, as a lack of memory might end each in turn."""
+    if os.getpid() in pids:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return os.getpid()
+
+
+def test_a_task_whose_process_dies_is_tried_again_in_a_new_one(children):
+    async def scene():
+        idle = await asyncio.gather(*(children.run(Work.SMALL_DOWNLOAD, rest, 0.1) for _ in "ab"))
+        return idle, await children.run(Work.SMALL_DOWNLOAD, kill_those_among, idle)
+
+    idle, last = asyncio.run(scene())
+    assert len({*idle, last}) == 3
 
 
 def test_work_is_large_by_what_it_holds():

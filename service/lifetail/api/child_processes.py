@@ -67,13 +67,15 @@ class ChildProcesses:
             self._requests -= 1
 
     async def run(self, work: Work, task: Callable[..., T], *arguments: Any) -> T:
-        """Runs `task(library, *arguments)` in a child process. The task gets a second try if that process
-        dies, and is stopped if this call is cancelled."""
+        """Runs `task(library, *arguments)` in a child process. The task gets a second try in a new
+        process if the first dies, and is stopped if this call is cancelled."""
         with self.counted(), suppress(MemoryError):
             async with self._turns[work]:
-                for _ in range(2):
-                    with suppress(ProcessDied):
-                        return await self._perform(self._take(work), task, *arguments)
+                with suppress(ProcessDied):
+                    return await self._perform(self._take(work), task, *arguments)
+                # Whatever ended that process may be ending the idle ones too.
+                with suppress(ProcessDied):
+                    return await self._perform(ChildProcess(self._settings, self._preload), task, *arguments)
         raise TooLarge(
             "out_of_memory", "The request needs more memory than the service has. Send or ask for less."
         )
