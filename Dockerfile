@@ -5,6 +5,7 @@ ARG PIP_INDEX_URL
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY migrations migrations
+COPY openapi openapi
 COPY service service
 RUN pip install --no-cache-dir -c constraints.txt . \
     && useradd --create-home --uid 10001 lifetail \

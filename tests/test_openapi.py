@@ -2,15 +2,14 @@ import json
 import re
 from collections import defaultdict
 
-from lifetail.api.app import create_app
 from lifetail.api.pricing_document import pricing_document
-from tests.harness import ROOT
+from tests.harness import ROOT, command
 
-DOCUMENT = create_app().openapi()
+DOCUMENT = json.loads((ROOT / "openapi" / "openapi.json").read_text())
 
 
 def test_the_committed_document_is_current():
-    assert json.loads((ROOT / "openapi" / "openapi.json").read_text()) == DOCUMENT, "run `make openapi`"
+    assert json.loads(command("openapi").stdout) == DOCUMENT, "run `make generated`"
     assert json.loads((ROOT / "openapi" / "pricing.json").read_text()) == pricing_document(DOCUMENT)
 
 
@@ -71,7 +70,7 @@ def test_a_generated_client_gets_one_class_for_each_idea():
 def test_a_search_for_a_routes_path_finds_it_in_the_source():
     """Every collection shares its item, lock and cancel routes, and every basis its views."""
     source = "".join(file.read_text() for file in (ROOT / "service").rglob("*.py"))
-    for path in json.loads((ROOT / "openapi" / "openapi.json").read_text())["paths"]:
+    for path in DOCUMENT["paths"]:
         own = re.sub(r"/\{id\}(/(lock|unlock|cancel))?$", "", path)
         shared = re.sub(r"^/v1/(projections|tables)/", "/v1/bases/", own)
         assert f'"{own}"' in source or f'"{shared}"' in source, path

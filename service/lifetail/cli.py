@@ -186,9 +186,10 @@ def openapi(
 ) -> None:
     """Print the OpenAPI document."""
     from lifetail.api.app import create_app
+    from lifetail.api.openapi import document
     from lifetail.api.pricing_document import pricing_document
 
-    whole = create_app().openapi()
+    whole = document(create_app())
     typer.echo(json.dumps(pricing_document(whole) if pricing else whole, indent=1))
 
 

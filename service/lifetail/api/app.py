@@ -1,7 +1,5 @@
 """The application, put together from the registered kinds."""
 
-from functools import partial
-
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
@@ -17,7 +15,6 @@ from lifetail.api.events import add_events
 from lifetail.api.gate import Gate
 from lifetail.api.labels import add_labels
 from lifetail.api.members import add_members
-from lifetail.api.openapi import document
 from lifetail.api.operations import add_operations
 from lifetail.api.policies_csv import add_policies_csv
 from lifetail.api.quotes import QuoteShortcut, add_quotes
@@ -72,5 +69,4 @@ def create_app() -> FastAPI:
     add_swagger_ui(app)
     app.add_middleware(QuoteShortcut)
     app.add_middleware(Gate)
-    app.openapi = partial(document, app)  # type: ignore[method-assign]
     return app

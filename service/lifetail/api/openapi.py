@@ -94,34 +94,32 @@ def _state_examples(operation: Mapping[str, Any]) -> None:
 
 
 def document(app: FastAPI) -> dict[str, Any]:
-    if app.openapi_schema is None:
-        about = {
-            "title": app.title,
-            "version": app.version,
-            "description": app.description,
-            "license_info": app.license_info,
+    about = {
+        "title": app.title,
+        "version": app.version,
+        "description": app.description,
+        "license_info": app.license_info,
+    }
+    schema = get_openapi(**about, routes=app.routes, separate_input_output_schemas=False)  # type: ignore[arg-type]
+    ours = models_json_schema(
+        [(model, "validation") for model in (*app.state.bodies, Problem)], ref_template=_REFERENCE
+    )
+    schemas = {**schema["components"]["schemas"], **ours[1]["$defs"]}
+    schema["components"]["schemas"] = {
+        name: schemas[name] for name in sorted(schemas) if "ValidationError" not in name
+    }
+    problem = {"content": {MEDIA_TYPE: {"schema": _reference(Problem)}}}
+    for operation in (operation for path in schema["paths"].values() for operation in path.values()):
+        _state_examples(operation)
+        operation["responses"].pop("422", None)
+        operation["responses"]["4XX"] = {
+            "description": "Refused. The detail says what to change.",
+            **problem,
         }
-        schema = get_openapi(**about, routes=app.routes, separate_input_output_schemas=False)  # type: ignore[arg-type]
-        ours = models_json_schema(
-            [(model, "validation") for model in (*app.state.bodies, Problem)], ref_template=_REFERENCE
-        )
-        schemas = {**schema["components"]["schemas"], **ours[1]["$defs"]}
-        schema["components"]["schemas"] = {
-            name: schemas[name] for name in sorted(schemas) if "ValidationError" not in name
-        }
-        problem = {"content": {MEDIA_TYPE: {"schema": _reference(Problem)}}}
-        for operation in (operation for path in schema["paths"].values() for operation in path.values()):
-            _state_examples(operation)
-            operation["responses"].pop("422", None)
-            operation["responses"]["4XX"] = {
-                "description": "Refused. The detail says what to change.",
-                **problem,
-            }
-            operation["responses"]["5XX"] = {"description": "The service cannot answer now.", **problem}
-        schema["tags"] = tags(schema["paths"])
-        schema["components"]["securitySchemes"] = {"key": _KEY}
-        schema["security"] = [{"key": []}]
-        _state_scopes(schema["paths"], app)
-        _state_defaults(schema)
-        app.openapi_schema = schema
-    return app.openapi_schema
+        operation["responses"]["5XX"] = {"description": "The service cannot answer now.", **problem}
+    schema["tags"] = tags(schema["paths"])
+    schema["components"]["securitySchemes"] = {"key": _KEY}
+    schema["security"] = [{"key": []}]
+    _state_scopes(schema["paths"], app)
+    _state_defaults(schema)
+    return schema

@@ -1,7 +1,5 @@
 """Bringing a database's schema up to this version."""
 
-from pathlib import Path
-
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
@@ -11,6 +9,7 @@ from sqlalchemy import Connection, Engine, inspect
 
 from lifetail import VERSION
 from lifetail.errors import Unavailable
+from lifetail.packed import packed_folder
 from lifetail.store.database import Lock, hold
 from lifetail.store.failures import FAILURES, cause_of
 
@@ -20,13 +19,8 @@ _NOT_ALLOWED = (errors.InsufficientPrivilege, errors.InvalidSchemaName)
 
 
 def configuration() -> Config:
-    package = Path(__file__).resolve().parents[1]
-    # A wheel carries the migrations inside the package; a checkout has them at its root.
-    folder = next(
-        path for path in (package / "migrations", package.parents[1] / "migrations") if path.is_dir()
-    )
     config = Config()
-    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    config.set_main_option("script_location", str(packed_folder("migrations")).replace("%", "%%"))
     return config
 
 
