@@ -25,7 +25,7 @@ def run_main_job(client):
 
     assert client.get(f"/v1/fits/{fit}/residuals-chart?format=png").content.startswith(b"\x89PNG")
     assert client.get(f"/v1/fits/{fit}?format=xlsx").content.startswith(b"PK")
-    assert client.get("/docs").is_success
+    assert all(client.get(path).is_success for path in ("/docs", "/openapi.json", "/openapi/pricing.json"))
     return price
 
 

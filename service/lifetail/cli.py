@@ -11,6 +11,7 @@ import typer
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
+from lifetail.describing import describe_fields
 from lifetail.errors import LifetailError, Unavailable
 from lifetail.logs import configure_logs
 from lifetail.serving.database import reach_database
@@ -185,6 +186,7 @@ def openapi(
     pricing: Annotated[bool, typer.Option("--pricing", help="Only what a policy system calls.")] = False,
 ) -> None:
     """Print the OpenAPI document."""
+    describe_fields()
     from lifetail.api.app import create_app
     from lifetail.api.openapi import document
     from lifetail.api.pricing_document import pricing_document

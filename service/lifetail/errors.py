@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, ClassVar
 
+from lifetail.describing import DESCRIBING
+
 
 @dataclass(frozen=True)
 class Notice:
@@ -15,7 +17,7 @@ class Notice:
     message: str
     """What was noticed, and what to do about it."""
 
-    __pydantic_config__: ClassVar[Any] = {"use_attribute_docstrings": True}
+    __pydantic_config__: ClassVar[Any] = DESCRIBING
 
     def not_inherited(self) -> "Notice":
         """A copy that dependent resources do not inherit."""

@@ -8,16 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lifetail.arrays import IntArray
+from lifetail.describing import DESCRIBING
 
 
 class Setting:
     """Base of the core's dataclasses that callers fill in, and whose docstrings document the API."""
 
-    __pydantic_config__: ClassVar[Any] = {
-        "extra": "forbid",
-        "use_attribute_docstrings": True,
-        "allow_inf_nan": False,
-    }
+    __pydantic_config__: ClassVar[Any] = {"extra": "forbid", "allow_inf_nan": False} | DESCRIBING
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from lifetail.describing import DESCRIBING
 from lifetail.errors import Invalid, Notice
 from lifetail.spelling import suggestion
 
@@ -14,7 +15,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class Schema(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False) | DESCRIBING
 
     def into(self, model: type[Model], **filled: Any) -> Model:
         """The fields that `model` shares with this one, and `filled` over them, validated as a `model`."""
