@@ -15,8 +15,9 @@ from lifetail.store.records import Arrays, Draft
 
 @dataclass(frozen=True)
 class Outcome:
-    """`arrays` are kept for later analyses and views. `derived` is a new resource, stored with the result. So
-    are `inputs`, which were made on the way: the result rests on them, and each may rest on earlier ones."""
+    """What an analysis gives when it has run. `arrays` are kept for later analyses and views. `derived` is a
+    new resource, stored with the result. So are `inputs`, which were made on the way: the result rests on
+    them, and each may rest on earlier ones."""
 
     result: Schema
     arrays: Arrays | None = None
@@ -33,7 +34,8 @@ class Split:
 
 @dataclass(frozen=True)
 class InParts:
-    """`run` turns one part into its result, and `join` gets all the results in the parts' order."""
+    """How a `Split` is computed. `run` turns one part into its result, and `join` gets all the results in the
+    parts' order."""
 
     run: Callable[[Any, Arrays, Context], Arrays]
     join: Callable[[Any, list[Arrays], Context], Outcome]
@@ -41,7 +43,8 @@ class InParts:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Analysis(Kind):
-    """`prepare` runs in the API: it checks what it can at once, opens every input, and fills in the defaults.
+    """A kind of resource that a worker computes. `prepare` runs in the API: it checks what it can at once,
+    opens every input, and fills in the defaults.
 
     What it returns is stored, and `run` gets it in a worker. The request's docstring describes the route.
     """

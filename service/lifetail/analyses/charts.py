@@ -20,8 +20,8 @@ class ChartQuery(Schema):
     _keep_narrow: Callable[[bytes], None] | None = None
 
     def in_report(self, coverage: float | None, keep_narrow: Callable[[bytes], None]) -> Self:
-        """A report's intervals have one `coverage`. `keep_narrow` is given a second drawing, for a phone, so
-        that the chart's figures are computed once."""
+        """A copy of the query for a chart in a report, whose intervals have one `coverage`. `keep_narrow` is
+        given a second drawing, for a phone, so that the chart's figures are computed once."""
         copy = self.model_copy()
         copy._coverage, copy._keep_narrow = coverage, keep_narrow
         return copy
@@ -37,7 +37,8 @@ class ChartQuery(Schema):
 
 
 def footnote(source: str, warnings: Iterable[str]) -> str:
-    """A chart may be seen without its result, so it names its source and its warnings."""
+    """A chart's footnote, which names its source and its warnings, since the chart may be seen without its
+    result."""
     codes = list(dict.fromkeys(warnings))
     synthetic = "Synthetic data. " if "synthetic_data" in codes else ""
     others = [code.replace("_", " ") for code in codes if code != "synthetic_data"]
@@ -49,7 +50,8 @@ def footnote(source: str, warnings: Iterable[str]) -> str:
 def chart(
     record: Record, query: ChartQuery, draw: Callable[[Figure], str], also: Iterable[Notice] = ()
 ) -> bytes:
-    """`also` has warnings that bear on the chart, beside the record's own."""
+    """Draws a resource's chart, with its title and footnote. `also` has warnings that bear on the chart,
+    beside the record's own."""
     source = f"{record.kind.replace('_', ' ')} {record.id}"
     codes = (warning.code for warning in (*record.warnings, *also))
     return query.drawn(draw, record.title, footnote(source, codes))

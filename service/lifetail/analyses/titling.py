@@ -26,7 +26,8 @@ def _title_of(engine: Engine, unstored: Iterable[Draft], resource_id: str) -> st
 
 
 def titled(draft: Draft, engine: Engine, unstored: Iterable[Draft] = ()) -> Draft:
-    """With the name that its request gives, or else its kind's default. It may rest on the `unstored`."""
+    """The draft with its title: the name that its request gives, or else its kind's default. `unstored` are
+    inputs that are not in the database yet."""
     if (name := draft.request.get("name")) and name.strip():
         return replace(draft, title=name)
     subject = Subject(draft.request, draft.result, draft.files, partial(_title_of, engine, unstored))
@@ -46,7 +47,8 @@ def _numbered(title: str, draft: Draft, engine: Engine) -> str:
 
 
 def _as_draft(record: Record, engine: Engine) -> Draft:
-    """A record that no title can be made from must not keep the service from starting."""
+    """An untitled record as a draft with a title. If none can be made, its kind and id serve, so that the
+    service still starts."""
     draft = Draft(record.kind, record.request, [], record.result, title=f"{spoken(record.kind)} {record.id}")
     try:
         readings = record.result["reading"] if record.result else ()
@@ -58,8 +60,9 @@ def _as_draft(record: Record, engine: Engine) -> Draft:
 
 
 def title_earlier_resources(engine: Engine) -> None:
-    """Those that version 0.1.0 stored, oldest first, so that inputs have their titles in time. It kept a
-    file's name, but neither its digest nor its title. Nodes that start together write the same."""
+    """Gives titles to the resources that version 0.1.0 stored, oldest first, so that inputs have theirs in
+    time. That version kept a file's name, but neither its digest nor its title. Nodes that start together
+    write the same."""
     while True:
         with engine.connect() as connection:
             found = records.untitled(connection, list(_KINDS), with_result=list(UPLOADS))

@@ -54,7 +54,8 @@ def basis_name(record: Record, basis: Basis, library: Library) -> str:
 
 
 def _edge(record: Record, context: Context) -> futures.Edge | None:
-    """Where the first of its fits ends. A table does not say what data it had."""
+    """The lowest top age and the earliest last year among the basis's fits. None if it has only tables, which
+    do not say what data they had."""
     samples = [context.open(fit_id, FIT).sample for fit_id in fits_under(record, context.library).values()]
     if not samples:
         return None
@@ -97,7 +98,7 @@ class HistoryQuery(ChartQuery):
 
 
 def fits_under(record: Record, library: Library) -> dict[str, str]:
-    """The id of the fit of each projection that a basis rests on, by the projection's."""
+    """Maps the id of each projection that a basis rests on to the id of its fit."""
     if record.kind == "projection":
         return {record.id: record.request["fit_id"]}
     parts = (_record(part_id, library) for part_id in record.result.get("part_ids", ()))
@@ -141,7 +142,8 @@ def _stretches(
     *,
     coverages: tuple[float, ...],
 ) -> dict[str, Course]:
-    """The central path up to the year in which the first of its fits ends, and from there the fan."""
+    """The lines of a history chart, by label: the central path up to the earliest last fitted year, and the
+    trials from there."""
     if (turn := min(last_fitted, default=None)) is None:
         return {"The basis": course(basis, quantity, age, years)}
     lines = {}

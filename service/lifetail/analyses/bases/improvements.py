@@ -57,7 +57,8 @@ class BasisScale(Schema):
 def _central(
     basis: Basis, first_age: int | None, base_year: int, last_year: int | None
 ) -> tuple[AgeGrid, Span]:
-    """With its years. The closing age is left out: its zero would be held at a longer table's older ages."""
+    """The basis's central improvements by age and year, and the years that they cover. The closing age is
+    left out: its zero would be held at a longer table's older ages."""
     ages, years = extent(basis, first_age, base_year, last_year)
     require("age", ages.min, Span(min(ages.min, ages.max - 1), ages.max - 1), "first_age")
     rates = central_improvements(basis, Span(ages.min, ages.max - 1), years)

@@ -79,7 +79,7 @@ BASES: tuple[Stored[Basis], ...] = (PROJECTION, TABLE, Stored("basis", _decode))
 
 
 def sex_of(basis_id: str, library: Library) -> Sex | None:
-    """None where a table's file does not say."""
+    """The sex of a basis's lives. None where a table's file does not say."""
     record = library.record(basis_id, *(stored.kind for stored in BASES))
     if record.kind == "projection":
         return library.record(record.request["fit_id"], "fit", with_result=False).request["sex"]
@@ -103,16 +103,17 @@ def swapped(ids: Mapping[str, str], needed: Sequence[str], library: Library) -> 
 
 
 def usual_year(record: Record, basis: Basis) -> int:
-    """Where a reading starts unless asked. Rates that are the same in every year are dated when stored."""
+    """The year in which a reading starts by default. Rates that are the same in every year are dated when
+    stored."""
     return basis.usual_year or record.created_at.year
 
 
 def of_age(basis: Basis, age: int) -> list[Notice]:
-    """What to know of a reading or a chart that starts at this age."""
+    """The warning for a reading or a chart that starts below the basis's stated ages, if this one does."""
     return [_EXTRAPOLATED] * (age < basis.ages.min)
 
 
 def of_export(record: Record, basis: Basis, first_age: int) -> list[Notice]:
-    """What to know of one path of the basis that is taken away as a table or a scale."""
+    """The warnings for one path of the basis that is exported as a table or a scale."""
     lost = [_ONE_PATH] * bool(basis.trials) + [_ULTIMATE_ONLY] * bool(basis.select_period)
     return [*record.warnings, *of_age(basis, first_age), *lost]

@@ -39,7 +39,8 @@ from lifetail.store.records import Draft
 
 @dataclass(frozen=True)
 class _Steps:
-    """The two requests with their defaults filled in. Each has a context of its own, for its warnings."""
+    """The requests for the fit and for the projection, with their defaults filled in. Each has a context of
+    its own, for its warnings."""
 
     fit: ResolvedFit
     fitting: Context
@@ -49,7 +50,7 @@ class _Steps:
 
 @contextmanager
 def _naming_whole_paths() -> Iterator[None]:
-    """A refusal of `ages` by the fit is one of `fit.ages` in this request."""
+    """Gives a refusal's field its path in this request, so that the fit's `ages` becomes `fit.ages`."""
     try:
         yield
     except LifetailError as refusal:
@@ -84,7 +85,8 @@ def prepare_projected(request: Projected, context: Context) -> Projected:
 
 
 def _finished(analysis: Analysis, request: Schema, outcome: Outcome, context: Context) -> Draft:
-    """Its id follows from the basis's, so every attempt at the job gives the same."""
+    """The finished fit or projection as a draft. Its id follows from the basis's, so every attempt at the job
+    gives the same."""
     return Draft(
         analysis.name,
         request.model_dump(mode="json"),
@@ -127,7 +129,7 @@ def run_projected(request: Projected, context: Context) -> Outcome:
 
 
 def title_projected(subject: Subject) -> str:
-    """That of its projection."""
+    """The default title of a projected basis, which is that of its projection."""
     request = subject.request
     of_fit = FITS.title(replace(subject, request={**request, **request["fit"]}))
     projection = {**request["projection"], "trend": request["trend"], "fit_id": ""}

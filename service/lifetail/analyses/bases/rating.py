@@ -18,7 +18,8 @@ from lifetail.resources.schema import Schema
 def terms_of_life(
     basis: Basis, values: Mapping[str, object] | None, field: str
 ) -> tuple[FloatArray | None, list[Notice]]:
-    """Its z as (1, z), or None for an average life, and a warning of the factors that it lacks."""
+    """The terms z of a life's rating factors, as (1, z) or None for an average life, and a warning of the
+    factors that it lacks."""
     if not basis.factors:
         if values:
             detail = (

@@ -1,4 +1,4 @@
-"""What is said of a basis that POST /v1/bases has made."""
+"""The result of a basis that POST /v1/bases has made."""
 
 from lifetail.observed.dataset import Sex
 from lifetail.resources.schema import Schema

@@ -47,7 +47,8 @@ class Erasure(Schema):
 
 
 def erase(library: Library, request: ErasureRequest, key: str | None) -> Erasure:
-    """`key` is the name of the one that asks. If no id matches, nothing changes."""
+    """Takes the people with these ids out of an upload and all that was made from it. `key` names the API key
+    that asks. If no id matches, nothing changes."""
     ids = set(request.ids) or None
     with library.engine.begin() as connection:
         # A job that is being submitted either commits first and is seen, or waits and finds a new revision.
@@ -70,8 +71,9 @@ def erase(library: Library, request: ErasureRequest, key: str | None) -> Erasure
 def _locked_for_change(
     connection: Connection, upload: Record, direct: set[str], mentions: Mentions
 ) -> list[Record]:
-    """The upload, what was made from it directly, and whatever else repeats what must go. More can come to
-    rest on each until it is locked, so the search goes on until it finds nothing further."""
+    """Locks and returns the upload, what was made from it directly, and any other resource that mentions the
+    erased people. More can come to rest on each until it is locked, so the search goes on until it finds
+    nothing further."""
     locked: set[str] = set()
     while True:
         copies = [one.id for one in revising.derived_datasets(connection) if mentions.changes(one)]

@@ -22,7 +22,8 @@ _IMPERSONAL = (GROUP, "sex", "second_sex", "basis", "second_basis")
 
 
 def _personal_values(groups: Rows, label: str, name: str, book: PolicyColumns, gone: BoolArray) -> set[Any]:
-    """Of one column: those that nobody who is left has, and that identify people or that few had."""
+    """The values of one column that must be hidden: nobody who is left has them, and they identify people or
+    few had them."""
 
     def values(which: BoolArray) -> list[Any]:
         return [
@@ -43,8 +44,9 @@ def _personal_values(groups: Rows, label: str, name: str, book: PolicyColumns, g
 
 
 def of_valuation(groups: Rows, columns: Mapping[str, str], book: PolicyColumns, gone: BoolArray) -> Rows:
-    """`columns` has the stored name for each label. Rows that lose a label are added together and go last,
-    since their places among sorted ids would tell whose they were."""
+    """A valuation's subtotals, with the labels that would identify erased people replaced. `columns` has the
+    stored name for each label. Rows that lose a label are added together and go last, since their places
+    among sorted ids would tell whose they were."""
     personal = {
         label: set() if name in _IMPERSONAL else _personal_values(groups, label, name, book, gone)
         for label, name in columns.items()
@@ -58,7 +60,8 @@ def of_valuation(groups: Rows, columns: Mapping[str, str], book: PolicyColumns, 
 
 
 def of_study(groups: Rows, lives: LifeRecords, gone: BoolArray) -> Rows:
-    """Rows that lose their label go last in their breakdown."""
+    """A study's groups, with the labels that would identify erased people replaced. Rows that lose their
+    label go last in their breakdown."""
     personal = set()
     for by in {row["by"] for row in groups} & set(lives.columns):
         column = lives.columns[by]

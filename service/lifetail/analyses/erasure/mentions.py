@@ -27,7 +27,7 @@ spelled it, and whose cell that was is not stored. So its message goes at any er
 
 
 class Mentions:
-    """Of the people in one `Removal` from an upload."""
+    """Removes from text and stored fields what they say of the people in one `Removal`."""
 
     def __init__(self, upload: Record, removal: Removal) -> None:
         self._removal = removal
@@ -36,7 +36,7 @@ class Mentions:
         self._quoting = {(one.code, one.message) for one in upload.warnings if one.code not in _QUOTE_NO_CELL}
 
     def _without_ids(self, text: str) -> str:
-        """Where they stand as whole words."""
+        """The text with each erased id replaced, where it stands as a whole word."""
         parts, done = [], 0
         for start in (found.start() for found in _START.finditer(text)):
             for end in (start + length for length in self._lengths):
@@ -69,13 +69,14 @@ class Mentions:
         return {name: value for name, value in values.items() if value != getattr(record, name)}
 
     def error(self, error: dict[str, Any]) -> dict[str, Any]:
-        """Of a job that failed on the upload. Its detail repeats the first of its faults."""
+        """The error of a job that failed on the upload, without the erased people. Its detail repeats the
+        first of its faults."""
         faults = {"faults": self._faults(error["faults"])} if "faults" in error else {}
         detail = _WITHHELD if error.get("row") in self._removal.rows else self._without_ids(error["detail"])
         return error | faults | {"detail": detail}
 
     def summary(self, result: dict[str, Any]) -> dict[str, Any]:
-        """The upload's own result. Its counts and totals stay."""
+        """The upload's own result, without the erased people. Its counts and totals stay."""
         readings = [
             self._fields(one, "file", "sheet")
             | {

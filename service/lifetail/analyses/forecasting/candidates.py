@@ -26,7 +26,7 @@ class BasisSettings(ProjectionSettings, FitSettings):
 
 
 def build(settings: BasisSettings, series: Series, context: Context) -> Projection:
-    """Warnings go to the context."""
+    """Fits and projects a series with these settings, storing nothing. Warnings go to the context."""
     settings = settings.model_copy(update={"exclude_years": settings.excluded})
     sample = sample_of(resolve_fit(settings, series, context), series, context)
     choices = resolve_projection(settings, sample, context).choices()

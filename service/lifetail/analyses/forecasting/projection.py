@@ -173,8 +173,8 @@ def resolve_projection(
 
 
 def drop_modelled_shocks(trend: Trend, sample: Sample, context: Context) -> None:
-    """A fit warns of shock years without knowing the trend. Those that the trend lets fade distort
-    nothing."""
+    """Withdraws the fit's warnings about the shock years whose excess the trend lets fade, since those
+    distort nothing. The fit gave them without knowing the trend."""
     if trend.pandemic_years:
         others = [
             notice for notice in context.notices if notice.code not in ("shock_years", "shock_jump_off")

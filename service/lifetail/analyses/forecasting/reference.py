@@ -14,7 +14,8 @@ from lifetail.resources.library import Context
 def open_reference(
     models: Sequence[str], dataset_id: str | None, context: Context, within: str = ""
 ) -> Dataset | None:
-    """It must be named if, and only if, one of `models` needs it. `within` starts the field's path."""
+    """Opens the reference dataset, which must be named if, and only if, one of `models` needs it. `within`
+    starts the field's path."""
     field = f"{within}reference_dataset_id"
     needing = [name for name in models if MODELS[name].has_reference]
     if needing and dataset_id is None:

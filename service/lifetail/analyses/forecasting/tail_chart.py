@@ -19,7 +19,8 @@ _FITTED_AGES_SHOWN, _AGES_BEYOND, _YEARS_POOLED = 15, 30, 10
 
 
 def _on_grid(series: Series, values: FloatArray, ages: IntArray, years: IntArray) -> FloatArray:
-    """NaN at the ages that the series lacks. It has every fitted year."""
+    """A series' values as (ages, years), with NaN at the ages that it lacks. The series has every fitted
+    year."""
     grid = np.full((len(ages), len(years)), np.nan)
     _, ours, theirs = np.intersect1d(ages, series.ages, return_indices=True)
     grid[ours] = values[np.ix_(theirs, np.searchsorted(series.years, years))]

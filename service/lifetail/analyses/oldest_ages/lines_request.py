@@ -40,7 +40,8 @@ class LinesRequest(Named):
 
 
 class ResolvedLines(LinesRequest):
-    """Exactly one of `years` and `cohorts` is set."""
+    """A request for periods or cohorts, with its defaults filled in. Exactly one of `years` and `cohorts` is
+    set."""
 
     sex: Sex
     ages: Span
@@ -69,7 +70,8 @@ class ResolvedLines(LinesRequest):
 
 
 def resolve_lines(request: LinesRequest, data: Dataset, usual: Span, beyond: int = 0) -> ResolvedLines:
-    """`beyond` is how many ages past `ages` the method reads."""
+    """Checks the request against the dataset, and fills in its sex, ages and years or cohorts. `beyond` is
+    how many ages past `ages` the method reads."""
     series = data.series(request.sex, request.ages or usual)
     ages = request.ages or usual_ages(series, usual, beyond)
     if len(ages) < 5:

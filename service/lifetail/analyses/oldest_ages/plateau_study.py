@@ -221,7 +221,7 @@ def _sample(request: PlateauStudyRequest, lives: LifeRecords, context: Context) 
 
 
 def _estimates(lives: Lifetimes, age: int) -> tuple[dict[str, Any], list[Notice]]:
-    """The values of one row, and what to say of them."""
+    """The estimates for one row of the result, and their warnings."""
     if len(lives.deaths) < FEWEST_DEATHS:
         return {"reason": _TOO_FEW.message}, [_TOO_FEW]
     if lives.windows.size and begins_late(lives.deaths - lives.windows[0].min(), _GAP_IN_AGES):

@@ -139,7 +139,8 @@ def resolve_smoothing(request: SmoothingRequest, context: Context) -> ResolvedSm
 def smoothed(
     request: ResolvedSmoothing, context: Context, share: float = 1.0
 ) -> tuple[Task, SmootherName, Estimates, list[MethodScore]]:
-    """Takes the progress up to `share`."""
+    """Smooths the rates. Returns the task, the chosen smoother, its estimates, and every smoother's score.
+    Progress runs up to `share`."""
     series = context.open(request.dataset_id, DATASET).series(request.sex, request.smoothing_ages)
     task = Task(series, request.smoothing_ages, request.years, request.coverage, request.posterior)
     if request.smoother == "none":

@@ -20,7 +20,8 @@ _AGES, _USUAL_AGE, _COVERAGE = (55, 65, 75, 85, 95), 65, 0.9
 
 
 def _readings(record: Record, basis: Basis) -> tuple[int, dict[int, Reading]]:
-    """In the year in which the basis was stored, as near as it serves, so that a report never changes."""
+    """A year, and readings along a cohort from a few ages in it. The year is that in which the basis was
+    stored, or the nearest that it serves, so that a report never changes."""
     year, youngest = record.created_at.year, max(basis.ages.min, ultimate_ages(basis).min)
     if served := basis.valuation_years:
         year = min(max(year, served.min), served.max)

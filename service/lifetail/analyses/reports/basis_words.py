@@ -19,7 +19,7 @@ def basis_record(basis_id: str, library: Library) -> Record:
 
 
 def with_parts(basis_ids: Iterable[str], library: Library) -> list[Record]:
-    """Each once, and before its own parts."""
+    """The records of these bases and of all that they are made from: each once, and before its own parts."""
     found: dict[str, Record] = {}
 
     def add(basis_id: str) -> None:
@@ -160,7 +160,8 @@ def data_of(bases: list[Record], library: Library) -> Iterator[Block]:
 
 
 def method_of(bases: list[Record], library: Library) -> Iterator[Block]:
-    """A paragraph that an earlier basis shares word for word is given once."""
+    """Describes the method of each basis. A paragraph that an earlier basis shares word for word is given
+    once."""
     first_in: dict[str, str] = {}
     for record in bases[:_MOST_DESCRIBED]:
         yield Heading(f"Mortality: {record.title}", record.id)

@@ -76,7 +76,8 @@ def _terms(book: PolicyColumns, *, hidden: bool) -> Iterator[tuple[str, BoolArra
 
 
 def terms_of(book: PolicyColumns, money: Callable[[float], str], *, hidden: bool) -> Table:
-    """Where persons are `hidden`, so are a term that few members have, and the ends of a range."""
+    """The table of the terms that a book's policies have. Where persons are `hidden`, so are a term that few
+    members have, and the ends of a range."""
     members, fewest = book.members(slice(None)), FEWEST_MEMBERS if hidden else 1
     amounts = book.numbers("annual_amount", slice(None))
     rows = [
@@ -121,7 +122,7 @@ def _curve(given: CurveSource, library: Library) -> str:
 
 
 def discounting(request: MarketTerms, library: Library) -> str:
-    """To follow `discounted at`."""
+    """The interest assumption in words, to follow "discounted at"."""
     if request.interest.rate is not None or request.interest.segment_rates:
         return _curve(request.interest, library)
     curve_id = request.interest.curve_id

@@ -46,7 +46,7 @@ def picture(
 
 
 def cut(table: Table, where: str) -> Table:
-    """`where` has all the rows."""
+    """The table with at most `MOST_ROWS` rows, and if it had more, a note that all are in `where`."""
     if len(table.rows) <= MOST_ROWS:
         return table
     note = f"These are the first {MOST_ROWS} of {len(table.rows):,} rows. All are in {where}."
@@ -85,7 +85,8 @@ def _made(record: Record) -> str:
 
 
 def _source(one: Record, subject: Record, shown: Container[tuple[str, str]]) -> Provenance:
-    """`shown` has the code and message of each warning at the top of the report."""
+    """One resource's entry in a report's provenance. `shown` has the code and message of each warning at the
+    top of the report."""
     facts = [("Id", one.id), ("Stored", _made(one))]
     for file in one.files:
         named = (
@@ -120,7 +121,8 @@ def memo(
     charts: Iterable[Block],
     also: Iterable[Notice] = (),
 ) -> bytes:
-    """`also` has warnings that bear on the figures, beside the record's own."""
+    """Puts a report's sections together as one HTML page. `also` has warnings that bear on the figures,
+    beside the record's own."""
     sources = lineage(context.library, record.id)
     also = screened_warnings(also) if hides_persons(context.library) else also
     shown = {(warning.code, warning.message): warning for warning in (*record.warnings, *also)}

@@ -83,7 +83,8 @@ def _model(fit: Record, *, graduated: bool) -> str:
 
 
 def _drift_years(fit: Fit, drift_years: int | None) -> Span:
-    """Excluded years can widen the window that was asked for, and a reference may end before the fit."""
+    """The years over which the drift was estimated. Excluded years can widen the window that was asked for,
+    and a reference may end before the fit."""
     years = (fit.sample.reference or fit.sample).years
     steps = random_walk(years, fit.effects.kappa[:, : len(years)], drift_years).drift_years
     return Span(int(years[-1]) - steps, int(years[-1]))

@@ -1,4 +1,4 @@
-"""What to know before relying on a study."""
+"""The warnings of a study."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date

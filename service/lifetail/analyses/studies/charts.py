@@ -45,8 +45,8 @@ def age_chart(record: Record, query: KeyChartQuery, context: Context) -> bytes:
 
 
 def title_of_months(months: Rows, *, near_extract: bool) -> str:
-    """It says that the last months are light only if their deaths are significantly fewer than the same
-    months of the years before imply, since mortality has seasons."""
+    """The title of the panel by month. It says that the last months are light only if their deaths are
+    significantly fewer than the same months of the years before imply, since mortality has seasons."""
     when = np.array([row["group"] for row in months], "datetime64[M]").astype(int)
     deaths, expected = column(months, "deaths"), column(months, "expected")
     years_back, month = np.divmod(when[expected > 0].max(initial=0) - when, 12)

@@ -12,7 +12,7 @@ from lifetail.studies.tally import Tally
 
 
 def _common_values(lives: LifeRecords, tally: Tally, factor: str) -> set[tuple[str, str]]:
-    """Pairs of a key and a value of the factor."""
+    """The pairs of a key and a value of the factor that have enough lives to be shown."""
     assert tally.used is not None
     column, keys, used = lives.columns[factor], lives.key.names, tally.used
     values, places = np.unique([comparable(name) for name in column.names], return_inverse=True)

@@ -80,7 +80,7 @@ def _check_lives(request: StudyRequest, lives: LifeRecords) -> None:
 
 
 def further_columns(request: StudyRequest) -> list[str]:
-    """Every study has the groups that this leaves out."""
+    """The columns in `group_by`, less the groups that every study has anyway."""
     return [name for name in dict.fromkeys(request.group_by) if name not in _OWN_GROUPS]
 
 

@@ -22,8 +22,9 @@ _OF_FACTORS = ("means", "mode", "covariance", "log_amounts")
 
 @dataclass(frozen=True)
 class StoredStudy:
-    """`cells` is (keys, ages from 0, years, `Sum`), for the keys of `levels`. `years` is None where the
-    records have no calendar, and there is then one column."""
+    """A study's cells, and the level that it found for each key. `cells` is
+    (keys, ages from 0, years, `Sum`), for the keys of `levels`. `years` is None where the records have no
+    calendar, and there is then one column."""
 
     levels: dict[str, StudyLevel]
     years: Span | None
@@ -54,7 +55,8 @@ def arrays_of(tally: Tally, keys: list[str], *, calendar: bool) -> Arrays:
 
 
 def _factors(rows: list[dict[str, Any]], arrays: Arrays, place: int) -> RatingFactors:
-    """`rows` are those of the result's factors for the key at that `place`."""
+    """Rebuilds one key's rating factors from a stored study. `rows` are those of the result's factors for the
+    key at that `place`."""
     factors = tuple(
         Factor(name, tuple("" if row["value"] == BLANK else row["value"] for row in own if row["value"]))
         for name, own in groupby(rows, lambda row: row["factor"])
@@ -64,7 +66,8 @@ def _factors(rows: list[dict[str, Any]], arrays: Arrays, place: int) -> RatingFa
 
 
 def _seed(key: str, cells: FloatArray) -> int:
-    """Two studies of the same deaths share their draws, as they share their error."""
+    """The seed of the draws of a key's level, made from its deaths. So two studies of the same deaths share
+    their draws, as they share their error."""
     deaths = np.trim_zeros(cells[..., Sum.DEATHS].sum(axis=1).round().astype(int), "b").tolist()
     return int.from_bytes(hashlib.sha256(f"{key} {deaths}".encode()).digest()[:8])
 

@@ -34,7 +34,8 @@ from lifetail.studies.tally import Sum, Tally, Weight
 
 
 def _coverage(bases: Mapping[str, Basis]) -> str:
-    """What the first basis covers, since the others are most often like it."""
+    """A sentence for a refusal, on the ages and years that the first basis covers. The others are most often
+    like it."""
     key, basis = next(iter(bases.items()))
     years = f" in {years_with_rates(basis)}" if basis.valuation_years else ""
     return (
@@ -44,7 +45,7 @@ def _coverage(bases: Mapping[str, Basis]) -> str:
 
 
 def _require_exposure(tally: Tally, weight: Weight, bases: Mapping[str, Basis]) -> list[str]:
-    """The keys that have some."""
+    """Returns the keys that have expected deaths, and refuses a study in which none has."""
     place = Sum.EXPECTED if weight == "lives" else Sum.EXPECTED_AMOUNT
     if keys := [key for key, cells in zip(tally.keys, tally.cells, strict=True) if cells[..., place].any()]:
         return keys

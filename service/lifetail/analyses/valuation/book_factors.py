@@ -21,7 +21,7 @@ def column_of(book: PolicyColumns, factor: Factor) -> str | None:
 
 
 def whole_amounts(book: PolicyColumns, rows: IntArray | slice) -> FloatArray:
-    """Each row's member's, over those of its rows that are among these."""
+    """For each of these rows, its member's annual amount, summed over the member's rows among them."""
     members = np.unique(book.members(rows), return_inverse=True)[1]
     return np.bincount(members, book.numbers(AMOUNT, rows))[members]  # type: ignore[return-value]
 

@@ -42,7 +42,8 @@ class Distribution(Schema):
 
 
 def _quantiles(values: FloatArray, probabilities: list[float]) -> list[dict[str, float]]:
-    """Linear between order statistics, like np.quantile but several times faster on one short array."""
+    """Quantiles that are linear between order statistics, like np.quantile but several times faster on one
+    short array."""
     found = np.interp(np.multiply(probabilities, len(values) - 1), np.arange(len(values)), np.sort(values))
     return [
         {"probability": p, "value": value} for p, value in zip(probabilities, found.tolist(), strict=True)
@@ -50,7 +51,8 @@ def _quantiles(values: FloatArray, probabilities: list[float]) -> list[dict[str,
 
 
 def larger_risk(lifetime_sd: float | None, distribution: Mapping[str, Any] | None) -> list[Notice]:
-    """Rounding alone gives a certain payment a `lifetime_sd` of up to about 1e-7 of its value."""
+    """Warns if chance in lifetimes is a larger risk than that in the rates. Rounding alone gives a certain
+    payment a `lifetime_sd` of up to about 1e-7 of its value."""
     if not (
         lifetime_sd and distribution and lifetime_sd > max(distribution["sd"], 1e-6 * distribution["mean"])
     ):

@@ -17,7 +17,7 @@ from lifetail.resources.policy_records import PREFIXES
 
 @dataclass
 class Findings:
-    """Rows are those of the file."""
+    """Gathers the faults and warnings of a book's policies, by their rows in the file."""
 
     faults: dict[int, tuple[str, str]] = field(default_factory=dict)
     """By row: the column and the detail."""
@@ -26,7 +26,7 @@ class Findings:
     `InheritedWarning`."""
 
     def check(self, contracts: Contracts, rows: IntArray) -> bool:
-        """Whether all the policies so far can be valued."""
+        """Notes a batch's faults and warnings, and returns whether all the policies so far can be valued."""
         for faults in faults_of(contracts):
             # A batch is in order of age, so any of its faults may be among the file's first.
             for policy, refusal, life in islice(faults, 20 * MOST_FAULTS):
@@ -64,7 +64,8 @@ class Findings:
         faults.refuse("policies_outside_bases", remedy, outcome="Nothing was valued.", field=field)
 
     def notices(self, known: Iterable[Notice], policies: int) -> list[Notice]:
-        """In the order of the rows, each with its count, apart from those `known` of the whole book."""
+        """The warnings in the order of the rows, each with its count of policies. Those already `known` of
+        the whole book are left out."""
         tally: dict[Notice, tuple[int, int]] = {}
         for row, count, stated, bears_on_price in sorted(self.warned, key=lambda one: one[0]):
             notice = (InheritedWarning if bears_on_price else Notice)(**stated)

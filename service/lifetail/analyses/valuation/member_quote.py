@@ -41,7 +41,8 @@ class OneMember(MemberQuery):
 
 
 def lives_and_terms(row: Mapping[str, Any], bases: Mapping[str, str]) -> dict[str, Any]:
-    """From a policy's columns. A key that is not among `bases` stands for its own id."""
+    """A quote's lives and flat terms, from a policy's columns. A key that is not among `bases` stands for its
+    own id."""
     stated = {name: one for name, one in row.items() if one is not None and one != default_of(name)}
     request = {name: stated[name] for name in ContractTerms.model_fields if name in stated}
     for field, prefix in zip(("life", "second_life"), PREFIXES, strict=True):
@@ -55,7 +56,8 @@ def lives_and_terms(row: Mapping[str, Any], bases: Mapping[str, str]) -> dict[st
 
 
 def quoted_indices(followed: Sequence[str | None], given: Iterable[str]) -> Sequence[str | None]:
-    """In a valuation, inflation serves the only index that a book names. A quote's benefits must name it."""
+    """The names that a member's quote gives to the indices that it follows. In a valuation, inflation serves
+    the only index that a book names. A quote's benefits must name it."""
     named = {name.casefold() for name in given}
     lacking = [one for one in followed if (one or "").casefold() not in named]
     return [INFLATION] if len(followed) == len(lacking) == 1 else followed

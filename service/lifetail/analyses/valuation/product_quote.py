@@ -72,7 +72,8 @@ class ProductQuote(OfProduct, Quote):
 
 
 def require_amounts(group: Group, given: Iterable[str], field: str) -> None:
-    """A column that is left out would otherwise drop its benefit without a word."""
+    """Refuses a policy that lacks a column from which an amount is read. That benefit would otherwise be
+    dropped without a word."""
     labels = set(map(folded, given))
     for benefit in group.benefits:
         for cell in cells_in(benefit.fields["amount"].expression):
@@ -98,8 +99,8 @@ def written_out(
     settings: Settings,
     open_stored: Opener,
 ) -> tuple[QuoteRequest, str, list[Notice]]:
-    """With the name of the policy's group, and the warnings of reading it. `terms` are the product's, with
-    the ids that its labels stand for."""
+    """A product's quote as an ordinary quote's request, with the name of the policy's group and the warnings
+    of reading it. `terms` are the product's, with the ids that its labels stand for."""
     rules, source = product.rules.rules, json_source("policy", settings)
     file = members_in(source, [request.policy], rules)
     cells, faults, indices = cells_of(source, file, rules), RowFaults(file), IndexPlaces()

@@ -36,7 +36,7 @@ _EXTRAS = (
 
 
 def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
-    """Plain data in the form of `Quote`."""
+    """Prices one contract, and returns plain data in the form of `Quote`."""
     contracts, book, factor, of_factors = quoted_contract(request, open_stored)
     request = _as_rated(_as_bought(request, factor), book)
     value, expense_value = book.total(book.ledger.values)
@@ -74,7 +74,7 @@ def _as_bought(request: QuoteRequest, factor: float) -> QuoteRequest:
 
 
 def _as_rated(request: QuoteRequest, book: Book) -> QuoteRequest:
-    """With the hazard ratio that was found for a life expectancy in its place."""
+    """The request, with each life expectancy replaced by the hazard ratio that was found for it."""
     for side, name in enumerate(("life", "second_life")):
         if (
             (life := getattr(request, name))

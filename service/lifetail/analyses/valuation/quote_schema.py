@@ -78,7 +78,8 @@ class QuoteRequest(PricedTerms):
         return self
 
     def flat_terms_given(self) -> list[str]:
-        """Those at their defaults do not count, so that an answer's request can be sent again."""
+        """The names of the flat terms that the request sets. Those at their defaults do not count, so that an
+        answer's request can be sent again."""
         given = self.model_fields_set
         return [
             name

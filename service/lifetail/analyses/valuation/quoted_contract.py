@@ -40,7 +40,8 @@ def _factor_terms(life: QuotedLife, basis: Basis, side: int, notices: list[Notic
 
 
 def _lives(request: QuoteRequest, open_stored: Opener, notices: list[Notice]) -> Lives:
-    """A first life that is dead keeps its age, from which a benefit's points may count."""
+    """The quote's lives, with their bases opened. A first life that is dead keeps its age, from which a
+    benefit's points may count."""
     dead, constant_force = request.first_life_dead, request.deaths_within_year == "constant_force"
     records, bases, terms = _STAND_INS.copy(), list[Basis](), list[FactorTerms]()
     for side, life in enumerate((request.life, request.second_life)):
@@ -64,7 +65,7 @@ def _refuse_any_fault(contracts: Contracts) -> None:
 def _contract(
     request: QuoteRequest, lives: Lives, open_stored: Opener
 ) -> tuple[Contracts, Market, list[int]]:
-    """With the numbers of its annuities."""
+    """The quote's checked contract, its market, and the numbers of its annuities among its benefits."""
     has_second = request.second_life is not None
     if request.benefits is None:
         _refuse_any_fault(flat := FlatContracts(request.record(request.life, has_second=has_second), lives))

@@ -45,7 +45,8 @@ from lifetail.store import rights
 
 
 class Card(NamedTuple):
-    """`cells` are the numbers of those within the product's limits, which are the rows of `book`."""
+    """A rate card's grid as a book. `cells` are the numbers of those within the product's limits, which are
+    the rows of `book`."""
 
     size: int
     cells: IntArray
@@ -53,7 +54,7 @@ class Card(NamedTuple):
 
 
 def _policies(request: RateCardRequest, product: Product, context: Context) -> MemberFile:
-    """With a row for each cell."""
+    """The grid as a file of members, with a row for each cell."""
     first = request.policy | {label: values[0] for label, values in request.grid.items()}
     one = members_in(json_source("grid", context.settings), [first], product.rules.rules)
     places = np.indices([len(values) for values in request.grid.values()]).reshape(len(request.grid), -1)

@@ -70,5 +70,6 @@ class RateCardResult(Schema):
 
 
 def row_labels(grid: Iterable[str]) -> list[str]:
-    """The labels of the grid's columns in a row, where one could hide a figure."""
+    """The labels of the grid's columns in a row of the result. One that is also a figure's name gains "
+    (policy)"."""
     return [f"{label} (policy)" if label in (*FIGURES, "code") else label for label in grid]

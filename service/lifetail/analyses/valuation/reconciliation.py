@@ -72,8 +72,9 @@ class ReconciliationResult(Schema):
 
 
 def _stages(request: ReconciliationRequest, context: Context) -> list[StoredBook]:
-    """The first book; the second on the first's assumptions; and the second on the first's bases alone. A key
-    or an index that the first valuation did not name takes the second's assumption throughout."""
+    """The three books to value: the first, the second on the first's assumptions, and the second on the
+    first's bases alone. A key or an index that the first valuation did not name takes the second's assumption
+    throughout."""
     earlier, later = (
         ResolvedValuation.model_validate(context.library.open(one, VALUATION, field=field).record.request)
         for field, one in _named(request).items()
@@ -152,7 +153,8 @@ def _value_part(request: ReconciliationRequest, part: Arrays, context: Context) 
 
 
 def _check_parts(results: list[Arrays], context: Context) -> None:
-    """A warning that either valuation has is not given again."""
+    """Refuses if a stage has policies that cannot be valued, and adds the stages' warnings. A warning that
+    either valuation has is not given again."""
     for stage, subject in enumerate(("first book at the second date", "second book")):
         findings = Findings.joined(one["findings"] for one in results if one["stage"] == stage)
         try:

@@ -38,7 +38,8 @@ class Capital(Schema):
 
 
 def capital_of(rises: FloatArray, cost: CostOfCapital, interest: Curve) -> Capital:
-    """`rises` are the present values of each year's capital."""
+    """The capital of each year, and the risk margin. `rises` are the present values of each year's
+    capital."""
     years = np.arange(len(rises))
     capital = rises / interest.discount(years.astype(float))
     weights = np.maximum(cost.taper**years, cost.floor) * interest.discount((years + 1).astype(float))

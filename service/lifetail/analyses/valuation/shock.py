@@ -1,4 +1,4 @@
-"""What to know before taking `shocked_value` for Solvency II's longevity capital."""
+"""Warnings about taking `shocked_value` for Solvency II's longevity capital."""
 
 from lifetail.arrays import FloatArray
 from lifetail.errors import Notice

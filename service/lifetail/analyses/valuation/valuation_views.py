@@ -75,8 +75,8 @@ def policies(record: Record, query: PoliciesQuery, context: Context) -> dict[str
 
 
 def portfolio_as_valued(record: Record, context: Context) -> Record:
-    """With the totals of the policies that were valued: a valuation after an erasure has fewer than were
-    uploaded. One of version 0.2.0 or earlier had them all."""
+    """The valuation's portfolio, with the totals of the policies that were valued. After an erasure those are
+    fewer than were uploaded. A valuation of version 0.2.0 or earlier had them all."""
     portfolio = context.library.record(record.request["portfolio_id"], "portfolio")
     amount = context.open(record.id, VALUATION).get(
         "total_annual_amount", portfolio.result["total_annual_amount"]

@@ -68,7 +68,8 @@ _FIGURES: tuple[tuple[str, str, Style, str], ...] = (
 
 
 def values_by_policy(arrays: Arrays) -> dict[str, FloatArray]:
-    """Version 0.1.0 stored no expense values: its policies had no expenses."""
+    """A valuation's arrays of each policy's values, by name. Version 0.1.0 stored no expense values: its
+    policies had no expenses."""
     none = np.broadcast_to(0.0, len(arrays["net_values"]))
     return {name: arrays.get(f"{name}s", none) for name in _VALUES}
 
@@ -86,7 +87,7 @@ def kept_columns(book: PolicyColumns, taken: Iterable[str]) -> dict[str, str]:
 
 
 def dated_cash_flows(record: Record) -> list[dict[str, Any]]:
-    """With the first day of each period, if the valuation has a date."""
+    """The valuation's cash flows, with the first day of each period if it has a date."""
     rows: list[dict[str, Any]] = record.result["cash_flows"]
     if not (day := _day(record)):
         return rows
@@ -161,7 +162,7 @@ def _add_rows(report: Report, name: str, columns: Sequence[str], rows: Iterable[
 
 
 def _add_policies(report: Report, book: PolicyColumns, values: Mapping[str, FloatArray]) -> None:
-    """The values stand next to the ids, before the terms that the file gave."""
+    """Adds the sheet of policies. The values stand next to the ids, before the terms that the file gave."""
     first = (GROUP, "member_id", "sex", "age", "date_of_birth", "annual_amount")
     terms = [
         name
@@ -211,7 +212,8 @@ def whole_answer(
     titles: Mapping[str, str],
     provenance: Iterable[tuple[str, Any]],
 ) -> bytes:
-    """Every sheet but capital is there whatever was asked for, so that links to the workbook hold."""
+    """Writes a valuation's workbook. Every sheet but capital is there whatever was asked for, so that links
+    to the workbook hold."""
     result, flows, buffer = record.result, dated_cash_flows(record), io.BytesIO()
     total = {"expense_value": 0.0, **result, "total_annual_amount": portfolio.result["total_annual_amount"]}
     periods = [name for name in ("date", "year", "month") if name == "year" or (flows and name in flows[0])]
