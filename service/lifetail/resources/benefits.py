@@ -163,7 +163,8 @@ class Benefit(Schema):
 
 
 def less_bits(less: Sequence[str], numbers: Mapping[str, int], name: str, field: str) -> int:
-    """`numbers` are those of the list's benefits, and `name` is that of the one at `field`."""
+    """The benefits that `less` names, as a bit mask. `numbers` are those of the list's benefits, and `name`
+    is that of the one at `field`."""
     for other in less:
         if other not in numbers:
             detail = f"Benefit {name!r}: less names {other!r}, which is not in the list. Name an annuity."
@@ -183,7 +184,7 @@ def numbered(names: Sequence[str], field: str) -> dict[str, int]:
 
 
 def indices_followed(benefits: Sequence[Benefit]) -> dict[str, str]:
-    """Each, with the first benefit that follows it."""
+    """Maps each index that the benefits follow to the name of the first that follows it."""
     return {phase.index: one.name for one in reversed(benefits) for phase in one.growth if phase.index}
 
 
@@ -230,7 +231,7 @@ def _stated_point(by: int, value: float) -> dict[str, Any] | None:
 
 
 def _without_defaults(model: type[Schema], fields: Mapping[str, Any]) -> dict[str, Any]:
-    """A NaN counts as None."""
+    """The fields, less those that are None, NaN or at the model's default."""
     known = model.model_fields
     return {
         name: one

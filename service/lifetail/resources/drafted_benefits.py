@@ -23,7 +23,7 @@ _SPOUSES = ("second_date_of_birth", "second_age", "second_sex")
 
 
 def _joined(sign: str, *terms: Term) -> Term:
-    """Their sum or product."""
+    """The sum or the product of the terms, as `sign` says."""
     if (
         len(terms := tuple(one for one in terms if one.formula or one.value or sign == "*") or (Term(0),))
         == 1
@@ -41,7 +41,7 @@ def _later(day: str, years: float) -> str:
 
 
 def _start(row: Row) -> tuple[str, Term]:
-    """The kind of point, and its value."""
+    """When a row's payments start: the kind of point, and its value."""
     day, age, deferment = (row[name] for name in _STARTS)
     born, now = row["date_of_birth"].value, row["age"].value or 0
     if age.value is not None and (
@@ -54,7 +54,8 @@ def _start(row: Row) -> tuple[str, Term]:
 
 
 def _end(row: Row) -> tuple[str | None, Term]:
-    """A term covers whole payments."""
+    """When a row's payments end: the kind of point, or None for life, and its value. A term covers whole
+    payments."""
     if (term := row["term_years"]).value is None:
         return None, term
     (kind, start), frequency = _start(row), row["frequency"].value
@@ -71,7 +72,8 @@ def _index(row: Row) -> Any:
 
 
 def _is_revalued(row: Row) -> bool:
-    """A policy with a start date and no deferment is taken to be in payment."""
+    """Whether a row's amount is revalued before it starts. A policy with a start date and no deferment is
+    taken to be in payment."""
     return bool(row["revaluation"].value) and (_start(row)[0] != "date" or row["deferment_years"].value > 0)
 
 
@@ -88,7 +90,7 @@ def _given(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 class Restated:
-    """Some rows of a book, by their places."""
+    """Writes some rows of a book, given by their places, as the lives and benefits of rules."""
 
     def __init__(self, flat: FlatRows, places: Sequence[int]) -> None:
         self._flat, self._places = flat, places
@@ -100,7 +102,7 @@ class Restated:
         return self._flat.value(field, {at: need(self._flat.rows[at]) for at in self._places}, terms)
 
     def _term(self, name: str, *others: str) -> Any:
-        """None where every row has the default."""
+        """One flat term as a value of rules. None where every row has the default."""
         found = self._value(name, lambda row: row[name].written, name, *others)
         return None if found == default_of(name) else found
 
@@ -154,7 +156,8 @@ class Restated:
         )
 
     def _annuities(self, name: str, spouse_name: str, *, revalued: bool) -> Iterator[dict[str, Any]]:
-        """The member's and the spouse's. Rows of the other sort have an amount of 0."""
+        """The member's annuity and the spouse's, for the rows that are `revalued` or for those that are not.
+        The other rows have an amount of 0."""
         own = self._those(lambda row: _is_revalued(row) == revalued)
         if not own._places:
             return
@@ -190,7 +193,7 @@ class Restated:
             yield _given({"name": spouse_name, "amount": share, "when": "second_only"} | shared)
 
     def group(self, spouse_age_gap: float) -> dict[str, Any]:
-        """Its fields, but for name and where."""
+        """The fields of these rows' group, other than name and where."""
         benefits = [
             *self._annuities("Pension", "Spouse's pension", revalued=False),
             *self._annuities("Deferred pension", "Spouse's deferred pension", revalued=True),
@@ -264,7 +267,7 @@ _DIFFERENCES: list[tuple[Callable[[Row], Any], str, str]] = [
 
 
 def differences(flat: FlatRows) -> Iterator[Notice]:
-    """Where benefits cannot give exactly the value of the flat terms."""
+    """Warns of the rows whose benefits cannot give exactly the value of their flat terms."""
     for applies, which, how in _DIFFERENCES:
         if rows := [number for number, row in zip(flat.numbers, flat.rows, strict=True) if applies(row)]:
             yield Notice(

@@ -48,7 +48,8 @@ def key_text(text: str, mark: str) -> str:
 
 
 def _number_terms(name: str, label: str, cells: list[str], values: list[Any], mark: str) -> list[Term]:
-    """The formula has the scale that most cells were read in."""
+    """The terms of a column of numbers, each with a formula that reads its cell if that gives its value. The
+    formula has the scale that most cells were read in."""
     read = {text: parse_number(text, mark) for text in set(cells)}
     ratios = (
         value / number for text, value in zip(cells, values, strict=True) if value and (number := read[text])
@@ -116,8 +117,9 @@ class FlatRows:
         ]
 
     def value(self, field: str, needs: Needs, terms: Sequence[str]) -> Any:
-        """A lookup goes by the columns of these terms, or failing that by the policy's id. Where it would
-        be too long, the value is a column that the file has yet to be given."""
+        """The constant, formula or lookup that gives each row the value that it `needs`. A lookup goes by the
+        columns of these terms, or failing that by the policy's id. Where it would be too long, the value is a
+        column that the file has yet to be given."""
         if not needs:
             return None
         for names in (terms, ["policy_id"]):
@@ -129,14 +131,16 @@ class FlatRows:
         return f"={reference(label)}"
 
     def _spelled_out(self, found: Any, needs: Needs, term: str) -> Any:
-        """A constant that came from words is looked up by them, so that other words are not taken for it."""
+        """Turns a constant that came from words into a lookup by them, so that other words are not taken for
+        it."""
         if isinstance(found, dict) or not found or str(found).startswith("=") or term not in self.labels:
             return found
         keys = dict.fromkeys((self.keys[self.labels[term]][row] for row in needs), found)
         return {"by": self.labels[term], "values": keys} if len(keys) <= MOST_KEYS else found
 
     def _lookup(self, needs: Needs, by: Mapping[str, str], depth: int) -> tuple[float, Any]:
-        """With its number of results, which is infinite if there is none."""
+        """The smallest lookup that gives each row what it `needs`, after its number of results. That is
+        infinite if there is no such lookup."""
         if len(results := set(needs.values())) == 1:
             return 1, results.pop()
         best: tuple[float, Any] = inf, None
@@ -156,7 +160,8 @@ class FlatRows:
         return best
 
     def _parts(self, needs: Needs, label: str, name: str, *, with_otherwise: bool) -> dict[str | None, Needs]:
-        """By key. Cells that a formula reads, other than 0, may go together under None."""
+        """Splits `needs` by each row's key in the column `label`. Cells that a formula reads, other than 0,
+        may go together under None."""
         keys, parts = self.keys[label], defaultdict[str | None, dict[int, Any]](dict)
         listed = {
             keys[row]

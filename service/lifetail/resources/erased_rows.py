@@ -40,7 +40,7 @@ class Removal:
 
 
 def require_someone(count: int, field: str) -> None:
-    """Of the rows that an upload has left."""
+    """Refuses an upload whose `count` of remaining rows is zero."""
     if not count:
         detail = "Everyone in this upload has been erased, so there is nothing to work on. Use another."
         raise Conflict("nobody_left", detail, field=field)
@@ -58,7 +58,7 @@ def _in_use(values: Any, codes: IntArray) -> tuple[Any, IntArray]:
 
 
 def _stored_in_use(stored: Any, codes: IntArray) -> tuple[Any, IntArray]:
-    """The same for values that are stored as floats, or as a list in JSON."""
+    """`_in_use` for values that are stored as floats, or as a list in JSON."""
     if stored.dtype.kind == "f":
         return _in_use(stored, codes)
     values, places = _in_use(from_json(stored.tobytes()), codes)
@@ -70,7 +70,8 @@ def _among(names: list[str], ids: Set[str] | None) -> BoolArray:
 
 
 def without_members(book: PolicyColumns, ids: Set[str] | None) -> Removal:
-    """A row's person is its member_id, or else its policy_id. None is everyone."""
+    """Takes the people with these `ids` out of a book, or everyone if that is None. A row's person is its
+    member_id, or else its policy_id."""
     people = [member or policy for member, policy in book.rows(("member_id", "policy_id"), _ALL)]
     gone, arrays = _among(people, ids), dict(book.arrays)
     for name, array in book.arrays.items():
@@ -91,7 +92,8 @@ def without_members(book: PolicyColumns, ids: Set[str] | None) -> Removal:
 
 
 def without_lives(lives: StoredLifeRecords, ids: Set[str] | None) -> Removal:
-    """All the records of each life go, those left out for faults too. None is everyone."""
+    """Takes out all the records of the lives with these `ids`, or of everyone if that is None. Records that
+    were left out for faults go too."""
     old, names = lives.arrays, from_json(lives.arrays["ids"].tobytes())
     named = _among(names, ids)
     gone, out = np.isin(lives.life, lives.life[named[old["id"]]]), named[old["out.id"]]

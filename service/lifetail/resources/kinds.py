@@ -151,8 +151,8 @@ def _no_inputs(request: Any, context: Context) -> dict[str, Any]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Upload(Kind):
-    """`from_files(fields, sources, settings)` and `from_json(body, settings)` give what is to be stored. Each
-    also gets the `inputs`, by keyword."""
+    """A kind of resource that callers send, as files or as JSON. `from_files(fields, sources, settings)` and
+    `from_json(body, settings)` give what is to be stored. Each also gets the `inputs`, by keyword."""
 
     body: type[Schema]
     from_json: Callable[..., Draft]
@@ -169,7 +169,7 @@ class Upload(Kind):
     def read(
         self, form: UploadFields, files: Mapping[str, tuple[str, bytes]], settings: Settings, **inputs: Any
     ) -> Draft:
-        """The draft, with an account of its files."""
+        """Reads uploaded files into a draft, which records what files they were."""
         assert self.from_files
         sources = form.sources(files, settings)
         draft = self.from_files(form, sources, settings, **inputs)

@@ -30,7 +30,8 @@ _PLAIN = frozenset({type(None), bool, int, float, date})
 
 
 def may_hold_label(body: bytes) -> bool:
-    """Far quicker than a walk through the parsed request. An escape may spell the @."""
+    """Whether a request's bytes have an @, or an escape that may spell one. This is far quicker than a walk
+    through the parsed request."""
     return _AT in body or _ESCAPE in body
 
 
@@ -40,7 +41,7 @@ def unknown_label(name: str, field: str | None = None) -> NotFound:
 
 
 def check_label(library: Library, name: str, sort: Sort, field: str) -> None:
-    """That there is such a label, on whatever dates."""
+    """Refuses unless there is a label of this name and sort, on whatever dates."""
     if (label := library.current_labels().get(name)) is None:
         raise unknown_label(name, field)
     if label.sort != sort:
@@ -48,23 +49,26 @@ def check_label(library: Library, name: str, sort: Sort, field: str) -> None:
 
 
 class Resolver:
-    """Every request that it is given sees the same entries. It asks the database for them when it first meets
-    a label, unless it is `trusting` this process's copy, which is for work done `at_once`."""
+    """Replaces labels by ids. Every request that it is given sees the same entries. It asks the database for
+    them when it first meets a label, unless it is `trusting` this process's copy, which is for work done
+    `at_once`."""
 
     def __init__(self, library: Library, *, trusting: bool = False) -> None:
         self._library = library
         self._known = library.labels.known if trusting else None
 
     def __call__(self, request: Request) -> Request:
-        """The nearest `valuation_date` picks. Where a request has no such field, today does."""
+        """The request with ids in place of its labels, as of the nearest enclosing `valuation_date`, or else
+        of today."""
         return self._walk(request, "", None, datetime.now(UTC).date())
 
     def on(self, value: T, day: date | None, field: str = "") -> T:
-        """For what has no valuation date of its own: a stored request, or the value of one `field`."""
+        """Replaces labels as of `day`, in what has no valuation date of its own: a stored request, or the
+        value of one `field`."""
         return self._walk(value, f".{field}" * bool(field), TAKES.get(field), day)
 
     def _walk(self, value: Any, path: str, sort: Sort | None, day: date | None) -> Any:
-        """`value` itself, if it holds no label."""
+        """A copy of `value` with ids in place of its labels, or `value` itself if it holds none."""
         if isinstance(value, str):
             return self._pick(value[1:], path[1:], sort, day) if sort and value.startswith("@") else value
         if isinstance(value, list | dict):

@@ -41,7 +41,7 @@ class Stored(Generic[T_co]):
 
 @dataclass(frozen=True)
 class Opened(Generic[T_co]):
-    """The record comes without its result."""
+    """A resource in memory: its decoded value, and its record without its result."""
 
     record: Record
     value: T_co
@@ -49,7 +49,7 @@ class Opened(Generic[T_co]):
 
 
 class Library:
-    """One for each process."""
+    """Opens stored resources and caches them. Each process has one."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -76,7 +76,8 @@ class Library:
             self.opened.drop(resource_id)
 
     def _load(self, record: Record, decode: Callable[[Record, Arrays, "Library"], T]) -> Opened[T]:
-        """If an erasure comes between the record and the arrays, the copy counts as old from the start."""
+        """Fetches and decodes a record's arrays. If an erasure comes between the record and the arrays, the
+        copy counts as old from the start."""
         with self.engine.connect() as connection:
             arrays = records.fetch_arrays(connection, record.id)
         value, stored = decode(record, arrays, self), sum(array.nbytes for array in arrays.values())
@@ -100,8 +101,8 @@ class Library:
                     self.opened.drop(resource_id)
 
     def keep_forgetting(self) -> None:
-        """Starts a thread, so that an idle process does not hold erased people in its memory. The API's
-        process has a watch that does this."""
+        """Starts a thread that drops outdated resources, so that an idle process does not hold erased people
+        in its memory. The API's process has a watch that does this."""
 
         def forget_forever() -> None:
             while True:
@@ -145,7 +146,8 @@ class Context:
         return opened.value
 
     def stage(self, start: float, end: float) -> Callable[[float], None]:
-        """Progress for a part of the work that takes it from `start` to `end`."""
+        """A function that reports the progress of one stage of the work, which takes the whole from `start`
+        to `end`."""
         return lambda done: self.progress(start + (end - start) * done)
 
     def warn(self, code: str, message: str) -> None:

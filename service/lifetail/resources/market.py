@@ -85,7 +85,8 @@ class _Dated(Schema):
 
 class MarketTerms(Assumptions, _Dated):
     def check_indices(self, followed: Mapping[str, str]) -> None:
-        """Benefits must name each index as the request does. `followed` has a benefit's name for each."""
+        """Refuses a benefit that follows an index which the request does not name. `followed` has a benefit's
+        name for each index."""
         given = {*map(_folded, self.indices), *[INFLATION] * bool(self.inflation)}
         for name, benefit in followed.items():
             if _folded(name) not in given:
@@ -93,7 +94,8 @@ class MarketTerms(Assumptions, _Dated):
                 raise Invalid(lack.code, f"Benefit {benefit!r}: {lack.detail}", **lack.where, benefit=benefit)
 
     def market(self, names: Collection[str | None], open_stored: Opener, prefix: str = "") -> Market:
-        """With the indices of these `names`, where None is that of policies that name none."""
+        """The `Market` of these terms, with the indices of these `names`. None is the index of policies that
+        name none."""
         check_rate(self.expense_inflation, f"{prefix}expense_inflation")
         indices, given = {}, {name.casefold(): name for name in self.indices} if names else {}
         for name in names:

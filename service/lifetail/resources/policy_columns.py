@@ -102,7 +102,8 @@ def _listed(floats: FloatArray) -> list[Any]:
 
 @dataclass
 class PolicyColumns:
-    """`name.values` is a list in JSON, or an array of floats with NaN for none."""
+    """A book's columns, each as the arrays `name.values` and `name.codes`. The values are a list in JSON, or
+    floats with NaN for none."""
 
     arrays: Arrays
 
@@ -111,7 +112,7 @@ class PolicyColumns:
 
     @property
     def nbytes(self) -> int:
-        """With every list decoded, as a download leaves it."""
+        """The size in memory with every list decoded, as a download leaves it."""
         lists = [
             array
             for name, array in self.arrays.items()
@@ -152,12 +153,12 @@ class PolicyColumns:
 
     @property
     def valued(self) -> BoolArray:
-        """Which rows hold a promise."""
+        """Which rows have benefits to value."""
         return np.ones(len(self), bool)
 
     @property
     def benefit_names(self) -> dict[str, list[str]]:
-        """By group. Flat terms have neither."""
+        """The names of the benefits, by group. A book of flat terms has none."""
         return {}
 
     def groups(self, rows: IntArray | slice) -> IntArray:
@@ -211,7 +212,7 @@ class PolicyColumns:
         return self._numbers[name][self.codes(name, rows)]
 
     def codes(self, name: str, rows: IntArray | slice) -> IntArray:
-        """Places among the `distinct` values."""
+        """Each row's place among the column's `distinct` values."""
         codes = self.arrays.get(f"{name}.codes")
         return np.zeros(len(self.arrays["row"][rows]), dtype=np.int8) if codes is None else codes[rows]
 

@@ -37,7 +37,8 @@ def numbered(members: Column) -> Column:
 
 
 class Restatement:
-    """Changes a book's arrays in place. Rows marked in `faulty` have a fault already."""
+    """Restates a scheme's conventions as the terms of policies, by changing a book's arrays in place. Rows
+    marked in `faulty` have a fault already."""
 
     def __init__(self, arrays: dict[str, Any], faulty: BoolArray, faults: Faults) -> None:
         self._arrays, self._faulty, self._faults = arrays, faulty, faults
@@ -45,7 +46,7 @@ class Restatement:
         self.notices: list[Notice] = []
 
     def put(self, name: str, rows: BoolArray, values: list[Any] | None = None) -> None:
-        """A value for each marked row, or none."""
+        """Sets a column to `values` in the marked rows. By default it clears them."""
         if not rows.any() or (values is None and f"{name}.codes" not in self._arrays):
             return
         cells = np.array(self.book.column(name, _ALL), dtype=object)
@@ -73,7 +74,8 @@ class Restatement:
         return self.book.column(name, _ALL)
 
     def ages_beside_births(self) -> None:
-        """Each pair implies a date at which the age was taken. Whole ages spread those over a year."""
+        """Checks ages against dates of birth where a row has both, and keeps the dates. Each pair implies a
+        date at which the age was taken. Whole ages spread those over a year."""
         for prefix in ("", "second_"):
             age, born = f"{prefix}age", f"{prefix}date_of_birth"
             if not (both := self.book.given(age) & self.book.given(born)).any():
@@ -101,7 +103,8 @@ class Restatement:
             self.notices.append(Notice("age_left_out", message))
 
     def statuses(self, statuses: Mapping[str, BoolArray]) -> None:
-        """A retirement age holds only for those who have yet to retire."""
+        """Applies the members' statuses, such as deferred or retired. A retirement age holds only for those
+        who have yet to retire."""
         nobody = np.zeros(len(self.book), dtype=bool)
         paid, deferred, retired = (statuses.get(name, nobody) for name in ("paid", "deferred", "retired"))
         self.put(
@@ -132,8 +135,8 @@ class Restatement:
         )
 
     def limits_of_fixed_rises(self) -> None:
-        """A scheme's Cap and Floor may be filled in for everyone, and mean nothing beside a rate within
-        them."""
+        """Clears the floors and caps that do not limit a fixed rate of increase. A scheme's Cap and Floor may
+        be filled in for everyone."""
         book, rate = self.book, self.book.numbers("escalation", _ALL)
         fixed = ~book.stated("index_linked") & ~book.given("inflation_index")
         if not fixed.all():
@@ -201,7 +204,7 @@ class Restatement:
         self.put("second_age", aged, (self.book.numbers("age", _ALL) - younger)[aged].tolist())
 
     def members(self) -> None:
-        """The rows of one member are of one life."""
+        """Checks that the rows of each member describe one life, and warns of repeated rows."""
         if "member_id.codes" not in self._arrays:
             return
         firsts, member = distinct(self.book.members(_ALL))

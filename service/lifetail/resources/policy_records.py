@@ -22,13 +22,14 @@ def _coded(
 def _fill(
     records: Struct, field: str, book: PolicyColumns, name: str, rows: IntArray, none: float = np.nan
 ) -> None:
-    """A column that the book lacks has one value for all, which needs no look-up by row."""
+    """Fills one field of the records from a column of the book. A column that the book lacks has one value
+    for all, which needs no look-up by row."""
     numbers = book.numbers(name, rows if f"{name}.codes" in book.arrays else rows[:1])
     records[field] = numbers if np.isnan(none) else np.nan_to_num(numbers, nan=none)
 
 
 def policies_of(book: PolicyColumns, rows: IntArray, indices: Sequence[str | None]) -> Struct:
-    """`indices` are the names of the market's, in order."""
+    """The `POLICY` records of these rows. `indices` are the names of the market's indices, in order."""
     policies = np.zeros(len(rows), POLICY)
     for name in (*TERMS, "start_date", "age", "date_of_birth"):
         _fill(policies, name, book, name, rows, np.nan if POLICY[name].kind == "f" else 0)
@@ -41,7 +42,7 @@ def policies_of(book: PolicyColumns, rows: IntArray, indices: Sequence[str | Non
 
 
 def lives_of(book: PolicyColumns, rows: IntArray, keys: Sequence[str]) -> Struct:
-    """`keys` are those of the bases, in order."""
+    """The `LIFE` records of these rows, as (rows, 2). `keys` are those of the bases, in order."""
     both = np.zeros((len(rows), 2), LIFE)
     for prefix, lives in zip(PREFIXES, both.T, strict=True):
         lives["basis"] = _coded(

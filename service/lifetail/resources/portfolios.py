@@ -218,7 +218,8 @@ def _filled(book: PolicyColumns, names: list[str], otherwise: Any = None) -> Col
 
 
 def _undated(book: PolicyColumns) -> list[Notice]:
-    """A book is mostly of policies in force, whose guarantees and terms have partly run."""
+    """Warns of guarantees and terms without a start date. A book is mostly of policies in force, whose
+    guarantees and terms have partly run."""
     timed = book.stated("guarantee_years") | book.stated("term_years")
     if not (rows := book.arrays["row"][timed & ~book.stated("start_date") & ~book.given("start_age")]).size:
         return []
@@ -230,7 +231,8 @@ def _undated(book: PolicyColumns) -> list[Notice]:
 
 
 def _underwritten(book: PolicyColumns) -> list[Notice]:
-    """A file may hold an expectancy as information, which another system worked out."""
+    """Warns of lives that are rated by a life expectancy. A file may hold an expectancy as information, which
+    another system worked out."""
     if not (rated := book.given("life_expectancy") | book.given("second_life_expectancy")).any():
         return []
     message = (

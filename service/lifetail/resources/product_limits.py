@@ -55,7 +55,7 @@ class Limit(NamedTuple):
         return reading.numbers(self.rule, np.ones(len(reading.rows), bool), may_be_blank=True)
 
     def passed_by(self, values: FloatArray) -> BoolArray:
-        """Rounding does not put a formula outside."""
+        """Which values lie outside the bounds, by more than a formula's rounding."""
         return (values < _number(self.bounds.min, -np.inf) - 1e-9) | (
             values > _number(self.bounds.max, np.inf) + 1e-9
         )
@@ -76,7 +76,8 @@ class Limit(NamedTuple):
 
 
 def _check_type(cell: Cell, rules: Rules, field: str) -> None:
-    """No cell is both a number and a date, so such a limit would refuse every policy."""
+    """Refuses a limit that reads a column as another type than the rules do. No cell is both a number and a
+    date, so it would refuse every policy."""
     read_as = {one.type for one in rules.cells if folded(one.label) == folded(cell.label)} - {"key", "text"}
     if read_as and cell.type not in read_as:
         detail = (

@@ -69,7 +69,7 @@ class Product:
     benefits: RuledBenefits
 
     def terms_on(self, day: date | None, resolve: Resolver) -> ProductRequest:
-        """With the ids that its labels stand for on that day."""
+        """The product's terms, with the ids that its labels stand for on that day."""
         terms = self.terms
         curves = (source.curve_id or "" for source in _curves(terms).values())
         if any(one.startswith("@") for one in curves):
@@ -96,7 +96,8 @@ def _product(terms: ProductRequest, stored: StoredRules) -> Product:
 
 
 def _inputs(request: ProductRequest, context: Context) -> dict[str, StoredRules]:
-    """What it names must exist. A label may take effect later."""
+    """Checks that the bases, curves and labels that a product names exist, and opens its rules. A label may
+    take effect later."""
     check_rate(request.expense_inflation, "expense_inflation")
     for key, basis_id in request.bases.items():
         if basis_id.startswith("@"):

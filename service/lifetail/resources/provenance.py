@@ -8,7 +8,7 @@ from lifetail.resources.screening import lineage
 
 
 def provenance(library: Library, resource_id: str) -> Iterator[tuple[str, Any]]:
-    """The resource, and in turn everything that it rests on."""
+    """Pairs of a name and a value that describe the resource, and in turn everything that it rests on."""
     for one in lineage(library, resource_id):
         yield from (
             (one.kind, one.id),

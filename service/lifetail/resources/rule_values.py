@@ -29,14 +29,14 @@ _LOOKUP = 'a lookup is {"by": "Column", "values": {"A": 1}} or {"by": "Column", 
 
 
 class ValueFault(Exception):
-    """`place` is within the value."""
+    """A fault in one value of a document of rules. `place` is within the value."""
 
     def __init__(self, detail: str, place: Place = ()) -> None:
         self.detail, self.place = detail, place
 
 
 def allowed_by(name: str, schema: dict[str, Any]) -> Allowed:
-    """From the JSON schema of the same field in a quote."""
+    """The values that a field of rules may take, from the JSON schema of the same field in a quote."""
     own = schema | schema.get("anyOf", [{}])[0]
     default, choices = schema.get("default"), tuple(own.get("enum", ()))
     listed = f"one of {', '.join(map(str, choices))}"
@@ -66,7 +66,8 @@ def allowed_by(name: str, schema: dict[str, Any]) -> Allowed:
 def expression_of(
     value: Any, name: str, allowed: Allowed, sexes: Collection[str] = (), depth: int = 0
 ) -> Expression:
-    """`sexes` are the folded labels of the columns that the rules read as a sex."""
+    """Parses a constant, a formula or a lookup. `sexes` are the folded labels of the columns that the rules
+    read as a sex."""
     try:
         if isinstance(value, dict):
             return _lookup(value, name, allowed, sexes, depth)

@@ -51,7 +51,8 @@ class RuledColumns(PolicyColumns):
         return any("property.value" in one.fields for group in self.rules.groups for one in group.benefits)
 
     def benefits(self, rows: IntArray, indices: Sequence[str | None]) -> Benefits:
-        """`indices` are the names of the market's, in order."""
+        """Makes the benefits of these rows from the rules. `indices` are the names of the market's indices,
+        in order."""
         places = {folded(name or ""): place for place, name in enumerate(indices, 1)}
         ruled = RuledBenefits(self.rules, lambda name: places[folded(name)])
         benefits = ruled.of(self._cells, rows, self.groups(rows))

@@ -58,7 +58,7 @@ RULES = Stored("rules", _decode)
 
 
 def open_rules(request: Any, context: Context) -> dict[str, StoredRules]:
-    """Those that its rules_id names, if any."""
+    """Opens the rules that the request's rules_id names, if any, as a keyword argument for an upload."""
     return {"rules": context.open(request.rules_id, RULES, field="rules_id")} if request.rules_id else {}
 
 

@@ -126,7 +126,8 @@ def _by_status(
 
 
 def _members_alone(outline: Outline) -> Document:
-    """A benefit without an amount is refused, so that no group is worth nothing unless someone says so."""
+    """A draft with the members and their groups, and null amounts. Those are refused, so that no group is
+    worth nothing unless someone says so."""
     found = {name: f"={reference(label)}" for name, label in outline.personal.items()}
     ids = [
         found[name]
@@ -184,7 +185,7 @@ def _restated(
 
 
 def _tried(document: Document, by_rules: Callable[[StoredRules], Draft]) -> list[Notice]:
-    """What storing the document and uploading the file by it would say."""
+    """The warnings from storing the document and uploading the file by it. A refusal becomes a warning."""
     try:
         body = to_json(document)
         if len(body) > LARGEST_DOCUMENT:

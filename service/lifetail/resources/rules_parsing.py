@@ -58,7 +58,7 @@ class _Parser:
                 self._sexes |= {folded(cell.label) for cell in cells_in(sex.expression, keys=False)}
 
     def _fields(self, model: Any, place: Place, prefix: str = "", values: Any = None) -> dict[str, Rule]:
-        """Those that are given, with those of its points and its property."""
+        """Parses the fields that a model gives, with those of its points and its property."""
         values, found = dict(model) if values is None else values, {}
         for name, allowed in ALLOWED[type(model)].items():
             if values.get(name) is not None:
@@ -182,7 +182,8 @@ class _Parser:
 
 
 def _typical(fields: Fields) -> Fields:
-    """With a usual constant in place of each formula. One that chooses a word is left out."""
+    """The fields with a usual constant in place of each formula. A formula that chooses a word is left
+    out."""
 
     def usual(rule: Rule) -> Constant:
         if rule.allowed.type == "text":

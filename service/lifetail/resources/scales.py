@@ -29,7 +29,8 @@ class Converging(Schema):
     between the ages, and held beyond them. Required with `converge_from`. Default: none."""
 
     def converged(self, scale: AgeGrid | None, since: int) -> AgeGrid | None:
-        """None unless it was asked for. A scale by age alone holds from the year `since`."""
+        """The scale converged to the long-term rates, or None if that was not asked for. A scale by age alone
+        holds from the year `since`."""
         if self.converge_from is None and self.long_term_rates is None:
             return None
         if self.converge_from is None or self.long_term_rates is None:
@@ -43,7 +44,7 @@ class Converging(Schema):
 
 
 def scale_rows(scale: AgeGrid) -> list[dict[str, Any]]:
-    """By age, then by year."""
+    """A scale as rows, by age and then by year."""
     row, column = np.indices(scale.values.shape).reshape(2, -1)
     years = {"year": column + scale.years.min} if scale.years else {}
     return rows_of({"age": row + scale.first_age, **years, "rate": scale.values.ravel()})

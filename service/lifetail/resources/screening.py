@@ -33,7 +33,8 @@ def screened_warnings(warnings: Iterable[Notice]) -> list[Notice]:
 
 
 def screened_problem(problem: dict[str, Any]) -> dict[str, Any]:
-    """A refusal's `choices` may be cells too, as the values of a rating factor are."""
+    """A refusal without the cells that it may quote. Its `choices` may be cells too, as the values of a
+    rating factor are."""
     if problem["code"] not in _QUOTING_REFUSALS:
         return problem
     kept = {name: value for name, value in problem.items() if name != "choices"}
@@ -51,7 +52,8 @@ def _screened_error(record: Record) -> dict[str, Any] | None:
 
 
 def _large_rows(library: Library, record: Record) -> dict[str, list[Any]]:
-    """An analysis of an earlier version did not count its members, so none of its groups is shown."""
+    """The rows of a result's tables that have enough members to be shown. An analysis of an earlier version
+    did not count its members, so none of its groups is shown."""
     result = record.result
     if record.kind == "portfolio":
         return {"groups": [one for one in result.get("groups", ()) if not 0 < one["rows"] < FEWEST_MEMBERS]}
@@ -69,7 +71,8 @@ def _large_rows(library: Library, record: Record) -> dict[str, list[Any]]:
 
 
 def _without_marks(table: str, result: Mapping[str, Any]) -> list[Any]:
-    """Those of a study's rows that its own counts of lives can vouch for."""
+    """The rows of a study's table that its counts of lives show to be large enough, for a study that did not
+    mark them."""
     keys = {row["key"] for row in result.get("rows", ()) if row["lives"] >= FEWEST_MEMBERS}
     if table in ("rows", "by_age"):
         return [row for row in result[table] if row["key"] in keys]
@@ -106,7 +109,7 @@ class ScreenedLibrary(Library):
         return screened(self, self._whole.record(resource_id, *kinds, field=field, with_result=with_result))
 
     def open(self, resource_id: str, *kinds: Stored[T], field: str | None = None) -> Opened[T]:
-        """The cache is shared, so what goes into it must be whole."""
+        """Opens a resource unscreened, since the cache is shared and what goes into it must be whole."""
         return self._whole.open(resource_id, *kinds, field=field)
 
 

@@ -46,7 +46,8 @@ def _weights(terms: FloatArray, targets: FloatArray, alpha: float) -> FloatArray
 def extended(
     terms: FloatArray, rates: FloatArray, ultimate_forward_rate: float, alpha: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Terms and spot rates: at the given terms, which ascend, and at every month to `LONGEST_TERM`."""
+    """The curve's terms and spot rates: at the given terms, which ascend, and at every month to
+    `LONGEST_TERM`."""
     force = log1p(ultimate_forward_rate)
     weights = _weights(terms, np.expm1(terms * (force - np.log1p(rates))), alpha)
     months = np.arange(1, 12 * LONGEST_TERM + 1) / 12

@@ -30,7 +30,7 @@ def _title_in_file(record: Record) -> str | None:
 
 
 def sex_of_table(record: Record) -> Sex | None:
-    """As its file labels it. One that was sent as rows has only its name."""
+    """The sex that a table's title names, if any. One that was sent as rows has only its name."""
     return sex_in(_title_in_file(record) or record.result["name"] or "")
 
 

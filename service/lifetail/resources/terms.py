@@ -99,11 +99,11 @@ class ContractTerms(Schema):
 
     @property
     def indices_followed(self) -> list[str | None]:
-        """With None for the request's inflation."""
+        """The index that the contract follows, if any, as a list. None stands for the request's inflation."""
         return [self.inflation_index] if self.index_linked or self.inflation_index is not None else []
 
     def record(self, annuitant: LifeTerms | None, *, has_second: bool) -> Struct:
-        """As an array of one `POLICY`, for a market of its `indices_followed`."""
+        """The terms as an array of one `POLICY`, for a market of its `indices_followed`."""
         amount, *terms = _TERMS_OF(self)
         age, born = (annuitant.age, annuitant.date_of_birth) if annuitant else (None, None)
         start, born_on = (day and day_number(day) for day in (self.start_date, born))

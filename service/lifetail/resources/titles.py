@@ -13,7 +13,8 @@ _PEOPLE = {"female": "women", "male": "men", "total": "both sexes"}
 
 
 def clipped(text: str, most: int = LONGEST) -> str:
-    """One printable line. The middle gives way, since both ends of a title tell it from others."""
+    """The text as one printable line of at most `most` characters. The middle is cut, since both ends of a
+    title tell it from others."""
     line = "".join(filter(str.isprintable, " ".join(text.split())))
     if len(line) <= most:
         return line
@@ -32,7 +33,8 @@ def span(ends: Mapping[str, int]) -> str:
 
 
 def years_used(years: Iterable[int], excluded: Iterable[int] = ()) -> str:
-    """`1994-2019, 2023`. Many runs of years are given by their ends alone."""
+    """The years less those excluded, as in `1994-2019, 2023`. Many runs of years are given by their ends
+    alone."""
     used = set(years) - set(excluded)
     runs = in_runs(used)
     return runs if runs.count(",") < _MOST_RUNS else f"{min(used)}-{max(used)} with gaps"
@@ -52,7 +54,8 @@ def people(sex: str) -> str:
 
 @dataclass(frozen=True)
 class Subject:
-    """A resource as it is stored, by this version or an earlier one. An analysis has no result yet."""
+    """The resource to be titled, as this version or an earlier one stores it. An analysis has no result
+    yet."""
 
     request: Mapping[str, Any]
     result: Any
@@ -74,7 +77,7 @@ class Subject:
         return listed(self.input("dataset_id"), people(self.request["sex"]))
 
     def period(self) -> str:
-        """Its calendar years, or its years of birth, without those that it excludes."""
+        """The analysis's calendar years or years of birth, without those that it excludes."""
         cohorts = self.request.get("cohorts")
         chosen = cohorts or self.request["years"]
         if isinstance(chosen, list):
@@ -86,8 +89,8 @@ class Subject:
         return f"born {years}" if cohorts else years
 
     def upload(self, otherwise: str, stated: str | None = None) -> str:
-        """What its files say that they hold, or their names; then which part of them was asked for.
-        `otherwise` is for rows that came as JSON without a name."""
+        """An upload's title: what its files say that they hold, or their names, and then which part of them
+        was asked for. `otherwise` is for rows that came as JSON without a name."""
         chosen = (self.request.get(field) for field in ("sheet", "column", "where"))
         return listed(stated or self.result["name"] or otherwise, *chosen)
 
