@@ -35,8 +35,8 @@ class Stopped(BaseException):
 
 
 def patiently(action: Callable[[], T], abandoned: threading.Event) -> T:
-    """Outlast the database's absence: that is no fault of the job, and costs it no attempt. A deadlock gets a
-    few tries, and whatever else the database refuses is raised as a refusal."""
+    """Runs `action`, trying again while the database is away: that is no fault of the job, and costs it no
+    attempt. A deadlock gets a few tries, and whatever else the database refuses is raised as a refusal."""
     contended = 0
     while True:
         try:
@@ -52,8 +52,8 @@ def patiently(action: Callable[[], T], abandoned: threading.Event) -> T:
 
 
 def until_written(write: Callable[[], T], abandoned: threading.Event) -> T:
-    """For a change of status. If the database has no room even for that, to give up would only put the job
-    back on the queue, to be computed and refused again."""
+    """Tries a change of status until it is written. If the database has no room even for that, to give up
+    would only put the job back on the queue, to be computed and refused again."""
     while True:
         try:
             return patiently(write, abandoned)
@@ -148,7 +148,8 @@ class Attempt:
         return outcome, context
 
     def _share_out(self, work: list[bytes], context: Context) -> None:
-        """The analysis stays running, with no job of its own: its parts have the jobs."""
+        """Stores and queues the parts of a split analysis. The analysis stays running, with no job of its
+        own: its parts have the jobs."""
         with self._library.engine.begin() as connection:
             if lifecycle.write(connection, self.record, job_id=None, warnings=list(context.notices)):
                 parts.discard(connection, self.record.id)
@@ -181,6 +182,6 @@ class Attempt:
 
 
 class SoleAttempt(Attempt):
-    """Works through every part itself, so it needs no worker."""
+    """An attempt that works through every part itself, so it needs no worker."""
 
     _most_parts_alone = math.inf

@@ -17,8 +17,9 @@ class Bookkeeping(JobManager):
         self._engine = engine
 
     async def update_heartbeat(self, worker_id: int) -> None:
-        """One failure would end Procrastinate's heartbeat for good, unnoticed, while the worker went on
-        taking jobs. Its pool also reconnects ever more slowly during an outage, so this uses ours."""
+        """Records that the worker is alive, ignoring a failure. In Procrastinate's own version one failure
+        ends the heartbeat for good, unnoticed, while the worker goes on taking jobs. Its pool also reconnects
+        ever more slowly during an outage, so this uses ours."""
 
         def beat() -> None:
             with suppress(*FAILURES), self._engine.begin() as connection:

@@ -16,7 +16,8 @@ from lifetail.store.records import Record
 
 
 class _Step(Attempt):
-    """Its clock starts at the time that the analysis has used so far. Waiting in the queue is free."""
+    """An attempt at one part, or at the join. Its clock starts at the time that the analysis has used so far.
+    Waiting in the queue is free."""
 
     def __init__(self, library: Library, record: Record, part: Part, spent: float) -> None:
         super().__init__(library, record)
@@ -50,7 +51,8 @@ class PartAttempt(_Step):
         return Part(self._part.number, records.pack(result)), context
 
     def _keep(self, result: Part, context: Context) -> None:
-        """The lock makes parts end one at a time, so exactly one finds itself the last."""
+        """Stores the part's result, and queues the join if it is the last. The lock makes parts end one at a
+        time, so exactly one finds itself the last."""
         own, seconds = self.record.id, self.seconds - self._spent
         with self._library.engine.begin() as connection:
             wanted = lifecycle.is_current(connection, self.record, lock=True)

@@ -36,14 +36,15 @@ def admit(connection: Connection, resource_id: str, settings: Settings) -> None:
 
 
 def enqueue(connection: Connection, resource_id: str) -> None:
-    """In the caller's transaction, so that there is never a row without its job."""
+    """Queues an analysis's job in the caller's transaction, so that there is never a row without its job."""
     job_id = _queue.configure_task(TASK, connection=driver(connection)).defer(resource_id=resource_id)
     lifecycle.note_job(connection, resource_id, job_id)
 
 
 def enqueue_parts(connection: Connection, resource_id: str, numbers: Iterable[int]) -> None:
-    """Every whole job goes before any part, and every analysis's first part before any second. So the
-    analysis that has had the least goes next, and a small one is never starved."""
+    """Queues a job for each of these parts. Every whole job goes before any part, and every analysis's first
+    part before any second. So the analysis that has had the least goes next, and a small one is never
+    starved."""
     _defer(connection, resource_id, {number: -1 - number for number in numbers})
 
 
@@ -63,7 +64,7 @@ def _defer(connection: Connection, resource_id: str, priorities: dict[int, int])
 
 
 def cancel(connection: Connection, record: Record, key: str | None) -> None:
-    """A running job notices at its next report. A waiting one is taken off the queue."""
+    """Cancels an analysis. A running job notices at its next report. A waiting one is taken off the queue."""
     if not lifecycle.cancel(connection, record, key):
         return
     parts.discard(connection, record.id)

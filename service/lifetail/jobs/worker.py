@@ -50,7 +50,8 @@ class Worker:
         self._app.task(name=queue.PART_TASK, pass_context=True)(self._take_part)
 
     async def run(self) -> None:
-        """SIGTERM lets the job finish, for a while. SIGINT hands it back to the queue at once."""
+        """Takes jobs until a signal stops it. SIGTERM lets the job finish, for a while. SIGINT hands it back
+        to the queue at once."""
         self._library.keep_forgetting()
         gc.freeze()
         loop = asyncio.get_running_loop()

@@ -18,7 +18,8 @@ from lifetail.store.pooling import shares_sessions
 
 
 def back_up(url: str, file: Path) -> None:
-    """One consistent snapshot, also while the service runs. Only its owner can read the file."""
+    """Writes one consistent snapshot to `file`, also while the service runs. Only its owner can read the
+    file."""
     if file.exists():
         raise Conflict("file_exists", f"{file} exists. Choose another name, or remove it.")
     try:
@@ -32,7 +33,7 @@ def back_up(url: str, file: Path) -> None:
 
 
 def restore(url: str, file: Path) -> None:
-    """All or nothing, and never over existing data."""
+    """Restores a backup and migrates it. The restore is all or nothing, and never over existing data."""
     engine = connect(url)
     with engine.begin() as connection:
         hold(connection, Lock.MIGRATION)
@@ -47,7 +48,8 @@ def restore(url: str, file: Path) -> None:
 
 
 def _locate(program: str, url: str) -> str | Path:
-    """The bundled programs speak no TLS, and pg_dump refuses a server that is newer than itself."""
+    """Finds a PostgreSQL program that suits this server. The bundled ones speak no TLS, and pg_dump refuses a
+    server that is newer than itself."""
     with psycopg.connect(conninfo(url)) as connection:
         encrypted, version = connection.pgconn.ssl_in_use, connection.info.server_version // 10_000
     if (encrypted or version > MAJOR_VERSION) and (installed := shutil.which(program)):

@@ -78,8 +78,9 @@ def connect(url: str) -> Engine:
 
 
 def _ask_to_be_probed(connection: psycopg.Connection, _record: object) -> None:
-    """The options above guard only our end. If this machine vanished in mid-transaction, the server would
-    keep its locks for two hours. Behind a pooler the session is not ours to set, nor the server's peer."""
+    """Asks the server to send keepalives, since the options above guard only our end. If this machine
+    vanished in mid-transaction, the server would keep its locks for two hours. Behind a pooler this is
+    skipped: the session is not ours to set, nor are we the server's peer."""
     if is_pooled(connection):
         return
     connection.execute(

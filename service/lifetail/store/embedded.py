@@ -119,7 +119,7 @@ class EmbeddedServer:
         )
 
     def _initialise(self) -> None:
-        """The cluster is made in a temporary folder and then renamed, so that an interrupted first start
+        """Makes the cluster in a temporary folder and then renames it, so that an interrupted first start
         leaves no half cluster."""
         fresh = self._cluster.with_suffix(".new")
         shutil.rmtree(fresh, ignore_errors=True)
@@ -143,7 +143,8 @@ class EmbeddedServer:
         return None, None
 
     def _stop_orphan(self) -> None:
-        """A killed parent leaves its server running. We hold the folder's lock, so it serves nobody."""
+        """Stops a server that a killed parent left running. We hold the folder's lock, so it serves
+        nobody."""
         pid, runtime = self._recorded()
         if pid is None or runtime is None:
             return
@@ -159,8 +160,8 @@ class EmbeddedServer:
                 shutil.rmtree(runtime, ignore_errors=True)
 
     def _is_our_server(self, pid: int) -> bool:
-        """Process ids are reused, and a copied folder names its original's: look at where the process
-        works."""
+        """Whether this process is PostgreSQL, working in our cluster's folder. Its id is not enough: ids are
+        reused, and a copied folder names its original's."""
         try:
             process = psutil.Process(pid)
             return process.name() == "postgres" and self._working_directory(pid) == self._cluster

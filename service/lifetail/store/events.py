@@ -28,7 +28,7 @@ _INSERT = insert(events)
 
 
 class Target(Protocol):
-    """A resource."""
+    """What an event is about, such as a resource or a key."""
 
     @property
     def id(self) -> str: ...
@@ -39,13 +39,13 @@ class Target(Protocol):
 
 
 def write(connection: Connection, action: Action, target: Target, key: str | None) -> None:
-    """`key` is the name of the one that acted, if any did."""
+    """Records an event. `key` names the API key that acted, if any did."""
     title = target.kind if target.kind in PERSONAL_KINDS else target.title
     connection.execute(_INSERT, {"action": action, "target_id": target.id, "title": title, "key": key})
 
 
 def after(connection: Connection, last: int, target_id: str | None, limit: int) -> list[dict[str, Any]]:
-    """Oldest first."""
+    """The events after the one whose id is `last`, oldest first."""
     query = select(*(column for column in events.c if column.name != "position")).where(events.c.id > last)
     query = query if target_id is None else query.where(events.c.target_id == target_id)
     return [dict(row) for row in connection.execute(query.order_by(events.c.id).limit(limit)).mappings()]

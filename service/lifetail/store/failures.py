@@ -19,11 +19,11 @@ _FORBIDDEN = (psycopg.errors.InsufficientPrivilege, psycopg.errors.ReadOnlySqlTr
 
 
 class Away(Unavailable):
-    """Passes when the database is back."""
+    """The database cannot be reached. The work can succeed once it is back."""
 
 
 class Contended(Unavailable):
-    """Likely to pass at the next try."""
+    """The work clashed with another transaction, and is likely to succeed at the next try."""
 
 
 class Full(LifetailError):
@@ -45,7 +45,8 @@ def cause_of(error: BaseException) -> BaseException:
 
 
 def refusal_by_database(error: BaseException) -> LifetailError | None:
-    """None for a fault of our own. The server's message may quote a row, so it is never passed on."""
+    """The refusal that a database's error amounts to, or None for a fault of our own. The server's message
+    may quote a row, so it is never passed on."""
     cause = cause_of(error)
     if not isinstance(cause, psycopg.Error):
         return database_away() if isinstance(cause, exc.TimeoutError) else None

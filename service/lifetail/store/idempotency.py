@@ -10,7 +10,8 @@ from lifetail.store.tables import idempotency_keys
 
 
 class Ticket(NamedTuple):
-    """`digest` stands for the caller and the header, and `fingerprint` for the route and the body."""
+    """Identifies a request that has an Idempotency-Key. `digest` stands for the caller and the header, and
+    `fingerprint` for the route and the body."""
 
     digest: str
     fingerprint: str

@@ -38,7 +38,7 @@ def digest_of(secret: bytes) -> str:
 
 
 def create(connection: Connection, name: str, scope: Scope) -> str:
-    """The key itself, which cannot be had again."""
+    """Makes a key and returns its secret, which cannot be had again."""
     if not _NAME.fullmatch(name):
         raise Invalid("bad_key_name", "Name a key with up to 64 letters, digits, spaces and . _ - + @.")
     secret = f"lifetail_{secrets.token_hex(32)}"
@@ -53,7 +53,8 @@ def create(connection: Connection, name: str, scope: Scope) -> str:
 
 
 def every(connection: Connection) -> list[Key]:
-    """Revoked keys are kept for good: they show that the service was once closed."""
+    """All keys, oldest first. Revoked ones are kept for good: they show that the service once required a
+    key."""
     return [
         Key(**row) for row in connection.execute(select(api_keys).order_by(api_keys.c.created_at)).mappings()
     ]

@@ -21,7 +21,8 @@ _STATUS = func.coalesce(resources.c.result["status"].as_string(), "effective")
 
 @dataclass(frozen=True)
 class LabelHistory:
-    """`dates` rise, and each has the target that took effect last for it."""
+    """What one label stands for over time. `dates` rise, and each has the target that took effect last for
+    it."""
 
     sort: Sort
     dates: tuple[date, ...] = ()
@@ -38,7 +39,7 @@ class LabelHistory:
 
 
 def status_of(entry: Mapping[str, Any]) -> Status:
-    """One that needed no approval states none."""
+    """An entry's status. One that needed no approval states none, and is effective."""
     return entry.get("status", "effective")
 
 
@@ -55,15 +56,15 @@ def count(connection: Connection) -> int:
 
 
 def rewrite(connection: Connection, entry_id: str, entry: Mapping[str, Any]) -> None:
-    """The caller holds `Lock.LABELS`. An entry that takes effect gets a new position, so that every node
-    reads it, and reads it after those that took effect before."""
+    """Stores a changed entry. The caller holds `Lock.LABELS`. An entry that takes effect gets a new position,
+    so that every node reads it, and reads it after those that took effect before."""
     moved = {"position": text("DEFAULT")} if status_of(entry) == "effective" else {}
     connection.execute(update(resources).where(resources.c.id == entry_id).values(result=entry, **moved))
 
 
 class Labels:
-    """One process's copy. `known` is replaced and never altered, so whoever holds it has one moment's
-    view."""
+    """One process's copy of all labels. `known` is replaced and never altered, so whoever holds it has one
+    moment's view."""
 
     def __init__(self) -> None:
         self.known: Mapping[str, LabelHistory] = {}
@@ -71,7 +72,8 @@ class Labels:
         self._lock = Lock()
 
     def refresh(self, connection: Connection) -> Mapping[str, LabelHistory]:
-        """Entries take effect under `Lock.LABELS`, so none can commit behind the last position seen."""
+        """Reads the entries that took effect since the last refresh. They do so under `Lock.LABELS`, so none
+        can commit behind the last position seen."""
         columns = resources.c
         query = select(columns.position, columns.reference, columns.result).where(
             columns.kind == KIND, columns.position > self._position

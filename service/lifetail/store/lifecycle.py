@@ -30,7 +30,8 @@ def _own(attempt: Record) -> tuple[ColumnElement[bool], ...]:
 
 
 def is_current(connection: Connection, attempt: Record, *, lock: bool = False) -> bool:
-    """With `lock` the answer holds until the transaction ends."""
+    """Whether this is still the analysis's current attempt. With `lock` the answer holds until the
+    transaction ends."""
     query = select(resources.c.id).where(*_own(attempt))
     return bool(connection.execute(query.with_for_update(key_share=True) if lock else query).first())
 

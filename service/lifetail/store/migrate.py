@@ -49,7 +49,7 @@ def is_current(connection: Connection) -> bool:
 
 
 def migrate(engine: Engine, revision: str = "head") -> None:
-    """All or nothing, and once however many processes start together."""
+    """Brings the schema up to `revision`: all or nothing, and once however many processes start together."""
     try:
         with engine.begin() as connection:
             hold(connection, Lock.MIGRATION)

@@ -30,7 +30,8 @@ class Part:
 
 @dataclass(frozen=True)
 class PartsDone:
-    """The counts leave out the join. `seconds` is all the time computed so far, on every worker."""
+    """How far an analysis's parts have come. The counts leave out the join. `seconds` is all the time
+    computed so far, on every worker."""
 
     done: int
     count: int
@@ -42,7 +43,8 @@ def _one(resource_id: str, number: int) -> ColumnElement[bool]:
 
 
 def create(connection: Connection, record: Record, work: list[bytes], seconds: float) -> None:
-    """The join's row carries the `seconds` that the split took."""
+    """Stores a row for each part, and one for the join. The join's row carries the `seconds` that the split
+    took."""
     common = {"resource_id": record.id, "attempt": record.attempt, "warnings": []}
     rows = [
         {**common, "number": number, "npz": npz, "seconds": seconds if npz is None else 0.0}
@@ -58,7 +60,8 @@ def note_jobs(connection: Connection, resource_id: str, job_ids: dict[int, int])
 
 
 def claim(connection: Connection, resource_id: str, number: int) -> tuple[Record, Part] | None:
-    """None if the part is done, or its analysis has ended or begun again."""
+    """The analysis's record and one part's work. None if the part is done, or its analysis has ended or begun
+    again."""
     query = select(resources, parts.c.npz).join(parts, parts.c.resource_id == resources.c.id)
     wanted = ~parts.c.done, parts.c.attempt == resources.c.attempt, resources.c.status == "running"
     if (
@@ -71,7 +74,7 @@ def claim(connection: Connection, resource_id: str, number: int) -> tuple[Record
 def finish(
     connection: Connection, resource_id: str, result: Part, warnings: list[Notice], seconds: float
 ) -> bool:
-    """The result takes the place of the work. False if another worker was first."""
+    """Stores a part's result in the place of its work. False if another worker was first."""
     statement = update(parts).where(_one(resource_id, result.number), ~parts.c.done)
     statement = statement.values(done=True, npz=result.npz, warnings=warnings, seconds=seconds)
     return connection.execute(statement).rowcount == 1
@@ -83,13 +86,13 @@ def tally(connection: Connection, resource_id: str) -> PartsDone:
 
 
 def results(connection: Connection, resource_id: str) -> list[tuple[bytes, list[Notice]]]:
-    """In the parts' order."""
+    """The result and warnings of each finished part, in the parts' order."""
     query = select(parts.c.npz, parts.c.warnings).where(parts.c.resource_id == resource_id, parts.c.done)
     return [(npz, warnings) for npz, warnings in connection.execute(query.order_by(parts.c.number))]
 
 
 def discard(connection: Connection, resource_id: str) -> None:
-    """With their waiting jobs. A running one notices at its next report."""
+    """Deletes an analysis's parts and their waiting jobs. A running job notices at its next report."""
     own = parts.c.resource_id == resource_id
     gone = delete(parts).where(own).returning(parts.c.job_id).cte()
     waiting = jobs.c.id.in_(select(gone.c.job_id)), jobs.c.status == literal_column("'todo'")

@@ -13,12 +13,14 @@ def _backend(connection: psycopg.Connection[Any]) -> int:
 
 
 def is_pooled(connection: psycopg.Connection[Any]) -> bool:
-    """A pooler makes up the process id that it gives a client."""
+    """Whether the connection goes through a pooler, which shows by the made-up process id that it gives a
+    client."""
     return _backend(connection) != connection.info.backend_pid
 
 
 def shares_sessions(conninfo: str) -> bool:
-    """Whether it pools by transaction: two clients then meet in one session, or one moves among several."""
+    """Whether a pooler pools by transaction: two clients then meet in one session, or one moves among
+    several."""
     with psycopg.connect(conninfo, prepare_threshold=None) as one:
         if not is_pooled(one):
             return False

@@ -90,7 +90,8 @@ def pack(named: Arrays) -> bytes:
 
 
 def _shrinks(array: Any) -> bool:
-    """By half, judging from its middle. Computed values hardly do, and would be slower to store and read."""
+    """Whether compression would halve the array, judging from its middle. Computed values hardly shrink, and
+    would be slower to store and read."""
     values = np.asarray(array).reshape(-1)
     sample = values[len(values) // 2 :][:4096].tobytes()
     return 2 * len(zlib.compress(sample, 1)) < len(sample)
@@ -139,8 +140,8 @@ def create(connection: Connection, draft: Draft) -> Record:
 
 
 def add_inputs(connection: Connection, resource_id: str, input_ids: Iterable[str]) -> None:
-    """For inputs that were stored after the resource. It takes a new position after theirs, since lineages
-    and deletions count on a resource coming later than all that it rests on."""
+    """Records inputs that were stored after the resource. The resource takes a new position after theirs,
+    since lineages and deletions count on it coming later than all that it rests on."""
     rows = [{"resource_id": resource_id, "input_id": one} for one in input_ids]
     connection.execute(insert(dependencies), rows)
     connection.execute(
@@ -201,7 +202,8 @@ def _listing(kinds: list[str], with_result: list[str]) -> Select[Any]:
 
 
 def _in_any_case(word: str) -> str:
-    """As a regular expression. What ILIKE makes of letters beyond ASCII depends on the database's locale."""
+    """A regular expression that matches the word in any case. What ILIKE makes of letters beyond ASCII
+    depends on the database's locale."""
     cases = ({one for one in (c, c.lower(), c.upper(), c.upper().lower()) if len(one) == 1} for c in word)
     return "".join(
         f"[{''.join(sorted(forms))}]" if len(forms) > 1 else re.escape(min(forms)) for forms in cases
@@ -218,8 +220,8 @@ def page(
     reference: str | None = None,
     search: str = "",
 ) -> list[Record]:
-    """Newest first. `with_result` names the kinds whose results to load. A title must hold every word of
-    `search`."""
+    """One page of the resources of these kinds, newest first. `with_result` names the kinds whose results to
+    load. A title must hold every word of `search`."""
     words = (resources.c.title.regexp_match(_in_any_case(word)) for word in search.split())
     query = _listing(kinds, with_result).where(*words)
     query = query if reference is None else query.where(resources.c.reference == reference)
@@ -229,20 +231,20 @@ def page(
 
 
 def requests_by_title(connection: Connection, kind: str, title: str, start: str) -> dict[str, Any]:
-    """Of the resources that have this title, or one with this start."""
+    """The requests, by title, of the resources of a kind whose title is `title` or begins with `start`."""
     named = (resources.c.title == title) | resources.c.title.startswith(start, autoescape=True)
     found = select(resources.c.title, resources.c.request).where(resources.c.kind == kind, named)
     return {row.title: row.request for row in connection.execute(found)}
 
 
 def title_of(connection: Connection, resource_id: str) -> str:
-    """The id itself, of one that is gone or has no title yet."""
+    """A resource's title, or its id if it is gone or has no title yet."""
     query = select(resources.c.title).where(resources.c.id == resource_id)
     return connection.execute(query).scalar() or resource_id
 
 
 def untitled(connection: Connection, kinds: list[str], *, with_result: list[str]) -> list[Record]:
-    """The oldest hundred."""
+    """The oldest hundred resources of these kinds that have no title."""
     query = _listing(kinds, with_result).where(resources.c.title == "").order_by(resources.c.position)
     return [Record(**row) for row in connection.execute(query.limit(100)).mappings()]
 
@@ -264,13 +266,13 @@ def lineage(connection: Connection, resource_id: str) -> list[Record]:
 
 
 def revisions(connection: Connection, ids: Iterable[str]) -> dict[str, int]:
-    """Of those that exist."""
+    """The revision of each of these resources that exists, by id."""
     query = select(resources.c.id, resources.c.revision).where(resources.c.id.in_(list(ids)))
     return {row.id: row.revision for row in connection.execute(query)}
 
 
 def set_locked(connection: Connection, record: Record, key: str | None, *, locked: bool) -> None:
-    """`key` is the name of the one that asks, here and below."""
+    """Locks or unlocks a resource. `key` names the API key that asks, here and below."""
     changes = update(resources).where(resources.c.id == record.id, resources.c.locked != locked)
     if connection.execute(changes.values(locked=locked)).rowcount:
         events.write(connection, "locked" if locked else "unlocked", record, key)
@@ -304,7 +306,8 @@ def remove(connection: Connection, record: Record, key: str | None) -> None:
 
 
 def _remove_later_samples_on(connection: Connection, resource_id: str, key: str | None) -> None:
-    """A program that deletes version 0.1.0's sample must not be stopped by what later versions add to it."""
+    """Deletes what rests on this resource, if it is all from a later version's sample. A program that deletes
+    version 0.1.0's sample must not be stopped by what later versions add to it."""
     users = (
         select(dependencies.c.resource_id).where(dependencies.c.input_id == resource_id).cte(recursive=True)
     )

@@ -15,7 +15,8 @@ def _records(connection: Connection, query: Select[Any]) -> list[Record]:
 
 
 def lock(connection: Connection, ids: Collection[str]) -> None:
-    """Until the transaction ends, nothing else can change these, delete them or come to rest on them."""
+    """Locks these resources until the transaction ends. Nothing else can then change them, delete them or
+    come to rest on them."""
     query = select(resources.c.id).where(resources.c.id.in_(ids)).order_by(resources.c.position)
     connection.execute(query.with_for_update())
 
@@ -26,7 +27,7 @@ def direct_dependants(connection: Connection, resource_id: str) -> set[str]:
 
 
 def with_dependants(connection: Connection, ids: Collection[str]) -> list[Record]:
-    """These and all that rests on them, oldest first and without their results."""
+    """These resources and all that rests on them, oldest first and without their results."""
     found = select(resources.c.id).where(resources.c.id.in_(ids)).cte(recursive=True)
     found = found.union(select(dependencies.c.resource_id).join(found, dependencies.c.input_id == found.c.id))
     query = select(*records.columns(with_result=False)).join(found, resources.c.id == found.c.id)
@@ -34,7 +35,8 @@ def with_dependants(connection: Connection, ids: Collection[str]) -> list[Record
 
 
 def derived_datasets(connection: Connection) -> list[Record]:
-    """Without their results. They copy their source's warnings, and do not rest on it."""
+    """Every dataset that an analysis made, without its result. They copy their source's warnings, and do not
+    rest on it."""
     derived = func.json_typeof(resources.c.result["derived_from"]) == "object"
     query = select(*records.columns(with_result=False)).where(resources.c.kind == "dataset", derived)
     return _records(connection, query)
@@ -46,13 +48,14 @@ def revise(connection: Connection, resource_id: str, **values: Any) -> None:
 
 
 def replace_arrays(connection: Connection, resource_id: str, named: Arrays) -> None:
-    """Call `revise` too, or other processes will keep the old ones."""
+    """Overwrites a resource's arrays. Call `revise` too, or other processes will keep the old ones."""
     connection.execute(
         update(arrays).where(arrays.c.resource_id == resource_id).values(npz=records.pack(named))
     )
 
 
 def forget_fingerprint(connection: Connection, resource_id: str) -> None:
-    """The Idempotency-Key stays used, so that a late retry of the upload cannot bring the people back."""
+    """Clears the fingerprint of the request that made a resource. The Idempotency-Key stays used, so that a
+    late retry of the upload cannot bring the people back."""
     own = idempotency_keys.c.resource_id == resource_id
     connection.execute(update(idempotency_keys).where(own).values(fingerprint=""))

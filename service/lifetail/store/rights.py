@@ -6,7 +6,8 @@ Scope = Literal["monitor", "sell", "quote", "read", "approve", "analyse", "write
 
 
 class Right(NamedTuple):
-    """`action` follows the words "may not" in a refusal."""
+    """Something that a key may do, and the scopes that allow it. `action` follows the words "may not" in a
+    refusal."""
 
     action: str
     scopes: tuple[Scope, ...]

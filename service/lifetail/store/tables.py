@@ -32,7 +32,7 @@ metadata = MetaData()
 
 
 class Warnings(TypeDecorator[list[Notice]]):
-    """Each once, with whether it bears on a price."""
+    """A column of warnings. It stores each once, with whether it bears on a price."""
 
     impl, cache_ok = JSON, True
 

@@ -15,7 +15,8 @@ BOUNDS = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, inf)
 
 
 def unfinished(connection: Connection) -> dict[str, tuple[int, float]]:
-    """For queued and for running: how many, and the seconds since the oldest was accepted."""
+    """How many analyses are queued and how many running, each with the seconds since the oldest was
+    accepted."""
     status, age = resources.c.status, extract("epoch", func.now() - func.min(resources.c.created_at))
     rows = connection.execute(
         select(status, func.count(), age).where(status.in_(UNFINISHED)).group_by(status)
