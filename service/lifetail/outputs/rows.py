@@ -17,7 +17,8 @@ _GROUP_ROWS, _GROUP_TEXT = 2**20, 2**26
 
 
 def write_csv(file: IO[bytes], columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe in front."""
+    """Writes rows as CSV. A spreadsheet would run text that starts like a formula, so that gets an apostrophe
+    in front."""
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
@@ -58,12 +59,13 @@ def write_parquet(
     rows: Iterable[Mapping[str, Any]],
     provenance: Sequence[tuple[str, Any]],
 ) -> None:
-    """A column has the type of its values, or is text if they have several."""
+    """Writes rows as Parquet. A column has the type of its values, or is text if they have several."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     def typed(values: list[Any]) -> Any:
-        """An array, or a list for text: rows may share one long text, which an array would repeat."""
+        """A column's values as an array, or as a list for text: rows may share one long text, which an array
+        would repeat."""
         kinds = set(map(type, values)) - {type(None)}
         if not kinds & {list, dict, str} and (len(kinds) == 1 or kinds == {int, float}):
             with suppress(pa.ArrowException, OverflowError):

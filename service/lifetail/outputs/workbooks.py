@@ -105,7 +105,8 @@ class Report:
     def add_table(
         self, name: str, columns: Sequence[tuple[str, Style]], rows: Iterable[Sequence[Any]]
     ) -> None:
-        """Rows that a sheet cannot hold go on in `name 2`, `name 3` and so on."""
+        """Adds a sheet of rows under a header. Rows that a sheet cannot hold go on in `name 2`, `name 3` and
+        so on."""
         rest = iter(rows)
         for part in count(1):
             head = list(islice(rest, min(_MEASURED_ROWS, SHEET_ROWS - 1)))
@@ -124,7 +125,8 @@ class Report:
 
 
 def _width(label: str, style: Style, values: Iterable[Any]) -> int:
-    """A number that is too wide is shown as ####, so money has room for rows that were not measured."""
+    """The width of a column. A number that is too wide is shown as ####, so money has room for rows that were
+    not measured."""
     shown = [f"{value:,.2f}" if isinstance(value, float) else str(value) for value in values]
     longest = max(len(label) + 2, 15 if style == "money" else _NARROWEST, *map(len, shown))
     return min(longest + 2, _WIDEST)

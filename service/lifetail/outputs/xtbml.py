@@ -20,7 +20,7 @@ def _add(parent: Element, tag: str, text: object = None, **attributes: str) -> E
 def as_xtbml(
     rates: FloatArray, ages: Span, years: Span, *, name: str, comments: str, scale: bool = False
 ) -> bytes:
-    """`rates` is (ages, years): q, or with `scale` its yearly falls."""
+    """Writes a table or a scale as XTbML. `rates` is (ages, years): q, or with `scale` its yearly falls."""
     root = Element("XTbML")
     about = _add(root, "ContentClassification")
     _add(about, "TableIdentity", 0)

@@ -1,4 +1,4 @@
-"""How each candidate's forecasts compared with what came to pass."""
+"""How each candidate's forecasts compared with what was later observed."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +17,7 @@ _SCORES = {
 
 
 def _scores(figure: Figure, rows: Rows, note: str) -> None:
-    """`rows` are in the order of rank."""
+    """Draws a panel of bars for each score. `rows` are in the order of rank."""
     panels, places = figure.subplots(1, len(_SCORES), sharey=True), np.arange(len(rows))
     colours = [style["color"] for style in line_styles(len(rows))]
     for axes, (score, title) in zip(panels, _SCORES.items(), strict=True):

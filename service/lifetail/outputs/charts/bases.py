@@ -15,7 +15,8 @@ _Q = "q: probability of dying within a year"
 
 
 class Observed(NamedTuple):
-    """`values` is NaN where there is no data. `fitted` marks those that the model saw."""
+    """Observed values by year, to draw beside a basis. `values` is NaN where there is no data. `fitted` marks
+    those that the model saw."""
 
     name: str
     years: IntArray
@@ -32,7 +33,8 @@ def history(
     name: str,
     note: str,
 ) -> str:
-    """`lines` are the stretches of one basis's course, by their labels."""
+    """Draws one age's q or life expectancy over time. `lines` are the stretches of one basis's path, by their
+    labels."""
     axes = figure.subplots()
     for title, course in lines.items():
         for shade, (coverage, bounds) in zip(SHADES, course.bands.items(), strict=False):
@@ -60,7 +62,7 @@ def history(
 
 
 def comparison(figure: Figure, names: Sequence[str], readings: Sequence[Reading]) -> str:
-    """One life on each basis, from the same age and year."""
+    """Draws one life on each basis, from the same age and year."""
     figure.set_size_inches(12, 5.6 + 0.25 * len(names))
     grid = figure.add_gridspec(2, 3, height_ratios=[4.6, 0.25 * len(names)])
     rates, ratios, survival = (figure.add_subplot(grid[0, place]) for place in range(3))

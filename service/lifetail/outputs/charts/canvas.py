@@ -45,8 +45,8 @@ _STYLE: Any = {
 def render(
     draw: Callable[[Figure], str], subject: str, footnote: str, form: str, *, narrow: bool = False
 ) -> bytes:
-    """`draw` returns the chart's title. `subject` says whose figures they are, and stands above it. A
-    `narrow` chart is laid out for a phone."""
+    """Draws a chart, and returns it as SVG or PNG. `draw` returns the chart's title. `subject` says whose
+    figures they are, and stands above it. A `narrow` chart is laid out for a phone."""
     import matplotlib.figure
     import matplotlib.style
 
@@ -118,24 +118,24 @@ def _headed(figure: Figure, subject: str) -> Any:
 
 
 def column(rows: Rows, name: str) -> FloatArray:
-    """With NaN, which is drawn as a gap, for null."""
+    """One field of the rows as an array. Null becomes NaN, which is drawn as a gap."""
     return np.array([row[name] for row in rows], dtype=float)
 
 
 def line_styles(count: int) -> list[dict[str, str]]:
-    """Lines differ in their dashes too, so that they survive printing in grey."""
+    """A colour and dashes for each of `count` lines. The dashes tell them apart when printed in grey."""
     styles = zip(range(count), cycle(COLOURS), cycle(_DASHES))
     return [{"color": colour, "linestyle": dashes} for _, colour, dashes in styles]
 
 
 def label(axes: Axes, x: str, y: str, title: str = "") -> None:
-    """Ages and years run along x, so its ticks are whole."""
+    """Sets the labels of the axes, and the title. Ages and years run along x, so its ticks are whole."""
     axes.set(xlabel=x, ylabel=y, title=title)
     axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
 
 
 def legend_below(axes: Axes, columns: int = 1) -> None:
-    """A fixed distance down, to clear the label of x however low the axes are."""
+    """Puts the legend a fixed distance below the axes, to clear the label of x however low they are."""
     from matplotlib.transforms import ScaledTranslation
 
     below = axes.transAxes + ScaledTranslation(0, -0.52, axes.figure.dpi_scale_trans)
@@ -143,7 +143,7 @@ def legend_below(axes: Axes, columns: int = 1) -> None:
 
 
 def logarithmic(axes: Axes) -> None:
-    """Call once the data is drawn. Ticks are plain numbers."""
+    """Gives y a log scale, whose ticks are plain numbers. Call it once the data is drawn."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
     axes.set_yscale("log", nonpositive="mask")
@@ -176,7 +176,8 @@ def shade_cells(
     reach: float,
     legend: str,
 ) -> None:
-    """`cells` is (ages, years), and grey where it is NaN. The colours run from -`reach` to `reach`."""
+    """Draws a heat map. `cells` is (ages, years), and grey where it is NaN. The colours run from -`reach` to
+    `reach`."""
     left, bottom = first_year - 0.5, first_age - 0.5
     extent = (left, left + cells.shape[1], bottom, bottom + cells.shape[0])
     image = axes.imshow(

@@ -6,7 +6,8 @@ from lifetail.outputs.charts.canvas import BLUE, Figure, Rows, column, label, le
 
 
 def by_year(figure: Figure, rows: Rows, start: str | None, of: str) -> str:
-    """Monthly rows are summed by year, since yearly payments would make a comb of them."""
+    """Draws each year's expected payments and their present value. Monthly rows are summed by year, since
+    yearly payments would make a comb of them."""
     axes, years = figure.subplots(), column(rows, "year").astype(int)
     sums = []
     for name, text, colour in (

@@ -16,7 +16,8 @@ _LINES = {
 
 
 def by_year(figure: Figure, rows: Rows, pandemic: Mapping[str, Any] | None) -> str:
-    """`rows` are a projection's `pandemic_excess`, and `pandemic` is that setting of its trend."""
+    """Draws the excess by year, and how it fades. `rows` are a projection's `pandemic_excess`, and `pandemic`
+    is that setting of its trend."""
     axes = figure.subplots()
     if not (rows and pandemic):
         reason = (

@@ -27,7 +27,8 @@ def ages_reached(reading: Reading) -> int:
 
 
 def fan(figure: Figure, readings: Mapping[float, Reading], quantity: str, edge: Edge | None) -> str:
-    """`readings` of one life by their coverage, widest first. `quantity` is q or survival."""
+    """Draws a fan from the `readings` of one life by their coverage, widest first. `quantity` is q or
+    survival."""
     axes, first = figure.subplots(), next(iter(readings.values()))
     # The closing q of 1 is a convention.
     reached, stated = ages_reached(first), len(first.ages) - (quantity == "q")
@@ -63,7 +64,8 @@ def fan(figure: Figure, readings: Mapping[float, Reading], quantity: str, edge: 
 
 
 def distribution(figure: Figure, values: FloatArray, summary: Mapping[str, Any], of: str) -> str:
-    """`summary` is a quote's or a valuation's distribution. `values` is empty where there are no trials."""
+    """Draws a histogram of a value over trials. `summary` is a quote's or a valuation's distribution.
+    `values` is empty where there are no trials."""
     axes, mean = figure.subplots(), summary["mean"]
     digits = 3 if mean < 100 else 0
     varies = summary["sd"] > 1e-9 * abs(mean)

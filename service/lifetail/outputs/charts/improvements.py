@@ -10,7 +10,7 @@ from lifetail.spans import Span
 def heat_map(
     figure: Figure, rates: FloatArray, ages: Span, years: Span, last_fitted: int | None, name: str, note: str
 ) -> str:
-    """`rates` is (ages, years), in fractions."""
+    """Draws improvements by age and year. `rates` is (ages, years), in fractions."""
     axes, reach = figure.subplots(), max(100 * float(np.nanquantile(np.abs(rates), 0.98)), 1)
     # Brewer's red to blue is safe for colour-blind readers. Red is more deaths, as in the residuals.
     shade_cells(axes, 100 * rates, ages.min, years.min, "RdBu", reach, "Fall in q from the year before (%)")

@@ -78,7 +78,8 @@ def _national_plateau(axes: Axes, row: Mapping[str, Any], name: str) -> None:
 def lifetimes(
     figure: Figure, row: Mapping[str, Any], hazards: Rows, national: tuple[Mapping[str, Any], str] | None
 ) -> str:
-    """`national` is a row of a plateau from deaths and exposures, and its name."""
+    """Draws the hazard by single age, with the laws fitted to individual lives. `national` is a row of a
+    plateau from deaths and exposures, and its name."""
     axes, start = figure.subplots(), row["from_age"]
     ages, hazard, lower, upper = (
         column(hazards, name) for name in ("age", "hazard", "hazard_lower", "hazard_upper")
@@ -137,7 +138,7 @@ def aging_rate(figure: Figure, row: Mapping[str, Any], points: Rows, name: str) 
 
 
 def segments(figure: Figure, rows: Rows, result: Mapping[str, Any], name: str) -> str:
-    """One trend for each of `rows`."""
+    """Draws the rates and the segmented trend of each age in `rows`."""
     axes = figure.subplots()
     for row, style in zip(rows, line_styles(len(rows)), strict=True):
         points = [point for point in result["rates"] if point["age"] == row["age"]]

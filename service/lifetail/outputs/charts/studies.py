@@ -52,7 +52,7 @@ def by_age(figure: Figure, keys: Mapping[str, Rows], weight: str, coverage: floa
 
 
 def over_time(figure: Figure, years: Rows, months: Rows, weight: str, coverage: float, of_months: str) -> str:
-    """`of_months` is the title of the panel by month."""
+    """Draws actual over expected by year and by month. `of_months` is the title of the panel by month."""
     panels = figure.subplots(1 + bool(months), 1, squeeze=False, sharex=True)[:, 0]
     _ratios(panels[0], column(years, "group") + 0.5 * bool(months), years, coverage)
     label(panels[0], "" if months else "Calendar year", "Actual over expected", "By year")
@@ -81,7 +81,8 @@ def exposure(figure: Figure, keys: Mapping[str, Rows]) -> str:
 
 
 def factors(figure: Figure, keys: Mapping[str, Rows], coverage: float) -> str:
-    """Where there are too many values to read, those with the most deaths are drawn."""
+    """Draws the hazard ratios of the rating factors. Where there are too many values to read, those with the
+    most deaths are drawn."""
     deaths: Counter[tuple[str, str | None]] = Counter()
     for rows in keys.values():
         deaths.update({(row["factor"], row["value"]): row["deaths"] for row in rows})

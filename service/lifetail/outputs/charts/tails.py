@@ -25,8 +25,9 @@ COVERAGE = 0.95
 
 
 class DrawnTail(NamedTuple):
-    """Arrays run over `ages`, and are NaN without data. `rates` and `observed` are of the last fitted `year`,
-    and the deaths are summed over the years `pooled`. `alpha` is the polynomial that continues it, if any."""
+    """The data of a tail's chart. Arrays run over `ages`, and are NaN without data. `rates` and `observed`
+    are of the last fitted `year`, and the deaths are summed over the years `pooled`. `alpha` is the
+    polynomial that continues it, if any."""
 
     method: str
     year: int
@@ -79,7 +80,7 @@ def _rates(axes: Axes, shown: DrawnTail) -> None:
 
 
 def _ratios(axes: Axes, shown: DrawnTail) -> None:
-    """The intervals are Garwood's (1936) for a Poisson count."""
+    """Draws actual over expected deaths by age. The intervals are Garwood's (1936) for a Poisson count."""
     known = shown.expected >= _FEWEST_EXPECTED
     actual, expected = shown.actual, np.where(known, shown.expected, np.nan)
     outside = (1 - shown.coverage) / 2

@@ -6,7 +6,8 @@ from lifetail.outputs.charts.canvas import BLUE, GREY, VERMILION, Figure, Rows, 
 
 
 def waterfall(figure: Figure, start: float, steps: Rows) -> str:
-    """The two values are marks and not bars, since the axis does not begin at zero."""
+    """Draws each step as a bar. The two values are marks and not bars, since the axis does not begin at
+    zero."""
     figure.set_size_inches(10.5, 5.4)
     axes, changes = figure.subplots(), column(steps, "change")
     levels = np.append(start, column(steps, "net_value"))

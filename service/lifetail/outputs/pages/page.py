@@ -22,8 +22,8 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
-    """`align` has a letter for each column: l for words and r for figures. By default only the first has
-    words."""
+    """A table in a report. `align` has a letter for each column: l for words and r for figures. By default
+    only the first has words."""
 
     caption: str
     head: Sequence[str]
@@ -40,7 +40,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """Shown as an image, which is a document of its own: its ids and styles cannot meet another's."""
+    """A chart in a report. It is shown as an image, which is a document of its own: its ids and styles cannot
+    clash with another's."""
 
     svg: bytes
     narrow_svg: bytes

@@ -7,7 +7,8 @@ NONE = "n/a"
 
 
 def money_like(total: float) -> Callable[[float], str]:
-    """Every sum in a report has the decimals that suit its total."""
+    """A function that formats sums of money with the decimals that suit `total`, so that all in a report
+    agree."""
     decimals = 0 if abs(total) >= 10_000 else 2 if abs(total) >= 100 else 4
     return lambda value: f"{value:z,.{decimals}f}"
 
@@ -17,7 +18,7 @@ def figure(value: float | None, form: str = ",.0f") -> str:
 
 
 def rate(fraction: float) -> str:
-    """An assumption, with the digits that it was given."""
+    """An assumed rate as a percentage, with the digits that it was given."""
     return f"{100 * fraction:z.6g}%"
 
 
@@ -55,5 +56,5 @@ def quoted(title: str) -> str:
 
 
 def sentences(*parts: object) -> str:
-    """Those that are not empty or false, as one paragraph."""
+    """Joins the parts that are not empty or false into one paragraph."""
     return " ".join(str(part) for part in parts if part)
