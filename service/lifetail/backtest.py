@@ -1,4 +1,4 @@
-"""A projection from an earlier year, against what came to pass."""
+"""A projection from an earlier year, compared with what was later observed."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -38,7 +38,8 @@ class Forecast(NamedTuple):
 
     @classmethod
     def of(cls, expected: float, lower: float, upper: float, realised: float) -> "Forecast":
-        """The interval score is that of Gneiting and Raftery (2007), equation 43."""
+        """Scores a forecast and its interval against the realised value. The interval score is that of
+        Gneiting and Raftery (2007), equation 43."""
         width, miss = upper - lower, max(lower - realised, realised - upper, 0)
         score = width + miss / _EACH_SIDE
         return cls(expected / realised - 1, miss == 0, width / realised, score / realised)
@@ -46,7 +47,8 @@ class Forecast(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
-    """Deaths are (ages, years after the origin), and zero in the cells without weight.
+    """A projection's expected deaths and annuity values, beside those later observed. Deaths are
+    (ages, years after the origin), and zero in the cells without weight.
 
     `tail_held` is 1 if the interval held the deaths at the tail ages, 0 if not, and NaN without exposure
     there.
@@ -68,7 +70,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Scores:
-    """Means over comparisons. NaN where none had the data."""
+    """A candidate's errors and coverage, as means over its comparisons. NaN where none had the data."""
 
     tail_error: float
     tail_bias: float
@@ -119,7 +121,8 @@ def holds_deaths(means: FloatArray, deaths: float) -> bool:
 def _tail_held(
     projection: Projection, ages: Span, years: Span, actual: FloatArray, exposure: FloatArray
 ) -> float:
-    """On the total over the tail ages and all the years, as the tail error is."""
+    """1 if the interval holds the total of deaths at the tail ages over all the years, 0 if not, and NaN
+    without exposure there."""
     rows = np.isin(ages.values(), TAIL_AGES.values())
     if not exposure[rows].any():
         return np.nan
@@ -131,7 +134,8 @@ def _tail_held(
 
 
 def _annuity(basis: Basis, later: Series, age: int) -> Forecast | None:
-    """1 a year in arrears, for as long as the data can follow the life."""
+    """The forecast of an annuity of 1 a year in arrears, paid for as long as the data can follow the life.
+    None if a realised rate is missing."""
     years = np.arange(min(LAST_PAYMENT_AGE - age, len(later.years), later.ages[-1] - age + 1))
     realised_rates = later.rates[age - later.ages[0] + years, years]
     if not np.isfinite(realised_rates).all():
@@ -151,7 +155,8 @@ def _annuity(basis: Basis, later: Series, age: int) -> Forecast | None:
 
 
 def rank(scores: list[Scores]) -> list[int]:
-    """From 1, by the sum of the places in tail error, annuity error and coverage; ties by the two errors."""
+    """Ranks the candidates from 1, by the sum of their places in tail error, annuity error and coverage. The
+    two errors break ties."""
     table = np.array(
         [(one.tail_error, one.annuity_error, abs(one.coverage - COVERAGE)) for one in scores]
     ).reshape(-1, 3)

@@ -16,11 +16,11 @@ _hurried = ContextVar("hurried", default=False)
 
 
 class Cold(Exception):
-    """Work done `at_once` needs something that takes long."""
+    """Raised when a task that may use only the caches needs slow work."""
 
 
 def at_once(task: Callable[..., T], *arguments: Any) -> T:
-    """`task(*arguments)`, from what is cached alone. Raises `Cold` rather than compute anything slow."""
+    """Runs `task(*arguments)` from what is cached alone. Raises `Cold` rather than compute anything slow."""
     token = _hurried.set(True)
     try:
         return task(*arguments)
@@ -29,7 +29,8 @@ def at_once(task: Callable[..., T], *arguments: Any) -> T:
 
 
 def takes_long() -> None:
-    """Call before slow work. Every miss of a cache does."""
+    """Raises `Cold` if the running task may use only the caches. Call it before slow work, as every miss of a
+    cache does."""
     if _hurried.get():
         raise Cold
 
@@ -64,7 +65,7 @@ class Cache:
         return value
 
     def items(self) -> dict[Any, Any]:
-        """Looking does not count as a use."""
+        """A copy of the entries. Taking it does not count as a use of them."""
         with self._lock:
             return {key: Plain.__getitem__(self._entries, key)[0] for key in self._entries}
 

@@ -11,7 +11,7 @@ from structlog.typing import EventDict
 
 
 def _trace_without_values(logger: Any, method: str, event: EventDict) -> EventDict:
-    """An exception's message may quote a policyholder's data, so only its type and its frames are logged."""
+    """Logs an exception as its type and frames only, since its message may quote a policyholder's data."""
     if info := event.pop("exc_info", None):
         error = (
             info

@@ -56,12 +56,12 @@ class Settings(BaseSettings):
     @field_validator("port", mode="before")
     @classmethod
     def _not_a_service_link(cls, value: Any) -> Any:
-        """Beside a service called lifetail, Kubernetes sets LIFETAIL_PORT to tcp://address:port. That is the
-        service's port, and says nothing of ours."""
+        """Takes the default port in place of a value such as tcp://address:port. Kubernetes sets
+        LIFETAIL_PORT to that beside a service called lifetail, and it says nothing of our port."""
         return _PORT if str(value).startswith("tcp://") else value
 
     def required_database_url(self) -> str:
-        """For a process that starts no database of its own."""
+        """The database's URL, for a process that starts no database of its own. Refuses if it is not set."""
         if not self.database_url:
             raise Invalid("bad_database_url", "LIFETAIL_DATABASE_URL is not set. Set it to a PostgreSQL URL.")
         return self.database_url

@@ -53,8 +53,7 @@ class Span(Setting):
         return slice(self.min - outer.min, self.max - outer.min + 1)
 
     def diagonals(self, years: "Span") -> Iterator[tuple[int, "Span"]]:
-        """The diagonals of a range of ages: each cohort that has them in `years`, the oldest first, and which
-        it has."""
+        """Each cohort that has some of these ages in `years`, the oldest first, with the ages that it has."""
         for cohort in range(years.min - self.max, years.max - self.min + 1):
             yield cohort, Span(max(self.min, years.min - cohort), min(self.max, years.max - cohort))
 

@@ -5,8 +5,8 @@ from difflib import get_close_matches
 
 
 def suggestion(written: object, known: Iterable[str]) -> str:
-    """A sentence to add to a refusal, with its leading space, or nothing. A number or a date that is nearly
-    right is simply another."""
+    """The sentence " Did you mean ...?" to add to a refusal, or "" if no known name is close. A number or a
+    date gets none, since one that is nearly right is simply another."""
     if not any(map(str.isalpha, str(written)[:100])):
         return ""
     names = {name.casefold(): name for name in known}

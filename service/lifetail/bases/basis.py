@@ -17,7 +17,8 @@ ANY_AGE = Span(0, 9999)
 
 
 class Risk(IntFlag):
-    """What differs between trials. With neither, there is only the central path."""
+    """The risks that differ between trials: that in the trend, and that in the level. With neither, there is
+    only the central path."""
 
     NONE = 0
     TREND = auto()
@@ -74,8 +75,8 @@ class Basis(ABC):
         return np.zeros((0, self.trials))
 
     def weighted_from(self, cohort: int, age: int) -> int | None:
-        """A trial counts by the chance, in it, of living from this age to the life's own. None where all
-        trials count alike."""
+        """The age from which trials are weighted: each counts by the chance, in it, of living from that age
+        to the life's own. None where all trials count alike."""
         return None
 
     def nearest_birth(self, birth: Numbers, age: Numbers) -> Numbers:
@@ -91,7 +92,7 @@ class Basis(ABC):
         return self
 
     def notices_for(self, cohort: int, age: int, used: Span = ANY_AGE) -> list[Notice]:
-        """What to know before pricing this life, which takes its rates from here at the ages `used`."""
+        """The warnings for pricing this life, which takes its rates from this basis at the ages `used`."""
         return []
 
     def check_selection(self, age: int, select_duration: int | None) -> None:
@@ -103,7 +104,7 @@ class Basis(ABC):
             )
 
     def selected_at(self, age: int, select_duration: int | None) -> int | None:
-        """None once the select period is over."""
+        """The age at which a life was selected. None once the select period is over."""
         return (
             age - select_duration
             if select_duration is not None and select_duration < self.select_period
@@ -112,12 +113,12 @@ class Basis(ABC):
 
 
 def without_closing(notices: Iterable[Notice]) -> list[Notice]:
-    """Less the warnings about where a table ends, for a use of it that stops before then."""
+    """The warnings less those about where a table ends, for a use of it that stops before then."""
     return [notice for notice in notices if notice.code not in ("table_closed", "table_cut_short")]
 
 
 def comparability(bases: Iterable[Basis]) -> list[Notice]:
-    """What to know when the trials of several bases are added up."""
+    """Warns of differences between bases that matter when their trials are added up."""
     simulated = [basis for basis in bases if basis.trials]
     notices: list[Notice] = []
     if len({seed for basis in simulated for seed in basis.seeds}) > 1:

@@ -33,11 +33,12 @@ class StudyLevel:
 
 
 class Sources(Protocol):
-    """What is stored, by id. `field` names the request's field in a refusal."""
+    """Opens the stored bases and studies that a recipe names by id. `field` names the request's field in a
+    refusal."""
 
     def basis(self, basis_id: str, field: str, year: int | None = None, *, closes: bool = True) -> Basis:
-        """`year` is the one that the request takes its rates to be for. `closes` is whether lives are
-        followed to its last age."""
+        """Opens a basis. `year` is the one that the request takes its rates to be for. `closes` is whether
+        lives are followed to its last age."""
 
     def level(self, study_id: str, key: str | None) -> StudyLevel: ...
 
@@ -62,12 +63,13 @@ class Recipe(Setting, ABC):
 
     @abstractmethod
     def build(self, sources: Sources) -> "DerivedBasis":
-        """Refuses parts and settings that do not go together."""
+        """Builds the basis. Refuses parts and settings that do not go together."""
 
 
 @dataclass(eq=False)
 class DerivedBasis(Basis):
-    """It covers what all its parts cover, and trial i of it rests on trial i of each."""
+    """A basis made from others, its `parts`. It covers what all its parts cover, and trial i of it rests on
+    trial i of each."""
 
     parts: tuple[Basis, ...]
     notices: list[Notice] = field(default_factory=list, kw_only=True)
@@ -101,7 +103,7 @@ class DerivedBasis(Basis):
             raise Invalid("nested_too_deep", detail)
 
     def ages_covered(self) -> tuple[Span, int]:
-        """Its `ages` and its `youngest`."""
+        """The values for the basis's `ages` and `youngest`."""
         return _common("ages", [part.ages for part in self.parts]), max(part.youngest for part in self.parts)
 
     def hazard_of(

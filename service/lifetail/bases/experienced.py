@@ -18,12 +18,13 @@ LOWEST_RATIO, HIGHEST_RATIO = 0.05, 1000
 
 
 def shape(ages: IntArray) -> FloatArray:
-    """u and v, as (ages, 2). Both are gone by 110, where a book meets its basis."""
+    """The weights u(x) and v(x) of the adjustment exp(a u + b v), as (ages, 2). Both fall to 0 by age 110,
+    where a book's rates meet its basis's."""
     return np.clip((109.5 - ages[:, None]) / np.array([50, 15]), 0, 1)
 
 
 def by_hazard_ratio(rates: FloatArray, ages: Span, ratio: float) -> FloatArray:
-    """Death rates m, (ages, trials), times the ratio to the power u. So it fades with age."""
+    """Death rates m, (ages, trials), times the ratio to the power u(x), so that its effect fades with age."""
     return rates * ratio ** shape(ages.values())[:, :1]
 
 
@@ -62,7 +63,7 @@ class ExperiencedBasis(DerivedBasis):
 
     @cached_property
     def _adjustments(self) -> FloatArray:
-        """(ages from 0, trials)."""
+        """The factor exp(a u + b v) on m, as (ages from 0, trials)."""
         return np.exp(
             shape(np.arange(self.ages.max + 1)) @ (self.level.mode[:, None] + self._level_departures())
         )

@@ -19,7 +19,8 @@ _NUMBER = re.compile(r"[-+]?\d{1,15}(\.\d*)?", re.ASCII)
 
 
 def comparable(value: object) -> str:
-    """A factor's name or value, without regard to case, spaces at the ends, or a number's spelling."""
+    """A factor's name or value in a form to compare, without regard to case, spaces at the ends, or a
+    number's spelling."""
     text = "" if value is None else str(value).strip().casefold()
     return repr(float(text)) if _NUMBER.fullmatch(text) else text
 
@@ -99,8 +100,8 @@ class RatingFactors:
         return self.terms(1, given), lacking
 
     def departures(self, level: FloatArray, shocks: FloatArray) -> FloatArray:
-        """The c less their mode, (z, trials), given those of a and b, (2, trials), and a standard normal for
-        each."""
+        """Draws the factors' coefficients c less their mode, as (z, trials). It takes the same departures of
+        a and b, (2, trials), and a standard normal for each c."""
         slopes = np.linalg.solve(self.covariance[:2, :2], self.covariance[:2, 2:]).T
         rest = self.covariance[2:, 2:] - slopes @ self.covariance[:2, 2:]
         return slopes @ level + np.linalg.cholesky(rest) @ shocks

@@ -18,7 +18,8 @@ Quantity = Literal["q", "life_expectancy"]
 
 @dataclass(frozen=True)
 class Course:
-    """NaN in a year without rates. `bands` has the lower and upper ends by coverage, as (2, years)."""
+    """One quantity by calendar year. NaN in a year without rates. `bands` has the lower and upper ends by
+    coverage, as (2, years)."""
 
     years: IntArray
     mean: FloatArray
@@ -28,7 +29,8 @@ class Course:
 def course(
     basis: Basis, quantity: Quantity, age: int, years: Span, coverages: Sequence[float] = ()
 ) -> Course:
-    """Without coverages, the central path."""
+    """A basis's q or period life expectancy at one age, by year. Without coverages, it is the central
+    path."""
     values = np.zeros((len(years), basis.trials if coverages else 1))
     ages = Span(age, age if quantity == "q" else basis.ages.max)
     for _, columns, rates in diagonals(basis, ages, years, Risk.ALL if coverages else Risk.NONE):
@@ -46,7 +48,8 @@ def course(
 def observed_course(
     series: Series, projection: Basis, top: int, quantity: Quantity, age: int, years: Span
 ) -> FloatArray:
-    """NaN where data is missing. Past the age `top`, life expectancy takes the projection's rates."""
+    """The observed q or period life expectancy at one age, by year, with NaN where data is missing. Past the
+    age `top`, life expectancy takes the projection's rates."""
     ages = Span(age, age if quantity == "q" else top) if quantity == "q" or age <= top else None
     if ages is None or not Span.of(series.ages).covers(ages):
         return np.full(len(years), np.nan)

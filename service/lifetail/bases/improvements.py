@@ -24,15 +24,16 @@ def require_years(basis: Basis) -> None:
 
 
 def central_improvements(basis: Basis, ages: Span, years: Span) -> FloatArray:
-    """Into each year but the first, as (ages, years - 1). NaN where q is missing or rises from zero."""
+    """The central path's improvements into each year but the first, as (ages, years - 1). NaN where q is
+    missing or rises from zero."""
     q = tabulate(basis, ages, years, None)
     before, after = q[:, :-1], q[:, 1:]
     return 1 - np.divide(after, before, out=np.where(after == before, 1.0, np.nan), where=before > 0)
 
 
 def observed_improvements(series: Series, ages: Span, years: Span) -> FloatArray:
-    """In the same form, from the mean change in ln q over the cells around each. No cell outside `ages` and
-    `years` is used, and one without deaths in its year or the year before is NaN."""
+    """Observed improvements as (ages, years - 1), from the mean change in ln q over the cells around each. No
+    cell outside `ages` and `years` is used, and one without deaths in its year or the year before is NaN."""
     rates = np.full((len(ages), len(years)), np.nan)
     _, rows, their_rows = np.intersect1d(ages.values(), series.ages, return_indices=True)
     _, columns, their_columns = np.intersect1d(years.values(), series.years, return_indices=True)

@@ -17,7 +17,8 @@ _STALE_YEARS = 10
 
 @dataclass(eq=False)
 class ProjectedBasis(Basis):
-    """`effective_q` is (cohorts, ages): the q that gives mean survival, if it has been worked out."""
+    """A projection's rates as a basis. `effective_q` is (cohorts, ages): the q that gives mean survival, if
+    it has been worked out."""
 
     projection: Projection
     effective_q: FloatArray | None = None
@@ -41,7 +42,8 @@ class ProjectedBasis(Basis):
         self.cut_at, self.one_year = frame.max_age, self.projection.one_year
 
     def hazard(self, cohort: int, ages: Span, risk: Risk, selected_at: int | None = None) -> FloatArray:
-        """Past years have no trials. A price also draws on the trials of the year before the last fitted."""
+        """The projection's death rates along a cohort. Past years have no trials. A price also draws on the
+        trials of the year before the last fitted."""
         surface = self.projection.simulated if Risk.TREND in risk else self.projection.central
         first_year = self._first_priced_year if Risk.TREND in risk else self._frame.last_fitted_year
         if ages.min >= first_year - cohort:
@@ -66,7 +68,8 @@ class ProjectedBasis(Basis):
         return max(self.ages.min if age >= self.ages.min else self.youngest, self._first_priced_year - cohort)
 
     def nearest_birth(self, birth: Numbers, age: Numbers) -> Numbers:
-        """Ages and dates count leap days differently, so a life on the edge can seem born a day outside."""
+        """The birth, moved to within the cohorts that the projection serves. Ages and dates count leap days
+        differently, so a life on the edge can seem born a day outside."""
         return np.minimum(
             np.maximum(birth, self._first_priced_year - age),
             self._frame.last_valuation_year + 1 - self.youngest,

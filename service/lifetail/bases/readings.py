@@ -18,7 +18,8 @@ LONGEST_EXPORT = 150
 
 @dataclass(frozen=True)
 class Reading:
-    """`columns` run over `ages`. Life expectancy is complete, at the first age: mean, lower and upper."""
+    """A basis's rates and survival by age, summarised over its trials. `columns` run over `ages`. Life
+    expectancy is complete, at the first age: mean, lower and upper."""
 
     ages: IntArray
     years: IntArray
@@ -36,7 +37,8 @@ class Rating:
     mean."""
 
     def in_trials(self, rated: FloatArray, ages: IntArray) -> FloatArray:
-        """Hazards (ages, trials) that have the ratio, with its departures too."""
+        """Applies each trial's departure from the ratio to hazards, (ages, trials), that have the ratio
+        already."""
         return rated if self.departures is None else rated * np.exp(shape(ages)[:, :1] * self.departures)
 
 
@@ -44,14 +46,14 @@ UNRATED = Rating()
 
 
 def years_with_rates(basis: Basis) -> Span:
-    """Those in which every age has one."""
+    """The years in which the basis has a rate at every age."""
     if basis.valuation_years is None or basis.first_year is None:
         return ANY_YEAR
     return Span(basis.first_year, basis.valuation_years.max)
 
 
 def ultimate_ages(basis: Basis) -> Span:
-    """Those that have a rate for a life that is not select."""
+    """The ages at which the basis has a rate for a life that is not select."""
     if not basis.select_period:
         return Span(basis.youngest, basis.ages.max)
     year = basis.usual_year or 0
@@ -90,8 +92,8 @@ def along_cohort(
 def across_year(
     basis: Basis, year: int, age: int | None, coverage: float, rating: Rating = UNRATED
 ) -> Reading:
-    """From `age`, by default the youngest stated. Late years lack the young ages: those cohorts are not
-    served."""
+    """Reads one calendar year from `age`, by default the youngest stated. Late years lack the young ages:
+    those cohorts are not served."""
     years, served = years_with_rates(basis), ultimate_ages(basis)
     require("year", year, Span(years.min, basis.last_cohort + served.max) if basis.last_cohort else years)
     if basis.last_cohort and year > years.max:

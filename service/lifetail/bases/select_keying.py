@@ -13,7 +13,8 @@ _ROUNDING = 1.01
 
 
 def settled(table: Published, ages: Keyed | None) -> tuple[Published, list[Notice]]:
-    """The table with both of its parts keyed. `ages` is the caller's word on the select part."""
+    """Decides whether the table's select and ultimate rows are ages at issue or attained ages. `ages` is what
+    the caller says of the select part."""
     if table.select is None:
         return table, []
     keyed, notices = ages or table.select_ages, list[Notice]()
@@ -49,7 +50,7 @@ def _inferred(table: Published, select: AgeGrid) -> tuple[Keyed, list[Notice]]:
 
 
 def _is_staircase(select: AgeGrid) -> bool:
-    """By attained age, each select year starts or ends one row below the year before."""
+    """Whether each select year starts or ends one row below the year before, as it does by attained age."""
     known = np.isfinite(select.values)
     if known.shape[1] < 2 or not known.any(axis=0).all():
         return False
@@ -58,8 +59,9 @@ def _is_staircase(select: AgeGrid) -> bool:
 
 
 def _fits_only_by_issue(select: AgeGrid, ultimate: AgeGrid) -> bool:
-    """Selected lives die less than others of their age. No such test can rule out age at issue, which only
-    makes selection look stronger."""
+    """Whether the select rates exceed the ultimate ones by attained age, but not by age at issue. Selected
+    lives die less than others of their age. No such test can rule out age at issue, which only makes
+    selection look stronger."""
 
     def above(years_on: int) -> int:
         ages = select.ages.values() + years_on

@@ -74,8 +74,8 @@ class Spliced(Recipe):
 
 
 def _check_join(number: int, age: int, before: Basis, after: Basis) -> None:
-    """Part `number` must have a rate just below `age`, and the next part one at it. The q of 1 that closes a
-    basis is not a rate."""
+    """Refuses a join unless part `number` has a rate just below `age`, and the next part one at it. The q of
+    1 that closes a basis is not a rate."""
     theirs = ultimate_ages(after)
     lowest, highest = max(before.youngest + 1, theirs.min), min(before.ages.max, theirs.max - 1)
     if lowest <= age <= highest:
@@ -94,7 +94,8 @@ def _check_join(number: int, age: int, before: Basis, after: Basis) -> None:
 
 @dataclass(eq=False)
 class SplicedBasis(DerivedBasis):
-    """`joins` are the ages at which each part after the first takes over."""
+    """A basis that takes each range of ages from another part. `joins` are the ages at which each part after
+    the first takes over."""
 
     joins: list[int]
 
@@ -108,8 +109,8 @@ class SplicedBasis(DerivedBasis):
 
     @cached_property
     def _carried_on(self) -> dict[Basis, Basis]:
-        """A life too young for a later part may reach it after the last year in which that part values
-        lives. These are the parts with rates for that much longer."""
+        """Each part, extended to later years. A life too young for a later part may reach it after the last
+        year in which that part values lives."""
         years = self.valuation_years
         return {
             part: part.until(years.max + part.youngest - self.youngest) if years else part
@@ -142,7 +143,8 @@ class SplicedBasis(DerivedBasis):
         return rates
 
     def weighted_from(self, cohort: int, age: int) -> int | None:
-        """A part that the life has yet to reach has no bearing on its having lived so far."""
+        """The age from which trials are weighted, by the parts that the life has reached. Later ones have no
+        bearing on its having lived so far."""
         starts = (part.weighted_from(cohort, age) for part, _ in self._within(Span(ANY_AGE.min, age)))
         known = [start for start in starts if start is not None]
         return max(*known, self.youngest) if known else None

@@ -36,7 +36,7 @@ class AgeGrid:
         )
 
     def nearest(self, ages: IntArray, years: IntArray) -> FloatArray:
-        """Ages and years outside the grid take its edge."""
+        """The values at these ages and years. Those outside the grid take its edge."""
         rows = np.clip(ages - self.first_age, 0, len(self.values) - 1)
         return self.values[rows, np.clip(years - (self.first_column or 0), 0, self.values.shape[1] - 1)]
 
@@ -96,7 +96,7 @@ def require_complete(grid: AgeGrid, field: str) -> None:
 
 
 def check_scale(table: AgeGrid, scale: AgeGrid, base_year: int | None) -> int:
-    """Gives the base year, which a scale must have."""
+    """Refuses a scale that does not suit the table, and returns the base year, which a scale must have."""
     require_complete(scale, "improvement")
     if table.years:
         raise Invalid(
@@ -127,8 +127,9 @@ def check_scale(table: AgeGrid, scale: AgeGrid, base_year: int | None) -> int:
 
 @dataclass(eq=False)
 class TableBasis(Basis):
-    """`select` is by age at selection and years since, with NaN where `ultimate` takes over. A table
-    by year of birth is held by calendar year, with NaN where it has no cohort."""
+    """A mortality table as a basis. `select` is by age at selection and years since, with NaN where
+    `ultimate` takes over. A table by year of birth is held by calendar year, with NaN where it has no
+    cohort."""
 
     ultimate: AgeGrid
     select: AgeGrid | None
@@ -162,12 +163,14 @@ class TableBasis(Basis):
         return np.where(closing, 1.0, np.minimum(multiplier * q, 1))
 
     def _improved(self, cohort: int, ages: IntArray, selected_at: int | None) -> tuple[FloatArray, BoolArray]:
-        """q, which a scale may take past 1, and where the table itself has a q of 1."""
+        """A cohort's q after improvement, which may take it past 1, and the ages at which the table itself
+        has a q of 1."""
         q = self._tabulated(cohort, ages, selected_at)
         return q * self._improvement.nearest(ages, cohort + ages) if self.scale else q, q == 1
 
     def nearest_birth(self, birth: Numbers, age: Numbers) -> Numbers:
-        """A table by year of birth gives a life its own year's rates, whatever the day."""
+        """The start of the year of birth, in a table by year of birth: a life takes its own year's rates,
+        whatever the day."""
         return (birth + 1e-9) // 1 if self._by_birth else birth
 
     def check_cohort(self, cohort: int, age: int) -> None:
@@ -181,7 +184,7 @@ class TableBasis(Basis):
             raise Invalid("age_outside_basis", detail, field="age")
 
     def _tabulated(self, cohort: int, ages: IntArray, selected_at: int | None) -> FloatArray:
-        """NaN at the ages for which there is no rate."""
+        """A cohort's q before improvement, with NaN at the ages for which there is no rate."""
         q = np.where(ages < self.ultimate.first_age, np.nan, self.ultimate.nearest(ages, cohort + ages))
         if self.select is None or selected_at is None:
             return q

@@ -35,7 +35,8 @@ class Published:
 
 
 def ultimate_rates(table: Published, year: int | None) -> tuple[AgeGrid, list[Notice]]:
-    """The closed table. `year` keeps one calendar year."""
+    """The table's ultimate q by attained age, closed with a q of 1, and its warnings. `year` keeps one
+    calendar year."""
     if table.by_birth and table.grid.years:
         grid, notices = _cohorts(table)
         if year is None:
@@ -73,7 +74,7 @@ def _as_q(grid: AgeGrid, measure: Measure) -> tuple[AgeGrid, list[Notice]]:
 
 
 def _one_year(grid: AgeGrid, year: int) -> AgeGrid:
-    """Ages that only other years have are trimmed from either end."""
+    """One calendar year of the grid. Ages that only other years have are trimmed from either end."""
     held = grid.years and grid.years.covers(Span(year, year))
     column = grid.values[:, [year - grid.years.min]] if grid.years and held else np.empty(0)
     if not len(known := np.flatnonzero(np.isfinite(column))):
@@ -108,7 +109,8 @@ def _cohorts(table: Published) -> tuple[AgeGrid, list[Notice]]:
 
 
 def _by_calendar_year(cohorts: AgeGrid) -> AgeGrid:
-    """A life born in year c is aged x in year c + x. The corners that no cohort reaches are NaN."""
+    """Turns a grid by year of birth into one by calendar year. A life born in year c is aged x in year c + x.
+    The corners that no cohort reaches are NaN."""
     rows, columns = np.indices(cohorts.values.shape)
     ages, births = cohorts.values.shape
     values = np.full((ages, ages + births - 1), np.nan)
@@ -132,7 +134,7 @@ def _by_attained_age(select: AgeGrid, ultimate: AgeGrid, ages: Keyed | None) -> 
 
 
 def select_rates(table: Published, ultimate: AgeGrid) -> tuple[AgeGrid | None, list[Notice]]:
-    """By age at selection and years since."""
+    """The table's select q by age at selection and years since, if it has any, and their warnings."""
     if table.select is None:
         return None, []
     select = table.select if table.measure == "l" else _as_q(table.select, table.measure)[0]
@@ -156,7 +158,8 @@ def select_rates(table: Published, ultimate: AgeGrid) -> tuple[AgeGrid | None, l
 
 
 def _from_survivors(select: AgeGrid, table: Published) -> AgeGrid:
-    """Those who survive the last select year are the ultimate survivors of the next age."""
+    """Select q from select survivors. Those who survive the last select year are the ultimate survivors of
+    the next age."""
     period = select.values.shape[1]
     rows = select.ages.values() - table.grid.first_age + (0 if table.ultimate_ages == "issue" else period)
     held = (rows >= 0) & (rows < len(table.grid.values))
@@ -166,7 +169,8 @@ def _from_survivors(select: AgeGrid, table: Published) -> AgeGrid:
 
 
 def _by_age_at_issue(select: AgeGrid) -> AgeGrid:
-    """The last ages are left out, since the table does not have their later years."""
+    """Turns a select grid by attained age into one by age at issue. The last ages are left out, since the
+    table does not have their later years."""
     durations = np.arange(select.values.shape[1])
     rows = np.arange(len(select.values) - durations[-1])[:, None] + durations
     values = select.values[rows, durations]

@@ -61,7 +61,7 @@ def _between(grid: AgeGrid, youngest: int, oldest: int) -> tuple[IntArray, Float
 
 
 def _logs(q: FloatArray) -> FloatArray:
-    """NaN where there is no rate, or death is certain."""
+    """ln q, with NaN where there is no rate or death is certain."""
     return np.log(np.where(q < 1, np.maximum(q, _TINY), np.nan))
 
 
@@ -77,7 +77,8 @@ def _spikes(values: FloatArray, size: float) -> BoolArray:
 
 
 def table_cautions(given: AgeGrid, closed: AgeGrid) -> Iterator[Notice]:
-    """`given` is q as it came, and `closed` the same up to its first q of 1."""
+    """Warns of what is implausible in a table. `given` is q as it came, and `closed` the same up to its first
+    q of 1."""
     yield from _level(closed)
     yield from _cut_short(given, closed)
     if len(closed.values) > _FEWEST_AGES:
@@ -87,7 +88,8 @@ def table_cautions(given: AgeGrid, closed: AgeGrid) -> Iterator[Notice]:
 
 
 def _level(table: AgeGrid) -> Iterator[Notice]:
-    """An age is out of bounds only if all of its years are, since a projection's last may be very low."""
+    """Warns if q is too high or too low for human mortality. An age is out of bounds only if all of its years
+    are, since a projection's last may be very low."""
     ages, q = _between(table, 5, 100)
     q = np.where(q < 1, q, np.nan)
     least, most = np.fmin.reduce(q, axis=1), np.fmax.reduce(q, axis=1)
@@ -109,7 +111,7 @@ def _level(table: AgeGrid) -> Iterator[Notice]:
 
 
 def _reached(table: AgeGrid) -> AgeGrid:
-    """Without the ages that almost nobody reaches, whose observed rates rest on a few deaths."""
+    """The table without the ages that almost nobody reaches, whose observed rates rest on a few deaths."""
     alive = np.cumprod(1 - np.nan_to_num(table.values[:-1]), axis=0).max(axis=1)
     return replace(table, values=table.values[: 1 + np.count_nonzero(alive > _FEW_LEFT)])
 
@@ -149,7 +151,8 @@ def _slope(table: AgeGrid) -> Iterator[Notice]:
 
 
 def _breaks(table: AgeGrid) -> Iterator[Notice]:
-    """Observed rates of the young and the very old are left alone, for they rest on few deaths."""
+    """Warns of spikes and jumps in q between ages or years. Observed rates of the young and the very old are
+    left alone, for they rest on few deaths."""
     ages, q = _between(table, 39, 101)
     logs = _logs(q)
     # Where a rate is small, so is the harm, and chance moves it more.
@@ -194,7 +197,8 @@ def join(select: AgeGrid, ultimate: AgeGrid, offset: int = 1) -> float:
 
 
 def _meets(ratio: float, period: int) -> bool:
-    """Selection has all but worn off by the end of a long period."""
+    """Whether this ratio of the first ultimate rate to the last select one is plausible. Selection has all
+    but worn off by the end of a long period."""
     return 0.8 <= ratio <= (1.6 if period >= _LONG_SELECT_PERIOD else 2.5)
 
 
@@ -271,7 +275,8 @@ def scale_cautions(scale: AgeGrid, base_year: int) -> Iterator[Notice]:
 
 
 def base_year_cautions(title: str, base_year: int) -> Iterator[Notice]:
-    """A title may give one year, or several as in 2005-07. Some give the year of publication."""
+    """Warns if the base year is not among the years in the table's title. A title may give one year, or
+    several as in 2005-07. Some give the year of publication."""
     years = []
     for first, last in re.findall(r"\b((?:1[89]|20)\d\d)(?:[-\u2013/](\d\d))?\b", title):
         years += [int(first), int(first) + (int(last or first) - int(first)) % 100]

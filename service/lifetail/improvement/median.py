@@ -45,8 +45,8 @@ def median_regression(designs: FloatArray, y: FloatArray, through: IntArray) -> 
 
 
 def _entering(residuals: FloatArray, lift: FloatArray, gain: FloatArray) -> IntArray:
-    """Move while that pays. Each point crossed turns its pull round, and the one that ends the gain
-    enters."""
+    """The point that each fit passes through next. The fit moves while that lowers the loss: each point
+    crossed reverses its pull, and the one that ends the gain is chosen."""
     ahead = (residuals * lift > 0) & (np.abs(lift) > 1e-10)
     order = np.divide(residuals, lift, out=np.full(lift.shape, np.inf), where=ahead).argsort(axis=1)
     lost = np.take_along_axis(np.abs(lift) * ahead, order, axis=1).cumsum(axis=1)

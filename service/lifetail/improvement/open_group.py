@@ -27,8 +27,9 @@ def _improvement(years: IntArray, level: FloatArray) -> FloatArray:
 def spread_open_group(
     years: IntArray, deaths: FloatArray, exposure: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Counts are (years, ages): `ANCHOR_AGES` ages below the group, then the group's own, of which only the
-    total is read. Returns the group's deaths and exposure by age, with those totals."""
+    """Spreads an open group's deaths and exposure over its ages, keeping their totals. Counts are
+    (years, ages): `ANCHOR_AGES` ages below the group, then the group's own, of which only the total is
+    read."""
     below, inside = slice(ANCHOR_AGES), slice(ANCHOR_AGES, None)
     x = np.arange(deaths.shape[1]) - (ANCHOR_AGES - 1) / 2
     died, lived = deaths[:, inside].sum(axis=1), exposure[:, inside].sum(axis=1)

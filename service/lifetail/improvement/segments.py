@@ -1,4 +1,5 @@
-"""Step 2: a continuous, piecewise-linear trend in ln m, with every set of breaks on whole years tried."""
+"""A continuous, piecewise-linear trend in ln m, with every set of breaks on whole years tried. It is step 2
+of Missov, Patricio and Villavicencio."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,13 +47,15 @@ class Candidates:
 
 
 def design(years: FloatArray, breaks: np.ndarray) -> FloatArray:
-    """(fits, terms, points), with time counted from the first year."""
+    """The design matrix of each set of breaks, as (fits, terms, points), with time counted from the first
+    year."""
     line = np.broadcast_to([np.ones(len(years)), years - years[0]], (len(breaks), 2, len(years)))
     return np.concatenate([line, np.maximum(years - breaks[:, :, None], 0)], axis=1)
 
 
 def _break_sets(years: IntArray, count: int, shortest: int) -> IntArray:
-    """Each segment spans at least `shortest` years, and has some points of its own."""
+    """Every set of `count` breaks in which each segment spans at least `shortest` years, and has some points
+    of its own."""
     inner = years[(years >= years[0] + shortest) & (years <= years[-1] - shortest)]
     sets = np.array(list(combinations(inner.tolist(), count)), dtype=int).reshape(-1 if count else 1, count)
     edges = np.column_stack([np.full(len(sets), years[0]), sets, np.full(len(sets), years[-1])])
@@ -94,7 +97,8 @@ def _total(residuals: FloatArray, loss: Loss) -> FloatArray:
 
 @dataclass(frozen=True)
 class SegmentedTrend:
-    """`searches` holds the candidates with no break, with one, and so on."""
+    """The piecewise-linear trend of one age. `searches` holds the candidates with no break, with one, and so
+    on."""
 
     years: IntArray
     y: FloatArray
@@ -111,7 +115,8 @@ class SegmentedTrend:
 
     @cached_property
     def _scores(self) -> FloatArray:
-        """By number of breaks, each of which costs 3 ln n of the Laplace likelihood ratio."""
+        """The best penalised deviance for each number of breaks. A break costs 3 ln n of the Laplace
+        likelihood ratio."""
         cost = 3 * log(len(self.y)) / _INFLATION
         return np.array([self.deviance(one).min() + cost * count for count, one in enumerate(self.searches)])
 
@@ -157,7 +162,7 @@ class SegmentedTrend:
 
     @cached_property
     def segments(self) -> list[tuple[int, int, float]]:
-        """First year, last year and slope."""
+        """Each segment's first year, last year and slope."""
         edges = [int(self.years[0]), *self.chosen.breaks[self.chosen.best].tolist(), int(self.years[-1])]
         slopes = np.cumsum(self.chosen.coefficients[self.chosen.best, 1:]).tolist()
         return [(first, last, slope) for (first, last), slope in zip(pairwise(edges), slopes, strict=True)]
@@ -176,7 +181,8 @@ class SegmentedTrend:
         )
 
     def interval(self, coverage: float) -> tuple[float, float]:
-        """For the last slope: every value that some set of breaks, of any number, makes plausible."""
+        """The interval of the last slope: every value that some set of breaks, of any number, makes
+        plausible."""
         freedom = len(self.y) - 2 * len(self.segments)
         least = self.chosen.loss.min() / freedom
         variance = (_INFLATION * least) ** 2 if self.loss == "median" else least

@@ -39,7 +39,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Estimates:
-    """(years, ages), with NaN where there is no exposure or the year could not be fitted.
+    """Smoothed rates and their intervals as (years, ages), with NaN where there is no exposure or the year
+    could not be fitted.
 
     `by_year` holds what a spline says of each year's fit.
     """
@@ -68,7 +69,8 @@ def _from_logs(
 
 
 def gamma_gompertz_makeham(task: Task) -> Estimates:
-    """Where the full law has no maximum, the best of those nested in it stands in."""
+    """Smooths each year by the gamma-Gompertz-Makeham law. Where the full law has no maximum, the best of
+    those nested in it stands in."""
     fitted = has_enough_deaths(task.counts())
     counts = task.counts().take(fitted)
     optima = list(fit_laws(counts).values())
@@ -94,7 +96,8 @@ def pspline(task: Task) -> Estimates:
 
 
 def pclm(task: Task) -> Estimates:
-    """Deaths from age 40 are smoothed, with the thin old ages as one group, and divided by the exposure."""
+    """Smooths by the penalized composite link model. Deaths from age 40 are smoothed, with the thin old ages
+    as one group, and divided by the exposure."""
     held = Span.of(task.series.ages)
     ages = Span(max(min(_PCLM_FROM, task.ages.min), held.min), held.max)
     fitted, asked = has_enough_deaths(task.counts()), task.ages.within(ages)
@@ -113,7 +116,7 @@ def pclm(task: Task) -> Estimates:
 
 
 def bayesian(task: Task) -> Estimates:
-    """The posterior Gamma(D + 1, E)."""
+    """Estimates each cell's rate from its posterior, Gamma(D + 1, E)."""
     counts = task.counts()
     shape, exposure = counts.deaths + 1, np.where(counts.exposure > 0, counts.exposure, np.nan)
     centre = {"mean": shape, "mode": shape - 1, "median": gammaincinv(shape, 0.5)}[task.posterior]
@@ -141,7 +144,8 @@ SMOOTHERS: dict[Smoother, Callable[[Task], Estimates]] = {
 
 
 def rmse(task: Task, rates: dict[Smoother, FloatArray]) -> dict[Smoother, float]:
-    """Against D / E, over the cells in which every method that gave anything has an estimate."""
+    """Each smoother's root mean square error against D / E, over the cells in which every method that gave
+    anything has an estimate."""
     shared = np.all(
         [
             np.isfinite(task.observed),

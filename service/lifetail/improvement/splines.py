@@ -24,7 +24,8 @@ def spline_basis(count: int, intervals: int) -> FloatArray:
 
 @dataclass(frozen=True)
 class Smooth:
-    """`log_rate` and its standard error are (fits, ages). All are NaN for a fit that never converged."""
+    """Fitted splines. `log_rate` and its standard error are (fits, ages). All are NaN for a fit that never
+    converged."""
 
     log_rate: FloatArray
     error: FloatArray
@@ -35,7 +36,8 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Groups:
-    """`totals` is (fits, groups), `member` (fits, groups, ages) and `offset` (fits, ages)."""
+    """Counts in groups of ages. `totals` is (fits, groups), `member` (fits, groups, ages) and `offset`
+    (fits, ages)."""
 
     totals: FloatArray
     member: FloatArray
@@ -43,7 +45,8 @@ class Groups:
 
     @classmethod
     def of(cls, counts: FloatArray, group_of: IntArray, offset: FloatArray) -> "Groups":
-        """`counts` and `group_of` are (fits, ages). An age in group -1, or without offset, has no weight."""
+        """Sums counts by age into their groups. `counts` and `group_of` are (fits, ages). An age in group -1,
+        or without offset, has no weight."""
         in_group = group_of[:, None] == np.unique(group_of[group_of >= 0])[:, None]
         member = (in_group & (offset > 0)[:, None]).astype(float)
         return cls(
@@ -56,7 +59,7 @@ class Groups:
         return Groups(self.totals[fits], self.member[fits], self.offset[fits])
 
     def expected(self, log_rate: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """By age, and by group."""
+        """The expected counts by age, and by group."""
         by_age = self.offset * np.exp(np.clip(log_rate, -200, 50))
         return by_age, np.maximum(np.matvec(self.member, by_age), 1e-100)
 
@@ -71,7 +74,8 @@ def smooth(
     order: int = 2,
     progress: Callable[[float], None] = lambda done: None,
 ) -> Smooth:
-    """Each fit takes the penalty, on differences of this order, with the lowest BIC."""
+    """Fits a penalized spline to each set of groups. Each fit takes the penalty, on differences of this
+    order, with the lowest BIC."""
     differences = np.diff(np.eye(basis.shape[1]), order, axis=0)
     roughness, count = differences.T @ differences, len(groups.totals)
     coefficients, lowest = _start(groups, basis, roughness), np.full(count, np.inf)
@@ -97,7 +101,7 @@ def smooth(
 
 
 def _start(groups: Groups, basis: FloatArray, roughness: FloatArray) -> FloatArray:
-    """Least squares on the log of each group's crude rate."""
+    """Starting coefficients, by least squares on the log of each group's crude rate."""
     crude = np.log((groups.totals + 0.5) / np.maximum(np.matvec(groups.member, groups.offset), 1e-9))
     weight, target = groups.member.sum(axis=1), np.vecmat(crude, groups.member)
     normal = basis.T * weight[:, None] @ basis + 10 * roughness + 1e-9 * np.eye(len(roughness))

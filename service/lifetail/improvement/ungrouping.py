@@ -25,7 +25,8 @@ def can_ungroup(data: Dataset) -> bool:
 
 
 def ungroup(data: Dataset, open_age: int, progress: Callable[[float], None]) -> Dataset:
-    """Exposures are spread first, and deaths over them so that rates are smooth. Each group keeps its total.
+    """Spreads a dataset's age groups over single ages. Exposures are spread first, and deaths over them so
+    that rates are smooth. Each group keeps its total.
 
     An open group below `open_age` is spread up to it, and stays open from there.
     """
@@ -73,7 +74,8 @@ def ungroup(data: Dataset, open_age: int, progress: Callable[[float], None]) -> 
 def _reshape_open_group(
     years: IntArray, deaths: FloatArray, exposure: FloatArray, start: int, given: BoolArray
 ) -> None:
-    """In place, in the years that are `given` and have the ages just below. Arrays are (years, ages)."""
+    """Spreads the open group again as a stable population, in place, in the years that are `given` and have
+    the ages just below. Arrays are (years, ages)."""
     if start < ANCHOR_AGES:
         return
     ages = slice(start - ANCHOR_AGES, None)
@@ -92,7 +94,8 @@ def _spread(
     order: int,
     progress: Callable[[float], None],
 ) -> FloatArray:
-    """From (years, groups) to (years, ages). A year that cannot be fitted keeps only its single ages."""
+    """Spreads totals from (years, groups) to (years, ages). A year that cannot be fitted keeps only its
+    single ages."""
     group_of, anchored = np.full(offset.shape, -1), np.zeros(offset.shape)
     for group, (start, end) in enumerate(zip(starts, ends, strict=True)):
         known = np.isfinite(totals[:, group])

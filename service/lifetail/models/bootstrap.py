@@ -11,8 +11,8 @@ _MOST_FAILING = 0.1
 
 
 def bootstrap(best: Fit, count: int, seed: int, progress: Callable[[float], None]) -> Iterator[Fit]:
-    """Each cell's deaths are drawn as Poisson about those observed. A few refits may fail, and are
-    skipped."""
+    """Refits the model `count` times. Each cell's deaths are drawn as Poisson about those observed. A few
+    refits may fail, and are skipped."""
     # RandomState's distributions are frozen, unlike Generator's.
     random, failures = np.random.RandomState(np.random.PCG64(seed)), 0
     for done in range(count):

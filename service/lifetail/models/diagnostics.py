@@ -34,7 +34,8 @@ def diagnose(fit: Fit) -> list[Notice]:
 
 
 def _of_reference(fit: Fit, known: set[str]) -> Iterator[Notice]:
-    """`known` are the codes of the population's own warnings."""
+    """Warns of doubts about the fit's reference population. `known` are the codes of the population's own
+    warnings."""
     if fit.reference is None:
         return
     own, other = fit.sample, fit.reference.sample
@@ -102,7 +103,8 @@ def _misplaced(sample: Sample) -> Notice | None:
 
 
 def _poor_fit(fit: Fit) -> Notice | None:
-    """Actual against fitted deaths where an annuity rests on them: lately, and from pension age."""
+    """Warns if fitted deaths are far from actual ones where an annuity rests on them: lately, and from
+    pension age."""
     sample = fit.sample
     starts = np.flatnonzero(sample.ages >= _PENSION_AGE)[-_BAND::-_BAND][::-1]
     actual, fitted = (
@@ -148,7 +150,8 @@ def _raised_exposure(sample: Sample) -> Notice | None:
 
 
 def _offsetting_trends(fit: Fit) -> Notice | None:
-    """Projections pull gamma back to zero, which is only harmless where it is small."""
+    """Warns of large cohort effects that offset the other terms. Projections pull gamma back to zero, which
+    is only harmless where it is small."""
     sample = fit.sample
     acting = np.abs(sample.cohort_loading[:, None] * (fit.effects.gamma * fit.trusted)[sample.cohort_of])
     typical = np.sqrt(np.average(acting**2, weights=sample.deaths))

@@ -16,7 +16,8 @@ Method = Literal["partial", "full"]
 
 @dataclass(frozen=True)
 class AgeScale:
-    """What the loadings take from the sample. It stays the same at ages beyond the sample."""
+    """The mean, variance and pivot of age that the loadings use. They come from the sample, and stay the same
+    at ages beyond it."""
 
     mean: float
     variance: float
@@ -90,7 +91,7 @@ class Model:
         return estimated in self.period
 
     def period_loadings(self, ages: IntArray, scale: AgeScale) -> FloatArray:
-        """(ages, factors)."""
+        """The loading beta of each period factor, as (ages, factors)."""
         return np.column_stack([loading(ages, scale) for loading in self.period])
 
     def cohort_loading(self, ages: IntArray, scale: AgeScale) -> FloatArray:

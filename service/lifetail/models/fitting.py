@@ -36,7 +36,7 @@ class Fit:
 
     @cached_property
     def predictor(self) -> FloatArray:
-        """(ages, fitted years)."""
+        """The fitted ln m or logit q, as (ages, fitted years)."""
         return _structure(self.sample, with_cohorts=False).predictor(self.effects)
 
     @cached_property
@@ -78,7 +78,8 @@ class Fit:
 
 
 def fit(sample: Sample, start: Effects | None = None) -> Fit:
-    """Maximum likelihood. `start` is the optimum for similar deaths, where there is one."""
+    """Fits the sample's model by maximum likelihood. `start` is the optimum for similar deaths, where there
+    is one."""
     if sample.model.has_reference:
         return _fit_beside_reference(sample, start)
     model, deaths, at_risk = sample.model, sample.deaths, sample.at_risk
@@ -134,7 +135,8 @@ def _fit_beside_reference(sample: Sample, start: Effects | None) -> Fit:
 
 
 def _principal_starts(sample: Sample) -> list[Effects]:
-    """The leading patterns in the residuals. A departure has no dominant one, so optima are several."""
+    """Starting effects for the search, from the leading patterns in the residuals. A departure has no
+    dominant one, so optima are several."""
     ratio = sample.deaths.sum(axis=1) / sample.exposure.sum(axis=1)
     expected = sample.exposure * ratio[:, None]
     weight = np.sqrt(expected.mean(axis=1, keepdims=True))
@@ -180,7 +182,8 @@ def _absorbed_trends(model: Model) -> int:
 
 
 def _best_local_optimum(likelihood: Likelihood, structure: Structure, sample: Sample) -> tuple[Effects, int]:
-    """With a free loading and cohorts there are several optima: try from the fit without either."""
+    """The best optimum from up to two starts, since a model with a free loading and cohorts has several. One
+    start is the fit without cohorts, and the other has the loading held."""
     periods_only, zero = replace(structure, cohort_gauge=None), _zero(sample)
     starts = [maximise(likelihood, periods_only, least_squares_start(likelihood, periods_only, zero))[0]]
     with suppress(Invalid):
@@ -228,8 +231,8 @@ def _cohorts_given_the_rest(sample: Sample, structure: Structure, effects: Effec
 
 
 def _normalised(model: Model, effects: Effects) -> Effects:
-    """The same rates, with a free beta that sums to one and, beside an age effect, kappas that sum to
-    zero."""
+    """Effects that give the same rates, with a free beta that sums to one and, beside an age effect, kappas
+    that sum to zero."""
     if model.bilinear:
         total = effects.beta.sum()
         effects = replace(effects, beta=effects.beta / total, kappa=effects.kappa * total)

@@ -14,13 +14,13 @@ _MAX_LOG_RATE = 7.0
 
 
 class Log:
-    """The predictor is ln m."""
+    """The log link, with Poisson deaths: the predictor is ln m."""
 
     def at_risk(self, deaths: FloatArray, exposure: FloatArray) -> FloatArray:
         return exposure
 
     def rate(self, predictor: FloatArray) -> FloatArray:
-        """It may overwrite the predictor."""
+        """The death rate m. It may overwrite the predictor."""
         return exponentiate(predictor, cap=_MAX_LOG_RATE)
 
     def predictor(self, rate: FloatArray) -> FloatArray:
@@ -49,7 +49,7 @@ class Log:
 
 
 class Logit(Log):
-    """The predictor is logit q."""
+    """The logit link, with binomial deaths: the predictor is logit q."""
 
     def at_risk(self, deaths: FloatArray, exposure: FloatArray) -> FloatArray:
         return np.maximum(exposure + deaths / 2, deaths)

@@ -36,8 +36,9 @@ class Misplaced:
 
 
 def misplaced(ages: IntArray, years: IntArray, deaths: FloatArray, exposure: FloatArray) -> list[Misplaced]:
-    """Arrays are (consecutive ages, years), and zero in the cells without weight. The worst year is set
-    aside before the next is sought, as it bends its neighbours' lines."""
+    """Finds the years and ages whose deaths seem misplaced. Arrays are (consecutive ages, years), and zero in
+    the cells without weight. The worst year is set aside before the next is sought, as it bends its
+    neighbours' lines."""
     adult = (ages >= _AGES.min) & (ages <= _AGES.max)
     ages, deaths, exposure = ages[adult], deaths[adult], exposure[adult]
     kept = ~np.isin(years, CRISIS_YEARS) & (deaths.sum(axis=0) > 0)
@@ -65,7 +66,7 @@ def misplaced(ages: IntArray, years: IntArray, deaths: FloatArray, exposure: Flo
 
 
 def _smallest(first_ages: IntArray, widths: IntArray, years: IntArray) -> FloatArray:
-    """(bands, years): the least log ratio that sound data does not reach."""
+    """The least log ratio that sound data does not reach, as (bands, years)."""
     least = np.array([_SMALLEST[width] for width in widths])
     least *= np.where(first_ages + widths > _VERY_OLD, _VERY_OLD_FACTOR, 1)
     factor = np.select([years < year for year in _EARLIER_FACTORS], list(_EARLIER_FACTORS.values()), 1.0)
@@ -89,8 +90,8 @@ def _sharpest_run(actual: FloatArray, expected: FloatArray, band: BoolArray, exc
 def _compare(
     inside: BoolArray, years: IntArray, deaths: FloatArray, exposure: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """As (bands, years): actual deaths, expected deaths, their distance in standard deviations, and the
-    log of their ratio."""
+    """Compares each band of ages with its neighbouring years. Returns, as (bands, years): actual deaths,
+    expected deaths, their distance in standard deviations, and the log of their ratio."""
     standard = deaths.sum(axis=1) / np.maximum(exposure.sum(axis=1), 1e-9)
     actual, usual = inside @ deaths, inside @ (standard[:, None] * exposure)
     level = np.log((actual + 0.5) / (usual + 0.5))

@@ -22,7 +22,8 @@ _SMALLEST_PIVOT = 1e-13
 
 @dataclass(frozen=True)
 class Effects:
-    """alpha is (ages), beta (ages, factors), kappa (factors, years) and gamma (cohorts)."""
+    """A model's parameters. alpha is (ages), beta (ages, factors), kappa (factors, years) and gamma
+    (cohorts)."""
 
     alpha: FloatArray
     beta: FloatArray
@@ -63,7 +64,8 @@ class Structure:
 
     @cached_property
     def places(self) -> IntArray:
-        """Where each cell's own alpha, beta and gamma lie in it, as (free terms, ages, years)."""
+        """Where each cell's own alpha, beta and gamma lie in the reduced system, as
+        (free terms, ages, years)."""
         ages = np.arange(len(self.cohort_of))[:, None]
         return self._by_free_term(ages, self.blocks[1].start + ages, self.blocks[2].start + self.cohort_of)
 

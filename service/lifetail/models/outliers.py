@@ -68,7 +68,8 @@ def _jumps(years: IntArray, level: FloatArray, chance: FloatArray) -> FloatArray
 
 
 def _sides(years: IntArray, level: FloatArray, chance: FloatArray, crisis: BoolArray) -> FloatArray:
-    """1 above, -1 below, else 0. Gross outliers are set aside first, as each bends its neighbours' lines."""
+    """For each year, 1 if it lies far above its neighbours' line, -1 if far below, and otherwise 0. Gross
+    outliers are set aside first, as each bends its neighbours' lines."""
     ordinary, gross = ~crisis, np.zeros(len(years))
     while True:
         excess = _excess(years, level, ordinary)

@@ -14,7 +14,8 @@ _FEWEST_STEPS = FEWEST_YEARS - 1
 
 
 def with_reference(sample: Sample, series: Series) -> Sample:
-    """Adds the same ages and years of `series`. It may end earlier, and its later years are never read."""
+    """The sample with the same ages and years of `series` as its reference. It may end earlier, and its later
+    years are never read."""
     own, ages = sample.specification, sample.ages
     if lacking := set(ages.tolist()) - set(series.ages.tolist()):
         raise unsuited(f"It lacks the ages {in_runs(lacking)}. Fit ages within {Span.of(series.ages)}.")

@@ -30,7 +30,8 @@ class Specification:
 
 @dataclass(frozen=True)
 class Sample:
-    """Arrays are (ages, years), and zero in the cells without weight. `years` are only the fitted ones."""
+    """The deaths and exposure that a model is fitted to. Arrays are (ages, years), and zero in the cells
+    without weight. `years` are only the fitted ones."""
 
     specification: Specification
     years: IntArray
@@ -76,7 +77,7 @@ class Sample:
         return replace(self, deaths=deaths)
 
     def resampled(self, random: np.random.RandomState) -> "Sample":
-        """With Poisson deaths about those observed, in the reference too."""
+        """A copy with Poisson deaths about those observed, in the reference too."""
         deaths = random.poisson(self.deaths).astype(float)
         return replace(self, deaths=deaths, reference=self.reference and self.reference.resampled(random))
 

@@ -21,7 +21,8 @@ _POLISHING_STEPS = 3
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Arrays are (ages, years), and zero in the cells without weight."""
+    """The deaths, the lives at risk and the link that a fit is judged by. Arrays are (ages, years), and zero
+    in the cells without weight."""
 
     link: Log
     deaths: FloatArray
@@ -32,7 +33,7 @@ class Likelihood:
 
 
 def least_squares_start(likelihood: Likelihood, structure: Structure, zero: Effects) -> Effects:
-    """One weighted least-squares step on the crude predictor."""
+    """Starting effects, from one weighted least-squares step on the crude predictor."""
     deaths, at_risk = likelihood.deaths + 0.1, likelihood.at_risk + 0.2
     weight = np.where(likelihood.at_risk > 0, deaths, 0.0)
     residual = weight * likelihood.link.crude(deaths, at_risk)

@@ -156,7 +156,8 @@ def _low_rates(ages: IntArray, deaths: FloatArray, exposure: FloatArray) -> Noti
 
 
 def _unrelated_cohort_sizes(dataset: Dataset) -> Notice | None:
-    """A large or small birth cohort shows in a population's deaths just as in its exposures."""
+    """Warns if deaths and exposures seem to be of different populations. A large or small birth cohort should
+    show in both."""
     adult = (dataset.widths == 1) & (dataset.ages >= 50) & (dataset.ages < _OLD_AGE)
     deaths, exposure = dataset.deaths[:, adult], dataset.exposure[:, adult]
     usable = (deaths > 30) & (exposure > 0)

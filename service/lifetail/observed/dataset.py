@@ -63,7 +63,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Arrays are (sexes, age groups, years). In cohort data the years are years of birth.
+    """A population's deaths, exposures and rates. Arrays are (sexes, age groups, years). In cohort data the
+    years are years of birth.
 
     An age group starts at `ages` and is `widths` years wide. `listed` marks the cells that the source
     named, with or without a value.

@@ -25,8 +25,8 @@ class Category:
 
 @dataclass(frozen=True)
 class LifeRecords:
-    """Arrays run over records, which are taken to be consistent: a life has one sex, one birth, and no
-    spell after its death.
+    """Records of lives, by column. Arrays run over records, which are taken to be consistent: a life has one
+    sex, one birth, and no spell after its death.
 
     Where `dated`, `born`, `entry` and `exit` are day numbers, both ends count, and the exit of a life that
     is still observed is infinite. Otherwise `entry` and `exit` are exact ages, and `born` is a decimal

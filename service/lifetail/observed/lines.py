@@ -12,7 +12,8 @@ from lifetail.spans import Span, in_runs
 
 @dataclass(frozen=True)
 class Lines:
-    """Arrays are (lines, ages). A line runs over the years, or years of birth, from `first` to `last`.
+    """Deaths, exposure and rates by age, where each line is a period or a cohort. Arrays are (lines, ages). A
+    line runs over the years, or years of birth, from `first` to `last`.
 
     Counts are zero in the cells without weight, and rates are NaN where they are unknown.
     """
@@ -44,7 +45,8 @@ def lines_held(series: Series, ages: Span, *, diagonals: bool) -> IntArray:
 
 
 def take_lines(series: Series, ages: Span, labels: IntArray, field: str, *, diagonals: bool) -> Lines:
-    """On the diagonals of period data, cohort c is aged x in the year c + x."""
+    """Takes the periods or cohorts named by `labels` out of a series. On the diagonals of period data, cohort
+    c is aged x in the year c + x."""
     chosen = series.select(ages, Span.of(series.years))
     columns = labels[:, None] + diagonals * chosen.ages - chosen.years[0]
     inside = (columns >= 0) & (columns < len(chosen.years))

@@ -18,7 +18,7 @@ def cohort_deaths(deaths: FloatArray) -> FloatArray:
 
 
 def populations(dying: FloatArray, survivors: FloatArray) -> FloatArray:
-    """On 1 January of each year and the one after: those alive are all who later died, and the
+    """The population by age on 1 January of each year and the one after the last: all who later died, and the
     `survivors` by age on that last date. NaN spreads back along a cohort from an unknown value."""
     alive = np.empty((len(dying), dying.shape[1] + 1))
     alive[:, -1] = survivors
@@ -33,8 +33,8 @@ def exposure_of(alive: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class SurvivorRatios:
-    """Rows from `first` up to but not including `extinct` have survivors. `years` is k, and `cohorts` is
-    m."""
+    """The survivor ratio method, for cohorts that are not yet extinct. Rows from `first` up to but not
+    including `extinct` have survivors. `years` is k, and `cohorts` is m."""
 
     dying: FloatArray
     first: int
@@ -43,12 +43,12 @@ class SurvivorRatios:
     cohorts: int
 
     def survivors(self, correction: float = 1.0) -> FloatArray:
-        """By age on 1 January after the last year, working down from the top."""
+        """The survivors by age on 1 January after the last year, worked out from the top age down."""
         dying = np.vstack([self.dying, np.zeros((self.cohorts + 1, self.dying.shape[1]))])
         alive, end = np.where(np.arange(len(dying)) >= self.extinct, 0.0, np.nan), dying.shape[1]
 
         def died(row: int, year: int, count: int) -> float:
-            """In the `count` years before a cohort reached this row on 1 January of this year."""
+            """A cohort's deaths in the `count` years before it reached this row on 1 January of this year."""
             back = np.arange(1, count + 1)
             return float(dying[row - back, year - back].sum())
 

@@ -9,7 +9,8 @@ _SAMPLE = 10_000
 
 
 def large_groups(group: IntArray, member: IntArray, groups: int) -> BoolArray:
-    """For each of the `groups`, given each row's group and member. A member may have several rows."""
+    """Whether each of the `groups` has enough members, given each row's group and member. A member may have
+    several rows."""
     span = int(member.max(initial=0)) + 1
 
     def large_among(rows: BoolArray | slice) -> BoolArray:

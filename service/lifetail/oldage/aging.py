@@ -35,7 +35,7 @@ def in_groups(deaths: FloatArray, exposure: FloatArray, rates: FloatArray, width
 
 @dataclass(frozen=True)
 class Regression:
-    """NaN for a line with too few points."""
+    """The straight line of k(x) on age, for each period or cohort. NaN for one with too few points."""
 
     intercept: FloatArray
     slope: FloatArray
@@ -45,7 +45,7 @@ class Regression:
 
 
 def regress(ages: FloatArray, k: FloatArray, coverage: float) -> Regression:
-    """Ordinary least squares, as in Gavrilova and Gavrilov."""
+    """Regresses k(x) on age by ordinary least squares, as in Gavrilova and Gavrilov."""
     known = np.isfinite(k)
     count = np.where(known.sum(axis=1) >= FEWEST_POINTS, known.sum(axis=1), np.nan)
     mean_age, mean_k = known @ ages / count, np.nansum(k, axis=1) / count
@@ -67,7 +67,8 @@ def regress(ages: FloatArray, k: FloatArray, coverage: float) -> Regression:
 
 @dataclass(frozen=True)
 class PoissonTest:
-    """`slope` is that of k(x): twice the coefficient of age squared. NaN for a line with too few deaths."""
+    """The result of `poisson_test`. `slope` is that of k(x): twice the coefficient of age squared. NaN for a
+    line with too few deaths."""
 
     slope: FloatArray
     error: FloatArray

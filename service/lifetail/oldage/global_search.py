@@ -12,7 +12,7 @@ _BOUNDS = np.array([(-12, 4), (0.01, 0.6), (0, 6), (0, 0.3)])
 
 
 def search_globally(counts: Counts, law: Law, progress: Callable[[float], None]) -> Optimum:
-    """It knows nothing of the local search's start or result."""
+    """Fits a law by differential evolution, knowing nothing of the local search's start or result."""
     free, found = FREE[law], np.zeros((len(counts.deaths), 4))
     for index in range(len(found)):
         progress(index / len(found))

@@ -48,7 +48,7 @@ class Counts:
         return Counts(self.ages, self.deaths[fits], self.exposure[fits])
 
     def hazard(self, theta: FloatArray) -> FloatArray:
-        """`theta` is (fits, 4)."""
+        """The law's hazard as (fits, ages), for parameters `theta` that are (fits, 4)."""
         return (
             1 / (np.exp(-theta[:, [LEVEL]] - theta[:, [B]] * (self.ages - self.centre)) + theta[:, [S]])
             + theta[:, [C]]
@@ -77,7 +77,8 @@ class Counts:
 
 @dataclass(frozen=True)
 class Optimum:
-    """`theta` is (fits, 4), and `kernel` the log-likelihood without its constant."""
+    """Where the search for each fit ended. `theta` is (fits, 4), and `kernel` the log-likelihood without its
+    constant."""
 
     theta: FloatArray
     kernel: FloatArray
@@ -100,7 +101,8 @@ class Optimum:
 
 
 def maximise(counts: Counts, start: FloatArray, free: list[int]) -> Optimum:
-    """Fisher scoring within the bounds. Fits drop out of the arrays as they converge."""
+    """Maximises each fit's likelihood by Fisher scoring within the bounds. Fits drop out of the arrays as
+    they converge."""
     theta, hazard = start.copy(), counts.hazard(start)
     kernel, converged = counts.kernel(hazard), np.zeros(len(start), dtype=bool)
     live = np.arange(len(start))
@@ -184,7 +186,8 @@ def fit_gamma_gompertz(counts: Counts) -> Optimum:
 
 
 def fit_laws(counts: Counts) -> dict[Law, Optimum]:
-    """Each law starts from the optima of those nested in it, so its likelihood cannot be below theirs."""
+    """Fits all four laws. Each starts from the optima of those nested in it, so its likelihood cannot be
+    below theirs."""
     gompertz = fit_gompertz(counts)
     makeham = maximise(counts, gompertz.theta, FREE["gompertz_makeham"])
     gamma = maximise(counts, gompertz.theta, FREE["gamma_gompertz"])

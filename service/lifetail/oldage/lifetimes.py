@@ -19,7 +19,8 @@ _STEEPEST = 10.0
 
 @dataclass(frozen=True)
 class Lifetimes:
-    """In years. `spells` and `windows` are (2, count): their starts, and their stops."""
+    """The ages at death, the spells of exposure, and the windows in which a death had to fall to be recorded,
+    in years. `spells` and `windows` are (2, count): their starts, and their stops."""
 
     deaths: FloatArray
     spells: FloatArray
@@ -37,7 +38,7 @@ class Lifetimes:
 
 
 class Gompertz(NamedTuple):
-    """The hazard is level exp(slope t)."""
+    """Gompertz's law. The hazard is level exp(slope t)."""
 
     level: float
     slope: float = 0.0
@@ -70,7 +71,7 @@ class Pareto(NamedTuple):
 
 
 def log_likelihood(law: Gompertz | Pareto, lives: Lifetimes) -> float:
-    """Minus infinity where the law rules the lives out."""
+    """The log-likelihood of the lives under a law. It is minus infinity where the law rules them out."""
     with np.errstate(all="ignore"):
         total = np.log(law.hazard(lives.deaths)).sum() - law.integral(*lives.spells).sum()
         total -= np.log(-np.expm1(-law.integral(*lives.windows))).sum()
@@ -78,7 +79,8 @@ def log_likelihood(law: Gompertz | Pareto, lives: Lifetimes) -> float:
 
 
 def fit_constant(lives: Lifetimes) -> float | None:
-    """The log-likelihood is concave in the hazard, so its maximum is the one root of its derivative."""
+    """The constant hazard of greatest likelihood, or None if it is out of bounds. The log-likelihood is
+    concave in the hazard, so its maximum is the one root of its derivative."""
     lived, widths = np.diff(lives.spells, axis=0).sum(), np.diff(lives.windows, axis=0)
 
     def score(hazard: float) -> float:
@@ -128,8 +130,8 @@ def fit_gompertz(lives: Lifetimes, constant: float) -> Gompertz | None:
 
 
 def fit_pareto(lives: Lifetimes, constant: float) -> Pareto | None:
-    """Below a shape of -1 the likelihood grows without bound as the limit nears the oldest death (Smith,
-    1985), so only a maximum above that counts."""
+    """Fits the generalized Pareto law, or gives None. Below a shape of -1 the likelihood grows without bound
+    as the limit nears the oldest death (Smith, 1985), so only a maximum above that counts."""
     found = _maximum(lambda level, shape: log_likelihood(Pareto(1 / level, shape), lives), constant, -1)
     return Pareto(1 / found[0], found[1]) if found else None
 
@@ -141,7 +143,8 @@ def p_value(law: Gompertz | Pareto, constant: float, lives: Lifetimes) -> float:
 
 
 class YearlyHazards(NamedTuple):
-    """By whole years from 0. The last takes in all later ones. NaN where there is no estimate."""
+    """Deaths and hazards by whole years from 0. The last takes in all later ones. NaN where there is no
+    estimate."""
 
     deaths: FloatArray
     hazard: FloatArray

@@ -21,7 +21,7 @@ def has_enough_deaths(counts: Counts) -> BoolArray:
 
 
 def reciprocal(s: FloatArray) -> FloatArray:
-    """The plateau, which is infinite where there is none."""
+    """The plateau 1 / s, which is infinite where there is none."""
     return np.divide(1, s, out=np.full(s.shape, np.inf), where=s != 0)
 
 
@@ -80,7 +80,8 @@ class GammaGompertzFits:
         return squares.sum(axis=1) / ((expected > 0).sum(axis=1) - 3)
 
     def interval(self, coverage: float, inflation: FloatArray | float = 1.0) -> tuple[FloatArray, FloatArray]:
-        """By profile likelihood. The upper end is infinite where Gompertz's law is not rejected."""
+        """The plateau's interval, by profile likelihood. The upper end is infinite where Gompertz's law is
+        not rejected."""
         theta, root = (
             self.optimum.theta,
             np.sqrt(chdtri(1, 1 - coverage) * inflation) * np.ones(len(self.plateau)),
@@ -125,7 +126,7 @@ class GammaGompertzFits:
 
 
 def aic(counts: Counts, optima: dict[Law, Optimum]) -> FloatArray:
-    """(laws, fits)."""
+    """Akaike's information criterion, as (laws, fits)."""
     constant = counts.constant()
     return np.array([2 * len(FREE[law]) - 2 * (optimum.kernel + constant) for law, optimum in optima.items()])
 
@@ -142,7 +143,8 @@ def own_plateau(theta: FloatArray) -> FloatArray:
 
 
 def quartiles(plateaus: FloatArray) -> FloatArray:
-    """A fit without a plateau counts as above all others, so a quartile may be infinite too."""
+    """The quartiles of the plateaus. A fit without a plateau counts as above all others, so a quartile may be
+    infinite too."""
     if not plateaus.size:
         return np.full(3, np.nan)
     found = np.quantile(np.minimum(plateaus, 1e300), [0.25, 0.5, 0.75])

@@ -17,8 +17,8 @@ def simulate_cohorts(
     repeats: int,
     random: np.random.RandomState,
 ) -> Counts:
-    """`lives` start at the first age. Lifetimes are drawn to the half month, so the cost is the same for
-    any number."""
+    """Draws deaths and exposure by age for `repeats` cohorts. `lives` start at the first age. Lifetimes are
+    drawn to the half month, so the cost is the same for any number."""
     times = ages.min + np.arange(len(ages) * _STEPS_A_YEAR + 1) / _STEPS_A_YEAR
     gompertz = np.exp(b * (times - modal_age)) - np.exp(-b * modal_age)
     cumulative = np.log1p(gamma * gompertz) / gamma if gamma else gompertz

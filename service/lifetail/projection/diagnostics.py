@@ -25,7 +25,8 @@ def _poor_record(frame: Frame) -> list[Notice]:
 
 
 def _astray(projection: Projection) -> list[Notice]:
-    """Follows a life aged 70 in the last fitted year, or the nearest age in the sample."""
+    """Warns if the tail is not credible: q falls with age, or too many lives reach the oldest ages. It
+    follows a life aged 70 in the last fitted year, or the nearest age in the sample."""
     frame = projection.frame
     age = int(np.clip(70, frame.sample_ages.min, frame.sample_ages.max))
     old, oldest = max(age, 95), min(120, frame.max_age - 1)

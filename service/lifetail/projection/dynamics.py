@@ -25,8 +25,8 @@ def _all(value: float, *shape: int) -> Callable[[], FloatArray]:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """The last axis of each array runs over parameter sets: one, or one for each bootstrap refit. A root is
-    the Cholesky factor of a covariance."""
+    """The parameters by which a fit's effects move on. The last axis of each array runs over parameter sets:
+    one, or one for each bootstrap refit. A root is the Cholesky factor of a covariance."""
 
     alpha: FloatArray  # (ages, sets)
     beta: FloatArray  # (ages, factors, sets)
@@ -61,7 +61,8 @@ class Dynamics:
     def of(
         cls, fit: Fit, *, alpha: FloatArray, beta: FloatArray, kappa: FloatArray, **motion: FloatArray
     ) -> "Dynamics":
-        """One set. `kappa` is (factors, fitted years), and the cohort effects are the fit's."""
+        """Dynamics with one set of parameters. `kappa` is (factors, fitted years), and the cohort effects are
+        the fit's."""
         years, gamma = fit.sample.years, np.where(fit.trusted, fit.effects.gamma, np.nan)
         recent = [[np.interp(year, years, factor) for factor in kappa] for year in (years[-1] - 1, years[-1])]
         cohorts = dict(
@@ -81,7 +82,8 @@ class Dynamics:
 
 
 def root_of(covariance: FloatArray) -> FloatArray:
-    """The nudge lets a factor without variance, or one that copies another, through Cholesky."""
+    """The Cholesky factor of a covariance. A tiny addition to the diagonal allows a factor without variance,
+    or one that copies another."""
     return np.linalg.cholesky(covariance + np.diag(1e-12 * covariance.diagonal() + 1e-200)).astype(float)
 
 

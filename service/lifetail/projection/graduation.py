@@ -20,7 +20,8 @@ def is_thin(fit: Fit) -> bool:
 
 
 def graduate(fit: Fit) -> Fit:
-    """Whittaker-Henderson on alpha and a free beta, and each cohort effect weighted by its credibility."""
+    """Smooths a fit: Whittaker-Henderson on alpha and a free beta, and each cohort effect weighted by its
+    credibility."""
     sample, effects, adult = fit.sample, fit.effects, fit.sample.ages >= _YOUNGEST
     alpha, beta, deaths = effects.alpha.copy(), effects.beta.copy(), fit.fitted_deaths[adult]
     if sample.model.age_effect:
@@ -40,7 +41,7 @@ def graduate(fit: Fit) -> Fit:
 
 
 def whittaker(values: FloatArray, precision: FloatArray) -> FloatArray:
-    """Third differences, with the penalty chosen by BIC."""
+    """Whittaker-Henderson smoothing on third differences, with the penalty chosen by BIC."""
     root = np.sqrt(np.maximum(precision, 1e-9))
     differences = np.diff(np.eye(len(values)), 3, axis=0) / root
     roughness, shapes = np.linalg.eigh(differences.T @ differences)

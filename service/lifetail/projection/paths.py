@@ -54,17 +54,17 @@ class Frame:
 
     @property
     def cohorts(self) -> Span:
-        """Those that can be valued at the sample's ages."""
+        """The cohorts that can be valued at the sample's ages."""
         return Span(self.years.min - self.max_age, self.last_valuation_year + 1 - self.sample_ages.min)
 
     @property
     def years(self) -> Span:
-        """A life born in mid-year and valued on the first day takes part of its rates from the year
-        before."""
+        """The years that paths run over. They start a year early, since a life born in mid-year and valued on
+        the first day takes part of its rates from the year before."""
         return Span(self.last_fitted_year - 1, self.last_valuation_year + 1 + self.max_age - self.youngest)
 
     def period_loadings(self, ages: IntArray) -> FloatArray:
-        """By their formulas, (ages, factors)."""
+        """The period factors' loadings by their formulas, as (ages, factors)."""
         if self.own_factors:
             return self.model.period_loadings(ages, self.scale)
         return orthogonal_polynomials(ages, self.sample_ages.values())
@@ -74,7 +74,7 @@ class Frame:
 
 
 class PastFrame(Frame):
-    """The fitted years alone."""
+    """A frame of the fitted years alone."""
 
     @property
     def years(self) -> Span:
@@ -83,7 +83,8 @@ class PastFrame(Frame):
 
 @dataclass(frozen=True)
 class Paths:
-    """The model's own rates. The last axis is trials, or 1 where all trials agree."""
+    """Simulated effects, which give the model's rates without a tail. The last axis is trials, or 1 where all
+    trials agree."""
 
     frame: Frame
     ages: Span
@@ -130,7 +131,8 @@ def _add_terms(
     loading: FloatArray,
     gamma: FloatArray,
 ) -> None:
-    """To (ages, trials). A term may have one row for all ages, and one column for all trials."""
+    """Adds the model's terms to the predictor, which is (ages, trials). A term may have one row for all ages,
+    and one column for all trials."""
     one = np.ones(1)
     for age in range(len(predictor)):
         own = age % len(alpha)
@@ -142,14 +144,14 @@ def _add_terms(
 
 @compiled
 def _add_product(total: FloatArray, one: FloatArray, other: FloatArray) -> None:
-    """Each factor has a value for each trial, or one for all."""
+    """Adds `one` times `other` to `total`. Each has a value for each trial, or one for all."""
     ours, theirs = one[0], other[0]
     for trial in range(len(total)):
         total[trial] += (one[trial] if len(one) > 1 else ours) * (other[trial] if len(other) > 1 else theirs)
 
 
 def _by_trial(values: FloatArray, trials: int) -> FloatArray:
-    """Trial i uses parameter set i modulo their number."""
+    """Repeats parameter sets over the trials. Trial i uses parameter set i modulo their number."""
     return values if values.shape[-1] == 1 else values[..., np.arange(trials) % values.shape[-1]]
 
 
@@ -160,7 +162,8 @@ def _shocks(seed: int | None, purpose: Purpose, label: int, factors: int, trials
 def simulate(
     frame: Frame, dynamics: Dynamics, trials: int, seed: int | None, *, one_year: bool = False
 ) -> Paths:
-    """Without a seed there are no shocks. With `one_year` the only one is the first year's news."""
+    """Simulates the period and cohort effects. Without a seed there are no shocks. With `one_year` the only
+    one is the first year's news."""
     ages, beta = frame.sample_ages, dynamics.beta if frame.model.bilinear else dynamics.beta[..., :1]
     return Paths(
         frame,
@@ -177,7 +180,7 @@ def simulate(
 def period_effects(
     frame: Frame, dynamics: Dynamics, trials: int, seed: int | None, news_seed: int | None = None
 ) -> FloatArray:
-    """(years, factors, trials), by the equations of `Dynamics`."""
+    """Simulates kappa as (years, factors, trials), by the equations of `Dynamics`."""
     factors, first = len(dynamics.drift), frame.last_fitted_year + 1
     motion = {
         name: _by_trial(part, trials)
@@ -210,7 +213,8 @@ def period_effects(
 
 
 def cohort_effects(frame: Frame, dynamics: Dynamics, trials: int, seed: int | None) -> FloatArray:
-    """(cohorts, trials), on to the cohort of the youngest life in the last valuation year."""
+    """Simulates gamma as (cohorts, trials), on to the cohort of the youngest life in the last valuation
+    year."""
     known, persistence, sd = (
         _by_trial(part, trials) for part in (dynamics.gamma, dynamics.persistence, dynamics.cohort_sd)
     )

@@ -32,5 +32,5 @@ def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:
 
 
 def normals(seed: int, purpose: Purpose, label: int, factors: int, trials: int) -> FloatArray:
-    """(factors, trials). `label` is a calendar year or a year of birth."""
+    """Standard normal shocks, as (factors, trials). `label` is a calendar year or a year of birth."""
     return ndtri(np.array([uniforms(seed, (purpose, label, factor), trials) for factor in range(factors)]))

@@ -50,7 +50,8 @@ class Surface:
 
     @cached_property
     def _tail_factors(self) -> FloatArray:
-        """From the top fitted age to the first at which the error is whole, as (ages, trials)."""
+        """Each trial's factor on m for the error in the tail, as (ages, trials), from the top fitted age to
+        the first at which the error applies in full."""
         ramp = max(_WHOLE_ERROR_AGE - self.paths.frame.sample_ages.max, _SHORTEST_RAMP)
         return np.exp(
             np.outer(np.arange(ramp + 1) / ramp, 0.0 if self.tail_error is None else self.tail_error)
@@ -73,7 +74,8 @@ def survivors(p: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Projection:
-    """All that is stored. The trials are simulated again from it, to the same digits."""
+    """A projection's parameters and seed, which are all that is stored. The trials are simulated again from
+    it, to the same digits."""
 
     frame: Frame
     best_estimate: Dynamics

@@ -41,7 +41,8 @@ class Adjustment:
 
 
 def adjust(deaths: FloatArray, expected: FloatArray, precision: FloatArray = _PRIOR_PRECISION) -> Adjustment:
-    """Both are by age from 0. Newton's method on a concave function, with steps short enough for exp."""
+    """Estimates (a, b) from actual and expected deaths by age from 0. It is Newton's method on a concave
+    function, with steps short enough for exp."""
     terms, mode = shape(np.arange(len(deaths))), np.zeros(2)
     for _ in range(200):
         fitted = expected * np.exp(terms @ mode)
@@ -57,7 +58,7 @@ def adjust(deaths: FloatArray, expected: FloatArray, precision: FloatArray = _PR
 
 
 class ResidualTest(NamedTuple):
-    """Pearson's. `p_value` is None where there are too few deaths for it."""
+    """The result of Pearson's chi-square test. `p_value` is None where there are too few deaths for it."""
 
     statistic: float
     degrees_of_freedom: float
@@ -65,8 +66,8 @@ class ResidualTest(NamedTuple):
 
 
 def residual_test(parts: FloatArray, spent: float) -> ResidualTest:
-    """`parts` is actual, fitted and variance by bin, and `spent` the parameters fitted. Neighbours are pooled
-    until each bin is worth five deaths."""
+    """Pearson's test of what the adjustment leaves unexplained. `parts` is actual, fitted and variance by
+    bin, and `spent` the parameters fitted. Neighbours are pooled until each bin is worth five deaths."""
     bins, pool = [], np.zeros(3)
     for row in parts.T:
         pool = pool + row
@@ -87,8 +88,8 @@ class Findings(NamedTuple):
 
 
 def findings_of(cells: FloatArray, weight: Weight, rated: FactorFindings | None = None) -> Findings:
-    """`cells` are one key's, as (ages from 0, years, `Sum`). With factors, the residuals are those of the
-    joint fit."""
+    """One key's adjustment, and the tests of its residuals by age and by year. `cells` are one key's, as
+    (ages from 0, years, `Sum`). With factors, the residuals are those of the joint fit."""
     whole = cells.sum(axis=(0, 1))
     actual, expected = counts(cells, weight, whole)
     if rated:

@@ -13,9 +13,9 @@ _DAYS_A_YEAR = 365.25
 
 
 def amounts_of(lives: LifeRecords, clock: Clock, plan: StudyPlan) -> FloatArray:
-    """By record, and 1 where there are none. The amount of a life that left is as old as its last exit. It
-    rises from then to the study's end, or to the records' end if that is later, since the amounts of those
-    who stayed are of that date."""
+    """Each record's amount, or 1 where the records have none. The amount of a life that left is as old as its
+    last exit. It rises from then to the study's end, or to the records' end if that is later, since the
+    amounts of those who stayed are of that date."""
     if lives.amount is None:
         return np.ones(len(lives))
     if not plan.amount_increase:

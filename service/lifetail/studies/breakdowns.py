@@ -24,7 +24,8 @@ def breakdowns(
     deaths: Spells,
     first_day: float,
 ) -> dict[str, Breakdown]:
-    """`exposed` is that of the `spells`, and `deaths` are those that count."""
+    """Sums a study by each of the `groups`, by band of amount and by month. `exposed` is that of the
+    `spells`, and `deaths` are those that count."""
     used = exposed.reasons == Reason.USED
     life = lives.life[spells.record[used]]
 
@@ -64,7 +65,8 @@ def _months(daily: FloatArray, deaths: Spells, first_day: float) -> Breakdown:
 
 
 def _amount_bands(life: IntArray, spells: Spells, used: BoolArray) -> tuple[list[str], FloatArray]:
-    """Fifths of the lives by their highest amount, and the top twentieth apart, with round edges."""
+    """The names and round edges of the bands of amount: fifths of the lives by their highest amount, with the
+    top twentieth apart."""
     highest = np.full(life.max() + 1, -1.0)
     np.maximum.at(highest, life[spells.record[used]], spells.amount[used])
     highest = highest[highest >= 0]

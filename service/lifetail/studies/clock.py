@@ -21,9 +21,10 @@ NO_CALENDAR = 1600
 
 @dataclass(frozen=True)
 class Clock:
-    """Time is in days where records have dates, and in years where they have ages. Years count from
-    `FIRST_YEAR`. A record's birthday in year y is at `new_year[y] + birthday[record, leap[y]]`, and it is
-    observed from `start` until just before `stop`."""
+    """The times of the records, their birthdays and New Year's Days, on one scale. Time is in days where
+    records have dates, and in years where they have ages. Years count from `FIRST_YEAR`. A record's birthday
+    in year y is at `new_year[y] + birthday[record, leap[y]]`, and it is observed from `start` until just
+    before `stop`."""
 
     dated: bool
     new_year: FloatArray
@@ -54,7 +55,7 @@ class Clock:
         )
 
     def time_of(self, day: date) -> float:
-        """At the day's start."""
+        """The time at which a day starts."""
         return day_number(day) if self.dated else decimal_year(day)
 
     def year_before(self, time: FloatArray) -> IntArray:
@@ -62,7 +63,7 @@ class Clock:
         return np.searchsorted(self.new_year, time) - 1
 
     def age_before(self, time: FloatArray, records: IntArray) -> IntArray:
-        """Age last birthday at that moment."""
+        """Each record's age last birthday, at the moment just before `time`."""
         year = self.year_before(time)
         birthday = self.new_year[year] + self.birthday[records, self.leap[year]]
         return np.maximum(year - self.birth_year[records] - (time <= birthday), 0)

@@ -10,7 +10,8 @@ from lifetail.studies.spells import Spells
 
 
 def deaths_of(lives: LifeRecords, records: Spells, spells: Spells) -> Spells:
-    """One for each life that died: the spell that its death ends, or its record where that has no length."""
+    """One spell for each life that died: the spell that its death ends, or its record where that has no
+    length."""
     place = np.full(lives.life.max() + 1, -1)
     dying = np.flatnonzero(lives.died)
     dying = dying[np.unique(lives.life[dying], return_index=True)[1]]

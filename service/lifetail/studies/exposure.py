@@ -33,7 +33,8 @@ class _Calendar(NamedTuple):
 
 
 class Exposed(NamedTuple):
-    """The last axis is the first four of `Sum`. `daily` holds the changes from each day to the next."""
+    """Exposure and expected deaths, summed by cell, by spell and by day. The last axis is the first four of
+    `Sum`. `daily` holds the changes from each day to the next."""
 
     cells: FloatArray
     spells: FloatArray
@@ -50,8 +51,9 @@ class ByAge(NamedTuple):
 
 
 class _Rated(NamedTuple):
-    """With `scores`, a spell's rates are multiplied by exp(its score times `fading` at that age). With
-    `offsets`, its expected deaths are added to `by_age`, at its offset plus the age."""
+    """The kernel's optional arrays for rating factors. With `scores`, a spell's rates are multiplied by
+    exp(its score times `fading` at that age). With `offsets`, its expected deaths are added to `by_age`, at
+    its offset plus the age."""
 
     scores: FloatArray
     fading: FloatArray
@@ -64,7 +66,8 @@ _UNRATED = _Rated(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
 
 @compiled
 def _expose(spells: Spells, on: _Calendar, first_day: float, days: int, rated: _Rated) -> Exposed:
-    """Cuts each spell at birthdays and New Year's Days. Time counts as its share of that year of age."""
+    """Sums exposure and expected deaths, cutting each spell at birthdays and New Year's Days. Time counts as
+    its share of that year of age."""
     cells, daily = np.zeros((*on.rates.shape, 4)), np.zeros((days + 1, 4))
     own, reasons = np.zeros((len(spells.record), 4)), np.full(len(spells.record), Reason.OUTSIDE_DATES.value)
     scores, fading, offsets, by_age = rated
@@ -130,7 +133,7 @@ class Window:
 
     @property
     def first_year(self) -> int:
-        """The scope's, on the clock."""
+        """The scope's first year, counted as the clock counts years."""
         return self.scope.years.min - FIRST_YEAR
 
 

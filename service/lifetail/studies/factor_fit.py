@@ -16,8 +16,8 @@ _MOST_STEPS = 200
 
 
 class Terms(NamedTuple):
-    """The z that are not 0, before their means are taken off. Both are (spells, factors), and `places` are
-    those among all the z."""
+    """The rating factors' terms z that are not 0, before their means are taken off. Both are
+    (spells, factors), and `places` are those among all the z."""
 
     places: IntArray
     values: FloatArray
@@ -44,7 +44,8 @@ def scores_of(terms: Terms, coefficients: FloatArray) -> FloatArray:
 
 
 class JointFit(NamedTuple):
-    """`mode` and `covariance` are of a, b and then the c."""
+    """The joint fit. `mode` and `covariance` are of the level's a and b, and then the factors' coefficients
+    c."""
 
     mode: FloatArray
     covariance: FloatArray
@@ -100,7 +101,8 @@ def _fitted_sums(
 def fit_jointly(
     terms: Terms, expected: ByAge, dead: Terms, death_ages: IntArray, means: FloatArray, level: FloatArray
 ) -> JointFit:
-    """Newton's method on a concave function, with steps short enough for exp. a and b start from `level`."""
+    """Estimates the level (a, b) and the factors' coefficients together. Newton's method on a concave
+    function, with steps short enough for exp. a and b start from `level`."""
     count, at_death = len(means), shape(death_ages)
     shapes = shape(np.arange((expected.youngest + np.diff(expected.bounds)).max()))
     actual = np.concatenate([at_death.sum(axis=0), total_of(dead, at_death[:, 0], count)])

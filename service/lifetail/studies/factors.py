@@ -27,7 +27,8 @@ def factor_columns(lives: LifeRecords, names: Sequence[str]) -> Columns:
 
 
 def _one_spelling(column: Category) -> Category:
-    """Values that a price would not tell apart, such as Yes and yes, become the first of them."""
+    """The column with values that a price would not tell apart, such as Yes and yes, merged into the first of
+    them."""
     first: dict[str, str] = {}
     merged = Category.of([first.setdefault(comparable(name), name) for name in column.names])
     return column if merged.names == column.names else Category(merged.names, merged.codes[column.codes])
@@ -36,7 +37,8 @@ def _one_spelling(column: Category) -> Category:
 def fit_factors(
     columns: Columns, window: Window, spells: Spells, deaths: Spells, death_ages: IntArray
 ) -> FactorFindings:
-    """The `spells` are those of one key that have exposure, and the `deaths` those of it that count."""
+    """Fits one key's level and rating factors. The `spells` are those of one key that have exposure, and the
+    `deaths` those of it that count."""
     count = len(spells.record)
     records = np.concatenate([spells.record, deaths.record])
     size = len(records), len(columns)

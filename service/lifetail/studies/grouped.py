@@ -14,8 +14,8 @@ from lifetail.studies.tally import Breakdown, Sum, Tally
 def tally_dataset(
     data: Dataset, sexes: Mapping[str, Sex], bases: Mapping[str, Basis], plan: StudyPlan
 ) -> Tally:
-    """`sexes` gives each key's series. A cell stands for a record. Groups of ages are outside the ages, and
-    so are deaths without exposure."""
+    """Sums a study of a dataset. `sexes` gives each key's series. A cell stands for a record. Groups of ages
+    are outside the ages, and so are deaths without exposure."""
     layers, years = [data.sexes.index(sex) for sex in sexes.values()], Span.of(data.years)
     deaths, exposure = data.deaths[layers], data.exposure[layers]
     scope = scope_of(

@@ -18,7 +18,7 @@ from lifetail.studies.tally import Sum, Tally
 
 
 def tally_lives(lives: LifeRecords, bases: Mapping[str, Basis], plan: StudyPlan) -> Tally:
-    """`bases` has every key of the lives."""
+    """Sums a study of records of lives. `bases` has every key of the lives."""
     window = Window.of(lives, bases, plan)
     groups = {"sex": lives.sex} | {name: lives.columns[name] for name in plan.group_by}
     factors, amount = factor_columns(lives, plan.factors), amounts_of(lives, window.clock, plan)
@@ -72,7 +72,7 @@ def _cells(exposed: Exposed, deaths: Spells, death_cells: tuple[IntArray, ...], 
 
 
 def _count_lives(lives: LifeRecords, records: IntArray) -> list[int]:
-    """Among these records, for each key and then for all."""
+    """The number of lives among these records, for each key and then for all."""
     life, key = lives.life[records], lives.key.codes[records]
     by_key = (life[key == code] for code in range(len(lives.key.names)))
     return [int(np.count_nonzero(np.bincount(part))) for part in (*by_key, life)]

@@ -25,7 +25,7 @@ class Sample(NamedTuple):
 
 
 def _ages(lives: LifeRecords, rows: IntArray, *times: FloatArray | float) -> FloatArray:
-    """(times, rows)"""
+    """The ages of these records at each of the times, as (times, rows)."""
     stacked = np.array([np.broadcast_to(time, rows.shape) for time in times])
     return (stacked - lives.born[rows]) / _YEAR if lives.dated and lives.born is not None else stacked
 

@@ -26,7 +26,8 @@ class Reason(IntEnum):
 
 @dataclass(frozen=True)
 class Scope:
-    """Arrays are (keys, ages from 0, years). `rates` are zero where a cell is left out."""
+    """Each cell's expected rate, and its `Reason`. Arrays are (keys, ages from 0, years). `rates` are zero
+    where a cell is left out."""
 
     keys: list[str]
     years: Span

@@ -10,7 +10,8 @@ from lifetail.compiling import compiled
 
 
 class Spells(NamedTuple):
-    """`record` is the one that gives each spell its groups, and `amount` is that of all that cover it."""
+    """Periods in which lives were observed. `record` is the one that gives each spell its groups, and
+    `amount` is that of all that cover it."""
 
     record: IntArray
     start: FloatArray
@@ -22,8 +23,9 @@ class Spells(NamedTuple):
 
 
 def disjoint(life: IntArray, records: Spells, ties: Sequence[IntArray]) -> Spells:
-    """Time that several records cover counts once, and goes to the record that began first. `ties` decide
-    between those that began together, so that the order of the rows does not."""
+    """Cuts each life's records into spells that do not overlap. Time that several records cover counts once,
+    and goes to the record that began first. `ties` decide between those that began together, so that the
+    order of the rows does not."""
     shared = np.bincount(life)[life] > 1
     if not shared.any():
         return records
@@ -38,7 +40,8 @@ def disjoint(life: IntArray, records: Spells, ties: Sequence[IntArray]) -> Spell
 
 @compiled
 def _cut(bounds: IntArray, records: Spells) -> Spells:
-    """Records are sorted by life and start, and each life's lie between two `bounds`."""
+    """The kernel of `disjoint`. Records are sorted by life and start, and each life's lie between two
+    `bounds`."""
     most = 2 * len(records.start)
     cut, count = Spells(np.empty(most, np.int64), np.empty(most), np.empty(most), np.empty(most)), 0
     for life in range(len(bounds) - 1):

@@ -26,7 +26,7 @@ class Sum(IntEnum):
 
 
 class Breakdown(NamedTuple):
-    """`sums` is (groups, `Sum`)."""
+    """A study's sums by one grouping. `sums` is (groups, `Sum`)."""
 
     names: list[str]
     sums: FloatArray
@@ -50,8 +50,8 @@ class FactorFindings(NamedTuple):
 
 @dataclass(frozen=True)
 class Tally:
-    """`cells` is (keys, ages from 0, years, `Sum`). The account is by `Reason`. Its exposure is that within
-    the study's dates."""
+    """All the sums of a study. `cells` is (keys, ages from 0, years, `Sum`). The account is by `Reason`. Its
+    exposure is that within the study's dates."""
 
     keys: list[str]
     years: Span
@@ -70,7 +70,7 @@ class Tally:
 
 
 class Ratio(NamedTuple):
-    """NaN where nothing is expected."""
+    """Actual over expected, with its interval and sd. NaN where nothing is expected."""
 
     value: FloatArray
     lower: FloatArray
@@ -92,7 +92,7 @@ def counts(
 
 
 def ratio(sums: FloatArray, weight: Weight, coverage: float) -> Ratio:
-    """With the exact Poisson interval of Garwood (1936)."""
+    """Actual over expected, with the exact Poisson interval of Garwood (1936)."""
     actual, expected = counts(sums, weight)
     expected, tail = np.where(expected > 0, expected, np.nan), (1 - coverage) / 2
     fewest = np.where(actual > 0, gammaincinv(np.maximum(actual, 1e-300), tail), 0)

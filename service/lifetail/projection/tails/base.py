@@ -31,7 +31,8 @@ class FittedTail(Setting):
 
 @dataclass(frozen=True)
 class Extension:
-    """`rates(cohort, ages)` gives central death rates as (ages, trials), from the cohort's first tail age."""
+    """A tail fitted to simulated paths. `rates(cohort, ages)` gives central death rates as (ages, trials),
+    from the cohort's first tail age."""
 
     fitted: FittedTail
     rates: Callable[[int, Span], FloatArray]
@@ -50,7 +51,8 @@ class Tail(Setting, ABC):
         """
 
     def fading_by(self, age: int | None) -> Self:
-        """With this default for the age from which rates do not change with time, if it has one."""
+        """The settings with this default for the age from which rates do not change with time, if the tail
+        has such an age."""
         return self
 
     def calibrated(self, fit: Fit, pandemic_years: Sequence[int]) -> Self:

@@ -31,8 +31,8 @@ def logistic_toward(line: FloatArray, plateau: float) -> FloatArray:
 
 
 def rising_line(ages: Span, values: FloatArray) -> FloatArray:
-    """Least squares on (ages, trials): the value at the middle age, and the slope, which is never
-    negative."""
+    """Fits a line to (ages, trials) by least squares: its value at the middle age, and its slope, which is
+    never negative."""
     centred = ages.values() - ages.values().mean()
     return np.array([values.mean(axis=0), np.maximum(centred @ values / (centred @ centred), 0)])
 

@@ -60,7 +60,7 @@ class TaperedTail(Tail):
 
         @cache
         def change(year: int) -> FloatArray:
-            """In ln m at the top age from the start of the curve, by trial."""
+            """The change in ln m at the top age from the start of the curve, by trial."""
             return np.log(np.maximum(paths.across_year(year, Span(top, top))[0] / last[-1], 1e-300))
 
         def rates(cohort: int, ages: Span) -> FloatArray:

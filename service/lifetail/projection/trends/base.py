@@ -33,11 +33,11 @@ class Trend(Setting, ABC):
 
     @property
     def pandemic_years(self) -> list[int]:
-        """The years whose deaths it takes for an excess that fades."""
+        """The years whose deaths the trend takes for an excess that fades."""
         return []
 
     def excess(self, fit: Fit) -> dict[int, FloatArray]:
-        """That excess in ln m by age, in each fitted year from the first of those."""
+        """The pandemic's excess in ln m by age, in each fitted year from its first."""
         return {}
 
     @abstractmethod

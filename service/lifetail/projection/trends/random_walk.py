@@ -21,7 +21,8 @@ class RandomWalk:
 
 
 def random_walk(years: IntArray, kappa: FloatArray, drift_years: int | None) -> RandomWalk:
-    """`kappa` is (factors, years). A step across excluded years counts for the time that it spans."""
+    """Estimates the drift and the covariance of the steps. `kappa` is (factors, years). A step across
+    excluded years counts for the time that it spans."""
     spans, steps = np.diff(years), np.diff(kappa)
     surprises = (steps - np.outer(steps.sum(axis=1) / spans.sum(), spans)) / np.sqrt(spans)
     # A window that would start in an excluded year starts at the fitted year before it.
@@ -79,7 +80,8 @@ def _walking(walk: RandomWalk) -> dict[str, FloatArray]:
 def _beside_reference(
     years: IntArray, shared: IntArray, kappa: FloatArray, drift_years: int | None
 ) -> dict[str, FloatArray]:
-    """The first factor walks, as it did in the `shared` years that the reference has. The second reverts."""
+    """The dynamics of a model with a reference. The first factor is a random walk, as in the `shared` years
+    that the reference has. The second reverts."""
     common, own = kappa[:1, : len(shared)], departure(years, kappa[1])
     walk, correlation = random_walk(shared, common, drift_years), own.correlation(shared, common[0])
     sd = np.array([np.sqrt(walk.covariance[0, 0]), own.sd])

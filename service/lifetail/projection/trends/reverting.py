@@ -23,7 +23,8 @@ class Departure:
         return float(np.sqrt(self.shocks @ self.shocks / (len(self.shocks) - 2)))
 
     def correlation(self, years: IntArray, kappa: FloatArray) -> float:
-        """With the steps of the reference's factor, whose `years` are the first of the fit's."""
+        """The correlation of the departure's shocks with the steps of the reference's factor, whose `years`
+        are the first of the fit's."""
         steps = np.diff(kappa)[np.diff(years) == 1]
         theirs, ours = (values - values.mean() for values in (steps, self.shocks[: len(steps)]))
         scale = np.linalg.norm(theirs) * np.linalg.norm(ours)
@@ -31,7 +32,7 @@ class Departure:
 
 
 def departure(years: IntArray, kappa: FloatArray) -> Departure:
-    """By least squares. A step across excluded years is left out."""
+    """Fits the AR(1) by least squares. A step across excluded years is left out."""
     pairs = np.diff(years) == 1
     earlier, later = kappa[:-1][pairs], kappa[1:][pairs]
     centred = earlier - earlier.mean()
