@@ -12,27 +12,28 @@ T = TypeVar("T")
 _ENTRY_OVERHEAD = 512
 
 
-_hurried = ContextVar("hurried", default=False)
+_cache_only = ContextVar("hurried", default=False)
 
 
-class Cold(Exception):
+class NotCached(Exception):
     """Raised when a task that may use only the caches needs slow work."""
 
 
-def at_once(task: Callable[..., T], *arguments: Any) -> T:
-    """Runs `task(*arguments)` from what is cached alone. Raises `Cold` rather than compute anything slow."""
-    token = _hurried.set(True)
+def from_cache_only(task: Callable[..., T], *arguments: Any) -> T:
+    """Runs `task(*arguments)` from what is cached alone. Raises `NotCached` rather than compute anything
+    slow."""
+    token = _cache_only.set(True)
     try:
         return task(*arguments)
     finally:
-        _hurried.reset(token)
+        _cache_only.reset(token)
 
 
 def takes_long() -> None:
-    """Raises `Cold` if the running task may use only the caches. Call it before slow work, as every miss of a
-    cache does."""
-    if _hurried.get():
-        raise Cold
+    """Raises `NotCached` if the running task may use only the caches. Call it before slow work, as every miss
+    of a cache does."""
+    if _cache_only.get():
+        raise NotCached
 
 
 class Cache:

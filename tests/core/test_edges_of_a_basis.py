@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from lifetail.analyses.valuation.quote import quote
 from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.api.answers import encode
-from lifetail.caching import Cold, at_once
+from lifetail.caching import NotCached, from_cache_only
 from lifetail.errors import Invalid
 from tests.core.test_pricing import projected, tabulated
 
@@ -83,9 +83,9 @@ def test_only_a_number_that_is_not_finite_is_kept_from_leaving():
 
 def test_a_new_multiplier_is_not_simulated_in_a_hurry():
     life = {"basis_id": "projection", "age": 70}
-    assert price(date(2026, 1, 1), life) == at_once(price, date(2026, 1, 1), life)
-    with pytest.raises(Cold):
-        at_once(price, date(2026, 1, 1), life | {"mortality_multiplier": 1.2345})
+    assert price(date(2026, 1, 1), life) == from_cache_only(price, date(2026, 1, 1), life)
+    with pytest.raises(NotCached):
+        from_cache_only(price, date(2026, 1, 1), life | {"mortality_multiplier": 1.2345})
 
 
 def test_a_basis_is_freed_as_soon_as_it_is_dropped():

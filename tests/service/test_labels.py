@@ -9,7 +9,7 @@ import pytest
 
 from lifetail.api.asking import Asking
 from lifetail.api.quotes import _answer_one
-from lifetail.caching import Cold, at_once
+from lifetail.caching import NotCached, from_cache_only
 from lifetail.resources.library import Library
 from lifetail.settings import Settings
 from lifetail.store.embedded import running_url
@@ -126,12 +126,12 @@ def test_labels_serve_in_every_request_and_the_id_is_what_is_kept(api):
 def test_a_warm_quote_on_a_label_needs_no_database(api, closed):
     library, sent = library_of(closed), json.dumps(on("@warm")).encode()
     label(api, "warm", PLAIN)
-    with pytest.raises(Cold):
-        at_once(_answer_one, Asking(), library, sent, True)
+    with pytest.raises(NotCached):
+        from_cache_only(_answer_one, Asking(), library, sent, True)
     cold = _answer_one(Asking(), library, sent)
     library.engine.dispose()
     library.engine = None
-    assert at_once(_answer_one, Asking(), library, sent, True).body == cold.body
+    assert from_cache_only(_answer_one, Asking(), library, sent, True).body == cold.body
 
 
 @pytest.mark.faults

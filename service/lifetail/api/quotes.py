@@ -28,7 +28,7 @@ from lifetail.api.openapi import json_body
 from lifetail.api.stored_quotes import PATH, StoredQuote, store_quote
 from lifetail.api.storing import Caller, IdempotencyKey
 from lifetail.api.unknown_parameters import unknown_parameters
-from lifetail.caching import Cold, at_once
+from lifetail.caching import NotCached, from_cache_only
 from lifetail.errors import Forbidden, Invalid, LifetailError, Notice
 from lifetail.resources.library import Library, Opener, Stored
 from lifetail.resources.provenance import flatten, provenance
@@ -102,8 +102,8 @@ async def answer_quote(request: Request, asking: Asking) -> Response:
     """A warm quote is answered on the event loop: a thread would cost more than the sum itself."""
     node = node_of(request)
     if len(body := await read_json(request, node.settings)) <= SMALL_BODY:
-        with suppress(Cold):
-            return at_once(_answer_one, asking, node.library, body, True)
+        with suppress(NotCached):
+            return from_cache_only(_answer_one, asking, node.library, body, True)
     return await _in_turn(request, node.cold_quotes, partial(_answer_one, asking), body)
 
 
@@ -131,8 +131,8 @@ def _is_warm(asking: Asking, library: Library, body: bytes) -> bool:
         return False
     try:
         with suppress(LifetailError):
-            at_once(_answer_one, asking, library, body, True)
-    except Cold:
+            from_cache_only(_answer_one, asking, library, body, True)
+    except NotCached:
         return False
     return True
 

@@ -34,7 +34,7 @@ class Stopped(BaseException):
     """Unwinds a computation whose attempt is no longer the current one. No analysis may catch it."""
 
 
-def patiently(action: Callable[[], T], abandoned: threading.Event) -> T:
+def with_retries(action: Callable[[], T], abandoned: threading.Event) -> T:
     """Runs `action`, trying again while the database is away: that is no fault of the job, and costs it no
     attempt. A deadlock gets a few tries, and whatever else the database refuses is raised as a refusal."""
     contended = 0
@@ -56,7 +56,7 @@ def until_written(write: Callable[[], T], abandoned: threading.Event) -> T:
     would only put the job back on the queue, to be computed and refused again."""
     while True:
         try:
-            return patiently(write, abandoned)
+            return with_retries(write, abandoned)
         except LifetailError as refusal:
             log.warning("a job's status cannot be written yet", cause=refusal.code)
         if abandoned.wait(4 * _PAUSE):
@@ -131,10 +131,10 @@ class Attempt:
         return self._analysis.stored_request(self.record.request)
 
     def _work(self) -> None:
-        outcome, context = patiently(self._compute, self.stop)
+        outcome, context = with_retries(self._compute, self.stop)
         if isinstance(outcome, Split):
             work = [records.pack(part) for part in outcome.parts]
-            patiently(partial(self._share_out, work, context), self.stop)
+            with_retries(partial(self._queue_parts, work, context), self.stop)
         else:
             self._succeed(outcome, context)
 
@@ -147,7 +147,7 @@ class Attempt:
             outcome = in_parts.join(request, results, context)
         return outcome, context
 
-    def _share_out(self, work: list[bytes], context: Context) -> None:
+    def _queue_parts(self, work: list[bytes], context: Context) -> None:
         """Stores and queues the parts of a split analysis. The analysis stays running, with no job of its
         own: its parts have the jobs."""
         with self._library.engine.begin() as connection:
@@ -160,7 +160,7 @@ class Attempt:
         npz = None if outcome.arrays is None else records.pack(outcome.arrays)
         made: list[Draft] = []
         for draft in filter(None, (*outcome.inputs, outcome.derived)):
-            made.append(patiently(partial(titled, draft, self._library.engine, made), self.stop))
+            made.append(with_retries(partial(titled, draft, self._library.engine, made), self.stop))
 
         def keep(connection: Connection) -> None:
             if npz is not None:
@@ -171,7 +171,7 @@ class Attempt:
                 records.add_inputs(connection, self.record.id, [draft.id for draft in outcome.inputs])
 
         values = {"progress": 1.0, "result": outcome.result, "warnings": list(context.notices)}
-        patiently(partial(self._end, keep, status="succeeded", **values), self.stop)
+        with_retries(partial(self._end, keep, status="succeeded", **values), self.stop)
 
     def _end(self, keep: Callable[[Connection], None], **values: Any) -> None:
         with self._library.engine.begin() as connection:

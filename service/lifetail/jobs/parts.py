@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from lifetail.analyses.base import InParts, Outcome
 from lifetail.jobs import queue
-from lifetail.jobs.attempt import Attempt, Stopped, patiently
+from lifetail.jobs.attempt import Attempt, Stopped, with_retries
 from lifetail.resources.library import Context, Library
 from lifetail.store import lifecycle, parts, records
 from lifetail.store.parts import Part
@@ -42,8 +42,8 @@ class _Step(Attempt):
 
 class PartAttempt(_Step):
     def _work(self) -> None:
-        result, context = patiently(self._compute_part, self.stop)
-        patiently(partial(self._keep, result, context), self.stop)
+        result, context = with_retries(self._compute_part, self.stop)
+        with_retries(partial(self._keep, result, context), self.stop)
 
     def _compute_part(self) -> tuple[Part, Context]:
         context, work = replace(self._context(), notices=[]), records.unpack(cast(bytes, self._part.npz))
@@ -66,7 +66,7 @@ class PartAttempt(_Step):
 
 class JoinAttempt(_Step):
     def _work(self) -> None:
-        self._succeed(*patiently(self._join, self.stop))
+        self._succeed(*with_retries(self._join, self.stop))
 
     def _join(self) -> tuple[Outcome, Context]:
         context = self._context()

@@ -73,11 +73,11 @@ def connect(url: str) -> Engine:
         json_serializer=lambda value: to_json(value, inf_nan_mode="null"),
         json_deserializer=from_json,
     )
-    event.listen(engine, "connect", _ask_to_be_probed)
+    event.listen(engine, "connect", _request_keepalives)
     return engine
 
 
-def _ask_to_be_probed(connection: psycopg.Connection, _record: object) -> None:
+def _request_keepalives(connection: psycopg.Connection, _record: object) -> None:
     """Asks the server to send keepalives, since the options above guard only our end. If this machine
     vanished in mid-transaction, the server would keep its locks for two hours. Behind a pooler this is
     skipped: the session is not ours to set, nor are we the server's peer."""
