@@ -178,9 +178,9 @@ def _encode(
     book = PolicyColumns(arrays)
     check_policies(book, faulty, faults)
     amounts = book.numbers("annual_amount", slice(None))
-    return book, notices + _undated(book) + _underwritten(book) + warn_of_amounts(
-        read.labels.get("annual_amount", "annual_amount"), amounts
-    )
+    return book, notices + _warn_of_missing_start_dates(book) + _warn_of_life_expectancies(
+        book
+    ) + warn_of_amounts(read.labels.get("annual_amount", "annual_amount"), amounts)
 
 
 def _restate(
@@ -217,7 +217,7 @@ def _filled(book: PolicyColumns, names: list[str], otherwise: Any = None) -> Col
     return Column(filled.label, filled.cells, filled.codes[kinds])
 
 
-def _undated(book: PolicyColumns) -> list[Notice]:
+def _warn_of_missing_start_dates(book: PolicyColumns) -> list[Notice]:
     """Warns of guarantees and terms without a start date. A book is mostly of policies in force, whose
     guarantees and terms have partly run."""
     timed = book.stated("guarantee_years") | book.stated("term_years")
@@ -230,7 +230,7 @@ def _undated(book: PolicyColumns) -> list[Notice]:
     return [Notice("start_date_assumed", message)]
 
 
-def _underwritten(book: PolicyColumns) -> list[Notice]:
+def _warn_of_life_expectancies(book: PolicyColumns) -> list[Notice]:
     """Warns of lives that are rated by a life expectancy. A file may hold an expectancy as information, which
     another system worked out."""
     if not (rated := book.given("life_expectancy") | book.given("second_life_expectancy")).any():

@@ -54,7 +54,7 @@ class Limit(NamedTuple):
             return np.full(len(reading.rows), premium, float)
         return reading.numbers(self.rule, np.ones(len(reading.rows), bool), may_be_blank=True)
 
-    def passed_by(self, values: FloatArray) -> BoolArray:
+    def is_outside(self, values: FloatArray) -> BoolArray:
         """Which values lie outside the bounds, by more than a formula's rounding."""
         return (values < _number(self.bounds.min, -np.inf) - 1e-9) | (
             values > _number(self.bounds.max, np.inf) + 1e-9

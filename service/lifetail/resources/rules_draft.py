@@ -105,7 +105,7 @@ def _drafted(
     named = {*labels_in(document), *map(folded, document.get("keep", ()))}
     undecided = [label for label in outline.columns if folded(label) not in named]
     if not obstacle:
-        notices += _tried(document | {"unused": undecided}, by_rules)
+        notices += _warnings_of_upload(document | {"unused": undecided}, by_rules)
     warnings = list(map(asdict, {(one.code, one.message): one for one in notices}.values()))
     return {"name": options.name, **document, "open": undecided, "draft_warnings": warnings}
 
@@ -184,7 +184,7 @@ def _restated(
     return document, notices
 
 
-def _tried(document: Document, by_rules: Callable[[StoredRules], Draft]) -> list[Notice]:
+def _warnings_of_upload(document: Document, by_rules: Callable[[StoredRules], Draft]) -> list[Notice]:
     """The warnings from storing the document and uploading the file by it. A refusal becomes a warning."""
     try:
         body = to_json(document)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from pydantic import Field, field_validator
 
-from lifetail.analyses.bases.opening import BASES, as_projection, is_projection, of_age, usual_year
+from lifetail.analyses.bases.opening import BASES, age_warnings, as_projection, is_projection, usual_year
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.forecasting.charts import fit_name
 from lifetail.analyses.forecasting.fit import FIT
@@ -53,26 +53,26 @@ def basis_name(record: Record, basis: Basis, library: Library) -> str:
     return name + ", with its scale" * scaled + ", ultimate rates" * bool(basis.select_period)
 
 
-def _edge(record: Record, context: Context) -> futures.Edge | None:
+def _fit_limits(record: Record, context: Context) -> futures.FitLimits | None:
     """The lowest top age and the earliest last year among the basis's fits. None if it has only tables, which
     do not say what data they had."""
     samples = [context.open(fit_id, FIT).sample for fit_id in fits_under(record, context.library).values()]
     if not samples:
         return None
     age, year = min(int(one.ages[-1]) for one in samples), min(int(one.years[-1]) for one in samples)
-    return futures.Edge(age, year, "the fit" if is_projection(record) else "its projection's fit")
+    return futures.FitLimits(age, year, "the fit" if is_projection(record) else "its projection's fit")
 
 
 def _fan(record: Record, query: FanQuery, context: Context, quantity: str) -> bytes:
     basis = context.open(record.id, *BASES)
     age = _usual_age([basis]) if query.age is None else query.age
     year = usual_year(record, basis) if query.year is None else query.year
-    edge = _edge(record, context)
+    edge = _fit_limits(record, context)
     readings = {
         coverage: along_cohort(basis, age, year, coverage) for coverage in query.coverages(*_FAN_COVERAGES)
     }
     return chart(
-        record, query, lambda figure: futures.fan(figure, readings, quantity, edge), of_age(basis, age)
+        record, query, lambda figure: futures.fan(figure, readings, quantity, edge), age_warnings(basis, age)
     )
 
 
@@ -132,7 +132,7 @@ def _years_shown(record: Record, basis: Basis, query: HistoryQuery) -> Span:
     return Span(first, last)
 
 
-def _stretches(
+def _history_lines(
     basis: Basis,
     quantity: Quantity,
     age: int,
@@ -171,7 +171,7 @@ def history_chart(record: Record, query: HistoryQuery, context: Context) -> byte
         else ("This basis in the fitted years", "Observed in its projection's population")
     )
     last_fitted = (int(context.open(fit_id, FIT).sample.years[-1]) for fit_id in fits.values())
-    lines = _stretches(
+    lines = _history_lines(
         basis, quantity, age, years, last_fitted, past, coverages=query.coverages(*_FAN_COVERAGES)
     )
     if not any(np.isfinite(line.mean).any() for line in lines.values()):
@@ -187,7 +187,7 @@ def history_chart(record: Record, query: HistoryQuery, context: Context) -> byte
         record,
         query,
         lambda figure: bases.history(figure, lines, observed, quantity, age, name, note),
-        of_age(basis, age),
+        age_warnings(basis, age),
     )
 
 
@@ -226,5 +226,5 @@ def comparison_chart(record: Record, query: ComparisonQuery, context: Context) -
         stored = _record(basis_id, library)
         name = clipped(stored.title, 80) + ", ultimate rates" * bool(basis.select_period)
         names.append(f"{name} ({stored.kind} {basis_id})")
-        warnings += [*stored.warnings, *of_age(basis, age)]
+        warnings += [*stored.warnings, *age_warnings(basis, age)]
     return chart(record, query, lambda figure: bases.comparison(figure, names, readings), warnings)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from lifetail.analyses.bases.charts import basis_name, fits_under
-from lifetail.analyses.bases.opening import BASES, is_projection, of_age, of_export, usual_year
+from lifetail.analyses.bases.opening import BASES, age_warnings, export_warnings, is_projection, usual_year
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.forecasting.fit import FIT
 from lifetail.bases.basis import Basis
@@ -81,7 +81,7 @@ def scale(record: Record, query: BasisScaleQuery, context: Context) -> dict[str,
         raise _lacking(in_runs(grid.ages.values()[holes]), years)
     # A workbook keeps fewer digits than a float has, and all formats should give the same scale.
     grid = replace(grid, values=grid.values.round(14) + 0.0)
-    warnings = of_export(record, basis, grid.first_age)
+    warnings = export_warnings(record, basis, grid.first_age)
     if (rough := (np.abs(grid.values) > LARGEST_IMPROVEMENT).any(axis=1)).any():
         message = (
             f"At ages {in_runs(grid.ages.values()[rough])}, q moves by over {LARGEST_IMPROVEMENT:.0%} in a "
@@ -149,5 +149,5 @@ def improvement_chart(record: Record, query: ImprovementChartQuery, context: Con
         record,
         query,
         lambda figure: heat_map(figure, rates, ages, years, turn, name, note),
-        of_age(basis, ages.min),
+        age_warnings(basis, ages.min),
     )

@@ -108,12 +108,12 @@ def usual_year(record: Record, basis: Basis) -> int:
     return basis.usual_year or record.created_at.year
 
 
-def of_age(basis: Basis, age: int) -> list[Notice]:
+def age_warnings(basis: Basis, age: int) -> list[Notice]:
     """The warning for a reading or a chart that starts below the basis's stated ages, if this one does."""
     return [_EXTRAPOLATED] * (age < basis.ages.min)
 
 
-def of_export(record: Record, basis: Basis, first_age: int) -> list[Notice]:
+def export_warnings(record: Record, basis: Basis, first_age: int) -> list[Notice]:
     """The warnings for one path of the basis that is exported as a table or a scale."""
     lost = [_ONE_PATH] * bool(basis.trials) + [_ULTIMATE_ONLY] * bool(basis.select_period)
-    return [*record.warnings, *of_age(basis, first_age), *lost]
+    return [*record.warnings, *age_warnings(basis, first_age), *lost]

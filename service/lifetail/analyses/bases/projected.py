@@ -49,7 +49,7 @@ class _Steps:
 
 
 @contextmanager
-def _naming_whole_paths() -> Iterator[None]:
+def _prefixing_refused_fields() -> Iterator[None]:
     """Gives a refusal's field its path in this request, so that the fit's `ages` becomes `fit.ages`."""
     try:
         yield
@@ -70,7 +70,7 @@ def _steps(request: Projected, context: Context) -> _Steps:
     return _Steps(fit, fitting, projection, projecting)
 
 
-@_naming_whole_paths()
+@_prefixing_refused_fields()
 def prepare_projected(request: Projected, context: Context) -> Projected:
     steps = _steps(request, context)
     context.used |= steps.fitting.used
@@ -98,7 +98,7 @@ def _finished(analysis: Analysis, request: Schema, outcome: Outcome, context: Co
     )
 
 
-@_naming_whole_paths()
+@_prefixing_refused_fields()
 def run_projected(request: Projected, context: Context) -> Outcome:
     steps = _steps(request, context)
     outcome = FITS.run(steps.fit, steps.fitting)

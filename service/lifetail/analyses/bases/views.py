@@ -7,7 +7,7 @@ from pydantic import Field
 
 from lifetail.analyses.bases.charts import comparison_chart, history_chart, mortality_chart, survival_chart
 from lifetail.analyses.bases.improvements import BasisScale, improvement_chart, scale
-from lifetail.analyses.bases.opening import BASES, of_age, of_export, usual_year
+from lifetail.analyses.bases.opening import BASES, age_warnings, export_warnings, usual_year
 from lifetail.analyses.bases.rating import RatingQuery
 from lifetail.analyses.reports.basis import basis_report
 from lifetail.bases.basis import Basis
@@ -92,7 +92,7 @@ def _answer(
         **expectancy,
         "coverage": coverage,
         "rows": rows,
-        "warnings": [*record.warnings, *of_age(basis, int(reading.ages[0])), *notices],
+        "warnings": [*record.warnings, *age_warnings(basis, int(reading.ages[0])), *notices],
     }
 
 
@@ -153,7 +153,7 @@ def table(record: Record, query: TableQuery, context: Context) -> dict[str, Any]
     q = tabulate(basis, ages, years, query.quantile, rating)
     # A workbook keeps fewer digits than a float has, and all formats should give the same table.
     q = np.array([[float(f"{value:.15g}") for value in row] for row in q.tolist()])
-    warnings = of_export(record, basis, ages.min) + notices
+    warnings = export_warnings(record, basis, ages.min) + notices
     if query.format == "xtbml":
         path = f"quantile {query.quantile}" if query.quantile else "central path"
         path += f", hazard ratio {rating.ratio:.6g}" * (rating.ratio != 1)

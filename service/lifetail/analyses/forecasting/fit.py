@@ -8,7 +8,7 @@ from pydantic import Field
 
 from lifetail.analyses.base import Analysis, Outcome
 from lifetail.analyses.forecasting.charts import effects_chart, residuals_chart
-from lifetail.analyses.forecasting.reference import referred
+from lifetail.analyses.forecasting.reference import with_reference_dataset
 from lifetail.errors import Invalid
 from lifetail.models.defaults import PANDEMIC_YEARS, default_ages, default_years
 from lifetail.models.diagnostics import diagnose
@@ -186,7 +186,7 @@ def resolve_fit(settings: FitSettings, series: Series, context: Context) -> Reso
 
 def sample_of(settings: ResolvedFitSettings, series: Series, context: Context) -> Sample:
     sample = take_sample(series, settings.specification())
-    return referred(sample, series.sex, settings.reference_dataset_id, context)
+    return with_reference_dataset(sample, series.sex, settings.reference_dataset_id, context)
 
 
 def prepare_fit(request: FitRequest, context: Context) -> ResolvedFit:

@@ -32,7 +32,7 @@ def open_reference(
     return context.open(dataset_id, DATASET, field=field)
 
 
-def referred(sample: Sample, sex: Sex, dataset_id: str | None, context: Context) -> Sample:
+def with_reference_dataset(sample: Sample, sex: Sex, dataset_id: str | None, context: Context) -> Sample:
     """The sample with the same cells of its reference, if its model has one."""
     specification = sample.specification
     if (data := open_reference([specification.model], dataset_id, context)) is None:

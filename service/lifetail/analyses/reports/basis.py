@@ -8,7 +8,7 @@ from lifetail.analyses.bases.opening import BASES, as_projection
 from lifetail.analyses.forecasting.charts import excess_chart, residuals_chart
 from lifetail.analyses.forecasting.tail_chart import tail_chart
 from lifetail.analyses.reports import basis_words
-from lifetail.analyses.reports.common import ReportQuery, as_read, memo, picture
+from lifetail.analyses.reports.common import ReportQuery, as_read, picture, report_page
 from lifetail.bases.basis import Basis
 from lifetail.bases.readings import Reading, along_cohort, ultimate_ages
 from lifetail.outputs.pages.page import Block, Table
@@ -127,7 +127,7 @@ def basis_report(record: Record, query: ReportQuery, context: Context) -> bytes:
         if age <= one <= age + 20
     }
     bases, source = basis_words.with_parts([record.id], library), as_projection(record, library)
-    return memo(
+    return report_page(
         record,
         context,
         "Mortality basis report",

@@ -45,7 +45,7 @@ def picture(
     return Picture(wide, narrow[0], caption)
 
 
-def cut(table: Table, where: str) -> Table:
+def truncated(table: Table, where: str) -> Table:
     """The table with at most `MOST_ROWS` rows, and if it had more, a note that all are in `where`."""
     if len(table.rows) <= MOST_ROWS:
         return table
@@ -58,7 +58,7 @@ def as_read(upload: Record) -> Iterator[Block]:
     for reading in upload.result["reading"]:
         place = reading["file"] + (f", sheet {reading['sheet']}" if reading.get("sheet") else "")
         if columns := [(spaced(item), label) for item, label in reading.get("columns", {}).items()]:
-            yield cut(
+            yield truncated(
                 Table(f"How {place} was read", ("Item", "Its column, or its meaning"), columns, "ll"),
                 "its reading",
             )
@@ -108,7 +108,7 @@ def _source(one: Record, subject: Record, shown: Container[tuple[str, str]]) -> 
     return Provenance(one.kind.replace("_", " "), one.title, facts)
 
 
-def memo(
+def report_page(
     record: Record,
     context: Context,
     kind: str,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from lifetail.analyses.reports.book_words import FREQUENCIES
-from lifetail.analyses.reports.common import cut
+from lifetail.analyses.reports.common import truncated
 from lifetail.contracts.benefit_records import ANNUITY, DEATH, LUMP_SUM
 from lifetail.contracts.formulas import AS_KEY, Cell, Constant, Expression, Lookup, Operation
 from lifetail.contracts.rules import BenefitRule, Fields, Group, Rules
@@ -189,9 +189,11 @@ def terms_of(rules: Rules) -> Iterator[Table]:
         "growth is in yearly rises."
     )
     groups = [(group.name, _members(group)) for group in rules.groups]
-    yield cut(Table("The groups of the rules", ("Group", "Its members"), groups, "ll"), where)
+    yield truncated(Table("The groups of the rules", ("Group", "Its members"), groups, "ll"), where)
     rows = [(group.name, one.name, _benefit(one, group)) for group in rules.groups for one in group.benefits]
-    yield cut(Table("The benefits in the rules", ("Group", "Benefit", "Pays"), rows, "lll", note), where)
+    yield truncated(
+        Table("The benefits in the rules", ("Group", "Benefit", "Pays"), rows, "lll", note), where
+    )
 
 
 def control_totals(groups: Sequence[Mapping[str, Any]]) -> Table:
@@ -202,9 +204,11 @@ def control_totals(groups: Sequence[Mapping[str, Any]]) -> Table:
     ]
     note = "Sums of the file's cells, to check against the administrator's. Sums of 0 are not shown."
     table = Table("Control totals", ("Group", "Rows in the group", "Column", "Sum"), rows, "lrl", note)
-    return cut(table, "the workbook")
+    return truncated(table, "the workbook")
 
 
 def values_of(benefits: Sequence[Mapping[str, Any]], money: Callable[[float], str]) -> Table:
     rows = [(one["group"], one["name"], money(one["net_value"])) for one in benefits]
-    return cut(Table("By group and benefit", ("Group", "Benefit", "Net value"), rows, "ll"), "the workbook")
+    return truncated(
+        Table("By group and benefit", ("Group", "Benefit", "Net value"), rows, "ll"), "the workbook"
+    )

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from lifetail.analyses.reports import basis_words
-from lifetail.analyses.reports.common import ReportQuery, as_read, cut, memo, picture
+from lifetail.analyses.reports.common import ReportQuery, as_read, picture, report_page, truncated
 from lifetail.analyses.studies.charts import age_chart, exposure_chart, factor_chart, time_chart
 from lifetail.outputs.pages.page import Block, Heading, Table
 from lifetail.outputs.pages.wording import NONE, counted, day, figure, quoted, rate, sentences, span
@@ -45,7 +45,7 @@ def _compared(record: Record, by: str, rows: Mapping[str, Mapping[str, Any]]) ->
         ]
         for name, row in rows.items()
     ]
-    return cut(Table(f"Actual over expected (A/E), by {by}", head, cells), "the study's groups")
+    return truncated(Table(f"Actual over expected (A/E), by {by}", head, cells), "the study's groups")
 
 
 def _results(record: Record) -> Iterator[Block]:
@@ -67,7 +67,7 @@ def _results(record: Record) -> Iterator[Block]:
     ]
     if factors:
         head = ("Basis", "Age", "Factor on the death rate", f"{coverage} interval", "Credibility")
-        yield cut(Table("The fitted adjustment", head, factors), "the study's results by age")
+        yield truncated(Table("The fitted adjustment", head, factors), "the study's results by age")
     if result.get("factors"):
         yield _rating_factors(record)
     yield Table(
@@ -100,7 +100,7 @@ def _rating_factors(record: Record) -> Table:
         "Each ratio is against the average life, with the other factors held. It is whole up to age 59, and "
         "fades to 100% at 110. A large p suggests that the factor adds nothing."
     )
-    return cut(Table("Rating factors", head, rows, "lllrrrr", note=note), "the study's factors")
+    return truncated(Table("Rating factors", head, rows, "lllrrrr", note=note), "the study's factors")
 
 
 def _p_value(p: float | None) -> str:
@@ -226,7 +226,7 @@ def study_report(record: Record, query: ReportQuery, context: Context) -> bytes:
         if (ratio := result[f"ratio_by_{by}"]) is not None
     } | {"Deaths": figure(result["deaths"]), "Exposure, years": figure(result["exposure"])}
     bases = basis_words.with_parts(_bases(record).values(), library)
-    return memo(
+    return report_page(
         record,
         context,
         "Experience study report",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifetail.analyses.reports import basis_words, book_words, rule_words
-from lifetail.analyses.reports.common import ReportQuery, as_read, cut, memo, picture
+from lifetail.analyses.reports.common import ReportQuery, as_read, picture, report_page, truncated
 from lifetail.analyses.valuation.valuation_schema import ResolvedValuation
 from lifetail.analyses.valuation.valuation_views import (
     VALUATION,
@@ -25,7 +25,7 @@ from lifetail.outputs.pages.wording import (
     counted,
     day,
     listed,
-    money_like,
+    money_format,
     quoted,
     rate,
     sentences,
@@ -78,7 +78,7 @@ def _spread(result: Mapping[str, Any], money: Money) -> Iterator[Block]:
     ]
     if rows:
         head = ("Quantile", "Value", "Against the net value", "Mean of the values above it")
-        yield cut(Table("The value over simulated futures", head, rows), "the workbook")
+        yield truncated(Table("The value over simulated futures", head, rows), "the workbook")
 
 
 def _scenario(row: Mapping[str, Any]) -> str:
@@ -184,7 +184,7 @@ def _results(record: Record, money: Money) -> Iterator[Block]:
             for row in groups
         ]
         head = (*by, "Policies", "Annual amount", "Net value")
-        yield cut(Table(f"By {listed(by)}", head, rows, "l" * len(by)), "the workbook")
+        yield truncated(Table(f"By {listed(by)}", head, rows, "l" * len(by)), "the workbook")
     if result["cash_flows"]:
         yield _cash_flows(result, money)
     if capital:
@@ -261,7 +261,7 @@ def valuation_report(record: Record, query: ReportQuery, context: Context) -> by
         portfolio_as_valued(record, context),
         context.open(request.portfolio_id, PORTFOLIO),
     )
-    money, value, spread = money_like(result["net_value"]), result["net_value"], result["distribution"]
+    money, value, spread = money_format(result["net_value"]), result["net_value"], result["distribution"]
     answer = sentences(
         f"The benefits of {counted(result['policies'], 'policy', 'policies')} are valued at {money(value)}"
         + (f" on {day(request.valuation_date)}" if request.valuation_date else "")
@@ -278,7 +278,7 @@ def valuation_report(record: Record, query: ReportQuery, context: Context) -> by
     hidden = hides_persons(library)
     used = {key: request.bases[key] for key in portfolio.result["bases"]}
     bases = basis_words.with_parts(used.values(), library)
-    return memo(
+    return report_page(
         record,
         context,
         "Valuation report",

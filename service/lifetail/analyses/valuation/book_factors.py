@@ -20,7 +20,7 @@ def column_of(book: PolicyColumns, factor: Factor) -> str | None:
     return (names | {comparable(label): KEPT + label for label in book.kept}).get(comparable(factor.name))
 
 
-def whole_amounts(book: PolicyColumns, rows: IntArray | slice) -> FloatArray:
+def member_amounts(book: PolicyColumns, rows: IntArray | slice) -> FloatArray:
     """For each of these rows, its member's annual amount, summed over the member's rows among them."""
     members = np.unique(book.members(rows), return_inverse=True)[1]
     return np.bincount(members, book.numbers(AMOUNT, rows))[members]  # type: ignore[return-value]
@@ -39,7 +39,7 @@ def _given(
 ) -> Any:
     """One factor's values for the rows `among[own]`. A member's amount counts its rows on other bases too."""
     if not factor.values:
-        return np.where((amounts := whole_amounts(book, among)[own]) > 0, amounts, MISSING)
+        return np.where((amounts := member_amounts(book, among)[own]) > 0, amounts, MISSING)
     rows = among[own]
     if (name := column_of(book, factor)) is None:
         return np.full(len(rows), MISSING)
@@ -99,7 +99,7 @@ def factors_of(book: PolicyColumns, row: int, factors: RatingFactors) -> dict[st
     """The rating factors of one policy's first life, as a quote takes them."""
     rows = np.flatnonzero(book.members(_ALL) == book.members(np.array([row])))
     found = (
-        {AMOUNT: float(whole_amounts(book, rows)[0]) or None}
+        {AMOUNT: float(member_amounts(book, rows)[0]) or None}
         if any(not one.values for one in factors.factors)
         else {}
     )

@@ -106,7 +106,7 @@ def written_out(
     cells, faults, indices = cells_of(source, file, rules), RowFaults(file), IndexPlaces()
     reading = Reading(cells, _ONLY, faults.add)
     for limit in product.limits:
-        if limit.passed_by(values := limit.values(reading, request.premium))[0]:
+        if limit.is_outside(values := limit.values(reading, request.premium))[0]:
             raise limit.refusal(values.item())
     groups = group_numbers(rules, reading)
     members = checked_members(rules, product.benefits.following(indices), cells, _ONLY, groups, faults)

@@ -82,7 +82,7 @@ def _card(request: ResolvedRateCard, product: Product, context: Context) -> Card
         np.ones(count, bool),
     )
     for limit in product.limits:
-        within &= ~limit.passed_by(limit.values(reading, request.premium))
+        within &= ~limit.is_outside(limit.values(reading, request.premium))
     faults.refuse(outcome="No card was made.", field="grid")
     if not (cells := np.flatnonzero(within)).size:
         return Card(count, cells, None)

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 
 from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.valuation.risk_margin import Capital
-from lifetail.analyses.valuation.workbook import kept_columns, values_by_policy, whole_answer
+from lifetail.analyses.valuation.workbook import kept_columns, valuation_workbook, values_by_policy
 from lifetail.errors import Invalid
 from lifetail.outputs.charts import capital, cash_flows, futures
 from lifetail.resources.kinds import View
@@ -97,7 +97,7 @@ def workbook(record: Record, query: WorkbookQuery, context: Context) -> bytes:
     arrays, sources = context.open(record.id, VALUATION), provenance(context.library, record.id)
     with context.library.engine.connect() as connection:
         titles = {one.id: one.title for one in lineage(connection, record.id)}
-    return whole_answer(record, arrays, portfolio, book, titles, sources)
+    return valuation_workbook(record, arrays, portfolio, book, titles, sources)
 
 
 def _counted(record: Record) -> str:

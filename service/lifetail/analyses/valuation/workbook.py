@@ -204,7 +204,7 @@ def _add_rules(report: Report, record: Record, portfolio: Record, book: RuledCol
     report.add_table("rules", _styled(("place", "value")), _places(from_json(book.arrays["rules"].tobytes())))
 
 
-def whole_answer(
+def valuation_workbook(
     record: Record,
     arrays: Arrays,
     portfolio: Record,

@@ -58,18 +58,18 @@ def render(
         heading = fill(title, _TITLE_LETTERS) if narrow else title
         if narrow:
             footnote = fill(footnote, _FOOTNOTE_LETTERS)
-            _narrowed(figure, f"{heading}\n{footnote}".count("\n"))
+            _lay_out_for_phone(figure, f"{heading}\n{footnote}".count("\n"))
         figure.suptitle(heading, x=0.01, ha="left", fontsize=11 if narrow else 13, fontweight="bold")
         figure.supxlabel(footnote, x=0.01, ha="left", fontsize=8, color=GREY)
         buffer = io.BytesIO()
-        whole = _headed(figure, subject)
+        whole = _add_heading(figure, subject)
         figure.savefig(
             buffer, format=form, dpi=130, bbox_inches=whole, metadata={"Title": title, "Date": None}
         )
     return buffer.getvalue()
 
 
-def _narrowed(figure: Figure, lines_around: int) -> None:
+def _lay_out_for_phone(figure: Figure, lines_around: int) -> None:
     """Stacks the panels, wraps their words, and moves each legend below its panel. `lines_around` counts the
     lines of text above and below them all."""
     from matplotlib.ticker import AutoLocator, MaxNLocator
@@ -96,7 +96,7 @@ def _narrowed(figure: Figure, lines_around: int) -> None:
     figure.set_size_inches(_NARROW_WIDTH, 0.9 + _NARROW_PANEL * len(panels) + 0.18 * lines)
 
 
-def _headed(figure: Figure, subject: str) -> Any:
+def _add_heading(figure: Figure, subject: str) -> Any:
     """Sets `subject` in a strip above the figure, where no legend can meet it, and gives the box of both."""
     from matplotlib.transforms import Bbox
 

@@ -13,7 +13,7 @@ _MOST_MARKS = 5
 _ONE_IN = 10_000
 
 
-class Edge(NamedTuple):
+class FitLimits(NamedTuple):
     """The oldest age and the last year that `fit`, in words, has seen."""
 
     age: int
@@ -26,7 +26,7 @@ def ages_reached(reading: Reading) -> int:
     return int((reading.columns["survival_mean"] >= 1 / _ONE_IN).sum()) + 1
 
 
-def fan(figure: Figure, readings: Mapping[float, Reading], quantity: str, edge: Edge | None) -> str:
+def fan(figure: Figure, readings: Mapping[float, Reading], quantity: str, edge: FitLimits | None) -> str:
     """Draws a fan from the `readings` of one life by their coverage, widest first. `quantity` is q or
     survival."""
     axes, first = figure.subplots(), next(iter(readings.values()))

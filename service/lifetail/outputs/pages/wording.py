@@ -6,7 +6,7 @@ from datetime import date
 NONE = "n/a"
 
 
-def money_like(total: float) -> Callable[[float], str]:
+def money_format(total: float) -> Callable[[float], str]:
     """A function that formats sums of money with the decimals that suit `total`, so that all in a report
     agree."""
     decimals = 0 if abs(total) >= 10_000 else 2 if abs(total) >= 100 else 4
