@@ -5,7 +5,7 @@ from xml.etree.ElementTree import fromstring
 import numpy as np
 import pytest
 
-from lifetail.bases.history import course, observed_course
+from lifetail.bases.history import observed_by_year, values_by_year
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.bases.readings import across_year
 from lifetail.bases.table import AgeGrid, TableBasis
@@ -53,7 +53,7 @@ def test_the_course_of_life_expectancy_is_each_years_period_reading(synthetic):
     fitted = fit(take_sample(synthetic.series("male"), Specification(Span(55, 95), Span(1990, 2019))))
     tail = TaperedTail("tapered").resolved(frame_of(fitted.sample, 120))
     basis = ProjectedBasis(project(fitted, Choices(tail, 120, 50, 1, "drift", 20, "fitted", "none", None))[0])
-    found = course(basis, "life_expectancy", 70, Span(2015, 2030), [0.9])
+    found = values_by_year(basis, "life_expectancy", 70, Span(2015, 2030), [0.9])
     for year in (2015, 2019, 2030):
         ours = found.mean[year - 2015], *found.bands[0.9][:, year - 2015]
         assert ours == pytest.approx(across_year(basis, year, 70, 0.9).life_expectancy, rel=1e-12)
@@ -63,9 +63,9 @@ def test_observed_life_expectancy_takes_the_basis_past_the_top_age_and_skips_a_y
     basis = TableBasis(AgeGrid(60, np.array([[0.9], [0.9], [0.5], [1]])), None, None, None, [])
     rates = -np.log([[0.8, 0.8], [0.5, np.nan]])
     series = Series(np.array([60, 61]), np.array([2000, 2001]), rates, np.ones((2, 2)), rates, "male")
-    found = observed_course(series, basis, 61, "life_expectancy", 60, Span(2000, 2002))
+    found = observed_by_year(series, basis, 61, "life_expectancy", 60, Span(2000, 2002))
     np.testing.assert_allclose(found, [0.5 + 0.8 + 0.4 + 0.2, np.nan, np.nan])
-    np.testing.assert_allclose(observed_course(series, basis, 61, "q", 60, Span(1999, 2000)), [np.nan, 0.2])
+    np.testing.assert_allclose(observed_by_year(series, basis, 61, "q", 60, Span(1999, 2000)), [np.nan, 0.2])
 
 
 def test_a_history_says_whose_observations_it_shows(api, made):

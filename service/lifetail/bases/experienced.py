@@ -17,7 +17,7 @@ LOWEST_RATIO, HIGHEST_RATIO = 0.05, 1000
 """The hazard ratios that a life may be given."""
 
 
-def shape(ages: IntArray) -> FloatArray:
+def fading_weights(ages: IntArray) -> FloatArray:
     """The weights u(x) and v(x) of the adjustment exp(a u + b v), as (ages, 2). Both fall to 0 by age 110,
     where a book's rates meet its basis's."""
     return np.clip((109.5 - ages[:, None]) / np.array([50, 15]), 0, 1)
@@ -25,7 +25,7 @@ def shape(ages: IntArray) -> FloatArray:
 
 def by_hazard_ratio(rates: FloatArray, ages: Span, ratio: float) -> FloatArray:
     """Death rates m, (ages, trials), times the ratio to the power u(x), so that its effect fades with age."""
-    return rates * ratio ** shape(ages.values())[:, :1]
+    return rates * ratio ** fading_weights(ages.values())[:, :1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +65,8 @@ class ExperiencedBasis(DerivedBasis):
     def _adjustments(self) -> FloatArray:
         """The factor exp(a u + b v) on m, as (ages from 0, trials)."""
         return np.exp(
-            shape(np.arange(self.ages.max + 1)) @ (self.level.mode[:, None] + self._level_departures())
+            fading_weights(np.arange(self.ages.max + 1))
+            @ (self.level.mode[:, None] + self._level_departures())
         )
 
     @cached_property
@@ -81,4 +82,4 @@ class ExperiencedBasis(DerivedBasis):
         rates = self.hazard_of(self.parts[0], cohort, ages, risk, selected_at)
         if Risk.LEVEL in risk:
             return rates * self._adjustments[ages.min : ages.max + 1]
-        return rates * np.exp(shape(ages.values()) @ self.level.mode)[:, None]
+        return rates * np.exp(fading_weights(ages.values()) @ self.level.mode)[:, None]

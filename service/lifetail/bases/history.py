@@ -17,7 +17,7 @@ Quantity = Literal["q", "life_expectancy"]
 
 
 @dataclass(frozen=True)
-class Course:
+class YearlyValues:
     """One quantity by calendar year. NaN in a year without rates. `bands` has the lower and upper ends by
     coverage, as (2, years)."""
 
@@ -26,9 +26,9 @@ class Course:
     bands: dict[float, FloatArray]
 
 
-def course(
+def values_by_year(
     basis: Basis, quantity: Quantity, age: int, years: Span, coverages: Sequence[float] = ()
-) -> Course:
+) -> YearlyValues:
     """A basis's q or period life expectancy at one age, by year. Without coverages, it is the central
     path."""
     values = np.zeros((len(years), basis.trials if coverages else 1))
@@ -42,10 +42,10 @@ def course(
     if quantity == "life_expectancy":
         values += 0.5
     bands = {one: np.quantile(values, [(1 - one) / 2, (1 + one) / 2], axis=1) for one in coverages}
-    return Course(years.values(), values.mean(axis=1), bands)
+    return YearlyValues(years.values(), values.mean(axis=1), bands)
 
 
-def observed_course(
+def observed_by_year(
     series: Series, projection: Basis, top: int, quantity: Quantity, age: int, years: Span
 ) -> FloatArray:
     """The observed q or period life expectancy at one age, by year, with NaN where data is missing. Past the

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis, Risk
-from lifetail.bases.experienced import by_hazard_ratio, shape
+from lifetail.bases.experienced import by_hazard_ratio, fading_weights
 from lifetail.errors import Invalid
 from lifetail.projection.surface import survivors
 from lifetail.spans import Span, in_runs
@@ -39,7 +39,11 @@ class Rating:
     def in_trials(self, rated: FloatArray, ages: IntArray) -> FloatArray:
         """Applies each trial's departure from the ratio to hazards, (ages, trials), that have the ratio
         already."""
-        return rated if self.departures is None else rated * np.exp(shape(ages)[:, :1] * self.departures)
+        return (
+            rated
+            if self.departures is None
+            else rated * np.exp(fading_weights(ages)[:, :1] * self.departures)
+        )
 
 
 UNRATED = Rating()

@@ -108,7 +108,7 @@ class SplicedBasis(DerivedBasis):
         return Span(min(first.ages.min, self.joins[0]), self.parts[-1].ages.max), first.youngest
 
     @cached_property
-    def _carried_on(self) -> dict[Basis, Basis]:
+    def _extended_parts(self) -> dict[Basis, Basis]:
         """Each part, extended to later years. A life too young for a later part may reach it after the last
         year in which that part values lives."""
         years = self.valuation_years
@@ -134,7 +134,7 @@ class SplicedBasis(DerivedBasis):
             too_late = part.valuation_years and cohort + part.youngest > part.valuation_years.max + 1
             select = selected_at is not None and own.min < selected_at + part.select_period
             rates[own.within(ages)] = self.hazard_of(
-                self._carried_on[part] if too_late else part,
+                self._extended_parts[part] if too_late else part,
                 cohort,
                 own,
                 risk,
@@ -151,7 +151,7 @@ class SplicedBasis(DerivedBasis):
 
     def nearest_birth(self, birth: Numbers, age: Numbers) -> Numbers:
         for part, own in self._within(ANY_AGE):
-            birth = birth + (age <= own.max) * (self._carried_on[part].nearest_birth(birth, age) - birth)
+            birth = birth + (age <= own.max) * (self._extended_parts[part].nearest_birth(birth, age) - birth)
         return birth
 
     def check_cohort(self, cohort: int, age: int) -> None:

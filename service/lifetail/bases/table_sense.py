@@ -189,14 +189,14 @@ def _ultimate_at(select: AgeGrid, ultimate: AgeGrid, offset: int) -> FloatArray:
     return np.where(held, ultimate.nearest(ages, np.zeros_like(ages)), np.nan)
 
 
-def join(select: AgeGrid, ultimate: AgeGrid, offset: int = 1) -> float:
+def ultimate_to_select_ratio(select: AgeGrid, ultimate: AgeGrid, offset: int = 1) -> float:
     """The usual ratio of the first ultimate rate to the last select one. NaN with too few ages to tell."""
     ratios = (_logs(_ultimate_at(select, ultimate, offset)) - _logs(select.values))[:, -1]
     ratios = ratios[(select.ages.values() >= 30) & np.isfinite(ratios)]
     return float(np.exp(np.median(ratios))) if len(ratios) >= 3 else np.nan
 
 
-def _meets(ratio: float, period: int) -> bool:
+def _is_plausible_ratio(ratio: float, period: int) -> bool:
     """Whether this ratio of the first ultimate rate to the last select one is plausible. Selection has all
     but worn off by the end of a long period."""
     return 0.8 <= ratio <= (1.6 if period >= _LONG_SELECT_PERIOD else 2.5)
@@ -205,7 +205,10 @@ def _meets(ratio: float, period: int) -> bool:
 def is_keyed_by_issue_age(select: AgeGrid, ultimate: AgeGrid) -> bool:
     """Whether the ultimate rates are the select table's last column: each at the age of selection."""
     period = select.values.shape[1]
-    as_given, moved = join(select, ultimate), join(select, ultimate, 1 - period)
+    as_given, moved = (
+        ultimate_to_select_ratio(select, ultimate),
+        ultimate_to_select_ratio(select, ultimate, 1 - period),
+    )
     return (
         period >= _LONG_SELECT_PERIOD
         and ultimate.first_age <= select.first_age
@@ -216,9 +219,9 @@ def is_keyed_by_issue_age(select: AgeGrid, ultimate: AgeGrid) -> bool:
 
 def select_cautions(select: AgeGrid, ultimate: AgeGrid) -> Iterator[Notice]:
     ages, known = select.ages.values(), np.isfinite(select.values)
-    ratio = join(select, ultimate)
+    ratio = ultimate_to_select_ratio(select, ultimate)
     beside = _ultimate_at(select, ultimate, 0)
-    if np.isfinite(ratio) and not _meets(ratio, known.shape[1]):
+    if np.isfinite(ratio) and not _is_plausible_ratio(ratio, known.shape[1]):
         yield caution(
             "select_misses_ultimate",
             f"Where the select period ends, q is multiplied by {ratio:.2f} in one year.",
@@ -245,7 +248,7 @@ def select_cautions(select: AgeGrid, ultimate: AgeGrid) -> Iterator[Notice]:
         yield caution("table_level", finding, "Check that they are death probabilities, in the same unit.")
 
 
-def _in_force(scale: AgeGrid, base_year: int) -> tuple[IntArray, FloatArray]:
+def _rates_that_move_prices(scale: AgeGrid, base_year: int) -> tuple[IntArray, FloatArray]:
     """The rates that move prices: those of older adults, from the base year on."""
     ages, rates = _between(scale, 50, 95)
     if not len(ages):
@@ -256,12 +259,12 @@ def _in_force(scale: AgeGrid, base_year: int) -> tuple[IntArray, FloatArray]:
 
 def worsens(scale: AgeGrid, base_year: int) -> bool:
     """Whether mortality rises for good: the last year's rates are held, and decide unless they are zero."""
-    rates = _in_force(scale, base_year)[1]
+    rates = _rates_that_move_prices(scale, base_year)[1]
     return bool((rates[:, -1].mean() or rates.mean()) < 0)
 
 
 def scale_cautions(scale: AgeGrid, base_year: int) -> Iterator[Notice]:
-    ages, rates = _in_force(scale, base_year)
+    ages, rates = _rates_that_move_prices(scale, base_year)
     mean, peak = np.abs(rates.mean(axis=1)).mean(), np.abs(scale.values).max()
     if (mean > _LARGEST_MEAN_IMPROVEMENT and len(ages) > 1) or 0 < peak < _SMALLEST_PEAK_IMPROVEMENT:
         yield caution(

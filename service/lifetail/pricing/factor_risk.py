@@ -4,11 +4,11 @@ departures."""
 import numpy as np
 
 from lifetail.arrays import FloatArray, Struct
-from lifetail.bases.experienced import shape
+from lifetail.bases.experienced import fading_weights
 from lifetail.compiling import compiled
 from lifetail.pricing.lives import Lives
 
-_FADE = shape(np.arange(500))[:, 0].copy()
+_FADE = fading_weights(np.arange(500))[:, 0].copy()
 
 
 def add_factor_movements(

@@ -11,10 +11,14 @@ _MOST_REACHING_120 = 1e-3
 
 
 def diagnose(projection: Projection) -> list[Notice]:
-    return [*projection.central.extension.notices, *_astray(projection), *_poor_record(projection.frame)]
+    return [
+        *projection.central.extension.notices,
+        *_warn_of_implausible_tail(projection),
+        *_warn_of_poor_backtests(projection.frame),
+    ]
 
 
-def _poor_record(frame: Frame) -> list[Notice]:
+def _warn_of_poor_backtests(frame: Frame) -> list[Notice]:
     if not frame.model.backtests_poorly:
         return []
     message = (
@@ -24,7 +28,7 @@ def _poor_record(frame: Frame) -> list[Notice]:
     return [InheritedWarning("model_backtests_poorly", message)]
 
 
-def _astray(projection: Projection) -> list[Notice]:
+def _warn_of_implausible_tail(projection: Projection) -> list[Notice]:
     """Warns if the tail is not credible: q falls with age, or too many lives reach the oldest ages. It
     follows a life aged 70 in the last fitted year, or the nearest age in the sample."""
     frame = projection.frame

@@ -16,7 +16,7 @@ from lifetail.api.asking import Asked
 from lifetail.api.labels import LabelRequest, draft_entry
 from lifetail.api.stored_quotes import draft_quote
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.bases.experienced import shape
+from lifetail.bases.experienced import fading_weights
 from lifetail.days import day_of
 from lifetail.errors import InheritedWarning
 from lifetail.jobs import queue
@@ -97,7 +97,7 @@ def rated_rows(count: int) -> list[dict[str, Any]]:
     traits = synthetic_traits(count, 2)
 
     def hazard(age: IntArray, year: int) -> FloatArray:
-        return _hazard(age - 3 * traits.female, year) * traits.hazard_ratio ** shape(age)[:, 0]
+        return _hazard(age - 3 * traits.female, year) * traits.hazard_ratio ** fading_weights(age)[:, 0]
 
     return _rows_of(
         synthetic_lives(count, hazard, Span(2010, 2019), 3),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.bases.experienced import shape
+from lifetail.bases.experienced import fading_weights
 from lifetail.errors import Invalid
 from lifetail.studies.tally import FactorFindings, Sum, Weight, counts
 
@@ -24,11 +24,11 @@ class Adjustment:
     covariance: FloatArray
 
     def factor(self, ages: IntArray) -> FloatArray:
-        return np.exp(shape(ages) @ self.mode)
+        return np.exp(fading_weights(ages) @ self.mode)
 
     def variance(self, ages: IntArray) -> FloatArray:
         """The variance of the factor's log."""
-        return np.vecdot(shape(ages) @ self.covariance, shape(ages))
+        return np.vecdot(fading_weights(ages) @ self.covariance, fading_weights(ages))
 
     def interval(self, ages: IntArray, coverage: float) -> tuple[FloatArray, FloatArray]:
         spread = np.exp(ndtri((1 + coverage) / 2) * np.sqrt(self.variance(ages)))
@@ -36,14 +36,14 @@ class Adjustment:
 
     def credibility(self, ages: IntArray) -> FloatArray:
         """The share of the prior variance that the data removed. Zero where the book must meet its basis."""
-        prior = shape(ages) ** 2 @ PRIOR_SD**2
+        prior = fading_weights(ages) ** 2 @ PRIOR_SD**2
         return np.divide(prior - self.variance(ages), prior, out=np.zeros(len(ages)), where=prior > 0)
 
 
 def adjust(deaths: FloatArray, expected: FloatArray, precision: FloatArray = _PRIOR_PRECISION) -> Adjustment:
     """Estimates (a, b) from actual and expected deaths by age from 0. It is Newton's method on a concave
     function, with steps short enough for exp."""
-    terms, mode = shape(np.arange(len(deaths))), np.zeros(2)
+    terms, mode = fading_weights(np.arange(len(deaths))), np.zeros(2)
     for _ in range(200):
         fitted = expected * np.exp(terms @ mode)
         covariance = np.linalg.inv(terms.T * fitted @ terms + precision).astype(float)

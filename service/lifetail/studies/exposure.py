@@ -9,7 +9,7 @@ import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Basis
-from lifetail.bases.experienced import shape
+from lifetail.bases.experienced import fading_weights
 from lifetail.compiling import compiled
 from lifetail.observed.life_records import LifeRecords
 from lifetail.spans import Span
@@ -169,6 +169,6 @@ def expected_by_age(spells: Spells, window: Window) -> tuple[ByAge, FloatArray]:
 
 def expected_when_rated(spells: Spells, window: Window, scores: FloatArray) -> FloatArray:
     """Expected deaths by age from 0 and year, where each spell has the hazard ratio exp(score)."""
-    fading = shape(np.arange(window.scope.rates.shape[1]))[:, 0].copy()
+    fading = fading_weights(np.arange(window.scope.rates.shape[1]))[:, 0].copy()
     cells = expose(spells, window, daily=False, rated=_UNRATED._replace(scores=scores, fading=fading)).cells
     return np.asarray(cells[..., Sum.EXPECTED].sum(axis=0))

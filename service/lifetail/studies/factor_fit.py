@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.arrays import FloatArray, IntArray
-from lifetail.bases.experienced import shape
+from lifetail.bases.experienced import fading_weights
 from lifetail.compiling import compiled
 from lifetail.errors import Invalid
 from lifetail.studies.adjustment import PRIOR_SD
@@ -103,8 +103,8 @@ def fit_jointly(
 ) -> JointFit:
     """Estimates the level (a, b) and the factors' coefficients together. Newton's method on a concave
     function, with steps short enough for exp. a and b start from `level`."""
-    count, at_death = len(means), shape(death_ages)
-    shapes = shape(np.arange((expected.youngest + np.diff(expected.bounds)).max()))
+    count, at_death = len(means), fading_weights(death_ages)
+    shapes = fading_weights(np.arange((expected.youngest + np.diff(expected.bounds)).max()))
     actual = np.concatenate([at_death.sum(axis=0), total_of(dead, at_death[:, 0], count)])
     precision = np.diag(np.append(PRIOR_SD, np.full(count, FACTOR_PRIOR_SD)) ** -2)
     # Taking the means off the z is the same as taking the sum of c times mean off a, and keeps them sparse.

@@ -10,7 +10,7 @@ from lifetail.analyses.charts import ChartQuery, chart
 from lifetail.analyses.forecasting.charts import fit_name
 from lifetail.analyses.forecasting.fit import FIT
 from lifetail.bases.basis import Basis
-from lifetail.bases.history import Course, Quantity, course, observed_course
+from lifetail.bases.history import Quantity, YearlyValues, observed_by_year, values_by_year
 from lifetail.bases.readings import along_cohort, require, ultimate_ages, years_with_rates
 from lifetail.errors import Invalid
 from lifetail.outputs.charts import bases, futures
@@ -112,7 +112,7 @@ def _observed(
     request, sample = fit.record.request, fit.value.sample
     series = context.open(request["dataset_id"], DATASET).single_ages(request["sex"])
     top = int(sample.ages[-1])
-    values = observed_course(series, context.open(projection_id, *BASES), top, quantity, age, years)
+    values = observed_by_year(series, context.open(projection_id, *BASES), top, quantity, age, years)
     fitted = np.isin(years.values(), sample.years) & (age in sample.ages)
     spliced = quantity == "life_expectancy" and np.isfinite(values).any()
     note = f"Past age {top}, the observed values take the projection's rates" if spliced else ""
@@ -141,17 +141,17 @@ def _history_lines(
     past: str,
     *,
     coverages: tuple[float, ...],
-) -> dict[str, Course]:
+) -> dict[str, YearlyValues]:
     """The lines of a history chart, by label: the central path up to the earliest last fitted year, and the
     trials from there."""
     if (turn := min(last_fitted, default=None)) is None:
-        return {"The basis": course(basis, quantity, age, years)}
+        return {"The basis": values_by_year(basis, quantity, age, years)}
     lines = {}
     if years.min <= turn:
-        lines[past] = course(basis, quantity, age, Span(years.min, min(turn, years.max)))
+        lines[past] = values_by_year(basis, quantity, age, Span(years.min, min(turn, years.max)))
     if years.max > turn:
         future = Span(max(turn, years.min), years.max)
-        lines["Mean of trials"] = course(basis, quantity, age, future, coverages)
+        lines["Mean of trials"] = values_by_year(basis, quantity, age, future, coverages)
     return lines
 
 

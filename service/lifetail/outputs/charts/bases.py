@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray
-from lifetail.bases.history import Course, Quantity
+from lifetail.bases.history import Quantity, YearlyValues
 from lifetail.bases.readings import Reading
 from lifetail.outputs.charts.canvas import GREY, Figure, boundary, label, line_styles, logarithmic
 from lifetail.outputs.charts.futures import DARK, SHADES, ages_reached
@@ -26,7 +26,7 @@ class Observed(NamedTuple):
 
 def history(
     figure: Figure,
-    lines: Mapping[str, Course],
+    lines: Mapping[str, YearlyValues],
     observed: Observed | None,
     quantity: Quantity,
     age: int,
@@ -36,13 +36,13 @@ def history(
     """Draws one age's q or life expectancy over time. `lines` are the stretches of one basis's path, by their
     labels."""
     axes = figure.subplots()
-    for title, course in lines.items():
-        for shade, (coverage, bounds) in zip(SHADES, course.bands.items(), strict=False):
+    for title, line in lines.items():
+        for shade, (coverage, bounds) in zip(SHADES, line.bands.items(), strict=False):
             axes.fill_between(
-                course.years, *bounds, color=shade, linewidth=0, label=f"{coverage:.0%} of trials"
+                line.years, *bounds, color=shade, linewidth=0, label=f"{coverage:.0%} of trials"
             )
-        style = {"linestyle": "--" if course.bands else "-", "marker": "_" * (len(course.years) == 1)}
-        axes.plot(course.years, course.mean, color=DARK, linewidth=1.3, label=title, **style)
+        style = {"linestyle": "--" if line.bands else "-", "marker": "_" * (len(line.years) == 1)}
+        axes.plot(line.years, line.mean, color=DARK, linewidth=1.3, label=title, **style)
     if observed:
         known = np.isfinite(observed.values)
         for shown, face, title in (
@@ -53,9 +53,9 @@ def history(
                 axes.plot(
                     observed.years[shown], observed.values[shown], "o", mec=GREY, mfc=face, ms=4, label=title
                 )
-    for course in lines.values():
-        if course.bands:
-            boundary(axes, course.years[0], f"Last fitted year, {course.years[0]}")
+    for line in lines.values():
+        if line.bands:
+            boundary(axes, line.years[0], f"Last fitted year, {line.years[0]}")
     label(axes, "Calendar year", _Q if quantity == "q" else "Years left to live, at one year's rates", note)
     axes.legend()
     return f"{'Mortality' if quantity == 'q' else 'Period life expectancy'} at age {age}: {name}"
