@@ -246,7 +246,7 @@ def _unchanged(value: Any) -> Any:
     return value
 
 
-def _draft(
+def portfolio_draft(
     name: str | None,
     book: PolicyColumns,
     notices: list[Notice],
@@ -268,7 +268,7 @@ def _draft(
     return Draft("portfolio", request, list(notices), summary.model_dump(mode="json"), pack(book.arrays))
 
 
-def _require_size(count: int, settings: Settings) -> None:
+def require_size(count: int, settings: Settings) -> None:
     settings.limit("max_policies", count, "policies in a portfolio")
     if not count:
         raise Invalid("no_policies", "There are no policies. Send at least one.")
@@ -280,8 +280,8 @@ def _from_files(
 ) -> Draft:
     source = sources["file"]
     if rules:
-        _refuse_flat_options(form)
-        return _by_rules(
+        refuse_flat_options(form)
+        return by_rules(
             rules, read_members(source, form.sheet, rules.rules), source, form, form.name or source.name
         )
     return read_policies(
@@ -290,17 +290,18 @@ def _from_files(
 
 
 def from_columns(read: PolicyFile, form: PortfolioFields, source: Source, settings: Settings) -> Draft:
+    """A portfolio from the columns that were read from a file."""
     read_revaluation(source, read, form.assumed_revaluation)
-    _require_size(len(read.row_numbers), settings)
+    require_size(len(read.row_numbers), settings)
     faults = Faults(read.labels)
     for row in read.ragged[:MOST_FAULTS]:
         faults.add(row, None, "The row's cells do not match the header. Look for a stray or lost separator.")
     book, notices = _encode(read, form, faults)
     faults.refuse("bad_policies", field="file", file=source.name)
-    return _draft(form.name or source.name, book, source.notices + notices, form, [source.reading])
+    return portfolio_draft(form.name or source.name, book, source.notices + notices, form, [source.reading])
 
 
-def _refuse_flat_options(options: PortfolioOptions) -> None:
+def refuse_flat_options(options: PortfolioOptions) -> None:
     if given := [name for name in FLAT_OPTIONS if getattr(options, name, None) is not None]:
         detail = (
             f"With rules_id, the rules alone say what the rows mean. Remove {', '.join(given)}, or state "
@@ -309,23 +310,28 @@ def _refuse_flat_options(options: PortfolioOptions) -> None:
         raise Invalid("conflicting_terms", detail, field=given[0])
 
 
-def _by_rules(
+def by_rules(
     rules: StoredRules, file: MemberFile, source: Source, options: PortfolioOptions, name: str | None
 ) -> Draft:
-    _require_size(len(file.row_numbers), source.settings)
+    require_size(len(file.row_numbers), source.settings)
     cells, sent = cells_of(source, file, rules.rules), bool(source.content)
     where = {"field": source.part, "file": source.name if sent else None}
     book, groups, notices = import_members(rules, file, cells, source.settings, where)
-    return _draft(name, book, source.notices + notices, options, [source.reading] * sent, groups)
+    return portfolio_draft(name, book, source.notices + notices, options, [source.reading] * sent, groups)
 
 
 def _from_json(body: PortfolioBody, settings: Settings, rules: StoredRules | None = None) -> Draft:
-    _require_size(len(body.rows), settings)
-    rows: list[Any] = body.rows
+    require_size(len(body.rows), settings)
     if rules:
-        _refuse_flat_options(body)
+        refuse_flat_options(body)
         source = json_source("rows", settings)
-        return _by_rules(rules, members_in(source, rows, rules.rules), source, body, body.name)
+        return by_rules(rules, members_in(source, body.rows, rules.rules), source, body, body.name)
+    return from_rows(body)
+
+
+def from_rows(body: PortfolioBody) -> Draft:
+    """A portfolio from policies that came as JSON."""
+    rows: list[Any] = body.rows
     faults = Faults()
     for number, row in enumerate(rows, 1):
         for name, value in row.items() if isinstance(row, dict) else [(None, None)]:
@@ -348,7 +354,7 @@ def _from_json(body: PortfolioBody, settings: Settings, rules: StoredRules | Non
     faults.refuse("bad_policies", field="rows")
     if read.questions:
         raise read.questions[0]
-    return _draft(body.name, book, notices, body, [])
+    return portfolio_draft(body.name, book, notices, body, [])
 
 
 def _decode(record: Record, arrays: Arrays, library: Library) -> PolicyColumns:
