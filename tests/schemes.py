@@ -14,7 +14,8 @@ from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.analyses.valuation.reconciliation import RECONCILIATIONS
 from lifetail.analyses.valuation.valuation import VALUATIONS
 from lifetail.resources.library import Context, Opened
-from lifetail.resources.portfolios import PORTFOLIO, PORTFOLIOS, PortfolioBody, PortfolioFields
+from lifetail.resources.portfolio_schema import PortfolioBody, PortfolioFields
+from lifetail.resources.portfolios import PORTFOLIO, PORTFOLIOS
 from lifetail.resources.rules import RULE_SETS, RULES
 from lifetail.resources.rules_schema import RulesDocument
 from lifetail.resources.schema import refusal_of

@@ -15,7 +15,8 @@ from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.bases.table import AgeGrid, TableBasis
 from lifetail.errors import Invalid
 from lifetail.resources.policy_columns import PolicyColumns
-from lifetail.resources.portfolios import PORTFOLIOS, PortfolioFields
+from lifetail.resources.portfolio_schema import PortfolioFields
+from lifetail.resources.portfolios import PORTFOLIOS
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.rules import RULE_SETS, StoredRules, rules_in
 from lifetail.resources.rules_draft import draft_from_file

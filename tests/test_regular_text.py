@@ -11,7 +11,8 @@ from lifetail.readers.decoding import text
 from lifetail.readers.decoding.columns import CodedRows, cells_at, columns_of
 from lifetail.readers.people.rows import body_rows
 from lifetail.readers.source import Hints, Source
-from lifetail.resources.portfolios import PORTFOLIOS, PortfolioFields
+from lifetail.resources.portfolio_schema import PortfolioFields
+from lifetail.resources.portfolios import PORTFOLIOS
 from lifetail.settings import Settings
 from lifetail.store.records import unpack
 

@@ -14,7 +14,8 @@ from lifetail.api.node import node_of
 from lifetail.api.openapi import upload_body
 from lifetail.api.uploads import require_json, require_parts
 from lifetail.resources.library import Library
-from lifetail.resources.portfolios import PORTFOLIOS, PortfolioBody, PortfolioFields
+from lifetail.resources.portfolio_schema import PortfolioBody, PortfolioFields
+from lifetail.resources.portfolios import PORTFOLIOS
 from lifetail.resources.rules import RULE_SETS
 from lifetail.resources.rules_draft import draft_from_file, draft_from_json
 from lifetail.resources.rules_schema import RulesDocument

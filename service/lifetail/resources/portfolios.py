@@ -1,10 +1,10 @@
 """Portfolios: books of policies, to be valued on any bases."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import AliasChoices, Field, SkipValidation, field_validator
+from pydantic import Field
 
 from lifetail.arrays import BoolArray, distinct
 from lifetail.errors import Invalid, Notice
@@ -13,13 +13,12 @@ from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.members import MemberFile, cells_of, json_source, members_in, read_members
 from lifetail.readers.people.cautions import warn_of_amounts
-from lifetail.readers.people.cells import UNITS
 from lifetail.readers.people.trade_names import trade_name
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.increases import read_revaluation
 from lifetail.readers.policies.reading import read_policies
 from lifetail.readers.source import FileReading, Source
-from lifetail.resources.kinds import Upload, UploadFields, View, unit_field
+from lifetail.resources.kinds import Upload, View
 from lifetail.resources.library import Context, Library, Stored
 from lifetail.resources.policy_checks import check_policies
 from lifetail.resources.policy_columns import (
@@ -33,103 +32,24 @@ from lifetail.resources.policy_columns import (
     encode_kept,
 )
 from lifetail.resources.policy_members import Restatement, numbered
+from lifetail.resources.portfolio_schema import (
+    FLAT_OPTIONS,
+    PortfolioBody,
+    PortfolioFields,
+    PortfolioOptions,
+    PortfolioSummary,
+)
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.ruled_import import GroupTotals, import_members
 from lifetail.resources.rules import StoredRules, open_rules
-from lifetail.resources.schema import Id, PagedRowsQuery, RowsOfPeople, Schema, Text, example
-from lifetail.resources.terms import Frequency, Timing
+from lifetail.resources.schema import PagedRowsQuery, RowsOfPeople
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.spelling import suggestion
 from lifetail.store import rights
 from lifetail.store.records import Arrays, Draft, Record, pack
 
-FLAT_OPTIONS = (
-    "frequency",
-    "timing",
-    "proportion_married",
-    "spouse_age_gap",
-    "assumed_revaluation",
-    "unit",
-    "columns",
-)
 _USUAL_TERMS = {"frequency": 12, "timing": "advance"}
-
-
-class PortfolioOptions(Schema):
-    rules_id: Id | None = None
-    """Rules that say which benefits each row has. The rows then have the rules' own columns, and nothing is
-    guessed from a label. Default: each row has the flat terms of one policy."""
-    frequency: Frequency | None = None
-    """Payments a year, for policies that do not say. Default: 12 with a warning, if no policy says."""
-    timing: Timing | None = None
-    """Timing of payments, for policies that do not say. Default: advance with a warning, if no policy
-    says."""
-
-    proportion_married: float | None = Field(None, ge=0, le=1)
-    """For policies with a reversion and no second life: the chance of a spouse, as a fraction, unless the
-    policy has its own. 0 is no spouse. Default: such policies are refused."""
-    spouse_age_gap: float | None = Field(None, ge=-30, le=30)
-    """Years by which the man is older than the woman, where a spouse is assumed. It has no default."""
-
-    @field_validator("frequency", mode="before")
-    @classmethod
-    def _from_form(cls, value: Any) -> Any:
-        return int(value) if isinstance(value, str) and value.isdecimal() else value
-
-
-class PortfolioFields(PortfolioOptions, UploadFields):
-    row_limit: ClassVar[str] = "max_policies"
-
-    unit: Annotated[Text | None, unit_field(UNITS)] = None
-    """What columns are given in, as in `annual_amount=thousands;escalation=percent`. Default: as their cells
-    and labels say."""
-    sheet: Text | None = None
-    """The sheet that holds the policies. Default: the only one with their columns."""
-    date_order: Literal["dmy", "mdy"] | None = None
-    """Whether 03/04/1950 has the day or the month first. Default: as the other dates in the file show."""
-    assumed_revaluation: float | None = Field(None, ge=0, le=0.2)
-    """The yearly rate, as a fraction, for a revaluation that names an index. Default: that is refused."""
-
-
-class PortfolioBody(PortfolioOptions):
-    model_config = example(
-        {
-            "name": "Synthetic book",
-            "rows": [
-                {
-                    "policy_id": "A1",
-                    "sex": "male",
-                    "age": 70,
-                    "annual_amount": 12000,
-                    "frequency": 12,
-                    "timing": "advance",
-                }
-            ],
-        }
-    )
-
-    name: Text | None = None
-    """A label of your own. Default: none."""
-    rows: list[SkipValidation[PolicyRow]] = Field(validation_alias=AliasChoices("rows", "policies"))
-    """The policies, or with rules_id objects of the rules' own columns. Faults count the first as row 1."""
-
-
-class PortfolioSummary(Schema):
-    name: str | None
-    """The caller's label, or the file's name."""
-    policies: int
-    """Number of policies."""
-    total_annual_amount: float
-    """Sum of their yearly amounts, in money."""
-    bases: list[str]
-    """The keys that a valuation's bases must have."""
-    reading: list[FileReading]
-    """How the file was read, and what was left out."""
-    rules_id: str | None = None
-    """The rules that it was read by, if any."""
-    groups: list[GroupTotals] = Field([])
-    """With rules, the control totals of each group, to check against the administrator's."""
 
 
 def basis_keys(book: PolicyColumns) -> list[str]:

@@ -18,13 +18,8 @@ from lifetail.readers.source import Source
 from lifetail.resources.drafted_benefits import Restated, differences
 from lifetail.resources.drafted_values import FlatRows, key_text, labels_in, reference
 from lifetail.resources.policy_columns import COLUMN_TYPES, PolicyColumns
-from lifetail.resources.portfolios import (
-    FLAT_OPTIONS,
-    PORTFOLIOS,
-    PortfolioBody,
-    PortfolioFields,
-    from_columns,
-)
+from lifetail.resources.portfolio_schema import FLAT_OPTIONS, PortfolioBody, PortfolioFields
+from lifetail.resources.portfolios import PORTFOLIOS, from_columns
 from lifetail.resources.rules import LARGEST_DOCUMENT, StoredRules, rules_in
 from lifetail.resources.rules_schema import MOST_COLUMNS, MOST_GROUPS, RulesDocument
 from lifetail.resources.schema import refusal_of
