@@ -15,10 +15,11 @@ from lifetail.analyses.valuation.reconciliation import RECONCILIATIONS
 from lifetail.analyses.valuation.valuation import VALUATIONS
 from lifetail.resources.library import Context, Opened
 from lifetail.resources.portfolio_schema import PortfolioBody, PortfolioFields
-from lifetail.resources.portfolios import PORTFOLIO, PORTFOLIOS
+from lifetail.resources.portfolios import PORTFOLIOS
 from lifetail.resources.rules import RULE_SETS, RULES
 from lifetail.resources.rules_schema import RulesDocument
 from lifetail.resources.schema import refusal_of
+from lifetail.resources.stored_portfolio import PORTFOLIO
 from lifetail.settings import Settings
 from lifetail.store.records import unpack
 from tests.harness import ROOT

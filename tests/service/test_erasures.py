@@ -24,7 +24,7 @@ from lifetail.errors import Conflict
 from lifetail.jobs import queue
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Library
-from lifetail.resources.portfolios import PORTFOLIO
+from lifetail.resources.stored_portfolio import PORTFOLIO
 from lifetail.settings import Settings
 from lifetail.store import records
 from lifetail.store.embedded import running_url

@@ -1,6 +1,6 @@
 """Portfolios: books of policies, to be valued on any bases."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,9 @@ from lifetail.readers.people.trade_names import trade_name
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.increases import read_revaluation
 from lifetail.readers.policies.reading import read_policies
-from lifetail.readers.source import FileReading, Source
+from lifetail.readers.source import Source
 from lifetail.resources.kinds import Upload, View
-from lifetail.resources.library import Context, Library, Stored
+from lifetail.resources.library import Context
 from lifetail.resources.policy_checks import check_policies
 from lifetail.resources.policy_columns import (
     COLUMN_TYPES,
@@ -39,21 +39,17 @@ from lifetail.resources.portfolio_schema import (
     PortfolioOptions,
     PortfolioSummary,
 )
-from lifetail.resources.ruled_columns import RuledColumns
-from lifetail.resources.ruled_import import GroupTotals, import_members
+from lifetail.resources.ruled_import import import_members
 from lifetail.resources.rules import StoredRules, open_rules
 from lifetail.resources.schema import PagedRowsQuery, RowsOfPeople
+from lifetail.resources.stored_portfolio import PORTFOLIO, portfolio_draft, require_size
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.spelling import suggestion
 from lifetail.store import rights
-from lifetail.store.records import Arrays, Draft, Record, pack
+from lifetail.store.records import Draft, Record
 
 _USUAL_TERMS = {"frequency": 12, "timing": "advance"}
-
-
-def basis_keys(book: PolicyColumns) -> list[str]:
-    return sorted({key for name in ("basis", "second_basis") for key in book.distinct(name)} - {None})
 
 
 def _encode(
@@ -166,34 +162,6 @@ def _unchanged(value: Any) -> Any:
     return value
 
 
-def portfolio_draft(
-    name: str | None,
-    book: PolicyColumns,
-    notices: list[Notice],
-    options: PortfolioOptions,
-    reading: list[FileReading],
-    groups: Sequence[GroupTotals] = (),
-) -> Draft:
-    total = float(book.numbers("annual_amount", slice(None)).cumsum()[-1])
-    summary = PortfolioSummary(
-        name=name,
-        policies=len(book),
-        total_annual_amount=total,
-        bases=basis_keys(book)[:1000],
-        reading=reading,
-        rules_id=options.rules_id,
-        groups=list(groups),
-    )
-    request = options.model_dump(mode="json", exclude={"rows", "dry_run"})
-    return Draft("portfolio", request, list(notices), summary.model_dump(mode="json"), pack(book.arrays))
-
-
-def require_size(count: int, settings: Settings) -> None:
-    settings.limit("max_policies", count, "policies in a portfolio")
-    if not count:
-        raise Invalid("no_policies", "There are no policies. Send at least one.")
-
-
 @collector_paused()
 def _from_files(
     form: PortfolioFields, sources: dict[str, Source], settings: Settings, rules: StoredRules | None = None
@@ -275,13 +243,6 @@ def from_rows(body: PortfolioBody) -> Draft:
     if read.questions:
         raise read.questions[0]
     return portfolio_draft(body.name, book, notices, body, [])
-
-
-def _decode(record: Record, arrays: Arrays, library: Library) -> PolicyColumns:
-    return (RuledColumns if "rules" in arrays else PolicyColumns)(arrays)
-
-
-PORTFOLIO = Stored("portfolio", _decode)
 
 
 class StoredPolicy(PolicyRow):

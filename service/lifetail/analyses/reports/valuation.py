@@ -32,9 +32,9 @@ from lifetail.outputs.pages.wording import (
 )
 from lifetail.resources.library import Context, Library
 from lifetail.resources.policy_columns import PolicyColumns
-from lifetail.resources.portfolios import PORTFOLIO
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.screening import hides_persons
+from lifetail.resources.stored_portfolio import PORTFOLIO
 from lifetail.store.records import Record
 
 Money = Callable[[float], str]

@@ -15,9 +15,9 @@ from lifetail.resources.library import Context
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.policy_columns import COLUMN_TYPES, PolicyColumns, default_of
 from lifetail.resources.policy_records import PREFIXES
-from lifetail.resources.portfolios import PORTFOLIO
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.schema import Id, Schema
+from lifetail.resources.stored_portfolio import PORTFOLIO
 from lifetail.resources.terms import ContractTerms, LifeTerms
 from lifetail.store.records import Record
 

@@ -35,11 +35,11 @@ from lifetail.resources.kinds import View
 from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Context
 from lifetail.resources.market import MarketTerms
-from lifetail.resources.portfolios import basis_keys
 from lifetail.resources.products import PRODUCT, PricingAssumptions, Product
 from lifetail.resources.row_faults import RowFaults
 from lifetail.resources.ruled_import import import_members, lost_to_blanks
 from lifetail.resources.schema import plain
+from lifetail.resources.stored_portfolio import basis_keys
 from lifetail.resources.titles import Subject, listed
 from lifetail.store import rights
 

@@ -36,10 +36,10 @@ from lifetail.resources.erased_rows import require_someone
 from lifetail.resources.kinds import View
 from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Context
-from lifetail.resources.portfolios import PORTFOLIO, basis_keys
 from lifetail.resources.products import PRODUCT, PricingAssumptions
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.screening import LARGE
+from lifetail.resources.stored_portfolio import PORTFOLIO, basis_keys
 from lifetail.resources.titles import Subject, counted, listed
 from lifetail.store import rights
 from lifetail.store.records import Arrays

@@ -13,7 +13,6 @@ from lifetail.outputs.charts import capital, cash_flows, futures
 from lifetail.resources.kinds import View
 from lifetail.resources.library import Context, Stored
 from lifetail.resources.policy_columns import GROUP
-from lifetail.resources.portfolios import PORTFOLIO
 from lifetail.resources.provenance import provenance
 from lifetail.resources.schema import (
     PagedRowsQuery,
@@ -21,6 +20,7 @@ from lifetail.resources.schema import (
     RowsQuery,
     Schema,
 )
+from lifetail.resources.stored_portfolio import PORTFOLIO
 from lifetail.store import rights
 from lifetail.store.records import Arrays, Record, lineage
 
