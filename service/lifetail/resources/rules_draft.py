@@ -17,9 +17,10 @@ from lifetail.readers.policies.reading import read_policies
 from lifetail.readers.source import Source
 from lifetail.resources.drafted_benefits import Restated, differences
 from lifetail.resources.drafted_values import FlatRows, key_text, labels_in, reference
+from lifetail.resources.flat_portfolios import from_columns
 from lifetail.resources.policy_columns import COLUMN_TYPES, PolicyColumns
 from lifetail.resources.portfolio_schema import FLAT_OPTIONS, PortfolioBody, PortfolioFields
-from lifetail.resources.portfolios import PORTFOLIOS, from_columns
+from lifetail.resources.portfolios import PORTFOLIOS
 from lifetail.resources.rules import LARGEST_DOCUMENT, StoredRules, rules_in
 from lifetail.resources.rules_schema import MOST_COLUMNS, MOST_GROUPS, RulesDocument
 from lifetail.resources.schema import refusal_of
