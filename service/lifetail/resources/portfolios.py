@@ -4,9 +4,8 @@ from typing import Any
 
 from pydantic import Field
 
-from lifetail.errors import Invalid
 from lifetail.processes import collector_paused
-from lifetail.readers.members import MemberFile, cells_of, json_source, members_in, read_members
+from lifetail.readers.members import json_source, members_in, read_members
 from lifetail.readers.policies.reading import read_policies
 from lifetail.readers.source import Source
 from lifetail.resources.flat_portfolios import from_columns, from_rows
@@ -18,16 +17,14 @@ from lifetail.resources.policy_columns import (
     PolicyRow,
 )
 from lifetail.resources.portfolio_schema import (
-    FLAT_OPTIONS,
     PortfolioBody,
     PortfolioFields,
-    PortfolioOptions,
     PortfolioSummary,
 )
-from lifetail.resources.ruled_import import import_members
+from lifetail.resources.ruled_portfolios import by_rules, refuse_flat_options
 from lifetail.resources.rules import StoredRules, open_rules
 from lifetail.resources.schema import PagedRowsQuery, RowsOfPeople
-from lifetail.resources.stored_portfolio import PORTFOLIO, portfolio_draft, require_size
+from lifetail.resources.stored_portfolio import PORTFOLIO, require_size
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.store import rights
@@ -47,25 +44,6 @@ def _from_files(
     return read_policies(
         source, form.sheet, COLUMN_TYPES, lambda read: from_columns(read, form, source, settings)
     )
-
-
-def refuse_flat_options(options: PortfolioOptions) -> None:
-    if given := [name for name in FLAT_OPTIONS if getattr(options, name, None) is not None]:
-        detail = (
-            f"With rules_id, the rules alone say what the rows mean. Remove {', '.join(given)}, or state "
-            "that in them."
-        )
-        raise Invalid("conflicting_terms", detail, field=given[0])
-
-
-def by_rules(
-    rules: StoredRules, file: MemberFile, source: Source, options: PortfolioOptions, name: str | None
-) -> Draft:
-    require_size(len(file.row_numbers), source.settings)
-    cells, sent = cells_of(source, file, rules.rules), bool(source.content)
-    where = {"field": source.part, "file": source.name if sent else None}
-    book, groups, notices = import_members(rules, file, cells, source.settings, where)
-    return portfolio_draft(name, book, source.notices + notices, options, [source.reading] * sent, groups)
 
 
 def _from_json(body: PortfolioBody, settings: Settings, rules: StoredRules | None = None) -> Draft:
