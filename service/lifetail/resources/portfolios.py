@@ -1,34 +1,27 @@
 """Portfolios: books of policies, to be valued on any bases."""
 
-from typing import Any
-
-from pydantic import Field
-
 from lifetail.processes import collector_paused
 from lifetail.readers.members import json_source, members_in, read_members
 from lifetail.readers.policies.reading import read_policies
 from lifetail.readers.source import Source
 from lifetail.resources.flat_portfolios import from_columns, from_rows
 from lifetail.resources.kinds import Upload, View
-from lifetail.resources.library import Context
 from lifetail.resources.policy_columns import (
     COLUMN_TYPES,
-    GROUP,
-    PolicyRow,
 )
 from lifetail.resources.portfolio_schema import (
     PortfolioBody,
     PortfolioFields,
     PortfolioSummary,
 )
+from lifetail.resources.portfolio_views import Policies, policies
 from lifetail.resources.ruled_portfolios import by_rules, refuse_flat_options
 from lifetail.resources.rules import StoredRules, open_rules
-from lifetail.resources.schema import PagedRowsQuery, RowsOfPeople
-from lifetail.resources.stored_portfolio import PORTFOLIO, require_size
+from lifetail.resources.stored_portfolio import require_size
 from lifetail.resources.titles import Subject, counted
 from lifetail.settings import Settings
 from lifetail.store import rights
-from lifetail.store.records import Draft, Record
+from lifetail.store.records import Draft
 
 
 @collector_paused()
@@ -53,34 +46,6 @@ def _from_json(body: PortfolioBody, settings: Settings, rules: StoredRules | Non
         source = json_source("rows", settings)
         return by_rules(rules, members_in(source, body.rows, rules.rules), source, body, body.name)
     return from_rows(body)
-
-
-class StoredPolicy(PolicyRow):
-    group: str | None = Field(None, exclude_if=lambda group: group is None)
-    """With rules, the member's group. The row then has no terms of payment, and its annual_amount is the sum
-    of the annuities that do not wait for a death, as they are stated."""
-
-
-class Policies(RowsOfPeople):
-    rows: list[StoredPolicy]
-    """In the order given, with the columns that were given."""
-    next_cursor: str | None
-    """The cursor of the next page. Null on the last."""
-
-
-def policies(record: Record, query: PagedRowsQuery, context: Context) -> dict[str, Any]:
-    """The policies as they were read."""
-    book = context.open(record.id, PORTFOLIO)
-    part, cursor = query.page(len(book))
-    names = [
-        name
-        for name in dict.fromkeys(["policy_id", GROUP, "sex", *COLUMN_TYPES])
-        if f"{name}.values" in book.arrays
-    ]
-    return {
-        "rows": (dict(zip(names, row, strict=True)) for row in book.rows(names, part)),
-        "next_cursor": cursor,
-    }
 
 
 def _title(subject: Subject) -> str:
