@@ -15,7 +15,7 @@ from lifetail.resources.portfolio_schema import (
     PortfolioSummary,
 )
 from lifetail.resources.portfolio_views import Policies, policies
-from lifetail.resources.ruled_portfolios import by_rules, refuse_flat_options
+from lifetail.resources.ruled_portfolios import by_rules
 from lifetail.resources.rules import StoredRules, open_rules
 from lifetail.resources.stored_portfolio import require_size
 from lifetail.resources.titles import Subject, counted
@@ -30,9 +30,12 @@ def _from_files(
 ) -> Draft:
     source = sources["file"]
     if rules:
-        refuse_flat_options(form)
         return by_rules(
-            rules, read_members(source, form.sheet, rules.rules), source, form, form.name or source.name
+            rules,
+            lambda: read_members(source, form.sheet, rules.rules),
+            source,
+            form,
+            form.name or source.name,
         )
     return read_policies(
         source, form.sheet, COLUMN_TYPES, lambda read: from_columns(read, form, source, settings)
@@ -42,9 +45,8 @@ def _from_files(
 def _from_json(body: PortfolioBody, settings: Settings, rules: StoredRules | None = None) -> Draft:
     require_size(len(body.rows), settings)
     if rules:
-        refuse_flat_options(body)
         source = json_source("rows", settings)
-        return by_rules(rules, members_in(source, body.rows, rules.rules), source, body, body.name)
+        return by_rules(rules, lambda: members_in(source, body.rows, rules.rules), source, body, body.name)
     return from_rows(body)
 
 

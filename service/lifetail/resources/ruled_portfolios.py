@@ -1,5 +1,7 @@
 """Importing a portfolio by stored rules, which say what benefits each row has."""
 
+from collections.abc import Callable
+
 from lifetail.errors import Invalid
 from lifetail.readers.members import MemberFile, cells_of
 from lifetail.readers.source import Source
@@ -13,7 +15,7 @@ from lifetail.resources.stored_portfolio import portfolio_draft, require_size
 from lifetail.store.records import Draft
 
 
-def refuse_flat_options(options: PortfolioOptions) -> None:
+def _refuse_flat_options(options: PortfolioOptions) -> None:
     if given := [name for name in FLAT_OPTIONS if getattr(options, name, None) is not None]:
         detail = (
             f"With rules_id, the rules alone say what the rows mean. Remove {', '.join(given)}, or state "
@@ -23,8 +25,15 @@ def refuse_flat_options(options: PortfolioOptions) -> None:
 
 
 def by_rules(
-    rules: StoredRules, file: MemberFile, source: Source, options: PortfolioOptions, name: str | None
+    rules: StoredRules,
+    read: Callable[[], MemberFile],
+    source: Source,
+    options: PortfolioOptions,
+    name: str | None,
 ) -> Draft:
+    """A portfolio of the members that `read` gives. Options of flat terms are refused before it is called."""
+    _refuse_flat_options(options)
+    file = read()
     require_size(len(file.row_numbers), source.settings)
     cells, sent = cells_of(source, file, rules.rules), bool(source.content)
     where = {"field": source.part, "file": source.name if sent else None}
