@@ -24,11 +24,7 @@ from lifetail.resources.policy_columns import (
     encode_kept,
 )
 from lifetail.resources.policy_members import Restatement, numbered
-from lifetail.resources.portfolio_schema import (
-    PortfolioBody,
-    PortfolioFields,
-    PortfolioOptions,
-)
+from lifetail.resources.portfolio_schema import PortfolioBody, PortfolioFields, PortfolioOptions
 from lifetail.resources.stored_portfolio import portfolio_draft, require_size
 from lifetail.settings import Settings
 from lifetail.spelling import suggestion

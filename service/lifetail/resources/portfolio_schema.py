@@ -7,9 +7,7 @@ from pydantic import AliasChoices, Field, SkipValidation, field_validator
 from lifetail.readers.people.cells import UNITS
 from lifetail.readers.source import FileReading
 from lifetail.resources.kinds import UploadFields, unit_field
-from lifetail.resources.policy_columns import (
-    PolicyRow,
-)
+from lifetail.resources.policy_columns import PolicyRow
 from lifetail.resources.ruled_import import GroupTotals
 from lifetail.resources.schema import Id, Schema, Text, example
 from lifetail.resources.terms import Frequency, Timing

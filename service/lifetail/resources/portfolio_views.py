@@ -5,11 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from lifetail.resources.library import Context
-from lifetail.resources.policy_columns import (
-    COLUMN_TYPES,
-    GROUP,
-    PolicyRow,
-)
+from lifetail.resources.policy_columns import COLUMN_TYPES, GROUP, PolicyRow
 from lifetail.resources.schema import PagedRowsQuery, RowsOfPeople
 from lifetail.resources.stored_portfolio import PORTFOLIO
 from lifetail.store.records import Record

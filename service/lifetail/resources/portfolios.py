@@ -6,14 +6,8 @@ from lifetail.readers.policies.reading import read_policies
 from lifetail.readers.source import Source
 from lifetail.resources.flat_portfolios import from_columns, from_rows
 from lifetail.resources.kinds import Upload, View
-from lifetail.resources.policy_columns import (
-    COLUMN_TYPES,
-)
-from lifetail.resources.portfolio_schema import (
-    PortfolioBody,
-    PortfolioFields,
-    PortfolioSummary,
-)
+from lifetail.resources.policy_columns import COLUMN_TYPES
+from lifetail.resources.portfolio_schema import PortfolioBody, PortfolioFields, PortfolioSummary
 from lifetail.resources.portfolio_views import Policies, policies
 from lifetail.resources.ruled_portfolios import by_rules
 from lifetail.resources.rules import StoredRules, open_rules

@@ -5,10 +5,7 @@ from collections.abc import Callable
 from lifetail.errors import Invalid
 from lifetail.readers.members import MemberFile, cells_of
 from lifetail.readers.source import Source
-from lifetail.resources.portfolio_schema import (
-    FLAT_OPTIONS,
-    PortfolioOptions,
-)
+from lifetail.resources.portfolio_schema import FLAT_OPTIONS, PortfolioOptions
 from lifetail.resources.ruled_import import import_members
 from lifetail.resources.rules import StoredRules
 from lifetail.resources.stored_portfolio import portfolio_draft, require_size

@@ -5,13 +5,8 @@ from collections.abc import Sequence
 from lifetail.errors import Invalid, Notice
 from lifetail.readers.source import FileReading
 from lifetail.resources.library import Library, Stored
-from lifetail.resources.policy_columns import (
-    PolicyColumns,
-)
-from lifetail.resources.portfolio_schema import (
-    PortfolioOptions,
-    PortfolioSummary,
-)
+from lifetail.resources.policy_columns import PolicyColumns
+from lifetail.resources.portfolio_schema import PortfolioOptions, PortfolioSummary
 from lifetail.resources.ruled_columns import RuledColumns
 from lifetail.resources.ruled_import import GroupTotals
 from lifetail.settings import Settings
