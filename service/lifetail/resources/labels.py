@@ -50,7 +50,7 @@ def check_label(library: Library, name: str, sort: Sort, field: str) -> None:
 
 class Resolver:
     """Replaces labels by ids. Every request that it is given sees the same entries. It asks the database for
-    them when it first meets a label, unless it is `trusting` this process's copy, which is for work done
+    them when it first meets a label, unless it is `trusting` this process's copy, as it does under
     `from_cache_only`."""
 
     def __init__(self, library: Library, *, trusting: bool = False) -> None:

@@ -72,8 +72,8 @@ class RebuildResult(DerivedResult):
 
 
 def _deaths(data: Dataset, sex: Sex, request: RebuildRequest) -> tuple[int, FloatArray]:
-    """The first age, and deaths as (ages, the dataset's years to the last). An open group dies at its
-    first age."""
+    """The first age, and deaths as (ages, the dataset's years to the last). An open group's deaths count at
+    its first age."""
     layer, series = (
         data.sexes.index(sex),
         data.series(sex, Span(max(request.from_age - request.ratio_years, 0), 150)),

@@ -153,8 +153,8 @@ def _value_part(request: ReconciliationRequest, part: Arrays, context: Context) 
 
 
 def _check_parts(results: list[Arrays], context: Context) -> None:
-    """Refuses if a stage has policies that cannot be valued, and adds the stages' warnings. A warning that
-    either valuation has is not given again."""
+    """Refuses if either book has policies that the first valuation's bases cannot value, and adds the second
+    book's warnings. A warning that either valuation has is not given again."""
     for stage, subject in enumerate(("first book at the second date", "second book")):
         findings = Findings.joined(one["findings"] for one in results if one["stage"] == stage)
         try:
