@@ -12,7 +12,7 @@ from lifetail.api import problems
 from lifetail.api.access import needs, shown
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json
-from lifetail.api.collections import LONGEST_WAIT, id_parameter, route_names, settled
+from lifetail.api.collections import LONGEST_WAIT, id_parameter, route_names, when_ended
 from lifetail.api.envelopes import path_of, present, resource_model
 from lifetail.api.node import node_of
 from lifetail.api.openapi import json_body
@@ -52,7 +52,7 @@ def add_analysis(app: FastAPI, analysis: Analysis) -> None:
         node = node_of(request)
         body = await read_json(request, node.settings)
         resource_id = await node.digest(_submit, body, analysis.name, Caller.of(request, once))
-        record = await settled(node, analysis, resource_id, query.wait)
+        record = await when_ended(node, analysis, resource_id, query.wait)
         return _outcome(analysis, await run_in_threadpool(shown, request, record))
 
     @app.post(

@@ -66,7 +66,7 @@ def other_formats(query: type[Schema]) -> dict[int | str, dict[str, Any]]:
     return {200: {"content": {MEDIA_TYPES[name]: {} for name in names if name != "json"}}}
 
 
-async def settled(node: Node, kind: Kind, resource_id: str, wait: float) -> Record:
+async def when_ended(node: Node, kind: Kind, resource_id: str, wait: float) -> Record:
     """The resource once it has ended, or as it stands after `wait` seconds."""
     started = time.monotonic()
     while True:
@@ -102,7 +102,7 @@ def add_collection(app: FastAPI, kind: Kind) -> None:
     @needs(rights.READ)
     async def get(request: Request, id: identifier, query: Annotated[query_model, Query()]) -> Response:
         node = node_of(request)
-        record = await settled(node, kind, id, getattr(query, "wait", 0))
+        record = await when_ended(node, kind, id, getattr(query, "wait", 0))
         if query.format == "json":
             return answer(present(await run_in_threadpool(shown, request, record)))
         export = KINDS[record.kind], id, query.table, query.format

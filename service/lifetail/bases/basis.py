@@ -117,7 +117,7 @@ def without_closing(notices: Iterable[Notice]) -> list[Notice]:
     return [notice for notice in notices if notice.code not in ("table_closed", "table_cut_short")]
 
 
-def comparability(bases: Iterable[Basis]) -> list[Notice]:
+def comparability_warnings(bases: Iterable[Basis]) -> list[Notice]:
     """Warns of differences between bases that matter when their trials are added up."""
     simulated = [basis for basis in bases if basis.trials]
     notices: list[Notice] = []
@@ -139,6 +139,6 @@ def comparability(bases: Iterable[Basis]) -> list[Notice]:
     return notices
 
 
-def apart(bases: Iterable[Basis]) -> tuple[Risk, ...]:
+def separate_risks(bases: Iterable[Basis]) -> tuple[Risk, ...]:
     """The risks whose spread must be worked out by itself, to say how much of the whole each is."""
     return (Risk.LEVEL, Risk.TREND) if any(Risk.LEVEL in basis.risks for basis in bases) else ()

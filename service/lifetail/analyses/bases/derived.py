@@ -9,7 +9,7 @@ from lifetail.analyses.bases.opening import StoredSources, sex_of
 from lifetail.analyses.bases.projected import prepare_projected, run_projected, title_projected
 from lifetail.analyses.bases.projected_request import Projected
 from lifetail.analyses.bases.result import BasisResult
-from lifetail.bases.basis import comparability
+from lifetail.bases.basis import comparability_warnings
 from lifetail.bases.derived import Recipe
 from lifetail.bases.recipes import AnyRecipe
 from lifetail.errors import InheritedWarning
@@ -42,7 +42,7 @@ def _sex(recipe: Recipe, part_ids: list[str], context: Context) -> Sex | None:
 
 def _derive(recipe: Recipe, context: Context) -> BasisResult:
     basis = recipe.build(sources := StoredSources(context))
-    context.notices += [*basis.notices, *comparability(basis.parts)]
+    context.notices += [*basis.notices, *comparability_warnings(basis.parts)]
     return BasisResult(
         part_ids=sources.part_ids,
         sex=_sex(recipe, sources.part_ids, context),

@@ -95,7 +95,7 @@ def open_by_key(ids: Mapping[str, str], needed: Sequence[str], context: Context)
     return bases
 
 
-def swapped(ids: Mapping[str, str], needed: Sequence[str], library: Library) -> Iterator[Notice]:
+def swapped_sex_warnings(ids: Mapping[str, str], needed: Sequence[str], library: Library) -> Iterator[Notice]:
     for sex, other in permutations(("female", "male")):
         if sex in needed and sex_of(ids[sex], library) == other:
             message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."

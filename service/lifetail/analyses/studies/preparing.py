@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from lifetail.analyses.bases.opening import open_by_key, swapped
+from lifetail.analyses.bases.opening import open_by_key, swapped_sex_warnings
 from lifetail.analyses.studies.factor_checks import check_factors, check_increase
 from lifetail.analyses.studies.request import ResolvedStudy, StudyRequest
 from lifetail.bases.basis import Basis
@@ -126,7 +126,7 @@ def prepare(request: StudyRequest, context: Context) -> ResolvedStudy:
     source = open_source(request, context)
     keys = source.key.names if isinstance(source, LifeRecords) else list(request.bases)
     bases = open_by_key(request.bases, keys, context)
-    context.notices += swapped(request.bases, keys, context.library)
+    context.notices += swapped_sex_warnings(request.bases, keys, context.library)
     if isinstance(source, LifeRecords):
         _check_lives(request, source)
         dates = _dates_of_lives(request, source, bases)

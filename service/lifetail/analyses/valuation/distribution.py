@@ -50,7 +50,7 @@ def _quantiles(values: FloatArray, probabilities: list[float]) -> list[dict[str,
     ]
 
 
-def larger_risk(lifetime_sd: float | None, distribution: Mapping[str, Any] | None) -> list[Notice]:
+def larger_risk_warnings(lifetime_sd: float | None, distribution: Mapping[str, Any] | None) -> list[Notice]:
     """Warns if chance in lifetimes is a larger risk than that in the rates. Rounding alone gives a certain
     payment a `lifetime_sd` of up to about 1e-7 of its value."""
     if not (

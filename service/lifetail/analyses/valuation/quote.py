@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from lifetail import VERSION
-from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
+from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk_warnings
 from lifetail.analyses.valuation.quote_schema import QuoteRequest
 from lifetail.analyses.valuation.quoted_contract import quoted_contract
 from lifetail.analyses.valuation.shock import shock_notices
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import apart, comparability
+from lifetail.bases.basis import comparability_warnings, separate_risks
 from lifetail.contracts.contracts import Contracts
 from lifetail.errors import Notice
 from lifetail.pricing.book import Book
@@ -53,7 +53,7 @@ def quote(request: QuoteRequest, open_stored: Opener) -> dict[str, Any]:
         "price": value * (1 + request.loading) + expense_value,
         "expense_value": expense_value,
         "annual_amount": _annual_amount(request, factor),
-        "warnings": notices + larger_risk(extras["lifetime_sd"], distribution),
+        "warnings": notices + larger_risk_warnings(extras["lifetime_sd"], distribution),
         "benefits": _benefit_values(request, book),
         "simulation_error": _simulation_error(book, by_trial),
         "distribution": distribution,
@@ -104,7 +104,9 @@ def _benefit_values(request: QuoteRequest, book: Book) -> list[dict[str, Any]] |
 def _notices(request: QuoteRequest, contracts: Contracts, book: Book, value: float) -> list[Notice]:
     notices = [*book.lives.notices(), *(notice for notice, _ in contracts.warnings()), *book.market.notices]
     if request.second_life:
-        notices = list(dict.fromkeys(notices + comparability(life.basis for life in book.lives.kinds)))
+        notices = list(
+            dict.fromkeys(notices + comparability_warnings(life.basis for life in book.lives.kinds))
+        )
     if value == 0 and request.annual_amount and book.legs.rows["count"][0]:
         notices.append(_WORTHLESS)
     if (
@@ -130,7 +132,7 @@ def _distribution(
     book: Book, value: float, by_trial: FloatArray | None, probabilities: list[float]
 ) -> dict[str, Any]:
     bases = [life.basis for life in book.lives.kinds]
-    spreads = {risk: float(book.movements(risk).std(ddof=1)) for risk in apart(bases)}
+    spreads = {risk: float(book.movements(risk).std(ddof=1)) for risk in separate_risks(bases)}
     measures = ONE_YEAR if any(basis.one_year for basis in bases) else _RUN_OFF
     return distribution_of(by_trial, value, probabilities, spreads, measures)
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
-from lifetail.analyses.bases.opening import open_by_key, swapped
+from lifetail.analyses.bases.opening import open_by_key, swapped_sex_warnings
 from lifetail.analyses.reports.valuation import valuation_report
 from lifetail.analyses.valuation.book_factors import check_factors
-from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk
+from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk_warnings
 from lifetail.analyses.valuation.findings import Findings
 from lifetail.analyses.valuation.risk_margin import capital_of
 from lifetail.analyses.valuation.shock import shock_notices
@@ -28,7 +28,7 @@ from lifetail.analyses.valuation.subtotals import (
 from lifetail.analyses.valuation.valuation_schema import ResolvedValuation, ValuationRequest, ValuationResult
 from lifetail.analyses.valuation.valuation_views import VALUATION_VIEWS
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import Risk, apart, comparability
+from lifetail.bases.basis import Risk, comparability_warnings, separate_risks
 from lifetail.errors import Invalid
 from lifetail.pricing.lives import check_valuation_date
 from lifetail.pricing.totals import Totals, ValuationOptions, Variant
@@ -80,7 +80,7 @@ def _options(request: ResolvedValuation, book: StoredBook) -> ValuationOptions:
     ]
     if _revalues_for_pv01(book):
         variants.append(Variant(book.market.shifted(-_BASIS_POINT, 0), 1.0))
-    risks = (Risk.ALL, *apart(book.bases.values()))
+    risks = (Risk.ALL, *separate_risks(book.bases.values()))
     further = "lifetime_sd" in request.include, request.cost_of_capital is not None
     return ValuationOptions(book.market, risks, variants, *further, len(book.columns.benefit_names))
 
@@ -134,10 +134,10 @@ def _check(request: ResolvedValuation, stored: StoredBook, context: Context) -> 
         )
     for key in keys if request.valuation_date else ():
         check_valuation_date(bases[key], request.valuation_date or date.min)
-    context.notices += comparability(bases[key] for key in keys)
+    context.notices += comparability_warnings(bases[key] for key in keys)
     context.notices += stored.market.notices
     context.notices += list(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
-    context.notices += swapped(request.bases, keys, context.library)
+    context.notices += swapped_sex_warnings(request.bases, keys, context.library)
     context.notices += check_factors(book, bases)
     if request.group_by:
         groups_of(book, _group_columns(request, stored, context))
@@ -194,7 +194,7 @@ def _join(request: ResolvedValuation, results: list[Arrays], context: Context) -
     if not totals.size:
         context.warn("no_uncertainty", "Tables have no trials, so every quantile is the net value.")
     lifetime_sd = sqrt(sums.lifetime_variance) if "lifetime_sd" in request.include else None
-    context.notices += larger_risk(lifetime_sd, distribution)
+    context.notices += larger_risk_warnings(lifetime_sd, distribution)
     context.notices += shock_notices(values[0], values[1], expense_value)
     holders = np.sum([one["holders"] for one in results], axis=0)
     benefits, large_benefits = benefit_values(book.columns, sums.by_benefit[0], holders)
@@ -234,7 +234,9 @@ def _distribution(
 ) -> dict[str, Any]:
     bases, totals = book.bases.values(), net_value + moved[0] if moved.size else None
     spreads = {
-        risk: float(one.std(ddof=1)) for risk, one in zip(apart(bases), moved[1:], strict=True) if one.size
+        risk: float(one.std(ddof=1))
+        for risk, one in zip(separate_risks(bases), moved[1:], strict=True)
+        if one.size
     }
     measures = ONE_YEAR if any(basis.one_year for basis in bases) else RUN_OFF
     distribution = distribution_of(totals, net_value, request.quantiles, spreads, measures)
