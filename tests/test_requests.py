@@ -6,6 +6,10 @@ import pytest
 from pydantic import ValidationError
 
 from lifetail.analyses.registry import ANALYSES
+from lifetail.errors import Invalid
+from lifetail.resources.flat_portfolios import from_rows
+from lifetail.resources.policy_columns import PolicyRow
+from lifetail.resources.portfolio_schema import PortfolioBody
 from lifetail.resources.schema import refusal_of
 
 
@@ -45,3 +49,11 @@ def test_a_fault_in_a_tagged_union_names_the_field_as_it_was_sent(kind, body, fi
     with pytest.raises(ValidationError) as raised:
         model.model_validate(body)
     assert field in [fault["field"] for fault in refusal_of(raised.value, model).where["faults"]]
+
+
+def test_the_faults_of_a_policy_sent_as_json_come_in_the_order_of_its_fields():
+    wrong = dict.fromkeys(("second_age", "reversion", "escalation", "annual_amount", "age"), "x")
+    with pytest.raises(Invalid) as raised:
+        from_rows(PortfolioBody(rows=[{"policy_id": "A", "sex": "male"} | wrong]))
+    columns = [fault["column"] for fault in raised.value.where["faults"]]
+    assert columns[: len(wrong)] == [name for name in PolicyRow.model_fields if name in wrong]

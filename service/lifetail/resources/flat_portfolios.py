@@ -171,7 +171,8 @@ def from_rows(body: PortfolioBody) -> Draft:
                     + ("" if name in COLUMN_TYPES else suggestion(name, COLUMN_TYPES)),
                 )
     faults.refuse("bad_policies", field="rows")
-    cells = {name: Column.of(name, (row.get(name) for row in rows)) for name in set().union(*rows)}
+    given = set().union(*rows)
+    cells = {name: Column.of(name, (row.get(name) for row in rows)) for name in COLUMN_TYPES if name in given}
     parsers = dict.fromkeys(cells, _unchanged) | {
         "policy_id": lambda value: value if value is None else str(value)
     }
