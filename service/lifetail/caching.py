@@ -73,3 +73,7 @@ class Cache:
     def drop(self, key: Hashable) -> None:
         with self._lock:
             self._entries.pop(key, None)
+
+
+KEPT = Cache(360)
+"""What this process has simulated, and worked out from trials."""

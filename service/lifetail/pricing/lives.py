@@ -10,6 +10,7 @@ import numpy as np
 from lifetail.arrays import BoolArray, FloatArray, IntArray, Struct
 from lifetail.bases.basis import Basis, Risk
 from lifetail.bases.experienced import HIGHEST_RATIO, LOWEST_RATIO
+from lifetail.caching import KEPT
 from lifetail.compiling import compiled, inlined
 from lifetail.days import day_number
 from lifetail.errors import InheritedWarning, Invalid, Notice
@@ -17,7 +18,7 @@ from lifetail.pricing.dates import decimal_year, decimal_year_of, years_between
 from lifetail.pricing.expectancy import expectations, ratios_for
 from lifetail.pricing.numbering import number_alike
 from lifetail.pricing.rated import fill_survivors, members_by, runs_of
-from lifetail.pricing.survival import HORIZON, KEPT, CohortRates, mean_survivors
+from lifetail.pricing.survival import HORIZON, CohortRates, mean_survivors
 from lifetail.projection.paths import OLDEST_START
 from lifetail.spans import Span
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray, distinct
 from lifetail.bases.basis import Risk
+from lifetail.caching import KEPT
 from lifetail.pricing.panels import Panel, node_weights, panels_of
-from lifetail.pricing.survival import HORIZON, KEPT, CohortRates, deviations
+from lifetail.pricing.survival import HORIZON, CohortRates, deviations
 
 _FEWEST_IN_A_PANEL = 8
 """Fewer lives than this cost less one by one than their panel's nodes do."""

@@ -9,7 +9,7 @@ import numpy as np
 from lifetail.arrays import FloatArray
 from lifetail.bases.basis import Basis, Risk
 from lifetail.bases.experienced import by_hazard_ratio
-from lifetail.caching import Cache, takes_long
+from lifetail.caching import KEPT, takes_long
 from lifetail.compiling import compiled, inlined
 from lifetail.exponential import exponentiate
 from lifetail.spans import Span
@@ -17,8 +17,6 @@ from lifetail.spans import Span
 T = TypeVar("T")
 HORIZON = 200
 """Years over which survival and payments are followed: longer than any life or guarantee accepted."""
-KEPT = Cache(360)
-"""What this process has worked out from trials."""
 
 NEGLIGIBLE_SURVIVAL = 1e-7
 # Beyond this many trials, even a sum over deviations that are kept takes tens of milliseconds.

@@ -11,9 +11,8 @@ from typing import Any, Generic, TypeVar
 
 from sqlalchemy import Connection
 
-from lifetail.caching import Cache, takes_long
+from lifetail.caching import KEPT, Cache, takes_long
 from lifetail.errors import Conflict, Notice, inherited
-from lifetail.pricing.survival import KEPT
 from lifetail.settings import Settings
 from lifetail.store import records
 from lifetail.store.database import connect
