@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lifetail.arrays import FloatArray
+from lifetail.caching import KEPT
 
 
 class Purpose(IntEnum):
@@ -33,4 +34,10 @@ def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:
 
 def normals(seed: int, purpose: Purpose, label: int, factors: int, trials: int) -> FloatArray:
     """Standard normal shocks, as (factors, trials). `label` is a calendar year or a year of birth."""
-    return ndtri(np.array([uniforms(seed, (purpose, label, factor), trials) for factor in range(factors)]))
+
+    def draw() -> FloatArray:
+        return ndtri(
+            np.array([uniforms(seed, (purpose, label, factor), trials) for factor in range(factors)])
+        )
+
+    return KEPT.get(("shocks", seed, purpose, label, factors, trials), draw).copy()
