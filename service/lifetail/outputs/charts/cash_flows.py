@@ -9,24 +9,26 @@ def by_year(figure: Figure, rows: Rows, start: str | None, of: str) -> str:
     """Draws each year's expected payments and their present value. Monthly rows are summed by year, since
     yearly payments would make a comb of them."""
     axes, years = figure.subplots(), column(rows, "year").astype(int)
-    sums = []
+    expected = np.bincount(years, column(rows, "expected_amount"), minlength=1)
+    shown_years = np.flatnonzero(expected > 1e-4 * expected.max()).max(initial=0) + 1
     for name, text, colour in (
         ("expected_amount", "Expected payments", "#9CCFEF"),
         ("present_value", "Their present value", BLUE),
     ):
-        sums.append(each := np.bincount(years, column(rows, name), minlength=1))
+        each = np.bincount(years, column(rows, name), minlength=1)
         shown = f"{text}: {each.sum():,.{0 if each.sum() >= 100 else 3}f} in all"
         # At negative interest the present value is the taller bar, so it is narrower and hides nothing.
         width = 0.9 if name == "expected_amount" else 0.55
-        axes.bar(np.arange(len(each)) + 0.5, each, width, color=colour, linewidth=0, label=shown)
+        axes.bar(
+            np.arange(shown_years) + 0.5, each[:shown_years], width, color=colour, linewidth=0, label=shown
+        )
     label(
         axes,
         f"Years from {start or 'the valuation date'}",
         "Payments in the year (money)",
         "Without expenses" if rows else "Nothing is payable",
     )
-    visible = np.flatnonzero(sums[0] > 1e-4 * sums[0].max())
-    axes.set(xlim=(0, visible.max(initial=0) + 1), ylim=(0, None))
+    axes.set(xlim=(0, shown_years), ylim=(0, None))
     axes.yaxis.set_major_formatter("{x:,.12g}")
     legend_below(axes, 2)
     return f"Cash flows of {of}"
