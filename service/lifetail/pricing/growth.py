@@ -56,8 +56,9 @@ def _rise_yearly(amounts: FloatArray, leg: Struct, phase: Struct, indices: Indic
 
 @inlined
 def _scale(amounts: FloatArray, first: int, end: int, factor: float) -> None:
-    for number in range(max(first, 0), min(end, len(amounts))):
-        amounts[number] *= factor
+    scaled = amounts[max(first, 0) : max(end, 0)]
+    for number in range(len(scaled)):
+        scaled[number] *= factor
 
 
 @in_place
