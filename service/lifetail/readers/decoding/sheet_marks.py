@@ -1,33 +1,26 @@
 """What a sheet says beside its values: errors, formulas without a result, merged cells and percentages.
-Calamine gives the first two as blanks or zeros, so each format is surveyed for them here. The survey also
-measures text that is stored once for many cells, since Calamine copies it into each."""
+Calamine gives the first two as blanks or zeros, so each format is surveyed for them here."""
 
 import io
 import re
-from array import array
-from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 from itertools import product
 from typing import IO, Any, Literal
-from xml.parsers import expat
 
 import xlrd  # type: ignore[import-untyped]
 
+from lifetail.readers.decoding.xml_survey import Limit, Survey
 from lifetail.readers.source import NOT_CALCULATED, SPREADSHEET_EPOCH, Area
 
 Place = tuple[int, int]
 """Row and column, from 0."""
-Limit = Callable[[int], None]
-"""Refuses a count of cells that is too large."""
 Calculation = Literal["done", "never", "stale"]
 """Whether a spreadsheet calculated the workbook. It is stale if a program has changed it since."""
 
 EPOCH_1904 = date(1904, 1, 1)
-_DEEPEST = 1000
-_LONGEST_TAG = 2**23
 _XLWT_AUTHOR = b"\x5c\x00\x70\x00None    "
 _DIGITS = "0123456789"
 _ODS_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|Err:\d+")
@@ -59,35 +52,6 @@ class BookMarks:
     """Bytes of text in all its cells."""
 
 
-class _Survey:
-    """One pass over XML. No tree is built and no entity can be declared. Python is called only where an
-    element starts, and for the text of the few cells that need it."""
-
-    def __init__(self) -> None:
-        self.opened = 0
-        self.parser = expat.ParserCreate()
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        raise NotImplementedError
-
-    def read(self, stream: IO[bytes]) -> None:
-        def doctype(name: str, system: str | None, public: str | None, has_subset: int) -> None:
-            if has_subset:
-                raise expat.ExpatError("A workbook declares nothing.")
-
-        parser, size = self.parser, 0
-        closed: list[str] = []
-        parser.StartDoctypeDeclHandler = doctype
-        parser.StartElementHandler, parser.EndElementHandler = self.start, closed.append
-        while block := stream.read(2**20):
-            parser.Parse(block)
-            self.opened, size = self.opened - len(closed), size + len(block)
-            closed.clear()
-            if self.opened > _DEEPEST or size - parser.CurrentByteIndex > _LONGEST_TAG:
-                raise expat.ExpatError("No workbook is this deep, or has so long a tag.")
-        parser.Parse(b"", True)
-
-
 @lru_cache(2**14)
 def _column(letters: str) -> int:
     if not re.fullmatch("[A-Za-z]{1,9}", letters):
@@ -100,7 +64,7 @@ def _place(reference: str) -> Place:
     return max(int(reference[len(letters) :]), 1) - 1, _column(letters)
 
 
-class _XlsxSurvey(_Survey):
+class _XlsxSurvey(Survey):
     def __init__(self, percent_styles: set[str], limit: Limit) -> None:
         super().__init__()
         self.marks, self.percent_styles, self.limit = Marks(), percent_styles, limit
@@ -204,59 +168,7 @@ def xlsx_negatives(stream: IO[bytes], limit: Limit) -> dict[Place, float]:
     return survey.marks.negatives
 
 
-class _StringsSurvey(_Survey):
-    def __init__(self, limit: Limit) -> None:
-        super().__init__()
-        self.sizes, self.limit = array("I"), limit
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self.opened += 1
-        if tag == "si" or tag.endswith(":si"):
-            if not len(self.sizes) % 2**16:
-                self.limit(len(self.sizes))
-                self.parser.CharacterDataHandler = self.add
-            self.sizes.append(0)
-
-    def add(self, text: str) -> None:
-        self.sizes[-1] += len(text.encode())
-
-
-def shared_string_sizes(stream: IO[bytes], limit: Limit) -> Sequence[int]:
-    """The bytes in each text of the list that the cells of an xlsx workbook refer to."""
-    survey = _StringsSurvey(limit)
-    survey.read(stream)
-    return survey.sizes
-
-
-class _CopiesSurvey(_Survey):
-    def __init__(self, sizes: Sequence[int]) -> None:
-        super().__init__()
-        self.sizes, self.total, self.is_shared = sizes, 0, False
-        self.digits: list[str] = []
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self.opened += 1
-        self.settle()
-        tag = tag.rpartition(":")[2]
-        if tag == "c":
-            self.is_shared = attributes.get("t") == "s"
-        self.parser.CharacterDataHandler = self.digits.append if tag == "v" and self.is_shared else None
-
-    def settle(self) -> None:
-        if (place := "".join(self.digits).strip()).isdecimal():
-            self.total += self.sizes[int(place)]
-        self.digits.clear()
-
-
-def xlsx_copied_text(stream: IO[bytes], sizes: Sequence[int]) -> int:
-    """The bytes of shared text in all the cells of a sheet."""
-    survey = _CopiesSurvey(sizes)
-    survey.read(stream)
-    survey.settle()
-    return survey.total
-
-
-class _OdsSurvey(_Survey):
+class _OdsSurvey(Survey):
     def __init__(self, limit: Limit) -> None:
         super().__init__()
         self.limit, self.marks = limit, Marks()

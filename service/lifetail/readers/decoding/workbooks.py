@@ -15,15 +15,14 @@ from defusedxml.ElementTree import fromstring
 from python_calamine import CalamineError, CalamineWorkbook
 
 from lifetail.errors import InheritedWarning, Notice, TooLarge
+from lifetail.readers.decoding.shared_text import shared_string_sizes, xlsx_copied_text
 from lifetail.readers.decoding.sheet_marks import (
     EPOCH_1904,
     BookMarks,
     Calculation,
     Marks,
     ods_marks,
-    shared_string_sizes,
     xls_marks,
-    xlsx_copied_text,
     xlsx_marks,
     xlsx_negatives,
 )
