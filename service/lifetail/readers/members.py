@@ -19,6 +19,7 @@ from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER
 from lifetail.readers.people.cautions import warn_of_centuries, warn_of_ids
 from lifetail.readers.people.cells import conventions, or_refuse
+from lifetail.readers.people.faults import Faults
 from lifetail.readers.people.questions import attempt, together
 from lifetail.readers.people.rows import body_rows
 from lifetail.readers.people.words import FLAGS
@@ -39,6 +40,10 @@ class MemberFile(NamedTuple):
     columns: Mapping[str, Column]
     """Those that are read or kept, by their folded labels."""
     ragged: Sequence[int] = ()
+
+    def faults(self) -> Faults:
+        """A new list of the file's faults, which begins with the rows that do not match the header."""
+        return Faults(self.row_numbers, self.ragged, cells=self.columns)
 
 
 def _wanted(rules: Rules) -> dict[str, str]:

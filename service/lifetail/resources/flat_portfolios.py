@@ -6,23 +6,18 @@ from typing import Any
 import numpy as np
 
 from lifetail.arrays import BoolArray, distinct
+from lifetail.contracts.evaluation import Cause
 from lifetail.errors import Invalid, Notice
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.people.cautions import warn_of_amounts
+from lifetail.readers.people.faults import MOST_FAULTS, Faults
 from lifetail.readers.people.trade_names import trade_name
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.increases import read_revaluation
 from lifetail.readers.source import Source
 from lifetail.resources.policy_checks import check_policies
-from lifetail.resources.policy_columns import (
-    COLUMN_TYPES,
-    MOST_FAULTS,
-    Faults,
-    PolicyColumns,
-    encode_column,
-    encode_kept,
-)
+from lifetail.resources.policy_columns import COLUMN_TYPES, PolicyColumns, encode_column, encode_kept
 from lifetail.resources.policy_members import Restatement, numbered
 from lifetail.resources.portfolio_schema import PortfolioBody, PortfolioFields, PortfolioOptions
 from lifetail.resources.stored_portfolio import portfolio_draft, require_size
@@ -46,18 +41,15 @@ def _encode(
         else np.zeros(len(rows), dtype=bool)
     )
     arrays: dict[str, Any] = {"row": np.array(rows, dtype=np.int32)}
-    faulty, notices = np.isin(arrays["row"], [fault["row"] for fault in faults.found]), []
 
     def put(name: str, column: Column, parse: Callable[[Any], Any]) -> None:
-        encoded, bad = encode_column(name, column, parse, rows, faults)
-        arrays.update(encoded)
-        faulty[bad] = True
+        arrays.update(encode_column(name, column, parse, faults))
 
     for name in list(cells):
         put(name, cells.pop(name), parsers[name])
     for column in read.kept.values():
         arrays.update(encode_kept(column))
-    notices += _restate(Restatement(arrays, faulty, faults), read, options, own_share)
+    notices = _restate(Restatement(arrays, faults), read, options, own_share)
     stated = PolicyColumns(dict(arrays))
     for name, usual in _USUAL_TERMS.items():
         if (given := getattr(options, name)) is None and not any(stated.distinct(name)):
@@ -73,7 +65,7 @@ def _encode(
     for prefix in ("", "second_"):
         put(f"{prefix}basis", _filled(stated, [f"{prefix}basis", f"{prefix}sex"]), _unchanged)
     book = PolicyColumns(arrays)
-    check_policies(book, faulty, faults)
+    check_policies(book, faults)
     amounts = book.numbers("annual_amount", slice(None))
     return book, notices + _warn_of_missing_start_dates(book) + _warn_of_life_expectancies(
         book
@@ -92,9 +84,8 @@ def _restate(
         options.proportion_married, options.spouse_age_gap, own_share, read.statuses.get("dependant")
     )
     if unsettled.any():
-        faults = Faults(read.labels)
-        for row in scheme.book.arrays["row"][unsettled][:MOST_FAULTS]:
-            faults.add(row, "reversion", "reversion needs a second life.")
+        faults = Faults(read.row_numbers, labels=read.labels)
+        faults.mark(unsettled, "reversion", "reversion needs a second life.")
         remedy = (
             f"Policies without one: {unsettled.sum():,}. Add their second lives, or assume spouses with the "
             "fields proportion_married and spouse_age_gap, such as 0.8 and 3. proportion_married=0 is no "
@@ -147,9 +138,7 @@ def from_columns(read: PolicyFile, form: PortfolioFields, source: Source, settin
     """A portfolio from the columns that were read from a file."""
     read_revaluation(source, read, form.assumed_revaluation)
     require_size(len(read.row_numbers), settings)
-    faults = Faults(read.labels)
-    for row in read.ragged[:MOST_FAULTS]:
-        faults.add(row, None, "The row's cells do not match the header. Look for a stray or lost separator.")
+    faults = Faults(read.row_numbers, read.ragged, labels=read.labels)
     book, notices = _encode(read, form, faults)
     faults.refuse("bad_policies", field="file", file=source.name)
     return portfolio_draft(form.name or source.name, book, source.notices + notices, form, [source.reading])
@@ -158,18 +147,15 @@ def from_columns(read: PolicyFile, form: PortfolioFields, source: Source, settin
 def from_rows(body: PortfolioBody) -> Draft:
     """A portfolio from policies that came as JSON."""
     rows: list[Any] = body.rows
-    faults = Faults()
-    for number, row in enumerate(rows, 1):
-        for name, value in row.items() if isinstance(row, dict) else [(None, None)]:
-            if (name not in COLUMN_TYPES or isinstance(value, list | dict)) and len(
-                faults.found
-            ) < MOST_FAULTS:
-                faults.add(
-                    number,
-                    name,
-                    "A policy is an object of known fields with plain values. Correct or remove this one."
-                    + ("" if name in COLUMN_TYPES else suggestion(name, COLUMN_TYPES)),
-                )
+    faults = Faults(range(1, len(rows) + 1))
+    remedy = "A policy is an object of known fields with plain values. Correct or remove this one."
+    unknown = (
+        (place, Cause(name, remedy + ("" if name in COLUMN_TYPES else suggestion(name, COLUMN_TYPES))))
+        for place, row in enumerate(rows)
+        for name, value in (row.items() if isinstance(row, dict) else [(None, None)])
+        if name not in COLUMN_TYPES or isinstance(value, list | dict)
+    )
+    faults.add_each(unknown, MOST_FAULTS)
     faults.refuse("bad_policies", field="rows")
     given = set().union(*rows)
     cells = {name: Column.of(name, (row.get(name) for row in rows)) for name in COLUMN_TYPES if name in given}

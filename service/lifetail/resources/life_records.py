@@ -13,6 +13,7 @@ from lifetail.observed.life_records import LifeRecords
 from lifetail.processes import collector_paused
 from lifetail.readers.cells.units import MULTIPLES
 from lifetail.readers.people.cells import AGE_UNITS
+from lifetail.readers.people.faults import Faults
 from lifetail.readers.people.rows import Body
 from lifetail.readers.records.reading import (
     MOST_OTHER_COLUMNS,
@@ -26,7 +27,6 @@ from lifetail.readers.records.words import TYPES
 from lifetail.readers.source import FileReading, Hints, Native, Source
 from lifetail.resources.kinds import Upload, UploadFields, View, unit_field
 from lifetail.resources.life_record_views import LeftOutRows, LifeRow, LifeRows, left_out, rows
-from lifetail.resources.policy_columns import MOST_FAULTS, Faults
 from lifetail.resources.schema import Date, Schema, Text, example
 from lifetail.resources.stored_life_records import RECORDS_OF_LIVES, decode, encode
 from lifetail.resources.titles import Subject, counted
@@ -144,17 +144,11 @@ def _count_lives(lives: LifeRecords, which: BoolArray | slice) -> int:
     return int(np.count_nonzero(np.bincount(lives.life[which])))
 
 
-def _sift(
-    spells: CheckedRecords, file: RecordFile, options: RecordsOptions, source: Source
-) -> tuple[BoolArray, LeftOut]:
-    """A life goes whole: without one record, it might keep its exposure and lose its death."""
-    lives, faults = (
-        spells.lives,
-        Faults({name: column.label for name, column in file.parts.items()}, "records"),
-    )
-    for record, column, detail in spells.flaws.first(MOST_FAULTS):
-        faults.add(file.rows[record], column, detail)
-    out = np.isin(lives.life, lives.life[spells.flaws.within()])
+def _sift(spells: CheckedRecords, options: RecordsOptions, source: Source) -> tuple[BoolArray, LeftOut]:
+    """Marks the records that are kept, and counts the others. A life with a fault loses all its records,
+    since without one it might keep its exposure and lose its death."""
+    lives, faults = spells.lives, spells.faults
+    out = np.isin(lives.life, lives.life[faults.faulty])
     if options.on_fault == "refuse" or out.all():
         remedy = (
             "No life is free of faults."
@@ -166,9 +160,7 @@ def _sift(
         records=int(out.sum()),
         lives=_count_lives(lives, out),
         deaths=_count_lives(lives, out & spells.deaths_told),
-        faults=[
-            RecordFault(**fault) for fault in sorted(faults.found, key=lambda one: one["row"])[:MOST_FAULTS]
-        ],
+        faults=[RecordFault(**fault) for fault in faults.listed()],
     )
 
 
@@ -204,7 +196,7 @@ def _cautions(summary: RecordsSummary) -> list[Notice]:
 
 def _draft(name: str | None, file: RecordFile, options: RecordsOptions, source: Source) -> Draft:
     spells = CheckedRecords(source, file, options.extract_date)
-    kept, out = _sift(spells, file, options, source)
+    kept, out = _sift(spells, options, source)
     arrays = encode(spells, file, kept)
     lives = decode(arrays)
     last = np.max(lives.exit, where=np.isfinite(lives.exit), initial=lives.entry.max())
@@ -253,9 +245,8 @@ def _from_json(body: RecordsBody, settings: Settings) -> Draft:
         "rows", "rows", b"", Hints(**body.model_dump(include=set(Hints.__dataclass_fields__))), settings
     )
     objects: list[Any] = body.rows
-    faults = Faults(subject="records")
-    for number in [number for number, row in enumerate(objects, 1) if not _is_plain(row)][:MOST_FAULTS]:
-        faults.add(number, None, "A record is an object of plain values. Correct or remove this one.")
+    faults, nested = Faults(range(1, len(objects) + 1)), np.array([not _is_plain(row) for row in objects])
+    faults.mark(nested, None, "A record is an object of plain values. Correct or remove this one.")
     faults.refuse("bad_records", field="rows")
     header = list(dict.fromkeys(name for row in objects for name in row))
     if len(header) > (most := len(TYPES) + MOST_OTHER_COLUMNS):

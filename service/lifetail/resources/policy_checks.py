@@ -1,35 +1,31 @@
 """The faults of a book that no single cell shows."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from lifetail.arrays import BoolArray
 from lifetail.contracts.checks import OF_TERMS
 from lifetail.contracts.conditions import refusals
-from lifetail.resources.policy_columns import MOST_FAULTS, Faults, PolicyColumns
+from lifetail.contracts.evaluation import Cause
+from lifetail.readers.people.faults import Faults
+from lifetail.resources.policy_columns import PolicyColumns
 from lifetail.resources.policy_records import PREFIXES, policies_of
 
 _AT_ONCE = 20_000
 
 
-def check_policies(book: PolicyColumns, skip: BoolArray, faults: Faults) -> None:
-    """Adds the first fault of each policy. Those marked in `skip` have one already."""
-    found: dict[int, tuple[str, str]] = {}
-    sound = ~skip
+def check_policies(book: PolicyColumns, faults: Faults) -> None:
+    """Adds the first fault of each policy that has none yet, and each repeated id."""
     for lacking, column, detail in _gaps(book):
-        found |= dict.fromkeys(np.flatnonzero(lacking & sound)[:MOST_FAULTS].tolist(), (column, detail))
-        sound &= ~lacking
-    places, indices = np.flatnonzero(sound), book.indices
-    conflicts = (
-        (int(rows[row]), (refusal.where["field"], refusal.detail))
+        faults.mark(lacking & ~faults.faulty, column, detail)
+    places, indices = np.flatnonzero(~faults.faulty), book.indices
+    faults.add_each(
+        (rows[row], Cause(refusal.where["field"], refusal.detail))
         for rows in np.split(places, range(_AT_ONCE, len(places), _AT_ONCE))
         for row, refusal in refusals(OF_TERMS, policies_of(book, rows, indices))
     )
-    found |= dict(islice(conflicts, MOST_FAULTS)) | _repeated_ids(book)
-    for place in sorted(found)[:MOST_FAULTS]:
-        faults.add(book.arrays["row"][place], *found[place])
+    faults.add_each(_repeated_ids(book))
 
 
 def _gaps(book: PolicyColumns) -> Iterator[tuple[BoolArray, str, str]]:
@@ -51,18 +47,11 @@ def _gaps(book: PolicyColumns) -> Iterator[tuple[BoolArray, str, str]]:
             )
 
 
-def _repeated_ids(book: PolicyColumns) -> dict[int, tuple[str, str]]:
-    found: dict[int, tuple[str, str]] = {}
+def _repeated_ids(book: PolicyColumns) -> Iterator[tuple[int, Cause]]:
     if len(set(book.distinct("policy_id"))) == len(book):
-        return found
+        return
     seen: dict[str, int] = {}
     for place, name in enumerate(book.column("policy_id", slice(None))):
         if name is not None and (earlier := seen.setdefault(name, place)) != place:
-            row = book.arrays["row"][earlier]
-            found[place] = (
-                "policy_id",
-                f"The id is also in row {row}. Give each policy its own, or name the column as member_id.",
-            )
-            if len(found) == MOST_FAULTS:
-                break
-    return found
+            remedy = "Give each policy its own, or name the column as member_id."
+            yield place, Cause("policy_id", f"The id is also in row {book.arrays['row'][earlier]}. {remedy}")

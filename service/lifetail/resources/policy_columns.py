@@ -1,6 +1,6 @@
 """A book of policies by column: each column is its distinct values, and a code for each policy."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
@@ -13,15 +13,14 @@ from pydantic_core import from_json, to_json
 from lifetail.arrays import BoolArray, FloatArray, IntArray
 from lifetail.bases.experienced import HIGHEST_RATIO, LOWEST_RATIO
 from lifetail.days import day_number
-from lifetail.errors import Invalid
 from lifetail.observed.dataset import Sex
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.people.cells import ColumnType
+from lifetail.readers.people.faults import Faults
 from lifetail.resources.schema import Date, Text, hint_for
 from lifetail.resources.terms import Amount, ContractTerms, Frequency, LifeTerms, Number, Timing
 from lifetail.store.records import Arrays
 
-MOST_FAULTS = 100
 _OBJECT_BYTES = 72
 _CELLS_AT_ONCE = 1000
 KEPT = "kept."
@@ -237,36 +236,8 @@ class PolicyColumns:
         return [slice(start, start + size) for start in range(0, len(self), size)]
 
 
-class Faults:
-    """The first faults of a file, by row and column."""
-
-    def __init__(self, labels: Mapping[str, str] | None = None, subject: str = "policies") -> None:
-        self._subject = subject
-        self.found: list[dict[str, Any]] = []
-        self._labels = labels or {}
-
-    def add(self, row: int, column: str | None, detail: str) -> None:
-        self.found.append(
-            {"row": int(row), "column": self._labels.get(column or "", column), "detail": detail}
-        )
-
-    def refuse(
-        self, code: str, remedy: str = "", *, outcome: str = "Nothing was imported.", **where: Any
-    ) -> None:
-        if listed := sorted(self.found, key=lambda fault: fault["row"])[:MOST_FAULTS]:
-            first, count = listed[0], f"{len(listed)}{' or more' * (len(listed) == MOST_FAULTS)}"
-            place = f"row {first['row']}" + (f", column {first['column']}" if first["column"] else "")
-            detail = (
-                f"{outcome} Faults found in the {self._subject}: {count}, listed in faults. The first "
-                f"is in {place}: {first['detail']} {remedy}"
-            ).rstrip()
-            raise Invalid(code, detail, row=first["row"], column=first["column"], faults=listed, **where)
-
-
-def encode_column(
-    name: str, column: Column, parse: Callable[[Any], Any], rows: Sequence[int], faults: Faults
-) -> tuple[Arrays, Any]:
-    """The column's arrays, and which policies have a fault in it. Each distinct cell is checked once."""
+def encode_column(name: str, column: Column, parse: Callable[[Any], Any], faults: Faults) -> Arrays:
+    """The column's arrays. Each distinct cell is checked once, and its fault is added to `faults`."""
     values: list[Any] = []
     errors, default = {}, default_of(name)
     codes, validate = column.codes, _adapter(name).validator.validate_python
@@ -279,15 +250,13 @@ def encode_column(
                 try:
                     values += validate([parse(cell)])
                 except ValueError as error:
-                    errors[code] = f"{str(cell)[:40]!r} {_objection(name, error)}"
+                    errors[code] = _objection(name, error)
                     values.append(None)
     if default is not None:
         values = [default if value is None else value for value in values]
-    faulty = np.isin(codes, list(errors))
-    for place in np.flatnonzero(faulty)[:MOST_FAULTS]:
-        faults.add(rows[place], name, errors[codes[place]])
+    faults.add_cells(name, column, errors)
     narrow = codes.astype(np.min_scalar_type(len(values)))
-    return {f"{name}.values": stored_values(values), f"{name}.codes": narrow}, faulty
+    return {f"{name}.values": stored_values(values), f"{name}.codes": narrow}
 
 
 def encode_kept(column: Column) -> Arrays:

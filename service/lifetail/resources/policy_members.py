@@ -11,7 +11,8 @@ from lifetail.arrays import BoolArray, FloatArray, distinct
 from lifetail.days import day_number, day_of
 from lifetail.errors import InheritedWarning, Notice
 from lifetail.readers.decoding.columns import Column
-from lifetail.resources.policy_columns import MOST_FAULTS, Faults, PolicyColumns, encode_column
+from lifetail.readers.people.faults import Faults
+from lifetail.resources.policy_columns import PolicyColumns, encode_column
 
 MOST_ROWS_OF_A_MEMBER = 50
 _YEARS_OF_AGES = range(1990, 2100)
@@ -37,11 +38,10 @@ def numbered(members: Column) -> Column:
 
 
 class Restatement:
-    """Restates a scheme's conventions as the terms of policies, by changing a book's arrays in place. Rows
-    marked in `faulty` have a fault already."""
+    """Restates a scheme's conventions as the terms of policies, by changing a book's arrays in place."""
 
-    def __init__(self, arrays: dict[str, Any], faulty: BoolArray, faults: Faults) -> None:
-        self._arrays, self._faulty, self._faults = arrays, faulty, faults
+    def __init__(self, arrays: dict[str, Any], faults: Faults) -> None:
+        self._arrays, self._faulty, self._faults = arrays, faults.faulty, faults
         self.book = PolicyColumns(arrays)
         self.notices: list[Notice] = []
 
@@ -51,17 +51,11 @@ class Restatement:
             return
         cells = np.array(self.book.column(name, _ALL), dtype=object)
         cells[rows] = values
-        encoded, bad = encode_column(
-            name, Column.of(name, cells.tolist()), lambda x: x, self._arrays["row"], self._faults
-        )
-        self._arrays.update(encoded)
-        self._faulty[bad] = True
+        self._arrays.update(encode_column(name, Column.of(name, cells.tolist()), lambda x: x, self._faults))
         self.book = PolicyColumns(self._arrays)
 
     def _fault(self, rows: BoolArray, name: str, detail: str) -> None:
-        for row in self._arrays["row"][rows & ~self._faulty][:MOST_FAULTS]:
-            self._faults.add(row, name, detail)
-        self._faulty |= rows
+        self._faults.mark(rows & ~self._faulty, name, detail)
 
     def _caution(self, code: str, rows: BoolArray, subject: str, rest: str) -> None:
         if rows.any():

@@ -2,7 +2,6 @@
 there."""
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +17,8 @@ from lifetail.contracts.rules import Allowed, Reading, Rule, Rules, cells_of, gr
 from lifetail.days import day_of
 from lifetail.errors import InheritedWarning, Invalid, Notice
 from lifetail.readers.members import MemberFile
+from lifetail.readers.people.faults import Faults
 from lifetail.resources.policy_columns import COLUMN_TYPES, GROUP, default_of, encode_kept, stored_values
-from lifetail.resources.row_faults import RowFaults
 from lifetail.resources.ruled_columns import RuledColumns, stored_name
 from lifetail.resources.rules import StoredRules
 from lifetail.resources.schema import Schema
@@ -27,9 +26,7 @@ from lifetail.settings import Settings
 
 MOST_INDICES = 20
 _BENEFITS_AT_ONCE = 400_000
-_MOST_CONFLICTS = 10_000
 _SUMMABLE = Allowed("number", low=-1e15, high=1e15, wording="a number of at most 15 digits")
-_RAGGED = Cause(None, "The row's cells do not match the header. Look for a stray or lost separator.")
 
 
 class GroupTotals(Schema):
@@ -65,14 +62,13 @@ class IndexPlaces:
 
 
 def checked_members(
-    rules: Rules, ruled: RuledBenefits, cells: Cells, rows: IntArray, groups: IntArray, faults: RowFaults
+    rules: Rules, ruled: RuledBenefits, cells: Cells, rows: IntArray, groups: IntArray, faults: Faults
 ) -> Members:
     """With every fault that needs no valuation date added to `faults`."""
     members = members_of(rules, ruled, cells, rows, groups, faults.add)
     unread = faults.faulty[rows]
-    for policy, cause in islice(_conflicts(rules, members.benefits, groups), _MOST_CONFLICTS):
-        if not unread[policy]:
-            faults.add(rows[policy : policy + 1], cause)
+    conflicts = _conflicts(rules, members.benefits, groups)
+    faults.add_each((rows[policy], cause) for policy, cause in conflicts if not unread[policy])
     for prefix in ("", "second_"):
         needed = members.columns.get(f"{prefix}age", np.nan) >= 0
         needed |= ~np.isnan(members.columns.get(f"{prefix}date_of_birth", np.nan))
@@ -205,14 +201,12 @@ def import_members(
     stored: StoredRules, file: MemberFile, cells: Cells, settings: Settings, where: dict[str, Any]
 ) -> Imported:
     """`where` names the file in a refusal."""
-    rules, faults, rows = stored.rules, RowFaults(file), np.arange(len(file.row_numbers))
+    rules, faults, rows = stored.rules, file.faults(), np.arange(len(file.row_numbers))
     numbers, reading, indices = (
         np.array(file.row_numbers, np.int64),
         Reading(cells, rows, faults.add),
         IndexPlaces(),
     )
-    if file.ragged:
-        faults.add(np.searchsorted(numbers, file.ragged), _RAGGED)
     groups, ids, money = group_numbers(rules, reading), _ids(rules, reading, file), _money(rules, reading)
     del reading
     columns: dict[str, FloatArray] = {}

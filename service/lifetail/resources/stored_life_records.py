@@ -8,6 +8,7 @@ import numpy as np
 from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray
+from lifetail.contracts.evaluation import Cause
 from lifetail.observed.life_records import Category, LifeRecords
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.spells import CheckedRecords
@@ -61,20 +62,20 @@ def _renumbered(codes: Any) -> tuple[Any, Any]:
 
 
 def _left_out(spells: CheckedRecords, file: RecordFile, out: BoolArray) -> dict[str, Any]:
-    column, detail = np.zeros((2, int(out.sum())), np.int32)
-    labels: list[str | None] = [None]
-    for name, places in spells.flaws.by_column.items():
-        first = (detail == 0) & (places[out] > 0)
-        column[first], detail[first] = len(labels), places[out][first]
-        labels.append(str(file.parts[name].label) if name else None)
+    causes = [Cause(None, "Another record of the life has a fault."), *spells.faults.places]
+    first = np.zeros(len(out), np.int32)
+    for number in range(len(causes) - 1, 0, -1):
+        first[np.concatenate(spells.faults.places[causes[number]])] = number
+    names = list(dict.fromkeys(cause.column for cause in causes))
+    columns = np.array([names.index(cause.column) for cause in causes], np.int32)
     return {
         "out.row": file.rows[out],
         "out.id": file.parts["life_id"].codes[out],
         "out.died": spells.deaths_told[out],
-        "out.column": column,
-        "out.detail": detail,
-        "labels": _json(labels),
-        "details": _json(["Another record of the life has a fault.", *spells.flaws.details[1:]]),
+        "out.column": columns[first[out]],
+        "out.detail": first[out],
+        "labels": _json([name and str(file.parts[name].label) for name in names]),
+        "details": _json([cause.detail for cause in causes]),
     }
 
 

@@ -10,8 +10,9 @@ from pydantic_core import from_json, to_json
 
 from lifetail.arrays import BoolArray, IntArray
 from lifetail.contracts.contracts import Contracts, faults_of
+from lifetail.contracts.evaluation import Cause
 from lifetail.errors import InheritedWarning, Notice
-from lifetail.resources.policy_columns import MOST_FAULTS, Faults
+from lifetail.readers.people.faults import MOST_FAULTS, Faults
 from lifetail.resources.policy_records import PREFIXES
 
 
@@ -58,10 +59,10 @@ class Findings:
         return whole
 
     def refuse(self, field: str = "portfolio_id", remedy: str = "") -> None:
-        faults = Faults()
-        for row, fault in self.faults.items():
-            faults.add(row, *fault)
-        faults.refuse("policies_outside_bases", remedy, outcome="Nothing was valued.", field=field)
+        faults = Faults(rows := sorted(self.faults))
+        faults.add_each(enumerate(Cause(*self.faults[row]) for row in rows), MOST_FAULTS)
+        outcome = "Nothing was valued."
+        faults.refuse("policies_outside_bases", remedy, outcome=outcome, counted=False, field=field)
 
     def notices(self, known: Iterable[Notice], policies: int) -> list[Notice]:
         """The warnings in the order of the rows, each with its count of policies. Those already `known` of

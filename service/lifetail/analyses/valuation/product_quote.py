@@ -18,7 +18,6 @@ from lifetail.resources.benefits import stated_benefits
 from lifetail.resources.library import Opener
 from lifetail.resources.market import Assumptions
 from lifetail.resources.products import Product, ProductRequest
-from lifetail.resources.row_faults import RowFaults
 from lifetail.resources.ruled_import import IndexPlaces, checked_members, lost_to_blanks, policy_values
 from lifetail.resources.schema import Date, Probability, Schema, Text, example, refusal_of
 from lifetail.resources.terms import Amount
@@ -103,7 +102,7 @@ def written_out(
     of reading it. `terms` are the product's, with the ids that its labels stand for."""
     rules, source = product.rules.rules, json_source("policy", settings)
     file = members_in(source, [request.policy], rules)
-    cells, faults, indices = cells_of(source, file, rules), RowFaults(file), IndexPlaces()
+    cells, faults, indices = cells_of(source, file, rules), file.faults(), IndexPlaces()
     reading = Reading(cells, _ONLY, faults.add)
     for limit in product.limits:
         if limit.is_outside(values := limit.values(reading, request.premium))[0]:

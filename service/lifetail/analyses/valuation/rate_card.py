@@ -36,7 +36,6 @@ from lifetail.resources.labels import Resolver
 from lifetail.resources.library import Context
 from lifetail.resources.market import MarketTerms
 from lifetail.resources.products import PRODUCT, PricingAssumptions, Product
-from lifetail.resources.row_faults import RowFaults
 from lifetail.resources.ruled_import import import_members, lost_to_blanks
 from lifetail.resources.schema import plain
 from lifetail.resources.stored_portfolio import basis_keys
@@ -76,7 +75,7 @@ def _card(request: ResolvedRateCard, product: Product, context: Context) -> Card
         json_source("grid", context.settings),
         product.rules.rules,
     )
-    faults, count = RowFaults(file), len(file.row_numbers)
+    faults, count = file.faults(), len(file.row_numbers)
     reading, within = (
         Reading(cells_of(source, file, rules), np.arange(count), faults.add),
         np.ones(count, bool),

@@ -11,7 +11,7 @@ from lifetail.days import day_number
 from lifetail.errors import InheritedWarning, Notice
 from lifetail.observed.life_records import LifeRecords
 from lifetail.readers.people.cautions import warn_of_amounts
-from lifetail.readers.records.flaws import Flaws
+from lifetail.readers.people.faults import Faults
 from lifetail.readers.records.reading import RecordFile
 from lifetail.readers.records.values import OLDEST, STAND_INS, STATES, Values
 from lifetail.readers.source import Source
@@ -48,20 +48,18 @@ def _stands_in(days: FloatArray) -> BoolArray:
 
 
 class CheckedRecords:
-    """`lives` has every record, and is consistent in the lives that have no flaw."""
+    """A file's records with their faults. `lives` has every record, and is consistent in the lives that have
+    no fault."""
 
     def __init__(self, source: Source, file: RecordFile, extract_date: date | None) -> None:
-        self.flaws = Flaws(len(file.rows))
+        labels = {name: column.label for name, column in file.parts.items()}
+        self.faults = Faults(file.rows, file.ragged, labels=labels)
         self.suspicions: list[Suspicion] = []
         self._parts = file.parts
-        self._ragged = np.isin(file.rows, file.ragged)
-        self.flaws.add(
-            self._ragged, None, "The row's cells do not match the header. Look for a stray or lost separator."
-        )
-        values = Values(source, file, self.flaws)
+        values = Values(source, file, self.faults)
         self._life, sex = values.lives(), values.sexes()
         self._states = values.states() if "died" in file.parts else np.zeros(len(file.rows))
-        self._agree(np.where(self.flaws.within("sex"), np.nan, sex.codes), "sex", "two sexes")
+        self._agree(np.where(self.faults.within("sex"), np.nan, sex.codes), "sex", "two sexes")
         dated = "exit_age" not in file.parts
         self._deaths_only = dated and "entry_date" not in file.parts
         born, entry, exit_, died = self._by_date(values, extract_date) if dated else self._by_age(values)
@@ -73,7 +71,7 @@ class CheckedRecords:
             self._agree(born, "date_of_birth", "two dates of birth")
         if "date_of_death" not in file.parts and not source.hints.death_codes and self._is("alive").any():
             unexplained = self._is("blank") & np.isfinite(exit_)
-            self.flaws.add(
+            self.faults.mark(
                 unexplained, "died", "The record ends, and does not say whether by death. Fill it in."
             )
         amount = values.numbers("annual_amount", 1e15) if "annual_amount" in file.parts else None
@@ -102,7 +100,7 @@ class CheckedRecords:
 
     def _require_deaths(self, source: Source, rows: IntArray, died: BoolArray) -> None:
         """One life that may be alive shows that a file without entries is no list of deaths."""
-        if (living := rows[~died & ~self.flaws.within("date_of_death") & ~self._ragged]).size:
+        if (living := rows[~died & ~self.faults.within("date_of_death", None)]).size:
             detail = (
                 "There is no column entry_date. Add it, or name it in columns, as in entry_date=label. Only "
                 f"a list of deaths needs none, and row {living[0]} has no date of death."
@@ -126,7 +124,7 @@ class CheckedRecords:
         known = ~np.isnan(values)
         first = self._least(np.where(known, np.arange(len(values)), inf))
         differs = known & (values != values[np.where(known, first, 0).astype(int)])
-        self.flaws.add(
+        self.faults.mark(
             differs, column, f"The life has {what}. Correct one, or give each life its own life_id."
         )
 
@@ -136,7 +134,7 @@ class CheckedRecords:
         )
         after = np.isnan(death) & (exit_ > self._least(death))
         detail = "The life is alive here after its death in another record. End this one by the death."
-        self.flaws.add(after, column, detail)
+        self.faults.mark(after, column, detail)
 
     def _suspect_ages(self, ages: FloatArray) -> None:
         message = (
@@ -148,7 +146,7 @@ class CheckedRecords:
     def _by_age(self, values: Values) -> tuple[FloatArray | None, FloatArray, FloatArray, BoolArray]:
         entry, exit_ = values.numbers("entry_age", OLDEST), values.numbers("exit_age", OLDEST)
         died = self._is("dead")
-        self.flaws.add(exit_ < entry, "exit_age", "The exit is before the entry. Correct one of them.")
+        self.faults.mark(exit_ < entry, "exit_age", "The exit is before the entry. Correct one of them.")
         self._check_deaths(exit_, np.where(died, exit_, np.nan), "exit_age", "ages")
         self._suspect_ages(exit_)
         if not (exit_[died] % 1 > 0).any():
@@ -170,7 +168,7 @@ class CheckedRecords:
         born[known] = anniversary.astype(np.int64) - np.round(ages[known] % 1 * YEAR)
         earliest = self._least(born)
         detail = "The life's ages at entry do not fit its dates. Give each record the age at its own entry."
-        self.flaws.add(born - earliest > YEAR + 1, "entry_age", detail)
+        self.faults.mark(born - earliest > YEAR + 1, "entry_age", detail)
         if not (ages % 1 > 0).any():
             message = (
                 "Records with a whole age at entry and no date of birth: {}. Each life is taken to enter on "
@@ -203,7 +201,7 @@ class CheckedRecords:
         column = "exit_date" if "exit_date" in self._parts else "date_of_death"
         exit_, death = self._settle_exits(ended, death, column)
         died = death == exit_
-        add = self.flaws.add
+        add = self.faults.mark
         first, event = ("date_of_death", "death") if self._deaths_only else ("entry_date", "entry")
         add(entry < born, first, f"The {event} is before the birth. Correct one of them.")
         add(ended < entry, column, "The exit is before the entry. Correct one of them.")
@@ -213,7 +211,7 @@ class CheckedRecords:
             "The death is before the entry. Correct one of them.",
         )
         self._check_deaths(
-            np.where(self.flaws.within(column, "date_of_death"), np.nan, exit_), death, column, "dates"
+            np.where(self.faults.within(column, "date_of_death"), np.nan, exit_), death, column, "dates"
         )
         last = np.where(np.isfinite(exit_), exit_, entry)
         add(
@@ -242,10 +240,10 @@ class CheckedRecords:
         self, ended: FloatArray, death: FloatArray, column: str
     ) -> tuple[FloatArray, FloatArray]:
         """Each record's last day, and the day of its life's death where it tells of one."""
-        dead, add = self._is("dead"), self.flaws.add
+        dead, add = self._is("dead"), self.faults.mark
         if "date_of_death" in self._parts:
             undated = (
-                dead & np.isnan(death) & np.isnan(ended) & ~self.flaws.within("exit_date", "date_of_death")
+                dead & np.isnan(death) & np.isnan(ended) & ~self.faults.within("exit_date", "date_of_death")
             )
             add(undated, "date_of_death", "The life died, but on no date. Fill it in.")
         else:

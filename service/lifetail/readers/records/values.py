@@ -16,8 +16,8 @@ from lifetail.observed.life_records import Category
 from lifetail.readers.cells.dates import NO_DAY, STAND_IN_DAYS, is_far_placeholder
 from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.people.cells import AGE_UNITS, column_parsers
+from lifetail.readers.people.faults import Faults
 from lifetail.readers.people.questions import attempt, together
-from lifetail.readers.records.flaws import Flaws
 from lifetail.readers.records.reading import LONGEST_VALUE, MOST_VALUES, RecordFile, is_short
 from lifetail.readers.records.statuses import read_statuses, status_of
 from lifetail.readers.records.words import TYPES
@@ -28,14 +28,13 @@ STATES = ("blank", "alive", "left", "dead")
 STAND_INS = list(map(day_number, STAND_IN_DAYS))
 _SEXES = ["female", "male"]
 _DECIMAL_YEAR = re.compile(r"(1[6-9]|2[0-3])\d\d([.,]\d+)?")
-_MOST_QUOTED = 1000
 
 
 class Values:
     """A blank or faulty cell is NaN, and a date that can only be a placeholder is infinite."""
 
-    def __init__(self, source: Source, file: RecordFile, flaws: Flaws) -> None:
-        self._source, self._parts, self._flaws = source, file.parts, flaws
+    def __init__(self, source: Source, file: RecordFile, faults: Faults) -> None:
+        self._source, self._parts, self._faults = source, file.parts, faults
         questions, parts = list(file.questions), file.parts
         self._parsers = attempt(source, questions, lambda: column_parsers(source, parts, TYPES)) or {}
         if died := parts.get("died"):
@@ -48,8 +47,7 @@ class Values:
         """Where most ages are too high to be years, and would be ages if they were months."""
         given = self._source.hints.unit or ""
         names = [name for name in AGE_UNITS if name in self._parsers and "months" not in given]
-        aside = Flaws(self._flaws.count)
-        ages = np.array([self._read(name, self._parsers[name], aside, required=False) for name in names])
+        ages = np.array([self._convert(name, self._parsers[name])[0] for name in names])
         if 2 * ((ages > OLDEST) & (ages <= 12 * OLDEST)).sum() <= np.isfinite(ages).sum():
             return []
         kept = [one for one in given.split(";") if one and "years" not in one]
@@ -59,24 +57,24 @@ class Values:
         where: dict[str, Any] = {"field": "unit", "value": unit} if self._source.content else {}
         return [self._source.refusal("ambiguous_unit", detail, column=self._parts[names[0]].label, **where)]
 
-    def _read(
-        self, name: str, convert: Callable[[str], Any], flaws: Flaws | None = None, *, required: bool
-    ) -> FloatArray:
+    def _convert(self, name: str, convert: Callable[[str], Any]) -> tuple[FloatArray, dict[int, str]]:
+        """A column's value in each record, and what is wrong with each of its cells that has none."""
         column = self._parts[name]
-        values, faults = np.full(len(column.cells), nan), np.zeros(len(column.cells), np.int64)
-        details: dict[str, int] = {}
-        for place, text in enumerate(column.cells):
+        values, objections = np.full(len(column.cells), nan), {}
+        for code, text in enumerate(column.cells):
             try:
                 if (value := convert(text)) is not None:
-                    values[place] = value
-                    continue
-                detail = f"{name} is missing. Fill it in." if required else ""
+                    values[code] = value
             except ValueError as error:
-                detail = f"{repr(text[:40]) if len(details) < _MOST_QUOTED else 'The cell'} {error}."
-            if detail:
-                faults[place] = details.setdefault(detail, len(details) + 1)
-        (flaws or self._flaws).add_each(faults[column.codes], name, list(details))
-        return values[column.codes]
+                objections[code] = f"{error}."
+        return values[column.codes], objections
+
+    def _read(self, name: str, convert: Callable[[str], Any], *, required: bool) -> FloatArray:
+        values, objections = self._convert(name, convert)
+        self._faults.add_cells(name, self._parts[name], objections)
+        if required:
+            self._faults.mark(np.isnan(values), name, f"{name} is missing. Fill it in.")
+        return values
 
     def lives(self) -> IntArray:
         """Places among the ids. A record without one is a life of its own."""
@@ -124,7 +122,7 @@ class Values:
             return inf
 
         if name not in self._parts:
-            return np.full(self._flaws.count, nan)
+            return np.full(len(self._faults.faulty), nan)
         return self._read(name, convert, required=required)
 
     def numbers(self, name: str, most: float) -> FloatArray:
