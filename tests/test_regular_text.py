@@ -46,7 +46,7 @@ def both_ways(monkeypatch, content):
 
 def reading(source, sheet):
     places = {name: at for at, name in enumerate(HEADER)}
-    numbers, rows, ragged, _ = body_rows(source, sheet, 0, places)
+    numbers, rows, ragged, *_ = body_rows(source, sheet, 0, places)
     found = [list(sheet.rows), numbers, list(rows), ragged, source.notices, source.reading]
     for _ in range(2):
         found += [

@@ -203,6 +203,44 @@ def members(*rows, header="Id,Status,Open,Age,A,B"):
     return "\n".join([header, *rows]).encode()
 
 
+@pytest.mark.parametrize(("word", "warned"), [("n/a", True), ("NULL", True), ("", False), ("-", False)])
+def test_a_word_in_place_of_an_amount_is_warned_of_and_a_blank_is_not(word, warned):
+    document = rules(group(PENSION, {"name": "extra", "amount": "=[B]"}))
+    for members in f"A,B\n100,5\n{word},7".encode(), [{"A": 100, "B": 5}, {"A": word, "B": 7}]:
+        draft = uploaded(document, members)
+        assert draft.result["total_annual_amount"] == 112
+        assert (f"the first {word!r}" in codes(draft).get("amounts_not_valued", "")) == warned
+
+
+@pytest.mark.parametrize(
+    ("rows", "valued", "warned"),
+    [
+        ("1,100|2,250|3,60|Total,410", 410, None),
+        ("Total,410|1,100|2,250|3,60", 410, None),
+        ("1,100|2,250|Subtotal,350|3,60|Subtotal,60|Total,410", 410, None),
+        ("1,100.30|2,250.30|3,60.30|Total,411|All members,3", 410.9, None),
+        ("1,100|2,250|3,60|Total,900", 410, "total_differs"),
+        ("1,100|2,250|ALL/7,60", 350, "total_differs"),
+        ("1,100|2,250|3,60|,410", 820, "total_row_valued"),
+        ("Scheme,410|1,100|2,250|3,60", 820, "total_row_valued"),
+    ],
+)
+def test_a_total_row_is_checked_against_the_members(rows, valued, warned):
+    draft = uploaded(rules(group(PENSION), unused=["Id"]), f"Id,A|{rows}".replace("|", "\n").encode())
+    assert draft.result["total_annual_amount"] == pytest.approx(valued)
+    assert {code for code in codes(draft) if code.startswith("total")} == {warned} - {None}
+
+
+@pytest.mark.parametrize(
+    ("last", "warned"),
+    [("Total,,,410", None), ("Total,,,900", "total_differs"), ("9,M,71,410", "total_row_valued")],
+)
+def test_a_total_row_of_flat_policies_is_checked_in_its_columns_own_unit(last, warned):
+    text = f"policy_id,sex,age,Monthly amount|1,M,70,100|2,F,71,250|3,F,75,60|{last}".replace("|", "\n")
+    found = codes(uploaded(None, text.encode()))
+    assert {code for code in found if code.startswith("total")} == {warned} - {None}
+
+
 def test_control_totals_count_every_row_and_all_its_money():
     file = members("a, p ,YES,70,10.5,", "b,1.0,yes,71,20,2", "c,D,no,72,,", "d,X,,,400,", "e,D,,60,,8")
     draft = uploaded(BY_STATUS, file)

@@ -42,6 +42,10 @@ TOPICS = {
         inherited("numbers_left_out", "Numbers that nothing identifies were not read."),
         inherited("row_left_out", "A row that may be data was not read."),
         warning("rows_left_out", "Rows that look like notes or totals were not read."),
+        inherited(
+            "total_row_valued", "A row that was read as a person looks like a total.", quotes_cells=True
+        ),
+        inherited("total_differs", "The rows do not add up to the file's own total.", quotes_cells=True),
         inherited("unit_from_title", "The unit of the values was taken from the title."),
         warning("unit_in_footnote", "A note speaks of a unit that was not applied."),
         inherited("unit_overridden", "The unit in the request differs from the file's own."),

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lifetail.contracts.evaluation import Cells
 from lifetail.contracts.formulas import FIRST_DAY, LAST_DAY, Cell, folded
 from lifetail.contracts.rules import Rules
@@ -17,11 +19,13 @@ from lifetail.readers.cells.sexes import read_sexes
 from lifetail.readers.decoding.columns import Column, cells_at, columns_of, lengths_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.layout.header import DEEPEST_HEADER
+from lifetail.readers.layout.header import cell as cell_of
 from lifetail.readers.people.cautions import warn_of_centuries, warn_of_ids
 from lifetail.readers.people.cells import conventions, or_refuse
 from lifetail.readers.people.faults import Faults
 from lifetail.readers.people.questions import attempt, together
 from lifetail.readers.people.rows import body_rows
+from lifetail.readers.people.totals import totals_in, warn_of_totals
 from lifetail.readers.people.words import FLAGS
 from lifetail.readers.source import Hints, Native, Remedies, Sheet, Source, column_letters
 from lifetail.settings import Settings
@@ -31,6 +35,7 @@ _BARE = re.compile(r"\d{1,15}(?:\.\d+)?", re.ASCII)
 _NUMERIC_KEY = re.compile(r"[-+]?\d{0,15}(?:[.,]\d+)* ?%?", re.ASCII)
 _NOT_KNOWN = {"?", "x", "*", "missing", "suppressed", "not available", "unreliable", "[x]", "[c]"}
 _STAND_INS = set(map(day_number, STAND_IN_DAYS))
+_DASHES = "-\u2013\u2014"
 _LONGEST_TEXT = 200
 _REMEDIES_IN_JSON = {"ambiguous_sex": "Write female or male.", "ambiguous_date": "Write dates as 2026-01-31."}
 
@@ -40,6 +45,8 @@ class MemberFile(NamedTuple):
     columns: Mapping[str, Column]
     """Those that are read or kept, by their folded labels."""
     ragged: Sequence[int] = ()
+    notes: Mapping[str, Mapping[int, str]] = {}
+    """Each column's cells in the rows that were left out as notes or totals, by row."""
 
     def faults(self) -> Faults:
         """A new list of the file's faults, which begins with the rows that do not match the header."""
@@ -118,9 +125,12 @@ def read_members(source: Source, sheet_name: str | None, rules: Rules) -> Member
         for name in ("sex", "age", "date_of_birth")
         if (rule := rules.groups[0].fields.get(f"life.{name}")) and isinstance(rule.expression, Cell)
     }
-    numbers, rows, ragged, _ = body_rows(source, sheet, index, personal)
+    body = body_rows(source, sheet, index, personal)
     return MemberFile(
-        source.origin.rows(numbers), columns_of(header, rows, places), source.origin.rows(ragged)
+        source.origin.rows(body.numbers),
+        columns_of(header, body.rows, places),
+        source.origin.rows(body.ragged),
+        {key: {number: cell_of(row, at) for number, row in body.notes.items()} for key, at in places.items()},
     )
 
 
@@ -178,7 +188,8 @@ def _read_cells(source: Source, file: MemberFile, rules: Rules) -> Cells:
     def texts(*kinds: str) -> list[list[str]]:
         return [list(filter(None, column.cells)) for cell, column in columns.items() if cell.type in kinds]
 
-    money = [text for cell in rules.money_cells for text in columns[cell].cells]
+    money_cells = rules.money_cells
+    money = [text for cell in money_cells for text in columns[cell].cells]
     mark, order = conventions(source, money, texts("number", "key"), texts("date"))
     births = {
         rule.expression for group in rules.groups for name, rule in group.fields.items() if "birth" in name
@@ -193,11 +204,30 @@ def _read_cells(source: Source, file: MemberFile, rules: Rules) -> Cells:
                 values.append(None)
                 errors[code] = f"{error}."
         cells.add(cell, values, column.codes, errors)
+        if cell in money_cells:
+            _warn_of_words(source, column, file.row_numbers)
+        if cell in money_cells and source.content:
+            totals = totals_in(file.notes[folded(cell.label)], parse)
+            amounts = np.array(values, float)[column.codes]
+            source.notices += warn_of_totals(column.label, file.row_numbers, amounts, totals)
         if cell.type == "date":
             _warn_of_days(source, column, values, order, birth=cell in births)
         if rules.member_id and cell == rules.member_id.expression:
             warn_of_ids(source, column)
     return cells
+
+
+def _warn_of_words(source: Source, column: Column, rows: Sequence[int]) -> None:
+    """Warns of words such as n/a in a column of money, which may mean either none or not known. A dash is
+    how accounts write 0."""
+    words = [code for code, text in enumerate(column.cells) if text.strip(_DASHES) and is_missing(text)]
+    if words and (places := np.flatnonzero(np.isin(column.codes, words))).size:
+        message = (
+            f"Cells of {column.label} that have a word in place of an amount: {len(places):,}, the first "
+            f"{column.cells[column.codes[places[0]]]!r} in row {rows[places[0]]}. They were read as blank, "
+            "so nothing is valued for them. Fill in what is owed, or clear the cells."
+        )
+        source.notices.append(InheritedWarning("amounts_not_valued", message))
 
 
 def _warn_of_days(source: Source, column: Column, days: list[Any], order: str, *, birth: bool) -> None:

@@ -12,6 +12,7 @@ from lifetail.readers.cells.numbers import is_missing
 from lifetail.readers.decoding.columns import Column
 from lifetail.readers.people.cautions import warn_of_amounts
 from lifetail.readers.people.faults import MOST_FAULTS, Faults
+from lifetail.readers.people.totals import warn_of_totals
 from lifetail.readers.people.trade_names import trade_name
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.increases import read_revaluation
@@ -141,6 +142,8 @@ def from_columns(read: PolicyFile, form: PortfolioFields, source: Source, settin
     faults = Faults(read.row_numbers, read.ragged, labels=read.labels)
     book, notices = _encode(read, form, faults)
     faults.refuse("bad_policies", field="file", file=source.name)
+    amounts = book.numbers("annual_amount", slice(None))
+    notices += warn_of_totals(read.labels["annual_amount"], read.row_numbers, amounts, read.totals)
     return portfolio_draft(form.name or source.name, book, source.notices + notices, form, [source.reading])
 
 

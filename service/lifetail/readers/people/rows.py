@@ -1,7 +1,7 @@
 """The rows below the header of a file of people. Each holds data, or is listed as left out."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ class Body(NamedTuple):
     """The numbers of the rows that do not match the header."""
     with_units: list[str]
     """The labels, each with its unit if a row of units follows the header."""
+    notes: Mapping[int, list[str]] = {}
+    """The rows that were left out as notes or totals, by their numbers in the file."""
 
 
 def body_rows(source: Source, sheet: Sheet, index: int, columns: dict[str, int]) -> Body:
@@ -42,6 +44,7 @@ def body_rows(source: Source, sheet: Sheet, index: int, columns: dict[str, int])
     # Most rows plainly hold data, and only the others are looked into.
     holds, ragged = np.zeros(len(sheet.rows), dtype=bool), []
     above: list[int] = []
+    notes: dict[int, list[str]] = {}
     if personal and not picking:
         at, label = personal[0], header[personal[0]]
         least = width if sheet.separator == WHITESPACE else max(at + 1, 2)
@@ -58,6 +61,7 @@ def body_rows(source: Source, sheet: Sheet, index: int, columns: dict[str, int])
                 above.append(number)
         elif not _tells_of_life(row, personal) and _is_note(row, last=number > len(sheet.rows) - 50):
             source.skip(number, "notes and totals")
+            notes[source.origin.row(number)] = row
             source.notices.append(
                 Notice(
                     "rows_left_out",
@@ -78,10 +82,11 @@ def body_rows(source: Source, sheet: Sheet, index: int, columns: dict[str, int])
     warn_of_unlabelled(source, sheet, header, rows)
     numbers = (np.flatnonzero(holds) + 1).tolist()
     if len(rows) < 2 or numbers[0] != index + 2 or not _holds_units(units := rows[0]):
-        return Body(numbers, rows, ragged, header)
+        return Body(numbers, rows, ragged, header, notes)
     source.skip(numbers[0], "units")
     labels = [f"{label} ({unit})" if (unit := cell(units, at)) else label for at, label in enumerate(header)]
-    return Body(numbers[1:], rows[1:], [number for number in ragged if number != numbers[0]], labels)
+    ragged = [number for number in ragged if number != numbers[0]]
+    return Body(numbers[1:], rows[1:], ragged, labels, notes)
 
 
 def _holds_units(row: list[str]) -> bool:

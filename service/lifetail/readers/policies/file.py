@@ -31,6 +31,8 @@ class PolicyFile:
     kept: dict[str, Column] = field(default_factory=dict)
     statuses: dict[str, BoolArray] = field(default_factory=dict)
     questions: list[Invalid] = field(default_factory=list)
+    totals: dict[int, float] = field(default_factory=dict)
+    """The yearly amount in each row that was left out as a total, by its number."""
 
     def imply(self, name: str, by: Column, values: list[Any], origin: str | None = None) -> None:
         """Gives a term a value for each distinct cell of another column, which its own cells must agree

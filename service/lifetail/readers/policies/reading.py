@@ -13,12 +13,13 @@ from lifetail.readers.cells.labels import words
 from lifetail.readers.decoding.columns import cells_at, columns_of
 from lifetail.readers.decoding.containers import choose_sheet
 from lifetail.readers.decoding.merged import spread
-from lifetail.readers.layout.header import DEEPEST_HEADER
+from lifetail.readers.layout.header import DEEPEST_HEADER, cell
 from lifetail.readers.people.cautions import warn_of_placeholders
 from lifetail.readers.people.cells import ColumnType, column_parsers
 from lifetail.readers.people.header import header_index, named_terms
 from lifetail.readers.people.questions import together, try_answer
 from lifetail.readers.people.rows import body_rows
+from lifetail.readers.people.totals import totals_in
 from lifetail.readers.people.trade_names import group_of, trade_name
 from lifetail.readers.policies.file import PolicyFile
 from lifetail.readers.policies.header import (
@@ -129,7 +130,8 @@ class _Table:
                 "sum, unmerge the cells and give each its share."
             )
             source.notices.append(InheritedWarning("merged_cells", message))
-        self._numbers, self._rows, self._ragged, self._with_units = body_rows(source, sheet, index, columns)
+        self._body = body_rows(source, sheet, index, columns)
+        self._rows = self._body.rows
         if (at := guessed.get("member_id")) is not None:
             members = list(filter(None, cells_at(self._rows, at)))
             if len(set(members)) == len(members):
@@ -193,7 +195,7 @@ class _Table:
         source, header, rows, guessed = self._source, self._header, self._rows, self._guessed
         used = {name: (self._columns | guessed)[name] for name in labels}
         source.reading.columns = dict(labels)
-        cells = columns_of(self._with_units, rows, used)
+        cells = columns_of(self._body.with_units, rows, used)
         read = {*used.values(), *settle_second_lives(source, header, rows, cells, guessed=guessed)}
         unread = {at: label for at, label in enumerate(header) if label and at not in read}
         absent = [name for name in self._types if name not in used and not name.endswith(_ONLY_BY_NAME)]
@@ -202,15 +204,18 @@ class _Table:
             return None
         kept = kept_columns(source, header, rows, unread)
         file = PolicyFile(
-            source.origin.rows(self._numbers),
+            source.origin.rows(self._body.numbers),
             cells,
             labels,
             column_parsers(source, cells, self._types),
-            source.origin.rows(self._ragged),
+            source.origin.rows(self._body.ragged),
             kept,
             {},
             self.late,
         )
+        if (at := used.get("annual_amount")) is not None:
+            notes = {number: cell(row, at) for number, row in self._body.notes.items()}
+            file.totals.update(totals_in(notes, file.parsers["annual_amount"]))
         warn_of_placeholders(
             source, cells, file.parsers, [name for name in cells if self._types[name] == "date"]
         )
