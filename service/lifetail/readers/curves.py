@@ -66,7 +66,7 @@ def read_curve(
         detail = "No curve was found. Send a column of terms in years, and one of spot rates."
         raise source.refusal("no_table", detail, term_remedies(source, sheet))
     wanted = wanted or source.hints.pairs("columns").get("rate")
-    column = _rate_column(source, sheet, block, wanted)
+    column = _rate_column(source, sheet, block, wanted, notes)
     block = replace(
         block, term_column=max((c for c in _term_columns(block) if c < column), default=block.term_column)
     )
@@ -204,11 +204,28 @@ def _rate(source: Source, text: str, mark: str, base: float, about: str, place: 
     except Invalid as refusal:
         if has_own_base(text):
             raise source.refusal(refusal.code, refusal.detail, **place) from None
-        detail = f"{refusal.detail} Or give the file's unit, as in unit=percent or unit=basis_points."
-        if (said := compounding_in(about)) and said[0] != "annual":
-            detail += f" Such rates also need compounding={said[0]}."
+        detail = f"{refusal.detail} Or {_unit_remedy(about)}"
         raise source.refusal(refusal.code, detail, field="unit", **place) from None
     return rate
+
+
+def _unit_remedy(about: str) -> str:
+    """What to send with rates that are no fractions. `about` is the file's text, which may say how they
+    compound."""
+    remedy = "give the file's unit, as in unit=percent or unit=basis_points."
+    if (said := compounding_in(about)) and said[0] != "annual":
+        return f"{remedy} Such rates also need compounding={said[0]}."
+    return remedy
+
+
+def _lacks_unit(source: Source, sheet: Sheet, block: CurveBlock, columns: list[int]) -> bool:
+    """Whether each of these columns has a rate that would be refused as no fraction."""
+    if source.hints.unit or base_in(_title(sheet, block)):
+        return False
+    points = sheet.rows[block.sound_row : block.sound_row + 50]
+    bare = ([text for row in points if not has_own_base(text := cell(row, at))] for at in columns)
+    labelled = any(base_in(" ".join(block.labels[at])) for at in columns)
+    return bool(columns) and not labelled and all(max(as_printed(cells), default=0) >= 0.5 for cells in bare)
 
 
 def _term_columns(block: CurveBlock) -> set[int]:
@@ -229,7 +246,9 @@ def _paths(sheet: Sheet, block: CurveBlock, columns: list[int]) -> list[Path]:
     return [tuple(dict.fromkeys([*paths[column], *block.labels[column]])) for column in columns]
 
 
-def _rate_column(source: Source, sheet: Sheet, block: CurveBlock, wanted: str | None) -> int:
+def _rate_column(
+    source: Source, sheet: Sheet, block: CurveBlock, wanted: str | None, notes: list[str]
+) -> int:
     first, *later = sheet.rows[block.sound_row : block.sound_row + (DEEPEST_HEADER if wanted else 3)]
     # A column is not passed over for one bad cell at its top.
     numeric = [
@@ -264,6 +283,9 @@ def _rate_column(source: Source, sheet: Sheet, block: CurveBlock, wanted: str | 
         ]
         detail = f"The columns of rates are {', '.join(names) or 'unlabelled'}. Name one in column."
         detail += suggestion(wanted, names) if wanted and not matches else ""
+        if _lacks_unit(source, sheet, block, labelled):
+            about = ". ".join([_title(sheet, block), sheet.above, *notes])
+            detail += f" The rates are too large to be fractions, so also {_unit_remedy(about)}"
         raise source.refusal("column_needed", detail, field="column", choices=names, options=options)
     return matches[0]
 

@@ -39,9 +39,8 @@ def read_sexes(source: Source, cells: Collection[str], label: str) -> dict[str, 
         cell for cell, sex in sexes.items() if not sex and (cell.isdigit() or fold(cell) in ("m", "v"))
     )
     if unclear and (codes or len(unclear) >= sum(map(bool, sexes.values()))):
-        detail = (
-            f"Sex is coded {'/'.join(unclear[:6])}, which is ambiguous. Explain it in sex_codes, as in "
-            "1=male;2=female."
-        )
+        example = "1=male;2=female" + ";0=total" * (sexes.keys() >= {"0", "1", "2"})
+        coded = "/".join(unclear[:6])
+        detail = f"Sex is coded {coded}, which is ambiguous. Explain it in sex_codes, as in {example}."
         raise source.refusal("ambiguous_sex", detail, field="sex_codes", column=label)
     return sexes

@@ -32,7 +32,7 @@ def choose(source: Source, tables: list[OfferedTable], wanted: str | None, field
     if len(matches) == 1:
         return matches[0]
     shown = dict(enumerate(tables[:_MOST_LISTED], 1))
-    listed = "; ".join(f"{number}: {table.name}" for number, table in shown.items())
+    listed = "; ".join(f"{_key(tables, number)}: {table.name}" for number, table in shown.items())
     detail = f"The file holds these tables: {listed}. Set {field} to one's number or name."
     options = [
         option(

@@ -65,6 +65,12 @@ def read_table(source: Source, choice: Choice, *, scale: bool) -> Published:
             f"table {other.name!r}" for index, other in enumerate(tables) if index != chosen
         ][:30]
     found = tables[chosen].read()
+    if not scale and found.measure == "q" and (found.grid.values < 0).any():
+        detail = (
+            "Some values are negative, and no probability is. Correct them, or if they are rates of "
+            "improvement, send the file as the part improvement."
+        )
+        raise source.refusal("q_out_of_range", detail)
     if found.measure != "q":
         source.reading.columns["measure"] = found.measure
     if found.by_birth:
