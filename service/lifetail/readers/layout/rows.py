@@ -55,22 +55,44 @@ def row_filter(source: Source, labels: list[str]) -> Callable[[list[str]], bool]
     return lambda row: all(cell(row, column).casefold() == value for column, value in tests)
 
 
-def told_apart(header: Header, one: list[str], other: list[str], used: list[int]) -> str | None:
-    differing = [
-        (found.text, cell(one, column))
+def told_apart(
+    header: Header, rows: Sequence[tuple[object, list[str]]], used: list[int], where: str | None = None
+) -> str | None:
+    """Advice on picking one series, if columns that play no part tell apart the first two rows that share a
+    key. `rows` have their keys, such as age and year. The example adds to the caller's own `where`."""
+    spare = {
+        column: found.text
         for column, found in enumerate(header.headings)
         if column not in used
         and found.text
         and not (found.dimension or found.measure or found.year or found.age or found.sex)
-        if cell(one, column) != cell(other, column)
-    ]
-    if not differing:
+    }
+    names: dict[str, None] = {}
+    pairs: list[str] = []
+    while twins := _first_twins(rows):
+        one, other = twins
+        differing = [column for column in spare if cell(one, column) != cell(other, column)]
+        picks = {c: [row for row in rows if cell(row[1], c) == cell(one, c)] for c in differing[:10]}
+        # A note or a count differs too, but picking by it would lose some ages or years.
+        kept = {column: len({key for key, _ in picked}) for column, picked in picks.items()}
+        best = max(reversed(kept), key=kept.__getitem__, default=None)
+        if best is None or (pairs and kept[best] < len({key for key, _ in rows})):
+            break
+        names |= dict.fromkeys(spare[column] for column in differing)
+        pairs.append(f"{spare[best]}={cell(one, best)}")
+        rows = picks[best]
+    if not pairs:
         return None
-    names = ", ".join(label for label, _ in differing)
     return (
-        f"The rows differ in {names}, and are never summed. Pick one series with where, as in "
-        f"{'='.join(differing[-1])}."
+        f"The rows differ in {', '.join(names)}, and are never summed. Pick one series with where, as in "
+        f"{';'.join(filter(None, [where, *pairs]))}."
     )
+
+
+def _first_twins(rows: Sequence[tuple[object, list[str]]]) -> tuple[list[str], list[str]] | None:
+    """The cells of the first two rows that share a key."""
+    seen: dict[object, list[str]] = {}
+    return next(((seen[key], cells) for key, cells in rows if seen.setdefault(key, cells) is not cells), None)
 
 
 def _dimension_columns(source: Source, header: Header, body: Sequence[list[str]]) -> dict[str, int]:
@@ -286,12 +308,10 @@ def _sexes(
         return read_sexes(source, cells, header.headings[column].text)
     except Invalid as refusal:
         # Say in one answer all that the caller must settle.
-        seen: dict[tuple[str, ...], list[str]] = {}
-        for row in () if source.hints.where else body[:50_000]:
-            twin = seen.setdefault(tuple(cell(row, c) for c in columns.values()), row)
-            if twin is not row and (advice := told_apart(header, twin, row, [])):
-                detail = f"{refusal.detail} Also, several rows share each year, age and sex. {advice}"
-                raise Invalid(refusal.code, detail, **refusal.where) from None
+        rows = [(tuple(cell(row, c) for c in columns.values()), row) for row in body[:50_000] if row]
+        if not source.hints.where and (advice := told_apart(header, rows, [])):
+            detail = f"{refusal.detail} Also, several rows share each year, age and sex. {advice}"
+            raise Invalid(refusal.code, detail, **refusal.where) from None
         raise
 
 

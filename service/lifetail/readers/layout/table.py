@@ -107,7 +107,9 @@ class Layout:
         if first.cohort != second.cohort:
             detail = "The file has Lexis triangles, two cohorts to a year and age. Send the 1x1 file instead."
             return self.source.refusal("lexis_triangles", detail, row=second.number)
-        if advice := told_apart(self.header, first.cells, second.cells, used):
+        others = (row for row in self.rows if row is not first and row is not second)
+        keyed = [((r.age, r.year, r.cohort, r.sex, r.measure), r.cells) for r in (first, second, *others)]
+        if first is not second and (advice := told_apart(self.header, keyed, used, self.source.hints.where)):
             return self.source.refusal(
                 "several_series",
                 f"{what} is also in row {self.source.origin.row(first.number)}. {advice}",
