@@ -148,3 +148,25 @@ def test_a_refusal_points_to_the_cells_that_would_load(kind, file, remedy):
 def test_a_file_without_a_table_is_offered_no_field(kind):
     error = refused(kind, file="name,town|one,two|three,four")
     assert not offered(error) and "range" not in error.detail and "columns" not in error.detail
+
+
+@pytest.mark.parametrize(("given", "example"), [(None, "smoker=N;class=A"), ("class=B", "class=B;smoker=N")])
+def test_the_example_of_where_picks_one_whole_series(given, example):
+    rows = [
+        f"{smoker},{group},{age},0.0{at}{age},from {smoker} at {age}"
+        for at, (group, smoker) in enumerate(["AN", "AY", "BN", "BY"], 1)
+        for age in (60, 61)
+    ]
+    file = "|".join(["smoker,class,age,qx,source", *rows])
+    assert refused("table", {"where": given}, file=file).detail.endswith(f"as in {example}.")
+    assert rate(upload("table", {"where": example}, file=file)[0], 61) == (0.0361 if given else 0.0161)
+
+
+def test_a_table_is_named_without_the_brackets_of_its_year():
+    file = "age,qx(2012),qy(2012)|60,0.01,0.005|61,0.02,0.006"
+    assert [option["labels"] for option in refused("table", file=file).where["options"]] == [["qx"], ["qy"]]
+
+
+def test_the_row_labels_that_pandas_saves_are_no_rates():
+    curve, warnings = upload("curve", file="term,rate,__index_level_0__|1,0.03,7|2,0.031,3|5,0.032,4")
+    assert (curve["rates"].tolist(), warnings) == ([0.03, 0.031, 0.032], [])

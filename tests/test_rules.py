@@ -422,3 +422,9 @@ def test_damaged_documents_and_files_are_valued_or_cleanly_refused():
             assert 0 <= library.valuation(portfolio, **SCHEME_VALUES["valuation"]).result["net_value"] < 1e20
             valued += 1
     assert 0 < valued < trials
+
+
+def test_rules_need_not_name_the_row_labels_that_pandas_saves():
+    buffer = io.BytesIO()
+    pq.write_table(pa.table({"A": [100, 250], "__index_level_0__": [7, 3]}), buffer)
+    assert uploaded(rules(group(PENSION)), buffer.getvalue()).result["total_annual_amount"] == 350

@@ -25,6 +25,7 @@ from lifetail.readers.cells.units import (
     note_unit,
 )
 from lifetail.readers.decoding.containers import choose_sheet
+from lifetail.readers.decoding.data_frames import is_unnamed_index
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
 from lifetail.readers.layout.left_out import holds_values, warn_of_columns
 from lifetail.readers.layout.paths import Path, column_paths, picked_by, rows_above
@@ -112,6 +113,7 @@ def read_curve(
     if not wanted:
         others = block.labels.keys() - _term_columns(block) - {column}
         unread = [c for c in sorted(others) if holds_values([cell(line, c) for line in lines])]
+        unread = [c for c in unread if not is_unnamed_index(block.label(c))]
         warn_of_columns(source, [block.label(c) or f"number {c + 1}" for c in unread], "Label each column.")
     source.reading.columns = {"term": block.label(block.term_column), "rate": block.label(column)}
     mark = decimal_mark(source, [{row[1] for row in rows}, {row[3] for row in rows}])
@@ -257,6 +259,7 @@ def _rate_column(
         if is_number(cell(first, column))
         or (block.labels[column] and any(is_number(cell(row, column)) for row in later))
     ]
+    numeric = [column for column in numeric if not is_unnamed_index(block.label(column))] or numeric
     labelled = [column for column in numeric if block.labels[column]]
     if not labelled and len(numeric) > 1:
         detail = (

@@ -18,6 +18,7 @@ from lifetail.readers.cells.numbers import is_error, is_missing, parse_number
 from lifetail.readers.cells.sexes import read_sexes
 from lifetail.readers.decoding.columns import Column, cells_at, columns_of, lengths_of
 from lifetail.readers.decoding.containers import choose_sheet
+from lifetail.readers.decoding.data_frames import is_unnamed_index
 from lifetail.readers.layout.header import DEEPEST_HEADER
 from lifetail.readers.layout.header import cell as cell_of
 from lifetail.readers.people.cautions import warn_of_centuries, warn_of_ids
@@ -76,7 +77,7 @@ def account_for(source: Source, labels: Sequence[str], rules: Rules, *, all_need
     """Refuses a column that the rules do not name, and if they are `all_needed` the lack of one that they
     do."""
     wanted, counts = _wanted(rules), Counter(map(folded, filter(None, labels)))
-    unused = set(map(folded, rules.unused))
+    unused = set(map(folded, [*rules.unused, *filter(is_unnamed_index, labels)]))
     unknown = [
         label for label in labels if label and folded(label) not in wanted and folded(label) not in unused
     ]

@@ -1,12 +1,18 @@
 """What pandas says of a data frame only in the metadata of its Parquet file."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
 
 _PERIODS_IN_A_DAY = {"D": 1, "h": 24, "H": 24, "min": 1440, "T": 1440, "s": 86_400, "S": 86_400}
 _MALFORMED = (ValueError, LookupError, TypeError, OverflowError, RecursionError)
+
+
+def is_unnamed_index(label: str) -> bool:
+    """Whether pandas made this column of a frame's row labels, as it does after filtering or sorting."""
+    return bool(re.fullmatch(r"__index_level_\d+__", label))
 
 
 def range_index(schema: Any, rows: int) -> tuple[str, range] | None:

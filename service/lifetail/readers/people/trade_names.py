@@ -8,6 +8,7 @@ from lifetail.errors import Notice
 from lifetail.readers.cells.dates import NO_DAY, STAND_IN_DAYS, is_far_placeholder, parse_date
 from lifetail.readers.cells.labels import fold, words
 from lifetail.readers.cells.numbers import is_error, is_missing, parse_number
+from lifetail.readers.decoding.data_frames import is_unnamed_index
 from lifetail.readers.people.words import (
     AMOUNT_QUALIFIERS,
     AMOUNT_WORDS,
@@ -123,8 +124,7 @@ def changes_value(label: str, cells: Iterable[str]) -> bool:
         re.search(rf"\b(?:{BEARS_ON_VALUE})", text) or trade_name(label)
     ):
         return False
-    # pandas gives this name to its row labels.
-    if re.fullmatch(r"__index_level_\d+__", label):
+    if is_unnamed_index(label):
         return False
     if text == "index":
         return not all(map(str.isdigit, cells))

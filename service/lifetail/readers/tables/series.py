@@ -153,7 +153,11 @@ def _groups(header: Header, columns: list[int]) -> Iterator[tuple[str, Path, lis
         if found.age or (found.year and years_across):
             label = " ".join(w for w in words(found.text) if not w.isdigit()) if found.year else ""
             own = rf"(?<!\d){found.age[0] if found.age else found.year}(?!\d)"
-            kept = (re.sub(own, "", t).strip() for t in path if not (parse_year(t) or parse_age(t)))
+            kept = (
+                re.sub(rf"\({own}\)|{own}", "", t).strip()
+                for t in path
+                if not (parse_year(t) or parse_age(t))
+            )
             path = tuple(filter(None, kept))
         groups[label].append((column, path))
     for label, members in groups.items():
