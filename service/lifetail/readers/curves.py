@@ -134,7 +134,8 @@ def read_curve(
 
 
 def _published(source: Source, rows: list[_Point]) -> list[_Point]:
-    """In a history of curves, one day's may start later or end sooner than the terms above them all."""
+    """The points without the blank rates at either end. In a history of curves, one day may have fewer terms
+    than the header."""
     filled = [index for index, row in enumerate(rows) if row[3]]
     kept = rows[filled[0] : filled[-1] + 1] if filled else rows
     if len(kept) < len(rows):
@@ -144,7 +145,8 @@ def _published(source: Source, rows: list[_Point]) -> list[_Point]:
 
 
 def _widest(sheet: Sheet, block: CurveBlock) -> int:
-    """The most cells that a row may have. Digits that only the first row has to spare are a split number."""
+    """The most cells that a row may have. If only the first row has one more, and that is digits, a number
+    was split at its decimal comma."""
     first, *later = sheet.rows[block.sound_row : block.sound_row + 3]
     others = max(map(len, (*sheet.rows[: block.sound_row], *later)), default=len(first))
     stray = len(first) > others and first[-1].isdigit()
@@ -152,8 +154,8 @@ def _widest(sheet: Sheet, block: CurveBlock) -> int:
 
 
 def _warn_of_row_above(source: Source, sheet: Sheet, block: CurveBlock, column: int) -> None:
-    """One rate under a word such as "overnight" may be a point. Several such rows are parameters, but
-    for those with a money market's terms."""
+    """Warns of a rate above the curve that may be a point of it, such as one for "overnight". Several such
+    rows are taken for parameters, unless they have a money market's terms."""
     rated = [n for n, row in enumerate(sheet.rows[: block.first_row], 1) if is_rate(cell(row, column))]
     terms = {number: cell(sheet.rows[number - 1], block.term_column) for number in rated}
     for number, term in terms.items():
@@ -173,7 +175,7 @@ def _title(sheet: Sheet, block: CurveBlock) -> str:
 
 
 def _base(source: Source, sheet: Sheet, block: CurveBlock, column: int, bare: list[float]) -> float:
-    """What the rates that have no sign of their own are given per."""
+    """The divisor of the rates that have no % of their own, such as 100 for per cent."""
     labelled = base_in(" ".join(block.labels[column]))
     if given := given_unit(source, "rates", BASES):
         note_given(source, "rates", given, [labelled])
@@ -231,7 +233,8 @@ def _lacks_unit(source: Source, sheet: Sheet, block: CurveBlock, columns: list[i
 
 
 def _term_columns(block: CurveBlock) -> set[int]:
-    """Curves side by side may each have a column of terms, under the same label as the first."""
+    """The columns that hold terms. Curves side by side may each have a column of terms, under the same label
+    as the first."""
     own = block.labels[block.term_column][-1:]
     repeats = own and TERM_WORDS & set(words(own[0])[:2])
     return {block.term_column} | {c for c, texts in block.labels.items() if repeats and texts[-1:] == own}
@@ -294,7 +297,7 @@ def _rate_column(
 
 
 def _own_label(sheet: Sheet, block: CurveBlock, column: int) -> str:
-    """The whole path, where the label alone is also that of another column."""
+    """A column's label, with the labels above it if another column has the same one."""
     columns = sorted(c for c in block.labels.keys() - _term_columns(block) if block.labels[c])
     if sum(block.label(other) == block.label(column) for other in columns) < 2:
         return block.label(column)

@@ -44,7 +44,7 @@ _REMEDIES_IN_JSON = {"ambiguous_sex": "Write female or male.", "ambiguous_date":
 class MemberFile(NamedTuple):
     row_numbers: Sequence[int]
     columns: Mapping[str, Column]
-    """Those that are read or kept, by their folded labels."""
+    """The columns that are read or kept, by their folded labels."""
     ragged: Sequence[int] = ()
     notes: Mapping[str, Mapping[int, str]] = {}
     """Each column's cells in the rows that were left out as notes or totals, by row."""
@@ -64,7 +64,8 @@ def _header_of(sheet: Sheet, wanted: Iterable[str]) -> int | None:
 
 
 def _labels(source: Source, sheet: Sheet, index: int) -> list[str]:
-    """A column that holds something under no label goes by its letter, so that rules must name it."""
+    """The header's labels. A column that holds something under no label goes by its letter, so that rules
+    must name it."""
     header, below = sheet.rows[index], sheet.rows[index + 1 :]
     width = len(header) if sheet.separator else int(lengths_of(sheet.rows).max())
     return [
@@ -136,7 +137,8 @@ def read_members(source: Source, sheet_name: str | None, rules: Rules) -> Member
 
 
 class _JsonSource(Source):
-    """A request in JSON has none of the fields that settle an ambiguous file."""
+    """Rows that were sent as JSON. Such a request has no fields to settle an ambiguity, so its refusals say
+    how to write the value instead."""
 
     def refusal(self, code: str, detail: str, remedies: Remedies | None = None, **where: Any) -> Invalid:
         if remedy := _REMEDIES_IN_JSON.get(code):
@@ -145,12 +147,13 @@ class _JsonSource(Source):
 
 
 def json_source(field: str, settings: Settings) -> Source:
-    """Stands for the file of rows that were sent in this field of a request."""
+    """A source that stands for the rows that were sent in this field of a request."""
     return _JsonSource(field, field, b"", Hints(decimal="point"), settings)
 
 
 def members_in(source: Source, rows: Sequence[Any], rules: Rules) -> MemberFile:
-    """Of objects in JSON, with plain values. One that lacks a column is blank there."""
+    """The members in a list of JSON objects with plain values. An object that lacks a column is blank
+    there."""
     for number, row in enumerate(rows, 1):
         if not isinstance(row, dict) or any(isinstance(value, list | dict) for value in row.values()):
             detail = "A row is an object of columns with plain values. Correct this one."
@@ -173,7 +176,8 @@ def as_cell(value: Any) -> str:
 
 
 def cells_of(source: Source, file: MemberFile, rules: Rules) -> Cells:
-    """Each distinct cell is read once. One that cannot be is a fault only of the rows that need it."""
+    """The values of the cells that the rules read. Each distinct cell is read once. One that cannot be is a
+    fault only of the rows that need it."""
     if not source.content:
         return _read_cells(source, file, rules)
     questions: list[Invalid] = []
@@ -252,7 +256,8 @@ def key_of(text: str, mark: str) -> str | float:
 def _parser(
     source: Source, cell: Cell, column: Column, mark: str, order: str, *, birth: bool
 ) -> Callable[[str], Any]:
-    """For cells that are not empty. It gives None for a blank, and raises ValueError with the remedy."""
+    """A function that reads a column's cells that are not empty. It gives None for a missing value, and
+    raises ValueError with the remedy."""
     sexes = read_sexes(source, list(filter(None, column.cells)), column.label) if cell.type == "sex" else {}
 
     def parse(text: str) -> Any:

@@ -15,13 +15,15 @@ from lifetail.spans import Setting, in_runs
 BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError)
 """What the standard library raises on a damaged gzip or zip."""
 NOT_CALCULATED = "#NOT_CALCULATED (recalculate and save)"
-"""Stands for a formula without a result. Refusals quote the cell, so it carries its own remedy."""
+"""The text that stands for a formula without a result. Refusals quote the cell, so it carries its own
+remedy."""
 NOT_READ = "#NOT_READ (write the column as text)"
-"""Stands for each cell of a Parquet column of lists, structures, times of day or raw bytes."""
+"""The text that stands for each cell of a Parquet column of lists, structures, times of day or raw bytes."""
 SPREADSHEET_EPOCH = date(1899, 12, 30)
 """Day 0 of a spreadsheet's dates, unless its workbook says otherwise."""
 Remedies = dict[str, tuple[str, str]]
-"""A field and its value, by what they would do, as in "To read the first table"."""
+"""Fields to offer in a refusal: each field and its value, under words for what it would do, such as "To read
+the first table"."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Hints:
     unit: str | None = None
 
     def pairs(self, name: str) -> dict[str, str]:
-        """A field of the form `a=b;c=d`."""
+        """The pairs in a field of the form `a=b;c=d`."""
         text = getattr(self, name) or ""
         items = [
             item.partition("=") for item in text.replace(",", ";" if name == "sex_codes" else ",").split(";")
@@ -211,7 +213,8 @@ class Source:
         self._reading.header_row = None if number in (0, self.origin.added) else self.origin.row(number)
 
     def field_for(self, name: str) -> str:
-        """A scale is sent beside its table, and has fields of its own."""
+        """The name under which the caller sets a field for this file. A scale is sent beside its table, and
+        has fields of its own."""
         return f"improvement_{name}" if self.part == "improvement" else name
 
     def use(self, sheet: Sheet) -> None:
@@ -235,8 +238,8 @@ class Source:
         return "range", f"{self.origin.cell_name(first - 1, 0)}:{self.origin.cell_name(last - 1, width - 1)}"
 
     def refusal(self, code: str, detail: str, remedies: Remedies | None = None, **where: Any) -> Invalid:
-        """A `row` is one of the sheet in use, and is reported by its number in the file. Each of the
-        `remedies` is put in words, and among the refusal's options."""
+        """A refusal that names this file. A `row` is one of the sheet in use, and is reported by its number
+        in the file. Each of the `remedies` is put in words, and among the refusal's options."""
         if where.get("row"):
             where["row"] = self.origin.row(where["row"])
         for purpose, (name, value) in (remedies or {}).items():

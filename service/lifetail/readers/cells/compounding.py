@@ -24,13 +24,13 @@ _SAID: dict[Compounding, str] = {
 
 
 def compounding_in(text: str) -> tuple[Compounding, str] | None:
-    """With the words that tell of it."""
+    """The compounding that a text speaks of, with the words that say so."""
     plain = " ".join(re.findall(r"[a-z]+", fold(text[:20_000])))
     return next(((name, found[0]) for name, said in _SAID.items() if (found := re.search(said, plain))), None)
 
 
 def as_yearly(source: Source, rates: FloatArray, given: Compounding | None, text: str) -> FloatArray:
-    """`text` is what the file says of the rates."""
+    """The rates as compounded yearly. `text` is what the file says of the rates."""
     said = compounding_in(text)
     if said and said[0] != (given or "annual") and given != "annual":
         message = (

@@ -26,7 +26,7 @@ _MONTHS = (
 _OFFSET = r"(?:utc|gmt)?[+-](?:[01]?\d|2[0-3])(?::?[0-5]\d){0,2}"
 _TIME = re.compile(rf"[t ](\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|{_OFFSET})?$")
 _ENDLESS = {"infinity": date.max, "-infinity": date.min}
-"""As PostgreSQL and DuckDB write an open end."""
+"""An open end, as PostgreSQL and DuckDB write it."""
 _WEEKDAY = re.compile(r"mardi|martes|maandag")
 """The days of the week that begin like a month."""
 _NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})")
@@ -40,7 +40,7 @@ _HOUR = 3600
 NO_DAY = re.compile(
     r"(0000-00-00|00[./]00[./]0000|9999-99-99|0+|9{8}|99991231|2958465|00:00:00)([ T][\d:.]+)?"
 )
-"""What systems write for no date, and is no day."""
+"""Placeholders that systems write for a missing date, and that are no day of the calendar."""
 STAND_IN_DAYS = tuple(
     map(
         date.fromisoformat,
@@ -65,7 +65,7 @@ def _bare(text: str) -> str:
 
 
 def date_order(source: Source, cells: Iterable[str]) -> str:
-    """dmy or mdy, for the dates that put the year last."""
+    """The order of day and month, dmy or mdy, in those of the dates that put the year last."""
     evidence, doubtful = set(), None
     for text in filterfalse(_ISO.fullmatch, cells):
         if (match := _NUMERIC.fullmatch(_bare(text))) and len(match[1]) < 4:
@@ -92,7 +92,7 @@ def date_order(source: Source, cells: Iterable[str]) -> str:
 
 
 def parse_date(text: str, order: str, *, birth: bool, epoch: date | None = None) -> date:
-    """`epoch` is day 0 of a count of days. Raises ValueError, with the remedy."""
+    """The day that a cell names. `epoch` is day 0 of a count of days. Raises ValueError, with the remedy."""
     if _ISO.fullmatch(text):
         return _day(*text.split("-"))
     bare = _bare(text)
@@ -124,7 +124,7 @@ def parse_date(text: str, order: str, *, birth: bool, epoch: date | None = None)
 
 
 def is_far_placeholder(day: date) -> bool:
-    """Such as 9999-12-31 or 0001-01-01."""
+    """Whether a day is so far off that it stands for no date, as 9999-12-31 and 0001-01-01 do."""
     return not 1600 <= day.year < 2400 and (day.month, day.day) in ((1, 1), (12, 31), (9, 9))
 
 
@@ -160,8 +160,8 @@ def _with_time(text: str) -> str:
 
 
 def _is_midnight_further_east(moment: Moment) -> bool:
-    """Zones are whole quarters of an hour ahead of UTC, by at most 14 hours. Noon without a zone is a
-    usual time to give a date."""
+    """Whether a time of day could be midnight in a zone east of UTC. Zones are whole quarters of an hour
+    ahead of UTC, by at most 14 hours. Noon without a zone is a usual time to give a date."""
     seconds = moment.seconds
     return seconds >= 10 * _HOUR and not seconds % 900 and (moment.zoned or seconds != 12 * _HOUR)
 

@@ -23,7 +23,8 @@ PERIOD = re.compile(r"\b\d{4} ?[-/] ?(?:\d{4}|\d\d)\b(?![-/])")
 
 
 def fold(text: str) -> str:
-    """Lower case without accents. A character lost to a wrong encoding is dropped."""
+    """The text in lower case and without accents, for comparing. A character lost to a wrong encoding is
+    dropped."""
     plain = text if text.isascii() else text.translate(_SIGNS)
     return unicodedata.normalize("NFKD", plain).encode("ascii", "ignore").decode().lower().strip()
 
@@ -38,7 +39,8 @@ def words(text: str) -> list[str]:
 
 
 def _vocabulary(**meanings: str) -> dict[str, str]:
-    """Each word also as it reads with its accented letters lost, or spelled out in the German way."""
+    """The meaning of each word. A word is also listed with its accented letters lost, and spelled out in the
+    German way."""
     spelled = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
     return {
         form: meaning
@@ -133,7 +135,7 @@ def sex_in(text: str) -> Sex | None:
 
 
 def measures_in(text: str) -> list[str]:
-    """In order of mention. "Death rates" and "deaths per 1,000" are rates."""
+    """The measures that a text names, in its own order. "Death rates" and "deaths per 1,000" are rates."""
     tokens = words(re.sub(r"(?i)\blife[ _-]?years", "exposure", text))
     found = [MEASURES[word] for word in tokens if word in MEASURES]
     if found[:1] == ["deaths"] and _PER_HEAD.search(fold(text)):
@@ -142,7 +144,7 @@ def measures_in(text: str) -> list[str]:
 
 
 def is_not_an_age(text: str) -> bool:
-    """A total over ages, or an unknown age."""
+    """Whether a label stands for a total over ages, or for an unknown age."""
     return any(word in _UNKNOWN or SEXES.get(word) == "total" for word in words(text))
 
 
@@ -190,7 +192,8 @@ def parse_age(text: str) -> tuple[int, int] | None:
 
 
 def shared_bounds(groups: Collection[tuple[int, int]]) -> dict[tuple[int, int], tuple[int, int]]:
-    """Groups such as 80-85 and 85-90 stop short of their second age. Gives those that do, corrected."""
+    """Corrects age groups that share a bound: beside 85-90, the group 80-85 means 80-84. Gives the true group
+    for each one that changes."""
     starts = {first for first, width in groups if width != 1}
     ranges = sorted(group for group in groups if group[1] not in (1, OPEN))
     short = [(first, width) for first, width in ranges if first + width - 1 in starts]
@@ -201,8 +204,8 @@ def shared_bounds(groups: Collection[tuple[int, int]]) -> dict[tuple[int, int], 
 
 @lru_cache(4096)
 def parse_year(text: str) -> tuple[int, int] | None:
-    """The year, and -1 or +1 where a sign marks the eve or the morrow of a change of territory.
-    Statistics Netherlands writes a whole year as 2018JJ00."""
+    """The year, and -1 or +1 where a sign marks the time just before or after a change of territory, as in
+    the HMD's 1914-. Statistics Netherlands writes a whole year as 2018JJ00."""
     match = re.fullmatch(
         r"[xy]?(\d)[ ,.']?(\d{3})(?:[.,]0+|-01-01|jj00)?([-+])?(?: ?[pre])?", fold(unmarked(text[:40]))
     )

@@ -61,12 +61,12 @@ def is_missing(cell: str) -> bool:
 
 
 def is_error(cell: str) -> bool:
-    """A spreadsheet's error, in a workbook or in text that was saved from one."""
+    """Whether a cell is a spreadsheet's error, in a workbook or in text that was saved from one."""
     return cell in (NOT_CALCULATED, NOT_READ) or bool(_ERROR.fullmatch(cell))
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """NaN for a missing value, None for anything that is not a number."""
+    """A cell's number. It is NaN for a missing value, and None for anything else that is not a number."""
     decimal = "." if type(cell) is Native else decimal
     if not (match := _PATTERNS[decimal].fullmatch(cell)):
         if is_missing(cell):
@@ -98,8 +98,8 @@ def as_printed(cells: Iterable[str]) -> Iterator[float]:
 
 
 def decimal_mark(source: Source, columns: Iterable[Collection[str]], *, wary: bool = False) -> str:
-    """The mark that the cells themselves show. `columns` are the distinct cells of each quantity. Commas
-    between the columns speak for a decimal point, unless `wary` is set."""
+    """The file's decimal mark, as its cells show it. `columns` are the distinct cells of each quantity.
+    Commas between the columns suggest a decimal point, unless `wary` is set."""
     votes: Counter[str] = Counter()
     doubtful = None
     for cells in () if source.hints.decimal else columns:

@@ -116,7 +116,7 @@ def as_persons(
 
 
 def _warn_of_footnote(layout: Layout) -> None:
-    """Notes speak of too many things for their unit to be applied."""
+    """Warns of a unit that a footnote states. It is not applied, since a note may be about other numbers."""
     notes = layout.sheet.rows[layout.rows[-1].number :][-30:]
     if any(multiple_in(" ".join(note)) for note in notes if sum(map(bool, note)) < 3):
         message = (
@@ -132,8 +132,8 @@ def _stated(
     in_label: Callable[[str], float | None],
     in_text: Callable[[str], float | None],
 ) -> FloatArray:
-    """(rows, columns): the unit in a column's label, in a column of units, or in the title of a later block.
-    NaN where there is none."""
+    """The unit of each value, as (rows, columns), from its column's label, a column of units, or the title of
+    a later block. It is NaN where none is stated."""
     titles = {title: in_text(title) for title in {row.title for row in layout.rows} - {layout.header.title}}
     by_row = [titles.get(row.title) for row in layout.rows]
     for column, found in enumerate(layout.header.headings):

@@ -18,7 +18,8 @@ _INITIALS: dict[str, Sex] = {
 
 
 def initials(cells: Collection[str], label: str = "") -> dict[str, Sex]:
-    """M is a man, but in Spanish a woman; V is a woman in Dutch, and a man in Spanish."""
+    """The sex that each initial stands for in this column. M is a man, but in Spanish a woman; V is a woman
+    in Dutch, and a man in Spanish."""
     seen, language = {fold(cell) for cell in cells}, words(label)
     if "f" not in seen and ("h" in seen or ("sexo" in language and "v" in seen)):
         return {**_INITIALS, "m": "female", "v": "male"}

@@ -7,7 +7,7 @@ _LOOKALIKES = str.maketrans("OolI", "0011")
 
 
 def is_slip(text: str) -> bool:
-    """A spreadsheet's error, or a number typed with a letter for a digit, as in 6O."""
+    """Whether a cell is a spreadsheet's error, or a number typed with a letter for a digit, as in 6O."""
     if _ERROR.fullmatch(text):
         return True
     mended = text.translate(_LOOKALIKES)

@@ -56,7 +56,7 @@ def given_unit(source: Source, role: str, units: Mapping[str, int], *, shared: b
 
 
 def note_given(source: Source, role: str, given: float, labelled: Iterable[float | None]) -> None:
-    """The field wins over a label, but one of them is wrong."""
+    """Records a unit that the caller gave. It wins over the label's, with a warning if they differ."""
     source.reading.columns["unit"] = f"{source.hints.unit}, as given"
     if others := [unit for unit in labelled if unit and unit > 1 and unit != given]:
         message = (
@@ -67,14 +67,15 @@ def note_given(source: Source, role: str, given: float, labelled: Iterable[float
 
 
 def _plain(text: str) -> str:
-    """Folded, with 1,000 and 10³ written as 1000."""
+    """The text folded, with 1,000 and 10³ written as 1000."""
     powers = _POWER.sub(lambda power: "1" + "0" * int(power[1].translate(_DIGITS)), text[:2000])
     spelt = fold(powers.replace("‰", " per mille ").replace("\u2019", "'").replace("_", " "))
     return re.sub(r"(?<=\d)[ ,.'](?=000)", "", spelt)
 
 
 def base_in(text: str, *, label: bool = False) -> float | None:
-    """What rates are given per. In a column's `label` the number alone is enough, as in "1000 qx"."""
+    """The number that a text says rates are given per, such as 100 for per cent. In a column's `label` the
+    number alone is enough, as in "1000 qx"."""
     # A title's "margin (%): 3" gives the unit of that figure alone.
     plain = _plain(text if label else re.sub(r"\([^()]*\)[ :=]+-?\d{1,3}(?!\d)", "", text))
     if number := re.search(rf"{_PER}(10{{2,6}})(?!\d)", plain) or re.search(
@@ -85,18 +86,19 @@ def base_in(text: str, *, label: bool = False) -> float | None:
 
 
 def multiple_in(text: str) -> float | None:
-    """What counts or amounts are given in."""
+    """The multiple that a text says counts or amounts are given in, such as 1,000."""
     plain = re.sub(rf"{_PER}\w+", "", _plain(text))
     return next((multiple for multiple, pattern in _MULTIPLES.items() if re.search(pattern, plain)), None)
 
 
 def has_own_base(cell: str) -> bool:
-    """A cell such as 2% is a fraction already, whatever its column's label says."""
+    """Whether a cell states its own unit, as 2% does. Its column's label then does not apply to it."""
     return "%" in cell or "‰" in cell
 
 
 def note_unit(source: Source, unit: str, *, titled: bool) -> None:
-    """A title may speak of other numbers than those read, so its unit comes with a warning."""
+    """Records the unit that was applied. One from a title comes with a warning, since a title may be about
+    other numbers."""
     source.reading.columns["unit"] = unit
     if titled:
         message = f"The values in {source.name} were read as {unit}, as its title says. Check that they are."
@@ -115,6 +117,6 @@ def unclear_percent(source: Source, label: str, role: str = "") -> Invalid:
 
 
 def check_percent(source: Source, sheet: Sheet, label: str, values: Iterable[float]) -> None:
-    """Under a label in percent, a workbook's 0.02 may be shown as 2%."""
+    """Refuses small values under a label in per cent, where the workbook may show 0.02 as 2%."""
     if sheet.hides_percent and not any(abs(value) > 1 for value in values):
         raise unclear_percent(source, label)

@@ -35,7 +35,8 @@ def group_widths(source: Source, ages: IntArray, widths: IntArray) -> IntArray:
 
 
 def check_unnumbered_group(layout: Layout) -> None:
-    """An open group whose label has no age begins sooner in a row that lacks the ages before it."""
+    """Refuses an open group whose label has no age, if a row lacks the age before it. The group may begin
+    sooner in that row."""
     for column, found in enumerate(layout.header.headings):
         for row in layout.rows if found.age and is_open_group(found.text) else ():
             if is_number(cell(row.cells, column)) and is_missing(cell(row.cells, column - 1)):

@@ -131,8 +131,8 @@ def _exposure_type(files: Sequence[KeyedValues], keys: IntArray, given: Exposure
 
 
 def _mean_populations(keys: IntArray, values: FloatArray) -> tuple[IntArray, FloatArray]:
-    """A year's exposure is the mean of its first day's population and the next year's, on the same
-    territory."""
+    """Turns populations on 1 January into exposures. A year's exposure is the mean of its first day's
+    population and the next year's, on the same territory."""
     population = keys[:, 0] == 1
     counted = dict(zip(map(tuple, keys[population].tolist()), values[population].tolist(), strict=True))
     means = {}
@@ -167,7 +167,7 @@ def _central_from_initial(deaths: FloatArray, initial: FloatArray) -> FloatArray
 
 
 def _drop_subtotals(grid: FloatArray, listed: BoolArray, ages: IntArray, widths: IntArray) -> list[Notice]:
-    """A group such as 85+ beside its own single ages would count them twice."""
+    """Drops a group such as 85+ that stands beside its own single ages, since it would count them twice."""
     ends, dropped = np.where(widths == OPEN, 1000, ages + widths), []
     for group in np.flatnonzero(widths != 1):
         inside = (ages >= ages[group]) & (ends <= ends[group]) & (np.arange(len(ages)) != group)

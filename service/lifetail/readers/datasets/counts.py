@@ -32,8 +32,8 @@ _POPULATION = re.compile(r"(.+?)\s*,\s*(?:deaths?|exposure|population size)", re
 
 @dataclass(frozen=True)
 class KeyedValues:
-    """`keys` is (values, 6): measure and sex by position, age, width, year, and the sign of a year such
-    as 1914-."""
+    """The values of one file, each with the key of its cell. `keys` is (values, 6): measure and sex by
+    position, age, width, year, and the sign of a year such as 1914-."""
 
     keys: IntArray
     values: FloatArray
@@ -44,7 +44,7 @@ class KeyedValues:
 
 
 def population_in(title: str) -> str | None:
-    """As the first line of an HMD file names it."""
+    """The population that a title names, in the form of an HMD file's first line."""
     return found[1] if (found := _POPULATION.match(title)) else None
 
 
@@ -63,7 +63,8 @@ def describe(key: IntArray) -> str:
 
 
 def read_counts(layout: Layout, part: str, sex: Sex | None, year: int | None) -> KeyedValues:
-    """`part` says what a file of one measure holds; `sex` and `year` what it leaves unsaid."""
+    """The file's counts or rates. `part` says what a file of one measure holds. `sex` and `year` apply where
+    it states none."""
     source, title = layout.source, layout.header.title
     measures = _choose_columns(layout, _PART_MEASURES.get(part))
     columns = list(measures)
@@ -165,7 +166,8 @@ def _choose_columns(layout: Layout, wanted: str | None) -> dict[int, str | None]
 
 
 def _warn_of_unread_columns(layout: Layout, read: list[int], held: set[str], part: str) -> None:
-    """Proposes the first of them for a measure that the file should have given, and did not."""
+    """Warns of columns of numbers that were not read. If the file lacks a measure that it should have, the
+    first is proposed for it."""
     named = layout.source.hints.pairs("columns")
     complete = part in _PART_MEASURES or len(held) > 1
     if complete and named.keys() - set(DIMENSION_NAMES):
@@ -221,7 +223,8 @@ def _stated_sex(layout: Layout, given: Sex | None) -> Sex | None:
 
 
 def _warn_of_year(layout: Layout, given: int) -> None:
-    """A title's years may be those of its publication, so this is no refusal."""
+    """Warns if the caller's year is not among those of the title or the sheet. Those may be years of
+    publication, so this is no refusal."""
     text = without_datelines(f"{layout.sheet.name or ''}. {layout.header.title}")
     years = [int(year) for year in re.findall(r"(?<![\d.,])(?:1[89]|20)\d\d(?![.,]?\d)", text)]
     if years and not min(years) <= given <= max(years):
@@ -233,7 +236,7 @@ def _warn_of_year(layout: Layout, given: int) -> None:
 
 
 def _keys(layout: Layout, measures: dict[int, str | None], sex: Sex | None, year: int | None) -> IntArray:
-    """A cell's row labels it first, then its column, then the caller."""
+    """The key of each value. Its row's labels come first, then its column's, then the caller's fields."""
     unset = -9
 
     def key(

@@ -12,7 +12,7 @@ from lifetail.arrays import BoolArray, IntArray
 from lifetail.observed.life_records import Category
 
 _ROWS_AT_ONCE = 500
-"""Few enough to stay in the processor's cache while each of their columns is visited."""
+"""The rows in a batch: few enough to stay in the processor's cache while each of their columns is visited."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Column:
         return cls(label, list(places), codes)
 
     def each(self, answers: Iterable[object]) -> BoolArray:
-        """A truth for each row, from one for each distinct cell."""
+        """True or false for each row, from an answer for each distinct cell."""
         return np.fromiter(map(bool, answers), bool)[self.codes]
 
     def cleared(self, rows: BoolArray) -> "Column":
@@ -48,7 +48,7 @@ class Column:
         return Column(self.label, list(map(self.cells.__getitem__, used.tolist())), places[codes])
 
     def category(self, names: Sequence[str]) -> Category:
-        """With a name for each distinct cell."""
+        """The column as a category, given a name for each distinct cell."""
         merged = Category.of([str(name) for name in names])
         return Category(merged.names, merged.codes[self.codes])
 
@@ -56,7 +56,7 @@ class Column:
 @dataclass(frozen=True, eq=False)
 class CodedRows(Sequence[list[str]]):
     """Rows that are held as columns, in a fraction of the memory, and built when they are asked for. `places`
-    are theirs among the rows of the columns. `lengths` leave off each row's trailing blanks."""
+    are their positions in the columns. `lengths` count each row's cells without its trailing blanks."""
 
     columns: list[Column]
     lengths: IntArray

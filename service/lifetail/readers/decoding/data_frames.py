@@ -28,7 +28,8 @@ def range_index(schema: Any, rows: int) -> tuple[str, range] | None:
 
 
 def period_frequency(field: Any) -> str | None:
-    """Such as D or Q-DEC, if the column holds periods. They are stored as counts from 1970."""
+    """The frequency of a column of pandas periods, such as D or Q-DEC. Periods are stored as counts from
+    1970."""
     stored, metadata = field.type, field.metadata or {}
     # Arrow gives the column a type of its own once pandas has registered one.
     if getattr(stored, "extension_name", None) == "pandas.period":
@@ -42,7 +43,7 @@ def period_frequency(field: Any) -> str | None:
 
 
 def period_text(count: int, frequency: str) -> str:
-    """Only a period that lies within one day is written as a date."""
+    """A pandas period as text. Only a period that lies within one day is written as a date."""
     unit = frequency.partition("-")[0]
     if unit in _PERIODS_IN_A_DAY:
         return str(np.datetime64(count // _PERIODS_IN_A_DAY[unit], "D"))

@@ -32,8 +32,8 @@ def spread(source: Source, sheet: Sheet, first_row: int) -> list[Area]:
 
 
 def warn_of_merged_numbers(source: Source, sheet: Sheet) -> None:
-    """A number merged among numbers may be each cell's rate, or the sum of their counts. Labels, which
-    are often merged, stand to the left of the numbers or above them."""
+    """Warns of a number that is merged among other numbers, since it may be each cell's rate or the sum of
+    their counts. Merged labels, to the left of the numbers or above them, pass."""
     for top, left, bottom, right in sheet.merged:
         value, after = _at(sheet, top, left), _at(sheet, top, right + 1)
         if (

@@ -21,7 +21,8 @@ _Coded = tuple[dict[int | None, str], list[int | None]]
 
 
 def is_parquet(content: bytes) -> bool:
-    """Text may begin with the same letters, but has no zero bytes. PARE marks an encrypted file."""
+    """Whether the content is Parquet. Text may begin with the same letters, but has no zero bytes. PARE marks
+    an encrypted file."""
     return content.startswith((b"PAR1", b"PARE")) and b"\0" in content[:2000]
 
 
@@ -82,7 +83,7 @@ def _chunks(footer: Any) -> list[Any]:
 
 
 def _limit_footers(source: Source, footers: Mapping[str, Any]) -> None:
-    """The parts are judged together, before any is unpacked."""
+    """Applies the limits on size to all the parts together, from their footers, before any is unpacked."""
     rows = {path: sum(group.num_rows for group in _groups(footer)) for path, footer in footers.items()}
     cells = sum(rows[path] * (one.num_columns + len(partition_of(path)) + 1) for path, one in footers.items())
     if not source.hints.where:
@@ -124,7 +125,8 @@ def _opened(content: bytes, footer: Any) -> tuple[Any, int]:
 
 
 def _has_dictionary(chunk: Any) -> bool:
-    """Some writers leave the dictionary's page out of the footer."""
+    """Whether a chunk of a column uses a dictionary. Some writers leave the dictionary's page out of the
+    footer."""
     return chunk.has_dictionary_page or any("DICTIONARY" in name for name in chunk.encodings)
 
 
@@ -222,8 +224,8 @@ def _periods(array: Any, frequency: str) -> _Coded:
 
 
 def _moments(array: Any) -> _Coded:
-    """A moment counts for its day in its own zone. Only a time on the quarter hour can be a midnight in
-    another zone, so all the other times of a day share one cell."""
+    """A column of timestamps as cells, each for its day in its own zone. Only a time on the quarter hour can
+    be a midnight in another zone, so all the other times of a day share one cell."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -257,8 +259,8 @@ def _moments(array: Any) -> _Coded:
 
 
 def _number(text: str, exact: int | None) -> str:
-    """Data frames write NaN for a blank. A whole number is written as an integer, since it may be a code,
-    but a float past `exact` has lost its last digits, and shows that by an exponent."""
+    """A number as a cell. Data frames write NaN for a blank. A whole number is written as an integer, since
+    it may be a code, but a float past `exact` has lost its last digits, and shows that by an exponent."""
     if text in ("", "nan", "-nan"):
         return ""
     if exact and ("e+" in text or (len(text) > 3 and text.isdigit())):

@@ -60,5 +60,6 @@ def _columns(content: bytes, separator: str, padding: str, width: int) -> list[C
 
 
 def _codes(coded: Any) -> Any:
-    """Arrow's own conversion would import pandas, where that is installed."""
+    """The codes of a dictionary-encoded column as a NumPy array. Arrow's own conversion would import pandas,
+    where that is installed."""
     return np.from_dlpack(coded.indices).astype(np.min_scalar_type(len(coded.dictionary)))

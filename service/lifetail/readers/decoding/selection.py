@@ -26,7 +26,8 @@ _MEANING = re.compile(
 
 
 def selected(source: Source, sheet: Sheet, asked: Hints) -> Sheet:
-    """Leaves in `source` the labels that stand for the letters that were `asked` for."""
+    """The sheet cut to the range that was `asked` for, with a label for each column that was named by its
+    letter. `source.hints` is updated to name those labels."""
     source.hints = asked
     if asked.range:
         sheet = _within(source, sheet, _area(source, asked.range))
@@ -105,7 +106,8 @@ def _is_value(text: str) -> bool:
 
 
 def _is_data(row: list[str]) -> bool:
-    """A header may hold numbers too: years, or a run of ages or durations after a label."""
+    """Whether a row holds data, and is no header. A header may hold numbers too: years, or a run of ages or
+    durations after a label."""
     cells = [text for text in row[:300] if text]
     values = [text for text in cells if _is_value(text) and (_DATE.fullmatch(text) or not parse_year(text))]
     run = [int(text) for text in values[:3] if text.isdecimal() and len(text) < 4]
@@ -139,7 +141,8 @@ def _positions(source: Source, sheet: Sheet) -> dict[str, int]:
 
 
 def _first_data(rows: Sequence[list[str]], key: int | None) -> int | None:
-    """Past any parameters above the table, which have fewer cells, or a word where its `key` has numbers."""
+    """The index of the first row of data. Parameters above the table are passed over: they have fewer cells,
+    or a word in the `key` column."""
 
     def fits(row: list[str]) -> bool:
         text = "" if key is None else _at(row, key)
@@ -160,13 +163,15 @@ def _is_units(row: list[str]) -> bool:
 
 
 def _is_span(label: str, below: Sequence[list[str]], column: int) -> bool:
-    """Years may be the unit of an expectation of life, and then are no calendar years."""
+    """Whether a column labelled "years" holds lengths of time, such as expectations of life, and not calendar
+    years."""
     cells = (_at(row, column) for row in below)
     return heading(label).dimension == "year" and not any(parse_year(x) or PERIOD.search(x) for x in cells)
 
 
 def _labelled(source: Source, sheet: Sheet, positions: dict[str, int]) -> Sheet:
-    """Each of these columns gets a label of its own, in a row that is added if there is no header."""
+    """The sheet with a label of its own for each of these columns, in a row that is added if there is no
+    header."""
     rows = list(sheet.rows)
     key = positions.get("age", positions.get("term"))
     if (first := _first_data(rows[:_DEPTH], key)) is None:

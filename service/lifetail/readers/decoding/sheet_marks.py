@@ -1,5 +1,6 @@
-"""What a sheet says beside its values: errors, formulas without a result, merged cells and percentages.
-Calamine gives the first two as blanks or zeros, so each format is surveyed for them here."""
+"""What a sheet holds beside its values, here called its marks: errors, formulas without a result, merged
+cells and percentages. Calamine gives the first two as blanks or zeros, so each format is searched for them
+here."""
 
 import io
 import re
@@ -16,7 +17,7 @@ from lifetail.readers.decoding.xml_survey import Limit, Survey
 from lifetail.readers.source import NOT_CALCULATED, SPREADSHEET_EPOCH, Area
 
 Place = tuple[int, int]
-"""Row and column, from 0."""
+"""A cell's row and column, from 0."""
 Calculation = Literal["done", "never", "stale"]
 """Whether a spreadsheet calculated the workbook. It is stale if a program has changed it since."""
 
@@ -137,7 +138,8 @@ class _XlsxSurvey(Survey):
 
 
 def xlsx_marks(stream: IO[bytes], percent_styles: set[str], limit: Limit, calculation: Calculation) -> Marks:
-    """A program that cannot calculate saves 0 for each formula, and asks for a calculation on opening."""
+    """The marks of one xlsx sheet. A program that cannot calculate saves 0 for each formula, and asks for a
+    calculation on opening."""
     survey = _XlsxSurvey(percent_styles, limit)
     survey.read(stream)
     survey.settle()
@@ -161,7 +163,8 @@ class _NegativesSurvey(_XlsxSurvey):
 
 
 def xlsx_negatives(stream: IO[bytes], limit: Limit) -> dict[Place, float]:
-    """A pass of its own, since it reads the text of every cell and few sheets need it."""
+    """The negative numbers of an xlsx sheet. They take a pass of their own, since it reads the text of every
+    cell and few sheets need it."""
     survey = _NegativesSurvey(set(), limit)
     survey.read(stream)
     survey.settle()
@@ -223,7 +226,8 @@ class _OdsSurvey(Survey):
             self.marks.merged.append(Area(top, left, top + rows - 1, left + columns - 1))
 
     def settle(self) -> None:
-        """A formula that gives empty text has no value either, but it has a paragraph."""
+        """Judges the cell that has just ended. A formula that gives empty text has no value, like one that
+        was never calculated, but it has a paragraph."""
         self.book.copied_text += self.copies * (self.parser.CurrentByteIndex - self.cell_start)
         self.copies = 0
         if (cell := self.watched) is None:
@@ -245,7 +249,7 @@ def _following(before: range, repeats: str | None) -> range:
 
 
 def ods_marks(stream: IO[bytes], limit: Limit) -> BookMarks:
-    """`limit` is given all sheets' cells."""
+    """The marks of an ods workbook. `limit` is given the count of all its sheets' cells."""
     survey = _OdsSurvey(limit)
     survey.read(stream)
     survey.settle()
@@ -253,7 +257,8 @@ def ods_marks(stream: IO[bytes], limit: Limit) -> BookMarks:
 
 
 def xls_marks(content: bytes) -> BookMarks:
-    """Without the sheets that cannot be surveyed. xlrd meets an odd file with errors of every kind."""
+    """The marks of an xls workbook, without the sheets that xlrd cannot read. It meets an odd file with
+    errors of every kind."""
     found = BookMarks()
     # xlwt, which signs itself None, saves empty text for every formula and for nothing else.
     uncalculated = _XLWT_AUTHOR in content

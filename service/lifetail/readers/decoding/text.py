@@ -14,7 +14,7 @@ from lifetail.readers.source import Sheet, Source
 WHITESPACE = " "
 _SHORT_FILE = 50_000
 _LONG_TEXT = 2**21
-"""Bytes from which Arrow saves more time than its import takes."""
+"""The size in bytes from which splitting by Arrow saves more time than its import takes."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -59,8 +59,9 @@ def decode(source: Source, content: bytes) -> tuple[str, str]:
 
 
 def _as_windows(content: bytes) -> str:
-    """Digits are the same in every code page, and tables have too few words to tell the pages apart. A file
-    that is UTF-8 but for some stray bytes has only those read as Windows-1252."""
+    """Decodes text that is not Unicode as Windows-1252. Digits are the same in every code page, and tables
+    have too few words to tell the pages apart. A file that is UTF-8 but for some stray bytes has only those
+    read as Windows-1252."""
     text = content.decode("utf-8", "surrogateescape")
     valid = len(content.decode("utf-8", "ignore")) - len(content.decode("ascii", "ignore"))
     if valid <= len(text) - len(content.decode("utf-8", "ignore")):
@@ -71,7 +72,8 @@ def _as_windows(content: bytes) -> str:
 
 
 class _Trimmed(dict[str, str]):
-    """Most cells repeat, and sharing them is what lets a million rows fit in memory."""
+    """Each cell's trimmed text, kept once. Most cells repeat, and sharing them is what lets a million rows
+    fit in memory."""
 
     def __missing__(self, cell: str) -> str:
         trimmed = cell.strip(_PADDING)
@@ -133,7 +135,8 @@ def _trimmed_rows(source: Source, stream: Iterable[str], separator: str) -> list
 
 
 def _with_keys_split(rows: list[list[str]]) -> list[list[str]]:
-    """A first column labelled as in sex,age\\time holds several labels, with commas between them."""
+    """Splits a first column that holds several labels with commas between them, as under Eurostat's
+    sex,age\\time."""
     keys, crossed, _ = rows[0][0].partition("\\") if rows and rows[0] else ("", "", "")
     if not crossed or "," not in keys or any(row and row[0].count(",") != keys.count(",") for row in rows):
         return rows
@@ -142,7 +145,7 @@ def _with_keys_split(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _check_size(source: Source, stream: io.TextIOBase, separator: str) -> None:
-    """Refuse a long file by a quick count, before it is split. A short one is counted exactly later on, when
+    """Refuses a long file by a quick count, before it is split. A short one is counted exactly later on, when
     its titles and notes are known."""
     rows = cells = 0
     while lines := stream.readlines(2**20):

@@ -49,9 +49,10 @@ class _TimeOfDay(str):
 
 
 class Workbook:
-    """Calamine lays each sheet out as a full rectangle, so one far cell could fill the memory. A sheet's
-    extent is therefore measured first, except in xls, whose format bounds it. Calamine also copies a text
-    into each cell that shares it, so the copies are measured too."""
+    """An xlsx, xls or ods workbook, which is measured before Calamine reads it. Calamine lays each sheet out
+    as a full rectangle, so one far cell could fill the memory. A sheet's extent is therefore measured first,
+    except in xls, whose format bounds it. Calamine also copies a text into each cell that shares it, so the
+    copies are measured too."""
 
     def __init__(self, source: Source, content: bytes) -> None:
         self._source, self._content = source, content
@@ -99,7 +100,8 @@ class Workbook:
         )
 
     def _restore_early_dates(self, title: str, marks: Marks, table: list[list[str]]) -> None:
-        """A date before the workbook's first day is a negative count of days."""
+        """Puts back the dates before the workbook's first day. They are negative counts of days, which
+        Calamine gives as times of day."""
         if self._parts:
             with zipfile.ZipFile(io.BytesIO(self._content)) as book, book.open(self._parts[title]) as stream:
                 marks.negatives = xlsx_negatives(stream, self._limit)
@@ -110,7 +112,8 @@ class Workbook:
                 table[row][column] = _as_text(first + timedelta(days) if is_date else days)
 
     def _warn_of_full(self, last_row: int, last_column: int) -> list[Notice]:
-        """An xls sheet holds 65,536 rows and 256 columns, and an xlsx sheet 1,048,576 rows."""
+        """Warns of a sheet that is exactly full, and so may have been cut off. An xls sheet holds 65,536 rows
+        and 256 columns, and an xlsx sheet 1,048,576 rows."""
         if last_row + 1 in (2**16, 2**20):
             count = f"{last_row + 1:,} rows"
         elif last_column + 1 == 256 and not self._content.startswith(b"PK"):
@@ -189,7 +192,7 @@ class Workbook:
 
 
 def _table(sheet: Any) -> list[list[str]]:
-    """Most cells repeat, and sharing them row by row saves both time and memory."""
+    """A sheet's cells as text. Most cells repeat, and sharing them row by row saves both time and memory."""
     if sheet.end is None:
         return []
     as_text, width = lru_cache(2**16, typed=True)(_as_text), sheet.end[1] + 1
@@ -198,8 +201,9 @@ def _table(sheet: Any) -> list[list[str]]:
 
 
 def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Notice]:
-    """A reader refuses an error among its numbers, but passes over a row or a column that has no number.
-    #N/A is a mark for a missing value, and each reader has its own rule for those."""
+    """Warnings of a sheet's errors and doubtful formulas. A reader refuses an error among its numbers, but
+    passes over a row or a column that has no number. #N/A is a mark for a missing value, and each reader has
+    its own rule for those."""
     if marks is None:
         message = (
             f"{file} could not be searched for errors such as #REF!, which read as blank. Save it as xlsx."
@@ -230,7 +234,8 @@ def _notices(file: str, marks: Marks | None, table: list[list[str]]) -> list[Not
 
 
 def _percent_styles(xml: bytes) -> set[str]:
-    """A quoted or escaped % is mere text, and does not scale the number shown."""
+    """The cell styles that show a number as a percentage. A quoted or escaped % is mere text, and does not
+    scale the number shown."""
     styles = fromstring(xml, forbid_dtd=True)
     formats = {"9", "10"} | {
         custom.get("numFmtId")

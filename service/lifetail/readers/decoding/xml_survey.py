@@ -5,7 +5,7 @@ from typing import IO
 from xml.parsers import expat
 
 Limit = Callable[[int], None]
-"""Refuses a count of cells that is too large."""
+"""A function that refuses a count of cells if it is too large."""
 
 _DEEPEST = 1000
 _LONGEST_TAG = 2**23

@@ -21,8 +21,9 @@ class Block(NamedTuple):
         return self._replace(title=" ".join([self.measure] * (nested and bool(self.measure)) + lines))
 
     def below(self, cells: list[str], *, heads: bool = False) -> Self:
-        """A short line such as "Males", "Table 2: women" or "Year 2019" labels the rows below it. So does
-        a sex in a line of any length that `heads` the header."""
+        """The block that begins below a line of labels. A short line such as "Males", "Table 2: women" or
+        "Year 2019" labels the rows below it. So does a sex in a line of any length that `heads` the
+        header."""
         text = " ".join(filter(None, cells))
         sex, length = sex_in(text), len(text.split())
         if length > (2 if sex == "total" else 50 if heads else 5):
@@ -42,8 +43,9 @@ def _labels_a_block(cells: list[str]) -> bool:
 
 
 def first_block(title: str, above: list[list[str]], body: Sequence[list[str]]) -> Block:
-    """Its sex is in the line above the header, or in one such as a pivot table's filter "sex: F". Where
-    blocks are nested, the lines above the header label it as those further down label theirs."""
+    """The labels of the first block. Its sex is in the line above the header, or in one such as a pivot
+    table's filter "sex: F". Where blocks are nested, the lines above the header label it as those further
+    down label theirs."""
     block = Block(title)
     for cells in above:
         if cells is above[-1] or (heading(cells[0]).dimension == "sex" and sum(map(bool, cells)) == 2):

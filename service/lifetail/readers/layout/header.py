@@ -56,8 +56,9 @@ _MEASURE_NAMES |= {"q": "q", "l": "l"}
 
 @dataclass(frozen=True)
 class Header:
-    """`index` is that of the header's last row. `title` is the text above it. `by_birth` says that
-    the table's years are years of birth. `paths` has each column's labels, from the uppermost down."""
+    """The header of a table by age. `index` is that of the header's last row. `title` is the text above it.
+    `by_birth` says that the table's years are years of birth. `paths` has each column's labels, from the
+    uppermost down."""
 
     index: int
     headings: list[Heading]
@@ -70,7 +71,7 @@ class Header:
 
 
 def is_subheading(text: str) -> bool:
-    """A sex or a year in the age column, where a pivot table puts it above its ages."""
+    """Whether a cell of the age column is a sex or a year, which a pivot table puts above its ages."""
     found = heading(text)
     return found.plain and not found.measure and bool(found.year or found.sex in ("female", "male"))
 
@@ -108,7 +109,8 @@ def _body(sheet: Sheet, index: int) -> tuple[list[list[str]], list[list[str]]]:
 def _header_at(
     sheet: Sheet, index: int, named: dict[str, Heading], *, lifting: bool = False
 ) -> Header | None:
-    """With `lifting`, a column that has no label in this row takes the one that stands above it."""
+    """The header that begins in this row, if there is one. With `lifting`, a column that has no label in this
+    row takes the one that stands above it."""
     row = sheet.rows[index]
     if not 1 <= len(row) <= _WIDEST:
         return None
@@ -153,8 +155,9 @@ def _leaves(headings: list[Heading], own: list[str]) -> list[str]:
 
 
 def _width(own: list[str], above: list[list[str]], below: list[list[str]], body: list[list[str]]) -> int:
-    """The last columns may be labelled in another row of the header alone, and a last column of flags in
-    none. A title that was split at its commas has no blank cell, and labels nothing."""
+    """The number of the table's columns. The last columns may be labelled in another row of the header alone,
+    and a last column of flags in none. A title that was split at its commas has no blank cell, and labels
+    nothing."""
     others = [*above, *takewhile(lambda row: not any(map(is_number, row)), below[:3])]
     labelled = [len(row) for row in others if "" in row or ("" in own and heading(row[0]).dimension)]
     # Only a few rows have a stray separator, and a fraction cut at its decimal comma follows a bare 0.

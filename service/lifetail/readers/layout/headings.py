@@ -30,7 +30,7 @@ def rising_ages(rows: list[list[str]], width: int = 3) -> int | None:
 
 
 def holds_flags(labels: list[str], body: Sequence[list[str]], column: int) -> bool:
-    """An unlabelled column of marks, such as e for final, after a column of values."""
+    """Whether a column has no label, follows a column of values, and holds marks such as e for final."""
     if column < 1 or cell(labels, column) or not labels[column - 1] or heading(labels[column - 1]).dimension:
         return False
     marks = [text for row in body if (text := cell(row, column))]
@@ -38,7 +38,7 @@ def holds_flags(labels: list[str], body: Sequence[list[str]], column: int) -> bo
 
 
 def preferring(headings: list[Heading], own: list[str], named: dict[str, Heading]) -> list[Heading]:
-    """A column that the caller names displaces any other that would play its part."""
+    """The headings, where a column that the caller names has displaced any other that would play its part."""
     chosen = [bool({fold(h.text), fold(cell(own, c))} & named.keys()) for c, h in enumerate(headings)]
     taken = {(found.dimension, found.measure) for found in compress(headings, chosen)}
     return [
@@ -48,7 +48,7 @@ def preferring(headings: list[Heading], own: list[str], named: dict[str, Heading
 
 
 def with_units(headings: list[Heading], below: list[str]) -> list[Heading]:
-    """A row of units below the labels belongs to them."""
+    """The headings, joined with the row of units below them if there is one."""
     if any(map(is_number, below)):
         return headings
     return [
@@ -60,8 +60,9 @@ def with_units(headings: list[Heading], below: list[str]) -> list[Heading]:
 
 
 def with_flags(headings: list[Heading], body: Sequence[list[str]]) -> list[Heading]:
-    """A label such as OpenInterval heads the flag of an open age group, unless it has quantities below it.
-    Straight after the highest of the ages that run across, it is that group itself."""
+    """The headings, with labels such as OpenInterval recognised. Such a column flags an open age group,
+    unless it holds quantities. Straight after the highest of the ages that run across, it is that group
+    itself."""
     headings, ages = list(headings), [found.age for found in headings if found.age]
     for column, found in enumerate(headings):
         if not is_open_group(found.text):
@@ -74,7 +75,8 @@ def with_flags(headings: list[Heading], body: Sequence[list[str]]) -> list[Headi
 
 
 def with_ages(headings: list[Heading]) -> list[Heading]:
-    """Labels such as F80 or "Males 80" give an age too, where a run of them stands for an age column."""
+    """The headings, with the ages in labels such as F80 or "Males 80", where a run of those stands for an age
+    column."""
     matches = [re.fullmatch(r"([a-z]+)[ _.]*(\d.*)", fold(found.text)) for found in headings]
     ages = [m and (sex_in(m[1]) or m[1] in initials([])) and parse_age(m[2]) for m in matches]
     if sum(map(bool, ages)) < 3 or any(found.dimension == "age" for found in headings):
@@ -83,7 +85,8 @@ def with_ages(headings: list[Heading]) -> list[Heading]:
 
 
 def with_initials(headings: list[Heading]) -> list[Heading]:
-    """Columns labelled M and F, or deaths_m and deaths_f, are sexes only where both are there."""
+    """The headings, with the sexes in labels such as M and F, or deaths_m and deaths_f. Both must be
+    there."""
     letters = [
         next((w for w in re.split(r"[\s\d_.()]", fold(h.text)) if len(w) == 1 and w not in "deqlx"), "")
         for h in headings
@@ -98,7 +101,8 @@ def with_initials(headings: list[Heading]) -> list[Heading]:
 
 
 def repeats_one_label(row: list[str]) -> bool:
-    """A row such as "Average, Average" tells no columns apart, and hides none of the labels above it."""
+    """Whether a row only repeats one label, as in "Average, Average". It tells no columns apart, and hides
+    none of the labels above it."""
     texts = list(filter(None, row))
     return len(texts) > 1 and len(set(texts)) == 1 and not row[0] and not heading(texts[0]).plain
 
@@ -106,7 +110,8 @@ def repeats_one_label(row: list[str]) -> bool:
 def with_rows_above(
     headings: list[Heading], above: Sequence[list[str]], named: dict[str, Heading]
 ) -> list[Heading]:
-    """A header of several rows: a label such as Males or 2010 spans the blank cells to its right."""
+    """The headings, with what the header's upper rows add. A label such as Males or 2010 spans the blank
+    cells to its right."""
     for row in reversed(above):
         uppers = [named.get(fold(text), heading(text)) for text in row]
         if not row or len(row) > max(len(headings), 1) or not all(u.plain for u in uppers if u.text):
@@ -135,7 +140,8 @@ def lifted(
     *,
     every: bool,
 ) -> list[Heading]:
-    """Unlabelled columns take the nearest label above them: `every` one, or those that the caller names."""
+    """The headings, where unlabelled columns have taken the nearest label above them: `every` one, or those
+    that the caller names."""
     lifted = list(headings)
     for column, found in enumerate(headings) if every or named else ():
         texts = [text for row in above if (text := cell(row, column))]
@@ -149,7 +155,7 @@ def lifted(
 
 
 def by_content(headings: list[Heading], body: Sequence[list[str]]) -> list[Heading]:
-    """Name the unlabelled leading columns by what they hold."""
+    """The headings, with the unlabelled leading columns named by what they hold."""
     headings, labels = list(headings), [found.text for found in headings]
     across = [column for column, found in enumerate(headings) if found.year or found.age]
     ages_across = sum(found.age is not None for found in headings) > 2
@@ -198,7 +204,8 @@ def by_content(headings: list[Heading], body: Sequence[list[str]]) -> list[Headi
 
 
 def with_unlabelled_ages(headings: list[Heading], body: list[list[str]]) -> list[Heading]:
-    """Beside q or l, an unlabelled column may hold the ages. Bare numbers from 0 or 1 may only count rows."""
+    """The headings, where an unlabelled column of ages beside q or l is named as the ages. Bare numbers from
+    0 or 1 are not, since they may only count rows."""
     column = rising_ages(body[:3])
     if column is None or column >= len(headings) or headings[column].text:
         return headings

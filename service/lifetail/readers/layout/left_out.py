@@ -64,7 +64,8 @@ def warn_of_rows(source: Source, numbers: list[int], where: str) -> None:
 def warn_of_unknown(
     source: Source, unknown: dict[int, list[str]], kept: list[list[str]], columns: list[int]
 ) -> None:
-    """`unknown` has rows by their numbers. National counts have a few, too few to move a rate."""
+    """Warns of rows of unknown age, year or sex, if they hold enough to move a rate. National counts often
+    have a few. `unknown` has those rows by their numbers."""
 
     def matters(column: int) -> bool:
         if not (lost := sum(as_printed(cell(row, column) for row in unknown.values()))):

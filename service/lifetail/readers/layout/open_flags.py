@@ -17,8 +17,8 @@ _FLAGS |= dict.fromkeys(["0", "0.0", "f", "n", "closed"], False)
 
 
 def with_open_groups(source: Source, header: Header, rows: list[Row]) -> list[Row]:
-    """A flag counts where its label speaks of an open group and it marks only highest ages. Where just one
-    of the two holds, it is warned of."""
+    """The rows, with the flagged ages made open groups. A flag counts where its label speaks of an open group
+    and it marks only highest ages. Where just one of the two holds, it is warned of."""
     if not header.columns_of("age"):
         return rows
     for column, found in enumerate(header.headings):

@@ -11,8 +11,8 @@ from lifetail.readers.source import Sheet, Source
 
 
 def panels(sheet: Sheet, header: Header) -> list[range]:
-    """The columns of each. There are none where one set of labels serves every column, or where it is not
-    plain which values go with which ages."""
+    """The columns of each panel. There are none where one set of labels serves every column, or where it is
+    not plain which values go with which ages."""
     headings, ages = header.headings, header.columns_of("age")
     body = sheet.rows[header.index + 1 :]
     starts = [0]
@@ -45,7 +45,8 @@ def panels(sheet: Sheet, header: Header) -> list[range]:
 
 
 def panel_layout(source: Source, sheet: Sheet, header: Header, panel: range) -> Layout:
-    """Every cell keeps its place, and those of other panels are blank. A line of one label heads them all."""
+    """One panel as a table of its own. Every cell keeps its place, and those of other panels are blank. A
+    line of one label heads them all."""
     width = len(header.headings)
 
     def cut(row: list[str]) -> list[str]:

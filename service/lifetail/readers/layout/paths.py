@@ -1,4 +1,5 @@
-"""A header as a tree. A column is known by its path: the labels that span it, from the uppermost down."""
+"""A header of several rows as a tree, whose leaves are the labels in its lowest row. A column is known by its
+path: the labels that span it, from the uppermost down."""
 
 from collections.abc import Sequence
 from itertools import groupby, pairwise, takewhile
@@ -57,8 +58,8 @@ def aligned(row: list[str], leaves: list[str]) -> list[str]:
 def column_paths(
     above: list[list[str]], own: list[str], below: list[list[str]], leaves: list[str]
 ) -> list[Path]:
-    """An upper label spans the blank cells to its right, up to the next label in its row or in a higher one.
-    One that spans every column is a title."""
+    """The path of each column. An upper label spans the blank cells to its right, up to the next label in its
+    row or in a higher one. One that spans every column is a title."""
     runs = branches(leaves)
     first = runs[0][0] if runs else 0
     paths: list[list[str]] = [[] for _ in own]
@@ -94,7 +95,8 @@ def picked_by(paths: Sequence[Path], wanted: str) -> list[int]:
 
 
 def _meanings(path: Path) -> set[str]:
-    """Only the lowest label that speaks of men or women gives the sex, as under "Males and females"."""
+    """The words of a path, with its sex in English. Only the lowest label that speaks of men or women gives
+    the sex, as under "Males and females"."""
     found = {SEXES.get(word, word) for label in path for word in words(label)}
     sexed = [label for label in path if {"female", "male"} & set(map(SEXES.get, words(label)))]
     return found - {"female", "male"} | {sex_in(label) or "" for label in sexed[-1:]}

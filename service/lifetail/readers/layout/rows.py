@@ -29,8 +29,8 @@ _TOTALS = "totals, or unknown age or sex"
 
 
 class Row(NamedTuple):
-    """`number` counts from 1. A label that the table gives in its headings is None here. `title` is
-    the text above the row's block."""
+    """One row of a table by age. `number` counts from 1. A label that the table gives in its headings is None
+    here. `title` is the text above the row's block."""
 
     number: int
     cells: list[str]
@@ -96,8 +96,8 @@ def _first_twins(rows: Sequence[tuple[object, list[str]]]) -> tuple[list[str], l
 
 
 def _dimension_columns(source: Source, header: Header, body: Sequence[list[str]]) -> dict[str, int]:
-    """Of two columns for one label, such as Year and Year Code, take the more legible unless they
-    disagree."""
+    """The column that gives each label of the rows, such as age or year. Of two columns for one label, such
+    as Year and Year Code, take the more legible unless they disagree."""
     parsers: dict[str, Callable[[str], Any]] = {
         "age": parse_age,
         "year": parse_year,
@@ -244,7 +244,8 @@ def _reorders(cells: list[str], labels: list[str]) -> bool:
 
 
 def _first_unread(row: Row, own: dict[str, str]) -> str | None:
-    """The first label that has a column and made no sense. Beside a year, a cohort is not needed."""
+    """The first of a row's labels that has a column and could not be read. Beside a year, a cohort is not
+    needed."""
     needed = (name for name in own if name != "cohort" or "year" not in own)
     return next((name for name in needed if getattr(row, name) is None), None)
 
@@ -255,12 +256,13 @@ def _is_total_or_unknown(row: Row, labels: dict[str, str], unread: str | None) -
 
 
 def _is_unknown(labels: dict[str, str]) -> bool:
-    """A total that includes the unknown is still a total."""
+    """Whether a row is for an unknown age, year or sex. A total that includes the unknown is still a
+    total."""
     return any(is_unknown(text) and sex_in(text) != "total" for text in labels.values())
 
 
 def _is_closing_total(cells: list[str], columns: dict[str, int]) -> bool:
-    """The row starts with a word such as Total, and has a blank or a sum where a later column gives the
+    """Whether a row starts with a word such as Total, and has a blank or a sum where a later column gives the
     age."""
     first = next(column for column, text in enumerate(cells) if text)
     if first >= columns.get("age", 0) or parse_age(age := cell(cells, columns["age"])):
@@ -269,7 +271,8 @@ def _is_closing_total(cells: list[str], columns: dict[str, int]) -> bool:
 
 
 def _is_data(cells: list[str], own: dict[str, str], values: list[int]) -> bool:
-    """A row of missing values is data. So is one with a number, unless it is a sentence split into words."""
+    """Whether a row is data and not a note. One with an age is, even if its values are missing. So is one
+    with a number, unless it is a sentence split into words."""
     age, year = parse_age(own.get("age", "")), parse_year(own.get("year", own.get("cohort", "")))
     if age or (year and "age" not in own):
         return True
@@ -316,7 +319,7 @@ def _sexes(
 
 
 def _age_remedies(source: Source, sheet: Sheet, header: Header, number: int, column: int) -> Remedies:
-    """For an unreadable age straight after the highest one."""
+    """The fields to offer for an unreadable age that comes straight after the highest one."""
     last = parse_age(cell(sheet.rows[number - 2], column))
     later = [age for row in sheet.rows[number:] if (age := parse_age(cell(row, column)))]
     if not last or max([last, *later]) != last:
@@ -349,7 +352,8 @@ def unreadable(
 
 
 def _check_width(source: Source, sheet: Sheet, header: Header, row: Row) -> None:
-    """A stray or lost separator would shift every later cell into the wrong column."""
+    """Refuses a row whose cells do not match the header. A stray or lost separator would shift every later
+    cell into the wrong column."""
     extra = len(row.cells) - len(header.headings)
     if (extra > 0 and sheet.separator) or (extra < 0 and sheet.separator == WHITESPACE):
         detail = (

@@ -65,8 +65,8 @@ class Layout:
         ]
 
     def numbers(self, columns: list[int]) -> FloatArray:
-        """(rows, columns), with NaN for a missing value. Notes the columns as read, and the others as
-        left out."""
+        """The values of these columns, as (rows, columns), with NaN for a missing one. Notes the columns as
+        read, and the others as left out."""
         texts = [[cell(row.cells, column) for column in columns] for row in self.rows]
         quantities: dict[str | None, set[str]] = {}
         for position, column in enumerate(columns):
@@ -135,7 +135,8 @@ def read_layout(source: Source, sheet_name: str | None, sheet_field: str) -> Lay
 
 
 def table_sheet(source: Source, name: str | None, field: str) -> Sheet:
-    """A sheet whose header names the age goes before one whose header must be inferred."""
+    """The sheet that holds the table. A sheet whose header names the age goes before one whose header must be
+    inferred."""
     sheet = choose_sheet(
         source, name, field, partial(find_header, source), may_hold=partial(infer_header, source)
     )
@@ -192,7 +193,7 @@ def layout_of(source: Source, sheet: Sheet, header: Header | None = None) -> Lay
 
 
 def _refuse_damaged_labels(source: Source, header: Header, rows: list[Row]) -> None:
-    """Where ages or years run across, a column with a damaged label would be left out."""
+    """Refuses a damaged label among ages or years that run across, since its column would be left out."""
     for name in ("age", "year"):
         if header.columns_of(name) or sum(bool(getattr(found, name)) for found in header.headings) < 2:
             continue
@@ -204,7 +205,7 @@ def _refuse_damaged_labels(source: Source, header: Header, rows: list[Row]) -> N
 
 
 def _check_rows_above(source: Source, sheet: Sheet, header: Header, first: Row) -> None:
-    """Data must not be lost as a header or a title."""
+    """Checks that no row of data was taken for a header or a title."""
     if not (columns := header.columns_of("age")):
         return
     ages = {
@@ -223,7 +224,8 @@ def _check_rows_above(source: Source, sheet: Sheet, header: Header, first: Row) 
 
 
 def _with_block_measures(header: Header, rows: list[Row]) -> list[Row]:
-    """Deaths above and exposures below, each under its own title."""
+    """The rows with their measures, where blocks such as deaths and exposures each stand under a title of
+    their own."""
     measures = {title: measures_in(title) for title in {row.title for row in rows}}
     if (
         header.columns_of("measure")

@@ -91,13 +91,14 @@ def _pointer(source: Source, column: int) -> str:
 
 
 def _are_terms(values: list[float]) -> bool:
-    """They rise to at least 1, and from there on are whole months."""
+    """Whether numbers look like terms: they rise to at least 1, and from there on are whole months."""
     rising = all(a < b for a, b in pairwise(values))
     return rising and values[-1] >= 1 and all(abs(12 * v - round(12 * v)) < 0.05 for v in values if v >= 1)
 
 
 def _are_rates(values: list[float], rates: list[float]) -> bool:
-    """They are too small for a curve's terms, or else as close together as rates, and of the rates' size."""
+    """Whether numbers look like rates: they are too small for a curve's terms, or else as close together as
+    rates, and of the rates' size."""
     if max(values) < 0.25:
         return True
     if not rates or _are_terms(sorted(values)) or max(values) - min(values) > 5:
@@ -112,7 +113,8 @@ def _in_proportion(one: list[float], other: list[float]) -> bool:
 
 
 def _may_be_shorter_units(terms: list[float], label: str) -> bool:
-    """A label such as "Term (m)", or terms such as 3, 6, 12, 24 and 60 under one that does not say years."""
+    """Whether terms may be in months or less: under a label such as "Term (m)", or as 3, 6, 12, 24 and 60
+    under one that does not say years."""
     units = {PER_YEAR[word] for word in words(label) if word in PER_YEAR}
     if 1 in units or not all(term.is_integer() for term in terms):
         return False

@@ -52,8 +52,9 @@ _TERM_INSIDE = re.compile(rf"(?i)(?<![^\s_(:])(\d[\d.,]*[ -]?(?:{'|'.join(PER_YE
 
 @dataclass(frozen=True)
 class CurveBlock:
-    """`labels` holds, for each column, the texts above the first point. `sound_row` is the first with a term
-    and a number, and `first_row` is above it where the curve begins with damaged points."""
+    """Where a curve lies in its sheet. `labels` holds, for each column, the texts above the first point.
+    `sound_row` is the first with a term and a number, and `first_row` is above it where the curve begins with
+    damaged points."""
 
     first_row: int
     sound_row: int
@@ -67,8 +68,8 @@ class CurveBlock:
 
 
 class Turn(NamedTuple):
-    """The lines of title above a turned curve, the number of the row that each of its columns was, and the
-    words that its terms' labels share."""
+    """How a curve whose terms ran across was turned to run down: the lines of title above it, the number of
+    the row that each of its columns was, and the words that its terms' labels share."""
 
     titles: int
     rows: list[int]
@@ -105,7 +106,8 @@ def _labels(sheet: Sheet, first_row: int, width: int) -> dict[int, list[str]]:
 
 
 def terms_a_year(label: str) -> float | None:
-    """12 for a label that says months, and so on. One letter, such as m, may as well stand for maturity."""
+    """How many of a label's unit make a year, such as 12 for months. One letter, such as m, may as well stand
+    for maturity, and is no unit."""
     units = [word for word in words(label) if word in PER_YEAR]
     plain = [word for word in units if len(word) > 3] or [w for w in units if len(w) > 1 and PER_YEAR[w] > 1]
     return PER_YEAR[plain[0]] if plain else None
@@ -126,7 +128,8 @@ def _stated_terms(rows: Sequence[list[str]], labels: dict[int, list[str]], named
 
 
 def _names_a_unit(label: str) -> bool:
-    """As Months and "No. of days" do, but not "3 months" or "Rate per month"."""
+    """Whether a label is a unit of time, as Months and "No. of days" are, but not "3 months" or "Rate per
+    month"."""
     tokens = words(label)
     return bool(terms_a_year(label)) and not any(
         token.isdigit() or token in MEASURES or token in ("spot", "yield", "zero", "per") for token in tokens
@@ -152,7 +155,7 @@ def find_curve(source: Source, sheet: Sheet) -> CurveBlock | None:
 
 
 def _bare_terms(row: list[str]) -> tuple[list[str], list[str]]:
-    """Of labels that differ only in a term, such as "Spot rate 1y", the terms and the words that they
+    """The terms in labels that differ only in a term, such as "Spot rate 1y", and the words that the labels
     share."""
     parts = [_TERM_INSIDE.split(text[:300]) for text in row[1:5000]]
     if not parts or any(len(part) != 3 or part[::2] != parts[0][::2] for part in parts):
@@ -161,7 +164,7 @@ def _bare_terms(row: list[str]) -> tuple[list[str], list[str]]:
 
 
 def upright(source: Source, sheet: Sheet) -> tuple[Sheet, Turn | None]:
-    """A curve whose terms run across is turned so that they run down."""
+    """The sheet with its terms running down, and how it was turned if they ran across."""
     found = find_curve(source, sheet)
     for index, row in enumerate(sheet.rows[:DEEPEST_HEADER]):
         named = not found and row and TERM_WORDS & set(words(row[0])[:2])

@@ -27,7 +27,8 @@ _WORKBOOK_DIGITS = 15
 
 
 def _first(cells: Sequence[str], test: Callable[[str], Any]) -> str | None:
-    """A cell that cannot be read is reported elsewhere."""
+    """The first cell that passes the test. One that cannot be read is passed over, since it is reported
+    elsewhere."""
     for text in filter(None, cells):
         try:
             if test(text):
@@ -92,7 +93,8 @@ def _placeholder_test(parse: Callable[[str], date | None]) -> Callable[[str], bo
 
 
 def warn_of_amounts(label: str, amounts: FloatArray) -> list[Notice]:
-    """`amounts` are yearly, and NaN where there is none."""
+    """Warns of amounts that look like rates, charges or times. `amounts` are yearly, and NaN where there is
+    none."""
     if not (stated := amounts[amounts > 0]).size:
         return []
     tokens = set(words(label))
@@ -110,7 +112,8 @@ def warn_of_amounts(label: str, amounts: FloatArray) -> list[Notice]:
 
 
 def warn_of_unlabelled(source: Source, sheet: Sheet, header: list[str], rows: Sequence[list[str]]) -> None:
-    """Numbers in a column without a label. In text, cells past the header's end are a fault of their row."""
+    """Warns of numbers in a column without a label. In text, cells past the header's end are a fault of their
+    row instead."""
     blank = [at for at, label in enumerate(header) if not label]
     found = {at for at in blank if any(map(is_number, set(cells_at(rows, at))))}
     if 0 in found and _numbers_rows(list(cells_at(rows, 0))):
@@ -126,7 +129,7 @@ def warn_of_unlabelled(source: Source, sheet: Sheet, header: list[str], rows: Se
 
 
 def _numbers_rows(cells: list[str]) -> bool:
-    """R and pandas write rising row numbers in a first column without a label."""
+    """Whether cells are rising row numbers, which R and pandas write in a first column without a label."""
     with suppress(ValueError):
         numbers = list(map(int, cells))
         return numbers[0] <= len(numbers) and all(a < b for a, b in pairwise(numbers))

@@ -57,7 +57,8 @@ class Faults:
             self._stopped_early |= count == most
 
     def add_cells(self, name: str, column: Column, objections: Mapping[int, str]) -> None:
-        """`objections` are by the codes of the column's faulty cells, and each follows its cell."""
+        """Adds the faults of a column's cells. `objections` say what is wrong with each faulty cell, by its
+        code, in words that follow the quoted cell."""
         details: dict[str, int] = {}
         numbers = np.full(len(column.cells), -1, np.int32)
         for code, objection in objections.items():

@@ -71,7 +71,8 @@ def holds_sexes(cells: list[str]) -> bool:
 def missing_column(
     source: Source, names: Sequence[str], likely: list[str], free: Iterable[str], hint: str, **where: Any
 ) -> Invalid:
-    """Any one of `names` would do. An `answer` in `where` goes into the line that is proposed."""
+    """The question for a column that is needed and was not found. Any one of `names` would do. An `answer` in
+    `where` goes into the line that is proposed."""
     found = f" It may be {' or '.join(likely)}." if likely else ""
     remedy = f"Add it, or name it in columns, as in {names[0]}=label."
     detail = f"There is no column {' or '.join(names)}.{found}{hint} {remedy}"
@@ -79,7 +80,8 @@ def missing_column(
 
 
 def together(source: Source, questions: list[Invalid], header: Iterable[str]) -> Invalid:
-    """Under the first question's code. `columns` holds the caller's own pairs and those proposed."""
+    """One refusal that asks all the questions, under the first one's code. Its `columns` holds the caller's
+    own pairs and those proposed."""
     proposed = {name: label for one in questions for name, label in one.where.get("answer", {}).items()}
     pairs = {name: x for name, x in source.hints.pairs("columns").items() if x not in proposed.values()}
     line = ";".join(f"{name}={label}" for name, label in (pairs | proposed).items()) if proposed else None

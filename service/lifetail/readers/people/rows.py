@@ -24,7 +24,7 @@ _UNIT = re.compile(
 
 class Body(NamedTuple):
     numbers: list[int]
-    """Of the rows that hold data, in the sheet."""
+    """The sheet's numbers for the rows that hold data."""
     rows: Sequence[list[str]]
     ragged: list[int]
     """The numbers of the rows that do not match the header."""
@@ -35,7 +35,8 @@ class Body(NamedTuple):
 
 
 def body_rows(source: Source, sheet: Sheet, index: int, columns: dict[str, int]) -> Body:
-    """`index` is the header's, and `columns` has the places of those that are known."""
+    """The rows that hold data. `index` is that of the header, and `columns` has the places of the columns
+    that are known."""
     header = sheet.rows[index]
     source.note_header(index + 1)
     wanted = row_filter(source, header)
@@ -94,7 +95,7 @@ def _holds_units(row: list[str]) -> bool:
 
 
 def _tells_of_life(row: list[str], personal: list[int]) -> bool:
-    """A note has no sex and no age."""
+    """Whether a row gives a sex, an age or a birth, which a note does not."""
     for at in personal:
         if at < len(row) and row[at]:
             return len(row) > 1
@@ -102,7 +103,7 @@ def _tells_of_life(row: list[str], personal: list[int]) -> bool:
 
 
 def _is_note(row: list[str], *, last: bool) -> bool:
-    """A total, or a closing sentence. Neither can be mistaken for a policy's id."""
+    """Whether a row is labelled as a total, or is a closing sentence."""
     texts = [text for text in row if text and not is_number(text)]
     total = bool(texts) and any(SEXES.get(word) == "total" for word in words(texts[0])[:2])
     return total or (last and len(row) == 1 and len(row[0].split()) > 1)

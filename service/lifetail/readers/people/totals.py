@@ -10,7 +10,8 @@ from lifetail.arrays import FloatArray
 from lifetail.errors import InheritedWarning, Notice
 
 _FEWEST_SUMMED = 3
-"""One amount is too often the sum of two others by chance."""
+"""The fewest rows that an unlabelled total must sum. One amount is too often the sum of two others by
+chance."""
 _MOST_CHECKED = 1000
 
 

@@ -1,4 +1,5 @@
-"""Columns under the names of the trade: which term each holds, and which change the value if left out."""
+"""Columns under the labels that schemes and insurers use, here called trade names: which term each holds, and
+which change the value if left out."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -75,19 +76,19 @@ def trade_name(label: str) -> str | None:
 
 
 def tells_of_second_life(label: str) -> bool:
-    """As in dependant_present, or "Has spouse"."""
+    """Whether a label is that of a flag for having a second life, as in dependant_present or "Has spouse"."""
     rest = [word for word in words(label) if word not in ("present", "has", "flag", "indicator", "exists")]
     return "".join(rest) in OTHER_LIFE
 
 
 def group_of(name: str) -> str:
-    """Terms of one group make sense only together."""
+    """The group that a term belongs to. Terms of one group make sense only together."""
     return "second life" if name.startswith("second_") or name == "reversion" else name
 
 
 def day_of_death(text: str, epoch: date | None) -> date | None:
-    """None for a placeholder. Any day means that the life is dead, so day and month need not be told apart.
-    Raises ValueError, with the remedy."""
+    """The date of death in a cell, or None for a placeholder. Any day means that the life is dead, so day and
+    month need not be told apart. Raises ValueError, with the remedy."""
     if NO_DAY.fullmatch(text):
         return None
     try:
@@ -102,7 +103,8 @@ def day_of_death(text: str, epoch: date | None) -> date | None:
 
 
 def has_died(text: str, epoch: date | None) -> bool | None:
-    """From a flag, or a date of death. A placeholder is as a blank. Raises ValueError, with the remedy."""
+    """Whether a flag or a date of death says that the life is dead. A placeholder counts as blank. Raises
+    ValueError, with the remedy."""
     if (flag := FLAGS.get(fold(text))) is not None:
         return flag
     if not any(map(str.isdigit, text)):

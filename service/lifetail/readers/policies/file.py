@@ -19,9 +19,10 @@ class _Implied(NamedTuple):
 
 @dataclass(frozen=True)
 class PolicyFile:
-    """`parsers` turn a column's cell into its value, or None if blank, and raise ValueError with the
-    remedy. `kept` are the other columns, by label. `statuses` marks the rows of each status that the file
-    tells of. `questions` are refusals that wait to be made together."""
+    """The columns of a policy file, by the terms that they hold. `parsers` turn a column's cell into its
+    value, or None if blank, and raise ValueError with the remedy. `kept` are the other columns, by label.
+    `statuses` marks the rows of each status that the file tells of. `questions` are refusals that wait to be
+    made together."""
 
     row_numbers: Sequence[int]
     cells: dict[str, Column]

@@ -69,7 +69,8 @@ def misspelt_terms(
     absent: list[str],
     reasons: Mapping[str, str],
 ) -> list[Invalid]:
-    """Leaving out a misspelt term would change the value without a word."""
+    """A question for each label that looks like a misspelt term. Leaving its column out would silently change
+    the value."""
     questions = []
     for column, label in unread.items():
         plain = "_".join(words(label))

@@ -24,13 +24,15 @@ _FORMS = "Write a fixed rate such as 3%, Nil, or an index such as RPI, CPI max 5
 
 
 def _rate(digits: str, sign: str) -> float:
-    """No limit is a fifth of one per cent, so such a number is a fraction already."""
+    """A floor or a cap as a fraction. None is as small as 0.2%, so a bare number below 0.2 is a fraction
+    already."""
     number = float(digits.replace(",", "."))
     return round(number / 100, 10) if sign or number >= 0.2 else number
 
 
 def index_terms(text: str) -> dict[str, Any] | None:
-    """None unless the whole text is an index and its limits."""
+    """The terms that a text such as "RPI max 5%" stands for. None unless the whole text is an index and its
+    limits."""
     if not (match := _INDEX.fullmatch(fold(text[:80]))):
         return None
     rest = re.sub(r"[()\[\]]|\b(p\.?a\b\.?|and|with|a|subject to)(?![a-z])", " ", match[2]).strip(" ,")
@@ -52,7 +54,7 @@ def index_terms(text: str) -> dict[str, Any] | None:
 
 
 def _in_words(name: str, text: str) -> dict[str, Any] | None:
-    """What a cell says that its column's own type cannot hold."""
+    """The terms that a cell states in words, where its column's own type cannot hold them."""
     if not any(map(str.isalpha, text)) and name == "escalation":
         return None
     if name == "inflation_index" and text.isalpha() and fold(text) != "lpi" and index_terms(text):
@@ -114,7 +116,8 @@ def _besides(
 
 
 def read_revaluation(source: Source, file: PolicyFile, rate: float | None) -> None:
-    """Revaluation is at a fixed rate, so one that follows an index takes `rate`, within its limits."""
+    """Turns a revaluation that follows an index into the fixed `rate`, within its limits, since only fixed
+    rates are valued."""
     if not (column := file.cells.get("revaluation")):
         return
     parse = file.parsers["revaluation"]

@@ -22,7 +22,7 @@ _PERSONAL = ("policy_id", "member_id", "sex", "date_of_birth", "age")
 class Outline(NamedTuple):
     row_numbers: Sequence[int]
     columns: Mapping[str, Column]
-    """By label."""
+    """The file's columns, by label."""
     personal: Mapping[str, str]
     """The labels of the columns that hold a member's id, sex, date of birth and age."""
 
@@ -37,7 +37,8 @@ def _personal(source: Source, header: list[str], types: Mapping[str, ColumnType]
 
 
 def outline_of_file(source: Source, sheet_name: str | None, types: Mapping[str, ColumnType]) -> Outline:
-    """Where no label is known, the header is the first of the fullest rows."""
+    """The outline of an uploaded file. Where no label is known, the header is the first of the fullest
+    rows."""
     sheet = choose_sheet(
         source, sheet_name, "sheet", lambda one: header_of(source, one, types) is not None, alone=True
     )

@@ -109,8 +109,8 @@ def _read_sheet(
 
 
 class _Table:
-    """A column that is known only by a trade name may hold something else. If it is refused, it is left out
-    with a warning."""
+    """A policy file while its columns are being settled. A column that is known only by a trade name may hold
+    something else. If it is refused, it is left out with a warning."""
 
     def __init__(self, source: Source, sheet: Sheet, index: int, types: Mapping[str, ColumnType]) -> None:
         self._source, self._types = source, types
@@ -177,7 +177,8 @@ class _Table:
                     self._reasons[self._header[guessed.pop(name)]] = _reason(refusal)
 
     def _only_doubtful_dates(self, refusal: Invalid) -> list[str]:
-        """Dates of retirement alone do not hold up a file of pensioners."""
+        """The column of retirement dates, to be left out if it alone has dates of unclear order. They should
+        not hold up a file of pensioners."""
         used = self._columns | self._guessed
         if refusal.code != "ambiguous_date" or "start_date" not in self._guessed or "start_age" in used:
             return []
@@ -191,7 +192,8 @@ class _Table:
         return ["start_date"]
 
     def _file(self, labels: dict[str, str]) -> PolicyFile | None:
-        """None if it found more columns to read."""
+        """The file under these labels, or None if more columns were found to read and it must be tried
+        again."""
         source, header, rows, guessed = self._source, self._header, self._rows, self._guessed
         used = {name: (self._columns | guessed)[name] for name in labels}
         source.reading.columns = dict(labels)

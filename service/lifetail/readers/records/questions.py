@@ -18,7 +18,7 @@ _INSTEAD = {
 
 
 def _needed(source: Source, parts: Mapping[str, int]) -> list[tuple[str, ...]]:
-    """One part of each tuple."""
+    """The parts that the file must have. Any one part of each tuple will do."""
     dates = parts.keys() & {"entry_date", "exit_date", "date_of_death"}
     if not dates and parts.keys() & {"entry_age", "exit_age"}:
         return [("entry_age",), ("exit_age",), ("died",)]
@@ -33,7 +33,8 @@ def _needed(source: Source, parts: Mapping[str, int]) -> list[tuple[str, ...]]:
 def missing_parts(
     source: Source, header: list[str], sample: Sequence[list[str]], parts: Mapping[str, int]
 ) -> list[Invalid]:
-    """A column of dates or flags is only listed, never proposed: its cells do not say of what it tells."""
+    """A question for each part that the file lacks. A column of dates or flags is only listed, never
+    proposed, since its cells do not say which event they record."""
     free = free_columns(header, sample, parts)
     filled = {label: cells for label, cells in free.items() if cells}
     dates = [label for label, cells in filled.items() if _DATE.fullmatch(cells[0])]

@@ -35,7 +35,7 @@ BLANK = "(blank)"
 _DATES, _AGES = ("entry_date", "exit_date", "date_of_death"), ("entry_age", "exit_age")
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d([.,]\d+)?")
 _AGE = re.compile(r"(1[0-5]\d\d|\d{1,3})([.,]\d+)?")
-"""In years or in months."""
+"""An age, in years or in months."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class RecordFile:
     ragged: list[int]
     header: list[str]
     questions: list[Invalid]
-    """About the columns. They wait to be asked together with those about the cells."""
+    """The open questions about the columns. They wait to be asked together with those about the cells."""
 
 
 def joined(label: str) -> str:
@@ -124,7 +124,7 @@ def find_parts(
 
 
 def _year_of_birth(source: Source, header: list[str], columns: dict[str, int]) -> list[Invalid]:
-    """Of a file with no full date of birth."""
+    """The question for a file that has a year of birth and no full date."""
     at = columns.get("date_of_birth")
     years = [label for label in header if joined(label) in BIRTH_YEARS] if at is None else [header[at]]
     detail = (

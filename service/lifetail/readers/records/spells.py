@@ -39,7 +39,8 @@ class Suspicion:
 
 
 def _stands_in(days: FloatArray) -> BoolArray:
-    """The rarer placeholders are believed where other records have dates near them."""
+    """Marks the days that are placeholders. The rarer ones are taken as true dates where other records have
+    dates near them."""
     found = days == STAND_INS[0]
     for day in STAND_INS[1:]:
         if (same := days == day).any() and not ((abs(days - day) < YEAR) & ~same).any():
@@ -66,7 +67,7 @@ class CheckedRecords:
         if self._deaths_only:
             self._require_deaths(source, file.rows, died)
         self.deaths_told = died | (self._is("dead") & ~np.isfinite(exit_))
-        """With those that have no date."""
+        """The records that report a death, including those with no date for it."""
         if born is not None:
             self._agree(born, "date_of_birth", "two dates of birth")
         if "date_of_death" not in file.parts and not source.hints.death_codes and self._is("alive").any():
@@ -99,7 +100,7 @@ class CheckedRecords:
         )
 
     def _require_deaths(self, source: Source, rows: IntArray, died: BoolArray) -> None:
-        """One life that may be alive shows that a file without entries is no list of deaths."""
+        """Refuses a file without entries if any life may be alive, since it is then no list of deaths."""
         if (living := rows[~died & ~self.faults.within("date_of_death", None)]).size:
             detail = (
                 "There is no column entry_date. Add it, or name it in columns, as in entry_date=label. Only "
@@ -120,7 +121,7 @@ class CheckedRecords:
         return least[self._life]
 
     def _agree(self, values: FloatArray, column: str, what: str) -> None:
-        """Blames the records that differ from the first of their life."""
+        """Adds a fault to each record whose value differs from the first of its life."""
         known = ~np.isnan(values)
         first = self._least(np.where(known, np.arange(len(values)), inf))
         differs = known & (values != values[np.where(known, first, 0).astype(int)])
@@ -158,8 +159,8 @@ class CheckedRecords:
         return values.birth_years(), entry, exit_, died
 
     def _births(self, ages: FloatArray, entry: FloatArray) -> FloatArray:
-        """From exact ages at entry. A life takes the earliest birth that its records give, since a whole age
-        is mostly rounded down."""
+        """The days of birth that exact ages at entry imply. A life takes the earliest that its records give,
+        since a whole age is mostly rounded down."""
         known = np.isfinite(ages + entry)
         day = entry[known].astype(np.int64).astype("datetime64[D]")
         month = day.astype("datetime64[M]")

@@ -31,7 +31,8 @@ _DECIMAL_YEAR = re.compile(r"(1[6-9]|2[0-3])\d\d([.,]\d+)?")
 
 
 class Values:
-    """A blank or faulty cell is NaN, and a date that can only be a placeholder is infinite."""
+    """Reads each column of a file of lives as an array, and adds its faults. A blank or faulty cell is NaN,
+    and a date that can only be a placeholder is infinite."""
 
     def __init__(self, source: Source, file: RecordFile, faults: Faults) -> None:
         self._source, self._parts, self._faults = source, file.parts, faults
@@ -44,7 +45,8 @@ class Values:
             raise together(source, questions, file.header)
 
     def _ask_of_months(self) -> list[Invalid]:
-        """Where most ages are too high to be years, and would be ages if they were months."""
+        """A question about the unit, if most ages are too high to be years and would be ages if they were
+        months."""
         given = self._source.hints.unit or ""
         names = [name for name in AGE_UNITS if name in self._parsers and "months" not in given]
         ages = np.array([self._convert(name, self._parsers[name])[0] for name in names])
@@ -77,7 +79,7 @@ class Values:
         return values
 
     def lives(self) -> IntArray:
-        """Places among the ids. A record without one is a life of its own."""
+        """Each record's life, as a place among the ids. A record without an id is a life of its own."""
         parse = self._parsers["life_id"]
 
         def check(text: str) -> int | None:
@@ -109,7 +111,7 @@ class Values:
         return Category(merged.names, merged.codes[np.where(blank, sex.codes, column.codes + len(sex.names))])
 
     def states(self) -> FloatArray:
-        """Places in `STATES`."""
+        """Each record's status, as a place in `STATES`."""
         return self._read("died", lambda text: STATES.index(status_of(self._statuses, text)), required=False)
 
     def days(self, name: str, *, required: bool) -> FloatArray:
@@ -134,7 +136,8 @@ class Values:
         return self._read(name, convert, required=True)
 
     def birth_years(self) -> FloatArray | None:
-        """Decimal years, to place exact ages in the calendar. None unless every record has one."""
+        """Each record's birth as a decimal year, to place exact ages in the calendar. None unless every
+        record has one."""
         if not (column := self._parts.get("date_of_birth")):
             return None
         years = np.array([self._birth_year(text) for text in column.cells])

@@ -55,7 +55,7 @@ STATUS_LABELS = [
     "motifdesortie",
     "estado",
 ]
-"""Under these, 1 and yes may as well mean in force."""
+"""Labels of a status, under which 1 and yes may as well mean in force as dead."""
 LOOSE_LABELS = {
     "life_id": ["id", "life", "member", "person", "ref", "reference", "policyid", *POLICY_NUMBERS],
     "date_of_birth": ["birth", "datenaissance", "naissance", "fechanacimiento"],
@@ -122,4 +122,5 @@ STATUSES = meanings(
     "withdrawal commuted commutation cancelled canceled matured maturity left leaver emigrated "
     "losttofollowup boughtout rachat storno gekundigt",
 )
-"""Terminated, ceased and expired are not here: a death ends a policy too."""
+"""The state that each word for a status stands for. Terminated, ceased and expired are not here: a death ends
+a policy too."""

@@ -47,13 +47,15 @@ def choose(source: Source, tables: list[OfferedTable], wanted: str | None, field
 
 
 def _key(tables: list[OfferedTable], number: int) -> str:
-    """A table's number, unless that is the name of another."""
+    """The value of the field that picks a table: its number, or its name if that number is the name of any
+    table."""
     taken = any(fold(table.name) == str(number) for table in tables)
     return tables[number - 1].name if taken else str(number)
 
 
 def _matches(tables: list[OfferedTable], wanted: str) -> list[int]:
-    """By name, by number from 1, by words that only one name holds, or else by the labels above it."""
+    """The tables that `wanted` picks: by name, by number from 1, by words that only one name holds, or else
+    by the labels above it."""
     names = [(table.name, table.alias or table.name) for table in tables]
     matches = (
         [index for index, both in enumerate(names) if fold(wanted) in map(fold, both)]

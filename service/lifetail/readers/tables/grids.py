@@ -13,7 +13,8 @@ Cells = Mapping[tuple[int, int | None], float]
 
 
 def grid_of(cells: Cells, field: str) -> AgeGrid:
-    """Cells keyed by age and by year, duration or None. Missing ages at either end are trimmed."""
+    """A grid from cells that are keyed by age and by year, duration or None. Missing ages at either end are
+    trimmed."""
     known = {key: value for key, value in cells.items() if not isnan(value)}
     columns = {column for _, column in known}
     if not known or (None in columns and len(columns) > 1) or max(known)[0] > OLDEST_AGE:

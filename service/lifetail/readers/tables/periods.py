@@ -12,7 +12,8 @@ _MOST_LISTED = 60
 
 
 def for_one_period(source: Source, sheet: Sheet, header: Header) -> Header:
-    """One period for every row only describes the table, so its column labels nothing."""
+    """The header, in which a column of periods no longer labels the rows if they all have the same one. That
+    period only describes the table."""
     years, ages = header.columns_of("year"), header.columns_of("age")
     if len(years) != 1 or not ages:
         return header

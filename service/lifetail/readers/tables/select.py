@@ -62,7 +62,7 @@ def select_columns(layout: Layout) -> list[SelectColumns]:
 
 
 def _is_list(layout: Layout, table: SelectColumns) -> bool:
-    """Labels such as Table 1 and Table 2 only count the tables."""
+    """Whether labels such as Table 1 and Table 2 only count the tables, and are no durations."""
     first = table.terms[0]
     return (
         table.guessed and first.bare and first.duration == 1 and not layout.label(table.columns[0]).isdigit()
@@ -154,7 +154,8 @@ def from_columns(layout: Layout, table: SelectColumns, sex: str | None, measure:
 
 
 def _durations(layout: Layout, column: int, sex: str | None) -> dict[str, Term | None]:
-    """A blank is ultimate, as in a stored table's own cells."""
+    """The duration that each distinct cell of a column stands for. A blank is ultimate, as in a stored
+    table's own cells."""
     texts = {cell(row.cells, column) for row in layout.rows if row.sex == sex}
     return {text: term_of(text.removesuffix(".0")) if text else Term("", None) for text in texts}
 
@@ -165,7 +166,7 @@ def has_both_parts(layout: Layout, column: int, sex: str | None) -> bool:
 
 
 def from_rows(layout: Layout, column: int, by: int, sex: str | None, measure: Measure | None) -> Published:
-    """`by` is the column of durations."""
+    """A select table whose durations run down the column `by`."""
     terms = _durations(layout, by, sex)
     measure = measure or ("l" if layout.header.headings[column].measure == "l" else "q")
     by_label, excess = _age_keying(layout)
@@ -189,7 +190,7 @@ def from_rows(layout: Layout, column: int, by: int, sex: str | None, measure: Me
 def alone(
     layout: Layout, column: int, whole: SelectColumns | None, sex: str | None, found: Published
 ) -> Published:
-    """One column, read as a table by itself: a part of a select table gets a warning, or put at its own
+    """One column, read as a table by itself. A part of a select table gets a warning, or is moved to its own
     ages."""
     source, label = layout.source, layout.header.headings[column].text
     by = duration_column(layout)

@@ -20,8 +20,9 @@ def with_select_tables(
     read: Callable[[TableColumns], Published],
     measure: Measure | None,
 ) -> list[OfferedTable]:
-    """Each column keeps its number, and whole tables follow. Columns that are only numbered come as one
-    series, whose place their table takes."""
+    """The tables to offer: the sheet's columns, and the select tables that they make. Each column keeps its
+    number, and whole tables follow. Columns that are only numbered come as one series, whose place their
+    table takes."""
     runs: dict[int, list[select.SelectColumns]] = {}
     tables: list[OfferedTable] = []
     wholes: dict[tuple[int, int, str | None], OfferedTable] = {}

@@ -64,7 +64,7 @@ def is_duration(label: str) -> bool:
 
 
 def ages_of(label: str) -> Keyed | None:
-    """What the label of an age column says."""
+    """Whether the label of an age column says that its ages are at issue or attained."""
     text = fold(label)
     if not re.search(r"age|alter|\[[xy]\]$", text) or term_of(label):
         return None

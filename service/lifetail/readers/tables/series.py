@@ -26,8 +26,9 @@ _OWN_LABELS = {"m": {"m", "mx", "central"}, "p": {"p", "px", "py", "survival"}}
 
 @dataclass(frozen=True)
 class TableColumns:
-    """One table: these `columns` of the layout's rows of one `sex`. It is a `twin` where its own label does
-    not tell it from another. `drafts` have the account of reading its panels."""
+    """One table: these `columns` of the layout's rows of one `sex`. It is a `twin` if another table has the
+    same label. `drafts` are copies of the source, which hold the warnings and notes from reading each of its
+    panels."""
 
     layout: Layout
     columns: list[int]
@@ -49,7 +50,7 @@ class TableColumns:
         return cell_name(origin.row(self.rows()[0].number) - 1, origin.left + self.columns[0])
 
     def taken_by(self, source: Source) -> Layout:
-        """The layout, with the account of its panels put in that of the file."""
+        """The layout, once the warnings and notes of its panels are added to `source`."""
         for draft in self.drafts:
             source.title, source.reading.header_row = draft.title, draft.reading.header_row
             source.reading.columns |= draft.reading.columns
@@ -59,7 +60,8 @@ class TableColumns:
 
 
 def warn_of_unread_columns(series: TableColumns, source: Source) -> None:
-    """For a sheet's only table. The other functions of a life table follow from it, and need no warning."""
+    """Warns of other columns beside a sheet's only table. The other functions of a life table follow from it,
+    and need no warning."""
     labels = map(series.layout.label, series.layout.unexplained_columns(series.columns))
     unknown = [
         label
@@ -100,7 +102,8 @@ def list_series(source: Source, sheet: Sheet, measure: Measure | None, *, scale:
 def _value_columns(
     headings: Sequence[Heading], columns: list[int], measure: Measure | None, *, scale: bool
 ) -> list[int]:
-    """Those labelled with the caller's measure, or else q, or else l, or else with no other function."""
+    """The columns that may hold a table: those labelled with the caller's measure, or else q, or else l, or
+    else with no other function."""
     if measure in _OWN_LABELS and (
         own := [c for c in columns if _OWN_LABELS[measure] & _symbols(headings[c].text)]
     ):
@@ -122,19 +125,21 @@ def _symbols(label: str) -> set[str]:
 
 
 def _is_other_function(label: str) -> bool:
-    """Central rates, forces of mortality, chances of survival and expectations are not q."""
+    """Whether a label names a central rate, a force of mortality, a chance of survival or an expectation, and
+    so not q."""
     return bool(_OTHER_FUNCTIONS & _symbols(label)) or is_survival(label)
 
 
 def _with_measure(found: Heading, path: Path) -> Heading:
-    """The lowest label that names a measure gives it. Below a q, "population" says whose q it is."""
+    """The heading with the measure that the lowest label of its path names. Below a q, "population" says
+    whose q it is."""
     named = [measure for label in reversed(path) if (measure := heading(label).measure)]
     named = [measure for measure in named if measure != "exposure" or "q" not in named]
     return found._replace(measure=found.measure or next(iter(named), None))
 
 
 def _by_paths(header: Header, columns: list[int], measure: Measure | None, *, scale: bool) -> list[int]:
-    """Where columns do not say what they hold, the labels above them may."""
+    """The columns that may hold a table, judged by the labels above them where their own do not say."""
     headings = [
         found if found.measure else _with_measure(found, path)._replace(text=" ".join(path))
         for found, path in zip(header.headings, header.paths, strict=True)
@@ -176,8 +181,9 @@ def _groups(header: Header, columns: list[int]) -> Iterator[tuple[str, Path, lis
 def _of_layout(
     layout: Layout, columns: list[int], measure: Measure | None, *, scale: bool, beside: bool = False
 ) -> list[TableColumns]:
-    """Each sex in the rows is a table too, and so is each block under a title of its own. A table that is
-    alone under its label has the number of that label. Twins take the other numbers, from the left."""
+    """The tables in a layout. Each sex in the rows is a table too, and so is each block under a title of its
+    own. A table that is alone under its label has the number of that label. Twins take the other numbers,
+    from the left."""
     header = layout.header
     groups = list(_groups(header, columns))
     twins = [column for *_, group, twin in groups if twin or beside for column in group]
@@ -242,7 +248,8 @@ def _repeat(rows: list[Row]) -> bool:
 
 
 def _join(found: list[TableColumns], later: TableColumns) -> None:
-    """A table that has the labels of one to its left, and goes on at the next age, is the rest of it."""
+    """Adds a table to those `found`. If it has the labels of one to its left, and goes on at the next age, it
+    is joined to that one."""
     rows = later.rows()
     ages = {row.age for row in rows}
     for at, one in enumerate(found):
@@ -262,7 +269,7 @@ def _join(found: list[TableColumns], later: TableColumns) -> None:
 
 
 def _told_apart(found: list[TableColumns]) -> list[TableColumns]:
-    """Twins whose labels are all alike are named for the cell at which they begin."""
+    """The tables, with those that share a name named also for the cell at which they begin."""
     counts = Counter(one.name for one in found)
     return [
         replace(one, name=f"{one.name} (from {one.first_cell()})")

@@ -39,7 +39,8 @@ def _plain(text: str) -> str:
 
 
 def holds_survivors(title: str, values: AgeGrid) -> bool:
-    """Survivors fall with age from a radix. A table for survivors' pensions has the word, but rises."""
+    """Whether a table holds survivors. Survivors fall with age from a radix. A table for survivors' pensions
+    has the word, but rises."""
     alive = np.where(values.values > 0, values.values, np.nan)
     changes, top = np.diff(alive, axis=0), np.fmax.reduce(alive, axis=None)
     if (changes > 0).any() or not (changes < 0).any():
@@ -51,7 +52,7 @@ def holds_survivors(title: str, values: AgeGrid) -> bool:
 
 
 def rates_measure(source: Source, title: str, *, actuarial: bool = False) -> Measure:
-    """For rates that no label calls q. In an `actuarial` format, a plain "death rate" is a q."""
+    """The measure of rates that no label calls q. In an `actuarial` format, a plain "death rate" is a q."""
     text = _plain(title)
     if "q" in measures_in(title):
         return "q"
@@ -72,7 +73,8 @@ def rates_measure(source: Source, title: str, *, actuarial: bool = False) -> Mea
 
 
 def years_are_births(source: Source, title: str) -> bool:
-    """Tables for cohorts are also published by calendar year, so that word alone settles nothing."""
+    """Whether a title says that the years are years of birth. Tables for cohorts are also published by
+    calendar year, so that word alone settles nothing."""
     text = _plain(title)
     if _BY_BIRTH.search(text) and not _CALENDAR.search(text):
         return True
@@ -86,12 +88,14 @@ def years_are_births(source: Source, title: str) -> bool:
 
 
 def formula_ages(title: str) -> Keyed | None:
-    """q[x-t]+t is the rate at the attained age x. Tables of both kinds are called q[x]+t."""
+    """How a formula in the title keys the select rates. q[x-t]+t is the rate at the attained age x. Tables of
+    both kinds are called q[x]+t."""
     return "attained" if re.search(r"\[x-(\w)\]\+\1", fold(title).replace(" ", "")) else None
 
 
 def series_ages(title: str) -> Keyed | None:
-    """The CMI's "92" series lists select rates by attained age (CMI Report 17, 1999)."""
+    """How the series that a title names keys its select rates. The CMI's "92" series lists select rates by
+    attained age (CMI Report 17, 1999)."""
     return "attained" if re.search(r"\b(?:92 series|(?:[at][mf]|i[mf][al]) 92)\b", _plain(title)) else None
 
 

@@ -73,7 +73,8 @@ def _text(element: Element, name: str) -> str:
 
 
 def from_sheet(source: Source, sheet: Sheet) -> Document | None:
-    """None unless the sheet has the format's key-and-value lines, with a grid after each set."""
+    """The XTbML document in a sheet. None unless the sheet has the format's key-and-value lines, with a grid
+    after each set."""
     if not any(row and fold(row[0]) == "row\\column" for row in sheet.rows[:200]):
         return None
     document, columns = Document("", [Subtable()]), None
