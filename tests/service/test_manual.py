@@ -1,36 +1,17 @@
 """The manual's commands run as written, and its tables name what exists."""
 
-import csv
 import json
-import math
 import re
-import shlex
-import subprocess
 
 import pytest
 from python_calamine import CalamineWorkbook
 
 from lifetail.settings import Settings
 from tests.files import hmd_text
-from tests.harness import COMMAND, ROOT, Server, body
+from tests.harness import ROOT, body
+from tests.manual import rows_in, run_requests
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-STRICT = 'set -euo pipefail\ncurl() { command curl --fail --noproxy "*" "$@"; }\n'
-
-
-def run_requests(page, server, folder):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    script = "".join(block for block in blocks if not block.startswith("make "))
-    script = STRICT + script.replace("http://127.0.0.1:8000", server.address)
-    script = script.replace(".venv/bin/lifetail", shlex.join(COMMAND))
-    script = script.replace("/tmp/lifetail-practice", shlex.quote(str(server.data_dir)))
-    done = subprocess.run(["bash", "-c", script], cwd=folder, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def rows_in(file):
-    return list(csv.DictReader(file.read_text(encoding="utf-8-sig").splitlines()))
 
 
 def test_the_readme_gives_a_price_a_report_and_a_chart(server, tmp_path):
@@ -66,31 +47,6 @@ def test_a_stored_quote_names_the_basis_that_its_label_has_left(server, tmp_path
     *_, quote, label = map(json.loads, run_requests("docs/sign-off.md", server, tmp_path).splitlines())
     assert quote["request"]["life"]["basis_id"] == "sample-basis"
     assert [entry["target_id"] for entry in label["entries"]] == ["sample-basis", "sample-long-term"]
-
-
-def test_a_key_leads_to_a_products_stored_quote_and_the_same_cell_of_its_rate_card(tmp_path):
-    with Server(tmp_path / "server") as server:
-        quote = json.loads(run_requests("docs/sell-by-product.md", server, tmp_path).splitlines()[-1])
-    cells = {(row["Age"], row["Option"]): row for row in rows_in(tmp_path / "card.csv")}
-    assert quote["reference"] == "P-1001" and quote["price"] == pytest.approx(100_000)
-    assert float(cells["65", "Joint 50"]["annual_amount"]) == pytest.approx(quote["annual_amount"])
-    assert cells["50", "Single"]["code"] == "outside_limits"
-    assert CalamineWorkbook.from_path(tmp_path / "card.xlsx").sheet_names[0] == "annual amount"
-
-
-def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(tmp_path):
-    with Server(tmp_path / "server", sample_every_kind=True) as server:
-        shown = run_requests("docs/own-basis.md", server, tmp_path)
-        study = server.client.read("/v1/studies/sample-rated-study")
-        for sex in ("female", "male"):
-            assert server.client.read(f"/v1/bases/sample-rated-{sex}")["status"] == "succeeded"
-    # The synthetic rates go as the amount to the power -0.2.
-    amounts = [row for row in study["result"]["factors"] if row["factor"] == "annual_amount"]
-    assert [row["hazard_ratio_lower"] < math.exp(-0.2) < row["hazard_ratio_upper"] for row in amounts] == [
-        True
-    ] * 2
-    assert ",smoker,yes," in shown and "priced_as_average" not in shown
-    assert "read,10000," in shown and float(re.search(r'"level_sd":([\d.]+)', shown)[1]) > 0
 
 
 @pytest.mark.parametrize(("example", "benefits"), [("british", 11), ("american", 6)])

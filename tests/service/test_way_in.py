@@ -1,12 +1,16 @@
-"""What a newcomer meets: the start page, and the examples of the OpenAPI document."""
+"""What a newcomer meets: the examples of the OpenAPI document, the start page, and the tasks that need the
+whole sample or a first key. The tests that make a key come last."""
 
 import json
+import math
 import re
 import subprocess
 
 import pytest
+from python_calamine import CalamineWorkbook
 
 from tests.harness import COMMAND, Client, Server, body, environment, problem, until
+from tests.manual import rows_in, run_requests
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +84,20 @@ def test_the_named_quotes_run_unedited_on_the_sample(first_start):
         assert quote["net_value"] > 50_000 and after_an_array(quote) == []
 
 
+def test_the_sample_lives_lead_to_a_price_with_risk_in_its_level(first_start, tmp_path):
+    shown = run_requests("docs/own-basis.md", first_start, tmp_path)
+    study = first_start.client.read("/v1/studies/sample-rated-study")
+    for sex in ("female", "male"):
+        assert first_start.client.read(f"/v1/bases/sample-rated-{sex}")["status"] == "succeeded"
+    # The synthetic rates go as the amount to the power -0.2.
+    amounts = [row for row in study["result"]["factors"] if row["factor"] == "annual_amount"]
+    assert [row["hazard_ratio_lower"] < math.exp(-0.2) < row["hazard_ratio_upper"] for row in amounts] == [
+        True
+    ] * 2
+    assert ",smoker,yes," in shown and "priced_as_average" not in shown
+    assert "read,10000," in shown and float(re.search(r'"level_sd":([\d.]+)', shown)[1]) > 0
+
+
 def test_the_start_page_is_public_and_its_links_lead_somewhere(first_start):
     page = first_start.client.get("/")
     assert page.headers["content-type"].startswith("text/html")
@@ -94,6 +112,15 @@ def test_the_start_page_is_public_and_its_links_lead_somewhere(first_start):
     stranger = Client(first_start.address)
     until(lambda: stranger.get("/v1/fits").status_code == 401)
     assert stranger.get("/").text == page.text
+
+
+def test_a_key_leads_to_a_products_stored_quote_and_the_same_cell_of_its_rate_card(first_start, tmp_path):
+    quote = json.loads(run_requests("docs/sell-by-product.md", first_start, tmp_path).splitlines()[-1])
+    cells = {(row["Age"], row["Option"]): row for row in rows_in(tmp_path / "card.csv")}
+    assert quote["reference"] == "P-1001" and quote["price"] == pytest.approx(100_000)
+    assert float(cells["65", "Joint 50"]["annual_amount"]) == pytest.approx(quote["annual_amount"])
+    assert cells["50", "Single"]["code"] == "outside_limits"
+    assert CalamineWorkbook.from_path(tmp_path / "card.xlsx").sheet_names[0] == "annual amount"
 
 
 @pytest.mark.faults
