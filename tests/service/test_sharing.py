@@ -3,9 +3,6 @@
 import asyncio
 import io
 import json
-import os
-import signal
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -26,6 +23,7 @@ from lifetail.errors import TooLarge
 from lifetail.outputs import rows
 from lifetail.resources.schema import PagedRowsQuery
 from lifetail.settings import Settings
+from tests.child_tasks import exhaust, hold, kill_those_among, process_id, rest
 from tests.harness import QUOTE, alive, body, until
 
 UNKNOWN = "unknown_query_parameter"
@@ -97,20 +95,6 @@ def test_a_small_batch_passes_a_large_one_which_stops_when_its_caller_goes(monke
     assert len(priced) < 150
 
 
-def hold(library, folder):
-    """Leaves its process id, and the name of a temporary file of its own."""
-    (folder / str(os.getpid())).symlink_to(tempfile.mkstemp()[1])
-    time.sleep(60)
-
-
-def process_id(library):
-    return os.getpid()
-
-
-def exhaust(library):
-    raise MemoryError
-
-
 @pytest.fixture
 def children(tmp_path):
     """Its tasks never use the database."""
@@ -141,18 +125,6 @@ def test_short_work_passes_downloads_which_stop_when_their_caller_goes(children,
     running = asyncio.run(scene())
     until(lambda: not any(map(alive, running)) and not any(map(Path.exists, tmp_path.iterdir())))
     assert len(list(tmp_path.iterdir())) == 2
-
-
-def rest(library, seconds):
-    time.sleep(seconds)
-    return os.getpid()
-
-
-def kill_those_among(library, pids):
-    """Ends this process if it is one of them, as a lack of memory might end each in turn."""
-    if os.getpid() in pids:
-        os.kill(os.getpid(), signal.SIGKILL)
-    return os.getpid()
 
 
 def test_a_task_whose_process_dies_is_tried_again_in_a_new_one(children):
