@@ -3,21 +3,28 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 GENERATOR := .venv/generator/bin/openapi-python-client
+PYTEST := $(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: run test faults lint installs image openapi generated release bench peers backtest clean
+.PHONY: run test acceptance faults compiled lint installs image openapi generated release bench peers backtest clean
 
 run: $(INSTALLED)
 	exec $(BIN)/lifetail serve $(ARGS)
 
-# The tests start dozens of processes, and under PYTHONDONTWRITEBYTECODE each would compile the source.
-test: $(DEV_INSTALLED)
-	$(BIN)/python -m compileall -q service
-	$(BIN)/python -m lifetail.serving.warming
-	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder -m 'not faults' $(ARGS)
+test: compiled
+	$(PYTEST) -m 'not acceptance and not faults' $(ARGS)
+
+# A browser, a first start, the manual's commands, keys, and each release's database.
+acceptance: compiled
+	$(PYTEST) -m acceptance $(ARGS)
 
 # Killed processes, a lost database, limits, and generated requests: each run needs services of its own.
-faults: $(DEV_INSTALLED) $(GENERATOR)
-	$(BIN)/pytest -n 2 --dist loadgroup -m faults $(ARGS)
+faults: compiled $(GENERATOR)
+	$(PYTEST) -m faults $(ARGS)
+
+# The tests start dozens of processes, and under PYTHONDONTWRITEBYTECODE each would compile the source.
+compiled: $(DEV_INSTALLED)
+	$(BIN)/python -m compileall -q service
+	$(BIN)/python -m lifetail.serving.warming
 
 lint: $(DEV_INSTALLED)
 	$(BIN)/ruff check .

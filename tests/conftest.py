@@ -18,9 +18,12 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """A file's tests run in one process, and so do all files that share a costly fixture. Those go first and
-    the quick ones last, so that the processes end together."""
+    the quick ones last, so that the processes end together. A test in a browser or with keys is one of
+    acceptance."""
     groups = {item.path: name for name in ("hmd", "closed") for item in items if name in item.fixturenames}
     for item in items:
+        if {"browser", "closed"} & set(item.fixturenames) and not item.get_closest_marker("faults"):
+            item.add_marker(pytest.mark.acceptance)
         item.add_marker(pytest.mark.xdist_group(groups.get(item.path, item.module.__name__)))
     items.sort(
         key=lambda item: (item.path not in groups, item.path.parent.name not in ("released", "service"))

@@ -31,6 +31,7 @@ def assert_titled(api, reads):
     assert (file["name"], file["sha256"]) == ("file.csv", None)
 
 
+@pytest.mark.acceptance
 @each_release
 def test_what_was_stored_opens_whole_and_gives_the_same_prices(release, tmp_path):
     answers, server = (

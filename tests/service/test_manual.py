@@ -21,6 +21,7 @@ def test_the_readme_gives_a_price_a_report_and_a_chart(server, tmp_path):
     assert (tmp_path / "survival.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("with_files", [False, True])
 def test_a_nation_leads_to_a_price_and_a_locked_basis(server, tmp_path, with_files):
     if with_files:
@@ -32,6 +33,7 @@ def test_a_nation_leads_to_a_price_and_a_locked_basis(server, tmp_path, with_fil
     assert "\nA2," in shown and shown.endswith("True\n")
 
 
+@pytest.mark.acceptance
 def test_the_oldest_ages_of_the_sample_level_off_improve_and_give_a_price(server, tmp_path):
     shown = run_requests("docs/study-the-oldest-ages.md", server, tmp_path)
     assert [0.5 < float(row["plateau"]) < 1.5 for row in rows_in(tmp_path / "plateaus.csv")] == [True] * 5
@@ -43,12 +45,14 @@ def test_the_oldest_ages_of_the_sample_level_off_improve_and_give_a_price(server
     assert json.loads(shown.splitlines()[-1])["price"] > 12_000
 
 
+@pytest.mark.acceptance
 def test_a_stored_quote_names_the_basis_that_its_label_has_left(server, tmp_path):
     *_, quote, label = map(json.loads, run_requests("docs/sign-off.md", server, tmp_path).splitlines())
     assert quote["request"]["life"]["basis_id"] == "sample-basis"
     assert [entry["target_id"] for entry in label["entries"]] == ["sample-basis", "sample-long-term"]
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(("example", "benefits"), [("british", 11), ("american", 6)])
 def test_a_scheme_goes_from_its_file_and_rules_to_a_workbook(
     server, tmp_path, monkeypatch, example, benefits
@@ -73,6 +77,7 @@ def test_the_small_example_of_rules_has_the_totals_that_its_page_states(api, tmp
     assert [group["totals"]["Pension"] for group in groups] == [12_000, 4_000, 2_500]
 
 
+@pytest.mark.acceptance
 def test_the_capital_figures_are_what_their_commands_give(server, tmp_path):
     lines = run_requests("docs/trends.md", server, tmp_path).splitlines()
     year, run_off = (json.loads(line)["result"] for line in lines)
@@ -81,6 +86,7 @@ def test_the_capital_figures_are_what_their_commands_give(server, tmp_path):
     assert " | ".join(f"{one:.1%}" for one in excess) in (ROOT / "docs/trends.md").read_text()
 
 
+@pytest.mark.acceptance
 def test_the_examples_of_benefits_value_each_one_and_spend_the_premium(server, tmp_path):
     quotes = list(map(json.loads, run_requests("docs/benefits.md", server, tmp_path).splitlines()))
     assert [sum(one["net_value"] > 0 for one in quote["benefits"]) for quote in quotes] == [3, 2, 1]

@@ -19,6 +19,7 @@ from tests.harness import QUOTE, ROOT, Client, Server, body, problem, until
 from tests.service.test_outputs import sheets
 from tests.service.test_products import DAY, POLICY, RULES, ask, curve
 
+pytestmark = pytest.mark.acceptance
 SCOPES = get_args(Scope)
 PERSONS = r"records/x/.+|portfolios/x/.+|valuations/x/(policies(\.csv)?|workbook)|quotes(/x)?"
 ROWS = {

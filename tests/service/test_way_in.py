@@ -12,6 +12,8 @@ from python_calamine import CalamineWorkbook
 from tests.harness import COMMAND, Client, Server, body, environment, problem, until
 from tests.manual import rows_in, run_requests
 
+pytestmark = pytest.mark.acceptance
+
 
 @pytest.fixture(scope="module")
 def first_start(tmp_path_factory):
@@ -123,7 +125,6 @@ def test_a_key_leads_to_a_products_stored_quote_and_the_same_cell_of_its_rate_ca
     assert CalamineWorkbook.from_path(tmp_path / "card.xlsx").sheet_names[0] == "annual amount"
 
 
-@pytest.mark.faults
 def test_the_later_samples_do_not_hold_those_of_the_first_release(tmp_path):
     # Limits that are too low for the sample must not keep it from loading.
     with Server(tmp_path, workers=0, sample_every_kind=True, max_trials=100, max_policies=5) as server:
