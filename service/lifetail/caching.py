@@ -10,6 +10,10 @@ from cachetools import LRUCache
 
 T = TypeVar("T")
 _ENTRY_OVERHEAD = 512
+_SMALL_BYTES, _SMALL_SHARE = 2**15, 0.1
+_LARGEST_SHARE = 0.51
+"""No value counts for more of the cache than this. So one that is too large is still kept, but never two,
+and a large book leaves room for its bases. Else they would be opened again for each part of a valuation."""
 
 
 _cache_only = ContextVar("hurried", default=False)
@@ -37,18 +41,22 @@ def takes_long() -> None:
 
 
 class Cache:
+    """Drops what was used longest ago. Small values have a share of their own: one often sums up many large
+    ones, and would else be pushed out by them."""
+
     def __init__(self, megabytes: float) -> None:
         self._lock = Lock()
         self.reset(megabytes)
 
     def reset(self, megabytes: float) -> None:
-        self._entries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(
-            megabytes * 2**20, getsizeof=lambda entry: entry[1]
+        self._small, self._large = (
+            LRUCache[Hashable, tuple[Any, int]](share * megabytes * 2**20, getsizeof=lambda entry: entry[1])
+            for share in (_SMALL_SHARE, 1 - _SMALL_SHARE)
         )
 
     def peek(self, key: Hashable) -> Any:
         with self._lock:
-            entry = self._entries.get(key)
+            entry = self._small.get(key) or self._large.get(key)
         return None if entry is None else entry[0]
 
     def get(self, key: Hashable, compute: Callable[[], T], *, keep: bool = True) -> T:
@@ -59,20 +67,21 @@ class Cache:
         value = compute()
         if not keep:
             return value
-        # A value larger than the whole cache is kept alone: recomputing it for each use would be far worse.
-        size = min(getattr(value, "nbytes", 0) + _ENTRY_OVERHEAD, int(self._entries.maxsize))
+        size = getattr(value, "nbytes", 0) + _ENTRY_OVERHEAD
+        entries = self._small if size <= _SMALL_BYTES else self._large
         with self._lock:
-            self._entries[key] = (value, size)
+            entries[key] = (value, min(size, int(_LARGEST_SHARE * entries.maxsize)))
         return value
 
     def items(self) -> dict[Any, Any]:
         """A copy of the entries. Taking it does not count as a use of them."""
         with self._lock:
-            return {key: Plain.__getitem__(self._entries, key)[0] for key in self._entries}
+            return {key: Plain.__getitem__(one, key)[0] for one in (self._small, self._large) for key in one}
 
     def drop(self, key: Hashable) -> None:
         with self._lock:
-            self._entries.pop(key, None)
+            self._small.pop(key, None)
+            self._large.pop(key, None)
 
 
 KEPT = Cache(360)
