@@ -4,7 +4,7 @@ The log of mean survival, and each trial's deviation from that mean, are smooth 
 they are simulated at Chebyshev nodes of fixed panels, and interpolated.
 """
 
-from math import floor
+from math import floor, log
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.polynomial import chebyshev
 
 from lifetail.arrays import FloatArray, IntArray
 from lifetail.bases.basis import Risk
+from lifetail.exponential import exponentiate
 from lifetail.pricing.survival import (
     HORIZON,
     NEGLIGIBLE_SURVIVAL,
@@ -76,15 +77,17 @@ class Panel(NamedTuple):
 
     def survivors(self, age: int, positions: FloatArray) -> FloatArray:
         """As (lives, whole years from `age`), up to the last that anyone reaches."""
-        logs = chebyshev.chebvander(positions, len(_MEAN_NODES) - 1) @ self._coefficients(age)[:, :-1]
-        return np.exp(np.minimum(logs, 0, out=logs), out=logs)
+        return exponentiate(self._logs(age, positions), cap=0)
+
+    def _logs(self, age: int, positions: FloatArray) -> FloatArray:
+        return chebyshev.chebvander(positions, len(_MEAN_NODES) - 1) @ self._coefficients(age)[:, :-1]
 
     def years(self, valuation: float, positions: FloatArray) -> IntArray:
         """For how many years from the valuation date each life's deviations are followed."""
         age = floor(valuation - self.cohort_rates.cohort)
         if age > self.cohort_rates.basis.ages.max:
             return np.zeros(len(positions), np.int64)
-        likely = np.count_nonzero(self.survivors(age, positions) > NEGLIGIBLE_SURVIVAL, axis=1)
+        likely = np.count_nonzero(self._logs(age, positions) > log(NEGLIGIBLE_SURVIVAL), axis=1)
         return np.minimum(max(self.cohort_rates.start(age) - age, 0) + likely, HORIZON)
 
     def deviations(self, valuation: float, risk: Risk) -> FloatArray:

@@ -70,7 +70,7 @@ class Rated:
         valuation: float,
         cohorts_of: Callable[[int], list[CohortRates]],
     ) -> None:
-        """`tracks_of` gives those that have trials, for a life that is in no run."""
+        """`cohorts_of` gives the cohorts that have trials, for a life that is in no run."""
         self._runs, self._valuation = runs, valuation
         self.lives: BoolArray = np.zeros(count, bool)
         self._weights = node_weights(np.zeros(count))
