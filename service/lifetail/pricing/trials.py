@@ -11,7 +11,8 @@ from lifetail.bases.basis import Risk
 from lifetail.compiling import compiled
 from lifetail.pricing.chances import Survival
 from lifetail.pricing.factor_risk import add_factor_movements
-from lifetail.pricing.lives import DEAD, Lives
+from lifetail.pricing.life import DEAD
+from lifetail.pricing.lives import Lives
 from lifetail.pricing.rated import Rated, runs_of
 from lifetail.pricing.survival import HORIZON, CohortRates, covariance, deviation_moments, deviations
 from lifetail.pricing.underwritten import Underwritten
