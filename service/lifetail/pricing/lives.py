@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 from math import ceil, floor, isnan, nan
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,13 @@ _PLACED = {
 LIFE = np.dtype([*_GIVEN.items(), *_PLACED.items()], align=True)
 UNPLACED = (0,) * len(_PLACED)
 """Follows the given fields of a life that is written as a tuple."""
+_OF_KIND = itemgetter(
+    *map(
+        [*_GIVEN, *_PLACED].index,
+        ("basis", "select_duration", "age", "date_of_birth", "age_rating", "rated_age", "birth"),
+    )
+)
+"""Picks the fields that decide a life's kind from such a tuple, which is faster to read than a record."""
 
 
 class FactorTerms(NamedTuple):
@@ -166,7 +174,7 @@ class Lives:
         return self._of_kinds(kinds).any(axis=1)  # type: ignore[return-value]
 
     def _kind_of(self, record: tuple[float, ...]) -> Life:
-        code, duration, age, born, rating, *_, rated, _, birth, _ = record
+        code, duration, age, born, rating, rated, birth = _OF_KIND(record)
         if code == DECEASED:
             return DEAD
         basis, selected = self._bases[int(code)], None if duration < 0 else int(duration)
