@@ -298,3 +298,31 @@ def test_an_ambiguous_value_has_a_remedy_that_json_allows(api, policy, code, sai
     rules = one_group({"name": "Annuity", "amount": 1}, date_of_birth="=[Born]")
     refused = ask(api, body(product_of(api, rules), 201)["id"], {"Sex": "M", "Born": "1961-04-03"} | policy)
     assert said in problem(refused, code)["detail"] and refused.json()["field"] == "policy"
+
+
+def test_a_products_basis_of_the_other_sex_is_named_wherever_it_is_used(api, product):
+    def warned(answer):
+        return "basis_of_other_sex" in [warning["code"] for warning in answer["warnings"]]
+
+    # Both of its bases are men's.
+    single = POLICY | {"Option": "Single"}
+    policies = single, single | {"Sex": "F"}, POLICY
+    assert [warned(body(ask(api, product["id"], one), 200)) for one in policies] == [False, True, True]
+    fixed = {name: single[name] for name in ("Age", "Option", "Amount")}
+    cards = (
+        api.create(
+            "rate-cards", product_id=product["id"], valuation_date=DAY, policy=fixed, grid={"Sex": sexes}
+        )
+        for sexes in (["M"], ["M", "F"])
+    )
+    assert list(map(warned, cards)) == [False, True]
+
+
+def test_a_label_that_moves_to_the_other_sex_warns(api):
+    women = api.create("tables", name="Women", rows=[{"age": 98, "q": 0.5}, {"age": 99, "q": 1}])["id"]
+    entries = [
+        body(api.post("/v1/labels", json={"name": "men", "target_id": one, "effective_from": DAY}), 201)
+        for one in ("sample-table", "sample-long-term", women)
+    ]
+    warned = ["basis_of_other_sex" in [one["code"] for one in entry["warnings"]] for entry in entries]
+    assert warned == [False, False, True]

@@ -1,6 +1,7 @@
 """Labels: names for a basis, a curve or a product, with dates of effect."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -8,7 +9,7 @@ from fastapi import FastAPI, Path, Query, Request, Response
 from pydantic import ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
-from lifetail.analyses.bases.opening import BASES
+from lifetail.analyses.bases.opening import BASES, sex_of
 from lifetail.api.access import needs
 from lifetail.api.answers import answer
 from lifetail.api.bodies import parse_json, read_json
@@ -17,7 +18,7 @@ from lifetail.api.node import node_of
 from lifetail.api.openapi import json_body
 from lifetail.api.paging import PageQuery, page_of
 from lifetail.api.storing import Caller, IdempotencyKey, key_name
-from lifetail.errors import Conflict, Forbidden, NotFound
+from lifetail.errors import Conflict, Forbidden, InheritedWarning, NotFound, Notice
 from lifetail.resources.curves import CURVE
 from lifetail.resources.labels import unknown_label
 from lifetail.resources.library import Library, require_success
@@ -96,6 +97,19 @@ def _present(record: Record) -> dict[str, Any]:
     return {"id": record.id, **own, **envelope(record, {"self": f"{_PATH}/{record.reference}"})}
 
 
+def _changed_sex(library: Library, name: str, basis_id: str) -> Iterator[Notice]:
+    """Warns if this basis is of the other sex from that of the label's latest entry."""
+    history = library.current_labels().get(name)
+    if history and history.sort == "basis":
+        before, now = (sex_of(one, library) for one in (history.targets[-1], basis_id))
+        if {before, now} == {"female", "male"}:
+            yield InheritedWarning(
+                "basis_of_other_sex",
+                f"@{name} stood for {before} mortality, and this basis holds {now}. If that is a slip, post "
+                "the right basis with the same effective_from.",
+            )
+
+
 def draft_entry(library: Library, request: LabelRequest) -> Draft:
     posted, name = request.model_dump(mode="json"), request.name
     kinds = (stored.kind for stored in (*BASES, CURVE, PRODUCT))
@@ -105,7 +119,7 @@ def draft_entry(library: Library, request: LabelRequest) -> Draft:
     return Draft(
         KIND,
         posted,
-        target.warnings,
+        [*target.warnings, *(_changed_sex(library, name, target.id) if sort == "basis" else ())],
         posted | {"stands_for": sort},
         inputs={target.id: target.revision},
         title=f"@{name} from {request.effective_from}: {target.title}"[:200],

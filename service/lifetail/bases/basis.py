@@ -1,14 +1,16 @@
 """What every basis provides. Readings, charts, studies, backtests and prices are written against this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntFlag, auto
+from itertools import permutations
 
 import numpy as np
 
 from lifetail.arrays import FloatArray, Numbers
 from lifetail.bases.factors import RatingFactors
 from lifetail.errors import InheritedWarning, Invalid, Notice
+from lifetail.observed.dataset import Sex
 from lifetail.spans import Span
 
 BELOW_ONE = np.nextafter(1, 0)
@@ -41,6 +43,8 @@ class Basis(ABC):
     """The latest cohort that a reading follows from `ages.min`. None where there is no end to them."""
     cut_at: int | None = None
     """Its last age, where that is a projection's `max_age` and not the end that a table gives itself."""
+    sex: Sex | None = None
+    """Of its lives. None where a table's file does not say."""
     select_period: int = 0
     risks: Risk = Risk.NONE
     trials: int = 0
@@ -115,6 +119,14 @@ class Basis(ABC):
 def without_closing(notices: Iterable[Notice]) -> list[Notice]:
     """The warnings less those about where a table ends, for a use of it that stops before then."""
     return [notice for notice in notices if notice.code not in ("table_closed", "table_cut_short")]
+
+
+def swapped_sex_warnings(bases: Mapping[str, Basis]) -> Iterator[Notice]:
+    """Warns where the key female has men's mortality, or the key male has women's."""
+    for sex, other in permutations(("female", "male")):
+        if sex in bases and bases[sex].sex == other:
+            message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
+            yield InheritedWarning("basis_of_other_sex", message)
 
 
 def comparability_warnings(bases: Iterable[Basis]) -> list[Notice]:

@@ -18,7 +18,9 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> TableBasis:
 
     ultimate, *optional = GRIDS
     select, scale = (grid(label) if label in arrays else None for label in optional)
-    return TableBasis(grid(ultimate), select, scale, record.request["base_year"], inherited(record.warnings))
+    basis = TableBasis(grid(ultimate), select, scale, record.request["base_year"], inherited(record.warnings))
+    basis.sex = sex_of_table(library.record(record.id, "table"))
+    return basis
 
 
 TABLE = Stored("table", _decode)

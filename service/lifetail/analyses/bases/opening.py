@@ -1,8 +1,7 @@
 """The one registry that opens a stored basis of any kind."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import permutations
 from typing import Annotated
 
 from pydantic import Field, TypeAdapter
@@ -13,10 +12,10 @@ from lifetail.bases.basis import Basis, without_closing
 from lifetail.bases.derived import StudyLevel
 from lifetail.bases.recipes import AnyRecipe
 from lifetail.bases.table import TableBasis
-from lifetail.errors import InheritedWarning, Invalid, Notice, inherited
+from lifetail.errors import Invalid, Notice, inherited
 from lifetail.observed.dataset import Sex
 from lifetail.resources.library import Context, Library, Stored
-from lifetail.resources.stored_tables import TABLE, cautions_of_year, sex_of_table
+from lifetail.resources.stored_tables import TABLE, cautions_of_year
 from lifetail.store.records import Arrays, Record
 
 _RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(Annotated[AnyRecipe, Field(discriminator="method")])
@@ -71,7 +70,7 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> Basis:
     if is_projection(record):
         return library.open(arrays["projection_id"].item(), PROJECTION).value
     basis = _RECIPE.validate_python(record.request).build(StoredSources(Context(library)))
-    basis.notices = inherited(record.warnings)
+    basis.notices, basis.sex = inherited(record.warnings), library.record(record.id, "basis").result["sex"]
     return basis
 
 
@@ -80,10 +79,7 @@ BASES: tuple[Stored[Basis], ...] = (PROJECTION, TABLE, Stored("basis", _decode))
 
 def sex_of(basis_id: str, library: Library) -> Sex | None:
     """The sex of a basis's lives. None where a table's file does not say."""
-    record = library.record(basis_id, *(stored.kind for stored in BASES))
-    if record.kind == "projection":
-        return library.record(record.request["fit_id"], "fit", with_result=False).request["sex"]
-    return sex_of_table(record) if record.kind == "table" else record.result["sex"]
+    return library.open(basis_id, *BASES).value.sex
 
 
 def open_by_key(ids: Mapping[str, str], needed: Sequence[str], context: Context) -> dict[str, Basis]:
@@ -93,13 +89,6 @@ def open_by_key(ids: Mapping[str, str], needed: Sequence[str], context: Context)
         detail = f"The lives need a basis for {', '.join(map(repr, absent[:10]))}. Add it to bases."
         raise Invalid("basis_needed", detail, field="bases")
     return bases
-
-
-def swapped_sex_warnings(ids: Mapping[str, str], needed: Sequence[str], library: Library) -> Iterator[Notice]:
-    for sex, other in permutations(("female", "male")):
-        if sex in needed and sex_of(ids[sex], library) == other:
-            message = f"bases.{sex} holds {other} mortality. Check that the bases are not swapped."
-            yield InheritedWarning("basis_of_other_sex", message)
 
 
 def usual_year(record: Record, basis: Basis) -> int:

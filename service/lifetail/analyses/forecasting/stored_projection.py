@@ -45,12 +45,14 @@ def _decode(record: Record, arrays: Arrays, library: Library) -> ProjectedBasis:
         for prefix in ("best_", "sets_")
     )
     frame, tail = _FRAME.validate_json(arrays["frame"].item()), _TAIL.validate_json(arrays["tail"].item())
-    fit = library.open(record.request["fit_id"], FIT).value
-    request = record.request
+    opened = library.open(record.request["fit_id"], FIT)
+    fit, request = opened.value, record.request
     past = graduate(fit) if graduates(fit, request["graduation"], tail) else fit
     risks = request.get("tail_sd", 0.0), request["uncertainty"] == "one_year"
     projection = Projection(frame, best, sets, tail, request["trials"], request["seed"], past, *risks)
-    return ProjectedBasis(projection, arrays["effective_q"], inherited(record.warnings))
+    basis = ProjectedBasis(projection, arrays["effective_q"], inherited(record.warnings))
+    basis.sex = opened.record.request["sex"]
+    return basis
 
 
 PROJECTION = Stored("projection", _decode)

@@ -5,10 +5,10 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from lifetail.analyses.bases.opening import open_by_key, swapped_sex_warnings
+from lifetail.analyses.bases.opening import open_by_key
 from lifetail.analyses.studies.factor_checks import check_factors, check_increase
 from lifetail.analyses.studies.request import ResolvedStudy, StudyRequest
-from lifetail.bases.basis import Basis
+from lifetail.bases.basis import Basis, swapped_sex_warnings
 from lifetail.days import day_of
 from lifetail.errors import Invalid
 from lifetail.observed.dataset import Dataset, Sex
@@ -126,7 +126,7 @@ def prepare(request: StudyRequest, context: Context) -> ResolvedStudy:
     source = open_source(request, context)
     keys = source.key.names if isinstance(source, LifeRecords) else list(request.bases)
     bases = open_by_key(request.bases, keys, context)
-    context.notices += swapped_sex_warnings(request.bases, keys, context.library)
+    context.notices += swapped_sex_warnings({key: bases[key] for key in keys})
     if isinstance(source, LifeRecords):
         _check_lives(request, source)
         dates = _dates_of_lives(request, source, bases)

@@ -9,6 +9,7 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt, ValidationError
 from lifetail.analyses.bases.opening import BASES
 from lifetail.analyses.valuation.member_quote import lives_and_terms, quoted_indices
 from lifetail.analyses.valuation.quote_schema import Quote, QuoteRequest
+from lifetail.bases.basis import swapped_sex_warnings
 from lifetail.bases.factors import AMOUNT, RatingFactors, comparable
 from lifetail.contracts.formulas import cells_in, folded
 from lifetail.contracts.rules import Group, Reading, group_numbers
@@ -120,13 +121,16 @@ def written_out(
     if not all(column.cells[0] for column in file.columns.values()):
         source.notices.extend(lost_to_blanks(rules, cells, groups, _ONLY + 1))
     row = {name: policy_values(name, values, cells)[0] for name, values in members.columns.items()}
-    if absent := [key for key in (row["basis"], row.get("second_basis")) if key and key not in terms.bases]:
+    keys = [key for key in (row["basis"], row.get("second_basis")) if key]
+    if absent := [key for key in keys if key not in terms.bases]:
         detail = (
             f"The product has no basis for {absent[0]!r}. Check the policy, or use a product that has one."
         )
         raise Invalid("basis_needed", detail, field="policy")
     amount, stated = row.pop("annual_amount"), lives_and_terms(row, terms.bases)
-    if row["basis"] and (factors := open_stored(terms.bases[row["basis"]], *BASES, field="bases").factors):
+    bases = {key: open_stored(terms.bases[key], *BASES, field="bases") for key in keys}
+    source.notices.extend(swapped_sex_warnings(bases))
+    if row["basis"] and (factors := bases[row["basis"]].factors):
         kept = {comparable(label): file.columns[folded(label)].cells[0] for label in rules.keep}
         # What a premium buys is not known before the life is rated.
         stated["life"]["factors"] = _factors(

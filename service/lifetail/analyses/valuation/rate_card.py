@@ -21,6 +21,7 @@ from lifetail.analyses.valuation.rate_card_schema import (
 from lifetail.analyses.valuation.rate_card_workbook import workbook
 from lifetail.analyses.valuation.stored_book import StoredBook
 from lifetail.arrays import FloatArray, IntArray
+from lifetail.bases.basis import swapped_sex_warnings
 from lifetail.contracts.benefits import BenefitContracts
 from lifetail.contracts.formulas import folded
 from lifetail.contracts.rules import Reading
@@ -98,16 +99,16 @@ def _card(request: ResolvedRateCard, product: Product, context: Context) -> Card
         book = replace(
             book, arrays={**book.arrays, "annual_amount.values": 0 * book.arrays["annual_amount.values"]}
         )
-    bases = open_by_key(request.assumptions.bases, keys := basis_keys(book), context)
-    for key in keys:
-        check_valuation_date(bases[key], request.valuation_date)
+    named = open_by_key(request.assumptions.bases, keys := basis_keys(book), context)
+    bases = {key: named[key] for key in keys}
+    for basis in bases.values():
+        check_valuation_date(basis, request.valuation_date)
     market = request.assumptions.into(MarketTerms, valuation_date=request.valuation_date).market(
         book.indices, context.open
     )
-    context.notices += [*source.notices, *market.notices, *check_factors(book, bases)]
-    return Card(
-        count, cells, StoredBook(book, {key: bases[key] for key in keys}, request.valuation_date, market)
-    )
+    context.notices += [*source.notices, *market.notices, *check_factors(book, named)]
+    context.notices += swapped_sex_warnings(bases)
+    return Card(count, cells, StoredBook(book, bases, request.valuation_date, market))
 
 
 def _prepare(request: RateCardRequest, context: Context) -> ResolvedRateCard:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lifetail.analyses.base import Analysis, InParts, Outcome, Split
-from lifetail.analyses.bases.opening import open_by_key, swapped_sex_warnings
+from lifetail.analyses.bases.opening import open_by_key
 from lifetail.analyses.reports.valuation import valuation_report
 from lifetail.analyses.valuation.book_factors import check_factors
 from lifetail.analyses.valuation.distribution import ONE_YEAR, distribution_of, larger_risk_warnings
@@ -28,7 +28,7 @@ from lifetail.analyses.valuation.subtotals import (
 from lifetail.analyses.valuation.valuation_schema import ResolvedValuation, ValuationRequest, ValuationResult
 from lifetail.analyses.valuation.valuation_views import VALUATION_VIEWS
 from lifetail.arrays import FloatArray
-from lifetail.bases.basis import Risk, comparability_warnings, separate_risks
+from lifetail.bases.basis import Risk, comparability_warnings, separate_risks, swapped_sex_warnings
 from lifetail.errors import Invalid
 from lifetail.pricing.lives import check_valuation_date
 from lifetail.pricing.totals import Totals, ValuationOptions, Variant
@@ -137,7 +137,7 @@ def _check(request: ResolvedValuation, stored: StoredBook, context: Context) -> 
     context.notices += comparability_warnings(bases[key] for key in keys)
     context.notices += stored.market.notices
     context.notices += list(context.library.open(request.portfolio_id, PORTFOLIO).record.warnings)
-    context.notices += swapped_sex_warnings(request.bases, keys, context.library)
+    context.notices += swapped_sex_warnings(bases)
     context.notices += check_factors(book, bases)
     if request.group_by:
         groups_of(book, _group_columns(request, stored, context))
