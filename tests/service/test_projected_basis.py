@@ -84,6 +84,7 @@ def test_it_does_not_warn_of_the_shock_that_it_lets_fade(api, synthetic):
     of_fit = api.read(f"/v1/fits/{basis['result']['fit_id']}")["warnings"]
     assert "shock_jump_off" in {one["code"] for one in of_fit}
     assert [one for one in basis["warnings"] + priced(api, basis["id"])[2] if "shock" in one["code"]] == []
+    assert "shock_" not in api.get(basis["links"]["report"]).text
 
 
 def test_it_serves_as_its_projection_does_in_other_bases_and_in_studies(api):

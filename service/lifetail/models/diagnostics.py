@@ -55,6 +55,10 @@ def _of_reference(fit: Fit, known: set[str]) -> Iterator[Notice]:
         yield InheritedWarning("doubtful_reference", f"In the reference population: {' '.join(found)}")
 
 
+SHOCK_CODES = ("shock_years", "shock_jump_off")
+"""The codes of the warnings that `shocks` gives."""
+
+
 def shocks(sample: Sample, modelled: Sequence[int] = ()) -> list[Notice]:
     """Warns of years that stand out, other than those whose excess a trend has `modelled`."""
     above, below = outliers(sample)

@@ -12,7 +12,7 @@ from lifetail.analyses.forecasting.stored_projection import TailSettings, encode
 from lifetail.analyses.forecasting.tail_chart import tail_chart
 from lifetail.bases.projected import ProjectedBasis
 from lifetail.errors import Invalid
-from lifetail.models.diagnostics import shocks
+from lifetail.models.diagnostics import SHOCK_CODES, shocks
 from lifetail.models.fitting import Fit
 from lifetail.models.sample import Sample
 from lifetail.pricing.survival import effective_table
@@ -176,9 +176,7 @@ def drop_modelled_shocks(trend: Trend, sample: Sample, context: Context) -> None
     """Withdraws the fit's warnings about the shock years whose excess the trend lets fade, since those
     distort nothing. The fit gave them without knowing the trend."""
     if trend.pandemic_years:
-        others = [
-            notice for notice in context.notices if notice.code not in ("shock_years", "shock_jump_off")
-        ]
+        others = [notice for notice in context.notices if notice.code not in SHOCK_CODES]
         context.notices[:] = others + shocks(sample, trend.pandemic_years)
 
 

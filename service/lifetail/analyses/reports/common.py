@@ -8,6 +8,7 @@ from typing import Any, Literal, get_type_hints
 
 from lifetail import VERSION
 from lifetail.errors import Invalid, Notice
+from lifetail.models.diagnostics import SHOCK_CODES
 from lifetail.outputs.pages.page import Block, Page, Picture, Provenance, Table
 from lifetail.outputs.pages.wording import counted, day, listed, sentences, spaced
 from lifetail.resources.library import Context
@@ -108,6 +109,21 @@ def _source(one: Record, subject: Record, shown: Container[tuple[str, str]]) -> 
     return Provenance(one.kind.replace("_", " "), one.title, facts)
 
 
+def _without_modelled_shocks(sources: list[Record]) -> list[Record]:
+    """A fit warns of shocks without knowing the trend. Where all its projections let the pandemic's excess
+    fade, their own warnings say which shocks are left, and the fit's are dropped."""
+    fades: dict[str, bool] = {}
+    for request in (one.request for one in sources if one.kind == "projection"):
+        fading = bool(request.get("trend", {}).get("pandemic"))
+        fades[request["fit_id"]] = fades.get(request["fit_id"], True) and fading
+    return [
+        replace(one, warnings=[warning for warning in one.warnings if warning.code not in SHOCK_CODES])
+        if fades.get(one.id)
+        else one
+        for one in sources
+    ]
+
+
 def report_page(
     record: Record,
     context: Context,
@@ -123,7 +139,7 @@ def report_page(
 ) -> bytes:
     """Puts a report's sections together as one HTML page. `also` has warnings that bear on the figures,
     beside the record's own."""
-    sources = lineage(context.library, record.id)
+    sources = _without_modelled_shocks(lineage(context.library, record.id))
     also = screened_warnings(also) if hides_persons(context.library) else also
     shown = {(warning.code, warning.message): warning for warning in (*record.warnings, *also)}
     others = {

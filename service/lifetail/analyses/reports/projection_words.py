@@ -135,7 +135,6 @@ def _pandemic(pandemic: Pandemic, record: Record) -> str:
         if pandemic.lasting
         else "and none of it lasts.",
         "The half-life and the lasting share are judgements.",
-        "The fit's own warnings of shocks in those years take no account of this.",
     )
 
 
