@@ -33,14 +33,14 @@ def read_sexes(source: Source, cells: Collection[str], label: str) -> dict[str, 
     """The sex that each distinct cell stands for, or None."""
     codes = {fold(code): fold(sex) for code, sex in source.hints.pairs("sex_codes").items()}
     if not set(codes.values()) <= set(SEXES):
-        raise source.refusal("bad_field", "Write sex_codes as 1=male;2=female;0=total.", field="sex_codes")
+        raise source.refusal("bad_field", "Write sex_codes as 1=male,2=female,0=total.", field="sex_codes")
     known = {**initials(cells, label), **cast(dict[str, Sex], codes)}
     sexes = {cell: known.get(fold(cell)) or sex_in(cell) for cell in cells}
     unclear = sorted(
         cell for cell, sex in sexes.items() if not sex and (cell.isdigit() or fold(cell) in ("m", "v"))
     )
     if unclear and (codes or len(unclear) >= sum(map(bool, sexes.values()))):
-        example = "1=male;2=female" + ";0=total" * (sexes.keys() >= {"0", "1", "2"})
+        example = "1=male,2=female" + ",0=total" * (sexes.keys() >= {"0", "1", "2"})
         coded = "/".join(unclear[:6])
         detail = f"Sex is coded {coded}, which is ambiguous. Explain it in sex_codes, as in {example}."
         raise source.refusal("ambiguous_sex", detail, field="sex_codes", column=label)
