@@ -57,3 +57,18 @@ def test_the_faults_of_a_policy_sent_as_json_come_in_the_order_of_its_fields():
         from_rows(PortfolioBody(rows=[{"policy_id": "A", "sex": "male"} | wrong]))
     columns = [fault["column"] for fault in raised.value.where["faults"]]
     assert columns[: len(wrong)] == [name for name in PolicyRow.model_fields if name in wrong]
+
+
+@pytest.mark.parametrize(
+    ("kind", "body", "words"),
+    [
+        ("basis", {}, ["method is required. Give one of", "projected", "rebased"]),
+        ("projection", {"fit_id": "f", "tail": {}}, ["tail.method is required.", "kannisto"]),
+        ("plateau_study", {"records_id": "r"}, ["sampling is required. Give one of", "deaths_between"]),
+    ],
+)
+def test_a_choice_that_was_not_made_is_asked_for_with_its_values(kind, body, words):
+    with pytest.raises(ValidationError) as raised:
+        ANALYSES[kind].request.model_validate(body)
+    detail = refusal_of(raised.value, ANALYSES[kind].request).detail
+    assert [one for one in words if one not in detail] == [], detail

@@ -118,6 +118,7 @@ def plain(values: Any) -> Any:
 # Pydantic describes all its errors or none, and millions of descriptions would fill the memory.
 _MOST_LISTED = 50_000
 _UNKNOWN = ("extra_forbidden", "unexpected_keyword_argument")
+_LACKING = ("missing", "union_tag_not_found")
 _REMEDIES = {"missing": "is required. Add it"} | dict.fromkeys(
     _UNKNOWN, "is not a known field. Check its spelling, or remove it"
 )
@@ -169,11 +170,13 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
         path = list(error["loc"])
         name = ".".join(map(str, path))[:200].encode(errors="replace").decode() or None
         said = error["msg"].removeprefix("Value error, ").rstrip(".").encode(errors="replace").decode()[:500]
-        detail = (
-            f"{name} {_REMEDIES[error['type']]}."
-            if error["type"] in _REMEDIES
-            else f"{name or 'The body'}: {said}{'.' * (not said.endswith('?'))}"
-        )
+        if error["type"] in _LACKING and (choices := error.get("choices")):
+            lacking = name if error["type"] == "missing" else ".".join(filter(None, (name, error["tag"])))
+            detail = f"{lacking} is required. Give one of {', '.join(map(str, choices))}."
+        elif error["type"] in _REMEDIES:
+            detail = f"{name} {_REMEDIES[error['type']]}."
+        else:
+            detail = f"{name or 'The body'}: {said}{'.' * (not said.endswith('?'))}"
         own_name = next((part for part in reversed(path) if isinstance(part, str)), "")
         near = suggestion(own_name, error.get("known", ())) if error["type"] in _UNKNOWN else ""
         faults.append({"field": name, "detail": detail + hint_for(own_name, error["type"]) + near})
@@ -183,14 +186,19 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
 def _located(path: Iterable[str | int], model: type[BaseModel]) -> dict[str, Any]:
     """Within a tagged union, pydantic adds to a fault's path the tag that chose the member. It is no field,
     though it may be spelled like one, so the path is followed through the model's schema. Gives the path
-    without tags, and the fields that are known at its end."""
+    without tags, the fields that are known at its end, and any choices of its value or of its tag."""
     node: Any = model.__pydantic_core_schema__
     definitions = {one["ref"]: one for one in node.get("definitions", ())}
     kept: list[str | int] = []
     named: dict[Any, Any] = {}
-    for part in path:
+
+    def unwrapped(node: Any) -> Any:
         while "schema" in node or "schema_ref" in node:
             node = node.get("schema") or definitions[node["schema_ref"]]
+        return node
+
+    for part in path:
+        node = unwrapped(node)
         if node.get("type") == "tagged-union":
             node = node["choices"].get(part, {})
             continue
@@ -199,7 +207,10 @@ def _located(path: Iterable[str | int], model: type[BaseModel]) -> dict[str, Any
         # A dataclass lists its fields, where a model maps them.
         named = {one["name"]: one for one in fields} if isinstance(fields, list) else fields
         node = named.get(part) or node.get("items_schema") or node.get("values_schema") or {}
-    return {"loc": kept, "known": list(named)}
+    node = unwrapped(node)
+    tag = node.get("discriminator")
+    choices = node.get("choices") if isinstance(tag, str) else node.get("expected")
+    return {"loc": kept, "known": list(named), "tag": tag, "choices": list(choices or ())}
 
 
 def refusal_of(error: ValidationError | Iterable[Any], model: type[BaseModel] = Schema) -> Invalid:
