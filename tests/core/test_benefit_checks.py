@@ -132,3 +132,31 @@ def test_a_warning_names_the_benefit(code, change, terms):
 def test_an_odd_history_is_warned_of(code, history):
     assert code not in warnings_of(growth(CPI), history={"2025-01-01": 100, str(TODAY): 103})
     assert code in warnings_of(growth(CPI), history=history)
+
+
+def codes_of(*lives, **terms):
+    return [warning.code for warning in Quoted(*lives, **terms).answer()["warnings"]]
+
+
+@pytest.mark.parametrize(("own", "share", "warned"), [(1000, 1, False), (1000, 50, True), (0, 50, False)])
+def test_a_survivors_pension_that_looks_like_a_percentage_is_warned_of(own, share, warned):
+    yearly, life = {"frequency": 1, "timing": "advance"}, Life(makeham(), 65)
+    benefits = [
+        {"name": "Pension", "amount": own, **yearly},
+        {"name": "Spouse", "amount": 1000 * share, "when": "second_only", **yearly},
+    ]
+    assert ("large_survivors_pension" in codes_of(life, life, benefits=benefits)) == warned
+
+
+@pytest.mark.parametrize(
+    ("term", "with_it"),
+    [
+        ({"inflation": {"rate": 0.03}}, {"index_linked": True}),
+        ({"revaluation": 0.02}, {"deferment_years": 5}),
+        ({"proportion_married": 0.8}, {"reversion": 0.5, "second": Life(makeham(), 62)}),
+    ],
+)
+def test_a_flat_term_is_warned_of_just_where_it_changes_nothing(term, with_it):
+    life = Life(makeham(), 65)
+    assert Quoted(life, **term).value == Quoted(life).value and codes_of(life, **term) == ["terms_unused"]
+    assert codes_of(life, **term, **with_it) == []

@@ -24,6 +24,8 @@ TOPICS = {
         refusal("premium_too_small", "Expenses and other benefits use up the whole premium."),
         inherited("nothing_payable", "A contract or a benefit pays nothing, and is worth zero."),
         warning("second_life_unused", "No benefit depends on the second life."),
+        warning("terms_unused", "A quote has flat terms that change nothing in it."),
+        inherited("large_survivors_pension", "A survivor's annuities far outweigh the first life's."),
         inherited("doubtful_age", "A life is so old that its birth or survival is in doubt."),
         inherited("began_before_birth", "A contract or a benefit is dated before the life's birth."),
         inherited("guarantee_in_months", "The guarantee is so long that it may be in months."),

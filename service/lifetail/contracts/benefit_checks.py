@@ -4,6 +4,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from lifetail.arrays import IntArray, Struct
 from lifetail.contracts.benefit_records import (
     AGE,
     ALWAYS,
@@ -19,6 +22,7 @@ from lifetail.contracts.benefit_records import (
     NO_VALUATION_DATE,
     SECOND_AGE,
     SECOND_ALIVE,
+    SECOND_ONLY,
     STEPS,
     WHENS,
     WHOLE_YEARS,
@@ -255,6 +259,24 @@ OF_GROWTH_TIMES: list[Check[Invalid]] = [
         ),
     ),
 ]
+
+
+_LARGEST_SURVIVORS_SHARE = 3
+LARGE_SURVIVORS_PENSION = InheritedWarning(
+    "large_survivors_pension",
+    f"The annuities that follow the first life's death are over {_LARGEST_SURVIVORS_SHARE} times its own. A "
+    "share may be in percent: write 0.5 for 50%.",
+)
+
+
+def large_survivors_pensions(rows: Struct) -> IntArray:
+    """The rows of second_only annuities in policies where those far outweigh the first life's own."""
+    if not (after := rows["when"] == SECOND_ONLY).any():
+        return np.zeros(0, np.int64)
+    policy, amounts = rows["policy"], rows["amount"] * (rows["kind"] == ANNUITY)
+    survivors, own = (np.bincount(policy, amounts * which) for which in (after, ~after))
+    large = (own > 0) & (survivors > _LARGEST_SURVIVORS_SHARE * own)
+    return np.flatnonzero(large[policy] & after & (amounts > 0) & ~rows["first_life_dead"])
 
 
 def _caution(applies: Callable[[Any], Any], notice: Notice) -> Check[Notice]:

@@ -99,8 +99,9 @@ class BenefitContracts:
         return merge(self.benefits.faults_of_terms(), of_times, key=lambda fault: fault.policy)
 
     def warnings(self) -> list[tuple[Notice, BoolArray]]:
-        growth = self.benefits.growth
+        growth, large = self.benefits.growth, checks.large_survivors_pensions(self.benefits.rows)
         return [
+            *([self._warned(checks.LARGE_SURVIVORS_PENSION, large)] if large.size else []),
             *(
                 self._warned(notice, np.flatnonzero(rows))
                 for notice, rows in warnings(checks.CAUTIONS, self.benefits.rows)

@@ -1,5 +1,6 @@
 """Quotes: the price of one contract, answered at once as a book of one policy."""
 
+from collections.abc import Iterator
 from math import sqrt
 from typing import Any
 
@@ -117,7 +118,19 @@ def _notices(request: QuoteRequest, contracts: Contracts, book: Book, value: flo
         notices.append(_SECOND_UNUSED)
     if request.quantiles and not book.trials.count:
         notices.append(_NO_TRIALS)
+    if request.benefits is None and (unused := list(_unused_terms(request, book))):
+        notices.append(Notice("terms_unused", f"Some terms change nothing. {' '.join(unused)}"))
     return notices
+
+
+def _unused_terms(request: QuoteRequest, book: Book) -> Iterator[str]:
+    """A sentence for each flat term that was given, and that the rest of the contract leaves idle."""
+    if request.inflation and not book.market.indices:
+        yield "inflation raises only linked payments: set index_linked."
+    if request.revaluation and not (request.deferment_years or request.start_age or request.start_date):
+        yield "revaluation acts only before payments begin: give deferment_years or start_age."
+    if request.proportion_married != 1 and not request.second_life:
+        yield "proportion_married adds no spouse: give second_life and reversion."
 
 
 def _simulation_error(book: Book, by_trial: FloatArray | None) -> float:
