@@ -35,8 +35,9 @@ class CashFlows(NamedTuple):
 
 
 class Book:
-    """`mortality` multiplies every life's multiplier. With `flows` and `shock`, the `ledger` has so many
-    kinds of cash flow and its shocked values, and with `risk` what the trials need."""
+    """Values legs on their lives and market, into its `ledger`. `mortality` multiplies every life's
+    multiplier. The ledger also keeps `flows` kinds of cash flow, with `shock` the shocked values, and with
+    `risk` the sensitivities that the trials need."""
 
     def __init__(
         self,
@@ -63,7 +64,7 @@ class Book:
         post(legs, lives.records, survival, shocked, market.rates, self.ledger)
 
     def by_policy(self, values: FloatArray) -> FloatArray:
-        """From values by leg to (net value and costs, policies)."""
+        """Sums values by leg into each policy's net value and costs, as (2, policies)."""
         rows, count = self.legs.rows, len(self.lives.records)
         return (
             np.bincount(rows["policy"] + count * rows["is_cost"], values, 2 * count)
@@ -72,7 +73,7 @@ class Book:
         )
 
     def total(self, values: FloatArray) -> list[float]:
-        """From values by leg to the net value and the costs."""
+        """Sums values by leg into the book's net value and its costs."""
         return np.bincount(self.legs.rows["is_cost"], values, 2).astype(float).tolist()
 
     def movements(self, risk: Risk = Risk.ALL, *, keep: bool = True) -> FloatArray:
@@ -82,7 +83,7 @@ class Book:
         return self.trials.movements(*self.ledger[-2:], risk, keep=keep)
 
     def sd_of_one_life(self) -> float:
-        """That of the movements of one policy on one life, found without visiting the trials."""
+        """The standard deviation over trials of one policy on one life, found without visiting them."""
         later = self.lives.records["later_share"].item(0)
         return sqrt(self.trials.variance_of_one(self.ledger.sensitivities, later))
 

@@ -11,8 +11,8 @@ from lifetail.pricing.growth import ROUNDING
 from lifetail.pricing.numbering import number_alike
 
 MONTH = np.dtype([("expected", float), ("present", float), ("weight", float), ("timed", float)])
-"""The sum and the value of the payments due in a calendar month from the valuation date. Then the value of
-those due in that twelfth of a year, and the same times their time."""
+"""One month's cash flows: the sum and the value of the payments due in a calendar month from the valuation
+date. Then the value of those due in that twelfth of a year, and the same times their time."""
 
 
 @compiled
@@ -36,7 +36,8 @@ def by_calendar(legs: Struct) -> tuple[IntArray, IntArray]:
 
 @in_place
 def fill_times(times: FloatArray, leg: Struct) -> None:
-    """Whole years are added last, so that a payment on a birthday falls on it exactly."""
+    """Fills in the times of a leg's payments. Whole years are added last, so that a payment on a birthday
+    falls on it exactly."""
     if leg.on_death:
         for number in range(len(times)):
             times[number] = (round(leg.first_time * leg.per_year) + number) / leg.per_year
@@ -51,8 +52,9 @@ def fill_times(times: FloatArray, leg: Struct) -> None:
 
 @in_place
 def fill_discounts(discounts: FloatArray, times: FloatArray, leg: Struct, curve: Discounting) -> None:
-    """Between two terms, each factor is a fixed share of the one before. Where the curve jumps at the time of
-    a payment, one in arrears comes before the jump."""
+    """Fills in the discount factor at each of a leg's times. Between two terms, each factor is a fixed share
+    of the one before. Where the curve jumps at the time of a payment, one in arrears comes before the
+    jump."""
     terms, logs = curve
     term, factor, ratio, lean = 0, 1.0, 1.0, -ROUNDING if leg.in_arrears else ROUNDING
     for number in range(len(discounts)):
@@ -71,7 +73,8 @@ def fill_discounts(discounts: FloatArray, times: FloatArray, leg: Struct, curve:
 def post_months(
     months: Struct, due: FloatArray, times: FloatArray, discounts: FloatArray, leg: Struct, today: float
 ) -> None:
-    """`due` is the expected sum of each payment on the leg's calendar."""
+    """Adds a calendar's payments to the months in which they fall. `due` is the expected sum of each payment
+    on the leg's calendar."""
     apart, first_twelfth = 12 // leg.per_year, int(leg.first_time * 12 + ROUNDING)
     this_month, this_day = month_and_day(today) if leg.first_month else (0, 0)
     for number in range(len(due)):

@@ -38,8 +38,8 @@ _BOTH = DEPENDENCE
 def rises_by_year(
     legs: Legs, lives: Struct, members: IntArray, survival: Survival, shocked: Survival, rates: Rates
 ) -> FloatArray:
-    """Present values, summed over the members whose value rises. `members` numbers the policies, and those of
-    one member are next to each other."""
+    """The present value of the capital at each whole year, summed over the members whose value rises.
+    `members` numbers the policies, and those of one member are next to each other."""
     return _rises(legs, lives, members, survival, shocked, rates, payment_buffers())
 
 
@@ -83,7 +83,8 @@ def _post_leg(
     rates: Rates,
     payments: Payments,
 ) -> int:
-    """Gives the number of years in which some of its value is still to come."""
+    """Adds a leg's value to `resting`, by the life and the year that it rests on. Gives the number of years
+    in which some of that value is still to come."""
     leg = legs.rows[number]
     pair, count = lives[leg.policy], count_payments(leg, lives, survival)
     lay_out_calendar(payments, count, leg, rates)

@@ -16,7 +16,8 @@ trend, the chance that both are alive is p1 p2 D. Only the first row is filled w
 
 
 class Survival(NamedTuple):
-    """By distinct life or couple, then by each life's own cohort and the next, then by years."""
+    """Mean survival, and the covariances of couples. Its arrays are by distinct life or couple, then by each
+    life's own cohort and the next, then by years."""
 
     years_left: FloatArray  # (lives), from the last birthday
     survivors: FloatArray  # (lives, 2, years from the last birthday)
@@ -27,7 +28,8 @@ class Survival(NamedTuple):
 def fill_alive(
     alive: FloatArray, times: FloatArray, per_year: int, pair: Struct, survival: Survival, nodes: FloatArray
 ) -> None:
-    """For the two placed lives of a policy. `nodes` is room for a number at each whole year."""
+    """Fills in p1, p2 and D at these times, for the two placed lives of a policy. `nodes` is room for a
+    number at each whole year."""
     first, second, count = pair[0], pair[1], len(times)
     if not count:
         return
@@ -62,7 +64,8 @@ def _fill_life(
     survivors: FloatArray,
     nodes: FloatArray,
 ) -> None:
-    """`survivors` is (its own cohort and the next, years from its last birthday)."""
+    """Fills in the chance that one life is alive at each time. `survivors` is (its own cohort and the next,
+    years from its last birthday)."""
     lived, own, later = life.fraction, life.exists * (1 - life.later_share), life.exists * life.later_share
     years = range(max(int(times[0]), 0), min(int(times[-1]) + 4, len(nodes)))
     if not life.constant_force:
@@ -96,8 +99,8 @@ def _cumulative_hazard(survivors: FloatArray, year: int) -> float:
 def _interpolate(
     values: FloatArray, times: FloatArray, per_year: int, offset: float, nodes: FloatArray
 ) -> None:
-    """`nodes` are a year apart, and are read at `offset` plus each time. Payments that are a year apart lie
-    equally far from their nodes."""
+    """Fills `values` by linear interpolation between `nodes`, which are a year apart, at `offset` plus each
+    time. Payments that are a year apart lie equally far from their nodes."""
     for slot in range(min(per_year, len(values))):
         year = int(offset + times[slot] + _ON_A_NODE)
         part, ahead, yearly = max(offset + times[slot] - year, 0.0), nodes[year:], values[slot::per_year]

@@ -104,10 +104,10 @@ class Curve:
     discounting: Discounting
     notices: tuple[Notice, ...] = ()
     segment_rates: tuple[float, ...] = ()
-    """Those that it was made from, if any. Its discount factor then jumps at `SEGMENT_ENDS`."""
+    """The segment rates that the curve was made from, if any. It then jumps at `SEGMENT_ENDS`."""
 
     def shifted(self, shift: float) -> "Curve":
-        """With `shift` added to every spot rate."""
+        """The curve with `shift` added to every spot rate."""
         if not shift:
             return self
         if self.segment_rates:
@@ -123,7 +123,7 @@ class Curve:
         return float(np.expm1((logs[-2] - logs[-1]) / (terms[-1] - terms[-2])))
 
     def discount(self, times: FloatArray) -> FloatArray:
-        """At a jump, the factor is the one after it."""
+        """The discount factor at each time. At a jump, it is the one after the jump."""
         return np.exp(np.interp(times, *self.discounting))
 
     @classmethod
@@ -133,7 +133,7 @@ class Curve:
 
     @classmethod
     def from_segment_rates(cls, rates: Sequence[float]) -> "Curve":
-        """A payment is discounted over its whole time at the rate of the segment in which it falls."""
+        """The curve that discounts a payment, over its whole time, at the rate of the segment it falls in."""
         terms = np.array([0, *np.repeat(SEGMENT_ENDS, 2), _HORIZON])
         logs = -terms * np.repeat(np.log1p(rates), 2)
         unusual = warn_of_rate(max(rates), "The highest segment rate") or warn_of_rate(
@@ -145,7 +145,7 @@ class Curve:
     def from_spot_rates(
         cls, terms: Sequence[float] | FloatArray, rates: Sequence[float] | FloatArray
     ) -> "Curve":
-        """The last forward rate is held beyond the last term."""
+        """The curve through these spot rates. The last forward rate is held beyond the last term."""
         order = np.argsort(terms)
         times = np.append(0.0, np.asarray(terms)[order])
         if not np.diff(times).all():

@@ -15,7 +15,7 @@ _MEAN_MONTH = 365.2425 / 12
 
 @in_place
 def month_and_day(day: float) -> tuple[int, int]:
-    """The number of its month, counted on through the years, and the days since that month began."""
+    """The number of a day's month, from 0 for January 1400, and the days since that month began."""
     month = int((day - _MONTHS[0]) / _MEAN_MONTH)
     month += int(day >= _MONTHS[month + 1]) - int(day < _MONTHS[month])
     return month, int(day - _MONTHS[month])
@@ -23,13 +23,13 @@ def month_and_day(day: float) -> tuple[int, int]:
 
 @inlined
 def last_day(month: int) -> int:
-    """Counted as in `month_and_day`."""
+    """A month's last day. Months and their days count from 0, as in `month_and_day`."""
     return int(_MONTHS[month + 1] - _MONTHS[month]) - 1
 
 
 @inlined
 def day_in_year(year: int, month: int, day: int) -> float:
-    """The year is counted as in `month_and_day`, and January is 1."""
+    """The number of a calendar date. `year` counts from 0 for 1400, and `month` and `day` from 1."""
     return _MONTHS[12 * year + month - 1] + day - 1
 
 
@@ -55,13 +55,13 @@ def years_between(start: float, end: float) -> float:
 
 @in_place
 def time_of(day: float, today: float) -> float:
-    """In years from today, and negative if it is past."""
+    """The years from today to a day, negative if it is past."""
     return years_between(today, day) if day >= today else -years_between(day, today)
 
 
 @compiled
 def years_apart(starts: FloatArray, ends: FloatArray) -> FloatArray:
-    """Negative where the end comes first, and NaN where either date is."""
+    """The years from each start to its end: negative if the end comes first, and NaN if either date is."""
     years = starts + ends
     for number in range(len(years)):
         if not np.isnan(years[number]):
@@ -71,7 +71,7 @@ def years_apart(starts: FloatArray, ends: FloatArray) -> FloatArray:
 
 @compiled
 def months_later(starts: FloatArray, months: FloatArray) -> FloatArray:
-    """NaN where either is."""
+    """Each date moved on by its number of months. NaN where either is NaN."""
     days = starts + months
     for number in range(len(days)):
         if not np.isnan(days[number]):

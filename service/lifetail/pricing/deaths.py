@@ -40,7 +40,8 @@ def deduct_payments(
 
 @in_place
 def limit_to_house(amounts: FloatArray, times: FloatArray, discounts: FloatArray, leg: Struct) -> None:
-    """The mean of the lesser of the amount and the house's lognormal price (Black 1976)."""
+    """Limits each payment on death to the house's price, which is lognormal: the amount becomes the mean of
+    the lesser of the two (Black 1976)."""
     for month in range(1, len(amounts)):
         loan, sd = amounts[month], leg.house_volatility * sqrt(times[month])
         forward = leg.house * exp(-leg.house_yield * times[month]) / discounts[month]

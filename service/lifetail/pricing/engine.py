@@ -26,7 +26,7 @@ BENEFITS, COSTS, SHOCKED = range(3)
 
 
 class Ledger(NamedTuple):
-    """What is kept of the legs. Where an array is empty, that is not worked out."""
+    """The results of valuing legs, which `post` fills in. Where an array is empty, that is not worked out."""
 
     values: FloatArray  # by leg
     shocked_values: FloatArray
@@ -38,7 +38,7 @@ class Ledger(NamedTuple):
 def post(
     legs: Legs, lives: Struct, survival: Survival, shocked: Survival, rates: Rates, ledger: Ledger
 ) -> None:
-    """`lives` are placed, as (policies, 2)."""
+    """Values the legs, and writes the results into `ledger`. `lives` are placed, as (policies, 2)."""
     _post(*by_calendar(legs.rows), legs, lives, survival, shocked, rates, ledger, payment_buffers())
 
 
@@ -54,8 +54,8 @@ def _post(
     ledger: Ledger,
     payments: Payments,
 ) -> None:
-    """The legs of a calendar share their times and discount factors, and those of one policy among them its
-    lives' chances."""
+    """Values the legs calendar by calendar. Those of a calendar share their times and discount factors, and
+    those of one policy among them its lives' chances."""
     amounts, chances, present, due = payments.amounts, payments.chances, payments.present, payments.due
     flows = len(ledger.months)
     for calendar in range(len(bounds) - 1):

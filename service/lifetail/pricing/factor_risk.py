@@ -14,8 +14,8 @@ _FADE = fading_weights(np.arange(500))[:, 0].copy()
 def add_factor_movements(
     moved: FloatArray, lives: Lives, survivors: FloatArray, sensitivities: FloatArray
 ) -> None:
-    """`survivors` and `sensitivities` are by distinct life. Those with one hazard ratio have the same
-    factors."""
+    """Adds to `moved` each trial's change in value from the coefficients of rating factors. `survivors` and
+    `sensitivities` are by distinct life. Lives with one hazard ratio have the same factors."""
     records = lives.records.reshape(-1)
     for basis, rows, terms in lives.factor_terms:
         own = records[rows]

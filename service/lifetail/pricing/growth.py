@@ -30,7 +30,8 @@ def fill_amounts(amounts: FloatArray, times: FloatArray, leg: Struct, legs: Legs
 
 @in_place
 def _rise_yearly(amounts: FloatArray, leg: Struct, phase: Struct, indices: Indices) -> None:
-    """A payment has the rises up to its own day, or in arrears those before it."""
+    """Applies a phase's yearly rises to the amounts. A payment has the rises up to its own day, or in arrears
+    those before it."""
     reach = SAME_DAY if leg.in_arrears else -SAME_DAY
     number = ceil((phase.begin + reach - leg.first_time) * leg.per_year)
     rises = int(min(np.floor(phase.end - phase.begin + ROUNDING) + 1, ENDLESS))
@@ -118,7 +119,8 @@ def _year_complete(year: int, today: float, phase: Struct) -> float:
 
 @in_place
 def _growth_over(years: float, phase: Struct, indices: Indices) -> float:
-    """The floor and the cap hold over the whole time, and not year by year."""
+    """The factor by which a phase grows an amount in its first `years`. The floor and the cap hold over the
+    whole time, and not year by year."""
     growth = years * log1p(phase.rate)
     if phase.index:
         begin = phase.begin - phase.lag

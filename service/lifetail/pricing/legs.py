@@ -16,7 +16,7 @@ from lifetail.pricing.dates import month_and_day
 ENDLESS = 10**6
 """A count of payments or rises that no life outlasts."""
 MOST_NUMBERS = 63
-"""For the benefits of a policy, since `less` has a bit for each."""
+"""How many numbers there are for the benefits of a policy, since `less` has a bit for each."""
 
 LEG = np.dtype(
     [
@@ -86,7 +86,8 @@ class Legs(NamedTuple):
 
 @in_place
 def date_payments(leg: Struct, origin: float, months: int) -> None:
-    """The first payment falls `months` after the date `origin`, which may be NaN for none."""
+    """Puts a leg's payments on calendar dates, the first `months` after the date `origin`. If that is NaN,
+    they have no dates."""
     if not np.isnan(origin):
         month, leg.day = month_and_day(origin)
         leg.first_month = month + months
@@ -94,7 +95,7 @@ def date_payments(leg: Struct, origin: float, months: int) -> None:
 
 @in_place
 def new_leg(legs: Struct, number: int, policy: int, benefit: int, phase: int) -> Struct:
-    """The leg of this number among rows of zeros, with no growth until its `end_phase` is raised."""
+    """Begins the leg at `number` among rows of zeros. It has no growth until its `end_phase` is raised."""
     leg = legs[number]
     leg.policy, leg.benefit, leg.first_phase, leg.end_phase = policy, benefit, phase, phase
     return leg

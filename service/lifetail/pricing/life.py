@@ -15,7 +15,7 @@ _MOST_CUT_SHORT, _DOUBTFUL_AGE = 0.01, 115
 
 
 class Life(NamedTuple):
-    """All that a basis tells apart. The age is whole, and includes any rating."""
+    """A kind of life: all that a basis tells apart. The age is whole, and includes any rating."""
 
     basis: Basis
     age: int
@@ -24,7 +24,7 @@ class Life(NamedTuple):
     select_duration: int | None = None
 
     def cohorts(self, multiplier: float, ratio: float = 1.0) -> list[CohortRates]:
-        """Its own cohort's, and the next one's if it has a share in that."""
+        """The rates of the life's own cohort, and of the next if it has a share in that."""
         basis, selected_at = self.basis, self.basis.selected_at(self.age, self.select_duration)
         return [
             CohortRates(basis, cohort, multiplier, selected_at, basis.weighted_from(cohort, self.age), ratio)
@@ -32,7 +32,7 @@ class Life(NamedTuple):
         ]
 
     def survivors(self, multiplier: float, ratio: float = 1.0) -> FloatArray:
-        """As (its own cohort and the next, years from its last birthday)."""
+        """The life's mean survival, as (its own cohort and the next, years from its last birthday)."""
 
         def compute() -> FloatArray:
             cohorts = self.cohorts(multiplier, ratio)

@@ -23,8 +23,8 @@ _NEGLIGIBLE = 1e-14
 def lifetime_variance(
     legs: Legs, lives: Struct, members: IntArray, survival: Survival, rates: Rates
 ) -> float:
-    """Summed over members. `members` numbers the policies, and those of one member are next to each other and
-    share their lives' draws."""
+    """The variance of the legs' value over the times of death, summed over members. `members` numbers the
+    policies, and those of one member are next to each other and share their lives' draws."""
     bounds, total = np.flatnonzero(np.diff(members[legs.rows["policy"]], prepend=-1, append=-1)), 0.0
     room = np.empty(3 * MOST_PAYMENTS * np.diff(bounds).max(initial=0), _TERM)
     payments = payment_buffers()
@@ -43,7 +43,8 @@ def lifetime_variance(
 def _append_terms(
     terms: Struct, count: int, legs: Struct, number: int, present: FloatArray, alive: FloatArray
 ) -> int:
-    """What is paid whatever happens has no variance."""
+    """Appends the terms of one leg's payments, and gives the new count. What is paid whatever happens has no
+    variance, and is left out."""
     leg = legs[number]
     rest_on_survival(present, leg)
     share, married = (1.0, leg.first) if leg.first_if_married else (leg.first, 1.0)
@@ -63,8 +64,9 @@ def _append(terms: Struct, count: int, value: float, first: float, second: float
 
 @compiled
 def _variance(terms: Struct, by_first: IntArray, ranks: IntArray) -> float:
-    """Two terms are both paid with the lesser `first` times the lesser `second`. They are taken by falling
-    `first`, and a tree (Fenwick 1994) sums those already taken whose `second` has a lower rank."""
+    """The variance of the sum of one member's terms. Two terms are both paid with the lesser `first` times
+    the lesser `second`. They are taken by falling `first`, and a tree (Fenwick 1994) sums those already taken
+    whose `second` has a lower rank."""
     values, weighted = np.zeros(len(terms) + 1), np.zeros(len(terms) + 1)
     taken = mean = square = 0.0
     for place in by_first:

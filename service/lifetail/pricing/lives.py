@@ -48,7 +48,7 @@ _PLACED = {
 }
 LIFE = np.dtype([*_GIVEN.items(), *_PLACED.items()], align=True)
 UNPLACED = (0,) * len(_PLACED)
-"""Follows the given fields of a life that is written as a tuple."""
+"""Zeros for the fields that placing fills in, to follow the given fields of a life written as a tuple."""
 _OF_KIND = itemgetter(
     *map(
         [*_GIVEN, *_PLACED].index,
@@ -59,8 +59,8 @@ _OF_KIND = itemgetter(
 
 
 class FactorTerms(NamedTuple):
-    """The z of the lives on a basis with rating factors, as (lives, z). `rows` count first and second lives
-    in turn."""
+    """The rating factors of the lives on one basis. `terms` has each life's covariates z, as (lives, z), and
+    `rows` count first and second lives in turn."""
 
     basis: Basis
     rows: IntArray
@@ -105,7 +105,7 @@ class Lives:
         self.kind, self.multiplier, self.ratio, self.couples = _tell_apart(each)
 
     def _expectations(self, lives: Struct, kind: IntArray, ratios: FloatArray) -> FloatArray:
-        """With these hazard ratios of their own."""
+        """The complete expectations of these lives, if their own hazard ratios were `ratios`."""
         multipliers, ratios = lives["mortality_multiplier"], ratios * lives["ratio"] / lives["hazard_ratio"]
         survivors, left = np.zeros((len(lives), 2, HORIZON + 2)), np.ones(len(lives), bool)
         for run in runs_of(self.kinds, kind, multipliers, ratios):
@@ -146,11 +146,11 @@ class Lives:
         return Invalid("life_expectancy_out_of_reach", detail, field="life_expectancy")
 
     def _of_kinds(self, kinds: list[int]) -> BoolArray:
-        """As (policies, 2). NOBODY indexes the place that is appended."""
+        """Whether each life is of one of these kinds, as (policies, 2). NOBODY indexes the appended False."""
         return np.append(np.isin(self.kind, kinds), False)[self.records["life"]]
 
     def refusals(self) -> Iterator[tuple[int, int, Invalid]]:
-        """In order: the policy, 0 or 1 for its first or second life, and why that is refused."""
+        """Each refused life, in order: its policy, 0 or 1 for the first or second life, and the refusal."""
         if not (self.refused or self._unsolved):
             return
         unsolved = (self.records["life_expectancy"] > 0) & (self.records["basis"] >= 0)
@@ -211,7 +211,7 @@ def check_valuation_date(basis: Basis, valuation_date: date) -> None:
 
 
 def grow_older(lives: Lives, bases: Sequence[Basis], then: date, now: date) -> Lives:
-    """From lives as they were placed for `then`. One that has passed the end of its basis is dead."""
+    """The lives of the date `then`, placed again for `now`. One past the end of its basis is dead."""
     records = lives.records.copy()
     before = records["rated_age"] // 1
     records["age"] += years_between(day_number(then), day_number(now))
@@ -226,7 +226,7 @@ def grow_older(lives: Lives, bases: Sequence[Basis], then: date, now: date) -> L
 
 @inlined
 def age_on(life: Struct, today: float) -> float:
-    """Without its rating. NaN if that needs a date and there is none."""
+    """A life's age today, without its rating. NaN if that needs a date and there is none."""
     by_date = np.isnan(life.age) and not np.isnan(life.date_of_birth + today)
     return years_between(life.date_of_birth, today) if by_date else life.age
 

@@ -13,7 +13,8 @@ from lifetail.pricing.curves import Curve, Discounting, warn_of_rate
 
 
 class Indices(NamedTuple):
-    """`log_prices` is (indices, `terms`), and linear between those terms, which reach into the past."""
+    """Price indices as the engine takes them. `log_prices` is (indices, `terms`), and linear between those
+    terms, which reach into the past."""
 
     terms: FloatArray
     log_prices: FloatArray
@@ -34,19 +35,19 @@ UNKNOWN_YEARS = 2.0
 
 
 class PriceIndex(NamedTuple):
-    """Prices rise as `curve` would accumulate interest. `volatility` is of each year's rise."""
+    """An index that rises as `curve` would accumulate interest. `volatility` is of each year's rise."""
 
     curve: Curve
     volatility: float = 0.0
     history: tuple[FloatArray, FloatArray] | None = None
-    """Rising times up to zero, and the log of its level at each."""
+    """The index's past: rising times up to zero, and the log of its level at each."""
 
     @property
     def history_from(self) -> float:
         return float(self.history[0][0]) if self.history else 0.0
 
     def later(self, years: float) -> "PriceIndex":
-        """As it would stand after `years` in which prices followed the curve. The curve starts afresh."""
+        """The index after `years` in which prices followed the curve. The curve starts afresh."""
         times, logs = self.log_prices()
         earliest = min(self.history_from, -UNKNOWN_YEARS)
         known = np.concatenate([[earliest], times[(times > earliest) & (times < years)], [years]])
@@ -89,7 +90,8 @@ class PriceIndex(NamedTuple):
 
 @dataclass(frozen=True)
 class Market:
-    """`indices` are by the name that policies give them, which may be None."""
+    """Interest, price indices and expense inflation. `indices` are by the name that policies give them, which
+    may be None."""
 
     interest: Curve
     indices: Mapping[str | None, PriceIndex] = field(default_factory=dict)
@@ -105,7 +107,7 @@ class Market:
         ]
 
     def place_of(self, name: str | None) -> int:
-        """As a phase of growth names it."""
+        """The number, from 1, by which a phase of growth refers to the index of this name."""
         return 1 + list(self.indices).index(name)
 
     def shifted(self, interest: float, inflation: float) -> "Market":

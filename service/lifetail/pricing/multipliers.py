@@ -55,7 +55,8 @@ def _panels(p: Yearly, row: int, multipliers: FloatArray) -> Iterator[tuple[slic
 
 
 def _mean_alive(rates: Rates, row: int, multipliers: FloatArray, ages: int) -> FloatArray:
-    """At the start of each age from `rates.row`, as (lives, ages). The lives are of the age at `row`."""
+    """Mean survival under each multiplier to the start of each age from `rates.row`, as (lives, ages). The
+    lives are of the age at `row`."""
     mean = np.full((len(multipliers), ages), float(rates.p.varied.shape[1]))
     for run, nodes, weights in _panels(rates.p, row, multipliers) if rates.p.varied.size else ():
         sums = np.zeros((len(weights) + 1, ages, len(nodes)))
@@ -76,7 +77,8 @@ def _accumulate(sums: FloatArray, step: int) -> None:
 
 @compiled
 def block_of_q(rates: Rates, first: int, q: FloatArray) -> None:
-    """Fills `q`, (1 + years, trials from `first`). Its first row has the highest q before the date."""
+    """Fills `q` with a block of trials' chances of dying, as (1 + years, trials from `first`). Its first row
+    has the highest q before the date."""
     (varied, agreed), row, _ = rates
     years, count = len(q) - 1, q.shape[1]
     q[:] = 0
@@ -91,8 +93,9 @@ def block_of_q(rates: Rates, first: int, q: FloatArray) -> None:
 def _visit(
     rates: Rates, multipliers: FloatArray, nodes: FloatArray, sums: FloatArray, moved: FloatArray
 ) -> None:
-    """`sums` is (how many lives a trial counts for, ages, nodes). Each trial's survival is added to it, or,
-    if `moved` has trials, multiplied by it and added to that."""
+    """Follows every trial's survival at each node. `sums` is (how many lives a trial counts for, ages,
+    nodes). Each trial's survival is added to it, or, if `moved` has trials, multiplied by it and added to
+    that."""
     trials, fraction = len(moved) or rates.p.varied.shape[1], rates.fraction
     lowest, highest = multipliers[0], multipliers[-1]
     for first in range(0, trials, BLOCK):
@@ -166,7 +169,7 @@ class Multiplied:
 
 
 class Deviations:
-    """Those of `survival.deviations`, for each multiplier. They are summed without being stored."""
+    """A cohort's `survival.deviations` under each multiplier. They are summed without being stored."""
 
     def __init__(self, cohort: Multiplied, valuation: float, risk: Risk) -> None:
         cohort_rates, multipliers, age = (

@@ -10,8 +10,8 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 @compiled
 def number_alike(keys: FloatArray) -> tuple[IntArray, IntArray]:
-    """Takes (rows, columns), and gives the first row of each distinct one, in order, and which of those each
-    row is."""
+    """Numbers the distinct rows of `keys`, (rows, columns). Gives the first row of each, in order, and which
+    of those each row is."""
     size = 2
     while size < 2 * len(keys):
         size *= 2

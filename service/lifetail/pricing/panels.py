@@ -47,7 +47,7 @@ def node_weights(positions: FloatArray) -> FloatArray:
 
 class Panel(NamedTuple):
     cohort_rates: CohortRates
-    """Without a hazard ratio."""
+    """The cohort's rates without a hazard ratio."""
     number: int
 
     def _at(self, node: float) -> CohortRates:
@@ -70,13 +70,15 @@ class Panel(NamedTuple):
         return found - found[:, :1]
 
     def is_smooth(self, age: int) -> bool:
-        """It is not where a multiplier takes some trial's q to 1 at an age that the ratio still acts on."""
+        """Whether survival from `age` is smooth enough to interpolate across the panel. It is not where a
+        multiplier takes some trial's q to 1 at an age that the ratio still acts on."""
         coefficients = self._coefficients(age)
         highest = np.exp(np.minimum(chebyshev.chebval(-1, coefficients), 0))
         return bool((highest * abs(coefficients[-2:]).sum(axis=0)).max() < _TOLERANCE)
 
     def survivors(self, age: int, positions: FloatArray) -> FloatArray:
-        """As (lives, whole years from `age`), up to the last that anyone reaches."""
+        """Mean survival at each position, as (lives, whole years from `age`), up to the last year that anyone
+        reaches."""
         return exponentiate(self._logs(age, positions), cap=0)
 
     def _logs(self, age: int, positions: FloatArray) -> FloatArray:
@@ -91,7 +93,7 @@ class Panel(NamedTuple):
         return np.minimum(max(self.cohort_rates.start(age) - age, 0) + likely, HORIZON)
 
     def deviations(self, valuation: float, risk: Risk) -> FloatArray:
-        """Those of `survival.deviations` at each node, as (years on, nodes, trials)."""
+        """The cohort's `survival.deviations` at each node, as (years on, nodes, trials)."""
         cohort_rates, age = self.cohort_rates, valuation - self.cohort_rates.cohort
 
         def compute() -> FloatArray:

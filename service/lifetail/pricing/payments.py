@@ -21,7 +21,7 @@ MOST_PAYMENTS = 12 * HORIZON
 
 
 class Payments(NamedTuple):
-    """The last axis has room for the most payments that a leg can have."""
+    """The arrays in which a leg is laid out. The last axis has room for the longest leg's payments."""
 
     times: FloatArray
     discounts: FloatArray
@@ -38,7 +38,7 @@ class Payments(NamedTuple):
 
 
 def payment_buffers() -> Payments:
-    """Each thread has its own, so what is laid out lasts until that thread lays out more."""
+    """This thread's own `Payments`. What is laid out in them lasts until the thread lays out more."""
     return _buffers(get_ident())
 
 
@@ -51,7 +51,8 @@ def _buffers(thread: int) -> Payments:
 
 @in_place
 def count_payments(leg: Struct, lives: Struct, survival: Survival) -> int:
-    """Those that are guaranteed, or that fall while one of its lives may be alive."""
+    """How many of a leg's payments may be made: those that are certain or guaranteed, or that fall while one
+    of its lives may be alive."""
     pair = lives[leg.policy]
     years = survival.years_left[pair[0].life] - pair[0].fraction
     if pair[1].life >= 0:
@@ -72,7 +73,8 @@ def lay_out_calendar(payments: Payments, count: int, leg: Struct, rates: Rates) 
 
 @in_place
 def lay_out_amounts(payments: Payments, count: int, number: int, legs: Legs, rates: Rates) -> int:
-    """On the calendar that is laid out. Gives the count, less any last payments of nothing."""
+    """Lays out a leg's amounts and their present values, on the calendar that is laid out. Gives the count,
+    less any last payments on death that are nothing."""
     leg, amounts, times, discounts = (
         legs.rows[number],
         payments.amounts[:count],
@@ -100,7 +102,8 @@ def lay_out_chances(
     pair: Struct,
     survival: Survival,
 ) -> None:
-    """`alive` is already right for this pair and calendar, apart from its first `stale` columns."""
+    """Lays out the chance of each of a leg's payments. `alive` is already right for this pair and calendar,
+    apart from its first `stale` columns."""
     fill_alive(alive, payments.times[:stale], leg.per_year, pair, survival, payments.nodes)
     if leg.guaranteed:
         hold_for_guarantee(alive, leg, pair, survival, payments.nodes, payments.start)
@@ -111,7 +114,7 @@ def lay_out_chances(
 def lay_out(
     payments: Payments, number: int, legs: Legs, lives: Struct, survival: Survival, rates: Rates
 ) -> int:
-    """All of one leg. Gives the count of its payments."""
+    """Lays out one leg's times, discount factors, amounts and chances. Gives the count of its payments."""
     leg = legs.rows[number]
     count = count_payments(leg, lives, survival)
     lay_out_calendar(payments, count, leg, rates)

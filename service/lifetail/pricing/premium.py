@@ -15,17 +15,17 @@ _MOST_STEPS, _TOLERANCE = 200, 4e-15
 
 
 def scaled(legs: Legs, bought: BoolArray, factors: FloatArray) -> Legs:
-    """The legs marked `bought`, times their policy's factor."""
+    """A copy of the legs, with the amounts of those marked `bought` times their policy's factor."""
     rows = legs.rows.copy()
     rows["amount"] *= np.where(bought, factors[rows["policy"]], 1)
     return legs._replace(rows=rows)
 
 
 class Purchase(NamedTuple):
-    """By policy."""
+    """What a premium buys, by policy."""
 
     factors: FloatArray
-    """That make the premium the whole price. NaN where none does."""
+    """The factors on the bought amounts that make the premium the whole price. NaN where none does."""
     least: FloatArray
     """The price at a factor of nothing. NaN where no factor would raise it."""
 
@@ -46,7 +46,7 @@ class Purchase(NamedTuple):
 def purchase(
     premium: float, loading: float, legs: Legs, bought: BoolArray, lives: Lives, market: Market
 ) -> Purchase:
-    """Each policy spends the premium on the amounts of its legs that are marked `bought`."""
+    """Finds for each policy the factor on its legs marked `bought` that makes its price equal the premium."""
     policies, count = legs.rows["policy"], len(lives.records)
 
     def prices(factors: FloatArray) -> FloatArray:

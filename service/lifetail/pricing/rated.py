@@ -38,7 +38,8 @@ def members_by(*keys: Any) -> list[IntArray]:
 def runs_of(
     kinds: Sequence[Any], kind: IntArray, multipliers: FloatArray, ratios: FloatArray
 ) -> Iterator[Run]:
-    """Those that are worth interpolating, and smooth enough. `kind` has each life's place among `kinds`."""
+    """The runs of rated lives that are worth interpolating, and smooth enough. `kind` has each life's place
+    among `kinds`."""
     rated = np.flatnonzero(ratios != 1)
     numbers, positions = panels_of(ratios[rated])
     for rows in members_by(kind[rated], multipliers[rated], numbers):
@@ -95,7 +96,8 @@ class Rated:
             covariances[..., : found.shape[1]][places] = found * (np.arange(found.shape[1]) < years)
 
     def add_movements(self, moved: FloatArray, single: FloatArray, joint: FloatArray, risk: Risk) -> None:
-        """The couples' covariances are not taken off."""
+        """Adds to each trial's `moved` what rests on these lives and couples. The caller takes off the
+        couples' covariances."""
         for source, number in self._numbers.items():
             if isinstance(source, Panel):
                 lives, sides = np.nonzero(self._source == number)
@@ -117,13 +119,13 @@ class Rated:
         return deviations(source, self._valuation, risk)[:, None]
 
     def _both(self, one: Source, other: Source, risk: Risk, trials: int | None = None) -> list[FloatArray]:
-        """Their deviations, over the years and trials that both have."""
+        """The deviations of two sources, over the years and trials that both have."""
         both = [self._deviations(source, risk) for source in (one, other)]
         years, count = min(map(len, both)), trials or min(side.shape[2] for side in both)
         return [side[:years, :, :count] for side in both]
 
     def _covariances(self, one: Source, other: Source) -> FloatArray:
-        """As (years, pairs of nodes)."""
+        """The covariances of two sources' deviations, as (years, pairs of nodes)."""
 
         def compute() -> FloatArray:
             ours, theirs = self._both(one, other, Risk.ALL)
@@ -156,7 +158,7 @@ class Rated:
 
 
 def _name(source: Source) -> tuple[Any, ...]:
-    """One that keeps no basis alive."""
+    """A key for a source in the cache, which keeps no basis alive."""
     cohort_rates, number = source if isinstance(source, Panel) else (source, None)
     return cohort_rates.basis.token, *cohort_rates[1:], number
 

@@ -13,7 +13,7 @@ _NEGLIGIBLE = 1e-12
 def post_sensitivities(
     single: FloatArray, joint: FloatArray, payments: Payments, count: int, leg: Struct, pair: Struct
 ) -> None:
-    """Adds to `single` for each life, and to `joint` for the two together."""
+    """Adds a leg's sensitivities to `single` for each life, and to `joint` for the two together."""
     if not count:
         return
     present, times, by_year = payments.present[:count], payments.times, payments.nodes
@@ -38,7 +38,7 @@ def post_sensitivities(
 
 @inlined
 def _while_likely(count: int, leg: Struct, pair: Struct, p1: FloatArray, p2: FloatArray) -> int:
-    """The count without the last years, in which survival is far too small for the trials to be followed."""
+    """The count of payments less the last years, in which survival is far too small to follow the trials."""
     last = count - leg.per_year
     while last > leg.guaranteed and p1[last] < _NEGLIGIBLE:
         if pair[1].life >= 0 and p2[last] > _NEGLIGIBLE * pair[1].exists:
@@ -49,7 +49,8 @@ def _while_likely(count: int, leg: Struct, pair: Struct, p1: FloatArray, p2: Flo
 
 @in_place
 def _by_year(by_year: FloatArray, rests: FloatArray, leg: Struct, held: int, times: FloatArray) -> int:
-    """The first `held` payments rest on survival to the leg's start. Gives the number of years filled."""
+    """Shares each payment's value in `rests` between the whole years on either side of it. The first `held`
+    payments rest on survival to the leg's start. Gives the number of years filled."""
     years, at_start = min(int(times[len(rests) - 1]) + 3, len(by_year)), 0.0
     for year in range(years):
         by_year[year] = 0

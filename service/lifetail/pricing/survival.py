@@ -65,7 +65,8 @@ def _rates(cohort_rates: CohortRates, ages: Span, risk: Risk) -> FloatArray:
 
 
 def yearly(cohort_rates: CohortRates, age: int, risk: Risk) -> Yearly:
-    """A cohort is simulated once, whatever the hazard ratios of its lives."""
+    """A cohort's chance of living through each age from `age`, by trial. It is simulated once, whatever the
+    hazard ratios of its lives."""
     ages = Span(age, cohort_rates.basis.ages.max)
     if cohort_rates.ratio == 1:
         rates = _rates(cohort_rates, ages, risk)
@@ -93,7 +94,8 @@ def _rows_to_last_varied(rates: FloatArray) -> int:
 
 
 def kept_yearly(cohort_rates: CohortRates, age: int, risk: Risk) -> Yearly:
-    """A cohort is simulated once, whatever the multipliers of its lives."""
+    """A cohort's `yearly` chances, cached if it has no hazard ratio. So it is simulated once, whatever the
+    multipliers of its lives."""
     return cohort_rates._replace(multiplier=1.0).kept(
         lambda: yearly(cohort_rates, age, risk), "yearly", age, risk, keep=cohort_rates.ratio == 1
     )
@@ -101,7 +103,7 @@ def kept_yearly(cohort_rates: CohortRates, age: int, risk: Risk) -> Yearly:
 
 @inlined
 def multiplied(p: float, multiplier: float) -> float:
-    """The multiplier acts on q, which it cannot take past 1."""
+    """The chance of living through a year, after the multiplier acts on q, which it cannot take past 1."""
     return min(max(p * multiplier + (1 - multiplier), 0.0), 1.0)
 
 
@@ -117,7 +119,7 @@ def _grow_older(alive: FloatArray, p: Yearly, age: int, multiplier: float) -> No
 
 @compiled
 def mean_alive(p: Yearly, multiplier: float) -> FloatArray:
-    """At each age of `p`, and at the one after the last."""
+    """Mean survival over the trials to each age of `p`, and to the one after the last."""
     varied, trials = p.varied.shape
     alive, ones, mean = np.ones(trials), np.ones(trials), np.ones(varied + len(p.agreed) + 1)
     for age in range(varied):
@@ -221,7 +223,8 @@ def covariance(one: CohortRates, other: CohortRates, valuation: float) -> FloatA
 
 @compiled
 def relative_survival(p: Yearly, multiplier: float, row: int, fraction: float, years: int) -> FloatArray:
-    """The valuation date falls `fraction` into the age at `row` of `p`, which may be before its first."""
+    """Each trial's survival from the valuation date over its mean, less 1, as (years on, trials). The
+    valuation date falls `fraction` into the age at `row` of `p`, which may be before its first."""
     trials = p.varied.shape[1]
     alive, ones, relative = np.ones(trials), np.ones(trials), np.empty((years, trials))
     for age in range(row):

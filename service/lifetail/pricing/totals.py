@@ -57,7 +57,7 @@ class Totals:
     def of(
         cls, legs: Legs, lives: Lives, members: IntArray, groups: IntArray, options: ValuationOptions
     ) -> Self:
-        """`members` and `groups` number those of the policies."""
+        """Values one batch of policies. `members` and `groups` give the number of each policy's own."""
         others = (Book(legs, lives, *variant) for variant in options.variants)
         variants = np.array([one.total(one.ledger.values) for one in others])
         book = Book(legs, lives, options.market, flows=3 if options.capital else 1, shock=True, risk=True)
@@ -80,7 +80,7 @@ class Totals:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        """Added in the order given, over the fewest trials of any part that has them."""
+        """The parts' totals, added in the order given, over the fewest trials of any that has them."""
         simulated = [part.moved for part in parts if part.moved.size] or [parts[0].moved]
         count = min(moved.shape[1] for moved in simulated)
         listed = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
@@ -93,11 +93,12 @@ class Totals:
         )
 
     def duration(self) -> float | None:
-        """Macaulay's, in years."""
+        """Macaulay's duration, in years. None if the payments have no value."""
         return float(self.timed.sum() / self.present.sum()) if self.present.any() else None
 
     def gain(self, curve: Curve, other: Curve) -> float:
-        """From discounting on the `other` curve. Each month's payments are taken at their mean time."""
+        """The gain in net value from discounting on `other` in place of `curve`. Each month's payments are
+        taken at their mean time."""
         due = self.weight > 0
         times = self.timed[due] / self.weight[due]
         return float(self.weight[due] @ (other.discount(times) / curve.discount(times) - 1))

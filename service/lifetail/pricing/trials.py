@@ -18,8 +18,8 @@ from lifetail.pricing.survival import HORIZON, CohortRates, covariance, deviatio
 from lifetail.pricing.underwritten import Underwritten
 
 FEW_MULTIPLIERS = 16
-"""Up to this many in a batch, each one's sums over the trials are worked out alone, and kept. So with hazard
-ratios."""
+"""The most multipliers in a batch for which each one's sums over the trials are worked out alone, and kept.
+The same limit holds for hazard ratios."""
 
 
 class Trials:
@@ -45,7 +45,7 @@ class Trials:
         }
 
     def _sum_what_can_be(self) -> BoolArray:
-        """Gives the lives that are left."""
+        """Groups the lives that can be worked out together, and marks those that are left to go alone."""
         lives, rated = self._lives, self._lives.ratio != 1
         alone, couples = np.ones(len(rated), bool), lives.couples
         if len(np.unique(lives.multiplier)) > FEW_MULTIPLIERS:
@@ -66,7 +66,7 @@ class Trials:
         return alone
 
     def _cohorts_of(self, number: int) -> list[CohortRates]:
-        """Those that have trials."""
+        """The rates of a distinct life's cohorts. Empty if its basis has no trials."""
         life = self._lives.kinds[self._lives.kind.item(number)]
         return (
             life.cohorts(self._multipliers.item(number), self._lives.ratio.item(number))
@@ -128,8 +128,8 @@ class Trials:
         return moved
 
     def variance_of_one(self, sensitivities: FloatArray, later: float) -> float:
-        """Over trials, of a value that rests on the only life, without visiting them. `later` is the life's
-        share in the next cohort."""
+        """The variance over trials of a value that rests on the only life, found without visiting them.
+        `later` is the life's share in the next cohort."""
         moments = deviation_moments(self._cohorts[0], self._valuation)
         whole = np.add(*sensitivities[0])[: moments.shape[1]]
         parts = (moments[:, : len(whole), : len(whole)] @ whole @ whole).tolist()

@@ -15,7 +15,7 @@ from lifetail.pricing.survival import CohortRates
 
 
 class Underwritten:
-    """The lives marked in `own`, and the couples that have one of them."""
+    """Works out together the lives marked in `own`, and the couples that have one of them."""
 
     def __init__(self, lives: Lives, multipliers: FloatArray, own: BoolArray) -> None:
         self._lives, self._own = lives, own
@@ -52,7 +52,8 @@ class Underwritten:
             covariances[couples] = found
 
     def add_movements(self, moved: FloatArray, single: FloatArray, joint: FloatArray, risk: Risk) -> None:
-        """The couples' covariances are not taken off."""
+        """Adds to each trial's `moved` what rests on these lives and couples. The caller takes off the
+        couples' covariances."""
         for number, cohort in self._cohorts.items():
             place = np.nonzero((self._cohort == number) & self._own[:, None])
             if cohort.cohort_rates.basis.trials and len(place[0]):
@@ -103,9 +104,10 @@ def _visit_couples(
     joint: FloatArray,
     moved: FloatArray,
 ) -> None:
-    """The four cohorts are two of the first lives and two of the second. `multipliers` is (couples, 4), and
-    `per_mean` (couples, 4, years on). The covariances are added to `joint`. If `moved` has trials, the
-    products of the deviations are instead multiplied by `joint` and added to that."""
+    """Follows through the trials the couples that share four cohorts: two of the first lives and two of the
+    second. `multipliers` is (couples, 4), and `per_mean` (couples, 4, years on). The covariances are added to
+    `joint`. If `moved` has trials, the products of the deviations are instead multiplied by `joint` and added
+    to that."""
     years, trials = per_mean.shape[2], len(moved) or trials
     fractions = np.array([side.fraction for side in rates])
     for first in range(0, trials, BLOCK):
@@ -139,7 +141,8 @@ def _visit_couple(
     joint: FloatArray,
     moved: FloatArray,
 ) -> None:
-    """One block of trials. `alive` and `lines` are room for each cohort's survival and deviations in it."""
+    """Follows one couple through one block of trials. `alive` and `lines` are room for each cohort's survival
+    and deviations in it."""
     a, b, c, d = lines[0], lines[1], lines[2], lines[3]
     for side in range(4):
         line, earlier, now, own, fraction = alive[side], q[side, 0], q[side, 1], m[side], fractions[side]
