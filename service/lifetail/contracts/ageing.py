@@ -16,7 +16,7 @@ from lifetail.pricing.market import Indices, Market
 
 
 def aged_terms(before: FlatContracts, lives: Lives, market: Market) -> FlatContracts:
-    """At the date of `lives`, which are the same lives grown older."""
+    """Flat contracts as they would stand at the date of `lives`, which are the same lives grown older."""
     policies, then = before.policies.copy(), before.lives.today
     years = years_between(then, lives.today)
     policies["age"] += years
@@ -40,7 +40,8 @@ def aged_terms(before: FlatContracts, lives: Lives, market: Market) -> FlatContr
 
 @compiled
 def _take_what_fell_due(before: Struct, after: Struct, spare: Legs, indices: Indices) -> None:
-    """Amounts take their revaluation and their rises, and the payments made come off any protection."""
+    """Gives the amounts in `after` their revaluation and their rises since `before`, and takes the payments
+    made off any protection."""
     leg = spare.rows[0]
     for row in range(len(after)):
         then, now, leg.end_phase = before[row], after[row], 0
@@ -61,7 +62,8 @@ def _take_what_fell_due(before: Struct, after: Struct, spare: Legs, indices: Ind
 
 
 def aged_benefits(before: BenefitContracts, lives: Lives, market: Market, later: Market) -> BenefitContracts:
-    """At the date of `lives`, which are the same lives grown older, and of the market `later`."""
+    """Contracts of benefits as they would stand at the date of `lives`, which are the same lives grown older.
+    `market` is that of the earlier date, and `later` that of the new one."""
     rows, growth, then = before.benefits.rows.copy(), before.benefits.growth.copy(), before.lives.today
     years = years_between(then, lives.today)
     for records, point in ((rows, "start"), (rows, "end"), (growth, "until")):
@@ -84,7 +86,8 @@ def aged_benefits(before: BenefitContracts, lives: Lives, market: Market, later:
 
 @compiled
 def _paid_within(years: float, legs: Legs, indices: Indices) -> FloatArray:
-    """By leg, as if all its payments were made. One on the last day has been made only in arrears."""
+    """What each leg pays in the next `years`, as if all its payments were made. One on the last day has been
+    made only in arrears, and a leg on death pays nothing."""
     paid = np.zeros(len(legs.rows))
     for number, leg in enumerate(legs.rows):
         periods = (years - leg.first_time + (SAME_DAY if leg.in_arrears else -SAME_DAY)) * leg.per_year

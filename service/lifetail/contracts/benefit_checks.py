@@ -42,7 +42,7 @@ FIELDS_OF_KIND = {
     LUMP_SUM: (),
     DEATH: ("less", "paid_to_date", "property", "end"),
 }
-"""Those that not every kind takes."""
+"""The fields that each kind of benefit takes, among those that not every kind does."""
 
 
 def _conflict(applies: Callable[[Any], Any], field: str, detail: str) -> Check[Invalid]:
@@ -120,7 +120,8 @@ OF_TERMS: list[Check[Invalid]] = [
     ),
     fraction_check("deferment_rate", "property.deferment_rate"),
 ]
-"""These and `OF_GROWTH` need no valuation date, so a file of members is held to them when it is uploaded."""
+"""The checks of a benefit's terms. These and `OF_GROWTH` need no valuation date, so a file of members is held
+to them when it is uploaded."""
 
 
 def _needs_index(g: Any) -> Invalid:
@@ -186,7 +187,7 @@ def _point_without_time(b: Any) -> Invalid:
 
 
 def _is_not_whole(years: Any) -> Any:
-    """Infinity counts as whole."""
+    """Whether a span is more than a few days from a whole number of years. Infinity counts as whole."""
     return abs((years + 0.5) % 1 - 0.5) > SAME_DAY
 
 

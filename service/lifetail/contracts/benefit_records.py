@@ -64,7 +64,8 @@ _BENEFIT_TIMES = {
 }
 BENEFIT = np.dtype([*_BENEFIT.items(), *_BENEFIT_TIMES.items()], align=True)
 UNTIMED = (0,) * len(_BENEFIT_TIMES)
-"""Follows the given fields of a benefit that is written as a tuple."""
+"""Zeros for the fields that `fill_times` fills in, to follow the given fields of a benefit written as a
+tuple."""
 
 _GROWTH = {
     "benefit": np.int32,  # the row of the benefit that it belongs to

@@ -32,8 +32,8 @@ Moment = tuple[float, float]
 def fill_times(
     benefits: Struct, growth: Struct, phases: Struct, lives: Struct, today: float, known_from: FloatArray
 ) -> None:
-    """Fills in the benefits, their growth, and the engine's phase for each row of that. `lives` are
-    (policies, 2), `today` may be NaN, and `known_from` is by index."""
+    """Fills in the times and counts of the benefits and their growth, and the engine's phase for each row of
+    that growth. `lives` are (policies, 2), `today` may be NaN, and `known_from` is by index."""
     first = 0
     while first < len(benefits):
         end, begun, others = first, 0, 0
@@ -64,7 +64,8 @@ def fill_times(
 
 @in_place
 def _moment(owner: Struct, by: int, value: float, pair: Struct, today: float, default: Moment) -> Moment:
-    """The moment of a point. Where it has no time, the record that owns it gets a fault."""
+    """The time and date of a point that is given in years, as a date or as an age. Where it has no time, the
+    record that owns it gets a fault."""
     if by == NO_POINT:
         return default
     if by == YEARS:
@@ -118,7 +119,7 @@ def _count_payments(benefit: Struct, today: float) -> None:
 def _fill_phase(
     given: Struct, phase: Struct, begin: Moment, anchor: Moment, pair: Struct, today: float
 ) -> Moment:
-    """Gives the phase's end. `anchor` is what yearly rises count from."""
+    """Fills in the engine's phase for a row of growth, and gives its end. Rises count from `anchor`."""
     given.fault, given.idle_years, given.needed_from = 0, 0.0, np.inf
     end = _moment(given, given.until_by, given.until, pair, today, (np.inf, np.nan))
     end = begin if end[0] < begin[0] else end
@@ -152,7 +153,7 @@ def _fill_phase(
 
 @in_place
 def _first_day_after(time: float, month_day: int, today: float) -> Moment:
-    """The first such day of any year. `month_day` is 100 times the month, plus the day."""
+    """The first moment after `time` that falls on `month_day`, which is 100 times the month, plus the day."""
     year = month_and_day(today)[0] // 12 + int(np.floor(time)) - 1
     while True:
         day = day_in_year(year, month_day // 100, month_day % 100)

@@ -39,14 +39,14 @@ class Benefits(NamedTuple):
     rows: Struct
     growth: Struct
     names: Sequence[str]
-    """By label."""
+    """The name of each benefit, by its `label`."""
     expenses: FloatArray
-    """By policy."""
+    """The yearly expense of each policy."""
 
     def faults(
         self, of_rows: Sequence[Check[Invalid]], of_growth: Sequence[Check[Invalid]]
     ) -> Iterator[Fault]:
-        """In the order of the policies. Each names its benefit."""
+        """The faults that these checks find, in the order of the policies. Each names its benefit."""
 
         def in_growth(row: int, refusal: Invalid) -> tuple[int, Invalid]:
             benefit = int(self.growth["benefit"][row])
@@ -66,7 +66,7 @@ class Benefits(NamedTuple):
             yield Fault(int(benefit["policy"]), named)
 
     def faults_of_terms(self) -> Iterator[Fault]:
-        """Those that need no valuation date."""
+        """The faults that can be found without a valuation date."""
         faults = self.faults(checks.OF_TERMS, checks.OF_GROWTH)
         if not self.expenses.any():
             return faults
@@ -81,7 +81,8 @@ class Benefits(NamedTuple):
 
 
 class BenefitContracts:
-    """Fills in the benefits' times. `checked` ones are known to have no `faults_of_terms`."""
+    """Contracts that are lists of benefits, whose times it fills in. `checked` ones are known to have no
+    `faults_of_terms`."""
 
     def __init__(self, benefits: Benefits, lives: Lives, market: Market, *, checked: bool = False) -> None:
         self.benefits, self.lives, self._checked = benefits, lives, checked
@@ -113,7 +114,8 @@ class BenefitContracts:
         ]
 
     def _warned(self, notice: Notice, rows: IntArray) -> tuple[Notice, BoolArray]:
-        """A book's warning counts its policies, and that of one policy names its benefits."""
+        """A warning about some benefits, with the policies that have them. Where there is only one policy,
+        the message names the benefits."""
         benefits, policies = self.benefits.rows, np.zeros(len(self.lives.records), bool)
         policies[benefits["policy"][rows]] = True
         if len(policies) == 1:
@@ -134,7 +136,7 @@ class BenefitContracts:
 def _fill_legs(
     benefits: Struct, expenses: FloatArray, lives: Struct, legs: Struct, expense_phase: int
 ) -> int:
-    """Gives their count."""
+    """Writes the legs of every benefit and expense, and gives their count."""
     count, first_annuity, to_second = 0, -1, False
     for row in range(len(benefits)):
         benefit, begun = benefits[row], count
@@ -159,7 +161,7 @@ def _fill_legs(
 
 @in_place
 def _add_legs(legs: Struct, count: int, benefit: Struct, amount: float, when: int, married: float) -> int:
-    """Adds those that pay `amount` at the benefit's times, without growth. Gives the new count."""
+    """Adds the legs that pay `amount` at the benefit's times, without growth. Gives the new count."""
     leg, frequency = new_leg(legs, count, benefit.policy, benefit.number, 0), benefit.frequency
     leg.amount, leg.first_time, leg.per_year, leg.count = (
         amount,
@@ -196,7 +198,8 @@ def _add_legs(legs: Struct, count: int, benefit: Struct, amount: float, when: in
 
 @in_place
 def _pay_when(leg: Struct, when: int, married: float) -> None:
-    """The second life's chance already holds the chance that there is one."""
+    """Sets the weights of a leg's chance from its `when`. The second life's chance already holds the chance
+    that there is one."""
     if when in (FIRST_ALIVE, EITHER_ALIVE):
         leg.first = 1.0
     if when in (SECOND_ALIVE, EITHER_ALIVE, SECOND_ONLY):

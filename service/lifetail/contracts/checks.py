@@ -25,7 +25,7 @@ def rise_refusal(rate: float, field: str) -> Invalid:
 
 
 def fraction_check(name: str, field: str | None = None) -> Check[Invalid]:
-    """A check of the record's field `name`, which a request may call `field`."""
+    """A check that the rate in the field `name` is a fraction. A request may call that field `field`."""
     rate = attrgetter(name)
     return Check(lambda p: is_percentage(rate(p)), lambda p: rise_refusal(rate(p), field or name))
 
@@ -116,7 +116,7 @@ OF_TERMS: list[Check[Invalid]] = [
         ),
     ),
 ]
-"""These need no valuation date, so a file of policies is held to them when it is uploaded."""
+"""The checks that need no valuation date, so a file of policies is held to them when it is uploaded."""
 
 _FAULTS = {
     ScheduleFault.NO_VALUATION_DATE: lambda: Invalid(
@@ -174,13 +174,14 @@ _BEGAN_BEFORE_BIRTH = InheritedWarning(
 
 
 def _began_before_birth(p: Any) -> Any:
-    """A whole age may be that at the last birthday, and the age of the dead that at death."""
+    """Whether `start_date` is before the birth that the age implies. A whole age may be that at the last
+    birthday, and the age of the dead that at death."""
     oldest = p.age + 0.01 + 0.99 * (p.age % 1 == 0)
     return (p.today - p.start_date > 365.25 * oldest) & (p.first_life_dead == 0)
 
 
 def _guaranteed_after_deferment(p: Any) -> Any:
-    """The day of the death is not known."""
+    """Whether a guarantee assumes that a dead life outlived its deferment. The day of death is unknown."""
     was_deferred = ((p.deferment_years > 0) & given(p.start_date)) | (
         given(p.start_age) & absent(p.start_date)
     )

@@ -23,16 +23,16 @@ class Contracts(Protocol):
     lives: Lives
 
     def faults(self) -> Iterator[Fault]:
-        """Those of the contracts, in the order of the policies."""
+        """The faults of the contracts, without those of their lives, in the order of the policies."""
 
     def warnings(self) -> list[tuple[Notice, BoolArray]]:
-        """Each, with the policies that have it."""
+        """Each warning, with the policies that have it."""
 
     def legs(self, market: Market) -> Legs:
-        """Only for contracts without faults."""
+        """The legs of the contracts, which must have no faults."""
 
 
 def faults_of(contracts: Contracts) -> tuple[Iterator[Fault], Iterator[Fault]]:
-    """Those of the lives and those of the contracts, each in the order of the policies."""
+    """The faults of the lives and those of the contracts, each in the order of the policies."""
     of_lives = (Fault(policy, refusal, side) for policy, side, refusal in contracts.lives.refusals())
     return of_lives, contracts.faults()

@@ -37,11 +37,11 @@ class Cause(NamedTuple):
 
 
 class Values(NamedTuple):
-    """By row. A number is NaN where the row has a cause, and where its value is null."""
+    """An expression's value in each row. A number is NaN where the row has a cause, or its value is null."""
 
     numbers: FloatArray
     causes: IntArray
-    """0 for none. That of a blank cell is negative."""
+    """The number of each row's `Cause`, or 0 for none. That of a blank cell is negative."""
 
 
 class Cells:
@@ -53,7 +53,8 @@ class Cells:
         self._columns: dict[Cell, tuple[Values, IntArray]] = {}
 
     def add(self, cell: Cell, values: Any, codes: IntArray, errors: Mapping[int, str] | None = None) -> None:
-        """A blank is None or NaN. `errors` are of the values that could not be read, by their code."""
+        """Adds a column, as its distinct `values` and a code for each row. A blank is None or NaN. `errors`
+        are of the values that could not be read, by their code."""
         if cell.type not in NUMERIC:
             values = [None if value is None else self.words(value) for value in values]
         numbers = np.asarray(values, float)
@@ -93,7 +94,7 @@ def each_distinct(numbers: FloatArray, function: Callable[[float], float]) -> Fl
 
 
 def _first_cause(one: IntArray, other: IntArray) -> IntArray:
-    """A fault goes before a blank."""
+    """The cause to report in each row, of two. A fault goes before a blank, and else `one` before `other`."""
     return np.where((other > 0) | (one == 0), np.where(one > 0, one, other), one)
 
 

@@ -19,7 +19,7 @@ Type = Literal["number", "date", "flag", "sex", "text", "key"]
 
 @dataclass(frozen=True)
 class Constant:
-    """A date is its number, and a flag 0 or 1. None leaves a field as if it were not given."""
+    """A fixed value. A date is its number, and a flag 0 or 1. None leaves a field as if it were not given."""
 
     value: float | str | None
     type: Type
@@ -70,7 +70,7 @@ def folded(text: str) -> str:
 
 
 def constant(value: object, wanted: Type) -> Constant:
-    """From a value in JSON. Raises ValueError, with the remedy."""
+    """Reads a value from JSON as a constant of the `wanted` type. Raises ValueError, with the remedy."""
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if value is None:
         return Constant(None, wanted)
@@ -107,7 +107,7 @@ def parse(formula: str, wanted: Type) -> Expression:
 
 
 class _Parser:
-    """Its trees take every cell and constant for text, until they are typed."""
+    """Parses a formula into a tree. That takes every cell for text, until `_typed` gives it its type."""
 
     def __init__(self, formula: str) -> None:
         self._tokens = [
@@ -193,7 +193,8 @@ def _typed(tree: Expression, wanted: Type) -> Expression:
 
 
 def cells_in(expression: Expression, *, keys: bool = True) -> Iterator[Cell]:
-    """Without `keys`, those that only choose a lookup's result are left out."""
+    """The cells that an expression reads. Without `keys`, those that only choose a lookup's result are left
+    out."""
     if isinstance(expression, Cell):
         yield expression
     elif isinstance(expression, Operation):
@@ -205,7 +206,7 @@ def cells_in(expression: Expression, *, keys: bool = True) -> Iterator[Cell]:
 
 
 def without_blanks(expression: Expression, filler: float = 0.0) -> Expression:
-    """The same number, where a blank cell counts as 0, or as 1 in a divisor."""
+    """The expression, rewritten so that a blank cell counts as 0, or as 1 in a divisor."""
     if isinstance(expression, Cell):
         return Operation("IFBLANK", (expression, Constant(filler, "number")))
     if isinstance(expression, Lookup):
@@ -223,7 +224,7 @@ def without_blanks(expression: Expression, filler: float = 0.0) -> Expression:
 
 
 def outcomes(expression: Expression) -> Iterator[Expression]:
-    """The constants and formulas that it may come to."""
+    """The constants and formulas that an expression may come to, through any lookups."""
     if isinstance(expression, Lookup):
         for result in filter(None, (*expression.results, expression.otherwise)):
             yield from outcomes(result)

@@ -39,6 +39,7 @@ def since_years(years: float, frequency: int, in_arrears: bool) -> Standing:
 
 @in_place
 def _standing(periods: int, to_next: float, due_today: bool, frequency: int, in_arrears: bool) -> Standing:
-    """A payment due today is still to come in advance, and has been made in arrears, as for a new policy."""
+    """The standing after so many whole periods. A payment due today is still to come in advance, and has been
+    made in arrears, as for a new policy."""
     paid = periods + (not in_arrears and not due_today)
     return periods, paid, in_arrears / frequency if due_today else to_next

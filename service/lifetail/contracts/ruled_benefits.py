@@ -37,7 +37,8 @@ def word_code(name: str, text: str) -> float:
 
 
 class RuledBenefits:
-    """`index_place` gives the place, from 1, that the market has for an index's name."""
+    """Makes records of benefits from a scheme's rules. `index_place` gives the place, from 1, that the market
+    has for an index's name."""
 
     def __init__(self, rules: Rules, index_place: Callable[[str], int]) -> None:
         self._rules, self._index_place = rules, index_place
@@ -61,7 +62,7 @@ class RuledBenefits:
                 self._write(self._growth, np.array([row]), phase, nobody, one_row, shared=True)
 
     def following(self, index_place: Callable[[str], int]) -> Self:
-        """The same, for a market with other indices."""
+        """A copy for a market with other indices, whose places `index_place` gives."""
         other = copy(self)
         other._index_place = index_place
         return other
@@ -114,7 +115,7 @@ class RuledBenefits:
         *,
         shared: bool,
     ) -> None:
-        """The fields that all members share, or else the others, into the `target` rows."""
+        """Writes into the `target` rows the fields that all members share, or without `shared` the others."""
         for name, rule in fields.items():
             if shared != (isinstance(rule.expression, Constant) and name != "index"):
                 continue
@@ -150,7 +151,7 @@ def _unstated(count: int, kind: np.dtype[Any]) -> Struct:
 
 
 def _copies(records: Struct, places: IntArray) -> Struct:
-    """As bytes, since NumPy copies records field by field."""
+    """Copies the records at `places`. It does so as bytes, since NumPy copies records field by field."""
     return (
         records.view(np.uint8).reshape(len(records), records.itemsize)[places].reshape(-1).view(records.dtype)
     )

@@ -27,14 +27,16 @@ _OPPOSITE = {"male": "female", "female": "male"}
 
 class Members(NamedTuple):
     columns: dict[str, FloatArray]
-    """Under the names of a policy's fields. Text is its number among the cells' words, and NaN is none."""
+    """The members' values, under the names of a policy's fields. Text is its number among the cells' words,
+    and NaN is none."""
     benefits: Benefits
 
 
 def members_of(
     rules: Rules, ruled: RuledBenefits, cells: Cells, rows: IntArray, groups: IntArray, report: Report
 ) -> Members:
-    """Nothing is needed of a row without benefits, or of a second life on which none rests."""
+    """The lives and benefits that the rules give to these rows. Nothing is needed of a row without benefits,
+    or of a second life on which none rests."""
     benefits = ruled.of(cells, rows, groups, report)
     policies, when, count = benefits.rows["policy"], benefits.rows["when"], len(rows)
     by_second = (benefits.rows["start_by"] == SECOND_AGE) | (benefits.rows["end_by"] == SECOND_AGE)

@@ -25,10 +25,10 @@ class Allowed(NamedTuple):
     whole: bool = False
     choices: tuple[Any, ...] = ()
     wording: str = ""
-    """To follow `give`."""
+    """The allowed values in words, to follow "Give" in a refusal."""
 
     def refuses(self, numbers: Any) -> Any:
-        """Takes a number, or an array of them. NaN is not refused."""
+        """Whether a number, or each in an array, is not allowed. NaN is not refused."""
         outside = (numbers < self.low) | (numbers > self.high) | (self.whole & (numbers % 1 > 0))
         return outside | (~np.isin(numbers, self.choices) & (numbers == numbers)) if self.choices else outside
 
@@ -42,7 +42,7 @@ class Rule(NamedTuple):
 
 
 Fields = Mapping[str, Rule]
-"""By name. One within an object has a name such as start.age."""
+"""The rule of each field, by its name. A field within an object has a name such as start.age."""
 
 
 class BenefitRule(NamedTuple):
@@ -59,7 +59,7 @@ class BenefitRule(NamedTuple):
 class Group(NamedTuple):
     name: str
     where: tuple[Expression, ...]
-    """Each is 1 for a row that it takes, and else 0."""
+    """The conditions for a row to be in the group. Each is 1 for a row that it takes, and else 0."""
     fields: Fields
     """The fields of its members: their own, and those of `life` and `second_life`."""
     benefits: tuple[BenefitRule, ...]
@@ -108,7 +108,7 @@ Report = Callable[[IntArray, Cause], None]
 
 
 class Reading:
-    """The fields of some rows of one group. A row's fault is reported only where the field is needed."""
+    """Reads the fields of some rows of one group. A fault is reported only where its field is needed."""
 
     def __init__(self, cells: Cells, rows: IntArray, report: Report | None = None) -> None:
         self.cells, self.rows, self._report = cells, rows, report
@@ -119,7 +119,8 @@ class Reading:
             self._report(self.rows[rows], Cause(column, detail))
 
     def numbers(self, rule: Rule, needed: BoolArray, *, may_be_blank: bool = False) -> FloatArray:
-        """NaN for a null, a blank and a fault. Text is its number among the cells' words."""
+        """A rule's value in each row: NaN for a null, a blank or a fault. Text is its number among the cells'
+        words."""
         numbers, causes = self._evaluate(rule.expression)
         if not self._report or isinstance(rule.expression, Constant):
             return numbers

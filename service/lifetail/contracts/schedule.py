@@ -31,7 +31,7 @@ TERMS = {
     "overlap": bool,
     "while_both_live": bool,
 }
-"""Those that are held as they are given, with NaN for none."""
+"""The terms that a policy's record holds as they are given, with NaN for none."""
 _RESTATED = {
     "in_arrears": bool,
     "start_date": float,
@@ -55,7 +55,7 @@ _SCHEDULE = {
 }
 POLICY = np.dtype([*TERMS.items(), *_RESTATED.items(), *_SCHEDULE.items()], align=True)
 UNSCHEDULED = (0,) * len(_SCHEDULE)
-"""Follows the other fields of a policy that is written as a tuple."""
+"""Zeros for the schedule, to follow the other fields of a policy that is written as a tuple."""
 
 
 class ScheduleFault(IntEnum):
@@ -68,7 +68,8 @@ class ScheduleFault(IntEnum):
 
 @compiled
 def fill_schedules(policies: Struct, lives: Struct, today: float) -> None:
-    """`lives` are placed, as (policies, 2). `today` is NaN without a valuation date."""
+    """Fills in when each policy next pays, and how many payments are made, left and guaranteed. `lives` are
+    placed, as (policies, 2). `today` is NaN without a valuation date."""
     for index in range(len(policies)):
         policy = policies[index]
         policy.paid, policy.since_rise, policy.fault = 0, 0, ScheduleFault.NONE.value
@@ -85,7 +86,7 @@ def fill_schedules(policies: Struct, lives: Struct, today: float) -> None:
 
 @in_place
 def _from_start(policy: Struct, start_date: float, today: float) -> None:
-    """By the calendar, with the deferment counted from `start_date`."""
+    """Schedules a policy whose deferment counts from `start_date`, or from today if that is NaN."""
     deferment, step = round(policy.deferment_years * 12), 12 // policy.frequency
     if np.isnan(start_date):
         _deferred(policy, policy.deferment_years)
@@ -104,7 +105,7 @@ def _from_start(policy: Struct, start_date: float, today: float) -> None:
 
 @in_place
 def _from_birthday(policy: Struct, today: float) -> None:
-    """The deferment ends at `start_age`, or at a `start_date` that is later."""
+    """Schedules a policy whose deferment ends at `start_age`, or at a `start_date` that is later."""
     months, by_date = round(policy.start_age * 12), not np.isnan(policy.date_of_birth + today)
     since = (years_between(policy.date_of_birth, today) if by_date else policy.age) - policy.start_age
     if not np.isnan(policy.start_date) and (

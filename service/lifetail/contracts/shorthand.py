@@ -20,7 +20,8 @@ ANNUITY, PROTECTION, EXPENSE = range(3)
 
 
 class FlatContracts:
-    """`POLICY` records, whose schedules it fills in. `checked` ones are known to pass `OF_TERMS`."""
+    """Contracts in flat terms, as `POLICY` records whose schedules it fills in. `checked` ones are known to
+    pass `OF_TERMS`."""
 
     def __init__(self, policies: Struct, lives: Lives, *, checked: bool = False) -> None:
         self.policies, self.lives = policies, lives
@@ -41,7 +42,8 @@ class FlatContracts:
 
 @compiled
 def _fill_legs(policies: Struct, legs: Struct, phases: Struct, expense_inflation: float) -> int:
-    """Gives their count. No policy has both a guarantee and protection, so none has over three."""
+    """Writes the legs of every policy, and gives their count. No policy has both a guarantee and protection,
+    so none has over three."""
     count = phase = 0
     for row, policy in enumerate(policies):
         reversion = policy.reversion if policy.reversion > 0 else 0.0
@@ -73,7 +75,8 @@ def _fill_legs(policies: Struct, legs: Struct, phases: Struct, expense_inflation
 
 @in_place
 def pay_pension(leg: Struct, phases: Struct, policy: Struct) -> None:
-    """It is revalued to the deferment's end, and rises on each anniversary of that."""
+    """Makes a leg pay the policy's annuity, which is revalued to the deferment's end and rises on each
+    anniversary of that."""
     _pay_as_scheduled(leg, policy, policy.annual_amount)
     if policy.revaluation:
         leg.amount *= (1 + policy.revaluation) ** policy.start
