@@ -26,7 +26,7 @@ _LOOPBACK = re.compile(rb"(?:localhost|127(?:\.\d{1,3}){3}|\[::1\])(:\d{1,5})?",
 
 
 async def admit(watch: Watch, path: str, headers: Headers) -> Key | None:
-    """The request's key. None for health and docs, and while no key has ever been made."""
+    """Admits or refuses a request, and gives its key: None for health and docs, and until a key is made."""
     key = None
     if path not in _PUBLIC and not path.startswith(f"{DOCS_ASSETS}/"):
         key = await _identify(watch, headers)
@@ -46,7 +46,7 @@ def needs(right: Right) -> Callable[[Endpoint], Endpoint]:
 
 
 class GuardedRoute(APIRoute):
-    """Checks the key's scope before the query or the body is read."""
+    """A route that checks the key's scope before the query or the body is read."""
 
     @property
     def right(self) -> Right:
@@ -75,7 +75,7 @@ def is_screened(request: Request) -> bool:
 
 
 def shown(request: Request, record: Record) -> Record:
-    """As the request's key may see it. This may read the database."""
+    """A resource as the request's key may see it. This may read the database."""
     return screened(node_of(request).library, record) if is_screened(request) else record
 
 
@@ -96,7 +96,8 @@ async def _identify(watch: Watch, headers: Headers) -> Key | None:
 
 
 def _require_local(headers: Headers) -> None:
-    """Any web page can make a browser call loopback, under its own Origin or by pointing its name there."""
+    """Refuses a request whose Host or Origin is not this machine. Any web page can make a browser call
+    loopback, under its own Origin or by pointing its name there."""
     remedy = "Without keys, Lifetail serves only this machine. Call it as localhost, or make a key."
     if not (host := _LOOPBACK.fullmatch(headers.get(b"host", b""))):
         raise Forbidden("foreign_host", f"The Host header is not a loopback name. {remedy}")

@@ -16,12 +16,13 @@ _FIRST = ("id", "title", "status", "warnings", "draft_warnings", "links")
 
 
 def in_reading_order(content: Mapping[str, Any]) -> dict[str, Any]:
-    """Warnings and links come first, where no long array hides them."""
+    """The content with its id, title, status, warnings and links first, where no long array hides them."""
     return {**{name: content[name] for name in _FIRST if name in content}, **content}
 
 
 def encode(content: Any) -> bytes:
-    """A value that does not exist is None by now, so a number that is not finite is a fault of ours."""
+    """Encodes content as JSON, and raises on a number that is not finite. A value that does not exist is None
+    by now, so such a number is a fault of ours."""
     encoded = to_json(content)
     # A user's text may hold these words too, which only parsing tells.
     if b"NaN" in encoded or b"Infinity" in encoded:
@@ -34,7 +35,7 @@ def answer(content: Any, status: int = 200, headers: dict[str, str] | None = Non
 
 
 def answer_from_file(file: IO[bytes], media_type: str, headers: dict[str, str] | None = None) -> Response:
-    """The caller may close and remove the file as soon as this returns."""
+    """A response with the file's content. The caller may close and remove the file once this returns."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     if size <= HELD_IN_MEMORY:

@@ -32,7 +32,7 @@ _DESCRIPTION = (
 
 
 def create_app() -> FastAPI:
-    """Whoever serves it sets `app.state.node`."""
+    """Builds the application with all its routes. Whoever serves it sets `app.state.node`."""
     app: FastAPI = FastAPIOffline(
         title="Lifetail",
         version=VERSION,

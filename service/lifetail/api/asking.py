@@ -41,7 +41,7 @@ class Asking:
     """Whether the key may not read about persons, whom the warnings of a basis may quote."""
 
     def content(self, library: Library, body: bytes) -> Any:
-        """What tells one request from another."""
+        """The request as plain data, which tells a retry from another request."""
         model = ProductQuoteRequest if self.product_id else QuoteRequest
         stated = parse_json(body, model, library.settings).model_dump(mode="json", exclude_unset=True)
         return [self.product_id, stated] if self.product_id else stated

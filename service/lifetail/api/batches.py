@@ -98,7 +98,7 @@ def _pieces(library: Library, parsed: _Parsed, resolve: Resolver | None, asking:
 
 
 def _write_for_a_turn(pieces: Iterator[bytes], file: IO[bytes]) -> bool:
-    """Whether any pieces may be left."""
+    """Writes pieces of the answer until the turn is over, and says whether any may be left."""
     deadline = monotonic() + _TURN_SECONDS
     for piece in pieces:
         file.write(piece)
@@ -108,7 +108,8 @@ def _write_for_a_turn(pieces: Iterator[bytes], file: IO[bytes]) -> bool:
 
 
 async def _answer(node: Node, body: bytes, asking: Asking) -> Response:
-    """The whole answer is written before any is sent, so that a failure on the way still gets its status."""
+    """Prices a batch in turns. The whole answer is written before any is sent, so that a failure on the way
+    still gets its status."""
     run = asyncio.get_running_loop().run_in_executor
     if len(body) > _PARSED_HERE:
         parsed = await node.children.run(work_to_read([body]), _parse, body)

@@ -21,7 +21,8 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def _limited(request: Request, settings: Settings, name: str, what: str) -> Request:
-    """Refuses at once by the declared length, and else as soon as the body passes the limit."""
+    """The request with its body held to the size limit `name`. It is refused at once by its declared length,
+    and else as soon as the body passes the limit."""
     size = 0
 
     async def receive() -> Message:
@@ -69,7 +70,7 @@ def is_form(request: Request) -> bool:
 
 
 class _WholeForm(MultiPartParser):
-    """Starlette's parser drops the last part of a form that is not closed, and says nothing."""
+    """A parser that refuses a form that is not closed. Starlette's silently drops the last part."""
 
     _closed = False
 
@@ -88,7 +89,7 @@ class _WholeForm(MultiPartParser):
 
 
 async def read_form(request: Request, parts: list[str], settings: Settings) -> tuple[dict[str, str], Files]:
-    """Fields and files. Empty ones, which browsers send for inputs left alone, count as absent."""
+    """Reads a form's fields and files. Empty ones, which browsers send for inputs left alone, are dropped."""
     fields: dict[str, str] = {}
     files: Files = {}
     request = _limited(request, settings, "max_upload_mb", "an upload's size in MiB")

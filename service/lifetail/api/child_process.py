@@ -30,7 +30,8 @@ class ProcessDied(Exception):
 
 
 class ChildProcess:
-    """The process imports the modules in `preload` as it starts, so that its first task need not wait."""
+    """A process that performs one task at a time. It imports the modules in `preload` as it starts, so that
+    its first task need not wait."""
 
     def __init__(self, settings: Settings, preload: Sequence[str]) -> None:
         context, self._begun = multiprocessing.get_context("spawn"), False
@@ -45,7 +46,8 @@ class ChildProcess:
         return self._process.is_alive()
 
     def require_begun(self) -> None:
-        """A process that cannot run dies at once. To wait for all its imports would slow every start."""
+        """Raises if the process died at once, as one that cannot run does. To wait for all its imports would
+        slow every start."""
         self._process.join(_DEAD_WITHIN)
         if not self.alive:
             raise cannot_start(_WHAT)
@@ -90,8 +92,8 @@ def _serve(pipe: Connection, settings: Settings, parent: int, preload: Sequence[
 def _outcome(
     library: Library, folder: str, task: Callable[..., Any], arguments: Sequence[Any]
 ) -> tuple[Any, Exception | None]:
-    """The result or the error. An exception loses its cause and its traceback on the way to the parent, so
-    they are read here."""
+    """Runs a task, and gives its result or its error. An exception loses its cause and its traceback on the
+    way to the parent, so they are read here."""
     tempfile.tempdir = folder
     try:
         return task(library, *arguments), None

@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class Work(Enum):
-    """Each kind has a queue of its own, and never waits for another kind."""
+    """The kinds of work for child processes. Each has its own queue, and never waits for another kind."""
 
     SMALL_UPLOAD = auto()
     LARGE_UPLOAD = auto()
@@ -40,7 +40,8 @@ def work_to_read(contents: Iterable[bytes]) -> Work:
 
 
 class ChildProcesses:
-    """One process starts at once, and others as they are needed. Each imports the modules in `preload`."""
+    """A pool of child processes. One starts at once, and others as they are needed. Each imports the modules
+    in `preload`."""
 
     def __init__(self, settings: Settings, preload: Sequence[str]) -> None:
         self._settings, self._preload = settings, preload
@@ -81,7 +82,8 @@ class ChildProcesses:
         )
 
     def _take(self, work: Work) -> ChildProcess:
-        """A process takes seconds to start, so long work leaves the one last used to short work."""
+        """An idle process for this work, or else a new one. A process takes seconds to start, so long work
+        leaves the one last used to short work."""
         self._idle = [process for process in self._idle if process.alive]
         if work in _LONG and len(self._idle) > 1:
             return self._idle.pop(0)

@@ -45,7 +45,7 @@ _FEW_ROWS, _FEW_SLOW_ROWS = 30_000, 3_000
 
 
 class Download(NamedTuple):
-    """`name` is made of ids and fixed words, never of a user's text."""
+    """What a download's headers need. `name` is made of ids and fixed words, never of a user's text."""
 
     format: str
     name: str
@@ -63,8 +63,8 @@ class Download(NamedTuple):
 
 
 async def download(request: Request, work: Work, task: Callable[..., Download], *arguments: Any) -> Response:
-    """`task(library, file, *arguments)` writes the answer to a file in a child process, so that no process
-    holds it whole."""
+    """Answers with the file that `task(library, file, *arguments)` writes in a child process, so that no
+    process holds it whole."""
     with NamedTemporaryFile(prefix="lifetail-") as file:
         writing = node_of(request).children.run(
             work, _write, Path(file.name), is_screened(request), task, *arguments
@@ -90,7 +90,7 @@ def _write(
 
 
 def work_to_write(record: Record, view: View, query: Schema) -> Work:
-    """Goes by the rows that the resource has. A chart or a report is small, however many there are."""
+    """Whether a download is small or large work, by its rows. A chart or a report is always small."""
     form = getattr(query, "format", "json")
     if not view.response and form != "xlsx":
         return Work.SMALL_DOWNLOAD
@@ -108,13 +108,13 @@ def row_model(model: type[BaseModel], table: str) -> type[BaseModel] | None:
 
 
 def _holds_objects(model: type[BaseModel], table: str) -> bool:
-    """Rows whose columns the request chooses have no model."""
+    """Whether a result's list holds plain objects. Rows whose columns the request chooses have no model."""
     return get_origin(get_args(model.model_fields[table].annotation)[0]) is dict
 
 
 def _is_table(model: type[BaseModel], name: str) -> bool:
-    """Objects that have rows of their own, as the groups of rules have benefits, fit no one set of
-    columns."""
+    """Whether a list in a result can be written as a table. Objects that have rows of their own, as the
+    groups of rules have benefits, fit no one set of columns."""
     if not (row := row_model(model, name)):
         return _holds_objects(model, name)
     return not any(
@@ -154,8 +154,9 @@ def export_result(
 def _at_one_revision(
     library: Library, view: View, record: Record, query: Schema
 ) -> tuple[Record, Mapping[str, Any] | bytes]:
-    """A view opens resources one after another. An erasure in between would pair old rows with new values, so
-    whatever came of that reading, an error included, is dropped and the view is read again."""
+    """Reads a view, and gives the record that it was read at with its content. A view opens resources one
+    after another. An erasure in between would pair old rows with new values, so whatever came of that
+    reading, an error included, is dropped and the view is read again."""
 
     def newer() -> Record | None:
         now = library.record(record.id, record.kind, with_result=False)
@@ -188,7 +189,7 @@ def read_view(library: Library, file: IO[bytes], view: View, record: Record, que
 
 
 def _write_json(file: IO[bytes], content: Mapping[str, Any]) -> None:
-    """A row at a time, since a page of wide rows can be very large."""
+    """Writes a view as JSON, a row at a time, since a page of wide rows can be very large."""
     file.write(b"{")
     for position, (name, value) in enumerate(in_reading_order(content).items()):
         file.write(b"%b%b:" % (b"," if position else b"", encode(name)))
@@ -219,7 +220,7 @@ def _rows(
 def write_rows(
     file: IO[bytes], form: str, rows: Any, model: type[BaseModel] | None, about: Iterable[tuple[str, Any]]
 ) -> None:
-    """`about` is the provenance, for which a CSV has no place."""
+    """Writes rows as CSV, Parquet or a workbook. `about` is the provenance, for which a CSV has no place."""
     first = next(rows := iter(rows), None)
     columns = list(_spread(first) if first else _always_there(model) if model else ())
     rows = map(_spread, chain([first] if first else [], rows))
@@ -234,7 +235,7 @@ def _always_there(model: type[BaseModel]) -> list[str]:
 
 
 def _spread(row: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A list in a row, such as kappa, becomes the columns kappa_1, kappa_2 and so on."""
+    """The row with each list in it, such as kappa, spread over the columns kappa_1, kappa_2 and so on."""
     if list not in map(type, row.values()):
         return row
     flat: dict[str, Any] = {}

@@ -15,8 +15,8 @@ log = structlog.get_logger()
 
 
 def record_export(request: Request, exported: Sequence[Record]) -> None:
-    """A database that is full, locked or read-only must not keep data from its owner, so the log stands
-    in."""
+    """Stores an `exported` event for each resource, or logs it if that fails. A database that is full, locked
+    or read-only must not keep data from its owner."""
     try:
         with node_of(request).library.engine.begin() as connection:
             connection.execute(text("SET LOCAL lock_timeout = '2s'"))

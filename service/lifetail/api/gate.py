@@ -69,7 +69,8 @@ class Gate:
 
 
 def _account(node: Node, method: str, scope: Scope, head: Message, request_id: str, seconds: float) -> None:
-    """The route's template stands in for the path and the query, which are the caller's text."""
+    """Counts and logs a request. The route's template stands in for the path and the query, which are the
+    caller's text."""
     method = method if method in _METHODS else "other"
     route, status, key = getattr(scope.get("route"), "path", "other"), head.get("status", 0), scope.get("key")
     node.metrics.count(method, route, status, seconds)

@@ -38,7 +38,7 @@ Name = Annotated[str, Field(pattern=_NAME, max_length=63)]
 _NameInPath = Annotated[str, Path(description="The label's name.", examples=["sample-mortality"])]
 _EntryId = Annotated[str, Path(description="The entry's id.", examples=[_EXAMPLE])]
 _PLACE = "position_when_posted"
-"""An approval moves an entry, and its history keeps the order of posting by this."""
+"""The field that keeps an entry's place in the order of posting, since an approval moves the entry."""
 
 
 class LabelRequest(Schema):

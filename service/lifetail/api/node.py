@@ -19,7 +19,8 @@ T = TypeVar("T")
 
 
 class Node:
-    """`preload` names the modules whose tasks will run in child processes."""
+    """The library, threads and child processes of one API process. `preload` names the modules whose tasks
+    will run in those children."""
 
     def __init__(self, settings: Settings, preload: Sequence[str] = ()) -> None:
         self.settings = settings
@@ -35,8 +36,8 @@ class Node:
         self.batches = ThreadPoolExecutor(1)
 
     async def digest(self, task: Callable[..., T], body: bytes, *arguments: Any) -> T:
-        """`task(library, body, *arguments)`: in a thread for a small body, and in a child process for a large
-        one."""
+        """Runs `task(library, body, *arguments)`: in a thread for a small body, and in a child process for a
+        large one."""
         if len(body) > SMALL_BODY:
             return await self.children.run(work_to_read([body]), task, body, *arguments)
         return await run_in_threadpool(task, self.library, body, *arguments)

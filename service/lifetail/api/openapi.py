@@ -27,7 +27,7 @@ def _reference(model: type[BaseModel]) -> dict[str, str]:
 
 
 def json_body(app: FastAPI, model: type[BaseModel], named: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """Swagger UI offers the `named` examples, or else the model's own."""
+    """The OpenAPI entry of a JSON body. Swagger UI offers the `named` examples, or else the model's own."""
     app.state.bodies.append(model)
     content: dict[str, Any] = {"schema": _reference(model)}
     if named:
@@ -56,7 +56,8 @@ def upload_body(app: FastAPI, upload: Upload) -> dict[str, Any]:
 
 
 def _form_field(field: dict[str, Any]) -> dict[str, Any]:
-    """A form has no null. The empty example keeps Swagger UI from filling the field with "string" or 0."""
+    """A field's schema as a form takes it, with no null. The empty example keeps Swagger UI from filling the
+    field with "string" or 0."""
     plain = {name: value for name, value in field.items() if name != "anyOf" and value is not None}
     return {**field.get("anyOf", [{}])[0], **plain, **({} if "default" in plain else {"example": ""})}
 
@@ -87,7 +88,7 @@ def _state_scopes(paths: Mapping[str, Any], app: FastAPI) -> None:
 
 
 def _state_examples(operation: Mapping[str, Any]) -> None:
-    """Swagger UI fills a box from the parameter's example, and ignores those of its schema."""
+    """Gives each parameter its schema's first example, since Swagger UI ignores those of the schema."""
     for parameter in operation.get("parameters", ()):
         if examples := parameter["schema"].get("examples"):
             parameter["example"] = examples[0]

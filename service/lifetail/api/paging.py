@@ -29,7 +29,7 @@ def find_page(
     with_result: list[str],
     reference: str | None = None,
 ) -> tuple[list[Record], str | None]:
-    """The page, and the cursor of the next."""
+    """One page of the resources of these kinds, and the cursor of the next."""
     before = int(query.cursor) if query.cursor else None
     with library.engine.connect() as connection:
         found = records.page(

@@ -116,7 +116,7 @@ def _query_model(route: Any) -> type[BaseModel]:
 
 
 def refusal_for(error: Exception, route: Any = None) -> LifetailError | None:
-    """None for a fault of our own."""
+    """The refusal that answers an exception. None for a fault of our own."""
     if isinstance(error, RequestValidationError):
         return refusal_of(
             [{**fault, "loc": fault["loc"][1:]} for fault in error.errors()], _query_model(route)
@@ -138,6 +138,6 @@ async def _handle(request: Request, error: Exception) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    """In place of FastAPI's own answers. What is not about routing goes on to the gate."""
+    """Replaces FastAPI's own answers to errors. What is not about routing goes on to the gate."""
     for kind in (RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _handle)

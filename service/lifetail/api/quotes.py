@@ -66,8 +66,8 @@ class QuoteQuery(RowsQuery):
 
 
 def opener(library: Library, *, trusting: bool = False) -> Opener:
-    """Asks the database once whether each id exists, or if `trusting` only for those that are not open. It
-    keeps nothing alive that the library has dropped."""
+    """A function that opens stored resources for quotes. It asks the database once whether each id exists, or
+    if `trusting` only for those that are not open. It keeps nothing alive that the library has dropped."""
     asked = set()
 
     def open_stored(resource_id: str, *kinds: Stored[Any], field: str) -> Any:
@@ -99,7 +99,7 @@ async def _in_turn(
 
 
 async def answer_quote(request: Request, asking: Asking) -> Response:
-    """A warm quote is answered on the event loop: a thread would cost more than the sum itself."""
+    """Answers one quote in JSON. A warm one stays on the event loop: a thread costs more than the sum."""
     node = node_of(request)
     if len(body := await read_json(request, node.settings)) <= SMALL_BODY:
         with suppress(NotCached):

@@ -56,7 +56,7 @@ def _whole(library: Library, record: Record) -> dict[str, Any]:
 
 
 def _packed(flows: list[Mapping[str, Any]] | None) -> bytes | None:
-    """Cash flows are kept apart, so that a list need not read them."""
+    """Packs a quote's cash flows as arrays. They are kept apart, so that a list need not read them."""
     if flows is None:
         return None
     return records.pack(

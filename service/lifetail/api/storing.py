@@ -35,7 +35,7 @@ def _digest(*parts: Any) -> str:
 
 
 def key_name(request: Request) -> str | None:
-    """None while the service has no keys."""
+    """The name of the request's key. None while the service has no keys."""
     return key.name if (key := request.scope["key"]) else None
 
 
@@ -49,7 +49,8 @@ class Caller:
         return cls(request.scope["key"], idempotency_key)
 
     def ticket(self, kind: str, content: Callable[[], Any]) -> Ticket | None:
-        """`content` is the body as plain data, so that its spacing, order and form boundary do not count."""
+        """The ticket by which a retry is known, or None without an Idempotency-Key. `content` gives the body
+        as plain data, so that its spacing, order and form boundary do not count."""
         if self.idempotency_key is None:
             return None
         return Ticket(_digest(self.key and self.key.id, self.idempotency_key), _digest(kind, content()))
@@ -60,7 +61,7 @@ class Caller:
         return records.fetch(connection, found, kind) if found else None
 
     def store(self, connection: Connection, draft: Draft, ticket: Ticket | None) -> Record:
-        """An earlier request's resource, if there is one, and else the draft's."""
+        """Stores the draft and gives its record, or gives what an earlier request with this ticket made."""
         if earlier := self.earlier(connection, draft.kind, ticket):
             return earlier
         signed = replace(draft, created_by={"id": self.key.id, "name": self.key.name} if self.key else None)

@@ -33,7 +33,7 @@ ABOUT = {kind.collection: kind.about for kind in KINDS.values()} | {
 
 
 def tags(paths: Mapping[str, Any]) -> list[dict[str, str]]:
-    """Those that the document's `paths` use: the main path, and then the rest as they are registered."""
+    """The tags that the document's `paths` use: the main path, and then the rest as they are registered."""
     used = {tag for path in paths.values() for operation in path.values() for tag in operation["tags"]}
     return [
         {"name": name, "description": ABOUT[name]}

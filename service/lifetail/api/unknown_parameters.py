@@ -10,7 +10,7 @@ _MOST_NAMED, _LONGEST_NAME = 5, 40
 
 
 def unknown_parameters(request: Request, known: Collection[str]) -> list[Notice]:
-    """The warning holds no values, which may be a policyholder's data."""
+    """Warns of query parameters that are not `known`. It quotes no values, which may be a person's data."""
     if not (unknown := [name for name in request.query_params if name not in known]):
         return []
     names = ", ".join(ascii(name[:_LONGEST_NAME]) for name in unknown[:_MOST_NAMED])

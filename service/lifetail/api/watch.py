@@ -21,7 +21,8 @@ _PATIENCE = 1.0
 
 
 class Watch:
-    """`keys` are those in use, by digest. `closed` is set for good once any key has been made."""
+    """Keeps this process's keys, labels and open resources in step with the database. `keys` are those in
+    use, by digest. `closed` is set for good once any key has been made."""
 
     def __init__(self, library: Library) -> None:
         self.keys: dict[str, Key] = {}
@@ -36,7 +37,7 @@ class Watch:
 
     @property
     def current(self) -> bool:
-        """False while the database is away. A key may then have been revoked, or a basis deleted."""
+        """Whether the database was seen lately. If not, a key may have been revoked, or a basis deleted."""
         return monotonic() < self._trusted_until
 
     async def look_again(self) -> None:
