@@ -35,7 +35,8 @@ def _readiness_fault(host: str, port: int) -> str | None:
 
 
 def fault() -> str | None:
-    """A server must be ready. A worker alone has no port, and need only be running."""
+    """Why the container is unhealthy, or None. A server must be ready. A worker alone has no port, and need
+    only be running."""
     if not (servers := _running("serve")):
         return None if _running("worker") else "Neither `lifetail serve` nor `lifetail worker` is running."
     for server in servers:

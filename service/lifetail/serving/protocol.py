@@ -18,8 +18,8 @@ class Protocol(HttpToolsProtocol):
         self._close_if_left_idle()
 
     def _close_if_left_idle(self) -> None:
-        """uvicorn times only the silence straight after an answer. It would wait for ever for the rest of a
-        head, or of a body that has been refused."""
+        """Starts the idle timer again, unless an answer is under way. uvicorn times only the silence straight
+        after an answer. It would wait for ever for the rest of a head, or of a body that has been refused."""
         if self.cycle is None or self.cycle.response_complete:
             self._unset_keepalive_if_required()
             self.timeout_keep_alive_task = self.loop.call_later(
@@ -27,8 +27,9 @@ class Protocol(HttpToolsProtocol):
             )
 
     def _parse(self, data: bytes) -> None:
-        """httptools skips the body of a request with an Upgrade header, and Java's HttpClient sends one by
-        default. Such a request is parsed again without it: https://github.com/Kludex/uvicorn/issues/2722."""
+        """Parses incoming bytes, and ignores any offer to upgrade. httptools skips the body of a request with
+        an Upgrade header, and Java's HttpClient sends one by default. Such a request is parsed again without
+        it: https://github.com/Kludex/uvicorn/issues/2722."""
         while True:
             try:
                 return super().data_received(data)
@@ -38,11 +39,13 @@ class Protocol(HttpToolsProtocol):
                 self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
 
     def _should_upgrade(self) -> bool:
-        """True keeps uvicorn from starting the request, and makes it call the method below."""
+        """Whether the request has an Upgrade header. True keeps uvicorn from starting the request, and makes
+        it call `handle_websocket_upgrade`."""
         return any(name == b"upgrade" for name, _ in self.headers)
 
     def handle_websocket_upgrade(self) -> None:
-        """uvicorn calls this while it handles HttpParserUpgrade, which tells where the headers end."""
+        """Raises again, for `_parse`, the HttpParserUpgrade that uvicorn is handling. It tells where the
+        headers end."""
         raise
 
     def _head_without_upgrade(self) -> bytes:
@@ -55,8 +58,8 @@ class Protocol(HttpToolsProtocol):
         return b"\r\n".join((line, *headers, b"", b""))
 
     def on_headers_complete(self) -> None:
-        """A client that sends all before it reads, as urllib does, would get a broken pipe in place of an
-        early refusal. So `Connection: close` takes effect only once the body has arrived."""
+        """Puts off `Connection: close` until the body has arrived. A client that sends all before it reads,
+        as urllib does, would else get a broken pipe in place of an early refusal."""
         earlier = self.cycle
         super().on_headers_complete()
         if self.cycle is not earlier:

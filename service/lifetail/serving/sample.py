@@ -160,7 +160,7 @@ def _curve(library: Library) -> Draft:
 
 
 def _scaled_table(library: Library) -> Draft:
-    """Its rates fall by 1.5% a year up to age 80, and not at all from 110."""
+    """The sample table with a scale: its rates fall by 1.5% a year up to age 80, and not at all from 110."""
     table = synthetic_table()
     return draft_upload(
         "table",
@@ -197,7 +197,7 @@ def _rules(library: Library) -> Draft:
 
 
 def _label(library: Library) -> Draft:
-    """Its target can never be deleted, so it is a table, which holds nothing else."""
+    """The sample label. Its target can never be deleted, so that is a table, which holds nothing else."""
     return draft_entry(library, LabelRequest.model_validate(_example_of(LabelRequest)))
 
 
@@ -208,7 +208,7 @@ def _quote(library: Library) -> Draft:
 
 
 def _annuity_rules(library: Library) -> Draft:
-    """1 a year, for a premium to multiply, with an option of half or all of it for a spouse."""
+    """Rules for 1 a year, for a premium to multiply, with an option of half or all of it for a spouse."""
     shares = {"Single": 0, "Joint 50": 0.5, "Joint 100": 1}
     group = {
         "name": "Annuitants",

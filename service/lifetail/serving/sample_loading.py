@@ -26,7 +26,7 @@ def _unloaded(library: Library, samples: Samples) -> Samples:
 
 
 def load_sample(library: Library, samples: Samples) -> None:
-    """Each once in a database's life, so that what is deleted stays deleted. It needs no worker."""
+    """Loads each sample once in a database's life, so what is deleted stays deleted. It needs no worker."""
     # The operator's limits are for callers. A low one must not keep the service from starting.
     library = copy(library)
     library.settings = Settings.model_construct()
@@ -44,7 +44,7 @@ def load_sample(library: Library, samples: Samples) -> None:
 
 
 def _load(library: Library, resource_id: str, make: Callable[[Library], Draft]) -> None:
-    """An interrupted start may have stored it already."""
+    """Stores one sample, unless an interrupted start has already, and runs it if it is an analysis."""
     draft = replace(make(library), id=resource_id)
     with library.engine.begin() as connection:
         if not records.revisions(connection, [resource_id]):

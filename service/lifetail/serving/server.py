@@ -108,7 +108,7 @@ def _require_key(engine: Engine, settings: Settings) -> None:
 
 
 def _bind(settings: Settings) -> socket.socket:
-    """Bound early so that a port in use fails at once. It listens only when all is ready."""
+    """Binds the socket early, so that a port in use fails at once. It listens only when all is ready."""
     try:
         family, kind, protocol, _, address = socket.getaddrinfo(
             settings.host, settings.port, type=socket.SOCK_STREAM

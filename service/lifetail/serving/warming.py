@@ -19,13 +19,15 @@ from lifetail.spans import Span
 
 
 def _can_write(folder: Path) -> bool:
-    """Or make it. Unlike pathlib, os.path bears a closed folder and a user without a home."""
+    """Whether this user can write in a folder, or make it. Unlike pathlib, os.path bears a closed folder and
+    a user without a home."""
     nearest = next(one for one in (folder, *folder.parents) if os.path.exists(one))  # noqa: PTH110
     return os.access(nearest, os.W_OK)
 
 
 def find_room_for_kernels(data_dir: Path) -> None:
-    """For a user who can write neither the package nor a home folder. Child processes inherit the choice."""
+    """Keeps compiled kernels in the data folder, for a user who can write neither the package nor a home
+    folder. Child processes inherit the choice."""
     beside_source = Path(__file__).parent / "__pycache__"
     home = os.path.expanduser("~")  # noqa: PTH111
     at_home = Path(os.environ.get("XDG_CACHE_HOME") or f"{home}/.cache", "numba")
@@ -34,7 +36,8 @@ def find_room_for_kernels(data_dir: Path) -> None:
 
 
 def warm_kernels() -> None:
-    """On a small basis of its own, since the sample may have been deleted."""
+    """Compiles or loads the kernels of a quote, by pricing a few on a small basis of its own, since the
+    sample may have been deleted."""
     sample = take_sample(synthetic_dataset().series("male"), Specification(Span(60, 95), Span(2005, 2019)))
     tail = PolynomialTail("polynomial").resolved(frame_of(sample, 120))
     choices = Choices(tail, 120, 20, 1, "drift", None, jump_off="fitted", graduation="none", refits=None)
@@ -64,7 +67,8 @@ def warm_kernels() -> None:
 
 
 def warm_sample(library: Library) -> None:
-    """A projection's first quote with quantiles simulates its paths, which takes longer than the price."""
+    """Prices the example quote, to cache the sample's paths. A projection's first quote with quantiles
+    simulates them, which takes longer than the price."""
     example = QuoteRequest.model_validate(QuoteRequest.model_json_schema()["examples"][0])
     with suppress(LifetailError):
         quote(example, lambda *stored, field: library.open(*stored, field=field).value)
