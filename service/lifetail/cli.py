@@ -51,7 +51,8 @@ def _has_database(settings: Settings) -> bool:
 
 
 def _existing(data_dir: Path | None) -> Settings:
-    """Settings for a command that would mislead if a mistyped folder gave it a new, empty database."""
+    """The settings of a database that must exist already. A mistyped folder would else give the command a
+    new, empty one."""
     if not _has_database(settings := _settings(data_dir=data_dir)):
         raise Unavailable(
             "no_database", f"There is no database in {settings.data_dir}. Name its folder with --data-dir."
@@ -61,7 +62,7 @@ def _existing(data_dir: Path | None) -> Settings:
 
 @contextmanager
 def _transaction(settings: Settings) -> Iterator[Connection]:
-    """On a database that has been migrated first."""
+    """Reaches the database, migrates it, and opens a transaction on it."""
     with reach_database(settings) as url:
         migrate_database(engine := connect(url))
         with engine.begin() as connection:

@@ -10,7 +10,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class _Kernel:
-    """Numba is imported on first use, so only a process that computes pays for it."""
+    """A function that Numba compiles on first use. Numba is imported only then, so only a process that
+    computes pays for it."""
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
@@ -40,21 +41,23 @@ class _Inner(_Kernel):
 
 
 def compiled(function: F) -> F:
-    """Compiled when first called. It may use the constants of its own package, and any package's kernels."""
+    """Marks a kernel, which is compiled when first called. It may use the constants of its own package, and
+    any package's kernels."""
     return cast(F, _Kernel(function))
 
 
 def compiled_in_place(function: F) -> F:
-    """A kernel that makes no array. Numba then counts no references, which in a short loop cost more than
-    the arithmetic."""
+    """Marks a kernel that makes no array. Numba then counts no references, which in a short loop cost more
+    than the arithmetic."""
     return cast(F, _Kernel(function, _nrt=False))
 
 
 def in_place(function: F) -> F:
-    """The same, for other kernels alone to call. Nothing is compiled to convert its arguments."""
+    """Marks a kernel that makes no array, and that only other kernels call. Nothing is compiled to convert
+    its arguments."""
     return cast(F, _Inner(function, _nrt=False, no_cpython_wrapper=True))
 
 
 def inlined(function: F) -> F:
-    """The same, and copied into those that call it, for the body of a loop."""
+    """Marks an `in_place` kernel that is copied into those that call it, for the body of a loop."""
     return cast(F, _Inner(function, forceinline=True, _nrt=False, no_cpython_wrapper=True))

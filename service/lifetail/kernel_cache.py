@@ -24,8 +24,8 @@ def _source(package: Path) -> bytes:
 
 @cache
 def _digest(package: Path) -> str:
-    """Of the package, and of those with kernels that it imports. This file and `compiling` count too, since
-    they set the form in which kernels are kept."""
+    """A hash of the source of a package, and of those with kernels that it imports. This file and `compiling`
+    count too, since they set the form in which kernels are kept."""
     own, here = _source(package), Path(__file__)
     imported = (_source(package.with_name(name)) for name in sorted({*_IMPORTED.findall(own.decode())}))
     sources = [here.read_bytes(), here.with_name("compiling.py").read_bytes(), own]
@@ -34,8 +34,8 @@ def _digest(package: Path) -> str:
 
 
 class _ByPackage:
-    """Numba watches only a kernel's own file, and would go on running old code of the kernels that it
-    calls."""
+    """Stamps a cached kernel with the source of its whole package. Numba watches only a kernel's own file,
+    and would go on running old code of the kernels that it calls."""
 
     _py_file: str
     _lineno: int
@@ -44,8 +44,8 @@ class _ByPackage:
         return _digest(Path(self._py_file).parent)
 
     def get_disambiguator(self) -> str:
-        """Part of a cache file's name. Numba unpickles an index before it reads the stamp, and fails on one
-        from another version that names a type which this one lacks."""
+        """The part of a cache file's name that sets versions apart. Numba unpickles an index before it reads
+        the stamp, and fails on one from another version that names a type which this one lacks."""
         return f"{self._lineno}-{self.get_source_stamp()[:12]}"
 
 
@@ -91,8 +91,8 @@ def _checked(kernel: Any) -> Any:
 
 
 def _in_turn(kernel: Any) -> Any:
-    """One process compiles a kernel, and the others wait and read its work. Locks are taken from caller to
-    callee, so they cannot form a circle."""
+    """Makes one process compile a kernel, while the others wait and read its work. Locks are taken from
+    caller to callee, so they cannot form a circle."""
     load_or_compile, lock = kernel.compile, Path(kernel.stats.cache_path, f"{kernel.__name__}.lock")
 
     def compile_in_turn(signature: Any) -> Any:
@@ -106,7 +106,8 @@ def _in_turn(kernel: Any) -> Any:
 
 
 def dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    """Where no folder can be written, each process compiles for itself."""
+    """Numba's dispatcher for a function, with its code cached on disk. Where no folder can be written, each
+    process compiles for itself."""
     locators = ",".join(f"{__name__}.{one.__name__}" for one in (Given, InTree, UserWide))
     config.CACHE_LOCATOR_CLASSES = locators  # type: ignore[attr-defined]
     try:

@@ -1,4 +1,4 @@
-"""Manners shared by Lifetail's processes."""
+"""How Lifetail's processes start, end and share the machine."""
 
 import ctypes
 import gc
@@ -40,7 +40,7 @@ def starting(what: str) -> Iterator[None]:
 
 
 def exit_with_parent(parent: int) -> None:
-    """A child must not outlive a parent that was killed outright."""
+    """Ends this process when its parent has gone, even if that was killed outright."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -51,13 +51,14 @@ def exit_with_parent(parent: int) -> None:
 
 
 def yield_to_quotes() -> None:
-    """Long work takes the processor only as far as the API leaves it free."""
+    """Lowers this process's priority, so that long work takes only the time that the API leaves free."""
     os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 10))
 
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """The rows of a long file hold no cycles, and the collector would look through them again and again."""
+    """Pauses the garbage collector. The rows of a long file hold no cycles, and it would look through them
+    again and again."""
     gc.disable()
     try:
         yield
@@ -66,7 +67,7 @@ def collector_paused() -> Iterator[None]:
 
 
 def tune_for_numerics() -> None:
-    """Call before NumPy is imported."""
+    """Sets BLAS threads, the garbage collector and malloc for numerical work. Call before importing NumPy."""
     # One BLAS thread: the matrices are small, and the digits must not depend on the core count.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"

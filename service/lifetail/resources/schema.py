@@ -29,13 +29,14 @@ def example(value: Any) -> ConfigDict:
 
 
 def missing(model: BaseModel, names: Iterable[str]) -> ValidationError:
-    """For a validator to raise, of fields that are required only in some requests."""
+    """An error for a validator to raise, naming absent fields that only some requests require."""
     errors: Any = [{"type": "missing", "loc": (name,), "input": None} for name in names]
     return ValidationError.from_exception_data(type(model).__name__, errors)
 
 
 def faults_at(faults: Iterable[tuple[tuple[str | int, ...], str]]) -> ValidationError:
-    """For a validator to raise: each fault's place below the value that it checks, and what is wrong."""
+    """An error for a validator to raise, from each fault's place below the checked value and what is
+    wrong."""
     errors: Any = [
         {"type": "value_error", "loc": place, "input": None, "ctx": {"error": ValueError(detail)}}
         for place, detail in faults
@@ -44,7 +45,7 @@ def faults_at(faults: Iterable[tuple[tuple[str | int, ...], str]]) -> Validation
 
 
 def _written_out(value: Any) -> Any:
-    """Left to itself, pydantic would read a number such as 2014 as seconds since 1970."""
+    """Reads a date written as 2026-01-31. Pydantic would read a number such as 2014 as seconds since 1970."""
     if isinstance(value, str) and value[4:5] == "-":
         return date.fromisoformat(value.removesuffix("T00:00:00"))
     if not isinstance(value, date):
@@ -154,7 +155,7 @@ _SHAPES = {
 
 
 def hint_for(field: str, error_type: str) -> str:
-    """For common slips: a percentage for a fraction, a bare value for an object, a space in a label."""
+    """A hint for a slip: a percentage for a fraction, a bare value for an object, a space in a label."""
     if field.removeprefix("second_") in _FRACTIONS and error_type.startswith("less_than"):
         return " It is a fraction: write 0.5 for 50%."
     if field in _SHAPES and error_type.startswith(("model_", "dataclass_", "dict_")):
@@ -184,9 +185,9 @@ def faults_of(errors: Iterable[Any]) -> list[dict[str, Any]]:
 
 
 def _located(path: Iterable[str | int], model: type[BaseModel]) -> dict[str, Any]:
-    """Within a tagged union, pydantic adds to a fault's path the tag that chose the member. It is no field,
-    though it may be spelled like one, so the path is followed through the model's schema. Gives the path
-    without tags, the fields that are known at its end, and any choices of its value or of its tag."""
+    """A fault's path without the tags of unions, the fields that are known at its end, and any choices there.
+    Pydantic adds to the path the tag that chose a union's member. That is no field, though it may be spelled
+    like one, so the path is followed through the model's schema."""
     node: Any = model.__pydantic_core_schema__
     definitions = {one["ref"]: one for one in node.get("definitions", ())}
     kept: list[str | int] = []
@@ -214,7 +215,7 @@ def _located(path: Iterable[str | int], model: type[BaseModel]) -> dict[str, Any
 
 
 def refusal_of(error: ValidationError | Iterable[Any], model: type[BaseModel] = Schema) -> Invalid:
-    """`model` is what the content was validated as."""
+    """Turns pydantic's errors into one refusal. `model` is what the content was validated as."""
     if isinstance(error, ValidationError) and error.error_count() > _MOST_LISTED:
         detail = f"The body has {error.error_count():,} faults. Send a part of it to see what they are."
         return Invalid("invalid_request", detail)

@@ -51,7 +51,7 @@ class StoredBook:
         return market.later(years_between(day_number(then), day_number(later)))
 
     def contracts_later(self, rows: IntArray, later: date | None) -> tuple[Contracts, Market]:
-        """With everyone still alive."""
+        """The contracts of these rows, and their market, at a `later` date with everyone still alive."""
         before, market = self.contracts(rows), self.market_later(self.market, self.day, later)
         if not (self.day and later and later > self.day):
             return before, market
@@ -61,7 +61,7 @@ class StoredBook:
         return aged_terms(before, lives, self.market), market
 
     def in_batches(self) -> list[IntArray]:
-        """Its rows. Ages need only be near here, since they decide no figure."""
+        """The book's rows, cut into batches. Ages need only be near here, since they decide no figure."""
         columns, today = self.columns, day_number(self.day) if self.day else np.nan
         ages, multipliers = np.empty((2, 2, len(columns)))
         rated = np.zeros((2, len(columns)), bool)

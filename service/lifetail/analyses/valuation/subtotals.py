@@ -59,7 +59,8 @@ def groups_of(book: PolicyColumns, columns: Mapping[str, str]) -> IntArray:
 
 
 def subtotals(book: PolicyColumns, columns: Mapping[str, str], values: Sequence[FloatArray]) -> Marked:
-    """`values` are each policy's net, shocked and expense value. The groups are sorted, with blanks last."""
+    """The sums for each group, sorted with blanks last. `values` are each policy's net, shocked and expense
+    value."""
     if not columns:
         return [], []
     import pandas as pd
@@ -110,7 +111,7 @@ def period_start(day: date, months: int) -> date:
 
 
 def cash_flows(sums: Totals, frequency: int | None, day: date | None) -> list[dict[str, Any]]:
-    """From sums by month, to the last period with a payment."""
+    """Rows of cash flows by year or by month, from the monthly sums, up to the last period with a payment."""
     months = 12 // (frequency or 1)
     by_period = [
         one.reshape(-1, months).sum(axis=1) for one in (sums.expected, sums.present, *sums.further_flows)
