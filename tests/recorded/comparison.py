@@ -65,8 +65,9 @@ def _differences(recorded, found):
             # A correction: rounding alone could raise this warning.
             then = [code for code in then if code != "lifetime_risk_larger"]
         if name == "warnings":
-            # The recorded study by amounts has gained this warning, and its prices inherit it.
-            now = [code for code in now if code in then or code != "amounts_may_have_risen"]
+            # Gained since the recording: by its study by amounts, and by its quotes with an idle term.
+            gained = ("amounts_may_have_risen", "terms_unused")
+            now = [code for code in now if code in then or code not in gained]
         if then != now:
             yield math.inf, name, then, now
     for name, then in recorded["figures"].items():
