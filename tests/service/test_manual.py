@@ -37,7 +37,7 @@ def test_a_nation_leads_to_a_price_and_a_locked_basis(server, tmp_path, with_fil
 def test_the_oldest_ages_of_the_sample_level_off_improve_and_give_a_price(server, tmp_path):
     shown = run_requests("docs/study-the-oldest-ages.md", server, tmp_path)
     assert [0.5 < float(row["plateau"]) < 1.5 for row in rows_in(tmp_path / "plateaus.csv")] == [True] * 5
-    lives = rows_in(tmp_path / "lives.csv")[0]
+    lives = rows_in(tmp_path / "hazards.csv")[0]
     assert float(lives["plateau_lower"]) < 0.7 < float(lives["plateau_upper"])
     assert "National plateau (female, 2019)" in (tmp_path / "hazard.svg").read_text()
     assert [row["finding"] for row in rows_in(tmp_path / "aging.csv")] == ["deceleration"] * 2
