@@ -9,6 +9,7 @@ import numpy as np
 
 from lifetail.arrays import BoolArray, FloatArray, IntArray, Struct
 from lifetail.compiling import compiled_in_place, in_place
+from lifetail.contracts import benefit_cautions as cautions
 from lifetail.contracts import benefit_checks as checks
 from lifetail.contracts.benefit_records import (
     ALWAYS,
@@ -100,16 +101,16 @@ class BenefitContracts:
         return merge(self.benefits.faults_of_terms(), of_times, key=lambda fault: fault.policy)
 
     def warnings(self) -> list[tuple[Notice, BoolArray]]:
-        growth, large = self.benefits.growth, checks.large_survivors_pensions(self.benefits.rows)
+        growth, large = self.benefits.growth, cautions.large_survivors_pensions(self.benefits.rows)
         return [
-            *([self._warned(checks.LARGE_SURVIVORS_PENSION, large)] if large.size else []),
+            *([self._warned(cautions.LARGE_SURVIVORS_PENSION, large)] if large.size else []),
             *(
                 self._warned(notice, np.flatnonzero(rows))
-                for notice, rows in warnings(checks.CAUTIONS, self.benefits.rows)
+                for notice, rows in warnings(cautions.CAUTIONS, self.benefits.rows)
             ),
             *(
                 self._warned(notice, growth["benefit"][rows])
-                for notice, rows in warnings(checks.GROWTH_CAUTIONS, growth)
+                for notice, rows in warnings(cautions.GROWTH_CAUTIONS, growth)
             ),
         ]
 
