@@ -29,7 +29,6 @@ from lifetail.readers.decoding.data_frames import is_unnamed_index
 from lifetail.readers.layout.header import DEEPEST_HEADER, cell
 from lifetail.readers.layout.left_out import holds_values, warn_of_columns
 from lifetail.readers.layout.paths import Path, column_paths, picked_by, rows_above
-from lifetail.readers.layout.rows import row_filter
 from lifetail.readers.layout.term_checks import check_terms, term_remedies
 from lifetail.readers.layout.terms import (
     PER_YEAR,
@@ -42,6 +41,7 @@ from lifetail.readers.layout.terms import (
     terms_a_year,
     upright,
 )
+from lifetail.readers.layout.where import row_filter
 from lifetail.readers.source import Sheet, Source, column_letters
 from lifetail.spelling import suggestion
 

@@ -16,7 +16,8 @@ from lifetail.readers.layout.header import DEEPEST_HEADER, Header, cell, find_he
 from lifetail.readers.layout.headings import rising_ages
 from lifetail.readers.layout.left_out import holds_values, is_like_data, warn_of_rows
 from lifetail.readers.layout.open_flags import with_open_groups
-from lifetail.readers.layout.rows import Row, labelled_rows, told_apart, unreadable
+from lifetail.readers.layout.rows import Row, labelled_rows, unreadable
+from lifetail.readers.layout.where import told_apart
 from lifetail.readers.source import Sheet, Source
 
 

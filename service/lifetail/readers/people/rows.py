@@ -12,7 +12,7 @@ from lifetail.readers.cells.numbers import holds_numbers, is_number
 from lifetail.readers.decoding.columns import cells_at, lengths_of, rows_among
 from lifetail.readers.decoding.text import WHITESPACE
 from lifetail.readers.layout.header import cell
-from lifetail.readers.layout.rows import row_filter
+from lifetail.readers.layout.where import row_filter
 from lifetail.readers.people.cautions import warn_of_unlabelled
 from lifetail.readers.source import Sheet, Source
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from lifetail.errors import option
 from lifetail.readers.cells.labels import PERIOD, Heading, fold, parse_age
 from lifetail.readers.layout.header import Header, cell
-from lifetail.readers.layout.rows import row_filter
+from lifetail.readers.layout.where import row_filter
 from lifetail.readers.source import Sheet, Source
 
 _MOST_LISTED = 60
