@@ -9,16 +9,16 @@ def by_year(figure: Figure, rows: Rows, start: str | None, of: str) -> str:
     """Draws each year's expected payments and their present value. Monthly rows are summed by year, since
     yearly payments would make a comb of them."""
     axes, years = figure.subplots(), column(rows, "year").astype(int)
-    expected = np.bincount(years, column(rows, "expected_amount"), minlength=1)
+    expected, present = (
+        np.bincount(years, column(rows, name), minlength=1) for name in ("expected_amount", "present_value")
+    )
     shown_years = np.flatnonzero(expected > 1e-4 * expected.max()).max(initial=0) + 1
-    for name, text, colour in (
-        ("expected_amount", "Expected payments", "#9CCFEF"),
-        ("present_value", "Their present value", BLUE),
+    # At negative interest the present value is the taller bar, so it is narrower and hides nothing.
+    for each, text, colour, width in (
+        (expected, "Expected payments", "#9CCFEF", 0.9),
+        (present, "Their present value", BLUE, 0.55),
     ):
-        each = np.bincount(years, column(rows, name), minlength=1)
         shown = f"{text}: {each.sum():,.{0 if each.sum() >= 100 else 3}f} in all"
-        # At negative interest the present value is the taller bar, so it is narrower and hides nothing.
-        width = 0.9 if name == "expected_amount" else 0.55
         axes.bar(
             np.arange(shown_years) + 0.5, each[:shown_years], width, color=colour, linewidth=0, label=shown
         )
