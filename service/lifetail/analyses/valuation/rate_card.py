@@ -106,7 +106,7 @@ def _card(request: ResolvedRateCard, product: Product, context: Context) -> Card
     market = request.assumptions.into(MarketTerms, valuation_date=request.valuation_date).market(
         book.indices, context.open
     )
-    context.notices += [*source.notices, *market.notices, *check_factors(book, named)]
+    context.notices += [*source.notices, *market.notices, *check_factors(book, bases)]
     context.notices += swapped_sex_warnings(bases)
     return Card(count, cells, StoredBook(book, bases, request.valuation_date, market))
 
