@@ -16,7 +16,7 @@ _LARGEST_SHARE = 0.51
 and a large book leaves room for its bases. Else they would be opened again for each part of a valuation."""
 
 
-_cache_only = ContextVar("hurried", default=False)
+_cache_only = ContextVar("cache_only", default=False)
 
 
 class NotCached(Exception):
